@@ -1,0 +1,1 @@
+"""Where to open, close, grow or shrink schools, given how families choose them."""

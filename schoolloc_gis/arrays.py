@@ -1,0 +1,46 @@
+"""Array types, and the few array idioms that several stages share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+
+def run_starts(sorted_keys: Ints, count: int) -> Ints:
+    """Where the run of each key 0..count-1 starts, followed by the total length."""
+    return np.searchsorted(sorted_keys, np.arange(count + 1)).astype(np.int64)
+
+
+def run_keys(starts: Ints) -> Ints:
+    """The key of every element: the inverse of `run_starts`."""
+    return np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+
+
+def ranks_within(keys: Ints, values: Floats) -> Ints:
+    """The rank of each value among those with the same key, 0 for the smallest."""
+    order = np.lexsort((values, keys))
+    ranks = np.empty(len(keys), np.int64)
+    ranks[order] = np.arange(len(keys)) - np.searchsorted(keys[order], keys[order])
+    return ranks
+
+
+def sum_by(keys: Ints, values: Floats, count: int) -> Floats:
+    """The sum of the values of each key 0..count-1."""
+    return np.bincount(keys, values, count).astype(np.float64)
+
+
+def least_by(keys: Ints, values: Floats, count: int) -> Floats:
+    """The least value of each key 0..count-1, or infinity where it has none."""
+    least = np.full(count, np.inf)
+    np.minimum.at(least, keys, values)
+    return least
+
+
+def ratio(top: Floats, bottom: Floats, otherwise: float = np.nan) -> Floats:
+    """Divide, with `otherwise` where there is nothing to divide by."""
+    shape = np.broadcast_shapes(np.shape(top), np.shape(bottom))
+    return np.divide(top, bottom, out=np.full(shape, otherwise), where=bottom > 0)

@@ -1,0 +1,40 @@
+"""The decorator for hot loops: compiled by numba, cached on disk, GIL released."""
+
+import hashlib
+import os
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+from schoolloc_gis.machine import cache_folder
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function on first use."""
+    # numba notices a change only in a function's own file, and would go on running old copies of
+    # kernels from other files. So each module caches under a name drawn from all that it imports.
+    users_folder = numba.config.CACHE_DIR
+    root = os.environ.get("NUMBA_CACHE_DIR") or cache_folder() / "compiled"
+    numba.config.CACHE_DIR = str(Path(root, _fingerprint(function.__module__)))
+    try:
+        compile_ = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+        return cast(Function, compile_(function))
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+@cache
+def _fingerprint(module_name: str) -> str:
+    module = sys.modules[module_name]
+    imported = {str(getattr(value, "__module__", "")) for value in vars(module).values()}
+    digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
+    for name in sorted(imported - {module_name}):
+        if name.startswith("schoolloc_gis."):
+            digest.update(_fingerprint(name).encode())
+    return digest.hexdigest()[:12]

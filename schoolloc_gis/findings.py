@@ -1,0 +1,68 @@
+"""What a run has to tell the user about its input: problems, warnings and assumptions."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+
+from schoolloc_gis.errors import InputError
+
+
+@dataclass(frozen=True)
+class Note:
+    """A sentence kept apart from its values, so that a report can translate it."""
+
+    template: str
+    values: dict[str, str | float]
+
+    def __str__(self) -> str:
+        return self.template.format(**self.values)
+
+
+@dataclass
+class Findings:
+    """Collects findings, so that the user hears of all of them at once."""
+
+    problems: list[str] = field(default_factory=list)
+    warnings: list[Note] = field(default_factory=list)
+    assumptions: list[Note] = field(default_factory=list)
+
+    def warn(self, template: str, **values: str | float) -> None:
+        """Record something that may make the results wrong."""
+        if (note := Note(template, values)) not in self.warnings:
+            self.warnings.append(note)
+
+    def assume(self, template: str, **values: str | float) -> None:
+        """Record a value or reading that the user did not state."""
+        if (note := Note(template, values)) not in self.assumptions:
+            self.assumptions.append(note)
+
+    @contextmanager
+    def collecting(self) -> Iterator[None]:
+        """Keep an `InputError` from the block for `raise_problems`, and carry on."""
+        try:
+            yield
+        except InputError as error:
+            self.problems.extend(p for p in error.problems if p not in self.problems)
+
+    def raise_problems(self) -> None:
+        """Raise one error for all problems so far, if there are any."""
+        if self.problems:
+            raise InputError(*self.problems)
+
+
+def listing(items: Iterable[object], most: int | None = 12) -> str:
+    """Join items for a message, counting those past the first `most`."""
+    texts = [str(item) for item in items]
+    if most is None or len(texts) <= most:
+        return ", ".join(texts)
+    return f"{', '.join(texts[:most])} … (+{len(texts) - most:,})"
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """Name the known word nearest to a mistyped one, or else list them all."""
+    by_lower_case = {name.lower(): name for name in known}
+    nearest = get_close_matches(word.lower(), by_lower_case, n=1)
+    if nearest:
+        return f"Did you mean '{by_lower_case[nearest[0]]}'?"
+    return f"Choose from: {listing(by_lower_case.values(), 60)}."

@@ -1,0 +1,43 @@
+"""What we use of the computer: its cores, and a folder for things that can be made again."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor, wait
+from pathlib import Path
+from typing import TypeVar
+
+from platformdirs import user_cache_path
+
+from schoolloc_gis.errors import InputError
+
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
+
+
+def cache_folder() -> Path:
+    """The per-user cache, or the folder that SCHOOLLOC_CACHE names."""
+    return Path(os.environ.get("SCHOOLLOC_CACHE") or user_cache_path("schoolloc-gis", False))
+
+
+def thread_count() -> int:
+    """The number of usable cores, or the number that SCHOOLLOC_THREADS gives."""
+    if wanted := os.environ.get("SCHOOLLOC_THREADS", "").strip():
+        if not wanted.isdecimal() or int(wanted) < 1:
+            raise InputError(f"SCHOOLLOC_THREADS is '{wanted}'. Set it to 1 or more, or unset it.")
+        return int(wanted)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def map_in_threads(work: Callable[[Task], Answer], tasks: Iterable[Task]) -> list[Answer]:
+    """Do the tasks on all cores, and give the answers in the tasks' order."""
+    pool = ThreadPoolExecutor(thread_count())
+    try:
+        futures = [pool.submit(work, task) for task in tasks]
+        # On Windows, Ctrl-C does not break into a wait that has no timeout.
+        while wait(futures, timeout=0.1).not_done:
+            pass
+        return [future.result() for future in futures]
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,1 @@
+"""Settings, layers and checks, read into a `Study`. Knows files and CRSs."""

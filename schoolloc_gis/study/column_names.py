@@ -1,0 +1,30 @@
+"""The names, in English and Spanish, under which columns are found without being named."""
+
+ID = (
+    "id", "code", "codigo", "cod", "geocodigo", "geoid", "gid", "fid", "objectid",
+)  # fmt: skip
+ZONE_ID = ("id", "zone_id", "zone", "zona", "id_zona", "cod_zona", *ID[1:])
+SITE_ID = ("id", "school_id", "site_id", "site", "urn", "rbd", "id_escuela", "cct", *ID[1:])
+NAME = (
+    "name", "school_name", "zone_name", "establishment_name", "nombre", "nom_rbd", "nom",
+    "nombre_escuela", "establecimiento", "escuela", "colegio",
+)  # fmt: skip
+LONGITUDE = ("lon", "longitude", "long", "lng", "longitud")
+LATITUDE = ("lat", "latitude", "latitud")
+X = ("x", "easting", "este", "x_coord", "coord_x", "xcoord", "point_x", "utm_x")
+Y = ("y", "northing", "norte", "y_coord", "coord_y", "ycoord", "point_y", "utm_y")
+WKT = ("wkt", "geometry", "geom", "the_geom")
+STUDENTS = ("students", "pupils", "children", "estudiantes", "alumnos", "escolares", "ninos")
+ENROLMENT = (
+    "enrolment", "enrollment", "roll", "number_of_pupils", "mat_total", "matricula", *STUDENTS,
+)  # fmt: skip
+TYPE = ("type", "tipo")
+CAPACITY = ("capacity", "seats", "places", "school_capacity", "capacidad", "cupos", "plazas")
+PERFORMANCE = ("performance", "desempeno", "rendimiento")
+FEE = ("fee", "fees", "arancel")
+LOCKED = ("locked", "bloqueado")
+ALLOWED_TYPES = ("allowed_types", "tipos_permitidos")
+ROAD_CLASS = ("highway", "fclass", "road_class", "link_type", "class", "clase", "tipo_via")
+SPEED = ("speed_kph", "speed", "speed_ab", "velocidad", "maxspeed")
+DIRECTION = ("oneway", "one_way", "direction", "sentido")
+SURFACE = ("surface", "superficie", "carpeta")

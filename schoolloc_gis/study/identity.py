@@ -1,0 +1,54 @@
+"""The ids and names of a table's rows."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from schoolloc_gis.errors import InputError
+from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.study import column_names
+from schoolloc_gis.study.table import Table
+
+
+def identified(
+    table: Table, named: str | None, usual_names: Sequence[str], findings: Findings
+) -> Table:
+    """The table with a checked id column, sorted by it so that row order changes nothing."""
+    if not len(table):
+        raise InputError(f"{table.label}: has no rows. Check that it is the right file and layer.")
+    column = table.choose(named, "id", usual_names)
+    if column is None:
+        findings.assume(
+            "{file} has no id column, so its rows are numbered from 1.", file=table.label
+        )
+        column = "id"
+        table = replace(table, frame=table.frame.assign(id=np.arange(1, len(table) + 1)))
+    ids = table.text(column)
+    remedy = f"Give each row its own id, or name another column as id in {table.section}."
+    if (blank := (ids == "").to_numpy()).any():
+        raise table.fault(column, blank, "needs an id in every row", remedy)
+    if (repeated := ids.duplicated(keep=False).to_numpy()).any():
+        raise table.fault(column, repeated, "holds ids more than once", remedy)
+    return replace(table, id_column=column).rows(np.argsort(ids.to_numpy(), kind="stable"))
+
+
+def ids_of(table: Table) -> list[str]:
+    """The ids of an identified table."""
+    return table.text(str(table.id_column)).tolist()
+
+
+def names_of(table: Table, named: str | None) -> list[str]:
+    """The names of an identified table's rows, with the id where there is no name."""
+    column = table.choose(named, "name", column_names.NAME)
+    names = table.text(column or str(table.id_column))
+    return [name or id_ for name, id_ in zip(names, ids_of(table), strict=True)]
+
+
+def unmatched_ids(label: str, strangers: Sequence[str], known: Sequence[str], kind: str) -> str:
+    """The message for ids that another file lacks, with the likely cause."""
+    bare = {id_.lstrip("0") for id_ in known}
+    remedy = f"Correct them, or drop those rows with a filter. Known ids: {listing(known, 5)}."
+    if all(id_.lstrip("0") in bare for id_ in strangers):
+        remedy = "They differ only in leading zeros, which spreadsheets drop: save ids as text."
+    return f"{label}: no {kind} has the id {listing(map(repr, strangers))}. {remedy}"

@@ -1,0 +1,73 @@
+"""From settings to a checked `Study`."""
+
+import numpy as np
+
+from schoolloc_gis.findings import suggestion
+from schoolloc_gis.study import consistency, defaults
+from schoolloc_gis.study.appeal import read_grades
+from schoolloc_gis.study.files import Files
+from schoolloc_gis.study.model import Study, Zones
+from schoolloc_gis.study.settings import Group, Settings
+from schoolloc_gis.study.sites import SiteRows, open_sites, read_sites
+from schoolloc_gis.study.text import fold
+from schoolloc_gis.study.travel_table import TravelMatrix, modes_in, read_matrix
+from schoolloc_gis.study.zones import read_zones
+
+
+def load_study(given: Settings, files: Files) -> tuple[Study | None, TravelMatrix | None]:
+    """Read all that a study names but its roads and timetables.
+
+    Problems go into `files.findings`, and reading goes on as far as it can. The study is None if
+    it could not be put together, and the matrix if the study has no ready travel table.
+    """
+    findings = files.findings
+    given = given.model_copy(
+        update={
+            "groups": given.groups or {"all": Group()},
+            "name": given.name or files.folder.resolve().name,
+        }
+    )
+    consistency.check_settings(given, findings)
+    zones = schools = candidates = trips = study = matrix = None
+    with findings.collecting():
+        zones = read_zones(given, files)
+    with findings.collecting():
+        schools = open_sites("[schools]", given, zones, files)
+    with findings.collecting():
+        candidates = open_sites("[candidates]", given, zones, files)
+    mode_names = list(given.modes or defaults.MODES)
+    with findings.collecting():
+        if given.travel.matrix:
+            trips = files.open(given.travel.matrix, "[travel.matrix]")
+            mode_names = modes_in(trips, given)
+        else:
+            findings.problems += [
+                f"[modes]: '{name}' cannot be routed. {suggestion(name, defaults.MODES)}"
+                for name in mode_names
+                if name not in defaults.MODES
+            ]
+    if zones is None or (
+        schools is None and files.has(given.schools, "[schools]") and findings.problems
+    ):
+        return None, None
+    settings = defaults.with_types(given, _largest_school(zones, schools, candidates), findings)
+    grades: set[str] = set()
+    with findings.collecting():
+        grades = {fold(grade) for grade in read_grades(schools.table, given)} if schools else grades
+    settings = defaults.with_tastes(settings, grades - {""}, findings)
+    settings = defaults.with_modes(settings, given, mode_names)
+    with findings.collecting():
+        study = Study(settings, zones, read_sites(schools, candidates, settings, zones, files))
+        consistency.check_names(study, findings)
+        matrix = None if trips is None else read_matrix(trips, study, findings)
+    return study, matrix
+
+
+def _largest_school(zones: Zones, schools: SiteRows | None, candidates: SiteRows | None) -> float:
+    """How large a school the default types must hold."""
+    if schools:
+        sizes = np.fmax(schools.capacity, schools.enrolment)
+        known = sizes[~np.isnan(sizes)]
+        return float(np.quantile(known, 0.95)) if len(known) else 0.0
+    site_count = len(candidates.table) if candidates else len(zones.ids)
+    return 2 * float(zones.students.sum()) / site_count

@@ -1,0 +1,92 @@
+"""Decoding files, and comparing names as people type them."""
+
+import codecs
+import re
+import unicodedata
+from contextlib import suppress
+from pathlib import Path
+
+from schoolloc_gis.errors import InputError
+from schoolloc_gis.findings import Findings, suggestion
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def fold(name: object) -> str:
+    """A name without its case, accents and spacing: `Año Escolar` matches `ano_escolar`."""
+    letters = unicodedata.normalize("NFKD", str(name).casefold())
+    plain = "".join(c for c in letters if unicodedata.category(c) not in ("Mn", "Cf"))
+    return re.sub(r"[\s_]+", "_", plain).strip("_")
+
+
+def find_file(written: str, folder: Path, key: str) -> Path:
+    """Resolve a path as the user wrote it, with either kind of slash."""
+    path = folder / Path(written.strip().replace("\\", "/")).expanduser()
+    try:
+        if path.exists():
+            return path
+        siblings = [entry.name for entry in path.parent.iterdir()]
+    except OSError:
+        siblings = []
+    hint = suggestion(path.name, siblings)
+    hint = f" {hint}" if hint.startswith("Did") else ""
+    raise InputError(f"{path}: file not found. Correct {key}, or put the file there.{hint}")
+
+
+def unreadable(path: Path, error: OSError) -> InputError:
+    """The message for a file that the system will not let us read."""
+    return InputError(
+        f"{path}: cannot be read ({error.strerror}). "
+        "Check that it is a file, and close any program that has it locked."
+    )
+
+
+def read_bytes(path: Path) -> bytes:
+    """A file's content, or a plain message."""
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise unreadable(path, error) from None
+
+
+def is_utf8(content: bytes) -> bool:
+    """Whether bytes are valid UTF-8, which text in another encoding hardly ever is."""
+    try:
+        content.decode("utf-8")
+    except UnicodeError:
+        return False
+    return True
+
+
+def fall_back_on_windows(label: str, findings: Findings) -> str:
+    """The encoding of a file that states none and is not UTF-8, with a note that says so."""
+    findings.assume(
+        "{file} is not UTF-8, and was read as Windows-1252. "
+        "If names look wrong, set its `encoding`.",
+        file=label,
+    )
+    return "cp1252"
+
+
+def decode(content: bytes, label: str, findings: Findings, encoding: str | None = None) -> str:
+    """Decode by the byte-order mark, the stated encoding, or else UTF-8 and then Windows-1252."""
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
+    encoding = marked or encoding
+    start = content[:400]
+    if not encoding and start.count(0) > len(start) // 4:
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    encoding = encoding or ("utf-8" if is_utf8(content) else fall_back_on_windows(label, findings))
+    with suppress(UnicodeError, LookupError):
+        text = content.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0")
+        if "\0" not in text:
+            return text
+    raise InputError(
+        f"{label}: cannot be read as {encoding} text. "
+        "Save it as UTF-8, or give its `encoding` in the study file."
+    )

@@ -1,0 +1,148 @@
+"""Reading a ready table of travel times and costs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from schoolloc_gis.arrays import Floats, Ints
+from schoolloc_gis.errors import InputError
+from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.study.identity import unmatched_ids
+from schoolloc_gis.study.limits import check_limit
+from schoolloc_gis.study.model import Study
+from schoolloc_gis.study.settings import Settings
+from schoolloc_gis.study.table import Table
+from schoolloc_gis.study.text import fold
+
+_COLUMNS = {
+    "zone": ("zone", "zone_id", "origin", "zona", "origen"),
+    "site": ("site", "site_id", "school", "school_id", "destination", "escuela", "destino"),
+    "mode": ("mode", "modo"),
+    "minutes": ("minutes", "minutos"),
+    "cost": ("cost", "costo", "coste"),
+    "km": ("km",),
+    "students": ("students", "pupils", "estudiantes", "alumnos"),
+    "group": ("group", "grupo"),
+}
+# Even a cheap fare, paid 380 times a year, comes to more than this share of the cost of a seat.
+_PER_TRIP_SUSPICION = 0.005
+
+
+@dataclass(frozen=True)
+class TravelMatrix:
+    """One row for each way to get from a zone to a site. A missing row is no alternative.
+
+    Attributes:
+        zone: The zone's position.
+        site: The site's position.
+        mode: The mode's position in the settings.
+        minutes: One way.
+        cost: Per year.
+        km: One way, or NaN where unknown.
+    """
+
+    zone: Ints
+    site: Ints
+    mode: Ints
+    minutes: Floats
+    cost: Floats
+    km: Floats
+
+
+def find_column(table: Table, role: str) -> str | None:
+    """The column that plays a role in a table of trips."""
+    return table.find(_COLUMNS[role])
+
+
+def require_column(table: Table, role: str) -> str:
+    """As `find_column`, for a column that must be there."""
+    if column := find_column(table, role):
+        return column
+    raise InputError(
+        f"{table.label}: there is no column '{role}'. Add it, or rename the one that holds it. "
+        f"The columns are: {listing(table.columns, 30)}."
+    )
+
+
+def positions_of(table: Table, role: str, ids: list[str]) -> Ints:
+    """The position in `ids` of each row's zone or site."""
+    written = table.text(require_column(table, role))
+    found = pd.Index(ids, dtype=object).get_indexer(written)
+    if (found < 0).any():
+        raise InputError(unmatched_ids(table.label, sorted(set(written[found < 0])), ids, role))
+    return found
+
+
+def modes_in(table: Table, settings: Settings) -> list[str]:
+    """The modes to use: those of `[modes]`, or else all in the table."""
+    check_limit("travel rows", len(table), table.label, "Leave out trips that nobody would make.")
+    present = {fold(name) for name in table.text(require_column(table, "mode")).unique()} - {""}
+    if not present:
+        raise InputError(f"{table.label}: has no trips. Check that it is the right file.")
+    if settings.modes and not present & {fold(name) for name in settings.modes}:
+        raise InputError(
+            f"{table.label}: its modes are {listing(sorted(present))}, and none is in [modes]. "
+            "Use the same names in both."
+        )
+    return list(settings.modes) or sorted(present)
+
+
+def read_matrix(table: Table, study: Study, findings: Findings) -> TravelMatrix:
+    """Check a travel table against the study. A row with blank minutes is no alternative."""
+    modes, mode_column = (
+        [fold(name) for name in study.settings.modes],
+        require_column(table, "mode"),
+    )
+    codes, written = pd.factorize(table.text(mode_column))
+    if "" in written:
+        raise table.fault(mode_column, table.is_blank(mode_column), "needs a mode", "Fill it in.")
+    named = [fold(name) for name in written]
+    if unused := sorted(set(named) ^ set(modes)):
+        findings.warn(
+            "Modes that are not both in {file} and in [modes] are not used: {modes}.",
+            file=table.label,
+            modes=listing(unused),
+        )
+    mode = pd.Index(modes).get_indexer(named)[codes]
+    minutes = table.numbers(require_column(table, "minutes"), blank_ok=True)
+    if blanks := int(np.isnan(minutes).sum()):
+        findings.assume(
+            "{file}: rows with no minutes count as unreachable: {count}.",
+            file=table.label,
+            count=blanks,
+        )
+    keep = (mode >= 0) & ~np.isnan(minutes)
+    table, mode, minutes = table.rows(keep), mode[keep], minutes[keep]
+    zone, site = (
+        positions_of(table, "zone", study.zones.ids),
+        positions_of(table, "site", study.sites.ids),
+    )
+    trip = (zone * len(study.sites.ids) + site) * len(modes) + mode
+    if (repeated := pd.Index(trip).duplicated(keep=False)).any():
+        raise InputError(
+            f"{table.label}: the same zone, site and mode stand in {listing(table.name_rows(repeated))}. "
+            "Keep one row for each."
+        )
+    km_column = find_column(table, "km")
+    km = table.numbers(km_column, blank_ok=True, likely=".,") if km_column else minutes * np.nan
+    order = np.argsort(trip)
+    cost = _read_costs(table, study.settings, findings)
+    return TravelMatrix(*(column[order] for column in (zone, site, mode, minutes, cost, km)))
+
+
+def _read_costs(table: Table, settings: Settings, findings: Findings) -> Floats:
+    column = find_column(table, "cost")
+    if column is None:
+        findings.warn("{file} has no cost column, so all travel is free.", file=table.label)
+        return np.zeros(len(table))
+    cost = table.numbers(column)
+    seat = np.mean([(kind.operating_cost or 0) / kind.capacity for kind in settings.types.values()])
+    if cost.any() and (typical := np.median(cost[cost > 0])) < _PER_TRIP_SUSPICION * seat:
+        findings.warn(
+            "{file}: costs look per trip, not per year (typically {cost:.3g}). "
+            "If so, multiply them by the trips in a year.",
+            file=table.label,
+            cost=float(typical),
+        )
+    return cost

@@ -1,0 +1,141 @@
+"""Reading the zones and their students."""
+
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from schoolloc_gis.arrays import Floats, run_starts
+from schoolloc_gis.errors import InputError
+from schoolloc_gis.findings import listing
+from schoolloc_gis.study import column_names, positions
+from schoolloc_gis.study.counts import Counts
+from schoolloc_gis.study.files import Files
+from schoolloc_gis.study.identity import identified, ids_of, names_of, unmatched_ids
+from schoolloc_gis.study.input_settings import JoinedTable, Settlements
+from schoolloc_gis.study.limits import check_limit
+from schoolloc_gis.study.model import Zones
+from schoolloc_gis.study.settings import Settings
+from schoolloc_gis.study.table import Table
+
+_MEDOID_CANDIDATES = 200
+
+
+def read_zones(settings: Settings, files: Files) -> Zones:
+    """Read the zones. A fault in their counts or positions is collected, not raised."""
+    source, findings = settings.zones, files.findings
+    table = files.open(source, "[zones]")
+    check_limit("zones", len(table), table.label, "Merge small zones, or split the area.")
+    table = identified(table, source.id, column_names.ZONE_ID, findings)
+    zones = Zones(
+        ids=ids_of(table),
+        names=names_of(table, source.name),
+        students=np.zeros((len(table), len(settings.groups))),
+        scenario_students={},
+        geometry=None,
+        shapes=None,
+        xy=np.full((len(table), 2), np.nan),
+        is_settled=np.zeros(len(table), bool),
+    )
+    with findings.collecting():
+        zones = _with_students(zones, table, settings, files)
+    with findings.collecting():
+        zones = _with_positions(zones, table, settings, files)
+    return zones
+
+
+def central_point(xy: Floats, weights: Floats) -> Floats:
+    """The point, among those given, that is nearest on average to all of them."""
+    order = np.lexsort((xy[:, 1], xy[:, 0]))
+    candidates = xy[order[:: -(-len(order) // _MEDOID_CANDIDATES)]]
+    candidates = np.vstack([candidates, xy[order[np.argmax(weights[order])]]])
+    spread = np.linalg.norm(candidates[:, None] - xy, axis=2) @ weights
+    return candidates[np.argmax(spread <= spread.min() * (1 + 1e-6))]
+
+
+def _with_students(zones: Zones, table: Table, settings: Settings, files: Files) -> Zones:
+    tables = [table]
+    if settings.zones.table:
+        tables.insert(0, _joined(table, settings.zones.table, files))
+    counts = Counts(tables, settings.zones.replace, files.findings)
+    students = counts.by_group(settings.groups, {})
+    if not students.any() and not files.findings.problems:
+        raise InputError(f"{tables[0].label}: no zone has any students. Check [groups] students.")
+    if (empty := students.sum(axis=1) == 0).any():
+        files.findings.warn("Zones with no students: {ids}.", ids=listing(table.name_rows(empty)))
+    for name, total in zip(settings.groups, students.sum(axis=0), strict=True):
+        if total == 0:
+            files.findings.warn("The group '{group}' has no students.", group=name)
+    scenario_students = {
+        name: scenario.growth * counts.by_group(settings.groups, scenario.students)
+        for name, scenario in settings.scenarios.items()
+        if scenario.students or scenario.growth != 1
+    }
+    for name, demand in scenario_students.items():
+        if students.any() and not demand.any() and not files.findings.problems:
+            raise InputError(f"[scenarios.{name}] has no students at all. Check its columns.")
+    return replace(zones, students=students, scenario_students=scenario_students)
+
+
+def _joined(zones: Table, source: JoinedTable, files: Files) -> Table:
+    """The separate table of students, with one row per zone in the zones' order."""
+    table = files.open(source, "[zones.table]")
+    usual = (str(zones.id_column), *column_names.ZONE_ID)
+    column = table.choose(source.id, "id", usual) or table.require(usual[0], "[zones.table] id")
+    table = identified(table, column, (), files.findings)
+    row_of = {id_: row for row, id_ in enumerate(ids_of(table))}
+    zone_ids = ids_of(zones)
+    if missing := [id_ for id_ in zone_ids if id_ not in row_of]:
+        raise InputError(unmatched_ids(zones.label, missing, list(row_of), f"row of {table.label}"))
+    if spare := sorted(row_of.keys() - set(zone_ids)):
+        files.findings.warn(
+            "{file}: rows that match no zone were left out: {ids}.",
+            file=table.label,
+            ids=listing(spare),
+        )
+    return table.rows(np.array([row_of[id_] for id_ in zone_ids]))
+
+
+def _with_positions(zones: Zones, table: Table, settings: Settings, files: Files) -> Zones:
+    read = positions.read_geometry if settings.travel.matrix else positions.require_geometry
+    geometry = read(table, settings.zones, files.findings)
+    if geometry is None:
+        return zones
+    if (missing := geometry.isna().to_numpy()).any():
+        raise InputError(
+            f"{table.label}: these zones have no position: {listing(table.name_rows(missing))}. "
+            "Give them one, or leave them out with [zones] filter."
+        )
+    shapes = geometry.to_crs(positions.local_crs(geometry))
+    positions.check_no_stray(shapes, table, settings.travel.max_distance_km)
+    zones = replace(zones, geometry=geometry, shapes=shapes, xy=positions.inner_points(shapes))
+    if settings.zones.settlements:
+        zones = _at_settlements(zones, shapes, settings.zones.settlements, files)
+    return zones
+
+
+def _at_settlements(
+    zones: Zones, shapes: gpd.GeoSeries, source: Settlements, files: Files
+) -> Zones:
+    table = files.open(source, "[zones.settlements]")
+    geometry = positions.require_geometry(table, source, files.findings)
+    xy = positions.inner_points(geometry.to_crs(shapes.crs))
+    weights = np.ones(len(table))
+    if column := table.choose(source.weight, "weight", ()):
+        weights = table.numbers(column)
+    zone, point = shapely.STRtree(shapely.points(xy)).query(shapes.to_numpy(), "intersects")
+    zone, point = zone[weights[point] > 0], point[weights[point] > 0]
+    if not len(zone):
+        raise InputError(f"{table.label}: no point lies in any zone. Check the file and its CRS.")
+    origins, starts = zones.xy.copy(), run_starts(zone, len(shapes))
+    for i in np.unique(zone):
+        inside = point[starts[i] : starts[i + 1]]
+        origins[i] = central_point(xy[inside], weights[inside])
+    is_settled = np.diff(starts) > 0
+    if not is_settled.all():
+        files.findings.assume(
+            "Zones with no settlement point, whose origin comes from their roads or shape: {ids}.",
+            ids=listing(np.array(zones.ids)[~is_settled]),
+        )
+    return replace(zones, xy=origins, is_settled=is_settled)

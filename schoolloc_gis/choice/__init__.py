@@ -1,0 +1,1 @@
+"""Utilities and the equilibrium of school choice. Arrays only."""

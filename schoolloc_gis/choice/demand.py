@@ -1,0 +1,155 @@
+"""Logit demand for the open schools, equation (15), kept safe from underflow.
+
+A *row* is one group in one zone, and a *slot* one open school. An alternative's weight is a fixed
+`weight` times a `factor` for its group and school. The weights are scaled per row around some
+earlier factors, the anchor, and are scaled again whenever the factors drift far from it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from schoolloc_gis.arrays import Floats, Ints
+from schoolloc_gis.choice.market import LOG_WEIGHT, Market
+from schoolloc_gis.compiled import kernel
+
+
+class Choices(NamedTuple):
+    """Working arrays for one thread, reused from plan to plan.
+
+    Attributes:
+        slot_site: Each slot's site.
+        site_slot: Each site's slot, or -1 if it is closed.
+        row_start: Where each row's entries start.
+        entry_slot: Each entry's slot.
+        entry_pair: Each entry's pair in the market.
+        weight: Each entry's weight at the anchor, at most 1.
+        row_scale: Each row's students over its total weight.
+        appeal: The log factor by group and slot.
+        anchor: The `appeal` that the weights were scaled around.
+        factor: exp(appeal - anchor), up to a constant.
+        enrolment: Students by group and slot.
+        first_rival: The lowest slot that shares a row with each slot.
+    """
+
+    slot_site: Ints
+    site_slot: Ints
+    row_start: Ints
+    entry_slot: Ints
+    entry_pair: Ints
+    weight: Floats
+    row_scale: Floats
+    appeal: Floats
+    anchor: Floats
+    factor: Floats
+    enrolment: Floats
+    first_rival: Ints
+
+
+def make_choices(market: Market) -> Choices:
+    """Working arrays large enough for any plan in a market."""
+    sites, (zones, groups) = len(market.capacity), market.students.shape
+    entries = groups * len(market.pair_site) + 1
+    return Choices(
+        np.zeros(sites, np.int64),
+        np.zeros(sites, np.int64),
+        np.zeros(zones * groups + 1, np.uint64),
+        np.zeros(entries, np.uint32),
+        np.zeros(entries, np.uint32),
+        np.zeros(entries),
+        np.zeros(zones * groups),
+        *(np.zeros((groups, sites)) for _ in range(4)),
+        np.zeros(sites, np.int64),
+    )
+
+
+@kernel
+def assign_slots(site_order: Ints, plan: Ints, slot_site: Ints, site_slot: Ints) -> int:
+    """Number the open schools, and count them."""
+    count = 0
+    for site in site_order:
+        site_slot[site] = -1
+        if plan[site] > 0:
+            site_slot[site] = count
+            slot_site[count] = site
+            count += 1
+    return count
+
+
+@kernel
+def anchor_weights(market: Market, plan: Ints, choices: Choices, count: int, depth: float) -> None:
+    """Scale the weights around the present appeal, and drop those below exp(-depth) of the best."""
+    zones, groups = market.students.shape
+    site_slot, entry_slot, entry_pair = choices.site_slot, choices.entry_slot, choices.entry_pair
+    weight, appeal, first_rival = choices.weight, choices.appeal, choices.first_rival
+    fee_class = np.empty(count, np.uint32)
+    for slot in range(count):
+        fee_class[slot] = market.fee_class[plan[choices.slot_site[slot]]]
+        first_rival[slot] = slot
+        for h in range(groups):
+            choices.anchor[h, slot] = appeal[h, slot]
+    slots, pairs = np.empty(count + 1, np.uint32), np.empty(count + 1, np.uint32)
+    logs = np.empty(count)
+    end = 0
+    for zone in range(zones):
+        found = 0
+        for pair in range(market.pair_start[zone], market.pair_start[zone + 1]):
+            slot = site_slot[market.pair_site[pair]]
+            slots[found], pairs[found] = slot, pair
+            found += slot >= 0
+        for h in range(groups):
+            start = end
+            if market.students[zone, h] > 0:
+                best = -np.inf
+                for k in range(found):
+                    logs[k] = market.trips[LOG_WEIGHT, fee_class[slots[k]], h, pairs[k]]
+                    logs[k] += appeal[h, slots[k]]
+                    best = max(best, logs[k])
+                for k in range(found):
+                    entry_slot[end], entry_pair[end] = slots[k], pairs[k]
+                    weight[end] = logs[k] - best
+                    end += logs[k] - best > -depth
+                for entry in range(start, end):
+                    weight[entry] = np.exp(weight[entry])
+                    own = entry_slot[entry]
+                    first_rival[own] = min(first_rival[own], np.int64(entry_slot[start]))
+            choices.row_start[zone * groups + h + 1] = end
+
+
+@kernel
+def update_factors(choices: Choices, count: int) -> float:
+    """Turn appeal into factors, and say how far apart it has drifted since the anchor."""
+    appeal, anchor, drift = choices.appeal, choices.anchor, 0.0
+    for h in range(len(appeal)):
+        low, high = np.inf, -np.inf
+        for slot in range(count):
+            low = min(low, appeal[h, slot] - anchor[h, slot])
+            high = max(high, appeal[h, slot] - anchor[h, slot])
+        for slot in range(count):
+            choices.factor[h, slot] = np.exp(appeal[h, slot] - anchor[h, slot] - high)
+        drift = max(drift, high - low)
+    return drift
+
+
+@kernel
+def spread_students(students: Floats, choices: Choices, count: int) -> None:
+    """Split every row over its schools, into `enrolment`."""
+    zones, groups = students.shape
+    row_start, entry_slot, weight = choices.row_start, choices.entry_slot, choices.weight
+    factor, enrolment = choices.factor, choices.enrolment
+    for h in range(groups):
+        for slot in range(count):
+            enrolment[h, slot] = 0.0
+    for zone in range(zones):
+        for h in range(groups):
+            row = zone * groups + h
+            total = 0.0
+            for entry in range(row_start[row], row_start[row + 1]):
+                total += weight[entry] * factor[h, entry_slot[entry]]
+            scale = students[zone, h] / total if total > 0 else 0.0
+            choices.row_scale[row] = scale
+            for entry in range(row_start[row], row_start[row + 1]):
+                enrolment[h, entry_slot[entry]] += weight[entry] * scale
+    for h in range(groups):
+        for slot in range(count):
+            enrolment[h, slot] *= factor[h, slot]

@@ -1,0 +1,110 @@
+"""Everything that school choice depends on, with the modes summed out."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from schoolloc_gis.arrays import Bools, Floats, Ints, run_keys, run_starts
+from schoolloc_gis.choice.utility import cut_offset, value_trips
+from schoolloc_gis.study.model import Study
+from schoolloc_gis.study.settings import Scenario
+from schoolloc_gis.study.travel_table import TravelMatrix
+
+# The layers of `Market.trips`.
+LOG_WEIGHT, MINUTES, SUBSIDY, OVER_LIMIT = range(4)
+
+
+class Market(NamedTuple):
+    """Students, and the (zone, site) pairs that they choose among.
+
+    Attributes:
+        students: By zone and group.
+        pair_start: Where each zone's pairs start.
+        pair_site: Each pair's site. Within a zone they follow `site_order`.
+        trips: By layer, fee class, group and pair: the log weight summed over modes, and the
+            minutes, subsidy and share over a limit, each averaged over modes.
+        fee_class: By type. Types with the same fee share a class.
+        capacity: Seats by site and type.
+        type_capacity: Seats by type, which bound the size labels.
+        size_utility: By group and size label, times the logit scale.
+        peer_utility: By group and majority label, likewise.
+        site_order: The sites, arranged so that rivals are close, which keeps matrices narrow.
+        steepness: Of the capacity cut-off.
+        offset: Of the capacity cut-off.
+    """
+
+    students: Floats
+    pair_start: Ints
+    pair_site: Ints
+    trips: Floats
+    fee_class: Ints
+    capacity: Floats
+    type_capacity: Floats
+    size_utility: Floats
+    peer_utility: Floats
+    site_order: Ints
+    steepness: float
+    offset: float
+
+
+def build_market(
+    study: Study, matrix: TravelMatrix, scenario: Scenario, students: Floats
+) -> Market:
+    """Sum the modes out of a travel matrix that is sorted by zone and site."""
+    settings, site_count = study.settings, len(study.sites.ids)
+    is_first = np.diff(matrix.zone * site_count + matrix.site, prepend=-1) > 0
+    firsts, pair_of_row = np.flatnonzero(is_first), np.cumsum(is_first) - 1
+    fees, fee_class = np.unique([kind.fee for kind in settings.types.values()], return_inverse=True)
+    trips = np.empty((4, len(fees), len(settings.groups), len(firsts)))
+    for f, h in np.ndindex(trips.shape[1:3]) if len(firsts) else ():
+        valued = value_trips(study, matrix, scenario, h, fees[f])
+        trips[LOG_WEIGHT, f, h] = total = np.logaddexp.reduceat(valued.log_weight, firsts)
+        share = np.exp(valued.log_weight - total[pair_of_row])
+        over = valued.over_time | valued.over_budget
+        for layer, values in (
+            (MINUTES, matrix.minutes),
+            (SUBSIDY, valued.subsidy),
+            (OVER_LIMIT, over),
+        ):
+            trips[layer, f, h] = np.add.reduceat(share * values, firsts)
+    type_capacity = np.array([0, *(kind.capacity for kind in settings.types.values())], float)
+    capacity = np.tile(type_capacity, (site_count, 1))
+    own = np.flatnonzero(~np.isnan(study.sites.capacity))
+    capacity[own, study.sites.today[own]] = study.sites.capacity[own]
+    groups, scale = settings.groups.values(), settings.choice.scale
+    market = Market(
+        students=np.ascontiguousarray(students, float),
+        pair_start=run_starts(matrix.zone[firsts], len(students)),
+        pair_site=matrix.site[firsts].astype(np.uint32),
+        trips=trips,
+        fee_class=np.array([0, *fee_class], np.int64),
+        capacity=capacity,
+        type_capacity=type_capacity,
+        size_utility=scale
+        * np.array([[g.size.get(k, 0.0) for k in study.type_names] for g in groups]),
+        peer_utility=scale
+        * np.array([[g.peers.get(h, 0.0) for h in settings.groups] for g in groups]),
+        site_order=np.arange(site_count),
+        steepness=float(settings.choice.capacity_steepness),
+        offset=cut_offset(settings.choice.eta),
+    )
+    return keep_pairs(market, np.ones(len(firsts), bool))
+
+
+def keep_pairs(market: Market, keep: Bools) -> Market:
+    """A market with only some of its pairs, and its sites arranged anew."""
+    zone, site = run_keys(market.pair_start)[keep], market.pair_site[keep]
+    zone_count, site_count = len(market.students), len(market.capacity)
+    size = site_count + zone_count
+    links = sparse.csr_matrix((np.ones(len(zone), bool), (site, site_count + zone)), (size, size))
+    walk = reverse_cuthill_mckee(links)
+    site_order = walk[walk < site_count].astype(np.int64)
+    order = np.argsort(zone * site_count + np.argsort(site_order)[site], kind="stable")
+    return market._replace(
+        pair_start=run_starts(zone, zone_count),
+        pair_site=site[order],
+        trips=np.take(market.trips, np.flatnonzero(keep)[order], axis=3),
+        site_order=site_order,
+    )

@@ -1,0 +1,184 @@
+"""The equilibrium under fixed labels, equations (10) and (11), by Newton's method.
+
+The unknown is each school's *pressure*, steepness * (enrolment - capacity) + offset. Its softplus
+is the school's *price*: the log of the factor by which crowding cuts the school's weight.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from schoolloc_gis.arrays import Floats, Ints
+from schoolloc_gis.choice.demand import Choices, anchor_weights, spread_students, update_factors
+from schoolloc_gis.choice.envelope import row_offsets, solve_in_place
+from schoolloc_gis.choice.market import Market
+from schoolloc_gis.compiled import kernel
+
+_MOST_STEPS = 2_000
+_SHORTEST_STEP = 1e-12
+
+
+class Accuracy(NamedTuple):
+    """How closely to solve.
+
+    Attributes:
+        students: The largest error allowed in any enrolment.
+        depth: Alternatives below exp(-depth) of a row's best are left out.
+        least_share: Smaller shares are left out of the Jacobian, which changes only the speed.
+    """
+
+    students: float
+    depth: float
+    least_share: float
+
+
+EXACT = Accuracy(1e-8, 60.0, 1e-5)
+FINE = Accuracy(1e-4, 30.0, 1e-3)
+ROUGH = Accuracy(0.5, 16.0, 5e-3)
+
+
+@kernel
+def softplus(value: float) -> float:
+    """ln(1 + exp(value)), without overflow."""
+    if abs(value) > 36:
+        return max(value, 0.0)
+    return max(value, 0.0) + np.log(1 + np.exp(-abs(value)))
+
+
+@kernel
+def solve_pressures(
+    market: Market,
+    plan: Ints,
+    choices: Choices,
+    count: int,
+    label_utility: Floats,
+    pressure: Floats,
+    accuracy: Accuracy,
+    is_anchored: bool,
+) -> bool:
+    """Move `pressure`, by slot, to the equilibrium, and say whether it got there.
+
+    Leaves that equilibrium's demand in `choices`. `is_anchored` says that the weights in `choices`
+    are this plan's already.
+    """
+    groups, steepness = len(label_utility), market.steepness
+    excess, start, step = np.empty(count), np.empty(count), np.empty(count)
+    stiffness, offset = np.zeros(count), np.empty(count, np.int64)
+    length, last_error = 1.0, np.inf
+    for _ in range(_MOST_STEPS):
+        for slot in range(count):
+            price = softplus(pressure[slot])
+            for h in range(groups):
+                choices.appeal[h, slot] = label_utility[h, slot] - price
+        if not is_anchored or update_factors(choices, count) > 0.5 * accuracy.depth:
+            anchor_weights(market, plan, choices, count, accuracy.depth)
+            update_factors(choices, count)
+            is_anchored = True
+        spread_students(market.students, choices, count)
+
+        error = worst = noise = 0.0
+        for slot in range(count):
+            site = choices.slot_site[slot]
+            excess[slot] = (
+                -market.capacity[site, plan[site]] - (pressure[slot] - market.offset) / steepness
+            )
+            demand = 0.0
+            for h in range(groups):
+                demand += choices.enrolment[h, slot]
+            excess[slot] += demand
+            error += excess[slot] ** 2
+            worst = max(worst, abs(excess[slot]))
+            noise = max(noise, 1e-14 * demand * (10 + max(pressure[slot], 0.0)))
+        if worst <= accuracy.students + noise:
+            return True
+
+        if error < last_error * (1 - 1e-4 * length):
+            last_error, length = error, 1.0
+            for slot in range(count):
+                start[slot], step[slot] = pressure[slot], excess[slot]
+            _newton_step(
+                choices,
+                count,
+                market.students,
+                steepness,
+                accuracy.least_share,
+                start,
+                offset,
+                stiffness,
+                step,
+            )
+        elif length > _SHORTEST_STEP:
+            length *= 0.4
+        else:
+            return False
+        for slot in range(count):
+            pressure[slot] = _advance(start[slot], length * step[slot], stiffness[slot] * steepness)
+    return False
+
+
+@kernel
+def _newton_step(
+    choices: Choices,
+    count: int,
+    students: Floats,
+    steepness: float,
+    least_share: float,
+    pressure: Floats,
+    offset: Ints,
+    stiffness: Floats,
+    step: Floats,
+) -> None:
+    """Turn the excess demand in `step` into a change of pressure.
+
+    `stiffness` becomes the students that each school loses per unit of its own price.
+    """
+    zones, groups = students.shape
+    row_start, entry_slot, weight = choices.row_start, choices.entry_slot, choices.weight
+    matrix = np.zeros(row_offsets(choices.first_rival, count, offset))
+    slots, shares = np.empty(count + 1, np.uint32), np.empty(count + 1)
+    for slot in range(count):
+        stiffness[slot] = 0.0
+    for zone in range(zones):
+        for h in range(groups):
+            row, size = zone * groups + h, students[zone, h]
+            scale = choices.row_scale[row] / size
+            found, kept = 0, 0.0
+            for entry in range(row_start[row], row_start[row + 1]):
+                slots[found] = entry_slot[entry]
+                shares[found] = weight[entry] * choices.factor[h, entry_slot[entry]] * scale
+                kept += shares[found] * (shares[found] > least_share)
+                found += shares[found] > least_share
+            for a in range(found):
+                own, flow = offset[slots[a]], size * shares[a]
+                stiffness[slots[a]] += flow * max(kept - shares[a], 0.0)
+                for b in range(a):
+                    matrix[np.uint64(own + slots[b])] -= flow * shares[b]
+    # The system is symmetric in prices, whose slope against pressure is the logistic function.
+    for slot in range(count):
+        shares[slot] = 1 + np.exp(min(-pressure[slot], 40.0))
+        matrix[offset[slot] + slot] = stiffness[slot] + shares[slot] / steepness
+    solve_in_place(matrix, choices.first_rival, offset, count, step)
+    for slot in range(count):
+        step[slot] *= shares[slot]
+
+
+@kernel
+def _advance(pressure: float, change: float, stiffness: float) -> float:
+    """Take a step that is linear in pressure + stiffness * price, not in pressure.
+
+    A school that fills up then stops at its capacity, where a plain step would shoot far past.
+    """
+    moved = pressure + change
+    if abs(change) < 1e-3 or max(pressure, moved) < -20 or min(pressure, moved) > 20:
+        return moved
+    target = moved + stiffness * (softplus(pressure) + change / (1 + np.exp(-pressure)))
+    # The function is convex, so from any upper bound Newton's method descends to the root.
+    moved = min(moved, target / (1 + stiffness) if target > 0 else target)
+    for _ in range(20):
+        correction = (moved + stiffness * softplus(moved) - target) / (
+            1 + stiffness / (1 + np.exp(-moved))
+        )
+        moved -= correction
+        if correction < 0.02 * min(abs(change), 1.0):
+            break
+    return moved

@@ -1,0 +1,73 @@
+"""The weight of each way to get to each school, equations (5) to (9)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from schoolloc_gis.arrays import Floats
+from schoolloc_gis.study.model import Study
+from schoolloc_gis.study.settings import Scenario
+from schoolloc_gis.study.travel_table import TravelMatrix
+
+# With this over the budget as steepness, a cost at 70% of the budget is hardly felt.
+_BUDGET_STEEPNESS = 20.0
+
+
+@dataclass(frozen=True)
+class Trips:
+    """What each row of the travel matrix is to one group.
+
+    Attributes:
+        log_weight: The log of its weight, before labels and full classrooms.
+        paid: Fees and travel costs that the family pays in a year.
+        subsidy: What the planner pays in a year.
+        cut_off: The part of `log_weight` that comes from the time limit and the budget.
+        over_time: Whether it breaks the mode's time limit.
+        over_budget: Whether it breaks the group's budget.
+    """
+
+    log_weight: Floats
+    paid: Floats
+    subsidy: Floats
+    cut_off: Floats
+    over_time: np.ndarray
+    over_budget: np.ndarray
+
+
+def cut_offset(eta: float) -> float:
+    """The shift that leaves an alternative the share `eta` of its weight, exactly at a limit."""
+    return float(np.log((1 - eta) / eta))
+
+
+def value_trips(
+    study: Study, matrix: TravelMatrix, scenario: Scenario, group: int, type_fee: Floats | float
+) -> Trips:
+    """Value every trip for one group. `type_fee` is what the school's type adds to its fee."""
+    settings, choice = study.settings, study.settings.choice
+    name, tastes = list(settings.groups.items())[group]
+    covered = settings.modes if scenario.subsidy_modes is None else scenario.subsidy_modes
+    shares = np.array(
+        [scenario.subsidy.get(name, 0) * (mode in covered) for mode in settings.modes]
+    )
+    subsidy = matrix.cost * shares[matrix.mode]
+    paid = study.sites.fee[matrix.site] + type_fee + matrix.cost - subsidy
+    utility = (
+        study.sites.utility[matrix.site, group]
+        + np.array([tastes.modes[mode] for mode in settings.modes])[matrix.mode]
+        + (tastes.time or 0) * matrix.minutes
+        - (tastes.money or 0) * paid
+    )
+    limits = np.array([mode.max_minutes for mode in settings.modes.values()], float)
+    late = matrix.minutes - limits[matrix.mode]
+    cut_off = _cut(late, choice.time_steepness, choice.eta)
+    budget = np.inf if tastes.budget is None else tastes.budget
+    if np.isfinite(budget):
+        span = budget or settings.price_level or 1
+        cut_off += _cut(
+            paid - budget, choice.budget_steepness or _BUDGET_STEEPNESS / span, choice.eta
+        )
+    return Trips(choice.scale * utility + cut_off, paid, subsidy, cut_off, late > 0, paid > budget)
+
+
+def _cut(excess: Floats, steepness: float, eta: float) -> Floats:
+    return -np.logaddexp(0, steepness * excess + cut_offset(eta))

@@ -163,6 +163,8 @@ class RoadSource(LayerSource):
     """Your own codes for surface."""
     tolerance_m: Amount = 1.0
     """A line that ends this near another is joined to it."""
+    join_crossings: bool = False
+    """Join lines that cross with no shared vertex, unless one is marked as a bridge or tunnel."""
     margin_km: Amount = 15.0
     """Roads farther than this outside the zones and sites are not read."""
     download: bool = False

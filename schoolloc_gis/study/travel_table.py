@@ -1,11 +1,11 @@
 """Reading a ready table of travel times and costs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 import pandas as pd
 
-from schoolloc_gis.arrays import Floats, Ints
+from schoolloc_gis.arrays import Bools, Floats, Ints
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study.identity import unmatched_ids
@@ -48,6 +48,10 @@ class TravelMatrix:
     minutes: Floats
     cost: Floats
     km: Floats
+
+    def rows(self, which: Bools | Ints) -> "TravelMatrix":
+        """Some of the rows."""
+        return TravelMatrix(*(getattr(self, column.name)[which] for column in fields(self)))
 
 
 def find_column(table: Table, role: str) -> str | None:
@@ -126,9 +130,8 @@ def read_matrix(table: Table, study: Study, findings: Findings) -> TravelMatrix:
         )
     km_column = find_column(table, "km")
     km = table.numbers(km_column, blank_ok=True, likely=".,") if km_column else minutes * np.nan
-    order = np.argsort(trip)
     cost = _read_costs(table, study.settings, findings)
-    return TravelMatrix(*(column[order] for column in (zone, site, mode, minutes, cost, km)))
+    return TravelMatrix(zone, site, mode, minutes, cost, km).rows(np.argsort(trip))
 
 
 def _read_costs(table: Table, settings: Settings, findings: Findings) -> Floats:

@@ -1,0 +1,103 @@
+"""Who travels where, by which mode, and how well off they are, at a solved equilibrium."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from schoolloc_gis.arrays import Floats, Ints, least_by, ratio, run_keys, sum_by
+from schoolloc_gis.choice.equilibrium import Equilibrium
+from schoolloc_gis.choice.market import LOG_WEIGHT, Market
+from schoolloc_gis.choice.utility import value_trips
+from schoolloc_gis.study.model import Study
+from schoolloc_gis.study.settings import Scenario
+from schoolloc_gis.study.travel_table import TravelMatrix
+
+
+@dataclass(frozen=True)
+class Journeys:
+    """The trips to open schools. All but `trips` and `welfare` are by group and trip.
+
+    Attributes:
+        trips: The rows of the travel matrix that lead to an open school.
+        students: How many make the trip.
+        paid: What each pays in a year, in fees and travel.
+        subsidy: What the planner pays for each.
+        over_time: Whether the trip breaks the time limit.
+        over_budget: Whether it breaks the budget.
+        welfare: By zone and group: the expected utility of a student, or NaN for none.
+    """
+
+    trips: TravelMatrix
+    students: Floats
+    paid: Floats
+    subsidy: Floats
+    over_time: np.ndarray
+    over_budget: np.ndarray
+    welfare: Floats
+
+
+def label_utility(market: Market, state: Equilibrium) -> Floats:
+    """What its size and majority labels add to each site, by group and site."""
+    return market.size_utility[:, state.size_label] + market.peer_utility[:, state.majority]
+
+
+def pair_layer(market: Market, plan: Ints, layer: int) -> Floats:
+    """One layer of the market's trips under a plan, by group and pair."""
+    fee_class = market.fee_class[plan[market.pair_site]]
+    return market.trips[layer, fee_class, :, np.arange(len(fee_class))].T
+
+
+def pair_flows(market: Market, plan: Ints, state: Equilibrium) -> Floats:
+    """Students by group and pair, equation (17)."""
+    is_open = plan[market.pair_site] > 0
+    zone, site = run_keys(market.pair_start)[is_open], market.pair_site[is_open]
+    appeal = label_utility(market, state) - np.logaddexp(0, state.pressure)
+    logs = pair_layer(market, plan, LOG_WEIGHT)[:, is_open] + appeal[:, site]
+    flows = np.zeros((len(logs), len(is_open)))
+    for h, students in enumerate(market.students.T):
+        flows[h, is_open] = students[zone] * _shares(zone, logs[h], len(students))
+    return flows
+
+
+def split_by_mode(
+    study: Study,
+    matrix: TravelMatrix,
+    scenario: Scenario,
+    market: Market,
+    plan: Ints,
+    flows: Floats,
+    labels: Floats,
+) -> Journeys:
+    """Split flows by group and pair over the modes. `labels` is from `label_utility`."""
+    trips = matrix.rows(plan[matrix.site] > 0)
+    keys = run_keys(market.pair_start) * len(plan) + market.pair_site
+    order = np.argsort(keys)
+    pair = order[np.searchsorted(keys[order], trips.zone * len(plan) + trips.site)]
+    type_fee = np.array([0, *(kind.fee for kind in study.settings.types.values())])[
+        plan[trips.site]
+    ]
+    valued = [value_trips(study, trips, scenario, h, type_fee) for h in range(len(flows))]
+    students = np.array(
+        [flows[h, pair] * _shares(pair, v.log_weight, len(keys)) for h, v in enumerate(valued)]
+    )
+    welfare = np.full(market.students.shape, np.nan)
+    for h, v in enumerate(valued):
+        # The logsum, less the cut-offs and crowding: they ration places but are nobody's utility.
+        share = ratio(students[h], market.students[trips.zone, h], 0.0)
+        utility = (
+            v.log_weight - v.cut_off + labels[h, trips.site] - np.log(np.maximum(share, 1e-300))
+        )
+        total, placed = (sum_by(trips.zone, x, len(welfare)) for x in (share * utility, share))
+        welfare[:, h] = ratio(total, placed) / study.settings.choice.scale
+    parts = ("paid", "subsidy", "over_time", "over_budget")
+    return Journeys(
+        trips,
+        students,
+        *(np.array([getattr(v, part) for v in valued]) for part in parts),
+        welfare=welfare,
+    )
+
+
+def _shares(keys: Ints, logs: Floats, count: int) -> Floats:
+    weights = np.exp(logs + least_by(keys, -logs, count)[keys])
+    return weights / sum_by(keys, weights, count)[keys]

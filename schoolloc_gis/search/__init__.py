@@ -1,0 +1,1 @@
+"""Set covering, the objective and the searches for a plan. Arrays only."""

@@ -1,0 +1,93 @@
+"""The usual planning model: students go to the nearest school with room, at least cost and time."""
+
+import numpy as np
+from scipy import sparse
+
+from schoolloc_gis.arrays import Floats, Ints, ranks_within, ratio, run_keys
+from schoolloc_gis.choice import market as layers
+from schoolloc_gis.choice.equilibrium import make_equilibrium, size_label
+from schoolloc_gis.choice.flows import pair_layer
+from schoolloc_gis.choice.market import Market
+from schoolloc_gis.search import objective as figure
+from schoolloc_gis.search.problem import Problem
+from schoolloc_gis.search.programme import assignment_plan, between, incidence, solve_milp
+from schoolloc_gis.search.scoring import Scored, judge, read_figures
+from schoolloc_gis.search.sketch import mean_pair_minutes, measure_nearness
+from schoolloc_gis.search.stopping import Stop
+from schoolloc_gis.search.tabu import sketch_walk, with_sparse_choices
+
+_MILP_SITES = 60
+_SCHOOLS_TO_TRY = 12
+
+
+def nearest_school_plan(problem: Problem, start: Ints, seed: int, stop: Stop) -> Ints:
+    """The plan that minimises cost and assumed travel, under the objective's weight on cost."""
+    assumed_today = assume_nearest(problem, problem.today)[0].mean_minutes
+    goal = problem.goal._replace(
+        travel_weight=1.0, size_weight=0.0, multigrade_weight=0.0, mean_minutes=assumed_today
+    )
+    whole = problem._replace(goal=goal)
+    problem = with_sparse_choices(whole)
+    near = measure_nearness(problem.market)
+    # The sketch lets students stay at a full school for a detour, where this model moves them on.
+    plans = [start, sketch_walk(problem, near, start, np.random.default_rng(seed), stop).plan]
+    if len(start) <= _MILP_SITES and assumed_today > 0:
+        minute_cost = (1 - goal.cost_weight) / (assumed_today * near.students.sum())
+        limits = {"mip_rel_gap": 0.01, "node_limit": 20, "time_limit": stop.remaining}
+        best = assignment_plan(
+            problem, near, minute_cost, schools=None, choices=_SCHOOLS_TO_TRY, **limits
+        )
+        plans += [] if best is None else [best]
+    return min(plans, key=lambda plan: assume_nearest(whole, plan)[0].rank)
+
+
+def assume_nearest(problem: Problem, plan: Ints) -> tuple[Scored, Floats]:
+    """Score a plan as that model would, and give its flows by group and pair."""
+    market, state = problem.market, make_equilibrium(problem.market)
+    zone = run_keys(market.pair_start)
+    flows = _assigned_shares(market, plan) * market.students[zone].T
+    by_group = np.array([np.bincount(market.pair_site, row, len(plan)) for row in flows])
+    state.enrolment[:], state.majority[:] = by_group.sum(axis=0), by_group.argmax(axis=0)
+    for site in np.flatnonzero(plan):
+        filled = min(state.enrolment[site], market.capacity[site, plan[site]])
+        state.size_label[site] = size_label(market.type_capacity, filled)
+    minutes, subsidy, over_limit = (
+        (flows * pair_layer(market, plan, layer)).sum(axis=0)
+        for layer in (layers.MINUTES, layers.SUBSIDY, layers.OVER_LIMIT)
+    )
+    zones = len(market.students)
+    state.zone_minutes[:] = ratio(
+        np.bincount(zone, minutes, zones), np.bincount(zone, flows.sum(axis=0), zones)
+    )
+    state.totals[:] = flows.sum(), minutes.sum(), subsidy.sum(), over_limit.sum()
+    figures = np.zeros(figure.FIGURE_COUNT)
+    read_figures(problem, plan, state, figures)
+    return judge(problem, plan, state, figures, settled=True), flows
+
+
+def _assigned_shares(market: Market, plan: Ints) -> Floats:
+    """The share of its zone that each pair takes, at least total minutes within capacity."""
+    zone, minutes = run_keys(market.pair_start), mean_pair_minutes(market)
+    students, shares = market.students.sum(axis=1), np.zeros(len(zone))
+    is_open = np.flatnonzero((plan[market.pair_site] > 0) & (students[zone] > 0))
+    rank = ranks_within(zone[is_open], minutes[is_open])
+    seats, tried = market.capacity[np.arange(len(plan)), plan], _SCHOOLS_TO_TRY
+    while len(is_open):
+        pairs = is_open[rank < tried]
+        each = np.arange(len(pairs))
+        sent = incidence(zone[pairs], each, (len(students), len(pairs)))[np.unique(zone[pairs])]
+        load = incidence(market.pair_site[pairs], each, (len(plan), len(pairs)))
+        demand = students[np.unique(zone[pairs])]
+        # Where seats run out, students squeeze in at a cost that any trip undercuts.
+        rows = [
+            between(sent, demand, demand),
+            between(sparse.hstack([load, -sparse.identity(len(plan))]), -np.inf, seats),
+        ]
+        cost = np.append(minutes[pairs], np.full(len(plan), 100 * (minutes.max() + 1)))
+        solution = solve_milp(cost, rows, 0, np.inf).x
+        squeezed = solution[len(pairs) :].sum() - max(demand.sum() - seats.sum(), 0)
+        if squeezed < 1e-6 or tried > min(rank.max(), 4 * _SCHOOLS_TO_TRY):
+            shares[pairs] = np.maximum(solution[: len(pairs)], 0) / students[zone[pairs]]
+            break
+        tried *= 4
+    return shares

@@ -1,0 +1,156 @@
+"""The best plan for one scenario, by any of the three methods."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from schoolloc_gis.arrays import Ints, least_by, ranks_within, run_keys
+from schoolloc_gis.errors import NoAdmissiblePlanError
+from schoolloc_gis.progress import Progress
+from schoolloc_gis.search.bound import lower_bound
+from schoolloc_gis.search.breaches import explain_conflict, find_obstacle, list_breaches
+from schoolloc_gis.search.cover import fewest_sites, sized_plan
+from schoolloc_gis.search.exact import search_exact
+from schoolloc_gis.search.paper import search_paper
+from schoolloc_gis.search.problem import Problem
+from schoolloc_gis.search.programme import INFEASIBLE, cheapest_plan, plan_from
+from schoolloc_gis.search.record import Record
+from schoolloc_gis.search.scoring import Scored, score_plan
+from schoolloc_gis.search.sketch import measure_nearness
+from schoolloc_gis.search.stopping import Stop, stop_after
+from schoolloc_gis.search.tabu import search_tabu
+from schoolloc_gis.search.walk import Pace, Walker
+from schoolloc_gis.study.model import Study
+from schoolloc_gis.study.settings import Scenario, Search
+from schoolloc_gis.study.travel_table import TravelMatrix
+
+_COVER_START_SITES = 150
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """What a search found.
+
+    Attributes:
+        plans: The best admissible plans that differ in which schools are open, best first.
+        history: Plans solved, seconds and objective at each new best plan.
+        solves: How many plans were solved in all.
+        seconds: How long the search took.
+        stopped_by: "time limit" or "interrupt", if the search did not end by itself.
+        is_proven: Whether enumeration has shown the first plan to be the best.
+    """
+
+    plans: list[Scored]
+    history: list[tuple[int, float, float]]
+    solves: int
+    seconds: float
+    stopped_by: str | None
+    is_proven: bool
+
+    def bound(self, problem: Problem) -> float | None:
+        """A score that no admissible plan can beat, if one can be found."""
+        best = self.plans[0]
+        if self.is_proven:
+            return best.objective
+        return None if self.stopped_by == "interrupt" else lower_bound(problem, best)
+
+
+def optimise(
+    study: Study,
+    matrix: TravelMatrix,
+    scenario: Scenario,
+    problem: Problem,
+    search: Search,
+    progress: Progress,
+    also_from: tuple[Ints, ...] = (),
+) -> Optimum:
+    """Search for the best admissible plan, or raise `NoAdmissiblePlanError` with the reason."""
+    if obstacle := find_obstacle(study, matrix, scenario, problem):
+        raise NoAdmissiblePlanError(f"no plan can keep the rule {obstacle}")
+    today = nearest_allowed(problem, problem.today)
+    _compile_kernels(problem, today, search)
+    with stop_after(search.time_limit) as stop:
+        record = Record(problem, search.alternatives + 1, stop)
+        starts = [today, *(nearest_allowed(problem, plan) for plan in also_from)]
+        for plan in starts:
+            record.offer(plan)
+        if not record.best.admissible:
+            starts += _repaired_starts(study, record)
+        if search.method == "exact":
+            search_exact(record, progress)
+        elif search.method == "paper":
+            limit = max(mode.max_minutes or 0 for mode in study.settings.modes.values())
+            search_paper(record, today, limit, search.seed, search.effort, progress)
+        else:
+            search_tabu(
+                record, starts + _cover_start(problem), search.seed, search.effort, progress
+            )
+        seconds, stopped_by = stop.elapsed, stop.reason
+    if not record.best.admissible:
+        if stopped_by == "interrupt":
+            raise KeyboardInterrupt
+        raise NoAdmissiblePlanError(_failure(study, record, stopped_by))
+    # Solved again from cold, so that a plan's figures are the same to the last digit in `evaluate`.
+    plans = [score_plan(problem, found.plan) for found in record.plans if found.admissible]
+    return Optimum(plans, record.history, record.solves, seconds, stopped_by, record.is_proven)
+
+
+def nearest_allowed(problem: Problem, plan: Ints) -> Ints:
+    """A plan with each barred type replaced by the nearest allowed one, the larger on a tie."""
+    distance = np.abs(np.arange(problem.allowed.shape[1]) - plan[:, None] - 0.25)
+    return np.where(problem.allowed, distance, np.inf).argmin(axis=1)
+
+
+def _compile_kernels(problem: Problem, plan: Ints, search: Search) -> None:
+    """Take one step, so that a first run does not spend its time limit on compiling."""
+    if search.time_limit is not None:
+        near = measure_nearness(problem.market)
+        walker = Walker(problem, near, Pace(1, 1, sample=0), np.random.default_rng(0))
+        walker.walk(plan, Stop(), most_steps=1)
+
+
+def _repaired_starts(study: Study, record: Record) -> list[Ints]:
+    """A plan that keeps the rules which today's schools break, or the reason why there is none."""
+    problem = record.problem
+    result = cheapest_plan(problem, seconds=record.stop.remaining)
+    if result.status == INFEASIBLE:
+        broken = [breach.note for breach in list_breaches(study, problem, record.best)]
+        today = " ".join(map(str, broken))
+        raise NoAdmissiblePlanError(
+            f"{explain_conflict(study, problem)} Today: {today} Relax one of the rules."
+        )
+    plan = plan_from(result, problem)
+    if plan is None:
+        return []
+    record.offer(plan)
+    return [plan]
+
+
+def _cover_start(problem: Problem) -> list[Ints]:
+    """The set-covering plan: within the scenario's limit, or else today's longest trip."""
+    if len(problem.today) > _COVER_START_SITES:
+        return []
+    near, seats = measure_nearness(problem.market), problem.market.capacity * problem.allowed
+    site = run_keys(near.site_start)
+    usable = seats.any(axis=1)[site]
+    zone, site, minutes = near.zone[usable], site[usable], near.minutes[usable]
+    nearest = least_by(zone, minutes, len(near.students))
+    limit = max(nearest[near.students > 0].max(), 1.5 * problem.goal.mean_minutes)
+    few = ranks_within(zone, minutes) < 8
+    chosen, _ = fewest_sites(
+        zone[few], site[few], minutes[few], limit, near.students, len(seats), quick=True
+    )
+    return [nearest_allowed(problem, sized_plan(zone, site, minutes, near.students, chosen, seats))]
+
+
+def _failure(study: Study, record: Record, stopped_by: str | None) -> str:
+    broken = " ".join(
+        f"[{b.rule}] {b.note}" for b in list_breaches(study, record.problem, record.best)
+    )
+    if record.is_proven:
+        return f"no admissible plan exists. The nearest breaks: {broken} Relax that rule."
+    more = "a longer time limit" if stopped_by else "a higher [search] effort"
+    return (
+        f"no admissible plan was found, though one may exist. The nearest breaks: {broken} "
+        f"Relax that rule, or try {more}."
+    )

@@ -1,0 +1,106 @@
+"""Figures that no equilibrium can beat, from which enumeration and the lower bound both start."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from schoolloc_gis.arrays import Bools, Floats, Ints, least_by, run_keys, sum_by
+from schoolloc_gis.choice.market import LOG_WEIGHT, MINUTES, SUBSIDY, Market
+from schoolloc_gis.search.problem import Problem
+from schoolloc_gis.search.programme import between, solve_milp
+
+_NEARLY_FULL = -3.0  # a pressure at which crowding costs a school 5% of its weight
+
+
+@dataclass(frozen=True)
+class Options:
+    """For each group in each zone (a row), the sites that it can reach.
+
+    However a row splits over open schools, its mean trip is at least the least of these.
+
+    Attributes:
+        students: By row.
+        row: Each option's row, in rising order.
+        site: Each option's site.
+        minutes: Its minutes, averaged over modes as the row would use them.
+        subsidy: Its subsidy, likewise.
+    """
+
+    students: Floats
+    row: Ints
+    site: Ints
+    minutes: Floats
+    subsidy: Floats
+
+
+def list_options(market: Market) -> Options:
+    """The options of every row that has students."""
+    students, zone = market.students.T.ravel(), run_keys(market.pair_start)
+    groups = np.arange(market.students.shape[1])
+    row = (groups[:, None] * len(market.students) + zone).ravel()
+    keep = students[row] > 0
+    return Options(
+        students[students > 0],
+        (np.cumsum(students > 0) - 1)[row[keep]],
+        np.tile(market.pair_site, len(groups))[keep].astype(np.int64),
+        *(market.trips[layer].min(axis=0).ravel()[keep] for layer in (MINUTES, SUBSIDY)),
+    )
+
+
+def label_floors(market: Market) -> Floats:
+    """The fewest students that a school with each size label has, from the smallest label up."""
+    return market.type_capacity[:-1]
+
+
+def most_size_score(problem: Problem, schools: int) -> float:
+    """The highest sum of size scores that the students can fill in so many schools."""
+    rows = sparse.csr_array([np.ones(len(problem.size_score) - 1), label_floors(problem.market)])
+    limits = between(
+        rows, np.array([schools, 0]), np.array([schools, problem.market.students.sum()])
+    )
+    best = solve_milp(-problem.size_score[1:], [limits], rows.shape[1], schools, mip_rel_gap=0)
+    return -best.fun
+
+
+def fewest_students(market: Market, is_open: Bools) -> Floats:
+    """An enrolment that each open school reaches at any equilibrium, by site and type.
+
+    Either the school is nearly full, or crowding hardly counts against it and it draws at least
+    what it would with the worst labels, against rivals that have room and the best labels.
+    """
+    pairs = np.flatnonzero(is_open[market.pair_site])
+    zone, site, zones = (
+        run_keys(market.pair_start)[pairs],
+        market.pair_site[pairs],
+        len(market.students),
+    )
+    handicap = np.ptp(market.size_utility[:, 1:], axis=1) + np.ptp(market.peer_utility, axis=1)
+    handicap += np.logaddexp(0, _NEARLY_FULL)
+    drawn = np.zeros(len(is_open))
+    for h, students in enumerate(market.students.T):
+        logs = market.trips[LOG_WEIGHT, :, h][:, pairs]
+        top = -least_by(zone, -logs.max(axis=0), zones)[zone]
+        own, rival = np.exp(logs.min(axis=0) - handicap[h] - top), np.exp(logs.max(axis=0) - top)
+        others = np.maximum(sum_by(zone, rival, zones)[zone] - rival, 0) + 1e-12
+        drawn += sum_by(site, students[zone] * own / (own + others), len(is_open))
+    nearly_full = market.capacity + (_NEARLY_FULL - market.offset) / market.steepness
+    return np.clip(nearly_full, 0, drawn[:, None])
+
+
+def size_score_limits(problem: Problem, may_open: Bools, is_open: Bools) -> tuple[Floats, Floats]:
+    """Limits on a plan's size score, each a constant plus a term by site and type.
+
+    A school earns a label only by drawing students whom the other schools can spare. Each limit
+    puts one price on those students (a Lagrangian relaxation). They hold for every plan that opens
+    all of `is_open` and nothing outside `may_open`.
+    """
+    market, floors, scores = problem.market, label_floors(problem.market), problem.size_score[1:]
+    fewest = fewest_students(market, may_open)[:, :, None]
+    spare = market.students.sum() - fewest[is_open, 1:].min(axis=1).sum()
+    needed = np.maximum(floors, fewest)
+    possible = (market.capacity[:, :, None] > floors) & (floors - fewest <= max(spare, 0))
+    prices = np.append(0, np.geomspace(0.5, 8, 7) * scores.max() / market.type_capacity[-1])
+    worth = np.where(possible, scores - prices[:, None, None, None] * needed, -np.inf).max(axis=3)
+    worth[:, :, 0] = 0
+    return prices * market.students.sum() + 1e-9, worth

@@ -1,0 +1,111 @@
+"""The published tabu search (section 4 of the paper), kept as a baseline for ours.
+
+The paper names its devices but gives no values, and does not describe intensification and
+diversification. The values below are ours, and those two follow Glover, whom it cites.
+"""
+
+import math
+
+import numpy as np
+
+from schoolloc_gis.arrays import Ints, run_keys
+from schoolloc_gis.choice.newton import FINE
+from schoolloc_gis.progress import Progress
+from schoolloc_gis.search import objective as figure
+from schoolloc_gis.search.record import Record
+from schoolloc_gis.search.region import Regions
+from schoolloc_gis.search.scoring import Scored, score_plan
+from schoolloc_gis.search.sketch import measure_nearness
+
+GROW_ABOVE = 0.85  # T3
+SHRINK_BELOW = 0.7  # T4
+IDLE_ITERATIONS = 200  # ITER_MAX
+PHASE_ITERATIONS = 25
+INFLUENCE = 1.25  # Rmax over Tmax
+
+
+def search_paper(
+    record: Record, start: Ints, max_minutes: float, seed: int, effort: float, progress: Progress
+) -> None:
+    """Search from one plan into `record`. `max_minutes` is the longest of the modes' limits."""
+    search = _Search(record, INFLUENCE * max_minutes, np.random.default_rng(seed))
+    present, idle, patience = (
+        score_plan(record.problem, start),
+        0,
+        math.ceil(IDLE_ITERATIONS * effort),
+    )
+    while idle < patience and not record.stop:
+        progress("Searching", idle / patience)
+        phase, step = divmod(idle, PHASE_ITERATIONS)
+        if phase % 2 and step == 0:
+            # Intensification: go back to one of the best plans, with a clean tabu list.
+            present = record.plans[search.rng.integers(len(record.plans))]
+            search.tabu_until[:] = 0
+        is_diversifying = phase > 0 and phase % 2 == 0 and step < PHASE_ITERATIONS // 3
+        present = search.step(present, is_diversifying)
+        idle = 0 if record.add(present) else idle + 1
+
+
+class _Search:
+    def __init__(self, record: Record, radius: float, rng: np.random.Generator) -> None:
+        self.record, self.problem, self.rng = record, record.problem, rng
+        near, sites = measure_nearness(self.problem.market), len(self.problem.today)
+        within = near.minutes <= radius
+        cuts = np.searchsorted(run_keys(near.site_start)[within], np.arange(1, sites))
+        self.influence = np.split(near.zone[within], cuts)
+        self.tabu_until, self.times_moved = np.zeros((2, sites), np.int64)
+        self.tenure, self.iteration = max(2, round(math.sqrt(sites))), 0
+
+    def step(self, present: Scored, is_diversifying: bool) -> Scored:
+        """Take the best admissible move that is not tabu, even if it is uphill."""
+        self.iteration += 1
+        regions, choice = Regions(self.problem, present), None
+        for site, kind in self._moves(present):
+            if self.record.stop:
+                break
+            rank = self._rank(regions, site, kind)
+            aspires = rank < self.record.best.rank
+            is_allowed = rank[0] <= present.rank[0] and self.tabu_until[site] < self.iteration
+            if aspires or is_allowed:
+                # Diversification: prefer the sites that have been moved least.
+                key = (self.times_moved[site] if is_diversifying and not aspires else -1, rank)
+                if choice is None or key < choice[0]:
+                    choice = key, site, kind
+        if choice is None:
+            return present
+        _, site, kind = choice
+        self.tabu_until[site] = self.iteration + self.tenure
+        self.times_moved[site] += 1
+        plan = np.where(np.arange(len(present.plan)) == site, kind, present.plan)
+        return score_plan(self.problem, plan, pressure=present.state.pressure)
+
+    def _moves(self, present: Scored) -> list[tuple[int, int]]:
+        """One size up where a school is nearly full or the site is closed; one down where not."""
+        moves = []
+        for site in self.rng.permutation(len(present.plan)):
+            kind, types = present.plan[site], np.flatnonzero(self.problem.allowed[site])
+            seats, enrolment = (
+                self.problem.market.capacity[site, kind],
+                present.state.enrolment[site],
+            )
+            if enrolment >= GROW_ABOVE * seats:
+                moves += [(site, larger) for larger in types[types > kind][:1]]
+            elif enrolment <= SHRINK_BELOW * seats:
+                moves += [(site, smaller) for smaller in types[types < kind][-1:]]
+        return moves
+
+    def _rank(self, regions: Regions, site: int, kind: int) -> tuple[float, float]:
+        problem, present = self.problem, regions.present
+        plan, pressure, zones = present.plan.copy(), present.state.pressure, self.influence[site]
+        change = problem.ledger[site, kind] - problem.ledger[site, plan[site]]
+        ceiling = problem.ceiling[: figure.LEDGER_LENGTH]
+        if present.admissible and (present.figures[: len(change)] + change > ceiling).any():
+            return np.inf, 0.0
+        plan[site] = kind
+        # Cutting a region out pays only where it leaves most of the study behind.
+        if 4 * len(zones) < len(problem.needs_cover):
+            inside = np.isin(np.arange(len(problem.needs_cover)), zones)
+            region = regions.around(np.arange(len(plan)) == site, inside)
+            problem, plan, pressure = region.problem, plan[region.sites], pressure[region.sites]
+        self.record.solves += 1
+        return score_plan(problem, plan, pressure=pressure, accuracy=FINE).rank

@@ -1,0 +1,64 @@
+"""The best plans of a search, and how it got to them."""
+
+from dataclasses import dataclass, field
+
+from schoolloc_gis.arrays import Ints
+from schoolloc_gis.search.problem import Problem
+from schoolloc_gis.search.scoring import Scored, score_plan
+from schoolloc_gis.search.stopping import Stop
+
+
+@dataclass
+class Record:
+    """Keeps the best plans that differ in which schools are open.
+
+    Whatever shortcut found a plan, it gets here by the full label rule on the whole study.
+
+    Attributes:
+        problem: The whole study's problem.
+        keep: How many plans to keep.
+        stop: The search's clock.
+        plans: The best plans, best first.
+        history: Plans solved, seconds and objective at each new best admissible plan.
+        solves: How many plans have been solved, roughly or in full.
+        is_proven: Whether the search has shown that no plan is better.
+    """
+
+    problem: Problem
+    keep: int
+    stop: Stop
+    plans: list[Scored] = field(default_factory=list)
+    history: list[tuple[int, float, float]] = field(default_factory=list)
+    solves: int = 0
+    is_proven: bool = False
+    _seen: set[bytes] = field(default_factory=set)
+
+    @property
+    def best(self) -> Scored:
+        """The best plan so far. It is inadmissible only if all so far were."""
+        return self.plans[0]
+
+    @property
+    def threshold(self) -> tuple[float, float]:
+        """The rank that a plan must beat to be kept."""
+        return self.plans[-1].rank if len(self.plans) == self.keep else (float("inf"), 0.0)
+
+    def offer(self, plan: Ints) -> bool:
+        """Score a plan and keep it if it is among the best. Say if it is the new best."""
+        if (key := plan.astype("uint8").tobytes()) in self._seen:
+            return False
+        self._seen.add(key)
+        self.solves += 1
+        pressure = self.best.state.pressure if self.plans else None
+        return self.add(score_plan(self.problem, plan, pressure=pressure))
+
+    def add(self, scored: Scored) -> bool:
+        """As `offer`, for a plan that is scored already."""
+        is_best = not self.plans or scored.rank < self.best.rank
+        if is_best and scored.admissible:
+            self.history.append((self.solves, self.stop.elapsed, scored.objective))
+        by_open_sites: dict[bytes, Scored] = {}
+        for plan in sorted([*self.plans, scored], key=lambda plan: plan.rank):
+            by_open_sites.setdefault((plan.plan > 0).tobytes(), plan)
+        self.plans = list(by_open_sites.values())[: self.keep]
+        return is_best

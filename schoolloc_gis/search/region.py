@@ -1,0 +1,109 @@
+"""A region of influence: a small problem in which only the zones near some sites choose again.
+
+Everyone else stays put. Those of them who attend a school that the region's zones can reach are
+kept as one extra zone per school, with no other alternative, so that they still take up its seats.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from schoolloc_gis.arrays import Bools, Floats, Ints, run_keys, run_starts, sum_by
+from schoolloc_gis.choice.flows import pair_flows
+from schoolloc_gis.choice.newton import FINE
+from schoolloc_gis.search import objective as figure
+from schoolloc_gis.search.problem import Problem
+from schoolloc_gis.search.scoring import Scored, count_cover, score_plan
+
+_LEAST_SHARE = 0.02
+_NEVER_NEGATIVE = [figure.STRANDED, figure.UNCOVERED, figure.OVERFILL, figure.DELAY]
+
+
+@dataclass(frozen=True)
+class Region:
+    """A part of a problem, whose figures are those of the whole.
+
+    Attributes:
+        problem: The small problem.
+        sites: Its sites' positions in the whole.
+        start: The present plan, on the small problem.
+    """
+
+    problem: Problem
+    sites: Ints
+    start: Scored
+
+    def applied(self, local_plan: Ints, whole_plan: Ints) -> Ints:
+        """A whole plan with the changes that a plan of the region makes."""
+        plan, changed = whole_plan.copy(), local_plan != self.start.plan
+        plan[self.sites[changed]] = local_plan[changed]
+        return plan
+
+
+class Regions:
+    """Cuts regions out of a problem, around one solved plan."""
+
+    def __init__(self, problem: Problem, present: Scored) -> None:
+        self.problem, self.present = problem, present
+        market = problem.market
+        self.pair_zone = run_keys(market.pair_start)
+        self.flows = pair_flows(market, present.plan, present.state)
+        self.pair_students = self.flows.sum(axis=0)
+        self.enrolment = self._by_site(np.ones(len(self.pair_zone), bool))
+
+    def around(self, core: Bools, zones: Bools) -> Region:
+        """The region in which the `core` sites may change, and at least `zones` choose again."""
+        problem, market, plan = self.problem, self.problem.market, self.present.plan
+        students, to_core = market.students.sum(axis=1), core[market.pair_site]
+        attending = sum_by(self.pair_zone[to_core], self.pair_students[to_core], len(students))
+        outer_cover = count_cover(
+            problem.cover_start, problem.cover_zone, plan * ~core, len(students)
+        )
+        needs_cover = problem.needs_cover & (outer_cover == 0)
+        zones = (zones | needs_cover | (attending > _LEAST_SHARE * students)) & (students > 0)
+
+        is_inside = zones[self.pair_zone] & (to_core | (plan[market.pair_site] > 0))
+        pairs, is_used = np.flatnonzero(is_inside), core.copy()
+        is_used[market.pair_site[pairs]] = True
+        sites = market.site_order[is_used[market.site_order]]
+        local_site, local_zone = np.zeros(len(plan), np.int64), np.cumsum(zones) - 1
+        local_site[sites] = np.arange(len(sites))
+        ring = np.flatnonzero(~core[sites])
+        staying = np.maximum(self.enrolment - self._by_site(is_inside), 0)[sites[ring]]
+
+        pair_start = run_starts(local_zone[self.pair_zone[pairs]], int(zones.sum()))
+        no_trips = np.zeros((*market.trips.shape[:3], len(ring)))
+        local_market = market._replace(
+            students=np.vstack([market.students[zones], staying]),
+            pair_start=np.append(pair_start, len(pairs) + 1 + np.arange(len(ring))),
+            pair_site=np.append(local_site[market.pair_site[pairs]], ring).astype(np.uint32),
+            trips=np.concatenate([np.take(market.trips, pairs, axis=3), no_trips], axis=3),
+            capacity=market.capacity[sites],
+            site_order=np.arange(len(sites)),
+        )
+        allowed = problem.allowed[sites]
+        allowed[ring] = np.arange(allowed.shape[1]) == plan[sites[ring], None]
+        cover_site = run_keys(problem.cover_start)
+        covers = np.flatnonzero(core[cover_site] & needs_cover[problem.cover_zone])
+        covers = covers[np.argsort(local_site[cover_site[covers]], kind="stable")]
+        local = problem._replace(
+            market=local_market,
+            today=problem.today[sites],
+            allowed=allowed,
+            ledger=problem.ledger[sites],
+            offset=np.zeros_like(problem.offset),
+            max_minutes=np.append(problem.max_minutes[zones], np.full(len(ring), np.inf)),
+            needs_cover=np.append(needs_cover[zones], np.zeros(len(ring), bool)),
+            cover_start=run_starts(local_site[cover_site[covers]], len(sites)),
+            cover_zone=local_zone[problem.cover_zone[covers]],
+        )
+        start = score_plan(
+            local, plan[sites], pressure=self.present.state.pressure[sites], accuracy=FINE
+        )
+        offset = self.present.figures - start.figures
+        offset[_NEVER_NEGATIVE] = np.where(offset[_NEVER_NEGATIVE] > 0, offset[_NEVER_NEGATIVE], 0)
+        return Region(local._replace(offset=offset), sites, start)
+
+    def _by_site(self, pairs: Bools) -> Floats:
+        site, count = self.problem.market.pair_site[pairs], len(self.present.plan)
+        return np.column_stack([sum_by(site, flows[pairs], count) for flows in self.flows])

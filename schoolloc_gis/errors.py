@@ -34,3 +34,7 @@ class NoAdmissiblePlanError(SchoollocError):
     """No plan that keeps a scenario's rules exists, or none was found."""
 
     exit_code = 3
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C ended a search. The best plans so far have been written."""

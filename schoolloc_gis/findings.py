@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from typing import Any
 
 from schoolloc_gis.errors import InputError
 
@@ -17,6 +18,10 @@ class Note:
 
     def __str__(self) -> str:
         return self.template.format(**self.values)
+
+    def as_json(self) -> dict[str, Any]:
+        """The note as summary.json holds it."""
+        return {"text": str(self), "template": self.template, "values": self.values}
 
 
 @dataclass

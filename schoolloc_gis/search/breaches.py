@@ -81,7 +81,11 @@ def list_breaches(study: Study, problem: Problem, scored: Scored) -> list[Breach
     for which, (note, ids) in findings.items():
         most = float(problem.ceiling[which])
         if (excess := float(scored.figures[which]) - most) > 0:
-            values: dict[str, str | float] = {"excess": excess, "most": most, "ids": listing(ids)}
+            values: dict[str, str | float] = {
+                "excess": round(excess, 4),
+                "most": round(most, 4),
+                "ids": listing(ids),
+            }
             breaches.append(Breach(RULE_NAMES[which], Note(note.template, values), ids))
     if barred := _pick(site_ids, ~problem.allowed[sites, plan]):
         note = Note(

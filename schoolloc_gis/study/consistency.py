@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Iterator
 from schoolloc_gis.findings import Findings, listing, suggestion
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.settings import CLOSED, Settings
+from schoolloc_gis.study.text import fold
 
 BASELINE = "baseline"
 PLAN = "plan"
@@ -25,6 +26,12 @@ def check_settings(settings: Settings, findings: Findings) -> None:
         problems.append("[types]: 'closed' is built in. Remove it.")
     if travel.matrix and (travel.roads or travel.gtfs):
         problems.append("[travel] has both a matrix and roads or gtfs. Keep one or the other.")
+    for table in ("groups", "modes", "types"):
+        names = [fold(name) for name in getattr(settings, table)]
+        if len(set(names)) < len(names) or "" in names:
+            problems.append(
+                f"[{table}]: names must differ in more than case and accents. Rename one."
+            )
     seen: set[str] = set()
     for name in settings.scenarios:
         if name.lower() in _RESERVED or name.lower().endswith(f"_{BASELINE}"):

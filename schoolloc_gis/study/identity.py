@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
+from schoolloc_gis.arrays import Ints
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study import column_names
@@ -43,6 +45,17 @@ def names_of(table: Table, named: str | None) -> list[str]:
     column = table.choose(named, "name", column_names.NAME)
     names = table.text(column or str(table.id_column))
     return [name or id_ for name, id_ in zip(names, ids_of(table), strict=True)]
+
+
+def find_ids(written: pd.Series, known: list[str], label: str, kind: str) -> Ints:
+    """The position among the known ids of each id that another file mentions."""
+    index = pd.Index(known, dtype=object)
+    found = index.get_indexer(written)
+    # Our own CSV files put an apostrophe before text that a spreadsheet would take for a formula.
+    found[found < 0] = index.get_indexer([id_.removeprefix("'") for id_ in written[found < 0]])
+    if (found < 0).any():
+        raise InputError(unmatched_ids(label, sorted(set(written[found < 0])), known, kind))
+    return found
 
 
 def unmatched_ids(label: str, strangers: Sequence[str], known: Sequence[str], kind: str) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.study import column_names
 from schoolloc_gis.study.files import Files
-from schoolloc_gis.study.identity import identified, ids_of, unmatched_ids
+from schoolloc_gis.study.identity import find_ids, identified
 from schoolloc_gis.study.input_settings import TableSource
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.table import Table
@@ -31,9 +31,5 @@ def read_plan(plan: Path | Mapping[str, str], study: Study, files: Files) -> dic
     types = table.categories(type_column, study.type_names, codes, "Correct the plan.")
     if (types < 0).any():
         raise table.fault(type_column, types < 0, "needs a type", "Fill it in, or delete the row.")
-    position = {id_: j for j, id_ in enumerate(study.sites.ids)}
-    # Our own plan files put an apostrophe before an id that a spreadsheet would take for a formula.
-    ids = [id_ if id_ in position else id_.removeprefix("'") for id_ in ids_of(table)]
-    if strangers := [id_ for id_ in ids if id_ not in position]:
-        raise InputError(unmatched_ids(table.label, strangers, study.sites.ids, "site"))
-    return {position[id_]: int(kind) for id_, kind in zip(ids, types, strict=True)}
+    sites = find_ids(table.text(id_column), study.sites.ids, table.label, "site")
+    return dict(zip(sites.tolist(), types.tolist(), strict=True))

@@ -6,7 +6,7 @@ Each attribute's docstring is its entry in docs/study-file.md. A default of None
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from schoolloc_gis.study.input_settings import (
     CandidateSettings,
@@ -14,9 +14,10 @@ from schoolloc_gis.study.input_settings import (
     TravelSettings,
     ZoneSettings,
 )
-from schoolloc_gis.study.section import Amount, Count, Names, Number, Positive, Section, Share
+from schoolloc_gis.study.section import Amount, Count, Names, Number, Positive, Section, Share, as_list
 
 CLOSED = "closed"
+Language = Literal["en", "es"]
 Method = Literal["tabu", "paper", "exact"]
 
 
@@ -177,7 +178,8 @@ class Scenario(Section):
 class Search(Section):
     """How plans are searched for. The command line overrides the first three."""
 
-    method: Method = "tabu"
+    method: Language = Literal["en", "es"]
+Method = "tabu"
     """`tabu` is ours, `paper` the published search, and `exact` enumeration."""
     seed: Count = 0
     """The seed of the search's random choices."""
@@ -194,6 +196,10 @@ class Search(Section):
 class Output(Section):
     """What is written."""
 
+    language: Language = "en"
+    """The language of the report and figures."""
+    formats: Annotated[list[Literal["shp", "geojson"]], BeforeValidator(as_list)] = Field(default_factory=list)
+    """Formats in which to write the layers, besides the GeoPackage."""
     min_flow: Amount = 2.0
     """Maps draw a line where at least this many students go from a zone to a school."""
 

@@ -8,7 +8,7 @@ import pandas as pd
 from schoolloc_gis.arrays import Bools, Floats, Ints
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
-from schoolloc_gis.study.identity import unmatched_ids
+from schoolloc_gis.study.identity import find_ids
 from schoolloc_gis.study.limits import check_limit
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.settings import Settings
@@ -71,11 +71,7 @@ def require_column(table: Table, role: str) -> str:
 
 def positions_of(table: Table, role: str, ids: list[str]) -> Ints:
     """The position in `ids` of each row's zone or site."""
-    written = table.text(require_column(table, role))
-    found = pd.Index(ids, dtype=object).get_indexer(written)
-    if (found < 0).any():
-        raise InputError(unmatched_ids(table.label, sorted(set(written[found < 0])), ids, role))
-    return found
+    return find_ids(table.text(require_column(table, role)), ids, table.label, role)
 
 
 def modes_in(table: Table, settings: Settings) -> list[str]:

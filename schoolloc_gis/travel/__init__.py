@@ -1,0 +1,1 @@
+"""Roads, snapping and timetables, routed into a `TravelMatrix`. Knows geometry and graphs."""

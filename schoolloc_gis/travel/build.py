@@ -1,0 +1,82 @@
+"""From a study to its travel matrix: routes, cached, and then priced."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from schoolloc_gis.findings import Findings
+from schoolloc_gis.progress import Progress
+from schoolloc_gis.study.files import Files
+from schoolloc_gis.study.model import Study
+from schoolloc_gis.study.settings import Settings
+from schoolloc_gis.study.travel_table import TravelMatrix
+from schoolloc_gis.travel.cache import load_routes, routes_key, save_routes
+from schoolloc_gis.travel.road_sources import locate_roads
+from schoolloc_gis.travel.routing import route_study
+
+
+@dataclass(frozen=True)
+class Travel:
+    """How a study's students can travel.
+
+    Attributes:
+        study: The study, with origins where routing put them.
+        matrix: Every trip.
+        source: "table", "roads" or "straight lines".
+        roads: Background roads for maps, in the metric CRS, if any.
+        diagnostics: Connectors and disconnected roads, likewise.
+    """
+
+    study: Study
+    matrix: TravelMatrix
+    source: str
+    roads: pd.DataFrame | None = None
+    diagnostics: pd.DataFrame | None = None
+
+
+def build_travel(study: Study, files: Files, progress: Progress) -> Travel:
+    """Route a study, unless the same routes are in the cache."""
+    travel, findings = study.settings.travel, files.findings
+    own = replace(files, findings=Findings(), hashes={})
+    read_roads = locate_roads(study, own)
+    feeds = [own.locate(path, "[travel] gtfs") for path in travel.gtfs]
+    files.hashes.update(own.hashes)
+    if read_roads is None:
+        findings.warn(
+            "There are no roads, so trips are straight lines times {detour:g}. Times are rough.",
+            detour=travel.detour,
+        )
+    key = routes_key(study, list(own.hashes.values()))
+    if not (cached := load_routes(key)):
+        progress("Reading roads", 0)
+        routes = route_study(
+            study, read_roads() if read_roads else None, feeds, own.findings, progress
+        )
+        save_routes(key, routes, own.findings)
+    routes, noted = cached or (routes, own.findings)
+    findings.warnings += noted.warnings
+    findings.assumptions += noted.assumptions
+    origins, site_xy = np.split(routes.places.to_numpy(), [len(study.zones.ids)])
+    study = replace(
+        study, zones=replace(study.zones, xy=origins), sites=replace(study.sites, xy=site_xy)
+    )
+    source = "roads" if read_roads else "straight lines"
+    return Travel(
+        study, _priced(routes.trips, study.settings), source, routes.roads, routes.diagnostics
+    )
+
+
+def _priced(trips: pd.DataFrame, settings: Settings) -> TravelMatrix:
+    """Add each trip's yearly cost: fixed, plus two trips on every school day."""
+    zone, site, mode = (trips[name].to_numpy(np.int64) for name in ("zone", "site", "mode"))
+    prices = [(m.cost_per_year, m.cost_per_trip, m.cost_per_km) for m in settings.modes.values()]
+    per_year, per_trip, per_km = np.array(prices, float).T
+    one_way = (
+        trips["fare"] + per_trip[mode] * trips["boardings"] + per_km[mode] * trips["ridden_km"]
+    )
+    cost = per_year[mode] + 2 * settings.travel.school_days * one_way.to_numpy()
+    matrix = TravelMatrix(
+        zone, site, mode, trips["minutes"].to_numpy(), cost, trips["km"].to_numpy()
+    )
+    return matrix.rows(np.argsort((zone * (site.max(initial=0) + 1) + site) * len(prices) + mode))

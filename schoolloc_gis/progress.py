@@ -8,3 +8,8 @@ Progress = Callable[[str, float], None]
 
 def silent(step: str, done: float) -> None:
     """Report nothing."""
+
+
+def under_name(name: str, progress: Progress) -> Progress:
+    """Report steps as parts of something, such as a scenario."""
+    return lambda step, done: progress(f"{name}: {step.lower()}", done)

@@ -18,22 +18,31 @@ from schoolloc_gis.search.tabu import sketch_walk, with_sparse_choices
 
 _MILP_SITES = 60
 _SCHOOLS_TO_TRY = 12
+_STRETCH = 1_000.0
 
 
 def nearest_school_plan(problem: Problem, start: Ints, seed: int, stop: Stop) -> Ints:
-    """The plan that minimises cost and assumed travel, under the objective's weight on cost."""
-    assumed_today = assume_nearest(problem, problem.today)[0].mean_minutes
-    goal = problem.goal._replace(
-        travel_weight=1.0, size_weight=0.0, multigrade_weight=0.0, mean_minutes=assumed_today
+    """The plan with the least cost and assumed travel, each worth what it is in our objective today."""
+    goal, students = problem.goal, problem.market.students.sum()
+    minute_cost = (
+        (1 - goal.cost_weight) * goal.travel_weight / (goal.mean_minutes * students or np.inf)
     )
-    whole = problem._replace(goal=goal)
+    # Our objective is a ratio of trip times. Added to a long enough trip, minutes count linearly.
+    offset = problem.offset.copy()
+    offset[figure.MINUTES] = (_STRETCH - 1) * goal.mean_minutes * students
+    goal = goal._replace(
+        travel_weight=_STRETCH * goal.travel_weight,
+        mean_minutes=_STRETCH * goal.mean_minutes,
+        size_weight=0.0,
+        multigrade_weight=0.0,
+    )
+    whole = problem._replace(goal=goal, offset=offset)
     problem = with_sparse_choices(whole)
     near = measure_nearness(problem.market)
     # The sketch lets students stay at a full school for a detour, where this model moves them on.
     plans = [start, sketch_walk(problem, near, start, np.random.default_rng(seed), stop).plan]
-    if len(start) <= _MILP_SITES and assumed_today > 0:
-        minute_cost = (1 - goal.cost_weight) / (assumed_today * near.students.sum())
-        limits = {"mip_rel_gap": 0.01, "node_limit": 20, "time_limit": stop.remaining}
+    if len(start) <= _MILP_SITES:
+        limits = {"mip_rel_gap": 0.005, "node_limit": 20, "time_limit": stop.remaining}
         best = assignment_plan(
             problem, near, minute_cost, schools=None, choices=_SCHOOLS_TO_TRY, **limits
         )

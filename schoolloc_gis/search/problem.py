@@ -56,10 +56,17 @@ class Problem(NamedTuple):
 
 
 def build_problem(
-    study: Study, matrix: TravelMatrix, scenario: Scenario, students: Floats
+    study: Study,
+    matrix: TravelMatrix,
+    scenario: Scenario,
+    students: Floats,
+    market: Market | None = None,
 ) -> Problem:
-    """A scenario's problem, still to be tied to a baseline by `scoring.compared_with`."""
-    settings, market = study.settings, build_market(study, matrix, scenario, students)
+    """A scenario's problem, still to be tied to a baseline by `scoring.compared_with`.
+
+    `market` saves building one, where another scenario has the same students and subsidy.
+    """
+    settings, market = study.settings, market or build_market(study, matrix, scenario, students)
     size_score = np.array([0, *(kind.size_score for kind in settings.types.values())], float)
     offset, ceiling = np.zeros(FIGURE_COUNT), np.full(FIGURE_COUNT, np.inf)
     offset[figure.SHORTFALL] = students.sum()

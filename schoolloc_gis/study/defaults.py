@@ -12,9 +12,9 @@ from schoolloc_gis.study.settings import Group, Mode, Reach, Scenario, SchoolTyp
 
 MODES: dict[str, dict[str, Any]] = {
     "walk": {"max_minutes": 45, "constant": 0.0, "speed_kph": 4.5, "unpaved_factor": 1.0, "obey_oneway": False},
-    "bike": {"max_minutes": 45, "constant": -3.5, "speed_kph": 13, "unpaved_factor": 0.7, "cost_per_year": 50},
-    "public": {"max_minutes": 60, "constant": -0.5, "speed_kph": 30, "cost_per_trip": 0.5, "cost_per_km": 0.05},
-    "private": {"max_minutes": 60, "constant": -1.5, "speed_kph": 30, "extra_minutes": 2, "cost_per_trip": 0.5, "cost_per_km": 0.4},
+    "bike": {"max_minutes": 45, "constant": -4.0, "speed_kph": 13, "unpaved_factor": 0.7, "cost_per_year": 50},
+    "public": {"max_minutes": 60, "constant": -0.8, "speed_kph": 30, "cost_per_trip": 0.5, "cost_per_km": 0.05},
+    "private": {"max_minutes": 60, "constant": -2.0, "speed_kph": 30, "extra_minutes": 2, "cost_per_trip": 0.5, "cost_per_km": 0.4},
 }  # fmt: skip
 ANY_MODE: dict[str, Any] = {
     "max_minutes": 60,
@@ -26,7 +26,7 @@ ANY_MODE: dict[str, Any] = {
     "unpaved_factor": 0.6,
     "obey_oneway": True,
 }
-TIME_UTILITY = -0.12
+TIME_UTILITY = -0.15
 MONEY_UTILITY = 0.002
 GRADE_UTILITY = {"poor": 0.0, "good": 0.4, "outstanding": 0.8}
 TYPE_SEATS = {"small": 120, "medium": 240, "large": 360}
@@ -39,6 +39,9 @@ CHANGE_COSTS = {
     "close": 50_000,
 }
 COVER_MINUTES = 30
+PLACEHOLDER_COSTS = (
+    "Operating costs are placeholders: {school:,.0f} a school and {seat:,.0f} a seat, a year."
+)
 _MODE_COSTS = ("cost_per_year", "cost_per_trip", "cost_per_km")
 
 AnySection = TypeVar("AnySection", bound=Section)
@@ -58,7 +61,7 @@ def with_types(settings: Settings, largest_school: float, findings: Findings) ->
     smallest = min(kind.capacity for kind in types.values())
     if any(kind.operating_cost is None for kind in types.values()):
         findings.assume(
-            "Operating costs are placeholders: {school:,.0f} a school and {seat:,.0f} a seat, a year.",
+            PLACEHOLDER_COSTS,
             school=COST_PER_SCHOOL * level,
             seat=COST_PER_SEAT * level,
         )
@@ -70,8 +73,10 @@ def with_types(settings: Settings, largest_school: float, findings: Findings) ->
         )
         for name, kind in sorted(types.items(), key=lambda item: item[1].capacity)
     }
-    if missing := [key for key in CHANGE_COSTS if getattr(settings.costs, key) is None]:
-        findings.assume("These costs of change are placeholders: {keys}.", keys=listing(missing))
+    if any(getattr(settings.costs, key) is None for key in CHANGE_COSTS):
+        findings.assume(
+            "Costs of opening, resizing and closing that are not given are placeholders."
+        )
     scale = level / yearly_share(settings)
     costs = _filled(settings.costs, **{key: cost * scale for key, cost in CHANGE_COSTS.items()})
     currency = settings.currency or ("USD" if level == 1 else "")

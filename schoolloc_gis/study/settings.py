@@ -14,7 +14,16 @@ from schoolloc_gis.study.input_settings import (
     TravelSettings,
     ZoneSettings,
 )
-from schoolloc_gis.study.section import Amount, Count, Names, Number, Positive, Section, Share, as_list
+from schoolloc_gis.study.section import (
+    Amount,
+    Count,
+    Names,
+    Number,
+    Positive,
+    Section,
+    Share,
+    as_list,
+)
 
 CLOSED = "closed"
 Language = Literal["en", "es"]
@@ -178,8 +187,7 @@ class Scenario(Section):
 class Search(Section):
     """How plans are searched for. The command line overrides the first three."""
 
-    method: Language = Literal["en", "es"]
-Method = "tabu"
+    method: Method = "tabu"
     """`tabu` is ours, `paper` the published search, and `exact` enumeration."""
     seed: Count = 0
     """The seed of the search's random choices."""
@@ -198,7 +206,9 @@ class Output(Section):
 
     language: Language = "en"
     """The language of the report and figures."""
-    formats: Annotated[list[Literal["shp", "geojson"]], BeforeValidator(as_list)] = Field(default_factory=list)
+    formats: Annotated[list[Literal["shp", "geojson"]], BeforeValidator(as_list)] = Field(
+        default_factory=list
+    )
     """Formats in which to write the layers, besides the GeoPackage."""
     min_flow: Amount = 2.0
     """Maps draw a line where at least this many students go from a zone to a school."""

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import tomlkit
 from pydantic import ValidationError
 
 from schoolloc_gis.errors import InputError
@@ -41,6 +42,30 @@ def parse_settings(content: Mapping[str, Any], label: str) -> Settings:
             key = ".".join(str(p) for p in fault["loc"] if not _UNION_BRANCH.match(str(p)))
             problems.setdefault(key, f"{label}: {_describe(key, fault)}")
         raise InputError(*problems.values()) from None
+
+
+def format_settings(content: Mapping[str, Any], heading: str) -> str:
+    """Write settings as TOML, under a comment, with short tables on one line."""
+
+    def convert(value: Any, depth: int, is_inline: bool) -> Any:
+        if not isinstance(value, Mapping):
+            return value
+        table = tomlkit.inline_table() if is_inline else tomlkit.table()
+        for key, inner in value.items():
+            has_tables = isinstance(inner, Mapping) and any(
+                isinstance(x, Mapping) for x in inner.values()
+            )
+            table[key] = convert(
+                inner,
+                depth + 1,
+                is_inline or depth > 1 or not (has_tables or len(str(inner)) > 110),
+            )
+        return table
+
+    comment = "".join(f"# {line}\n" for line in heading.splitlines())
+    return comment + tomlkit.dumps(
+        {key: convert(value, 1, False) for key, value in content.items()}
+    )
 
 
 def _plain(value: Any) -> Any:

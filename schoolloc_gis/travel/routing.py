@@ -19,7 +19,14 @@ from schoolloc_gis.travel import scenery
 from schoolloc_gis.travel.network import Roads
 from schoolloc_gis.travel.origins import place_origins
 from schoolloc_gis.travel.profiles import way_speeds
-from schoolloc_gis.travel.routers import MINUTES, Router, StraightRouter, bus_router, road_router
+from schoolloc_gis.travel.routers import (
+    KM,
+    MINUTES,
+    Router,
+    StraightRouter,
+    bus_router,
+    road_router,
+)
 from schoolloc_gis.travel.shortest_paths import Legs, joined
 from schoolloc_gis.travel.snapping import Snapped, snap
 from schoolloc_gis.travel.timetable import Timetable, read_timetable
@@ -134,8 +141,11 @@ class _Job:
         if name == "public":
             legs = legs.rows(~is_home)
         else:
-            km = self.spread_km[legs.start[is_home]] * self.travel.detour
-            legs.values[is_home, :BOARDINGS] = np.column_stack(
+            # A zone's homes are spread out, so even a school at its origin is some way off for most.
+            km = self.spread_km[legs.start] * self.travel.detour
+            is_short = is_home | (legs.values[:, KM] < km)
+            km = km[is_short]
+            legs.values[is_short, :BOARDINGS] = np.column_stack(
                 [60 * km / (mode.speed_kph or 1), km, km]
             )
         legs.values[:, MINUTES] += mode.extra_minutes or 0

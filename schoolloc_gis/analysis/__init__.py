@@ -1,0 +1,1 @@
+"""Figures drawn from solved plans: tables, calibration, trade-offs and robustness."""

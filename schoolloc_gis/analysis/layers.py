@@ -1,0 +1,91 @@
+"""The tables of a solved plan as map layers, in the zones' own CRS."""
+
+from functools import cached_property
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from schoolloc_gis.arrays import Floats
+from schoolloc_gis.study.model import Study
+
+
+class Mapper:
+    """Gives a study's tables their geometry. In a study of tables alone, they get none."""
+
+    def __init__(self, study: Study) -> None:
+        self._study, self._zones = study, study.zones
+        self._crs = None if study.zones.geometry is None else study.zones.geometry.crs
+        self._origins, self._sites = self._points(study.zones.xy), self._points(study.sites.xy)
+
+    def plan_layers(
+        self, schools: pd.DataFrame, zones: pd.DataFrame, flows: pd.DataFrame
+    ) -> dict[str, pd.DataFrame]:
+        """The layers of one plan, by kind."""
+        if self._zones.geometry is None:
+            return {"schools": schools, "zones": zones, "flows": flows}
+        zone = pd.Index(self._zones.ids).get_indexer(flows["zone"])
+        site = pd.Index(self._study.sites.ids).get_indexer(flows["site"])
+        return {
+            "schools": self._layer(schools, self._sites),
+            "zones": self._layer(zones, self._zones.geometry.to_numpy()),
+            "flows": self._layer(
+                flows, shapely.shortest_line(self._origins[zone], self._sites[site])
+            ),
+            "catchments": self._catchments(schools, zones),
+        }
+
+    def study_layers(self, **in_metres: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
+        """The zones' origins, and any other tables with geometry in the metric CRS."""
+        if self._crs is None:
+            return {}
+        students = self._zones.students.sum(axis=1)
+        origins = pd.DataFrame(
+            {"id": self._zones.ids, "name": self._zones.names, "students": students}
+        )
+        layers = {"origins": self._layer(origins, self._origins)}
+        for name, table in in_metres.items():
+            if table is not None and len(table):
+                layers[name] = self._layer(
+                    table.drop(columns="geometry"), self._projected(table["geometry"].to_numpy())
+                )
+        return layers
+
+    def _layer(self, table: pd.DataFrame, shapes: np.ndarray) -> gpd.GeoDataFrame:
+        return gpd.GeoDataFrame(
+            table.reset_index(drop=True), geometry=gpd.GeoSeries(shapes, crs=self._crs)
+        )
+
+    def _projected(self, shapes: np.ndarray) -> np.ndarray:
+        return gpd.GeoSeries(shapes, crs=self._study.metric_crs).to_crs(self._crs).to_numpy()
+
+    def _points(self, xy: Floats) -> np.ndarray:
+        points = np.where(np.isnan(xy[:, 0]), None, shapely.points(xy))
+        return points if self._crs is None else self._projected(points)
+
+    @cached_property
+    def _areas(self) -> np.ndarray:
+        """Each zone's polygon, or for a point the land that is nearer to it than to the others."""
+        areas = np.array(self._zones.geometry, object)
+        is_point = shapely.get_dimensions(areas) < 2
+        if is_point.any():
+            points = shapely.points(self._zones.xy)
+            everywhere = shapely.multipoints(np.unique(self._zones.xy, axis=0))
+            spacing = np.ptp(self._zones.xy, axis=0).max() / np.sqrt(len(points)) or 1_000
+            land = everywhere.convex_hull.buffer(spacing / 2)
+            cells = shapely.get_parts(shapely.voronoi_polygons(everywhere, extend_to=land))
+            cells = shapely.make_valid(cells) if len(cells) else np.array([land])
+            own = shapely.STRtree(cells).nearest(points[is_point])
+            areas[is_point] = shapely.make_valid(
+                self._projected(shapely.intersection(cells[own], land))
+            )
+        return areas
+
+    def _catchments(self, schools: pd.DataFrame, zones: pd.DataFrame) -> gpd.GeoDataFrame:
+        members = {id_: rows for id_, rows in zones.groupby("main_school").indices.items() if id_}
+        table = schools.set_index("id").loc[list(members), ["name"]].reset_index()
+        table["zones"] = [len(rows) for rows in members.values()]
+        table["students"] = [zones["students"].iloc[rows].sum() for rows in members.values()]
+        shapes = [shapely.union_all(self._areas[rows]) for rows in members.values()]
+        return self._layer(table, np.array(shapes, object))

@@ -1,0 +1,128 @@
+"""A solved plan as its entry in summary.json. docs/outputs.md describes the keys."""
+
+from typing import Any
+
+import numpy as np
+
+from schoolloc_gis.analysis.cases import Outcome
+from schoolloc_gis.analysis.tables import actions, weighted_mean, welfare_change
+from schoolloc_gis.arrays import ratio, sum_by
+from schoolloc_gis.search import objective as figure
+from schoolloc_gis.search.breaches import list_breaches
+from schoolloc_gis.search.objective import objective_terms, quality_gain
+from schoolloc_gis.search.optimise import Optimum
+from schoolloc_gis.search.scoring import Scored
+from schoolloc_gis.study.model import Study
+
+MINUTE_BINS = list(range(0, 65, 5))
+NOTICEABLE_MINUTES = 1.0
+ACTIONS = ("keep", "close", "open", "grow", "shrink")
+
+
+def summarise(outcome: Outcome) -> dict[str, Any]:
+    """Every figure of a plan that is not by zone."""
+    case, scored, journeys = outcome.case, outcome.scored, outcome.journeys
+    study, market, figures = case.study, case.problem.market, scored.figures
+    seats = market.capacity[np.arange(len(scored.plan)), scored.plan]
+    travelling, done = journeys.students.sum(axis=0), actions(outcome)
+    subsidy = float((journeys.students * journeys.subsidy).sum())
+    cost, travel, size, multigrade = objective_terms(case.problem.goal, figures)
+    return {
+        "objective": scored.objective,
+        "cost": figures[figure.COST],
+        "mean_minutes": scored.mean_minutes,
+        "settled": scored.settled,
+        "flipping_schools": [study.sites.ids[j] for j in np.flatnonzero(scored.state.flips)],
+        "admissible": scored.admissible,
+        "rules_broken": [
+            {"rule": breach.rule, "ids": breach.ids, **breach.note.as_json()}
+            for breach in list_breaches(study, case.problem, scored)
+        ],
+        "rules": case.scenario.model_dump(mode="json", exclude_defaults=True),
+        "terms": {
+            "cost": cost,
+            "travel": travel,
+            "size": size,
+            "multigrade": multigrade,
+            "quality": quality_gain(case.problem.goal, travel, size, multigrade),
+        },
+        "costs": {
+            "operating": figures[figure.COST] - figures[figure.INVESTMENT] - subsidy,
+            "change": figures[figure.INVESTMENT],
+            "subsidy": subsidy,
+        },
+        "open_schools": int(np.count_nonzero(scored.plan)),
+        "actions": {action: int((done == action).sum()) for action in ACTIONS},
+        "seats": seats.sum(),
+        "stranded": figures[figure.STRANDED],
+        "above_capacity": np.maximum(scored.state.enrolment - seats, 0).sum(),
+        "over_limit": figures[figure.OVER_LIMIT],
+        **{
+            key: value
+            for key, value in _students(outcome, slice(None)).items()
+            if key != "mean_minutes"
+        },
+        "groups": {
+            name: _students(outcome, slice(h, h + 1))
+            for h, name in enumerate(study.settings.groups)
+        },
+        "minutes_histogram": np.histogram(
+            journeys.trips.minutes, [*MINUTE_BINS, np.inf], weights=travelling
+        )[0].tolist(),
+        "schools": {
+            id_: {"type": study.type_names[kind], "enrolment": enrolment}
+            for id_, kind, enrolment in zip(
+                study.sites.ids, scored.plan, scored.state.enrolment.tolist(), strict=True
+            )
+        },
+    }
+
+
+def summarise_search(study: Study, optimum: Optimum, bound: float | None) -> dict[str, Any]:
+    """How a plan was found, how far from the optimum it can be, and its runners-up."""
+    best = optimum.plans[0]
+    return {
+        "stopped_by": optimum.stopped_by,
+        "proven_optimal": optimum.is_proven,
+        "lower_bound": bound,
+        "gap": None if bound is None else best.objective - bound,
+        "plans_solved": optimum.solves,
+        "history": [
+            {"plans_solved": solves, "objective": value} for solves, _, value in optimum.history
+        ],
+        "alternatives": [_alternative(study, other, best) for other in optimum.plans[1:]],
+    }
+
+
+def _alternative(study: Study, other: Scored, best: Scored) -> dict[str, Any]:
+    return {
+        "objective": other.objective,
+        "cost": other.figures[figure.COST],
+        "mean_minutes": other.mean_minutes,
+        "differences": {
+            study.sites.ids[j]: study.type_names[other.plan[j]]
+            for j in np.flatnonzero(other.plan != best.plan)
+        },
+    }
+
+
+def _students(outcome: Outcome, groups: slice) -> dict[str, Any]:
+    """How some groups fare."""
+    journeys, modes = outcome.journeys, outcome.case.study.settings.modes
+    students, flows = outcome.case.problem.market.students[:, groups], journeys.students[groups]
+    change, placed = welfare_change(outcome)[:, groups], flows.sum()
+    was_stranded, is_stranded = (
+        np.isnan(o.journeys.welfare[:, groups]) for o in (outcome.before, outcome)
+    )
+    shares = ratio(sum_by(journeys.trips.mode, flows.sum(axis=0), len(modes)), placed, 0.0)
+    return {
+        "students": students.sum(),
+        "mean_minutes": float(ratio((flows * journeys.trips.minutes).sum(), placed)),
+        "mean_paid": float(ratio((flows * journeys.paid[groups]).sum(), placed)),
+        "mode_shares": dict(zip(modes, shares.tolist(), strict=True)),
+        "over_time": (flows * journeys.over_time[groups]).sum(),
+        "over_budget": (flows * journeys.over_budget[groups]).sum(),
+        "welfare_change": float(weighted_mean(change, students)),
+        "better_off": students[(change > NOTICEABLE_MINUTES) | (was_stranded & ~is_stranded)].sum(),
+        "worse_off": students[(change < -NOTICEABLE_MINUTES) | (is_stranded & ~was_stranded)].sum(),
+    }

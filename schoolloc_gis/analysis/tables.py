@@ -1,0 +1,144 @@
+"""A solved plan as tables of schools, zones and flows. docs/outputs.md describes the columns."""
+
+import numpy as np
+import pandas as pd
+
+from schoolloc_gis.analysis.cases import Outcome
+from schoolloc_gis.arrays import Floats, ranks_within, ratio, sum_by
+
+LEAST_FLOW = 0.001
+"""Smaller flows, in students, are left out of the table of flows."""
+
+
+def actions(outcome: Outcome) -> np.ndarray:
+    """What a plan does at each site."""
+    problem, plan = outcome.case.problem, outcome.scored.plan
+    sites, today = np.arange(len(plan)), problem.today
+    added = problem.market.capacity[sites, plan] - problem.market.capacity[sites, today]
+    conditions = {
+        "unused": (today == 0) & (plan == 0),
+        "keep": today == plan,
+        "open": today == 0,
+        "close": plan == 0,
+        "grow": (added > 0) | ((added == 0) & (plan > today)),
+    }
+    return np.select(list(conditions.values()), list(conditions), "shrink")
+
+
+def school_table(outcome: Outcome) -> pd.DataFrame:
+    """One row for each site."""
+    study, problem, scored = outcome.case.study, outcome.case.problem, outcome.scored
+    plan, state, journeys = scored.plan, scored.state, outcome.journeys
+    sites, types = np.arange(len(plan)), np.array(study.type_names, object)
+    seats, groups = problem.market.capacity[sites, plan], list(study.settings.groups)
+    by_group = [sum_by(journeys.trips.site, students, len(plan)) for students in journeys.students]
+    minutes = sum_by(
+        journeys.trips.site, journeys.students.sum(axis=0) * journeys.trips.minutes, len(plan)
+    )
+    return pd.DataFrame(
+        {
+            "id": study.sites.ids,
+            "name": study.sites.names,
+            "action": actions(outcome),
+            "type_before": types[problem.today],
+            "type": types[plan],
+            "performance": study.sites.performance,
+            "capacity_before": problem.market.capacity[sites, problem.today],
+            "capacity": seats,
+            "roll": study.sites.enrolment,
+            "enrolment_before": outcome.before.scored.state.enrolment,
+            "enrolment": state.enrolment,
+            **{
+                f"students_{group}": students
+                for group, students in zip(groups, by_group, strict=True)
+            },
+            "utilisation": ratio(state.enrolment, seats),
+            "mean_minutes": ratio(minutes, state.enrolment),
+            "size_label": np.where(plan > 0, types[state.size_label], ""),
+            "majority": np.where(plan > 0, np.array(groups, object)[state.majority], ""),
+            "unsettled": state.flips > 0,
+        }
+    )
+
+
+def welfare_change(outcome: Outcome) -> Floats:
+    """By zone and group, the change in expected utility, in minutes off each trip.
+
+    NaN where students are stranded, are sent to schools, or do not mind time.
+    """
+    per_minute = np.array(
+        [-(group.time or 0) for group in outcome.case.study.settings.groups.values()]
+    )
+    change = ratio(outcome.journeys.welfare - outcome.before.journeys.welfare, per_minute)
+    return change if outcome.assigned is None else change * np.nan
+
+
+def weighted_mean(values: Floats, weights: Floats, axis: int | None = None) -> Floats:
+    """The mean of the values that are known, or NaN if none is."""
+    weights = np.where(np.isnan(values), 0, weights)
+    return ratio(np.nansum(values * weights, axis=axis), weights.sum(axis=axis))
+
+
+def zone_table(outcome: Outcome) -> pd.DataFrame:
+    """One row for each zone."""
+    study, journeys = outcome.case.study, outcome.journeys
+    students, trips = outcome.case.problem.market.students, journeys.trips
+    minutes, travelling = outcome.scored.state.zone_minutes, journeys.students.sum(axis=0)
+
+    def by_zone(values: Floats) -> Floats:
+        return sum_by(trips.zone, values, len(students))
+
+    pairs, pair = np.unique(np.column_stack([trips.zone, trips.site]), axis=0, return_inverse=True)
+    flow = sum_by(pair.ravel(), travelling, len(pairs))
+    largest = (ranks_within(pairs[:, 0], -flow) == 0) & (flow > 0)
+    main_school = np.full(len(students), "", object)
+    main_school[pairs[largest, 0]] = np.array(study.sites.ids, object)[pairs[largest, 1]]
+    change, groups = welfare_change(outcome), list(enumerate(study.settings.groups))
+    return pd.DataFrame(
+        {
+            "id": study.zones.ids,
+            "name": study.zones.names,
+            "students": students.sum(axis=1),
+            **{f"students_{group}": students[:, h] for h, group in groups},
+            "mean_minutes": minutes,
+            "minutes_change": minutes - outcome.before.scored.state.zone_minutes,
+            **{
+                f"share_{mode}": ratio(by_zone(travelling * (trips.mode == m)), by_zone(travelling))
+                for m, mode in enumerate(study.settings.modes)
+            },
+            "main_school": main_school,
+            "over_time": by_zone((journeys.students * journeys.over_time).sum(axis=0)),
+            "over_budget": by_zone((journeys.students * journeys.over_budget).sum(axis=0)),
+            "stranded": np.isnan(minutes) * students.sum(axis=1),
+            "welfare_change": weighted_mean(change, students, axis=1),
+            **{f"welfare_change_{group}": change[:, h] for h, group in groups},
+        }
+    )
+
+
+def flow_table(outcome: Outcome) -> pd.DataFrame:
+    """One row for each zone and school between which students travel."""
+    study, journeys = outcome.case.study, outcome.journeys
+    trips, groups, modes = journeys.trips, study.settings.groups, study.settings.modes
+    keys, pair = np.unique(trips.zone * len(study.sites.ids) + trips.site, return_inverse=True)
+    zone, site = np.divmod(keys, len(study.sites.ids))
+    split = np.zeros((len(groups), len(modes), len(keys)))
+    split[:, trips.mode, pair] = journeys.students
+    total = split.sum(axis=(0, 1))
+    columns = {
+        "zone": np.array(study.zones.ids, object)[zone],
+        "site": np.array(study.sites.ids, object)[site],
+        "students": total,
+        "minutes": ratio(
+            sum_by(pair, journeys.students.sum(axis=0) * trips.minutes, len(keys)), total
+        ),
+    }
+    columns |= {f"students_{group}": split[h].sum(axis=0) for h, group in enumerate(groups)}
+    columns |= {f"by_{mode}": split[:, m].sum(axis=0) for m, mode in enumerate(modes)}
+    if len(groups) > 1:
+        columns |= {
+            f"{group}_by_{mode}": split[h, m]
+            for h, group in enumerate(groups)
+            for m, mode in enumerate(modes)
+        }
+    return pd.DataFrame({name: values[total >= LEAST_FLOW] for name, values in columns.items()})

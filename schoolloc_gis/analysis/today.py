@@ -1,0 +1,123 @@
+"""Today's schools: placed by set covering where there are none, and checked against the students."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from schoolloc_gis.arrays import Ints, least_by
+from schoolloc_gis.errors import InputError
+from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.search.breaches import cover_gap
+from schoolloc_gis.search.cover import fewest_sites, sized_plan
+from schoolloc_gis.search.problem import minutes_by_mode
+from schoolloc_gis.study import defaults
+from schoolloc_gis.study.model import Study
+from schoolloc_gis.study.settings import Reach
+from schoolloc_gis.study.travel_table import TravelMatrix
+
+
+def with_covering_schools(study: Study, matrix: TravelMatrix, findings: Findings) -> Study:
+    """A study with no schools, given those of the set-covering start as today's."""
+    plan, reach, is_exact = covering_plan(study, matrix)
+    findings.assume(
+        "Today's schools are not real ones. Set covering placed {count}, so that every zone has "
+        "one within {minutes:g} minutes by {mode} and every student a seat.",
+        count=int(np.count_nonzero(plan)),
+        minutes=reach.minutes,
+        mode=str(reach.mode),
+    )
+    if not is_exact:
+        findings.assume(
+            "The covering sites are the best found; the study is too large for a proof."
+        )
+    settings = study.settings.model_copy(update={"cover": reach})
+    return replace(study, settings=settings, sites=replace(study.sites, today=plan))
+
+
+def covering_plan(study: Study, matrix: TravelMatrix) -> tuple[Ints, Reach, bool]:
+    """The set-covering plan, the limit it keeps, and whether it is proven the best."""
+    settings, sites, students = study.settings, study.sites, study.zones.students.sum(axis=1)
+    seats = np.array([0, *(kind.capacity for kind in settings.types.values())]) * sites.allowed
+    usable = seats.any(axis=1) & ~sites.is_locked
+    reach = settings.cover
+    if reach is None:
+        worst = worst_minutes(study, matrix, usable)
+        minutes = (
+            max(defaults.COVER_MINUTES, np.ceil(worst))
+            if np.isfinite(worst)
+            else defaults.COVER_MINUTES
+        )
+        reach = Reach(minutes=float(minutes), mode=defaults.cover_mode(settings))
+    if gap := cover_gap(study, matrix, reach, students, usable):
+        raise InputError(
+            f"Set covering cannot place today's schools: {gap} Set [cover] minutes and mode."
+        )
+    zone, site, trip = minutes_by_mode(study, matrix, reach)
+    zone, site, trip = zone[usable[site]], site[usable[site]], trip[usable[site]]
+    chosen, is_exact = fewest_sites(zone, site, trip, reach.minutes, students, len(seats))
+    return sized_plan(zone, site, trip, students, chosen, seats * usable[:, None]), reach, is_exact
+
+
+def worst_minutes(study: Study, matrix: TravelMatrix, among: np.ndarray) -> float:
+    """The longest trip of any zone with students to the nearest of some sites, by the cover mode."""
+    zone, site, minutes = minutes_by_mode(
+        study, matrix, Reach(minutes=1, mode=defaults.cover_mode(study.settings))
+    )
+    nearest = least_by(zone[among[site]], minutes[among[site]], len(study.zones.ids))
+    return float(nearest[study.zones.students.any(axis=1)].max())
+
+
+def with_default_scenarios(study: Study, matrix: TravelMatrix) -> Study:
+    """The study, with the usual scenarios if it names none."""
+    if study.settings.scenarios:
+        return study
+    is_open = study.sites.today > 0
+    scenarios = defaults.default_scenarios(
+        study.settings,
+        int(is_open.sum()),
+        float(study.zones.students.sum()),
+        worst_minutes(study, matrix, is_open),
+    )
+    return replace(study, settings=study.settings.model_copy(update={"scenarios": scenarios}))
+
+
+def seats_today(study: Study) -> float:
+    """The seats in today's schools."""
+    by_type = np.array([0, *(kind.capacity for kind in study.settings.types.values())])[
+        study.sites.today
+    ]
+    return float(np.where(np.isnan(study.sites.capacity), by_type, study.sites.capacity).sum())
+
+
+def warn_about_today(study: Study, matrix: TravelMatrix, findings: Findings) -> None:
+    """Note what is amiss between today's schools and students, short of solving anything."""
+    students, is_open = study.zones.students.sum(axis=1), study.sites.today > 0
+    total, seats, rolls = (
+        float(students.sum()),
+        seats_today(study),
+        float(np.nansum(study.sites.enrolment[is_open])),
+    )
+    if seats < total - 0.5:
+        findings.warn(
+            "Today's schools have {seats:,.0f} seats for {students:,.0f} students.",
+            seats=seats,
+            students=total,
+        )
+    if rolls and not 0.9 < rolls / total < 1.1:
+        findings.warn(
+            "The schools' rolls add up to {rolls:,.0f}, but {students:,.0f} students live in the zones. "
+            "The model counts only those, so schools may be fuller or emptier than it shows.",
+            rolls=rolls,
+            students=total,
+        )
+    reached = np.isin(np.arange(len(students)), matrix.zone[is_open[matrix.site]])
+    if (stranded := (students > 0) & ~reached).any():
+        findings.warn(
+            "Zones that reach no school today: {ids}.",
+            ids=listing(np.array(study.zones.ids)[stranded]),
+        )
+    if (unreached := is_open & ~np.isin(np.arange(len(is_open)), matrix.site)).any():
+        findings.warn(
+            "Schools that no zone reaches: {ids}.",
+            ids=listing(np.array(study.sites.ids)[unreached]),
+        )

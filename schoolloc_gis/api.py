@@ -1,0 +1,200 @@
+"""The public functions. Each command of `schoolloc` calls one of them.
+
+Heavy packages are imported inside the functions, so that help and mistakes in a study file are quick.
+"""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+from schoolloc_gis.errors import InputError
+from schoolloc_gis.progress import Progress, silent
+from schoolloc_gis.result import Result
+
+if TYPE_CHECKING:
+    import geopandas
+    import networkx
+    import pandas
+
+StrPath: TypeAlias = str | PathLike[str]
+StudySource: TypeAlias = StrPath | Mapping[str, Any]
+"""A study file, or its content as a dictionary, with paths relative to the working folder."""
+Layer: TypeAlias = "StrPath | geopandas.GeoDataFrame | pandas.DataFrame | None"
+RoadLayer: TypeAlias = "StrPath | geopandas.GeoDataFrame | networkx.Graph | None"
+
+
+def demo(
+    out: StrPath,
+    *,
+    sample: Literal["coquimbo", "rural"] = "coquimbo",
+    language: Literal["en", "es"] | None = None,
+    report: bool = True,
+    progress: Progress = silent,
+) -> Result:
+    """Copy a sample study into a folder, and run it there. Needs no network."""
+    from schoolloc_gis.pipeline.samples import copy_sample
+
+    return run(
+        copy_sample(sample, Path(out)), out, language=language, report=report, progress=progress
+    )
+
+
+def matrix(
+    study: StudySource,
+    out: StrPath | None = None,
+    *,
+    diagnostics: StrPath | None = None,
+    zones: Layer = None,
+    schools: Layer = None,
+    roads: RoadLayer = None,
+    progress: Progress = silent,
+) -> "pandas.DataFrame":
+    """The travel table: `zone, site, mode, minutes, cost, km`, with no row for a trip not made.
+
+    Args:
+        study: The study.
+        out: A .csv or .parquet file to write it to.
+        diagnostics: A .gpkg file for the connectors, far-off points and disconnected roads.
+        zones: Zones in place of the study's file.
+        schools: Schools, likewise.
+        roads: Roads, likewise.
+        progress: Called with each step and the share of it that is done.
+
+    Returns:
+        Minutes and km one way, and cost per year. `attrs["warnings"]` lists any warnings.
+    """
+    from schoolloc_gis.pipeline.prepare import make_request, prepare_travel
+
+    for path, suffixes in ((out, (".csv", ".parquet")), (diagnostics, (".gpkg",))):
+        if path and Path(path).suffix.lower() not in suffixes:
+            raise InputError(f"{path}: the name must end in {' or '.join(suffixes)}.")
+    prepared = prepare_travel(
+        make_request(study, zones=zones, schools=schools, roads=roads), progress
+    )
+    from schoolloc_gis.pipeline.export import export_matrix
+
+    table = export_matrix(prepared, _path(out), _path(diagnostics))
+    table.attrs["warnings"] = [str(note) for note in prepared.findings.warnings]
+    return table
+
+
+def evaluate(
+    study: StudySource,
+    out: StrPath | None = None,
+    *,
+    plan: StrPath | Mapping[str, str] | None = None,
+    scenario: str | None = None,
+    zones: Layer = None,
+    schools: Layer = None,
+    roads: RoadLayer = None,
+    language: Literal["en", "es"] | None = None,
+    report: bool = True,
+    progress: Progress = silent,
+) -> Result:
+    """Predict who attends where, for today's schools and for a plan.
+
+    Args:
+        study: The study.
+        out: The folder to write to. Nothing is written without one.
+        plan: A CSV file of `id, type`, or types by id. Sites left out stay as they are. A plan
+            that breaks a rule is scored all the same, with a warning.
+        scenario: The scenario whose subsidy, demand and rules apply.
+        zones: Zones in place of the study's file.
+        schools: Schools, likewise.
+        roads: Roads, likewise.
+        language: The language of the report, in place of the study's.
+        report: Whether to write the report, figures and QGIS project.
+        progress: Called with each step and the share of it that is done.
+    """
+    from schoolloc_gis.pipeline.prepare import make_request, prepare
+
+    request = make_request(study, zones=zones, schools=schools, roads=roads)
+    prepared = prepare(request.overridden("output", language=language), progress)
+    from schoolloc_gis.pipeline import solve
+
+    changes = plan if isinstance(plan, Mapping) else _path(plan)
+    return solve.evaluate(prepared, changes, scenario, _path(out), report, progress)
+
+
+def run(
+    study: StudySource,
+    out: StrPath | None = None,
+    *,
+    scenarios: Sequence[str] | None = None,
+    method: Literal["tabu", "paper", "exact"] | None = None,
+    seed: int | None = None,
+    time_limit: float | None = None,
+    zones: Layer = None,
+    schools: Layer = None,
+    roads: RoadLayer = None,
+    language: Literal["en", "es"] | None = None,
+    report: bool = True,
+    progress: Progress = silent,
+) -> Result:
+    """Find the best plan for each scenario.
+
+    Args:
+        study: The study.
+        out: The folder to write to. Nothing is written without one.
+        scenarios: The names of the scenarios to run; all by default.
+        method: The search, in place of the study's `[search] method`.
+        seed: Likewise, the seed.
+        time_limit: Likewise, the seconds of search per scenario.
+        zones: Zones in place of the study's file.
+        schools: Schools, likewise.
+        roads: Roads, likewise.
+        language: The language of the report, in place of the study's.
+        report: Whether to write the report, figures and QGIS project.
+        progress: Called with each step and the share of it that is done.
+
+    Raises:
+        NoAdmissiblePlanError: A scenario has no admissible plan. The others have been written.
+        KeyboardInterrupt: On Ctrl-C, after writing the best plans so far.
+    """
+    from schoolloc_gis.pipeline.prepare import make_request, prepare
+
+    request = make_request(study, zones=zones, schools=schools, roads=roads)
+    request = request.overridden("search", method=method, seed=seed, time_limit=time_limit)
+    prepared = prepare(request.overridden("output", language=language), progress)
+    from schoolloc_gis.pipeline import solve
+
+    names = [scenarios] if isinstance(scenarios, str) else scenarios
+    return solve.run(prepared, names, _path(out), report, progress)
+
+
+def report(
+    folder: StrPath,
+    *,
+    language: Literal["en", "es"] | None = None,
+    min_flow: float | None = None,
+    formats: Sequence[Literal["shp", "geojson"]] | None = None,
+    progress: Progress = silent,
+) -> Result:
+    """Draw a result folder's report, figures, tables and QGIS project again, without solving.
+
+    `language`, `min_flow` and `formats` stand in for the study's `[output]` settings.
+    """
+    from schoolloc_gis.pipeline.export import redraw
+
+    return redraw(
+        Path(folder), {"language": language, "min_flow": min_flow, "formats": formats}, progress
+    )
+
+
+def read_result(folder: StrPath) -> Result:
+    """Read a result folder."""
+    from schoolloc_gis.outputs import store
+
+    return store.read_result(Path(folder))
+
+
+def generate(out: StrPath, *, zones: int = 45, sites: int | None = None, seed: int = 0) -> Path:
+    """Write a synthetic district, with a site in every zone by default. Gives its study file."""
+    from schoolloc_gis.synthetic import write_district
+
+    return write_district(Path(out), zones, zones if sites is None else sites, seed)
+
+
+def _path(path: StrPath | None) -> Path | None:
+    return None if path is None else Path(path)

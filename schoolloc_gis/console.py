@@ -1,0 +1,147 @@
+"""What the command line shows: progress and messages on stderr, results on stdout."""
+
+import json
+import logging
+import os
+import sys
+import traceback
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import typer
+
+from schoolloc_gis.errors import SchoollocError
+from schoolloc_gis.result import Result
+
+CANCELLED = 130
+
+
+class Console(logging.Handler):
+    """Reports in one of the styles `bar`, `plain`, `json` and `none`. Also shows our log."""
+
+    def __init__(self, style: str, cleanup: ExitStack) -> None:
+        super().__init__(logging.WARNING)
+        self.style = ("bar" if sys.stderr.isatty() else "plain") if style == "auto" else style
+        self._last, self._bar = ("", -1.0), None
+        if self.style == "bar":
+            from rich import console, progress
+
+            columns = (
+                progress.TextColumn("{task.description}", markup=False),
+                progress.BarColumn(),
+                progress.TimeElapsedColumn(),
+            )
+            self._bar = progress.Progress(
+                *columns,
+                console=console.Console(stderr=True),
+                transient=True,
+                redirect_stdout=False,
+            )
+            self._task = self._bar.add_task("Starting", total=None)
+            cleanup.callback(self._bar.stop)
+
+    def progress(self, step: str, done: float) -> None:
+        """See `Progress`."""
+        is_new = step != self._last[0]
+        if not is_new and done < self._last[1] + 0.01:
+            return
+        self._last = step, done
+        if self._bar:
+            self._bar.start()
+            self._bar.update(self._task, description=step, total=1, completed=done)
+        elif self.style == "json":
+            self._event("progress", step=step, done=round(done, 3))
+        elif self.style == "plain" and is_new:
+            typer.echo(f"{step}...", err=True)
+
+    def tell(self, kind: str, message: str) -> None:
+        """Show a warning or an error."""
+        self._pause()
+        if self.style == "json":
+            self._event(kind, message=message)
+        else:
+            typer.echo(f"{kind.capitalize()}: {message}", err=True)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        """Show a log record as a warning."""
+        self.tell("warning", record.getMessage())
+
+    def print(self, *lines: str) -> None:
+        """Show a command's answer."""
+        self._pause()
+        typer.echo("\n".join(lines))
+
+    def warn(self, warnings: Iterable[str]) -> None:
+        """Show warnings."""
+        for warning in warnings:
+            self.tell("warning", warning)
+
+    def show(self, result: Result) -> None:
+        """Show a result's warnings, its plans side by side, and where it is."""
+        summary = result.summary
+        self.warn(note["text"] for note in summary["warnings"])
+        rows = [("scenario", "schools", "closed", "yearly cost", "minutes", "objective")]
+        for name, plan in summary["scenarios"].items():
+            figures = (
+                f"{plan['cost']:,.0f}",
+                f"{plan['mean_minutes']:.1f}",
+                f"{plan['objective']:.4f}",
+            )
+            rows.append((name, str(plan["open_schools"]), str(plan["actions"]["close"]), *figures))
+            for rule in plan["rules_broken"]:
+                self.tell("warning", f"{name} breaks the rule {rule['rule']}. {rule['text']}")
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = [
+            "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
+            for row in rows
+        ]
+        if count := len(summary["assumptions"]):
+            lines.append(
+                f"\nAssumptions made: {count}. The report and `schoolloc check` list them."
+            )
+        if result.folder:
+            report = result.folder / "report.html"
+            lines.append(f"Open {report}" if report.exists() else f"Results are in {result.folder}")
+        self.print(*lines)
+
+    def _pause(self) -> None:
+        if self._bar:
+            self._bar.stop()
+
+    def _event(self, event: str, **content: Any) -> None:
+        typer.echo(json.dumps({"event": event, **content}), err=True)
+
+
+@contextmanager
+def reporting(style: str = "auto") -> Iterator[Console]:
+    """Run a command, and turn whatever ends it into a message and an exit code."""
+    with ExitStack() as cleanup:
+        console, log = Console(style, cleanup), logging.getLogger("schoolloc_gis")
+        log.addHandler(console)
+        cleanup.callback(log.removeHandler, console)
+        try:
+            yield console
+        except SchoollocError as error:
+            console.tell("error", str(error))
+            raise typer.Exit(error.exit_code) from None
+        except KeyboardInterrupt as interrupt:
+            console.tell("cancelled", str(interrupt) or "Nothing was written.")
+            raise typer.Exit(CANCELLED) from None
+        except typer.Exit:
+            raise
+        except Exception as error:  # noqa: BLE001
+            console.tell("error", describe_failure(error))
+            raise typer.Exit(1) from None
+
+
+def describe_failure(error: Exception) -> str:
+    """A message for an error that we did not foresee."""
+    if os.environ.get("SCHOOLLOC_DEBUG"):
+        return "".join(traceback.format_exception(error))
+    if isinstance(error, MemoryError):
+        return "The computer ran out of memory. Close other programs, or use fewer zones or sites."
+    return (
+        f"Something went wrong in schoolloc-gis ({type(error).__name__}: {error}). Please report it. "
+        "Setting the environment variable SCHOOLLOC_DEBUG=1 shows where."
+    )

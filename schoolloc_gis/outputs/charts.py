@@ -1,0 +1,28 @@
+"""The axes of the report's small charts, which its templates draw as SVG."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from matplotlib.ticker import MaxNLocator
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Maps values onto a stretch of a chart."""
+
+    ticks: list[float]
+    start: float
+    end: float
+
+    def __call__(self, value: float) -> float:
+        """A value's position."""
+        share = (value - self.ticks[0]) / (self.ticks[-1] - self.ticks[0])
+        return round(self.start + share * (self.end - self.start), 1)
+
+
+def axis(values: Iterable[float], start: float, end: float, *, whole: bool = False) -> Axis:
+    """An axis with round ticks that takes in some values."""
+    low, high = min(known := list(values)), max(known)
+    locator = MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole)
+    ticks = locator.tick_values(low, high if high > low + 1e-9 else low + 1)
+    return Axis([round(float(tick), 9) for tick in ticks], start, end)

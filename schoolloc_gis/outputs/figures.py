@@ -1,0 +1,360 @@
+"""Each plan's map for print, as PNG and PDF."""
+
+import math
+import textwrap
+import warnings
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.path import Path as Outline
+from matplotlib.patheffects import withStroke
+from matplotlib.textpath import TextPath
+
+from schoolloc_gis.outputs import symbols, wording
+from schoolloc_gis.outputs.language import Language
+from schoolloc_gis.progress import Progress
+from schoolloc_gis.result import Result, all_plans
+from schoolloc_gis.study.positions import local_crs
+
+STYLE: dict[Any, Any] = {
+    "text.parse_math": False,
+    "font.size": 8.5,
+    "text.color": symbols.INK,
+    "pdf.fonttype": 42,
+    "font.family": "DejaVu Sans",
+}
+_MAP_INCHES, _LEGEND_INCHES, _MARGIN = 7.4, 2.3, 0.3
+
+
+def write_figures(result: Result, say: Language, folder: Path, progress: Progress) -> None:
+    """Draw every plan, if the study has coordinates."""
+    if "origins" not in result.layers:
+        return
+    folder.mkdir()
+    drawer, plans = _Drawer(result, say), all_plans(result)
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "Glyph .* missing"
+        )  # a name in a script that the font lacks
+        for number, name in enumerate(plans):
+            progress("Drawing maps", number / len(plans))
+            save_figure(drawer.draw(name), folder / name)
+
+
+def save_figure(figure: Figure, stem: Path) -> None:
+    """Save a figure in both formats, the same bytes each time."""
+    figure.savefig(f"{stem}.png", dpi=200, pil_kwargs={"compress_level": 3})
+    figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
+
+
+class _Drawer:
+    """Holds what all of a result's maps share."""
+
+    def __init__(self, result: Result, say: Language) -> None:
+        self.result, self.say = result, say
+        self.crs = local_crs(result.layers["origins"].geometry)
+        zones, self.origins = (
+            self._shapes("baseline_zones"),
+            shapely.get_coordinates(self._shapes("origins")),
+        )
+        self.sites = shapely.bounds(self._shapes("baseline_schools"))[:, :2]
+        corners = np.vstack([shapely.total_bounds(zones).reshape(2, 2), self.sites])
+        low, high = np.nanmin(corners, axis=0), np.nanmax(corners, axis=0)
+        longest = max((high - low).max(), 1_000)
+        self.centre, self.span = (
+            (low + high) / 2,
+            1.08 * np.maximum(high - low, [0.55 * longest, 0.75 * longest]),
+        )
+        self.is_area = shapely.get_dimensions(zones) == 2
+        self.outlines = [
+            _outline(shape) for shape in shapely.simplify(zones[self.is_area], longest / 4_000)
+        ]
+        self.roads = {}
+        if "roads" in result.layers:
+            lines, ranks = self._shapes("roads"), result.layers["roads"]["rank"].to_numpy()
+            self.roads = {
+                rank: _path_of(lines[ranks == rank])
+                for rank in symbols.ROADS
+                if (ranks == rank).any()
+            }
+        schools = max(plan["open_schools"] for plan in all_plans(result).values())
+        self.marker_points = float(np.clip(75 / math.sqrt(max(schools, 1)), 3.5, 11))
+
+    def draw(self, name: str) -> Figure:
+        result, say, plan = self.result, self.say, all_plans(self.result)[name]
+        width, height = _MAP_INCHES * self.span / self.span.max()
+        letters = int((width + _LEGEND_INCHES) * 15)
+        sentences = (
+            result.summary["name"],
+            " ".join(wording.rules(result, name, say)),
+            wording.key_figures(result, name, say),
+        )
+        subtitle = [line for sentence in sentences for line in textwrap.wrap(sentence, letters)]
+        page = np.array([width + _LEGEND_INCHES + 2 * _MARGIN, height + 1.2 + 0.19 * len(subtitle)])
+        figure = Figure(figsize=(page[0], page[1]))
+        axes = figure.add_axes(
+            (_MARGIN / page[0], 0.55 / page[1], width / page[0], height / page[1])
+        )
+        axes.set_axis_off()
+        shading = symbols.MINUTES if plan["compared_with"] == name else symbols.MINUTES_CHANGE
+        self._draw_land(axes, name, shading)
+        self._draw_flows(axes, name)
+        self._draw_schools(axes, result.layers[f"{name}_schools"])
+        (west, south), (east, north) = self.centre - self.span / 2, self.centre + self.span / 2
+        axes.set(xlim=(west, east), ylim=(south, north))
+        self._draw_scale_bar(axes)
+        self._draw_legend(axes, name, shading)
+        left = _MARGIN / page[0]
+        figure.text(
+            left, 1 - 0.35 / page[1], say.plan_title(name), size=15, weight="bold", va="center"
+        )
+        figure.text(left, 1 - 0.55 / page[1], "\n".join(subtitle), va="top", linespacing=1.5)
+        figure.text(
+            left,
+            0.12 / page[1],
+            textwrap.fill(wording.credit(result, say), letters * 4 // 3),
+            size=6.5,
+            color=symbols.ORIGIN,
+        )
+        return figure
+
+    def _shapes(self, layer: str) -> np.ndarray:
+        return self.result.layers[layer].geometry.to_crs(self.crs).to_numpy()
+
+    def _draw_land(self, axes: Axes, name: str, shading: symbols.Shading) -> None:
+        values = self.result.layers[f"{name}_zones"][shading.column].to_numpy(float)
+        colours = np.where(
+            np.isnan(values),
+            symbols.PAPER,
+            np.array(shading.colours)[np.digitize(values, shading.breaks)],
+        )
+        thin = min(1, 12 / math.sqrt(len(values)))
+        axes.add_collection(
+            PathCollection(
+                self.outlines,
+                facecolors=colours[self.is_area],
+                edgecolors=symbols.BORDER,
+                linewidths=0.4 * thin,
+            )
+        )
+        if not self.is_area.all():
+            points = self.origins[~self.is_area].T
+            axes.scatter(
+                *points,
+                (26 * thin**1.5) ** 2,
+                colours[~self.is_area],
+                edgecolors=symbols.BORDER,
+                linewidths=0.4 * thin,
+            )
+        for rank, path in self.roads.items():
+            colour, pixels = symbols.ROADS[rank]
+            axes.add_collection(
+                PathCollection(
+                    [path], facecolors="none", edgecolors=colour, linewidths=0.6 * pixels
+                )
+            )
+        axes.scatter(*self.origins.T, 6 * thin**2, symbols.ORIGIN, linewidths=0, zorder=3)
+
+    def _draw_flows(self, axes: Axes, name: str) -> None:
+        flows = self.result.layers[f"{name}_flows"]
+        flows = flows[(flows["students"] >= symbols.min_flow(self.result)) & flows.geometry.notna()]
+        if len(flows):
+            lines = shapely.get_coordinates(flows.geometry.to_crs(self.crs).to_numpy()).reshape(
+                -1, 2, 2
+            )
+            weight = np.minimum(flows["students"].to_numpy() / symbols.heavy_flow(self.result), 1)
+            widths = (0.25 + 1.5 * weight) * self.marker_points / 11
+            axes.add_collection(
+                LineCollection(
+                    list(lines),
+                    colors=symbols.FLOW,
+                    alpha=symbols.flow_opacity(weight, len(flows)),
+                    linewidths=widths,
+                    capstyle="round",
+                    zorder=2,
+                )
+            )
+
+    def _draw_schools(self, axes: Axes, schools: pd.DataFrame) -> None:
+        points, colours = (
+            self.marker_points,
+            schools["performance"].map(symbols.grade_colours(self.result)),
+        )
+        closed = (schools["action"] == "close").to_numpy()
+        halo = [withStroke(linewidth=points / 3.2, foreground=symbols.PAPER)]
+        axes.scatter(
+            *self.sites[closed].T,
+            (0.6 * points) ** 2,
+            symbols.CLOSED,
+            marker="x",
+            linewidths=points / 6,
+            zorder=4,
+            path_effects=halo,
+        )
+        for kind, (shape, size) in symbols.type_symbols(self.result).items():
+            if (chosen := (schools["type"] == kind).to_numpy()).any():
+                area = (points * size * _extent(shape)) ** 2
+                axes.scatter(
+                    *self.sites[chosen].T,
+                    area,
+                    list(colours[chosen]),
+                    marker=_marker(shape),
+                    edgecolors=symbols.PAPER,
+                    linewidths=points / 12,
+                    zorder=5,
+                )
+        for action, badge in symbols.BADGES.items():
+            for x, y in self.sites[
+                (schools["action"] == action).to_numpy() & ~np.isnan(self.sites[:, 0])
+            ]:
+                offset = (0.65 * points, 0.65 * points)
+                axes.annotate(
+                    badge,
+                    (x, y),
+                    offset,
+                    textcoords="offset points",
+                    size=0.9 * points,
+                    weight="bold",
+                    ha="center",
+                    va="center",
+                    zorder=6,
+                    path_effects=[withStroke(linewidth=points / 6, foreground=symbols.PAPER)],
+                )
+
+    def _draw_scale_bar(self, axes: Axes) -> None:
+        rough = self.span[0] / 5_000
+        power = 10 ** math.floor(math.log10(rough))
+        km = max(step * power for step in (1, 2, 5) if step * power <= rough)
+        share = 1000 * km / self.span[0]
+        axes.plot(
+            [0, 0, share, share],
+            [0.012, 0.004, 0.004, 0.012],
+            color=symbols.INK,
+            linewidth=1,
+            transform=axes.transAxes,
+            clip_on=False,
+        )
+        axes.text(
+            share + 0.012, 0.002, self.say("{km:g} km", km=km), transform=axes.transAxes, size=7.5
+        )
+
+    def _draw_legend(self, axes: Axes, name: str, shading: symbols.Shading) -> None:
+        result, say = self.result, self.say
+        entries: list[tuple[Any, str]] = []
+        headings = set()
+
+        def heading(text: str) -> None:
+            entries.extend([(Patch(visible=False), "")] * bool(entries))
+            headings.add(len(entries))
+            entries.append((Patch(visible=False), textwrap.fill(text, 24)))
+
+        def dot(marker: Any, colour: str, size: float) -> Line2D:
+            return Line2D(
+                [],
+                [],
+                marker=marker,
+                color=colour,
+                markersize=size,
+                linestyle="none",
+                markeredgewidth=1.8 * (marker == "x"),
+            )
+
+        colours, schools = symbols.grade_colours(result), result.layers[f"{name}_schools"]
+        heading(say("Schools"))
+        for kind, (shape, size) in symbols.type_symbols(result).items():
+            entries.append(
+                (
+                    dot(
+                        _marker(shape),
+                        symbols.PLANNED if len(colours) == 1 else symbols.ORIGIN,
+                        8 * size * _extent(shape),
+                    ),
+                    wording.type_label(result, kind, say),
+                )
+            )
+        for action, sign in {"close": "x", **symbols.BADGES}.items():
+            if (schools["action"] == action).any():
+                marker = (
+                    sign
+                    if action == "close"
+                    else TextPath((0, 0), sign, prop=FontProperties(weight="bold"))
+                )
+                entries.append(
+                    (
+                        dot(
+                            marker if action == "close" else _centred(marker),
+                            symbols.CLOSED if action == "close" else symbols.INK,
+                            6,
+                        ),
+                        say.action(action),
+                    )
+                )
+        if len(colours) > 1:
+            heading(say("Performance"))
+            used = set(schools["performance"][schools["capacity"] > 0])
+            entries += [
+                (dot("o", colour, 8), say.word(grade) or say("not known"))
+                for grade, colour in colours.items()
+                if grade in used
+            ]
+        heading(say.shading_title(shading))
+        entries += [
+            (Patch(facecolor=colour, edgecolor=symbols.BORDER), label)
+            for colour, label in zip(shading.colours, say.class_labels(shading), strict=True)
+        ]
+        heading(say("Trips"))
+        entries.append((dot("o", symbols.ORIGIN, 3), say("where a zone's trips start")))
+        entries.append(
+            (
+                Line2D([], [], color=symbols.FLOW, linewidth=1),
+                say("{low:g} students or more", low=symbols.min_flow(result)),
+            )
+        )
+        handles, labels = zip(*entries, strict=True)
+        legend = axes.legend(
+            handles,
+            [f" {label}" for label in labels],
+            loc="upper left",
+            bbox_to_anchor=(1.01, 1),
+            frameon=False,
+            handlelength=1.4,
+            handletextpad=0.4,
+            labelspacing=0.45,
+            fontsize=8,
+        )
+        for place in headings:
+            legend.get_texts()[place].set(weight="bold", text=labels[place])
+
+
+def _extent(shape: str) -> float:
+    """Matplotlib scales every marker to the same box, which would make squares look largest."""
+    return float(np.abs(symbols.OUTLINES[shape]).max())
+
+
+def _marker(shape: str) -> Outline:
+    return Outline([*symbols.OUTLINES[shape], (0, 0)], closed=True)
+
+
+def _centred(path: Outline) -> Outline:
+    return Outline(
+        np.asarray(path.vertices) - path.get_extents().get_points().mean(axis=0), path.codes
+    )
+
+
+def _outline(shape: Any) -> Outline:
+    return _path_of(shapely.get_rings(shapely.get_parts(shapely.normalize(shape))))
+
+
+def _path_of(lines: np.ndarray) -> Outline:
+    xy, line = shapely.get_coordinates(lines, return_index=True)
+    return Outline(xy, np.where(np.diff(line, prepend=-1) > 0, Outline.MOVETO, Outline.LINETO))

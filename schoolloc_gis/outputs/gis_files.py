@@ -1,0 +1,103 @@
+"""The layers as a styled GeoPackage, and as shapefiles or GeoJSON."""
+
+import re
+import warnings
+from collections.abc import Iterable
+from itertools import count
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element, tostring  # nosec B405: only writes XML
+
+import pandas as pd
+import pyogrio
+import pyogrio.errors
+
+from schoolloc_gis.outputs.language import Language
+from schoolloc_gis.outputs.qgis_styles import style_elements
+from schoolloc_gis.outputs.sheets import write_csv
+from schoolloc_gis.result import Result
+from schoolloc_gis.study.text import fold
+
+_STYLES = "layer_styles"
+
+
+def write_geopackage(result: Result, say: Language, path: Path) -> None:
+    """Write every layer, and the default style of each."""
+    styles = []
+    for name, layer in result.layers.items():
+        write_layer(layer, path, name)
+        if "geometry" in layer:
+            qml = Element("qgis", version="3.22.0", styleCategories="Symbology|Labeling")
+            qml.extend(style_elements(result, name, say))
+            qml.set("labelsEnabled", str(len(qml) - 1))
+            blank = dict.fromkeys(
+                (
+                    "f_table_catalog",
+                    "f_table_schema",
+                    "styleSLD",
+                    "description",
+                    "owner",
+                    "ui",
+                    "update_time",
+                ),
+                "",
+            )
+            own = {
+                "f_table_name": name,
+                "f_geometry_column": "geom",
+                "styleName": name,
+                "useAsDefault": True,
+            }
+            styles.append(blank | own | {"styleQML": tostring(qml, encoding="unicode")})
+    if styles:
+        write_layer(pd.DataFrame(styles), path, _STYLES)
+
+
+def write_layer(layer: pd.DataFrame, path: Path, name: str) -> None:
+    """Add a layer to a GeoPackage, in the version that QGIS 3.22 reads without a warning."""
+    _write(layer, path, layer=name, driver="GPKG", dataset_options={"VERSION": "1.2"})
+
+
+def read_geopackage(path: Path) -> dict[str, pd.DataFrame]:
+    """The layers that `write_geopackage` wrote."""
+    names = [name for name, _ in pyogrio.list_layers(path) if name != _STYLES]
+    return {name: pyogrio.read_dataframe(path, layer=name) for name in names}
+
+
+def write_other_format(result: Result, suffix: str, folder: Path) -> None:
+    """Write each layer that has geometry as `shp` or `geojson`."""
+    folder.mkdir(exist_ok=True)
+    layers = {name: layer for name, layer in result.layers.items() if "geometry" in layer}
+    short = short_names(column for layer in layers.values() for column in layer.columns)
+    for name, layer in layers.items():
+        if suffix == "shp":
+            _write(layer.rename(columns=short), folder / f"{name}.shp", encoding="UTF-8")
+        else:
+            _write(layer.to_crs(4326), folder / f"{name}.geojson")
+    if suffix == "shp":
+        lookup = pd.DataFrame({"short_name": short.values(), "full_name": short.keys()})
+        write_csv(lookup, folder / "field_names.csv", for_excel=True)
+
+
+def short_names(names: Iterable[str]) -> dict[str, str]:
+    """A different name of at most 10 ASCII characters for each name."""
+    short: dict[str, str] = {}
+    for name in sorted(set(names) - {"geometry"}, key=lambda name: (len(name), name)):
+        words = re.findall("[a-z0-9]+", fold(name)) or ["field"]
+        stem = "_".join(words)
+        if len(stem) > 10:
+            stem = "_".join(word[: max(11 // len(words) - 1, 2)] for word in words)[:10]
+        numbered = (stem[: 10 - len(str(n))] + str(n) if n > 1 else stem for n in count(1))
+        short[name] = next(option for option in numbered if option not in short.values())
+    return short
+
+
+def _write(frame: pd.DataFrame, path: Path, **options: Any) -> None:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter(
+                "ignore", RuntimeWarning
+            )  # GDAL's remarks on widths and layer names
+            pyogrio.write_dataframe(frame, path, **options)
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+        raise OSError(str(error).split(": ")[-1]) from error

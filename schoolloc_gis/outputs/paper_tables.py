@@ -1,0 +1,70 @@
+"""The paper's Tables 3 and 4 for the user's study, and the list of actions."""
+
+from typing import Any
+
+import pandas as pd
+
+from schoolloc_gis.result import Result, all_plans
+
+
+def build_tables(result: Result) -> dict[str, pd.DataFrame]:
+    """The tables by name."""
+    plans, changed = all_plans(result), []
+    for name in plans:
+        schools = pd.DataFrame(result.layers[f"{name}_schools"]).drop(
+            columns="geometry", errors="ignore"
+        )
+        changed.append(schools[~schools["action"].isin(["keep", "unused"])].assign(scenario=name))
+    actions = pd.concat([table for table in changed if len(table)] or changed[:1])
+    return {
+        "table3_networks": pd.DataFrame(
+            [_network(result, name, plan) for name, plan in plans.items()]
+        ),
+        "table4_changes": pd.DataFrame(
+            [_changes(name, plan) for name, plan in plans.items() if plan["compared_with"] != name],
+            columns=list(_changes("", plans["baseline"])),
+        ),
+        "actions": actions[["scenario", *actions.columns.drop("scenario")]],
+    }
+
+
+def _network(result: Result, name: str, plan: dict[str, Any]) -> dict[str, Any]:
+    settings, schools = result.summary["provenance"]["settings"], result.layers[f"{name}_schools"]
+    is_open, placed = schools["capacity"] > 0, plan["students"] - plan["stranded"]
+    grades = [grade for grade in dict.fromkeys(schools["performance"]) if grade]
+
+    def counts(column: str, values: Any) -> dict[str, int]:
+        return {
+            f"{column}_{value}": int((schools[column][is_open] == value).sum()) for value in values
+        }
+
+    return {
+        "scenario": name,
+        **counts("type", settings["types"]),
+        "schools": plan["open_schools"],
+        "closed": plan["actions"]["close"],
+        "opened": plan["actions"]["open"],
+        "modified": plan["actions"]["grow"] + plan["actions"]["shrink"],
+        "mean_minutes": plan["mean_minutes"],
+        "over_time_pct": 100 * plan["over_time"] / placed if placed else None,
+        "utilisation_pct": 100 * placed / plan["seats"] if plan["seats"] else None,
+        "students_per_school": placed / plan["open_schools"] if plan["open_schools"] else None,
+        **counts("majority", settings["groups"]),
+        **counts("performance", grades),
+        "cost": plan["cost"],
+        "cost_change": plan["cost"] - all_plans(result)[plan["compared_with"]]["cost"],
+    }
+
+
+def _changes(name: str, plan: dict[str, Any]) -> dict[str, Any]:
+    """As in the paper, longer trips are positive, and so is a better total."""
+    terms = plan["terms"]
+    return {
+        "scenario": name,
+        "cost_pct": 100 * terms["cost"],
+        "travel_time_pct": -100 * terms["travel"],
+        "school_size_pct": 100 * terms["size"],
+        "multigrade_pct": 100 * terms["multigrade"],
+        "quality_pct": 100 * terms["quality"],
+        "total_pct": -100 * plan["objective"],
+    }

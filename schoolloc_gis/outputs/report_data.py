@@ -1,0 +1,123 @@
+"""What the report's maps need, as compact JSON."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from schoolloc_gis.outputs import symbols, wording
+from schoolloc_gis.outputs.language import Language
+from schoolloc_gis.result import Result, all_plans
+
+_PER_DEGREE = 100_000  # about a metre
+_MOST_POINTS = 250_000
+_MOST_FLOWS = 400_000
+_LEAST_LISTED = 0.5  # students; a school's intake lists smaller flows as one
+SHADINGS = (symbols.MINUTES_CHANGE, symbols.MINUTES, symbols.WELFARE_CHANGE)
+
+
+def map_data(result: Result, say: Language) -> dict[str, Any]:
+    """Geometry once, and each plan's values as columns."""
+    layers, plans = result.layers, all_plans(result)
+    zones, sites = layers["baseline_zones"], layers["baseline_schools"]
+    roads = layers.get("roads", zones.iloc[:0].assign(rank=""))
+    return {
+        "language": say.code,
+        "zones": {"name": zones["name"].tolist(), "rings": _rings(zones), "origin": _points(layers["origins"])},
+        "sites": {"id": sites["id"].tolist(), "name": sites["name"].tolist(), "grade": sites["performance"].tolist(), "at": _points(sites)},
+        "roads": [
+            {"colour": colour, "width": width, "lines": _encode(_simplified(roads[roads["rank"] == rank]))}
+            for rank, (colour, width) in symbols.ROADS.items()
+        ],
+        "plans": {name: _plan(result, name, _MOST_FLOWS // len(plans)) | {"before": plan["compared_with"], "title": say.plan_title(name)} for name, plan in plans.items()},
+        "types": {kind: {"outline": outline_points(shape, size), "label": say.word(kind)} for kind, (shape, size) in symbols.type_symbols(result).items()},
+        "groups": [say.word(group) for group in result.summary["scenarios"]["baseline"]["groups"]],
+        "grades": symbols.grade_colours(result),
+        "badges": symbols.BADGES,
+        "actions": {action: say.action(action) for action in ("keep", "close", "open", "grow", "shrink", "unused")},
+        "shadings": {shading.column: {"breaks": shading.breaks, "colours": shading.colours} for shading in SHADINGS},
+        "colours": {"flow": symbols.FLOW, "origin": symbols.ORIGIN, "border": symbols.BORDER, "closed": symbols.CLOSED, "chosen": symbols.PLANNED},
+        "minFlow": symbols.min_flow(result),
+        "heavyFlow": symbols.heavy_flow(result),
+        "credit": wording.credit(result, say),
+        "words": {
+            "students": say("Students"), "seats": say("Seats"), "from": say("They come from"), "elsewhere": say("other zones"),
+            "minutes": say("Average trip, minutes"), "change": say("Change in the trip, minutes"), "today": say("Students today"),
+        },
+    }  # fmt: skip
+
+
+def outline_points(shape: str, size: float) -> str:
+    """A school's shape as the points of an SVG polygon."""
+    return " ".join(f"{7 * size * x:.1f},{-7 * size * y:.1f}" for x, y in symbols.OUTLINES[shape])
+
+
+def _plan(result: Result, name: str, most_flows: int) -> dict[str, Any]:
+    schools, zones, flows = (
+        result.layers[f"{name}_{kind}"] for kind in ("schools", "zones", "flows")
+    )
+    least = min(_LEAST_LISTED, symbols.min_flow(result))
+    flows = flows[flows["students"] >= least].nlargest(most_flows, "students")
+    groups = all_plans(result)[name]["groups"]
+    lines = int((flows["students"] >= symbols.min_flow(result)).sum())
+    return {
+        "type": schools["type"].tolist(),
+        "action": schools["action"].tolist(),
+        **{
+            column: _rounded(schools[column], 3)
+            for column in ("enrolment", "enrolment_before", "capacity")
+        },
+        "byGroup": [_rounded(schools[f"students_{group}"], 1) for group in groups],
+        "zones": {
+            column: _rounded(zones[column], 2)
+            for column in ("students", *(shading.column for shading in SHADINGS))
+        },
+        "flows": {
+            "zone": pd.Index(zones["id"]).get_indexer(flows["zone"]).tolist(),
+            "site": pd.Index(schools["id"]).get_indexer(flows["site"]).tolist(),
+            "students": _rounded(flows["students"], 2),
+        },
+        "opacity": [symbols.flow_opacity(weight, lines) for weight in (0, 1)],
+    }
+
+
+def _rounded(column: pd.Series, digits: int) -> list[float | None]:
+    return [
+        None if math.isnan(value) else value
+        for value in column.astype(float).round(digits).tolist()
+    ]
+
+
+def _points(layer: pd.DataFrame) -> list[list[float] | None]:
+    lon_lat = shapely.bounds(layer.geometry.to_crs(4326).to_numpy())[:, :2].round(5)
+    return [None if math.isnan(lon) else [lat, lon] for lon, lat in lon_lat.tolist()]
+
+
+def _simplified(layer: pd.DataFrame) -> np.ndarray:
+    """Shapes in degrees, as detailed as the size of the file allows."""
+    shapes = layer.geometry.to_crs(4326).to_numpy()
+    for tolerance in 2.0 ** np.arange(1, 10) / _PER_DEGREE:
+        simple = shapely.simplify(shapes, tolerance)
+        if shapely.get_num_coordinates(simple).sum() <= _MOST_POINTS:
+            return simple
+    is_line = shapely.get_dimensions(simple) == 1
+    return (
+        simple[np.argsort(-shapely.length(simple))[: _MOST_POINTS // 3]]
+        if is_line.all()
+        else simple
+    )
+
+
+def _rings(zones: pd.DataFrame) -> list[list[list[int]]]:
+    return [_encode(shapely.get_rings(shapely.get_parts(shape))) for shape in _simplified(zones)]
+
+
+def _encode(lines: np.ndarray) -> list[list[int]]:
+    """Each line as whole steps of latitude and longitude, the first from 0."""
+    lon_lat, line = shapely.get_coordinates(lines, return_index=True)
+    whole = np.round(lon_lat[:, ::-1] * _PER_DEGREE).astype(np.int64)
+    steps, is_first = np.diff(whole, axis=0, prepend=0), np.diff(line, prepend=-1) > 0
+    steps[is_first] = whole[is_first]
+    return [part.ravel().tolist() for part in np.split(steps, np.flatnonzero(is_first))[1:]]

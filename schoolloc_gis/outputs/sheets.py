@@ -1,0 +1,59 @@
+"""CSV and .xlsx files in which the user's text stays text."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+_LIKE_A_FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]+$)")
+
+
+def write_csv(table: pd.DataFrame, path: Path, *, for_excel: bool = False) -> None:
+    """Write UTF-8. `for_excel` adds the byte-order mark without which Excel garbles accents."""
+    guarded = table.copy(deep=False)
+    for name in table.columns:
+        if not pd.api.types.is_numeric_dtype(table[name]):
+            risky = {
+                text: _guard(text) for text in table[name].unique() if _guard(text) is not text
+            }
+            if risky:
+                guarded[name] = table[name].astype(object).replace(risky)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    header = [_guard(name) for name in table.columns]
+    guarded.to_csv(
+        path,
+        index=False,
+        header=header,
+        encoding="utf-8-sig" if for_excel else "utf-8",
+        lineterminator="\n",
+    )
+
+
+def write_workbook(tables: dict[str, pd.DataFrame], path: Path) -> None:
+    """Write one sheet per table."""
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+    from openpyxl.styles import Alignment, Font
+
+    book = Workbook()
+    book.remove(book.active)
+    for title, table in tables.items():
+        sheet = book.create_sheet(title)
+        for r, row in enumerate([list(table.columns), *table.to_numpy(object).tolist()], 1):
+            for c, value in enumerate(row, 1):
+                if isinstance(value, str):
+                    sheet.cell(r, c, ILLEGAL_CHARACTERS_RE.sub("", value)).data_type = "s"
+                elif not pd.isna(value):
+                    sheet.cell(r, c, value).number_format = (
+                        "#,##0" if value == round(value) else "#,##0.00"
+                    )
+        for cell, name in zip(sheet[1], table.columns, strict=True):
+            cell.font, cell.alignment = Font(bold=True), Alignment(wrap_text=True, vertical="top")
+            longest = max((len(text) for text in table[name] if isinstance(text, str)), default=0)
+            sheet.column_dimensions[cell.column_letter].width = min(max(longest + 2, 15), 50)
+        sheet.freeze_panes = "B2"
+    book.save(path)
+
+
+def _guard(cell: object) -> object:
+    return f"'{cell}" if isinstance(cell, str) and _LIKE_A_FORMULA.match(cell) else cell

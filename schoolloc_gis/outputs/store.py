@@ -1,0 +1,118 @@
+"""A result folder: what goes into it, and reading it back."""
+
+import json
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyogrio.errors
+
+from schoolloc_gis.errors import InputError
+from schoolloc_gis.outputs.gis_files import read_geopackage, write_geopackage, write_other_format
+from schoolloc_gis.outputs.language import Language
+from schoolloc_gis.outputs.paper_tables import build_tables
+from schoolloc_gis.outputs.safe_folder import GEOPACKAGE, SUMMARY, finish_pending
+from schoolloc_gis.outputs.sheets import write_csv, write_workbook
+from schoolloc_gis.progress import Progress
+from schoolloc_gis.result import FORMAT_VERSION, Result, all_plans
+
+REPORT, PROJECT = "report.html", "project.qgz"
+MAIN_FILES = (SUMMARY, GEOPACKAGE, REPORT, PROJECT)
+
+
+def plain_json(value: Any) -> Any:
+    """A value in JSON's own types, with None for a number that is not finite."""
+    if isinstance(value, dict):
+        return {key: plain_json(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain_json(inner) for inner in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def write_json(content: Any, path: Path) -> None:
+    """Write JSON that any parser reads."""
+    text = json.dumps(plain_json(content), indent=1, ensure_ascii=False)
+    path.write_text(text + "\n", encoding="utf-8", newline="\n")
+
+
+def output_settings(result: Result) -> dict[str, Any]:
+    """The `[output]` table that a result was made with."""
+    return result.summary["provenance"]["settings"]["output"]
+
+
+def write_data(result: Result, folder: Path) -> None:
+    """Write the summary, the GeoPackage and the plans."""
+    write_json(result.summary, folder / SUMMARY)
+    write_geopackage(result, Language(output_settings(result)["language"]), folder / GEOPACKAGE)
+    for name, plan in all_plans(result).items():
+        types = {id_: school["type"] for id_, school in plan["schools"].items()}
+        _write_plan(types, folder / "plans" / f"{name}.csv")
+        for rank, other in enumerate(plan.get("search", {}).get("alternatives", []), 2):
+            _write_plan(
+                types | other["differences"],
+                folder / "plans" / "alternatives" / f"{name}_{rank}.csv",
+            )
+
+
+def write_exports(result: Result, folder: Path) -> None:
+    """Write the tables, and the layers in the other formats asked for."""
+    tables = build_tables(result)
+    for name, table in tables.items():
+        write_csv(table, folder / "tables" / f"{name}.csv", for_excel=True)
+    write_workbook(tables, folder / "tables" / "tables.xlsx")
+    for suffix in output_settings(result)["formats"]:
+        write_other_format(result, suffix, folder / suffix)
+
+
+def write_presentation(result: Result, folder: Path, progress: Progress) -> None:
+    """Write the report, the figures and the QGIS project."""
+    from schoolloc_gis.outputs.figures import write_figures
+    from schoolloc_gis.outputs.qgis_project import write_project
+    from schoolloc_gis.outputs.report import write_report
+
+    say = Language(output_settings(result)["language"])
+    write_project(result, say, folder / PROJECT)
+    write_figures(result, say, folder / "figures", progress)
+    write_report(result, say, folder / REPORT)
+
+
+def read_result(folder: Path) -> Result:
+    """Read a result folder."""
+    finish_pending(folder)
+    try:
+        summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8-sig"))
+        if (version := summary["format_version"]) > FORMAT_VERSION:
+            raise InputError(
+                f"{folder} has format {version}, from a newer schoolloc-gis. Upgrade to open it."
+            )
+        result = Result(summary, read_geopackage(folder / GEOPACKAGE), folder)
+        wanted = [
+            f"{plan}_{kind}" for plan in all_plans(result) for kind in ("schools", "zones", "flows")
+        ]
+    except (OSError, ValueError, KeyError, TypeError, pyogrio.errors.DataSourceError) as error:
+        raise InputError(
+            f"{folder} holds no result that can be read ({error}). "
+            f"Give the folder that has the {SUMMARY} and {GEOPACKAGE} of a run."
+        ) from None
+    if missing := [name for name in wanted if name not in result.layers]:
+        raise InputError(
+            f"{folder / GEOPACKAGE} lacks the layer {missing[0]}. Run the study again."
+        )
+    return result
+
+
+def with_output_settings(result: Result, **changes: Any) -> Result:
+    """A result that is to be drawn under other `[output]` settings."""
+    provenance = result.summary["provenance"]
+    settings = provenance["settings"] | {"output": output_settings(result) | changes}
+    return replace(
+        result, summary=result.summary | {"provenance": provenance | {"settings": settings}}
+    )
+
+
+def _write_plan(types: dict[str, str], path: Path) -> None:
+    write_csv(pd.DataFrame({"id": list(types), "type": list(types.values())}), path)

@@ -1,0 +1,1 @@
+"""The steps of each command, in order. Thin: the work is done by the stages."""

@@ -1,0 +1,141 @@
+"""Gathers solved plans into a `Result`, and writes it."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from schoolloc_gis.analysis.cases import Case, Outcome, pose, solve_today
+from schoolloc_gis.analysis.layers import Mapper
+from schoolloc_gis.analysis.summary import summarise
+from schoolloc_gis.analysis.tables import flow_table, school_table, zone_table
+from schoolloc_gis.outputs import store
+from schoolloc_gis.outputs.safe_folder import SafeFolder, claim_folder
+from schoolloc_gis.pipeline.prepare import Prepared
+from schoolloc_gis.progress import Progress
+from schoolloc_gis.result import FORMAT_VERSION, Result
+from schoolloc_gis.study.consistency import BASELINE
+from schoolloc_gis.study.defaults import PLACEHOLDER_COSTS
+from schoolloc_gis.study.settings import Scenario
+from schoolloc_gis.travel import osm
+from schoolloc_gis.version import __version__
+
+
+class Collector:
+    """A result in the making. It starts with the baseline."""
+
+    def __init__(self, prepared: Prepared, command: str, rules: Scenario | None = None) -> None:
+        self.prepared, self.command = prepared, command
+        self.scenarios: dict[str, Any] = {}
+        self.comparisons: dict[str, Any] = {}
+        self.failed: dict[str, str] = {}
+        self.extra: dict[str, Any] = {}
+        self._mapper, self._layers = Mapper(prepared.study), dict[str, pd.DataFrame]()
+        self.today = solve_today(
+            prepared.study, prepared.matrix, prepared.study.zones.students, rules
+        )
+        self.add(BASELINE, self.today, BASELINE)
+
+    def pose(self, scenario_name: str | None, as_name: str) -> tuple[Case, str]:
+        """A scenario's case, and the name of the baseline that it is compared with."""
+        study = self.prepared.study
+        scenario = self.prepared.scenario(scenario_name) if scenario_name else Scenario()
+        if (students := study.zones.scenario_students.get(scenario_name or "")) is None:
+            return pose(self.today, scenario), BASELINE
+        today, name = solve_today(study, self.prepared.matrix, students), f"{as_name}_{BASELINE}"
+        self.add(name, today, name, is_comparison=True)
+        return pose(today, scenario), name
+
+    def add(
+        self,
+        name: str,
+        outcome: Outcome,
+        compared_with: str,
+        *,
+        is_comparison: bool = False,
+        school_columns: pd.DataFrame | None = None,
+        **more: Any,
+    ) -> None:
+        """Add a plan's summary, with `more` keys, and its layers."""
+        entry = {"compared_with": compared_with} | summarise(outcome) | more
+        entry["schools"] = entry.pop("schools")  # the longest part reads best at the end
+        (self.comparisons if is_comparison else self.scenarios)[name] = entry
+        schools = pd.concat([school_table(outcome), school_columns], axis=1)
+        for kind, layer in self._mapper.plan_layers(
+            schools, zone_table(outcome), flow_table(outcome)
+        ).items():
+            self._layers[f"{name}_{kind}"] = layer
+
+    def result(self) -> Result:
+        """All that has been added."""
+        travel, findings, settings = (
+            self.prepared.travel,
+            self.prepared.findings,
+            self.prepared.study.settings,
+        )
+        roads = settings.travel.roads
+        summary = {
+            "format_version": FORMAT_VERSION,
+            **{key: getattr(settings, key) for key in ("name", "note", "credit", "currency")},
+            "costs_are_placeholders": any(
+                note.template == PLACEHOLDER_COSTS for note in findings.assumptions
+            ),
+            "travel": {
+                "source": travel.source,
+                "from_openstreetmap": bool(
+                    roads and (roads.download or str(roads.path).lower().endswith(osm.SUFFIXES))
+                ),
+            },
+            "warnings": [note.as_json() for note in findings.warnings],
+            "assumptions": [note.as_json() for note in findings.assumptions],
+            "failed": self.failed,
+            **self.extra,
+            "scenarios": self.scenarios,
+            "comparisons": self.comparisons,
+            "provenance": {
+                "version": __version__,
+                "command": self.command,
+                "seed": settings.search.seed,
+                "inputs": self.prepared.files.hashes,
+                "settings": settings.model_dump(mode="json"),
+            },
+        }
+        layers = self._layers | self._mapper.study_layers(
+            roads=travel.roads, diagnostics=travel.diagnostics
+        )
+        return Result(store.plain_json(summary), layers)
+
+
+@contextmanager
+def destination(out: Path | None, prepared: Prepared, *also: str) -> Iterator[SafeFolder | None]:
+    """The output folder, checked before the long work and held until it is done."""
+    if out is None:
+        yield None
+        return
+    with claim_folder(out, prepared.files.paths) as folder:
+        folder.check_free([*store.MAIN_FILES, *also])
+        yield folder
+
+
+def publish(
+    result: Result,
+    folder: SafeFolder | None,
+    report: bool,
+    progress: Progress,
+    write_more: Callable[[Path], None] | None = None,
+) -> Result:
+    """Write a result in place of the folder's earlier one."""
+    if folder is None:
+        return result
+    with folder.replacing() as draft:
+        progress("Writing", 0)
+        store.write_data(result, draft)
+        store.write_exports(result, draft)
+        if write_more:
+            write_more(draft)
+        if report:
+            store.write_presentation(result, draft, progress)
+    return replace(result, folder=folder.path)

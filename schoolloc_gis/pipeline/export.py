@@ -1,0 +1,61 @@
+"""`matrix` and `report`: files from work that needs no search."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from schoolloc_gis.analysis.layers import Mapper
+from schoolloc_gis.errors import InputError
+from schoolloc_gis.outputs import store
+from schoolloc_gis.outputs.gis_files import write_layer
+from schoolloc_gis.outputs.safe_folder import claim_folder, replacing_file
+from schoolloc_gis.outputs.sheets import write_csv
+from schoolloc_gis.pipeline.prepare import Prepared
+from schoolloc_gis.progress import Progress
+from schoolloc_gis.result import Result
+from schoolloc_gis.study.study_file import parse_settings
+
+
+def export_matrix(prepared: Prepared, out: Path | None, diagnostics: Path | None) -> pd.DataFrame:
+    """The travel table, written if asked, and likewise the layer of road diagnostics."""
+    study, matrix = prepared.study, prepared.matrix
+    names = {"zone": study.zones.ids, "site": study.sites.ids, "mode": list(study.settings.modes)}
+    table = pd.DataFrame(
+        {column: pd.Index(ids).take(getattr(matrix, column)) for column, ids in names.items()}
+    )
+    table = table.assign(minutes=matrix.minutes, cost=matrix.cost, km=matrix.km)
+    for path in filter(None, (out, diagnostics)):
+        if path.resolve() in prepared.files.paths:
+            raise InputError(
+                f"{path} is an input of this study, and would be overwritten. Choose another name."
+            )
+    if out:
+        with replacing_file(out) as draft:
+            if out.suffix.lower() == ".parquet":
+                table.to_parquet(draft, index=False)
+            else:
+                write_csv(table, draft)
+    if diagnostics:
+        with replacing_file(diagnostics) as draft:
+            layers = Mapper(study).study_layers(diagnostics=prepared.travel.diagnostics)
+            if "diagnostics" not in layers:
+                raise InputError(
+                    "There are no road diagnostics, because the study has no [travel] roads."
+                )
+            for name, layer in layers.items():
+                write_layer(layer, draft, name)
+    return table
+
+
+def redraw(folder: Path, changes: dict[str, Any], progress: Progress) -> Result:
+    """Draw a result folder's report, figures, tables and project again."""
+    changes = {key: value for key, value in changes.items() if value is not None}
+    checked = parse_settings({"output": changes}, "The options").output.model_dump(
+        include=set(changes)
+    )
+    result = store.with_output_settings(store.read_result(folder), **checked)
+    with claim_folder(folder) as target, target.replacing(keep_rest=True) as draft:
+        store.write_exports(result, draft)
+        store.write_presentation(result, draft, progress)
+    return result

@@ -1,0 +1,146 @@
+"""From what the user gave to a study with travel times and today's schools."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from schoolloc_gis.errors import InputError
+from schoolloc_gis.findings import Findings, suggestion
+from schoolloc_gis.progress import Progress
+from schoolloc_gis.study.settings import Scenario, Settings
+from schoolloc_gis.study.study_file import parse_settings, read_settings
+from schoolloc_gis.study.text import find_file
+
+if TYPE_CHECKING:
+    from schoolloc_gis.study.files import Files
+    from schoolloc_gis.study.model import Study
+    from schoolloc_gis.study.travel_table import TravelMatrix
+    from schoolloc_gis.travel.build import Travel
+
+
+@dataclass(frozen=True)
+class Request:
+    """A study as the user gave it.
+
+    Attributes:
+        settings: Its settings, before defaults.
+        folder: What its paths are relative to.
+        findings: What has been noticed so far.
+        path: The study file, if there is one.
+        given: Frames and graphs passed in place of files, by section.
+    """
+
+    settings: Settings
+    folder: Path
+    findings: Findings
+    path: Path | None = None
+    given: dict[str, Any] = field(default_factory=dict)
+
+    def overridden(self, table: str, **changes: Any) -> "Request":
+        """The request with some keys of one table changed; None leaves a key as it is."""
+        given = {key: value for key, value in changes.items() if value is not None}
+        content = getattr(self.settings, table).model_dump(exclude_unset=True) | given
+        checked = getattr(parse_settings({table: content}, "The options"), table)
+        return replace(self, settings=self.settings.model_copy(update={table: checked}))
+
+
+def make_request(study: str | PathLike[str] | Mapping[str, Any], **layers: Any) -> Request:
+    """Read and check a study's settings. `layers` are zones, schools and roads, or None."""
+    findings = Findings()
+    if isinstance(study, Mapping):
+        request = Request(parse_settings(study, "The study"), Path.cwd(), findings)
+    else:
+        path = find_file(str(study), Path(), "the study file's name")
+        path = find_file("study.toml", path, "the study file's name") if path.is_dir() else path
+        request = Request(read_settings(path, findings), path.parent, findings, path)
+    for name, layer in layers.items():
+        section = "[travel.roads]" if name == "roads" else f"[{name}]"
+        if isinstance(layer, str | PathLike):
+            source = {"path": str(Path(layer).resolve())}
+            roads = request.settings.travel.roads
+            if name == "roads":
+                request = request.overridden(
+                    "travel", roads=(roads.model_dump(exclude_unset=True) if roads else {}) | source
+                )
+            else:
+                request = request.overridden(name, **source)
+        elif layer is not None:
+            request.given[section] = layer
+    return request
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A study that has passed its checks, with its travel times."""
+
+    travel: "Travel"
+    files: "Files"
+
+    @property
+    def study(self) -> "Study":
+        """The study."""
+        return self.travel.study
+
+    @property
+    def matrix(self) -> "TravelMatrix":
+        """Its trips."""
+        return self.travel.matrix
+
+    @property
+    def findings(self) -> Findings:
+        """Its warnings and assumptions."""
+        return self.files.findings
+
+    def scenario(self, name: str) -> Scenario:
+        """One of its scenarios."""
+        scenarios = self.study.settings.scenarios
+        if name not in scenarios:
+            raise InputError(f"There is no scenario '{name}'. {suggestion(name, scenarios)}")
+        return scenarios[name]
+
+
+def prepare_travel(request: Request, progress: Progress) -> Prepared:
+    """Read and check everything, then route. Raises one error for all problems."""
+    progress("Reading", 0)
+    from schoolloc_gis.study.files import Files
+    from schoolloc_gis.study.load import load_study
+
+    findings, sources = request.findings, request.settings.travel
+    files = Files(request.folder, findings, request.given)
+    if request.path:
+        files.locate(request.path.name, "the study file's name")
+    study, matrix = load_study(request.settings, files)
+    routing_files = [
+        ("roads", sources.roads and sources.roads.path),
+        ("elevation", sources.elevation),
+    ]
+    for key, path in [*routing_files, *(("gtfs", path) for path in sources.gtfs)]:
+        with findings.collecting():
+            if path and not (key == "roads" and "[travel.roads]" in request.given):
+                find_file(path, request.folder, f"[travel] {key}")
+    findings.raise_problems()
+    assert study is not None
+    from schoolloc_gis.travel.build import Travel, build_travel
+
+    return Prepared(
+        build_travel(study, files, progress) if matrix is None else Travel(study, matrix, "table"),
+        files,
+    )
+
+
+def prepare(request: Request, progress: Progress) -> Prepared:
+    """As `prepare_travel`, with today's schools and the scenarios filled in where there are none."""
+    prepared = prepare_travel(request, progress)
+    from schoolloc_gis.analysis import today
+
+    study, matrix, findings = prepared.study, prepared.matrix, prepared.findings
+    if not len(matrix.zone):
+        raise InputError("No zone can reach any site. Check the roads or the travel table.")
+    if not study.sites.today.any():
+        progress("Set covering", 0)
+        study = today.with_covering_schools(study, matrix, findings)
+    today.warn_about_today(study, matrix, findings)
+    study = today.with_default_scenarios(study, matrix)
+    return replace(prepared, travel=replace(prepared.travel, study=study))

@@ -1,0 +1,181 @@
+"""`evaluate` and `run`."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from schoolloc_gis.analysis.cases import Outcome, pose
+from schoolloc_gis.analysis.summary import summarise_search
+from schoolloc_gis.errors import Interrupted, NoAdmissiblePlanError
+from schoolloc_gis.findings import listing
+from schoolloc_gis.outputs.sheets import write_csv
+from schoolloc_gis.pipeline.collect import Collector, destination, publish
+from schoolloc_gis.pipeline.prepare import Prepared
+from schoolloc_gis.progress import Progress, under_name
+from schoolloc_gis.result import Result
+from schoolloc_gis.search.exact import check_enumerable
+from schoolloc_gis.search.nearest import assume_nearest, nearest_school_plan
+from schoolloc_gis.search.optimise import Optimum, nearest_allowed, optimise
+from schoolloc_gis.search.stopping import stop_after
+from schoolloc_gis.study.consistency import BASELINE, NEAREST_ASSUMED, NEAREST_CHOSEN, PLAN
+from schoolloc_gis.study.plan_file import read_plan
+from schoolloc_gis.study.settings import Scenario
+
+
+def evaluate(
+    prepared: Prepared,
+    plan: Path | Mapping[str, str] | None,
+    scenario: str | None,
+    out: Path | None,
+    report: bool,
+    progress: Progress,
+) -> Result:
+    """Score today's schools, and a plan if there is one or a scenario."""
+    changes = {} if plan is None else read_plan(plan, prepared.study, prepared.files)
+    rules = prepared.scenario(scenario) if scenario else None
+    with destination(out, prepared) as folder:
+        progress("Solving", 0)
+        collector = Collector(prepared, "evaluate", rules)
+        if plan is not None or scenario:
+            case, compared_with = collector.pose(scenario, PLAN)
+            types = case.problem.today.copy()
+            types[list(changes)] = list(changes.values())
+            collector.add(PLAN, case.outcome(types), compared_with)
+            if broken := collector.scenarios[PLAN]["rules_broken"]:
+                prepared.findings.warn(
+                    "The plan is not admissible. It breaks: {rules}.",
+                    rules=listing(rule["rule"] for rule in broken),
+                )
+        return publish(collector.result(), folder, report, progress)
+
+
+def run(
+    prepared: Prepared,
+    scenarios: Sequence[str] | None,
+    out: Path | None,
+    report: bool,
+    progress: Progress,
+) -> Result:
+    """Optimise the scenarios. What is found is written even if one fails, or on Ctrl-C."""
+    names = list(dict.fromkeys(scenarios or prepared.study.settings.scenarios))
+    for name in names:
+        prepared.scenario(name)
+    found: dict[str, Optimum] = {}
+    with destination(out, prepared) as folder:
+        progress("Solving", 0)
+        collector, is_interrupted = Collector(prepared, "run"), False
+        if prepared.study.settings.search.method == "exact":
+            for name in names:
+                rules = prepared.scenario(name).model_copy(update={"subsidy": {}})
+                check_enumerable(pose(collector.today, rules).problem, name)
+        try:
+            for name in names:
+                _optimise_scenario(collector, name, found, under_name(name, progress))
+            if prepared.study.settings.search.nearest_school:
+                progress("Nearest-school plan", 0)
+                _add_nearest_school(collector)
+        except KeyboardInterrupt:
+            if not found:
+                raise
+            is_interrupted = True
+            left = [
+                name
+                for name in names
+                if name not in collector.scenarios and name not in collector.failed
+            ]
+            prepared.findings.warn(
+                "The run was interrupted. Scenarios left out: {names}.", names=listing(left) or "0"
+            )
+        # With no plan to show, an earlier result is worth more than a new baseline.
+        result = publish(
+            collector.result(),
+            folder if found else None,
+            report,
+            progress,
+            lambda draft: _write_history(found, draft),
+        )
+    written = f" The results so far are in {result.folder}." if result.folder else ""
+    if is_interrupted:
+        raise Interrupted(f"Interrupted.{written}")
+    if collector.failed:
+        reasons = "\n".join(
+            f"Scenario '{name}': {reason}" for name, reason in collector.failed.items()
+        )
+        raise NoAdmissiblePlanError(
+            reasons + (f"\nThe other scenarios are in {result.folder}." if written else "")
+        )
+    return result
+
+
+def _optimise_scenario(
+    collector: Collector, name: str, found: dict[str, Optimum], progress: Progress
+) -> None:
+    case, compared_with = collector.pose(name, name)
+    study, findings = case.study, collector.prepared.findings
+    progress("Searching", 0)
+    try:
+        optimum = optimise(
+            study, case.matrix, case.scenario, case.problem, study.settings.search, progress
+        )
+    except NoAdmissiblePlanError as error:
+        collector.failed[name] = str(error)
+        return
+    outcome, bound, is_interrupted = (
+        Outcome(case, optimum.plans[0]),
+        None,
+        optimum.stopped_by == "interrupt",
+    )
+    try:
+        progress("Bounding", 0)
+        bound = optimum.bound(case.problem)
+    except KeyboardInterrupt:
+        is_interrupted = True
+    collector.add(name, outcome, compared_with, search=summarise_search(study, optimum, bound))
+    found[name] = optimum
+    if optimum.stopped_by == "time limit":
+        findings.warn(
+            "The time limit cut the search for '{name}' short, so another run may differ.",
+            name=name,
+        )
+    if is_interrupted:
+        raise KeyboardInterrupt
+
+
+def _add_nearest_school(collector: Collector) -> None:
+    case, search = pose(collector.today, Scenario()), collector.prepared.study.settings.search
+    start = nearest_allowed(case.problem, case.problem.today)
+    with stop_after(search.time_limit) as stop:
+        plan = nearest_school_plan(case.problem, start, search.seed, stop)
+        if stop.reason == "interrupt":
+            raise KeyboardInterrupt
+        if stop.reason:
+            collector.prepared.findings.warn(
+                "The time limit cut the search for '{name}' short, so another run may differ.",
+                name=NEAREST_ASSUMED,
+            )
+    collector.add(
+        NEAREST_ASSUMED,
+        Outcome(case, *assume_nearest(case.problem, plan)),
+        BASELINE,
+        is_comparison=True,
+    )
+    collector.add(NEAREST_CHOSEN, case.outcome(plan), BASELINE, is_comparison=True)
+
+
+def _write_history(found: dict[str, Optimum], folder: Path) -> None:
+    """The one file with timings, so that summary.json is the same from run to run."""
+    rows = [
+        (name, *step)
+        for name, optimum in found.items()
+        for step in [
+            *optimum.history,
+            (optimum.solves, optimum.seconds, optimum.plans[0].objective),
+        ]
+    ]
+    table = pd.DataFrame(rows, columns=["scenario", "plans_solved", "seconds", "objective"])
+    write_csv(
+        table.assign(seconds=np.round(table["seconds"], 3)),
+        folder / "tables" / "search_history.csv",
+    )

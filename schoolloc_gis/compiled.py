@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-import sys
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -13,6 +13,9 @@ import numba
 from schoolloc_gis.machine import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_KERNEL_IMPORT = re.compile(
+    r"^from (schoolloc_gis\.(?:travel|choice|search)\.\w+) import", re.MULTILINE
+)
 
 
 def kernel(function: Function) -> Function:
@@ -31,10 +34,7 @@ def kernel(function: Function) -> Function:
 
 @cache
 def _fingerprint(module_name: str) -> str:
-    module = sys.modules[module_name]
-    imported = {str(getattr(value, "__module__", "")) for value in vars(module).values()}
-    digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
-    for name in sorted(imported - {module_name}):
-        if name.startswith("schoolloc_gis."):
-            digest.update(_fingerprint(name).encode())
-    return digest.hexdigest()[:12]
+    path = Path(__file__).parents[1].joinpath(*module_name.split(".")).with_suffix(".py")
+    source = path.read_text(encoding="utf-8")
+    imported = [_fingerprint(name) for name in _KERNEL_IMPORT.findall(source)]
+    return hashlib.sha256("".join([source, *imported]).encode()).hexdigest()[:12]

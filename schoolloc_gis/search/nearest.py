@@ -12,7 +12,7 @@ from schoolloc_gis.search import objective as figure
 from schoolloc_gis.search.problem import Problem
 from schoolloc_gis.search.programme import assignment_plan, between, incidence, solve_milp
 from schoolloc_gis.search.scoring import Scored, judge, read_figures
-from schoolloc_gis.search.sketch import mean_pair_minutes, measure_nearness
+from schoolloc_gis.search.sketch import measure_nearness, pair_mean
 from schoolloc_gis.search.stopping import Stop
 from schoolloc_gis.search.tabu import sketch_walk, with_sparse_choices
 
@@ -76,7 +76,7 @@ def assume_nearest(problem: Problem, plan: Ints) -> tuple[Scored, Floats]:
 
 def _assigned_shares(market: Market, plan: Ints) -> Floats:
     """The share of its zone that each pair takes, at least total minutes within capacity."""
-    zone, minutes = run_keys(market.pair_start), mean_pair_minutes(market)
+    zone, minutes = run_keys(market.pair_start), pair_mean(market, layers.MINUTES)
     students, shares = market.students.sum(axis=1), np.zeros(len(zone))
     is_open = np.flatnonzero((plan[market.pair_site] > 0) & (students[zone] > 0))
     rank = ranks_within(zone[is_open], minutes[is_open])

@@ -8,22 +8,25 @@ from typing import NamedTuple
 import numpy as np
 
 from schoolloc_gis.arrays import Floats, Ints, ranks_within, ratio, run_keys, run_starts
-from schoolloc_gis.choice.market import MINUTES, Market
+from schoolloc_gis.choice import market as layers
+from schoolloc_gis.choice.market import Market
 from schoolloc_gis.compiled import kernel
+from schoolloc_gis.search.objective import DELAY, FIGURE_COUNT, MINUTES, OVER_LIMIT, STRANDED
 
-# The entries of an opening's effect.
-ADDED_MINUTES, LOAD, RESCUED, COVERED = range(4)
+PASSED_ON = 0.6
+"""About this share of a change in a zone's nearest school shows in its mean trip."""
 
 
 class Nearness(NamedTuple):
-    """Minutes between zones and sites, averaged over groups and modes.
+    """Trips between zones and sites, averaged over groups and modes.
 
     Attributes:
         students: By zone.
         pair_minutes: By the market's pair.
-        site_start: Where each site's entries start in the next two.
+        site_start: Where each site's entries start in the next three.
         zone: The zones that reach each site.
         minutes: Their minutes to it.
+        over_limit: The share of their students for whom it is past a limit.
         detour: The minutes that a student loses by not getting into the nearest school.
         unreachable: Minutes that stand for reaching no school: more than any trip.
     """
@@ -33,6 +36,7 @@ class Nearness(NamedTuple):
     site_start: Ints
     zone: Ints
     minutes: Floats
+    over_limit: Floats
     detour: float
     unreachable: float
 
@@ -43,6 +47,8 @@ class Sketch(NamedTuple):
     Attributes:
         site: By rank (nearest, next nearest) and zone: the open school, or -1.
         minutes: The minutes to it.
+        over_limit: The share for whom it is past a limit.
+        farthest: By zone: the minutes to the nearest school past which its trips grow too much.
         load: By site: the students to whom it is nearest.
         seats: By site.
         taken: Scratch space by site, zero between uses.
@@ -50,25 +56,29 @@ class Sketch(NamedTuple):
 
     site: Ints
     minutes: Floats
+    over_limit: Floats
+    farthest: Floats
     load: Floats
     seats: Floats
     taken: Floats
 
 
-def mean_pair_minutes(market: Market) -> Floats:
-    """Each pair's minutes, averaged over its zone's students."""
+def pair_mean(market: Market, layer: int) -> Floats:
+    """A layer of the market's trips by pair, averaged over the zone's students."""
     shares = ratio(market.students, market.students.sum(axis=1, keepdims=True), 0.0)
-    return (shares[run_keys(market.pair_start)].T * market.trips[MINUTES].mean(axis=0)).sum(axis=0)
+    return (shares[run_keys(market.pair_start)].T * market.trips[layer].mean(axis=0)).sum(axis=0)
 
 
 def measure_nearness(market: Market) -> Nearness:
-    """Arrange a market's minutes by site."""
+    """Arrange a market's trips by site."""
     students, zone = market.students.sum(axis=1), run_keys(market.pair_start)
-    minutes = mean_pair_minutes(market)
+    minutes = pair_mean(market, layers.MINUTES)
     lived_in = np.flatnonzero(students[zone] > 0)
     order = lived_in[np.argsort(market.pair_site[lived_in], kind="stable")]
     # With large schools only, the next school is about this many sites farther off.
-    spacing = int(np.clip(len(market.capacity) * market.type_capacity[-1] / students.sum(), 1, 8))
+    spacing = int(
+        np.clip(len(market.capacity) * market.type_capacity[-1] / max(students.sum(), 1), 1, 8)
+    )
     rank = ranks_within(zone[order], minutes[order])
     first, later = minutes[order][rank == 0], minutes[order][rank == spacing]
     detour = max(np.median(later) - np.median(first), 0.1) if len(later) else 1.0
@@ -78,6 +88,7 @@ def measure_nearness(market: Market) -> Nearness:
         run_starts(market.pair_site[order], len(market.capacity)),
         zone[order],
         minutes[order],
+        pair_mean(market, layers.OVER_LIMIT)[order],
         float(0.5 * detour),
         float(minutes.max(initial=0) + 1),
     )
@@ -86,38 +97,45 @@ def measure_nearness(market: Market) -> Nearness:
 def make_sketch(market: Market) -> Sketch:
     """Working arrays for one thread."""
     zones, sites = len(market.students), len(market.capacity)
-    return Sketch(np.zeros((2, zones), np.int64), np.zeros((2, zones)), *np.zeros((3, sites)))
+    by_rank = np.zeros((2, zones), np.int64), *np.zeros((2, 2, zones))
+    return Sketch(*by_rank, np.full(zones, np.inf), *np.zeros((3, sites)))
 
 
 @kernel
-def draw_sketch(
-    near: Nearness, capacity: Floats, plan: Ints, sketch: Sketch
-) -> tuple[float, float]:
-    """Sketch a plan, and give its total minutes and its stranded students."""
-    site, minutes = sketch.site, sketch.minutes
+def draw_sketch(near: Nearness, capacity: Floats, plan: Ints, sketch: Sketch) -> Floats:
+    """Sketch a plan, and give the figures of its travel."""
+    site, minutes, over = sketch.site, sketch.minutes, sketch.over_limit
     for zone in range(len(near.students)):
-        site[0, zone] = site[1, zone] = -1
-        minutes[0, zone] = minutes[1, zone] = near.unreachable
+        for rank in range(2):
+            site[rank, zone], minutes[rank, zone], over[rank, zone] = -1, near.unreachable, 0.0
     for j in range(len(plan)):
         sketch.load[j], sketch.seats[j] = 0.0, capacity[j, plan[j]]
-        if plan[j] > 0:
-            for entry in range(near.site_start[j], near.site_start[j + 1]):
-                zone, trip = near.zone[entry], near.minutes[entry]
-                if trip < minutes[0, zone]:
-                    site[1, zone], minutes[1, zone] = site[0, zone], minutes[0, zone]
-                    site[0, zone], minutes[0, zone] = j, trip
-                elif trip < minutes[1, zone]:
-                    site[1, zone], minutes[1, zone] = j, trip
-    total = stranded = 0.0
+        for entry in range(near.site_start[j], near.site_start[j + (plan[j] > 0)]):
+            zone, trip = near.zone[entry], near.minutes[entry]
+            if trip < minutes[1, zone]:
+                rank = 0 if trip < minutes[0, zone] else 1
+                site[1, zone], minutes[1, zone], over[1, zone] = (
+                    site[0, zone],
+                    minutes[0, zone],
+                    over[0, zone],
+                )
+                site[rank, zone], minutes[rank, zone], over[rank, zone] = (
+                    j,
+                    trip,
+                    near.over_limit[entry],
+                )
+    figures = np.zeros(FIGURE_COUNT)
     for zone in range(len(near.students)):
-        total += near.students[zone] * minutes[0, zone]
+        figures[MINUTES] += near.students[zone] * minutes[0, zone]
+        figures[OVER_LIMIT] += near.students[zone] * over[0, zone]
+        figures[DELAY] += _delay(minutes[0, zone], sketch.farthest[zone])
         if site[0, zone] < 0:
-            stranded += near.students[zone]
+            figures[STRANDED] += near.students[zone]
         else:
             sketch.load[site[0, zone]] += near.students[zone]
     for j in range(len(plan)):
-        total += near.detour * max(sketch.load[j] - sketch.seats[j], 0.0)
-    return total, stranded
+        figures[MINUTES] += near.detour * max(sketch.load[j] - sketch.seats[j], 0.0)
+    return figures
 
 
 @kernel
@@ -127,42 +145,63 @@ def crowding_change(load: float, seats: float, new_load: float, new_seats: float
 
 
 @kernel
-def sketch_opening(near: Nearness, sketch: Sketch, j: int, losers: Ints, effect: Floats) -> None:
-    """What opening site j would do, before its own capacity counts. `losers` is scratch space."""
-    added = load = rescued = 0.0
-    count = 0
+def sketch_opening(near: Nearness, sketch: Sketch, j: int, losers: Ints, effect: Floats) -> float:
+    """Put what opening site j would add to the figures in `effect`, and give the site's load.
+
+    Its own capacity is not counted yet. `losers` is scratch space.
+    """
+    for f in range(FIGURE_COUNT):
+        effect[f] = 0.0
+    load, count = 0.0, 0
     for entry in range(near.site_start[j], near.site_start[j + 1]):
-        zone = near.zone[entry]
-        if near.minutes[entry] < sketch.minutes[0, zone]:
-            students, loser = near.students[zone], sketch.site[0, zone]
-            added += students * (near.minutes[entry] - sketch.minutes[0, zone])
+        zone, trip = near.zone[entry], near.minutes[entry]
+        before = sketch.minutes[0, zone]
+        if trip < before:
+            students, loser, farthest = (
+                near.students[zone],
+                sketch.site[0, zone],
+                sketch.farthest[zone],
+            )
+            effect[MINUTES] += students * (trip - before)
+            effect[OVER_LIMIT] += students * (near.over_limit[entry] - sketch.over_limit[0, zone])
+            effect[DELAY] += _delay(trip, farthest) - _delay(before, farthest)
             load += students
             if loser < 0:
-                rescued += students
+                effect[STRANDED] -= students
             else:
                 losers[count] = loser
                 count += sketch.taken[loser] == 0
                 sketch.taken[loser] += students
     for k in range(count):
         had, seats = sketch.load[losers[k]], sketch.seats[losers[k]]
-        added += near.detour * crowding_change(had, seats, had - sketch.taken[losers[k]], seats)
+        effect[MINUTES] += near.detour * crowding_change(
+            had, seats, had - sketch.taken[losers[k]], seats
+        )
         sketch.taken[losers[k]] = 0.0
-    effect[ADDED_MINUTES], effect[LOAD], effect[RESCUED] = added, load, rescued
+    return load
 
 
 @kernel
-def hand_over(near: Nearness, sketch: Sketch, zone: int) -> tuple[float, float]:
-    """Swap a zone's nearest and next school. Give the added minutes and stranded students."""
-    site, minutes, students = sketch.site, sketch.minutes, near.students[zone]
+def hand_over(near: Nearness, sketch: Sketch, zone: int, figures: Floats) -> None:
+    """Swap a zone's nearest and next school, and add the change to `figures`."""
+    site, minutes, over = sketch.site, sketch.minutes, sketch.over_limit
     site[0, zone], site[1, zone] = site[1, zone], site[0, zone]
     minutes[0, zone], minutes[1, zone] = minutes[1, zone], minutes[0, zone]
-    added, stranded = students * (minutes[0, zone] - minutes[1, zone]), 0.0
+    over[0, zone], over[1, zone] = over[1, zone], over[0, zone]
     for rank in range(2):
-        j, change = site[rank, zone], students * (1 - 2 * rank)
+        j, sign = site[rank, zone], 1 - 2 * rank
+        students = sign * near.students[zone]
+        figures[MINUTES] += students * minutes[rank, zone]
+        figures[OVER_LIMIT] += students * over[rank, zone]
+        figures[DELAY] += sign * _delay(minutes[rank, zone], sketch.farthest[zone])
         if j < 0:
-            stranded += change
+            figures[STRANDED] += students
         else:
             had, seats = sketch.load[j], sketch.seats[j]
-            added += near.detour * crowding_change(had, seats, had + change, seats)
-            sketch.load[j] += change
-    return added, stranded
+            figures[MINUTES] += near.detour * crowding_change(had, seats, had + students, seats)
+            sketch.load[j] += students
+
+
+@kernel
+def _delay(minutes: float, farthest: float) -> float:
+    return PASSED_ON * max(minutes - farthest, 0.0)

@@ -27,6 +27,7 @@ from schoolloc_gis.search.walk import Pace, Visit, Walker
 _WALKS_PER_ROUND = 8
 _IDLE_ROUNDS = 3
 _SMALL_STUDY_PAIRS = 6_000
+_MIDDLING_STUDY_PAIRS = 25_000
 _MILP_START_SITES = 60
 _SCHOOLS_IN_REACH = 16
 _REGION_SCHOOLS, _REGION_SITES = 8, 40
@@ -108,6 +109,10 @@ class _Search:
             before = self.record.best
             self._improve_regions()
             self._walk_from([self.record.best.plan] * 2, self._sampling())
+            if idle and len(self.problem.market.pair_site) <= _MIDDLING_STUDY_PAIRS:
+                self._walk_from(
+                    [self.record.best.plan, *(self._shaken() for _ in range(3))], _WHOLE
+                )
             after = self.record.best
             gain = (
                 before.objective - after.objective

@@ -19,11 +19,12 @@ from schoolloc_gis.search.moves import Shortlist, list_moves
 from schoolloc_gis.search.objective import FIGURE_COUNT, breach, objective
 from schoolloc_gis.search.problem import Problem
 from schoolloc_gis.search.scoring import add_up_ledger, count_cover, measure
-from schoolloc_gis.search.sketch import Nearness, draw_sketch, make_sketch
+from schoolloc_gis.search.sketch import PASSED_ON, Nearness, draw_sketch, make_sketch
 from schoolloc_gis.search.stopping import Stop
 
 _PENALTY_RISE, _PENALTY_FALL = 1.5, 0.8
 _TENURE = (3, 9)
+_MEMORY = 0.9
 _NOISE = 0.7  # of the detour of a small school's students: about the sketch's own error
 
 
@@ -64,8 +65,21 @@ class Walker:
         self.seed = rng.integers(2**63, size=1, dtype=np.uint64)
         # About what one school is worth in the objective.
         self.worth = 1 / max(problem.goal.schools, 1)
-        self.penalty = problem.unit * self.worth
+        # Walks differ in how freely they break rules on the way.
+        strictness = 10 ** rng.uniform(0, 1.5)
+        self.penalty = strictness * self.worth * problem.unit
+        self.penalty_range = 0.05 * self.penalty, 1e3 * self.penalty
+        self.letdown = np.zeros(problem.allowed.shape)
+        self.sketch_error = np.zeros(FIGURE_COUNT)
         self.solves = 0
+        if (
+            not pace.shortlist
+            and np.isfinite([problem.ceiling[figure.OVER_LIMIT], problem.max_minutes.min()]).any()
+        ):
+            # Rules on what gets worse need the sketch lined up with today's equilibrium.
+            self.pace = Pace(1, 0)
+            self._measure(problem.today)
+            self.pace = pace
 
     def walk(self, start: Ints, stop: Stop, most_steps: float = np.inf) -> list[Visit]:
         """Walk from a plan, and give the plans visited, best first."""
@@ -78,7 +92,7 @@ class Walker:
             step, idle = step + 1, idle + 1
             broken = figures > problem.ceiling
             self.penalty *= np.where(broken, _PENALTY_RISE, _PENALTY_FALL)
-            self.penalty = np.clip(self.penalty, *np.outer([0.05, 1e3], problem.unit * self.worth))
+            self.penalty = np.clip(self.penalty, *self.penalty_range)
             move = self._choose(plan, figures, barred_until > step, best)
             if move is None:
                 continue
@@ -100,18 +114,27 @@ class Walker:
         return Visit(broken, objective(problem.goal, figures), plan.copy())
 
     def _measure(self, plan: Ints) -> Floats:
+        """A plan's figures, with its sketch drawn."""
         problem, figures = self.problem, np.zeros(FIGURE_COUNT)
-        minutes, stranded = draw_sketch(self.near, problem.market.capacity, plan, self.sketch)
-        if self.pace.shortlist:
-            self.solves += 1
-            if measure(problem, plan, self.choices, self.state, FINE, False, figures) == FAILED:
-                figures[figure.OVERFILL] += problem.market.students.sum()
-            return figures
-        add_up_ledger(problem.ledger, problem.offset, plan, figures)
-        cover = count_cover(problem.cover_start, problem.cover_zone, plan, len(problem.needs_cover))
-        figures[figure.PLACED] += self.near.students.sum()
-        figures[[figure.MINUTES, figure.STRANDED]] += minutes, stranded
-        figures[figure.UNCOVERED] += (problem.needs_cover & (cover == 0)).sum()
+        sketched = draw_sketch(self.near, problem.market.capacity, plan, self.sketch)
+        if not self.pace.shortlist:
+            add_up_ledger(problem.ledger, problem.offset, plan, figures)
+            cover = count_cover(
+                problem.cover_start, problem.cover_zone, plan, len(problem.needs_cover)
+            )
+            figures[figure.PLACED] += self.near.students.sum()
+            figures[figure.UNCOVERED] += (problem.needs_cover & (cover == 0)).sum()
+            return figures + sketched + self.sketch_error
+        self.solves += 1
+        if measure(problem, plan, self.choices, self.state, FINE, False, figures) == FAILED:
+            figures[figure.OVERFILL] += problem.market.students.sum()
+        room = np.nan_to_num(
+            problem.max_minutes - self.state.zone_minutes, nan=np.inf, posinf=np.inf
+        )
+        self.sketch.farthest[:] = self.sketch.minutes[0] + room / PASSED_ON
+        self.sketch_error[figure.OVER_LIMIT] = (
+            figures[figure.OVER_LIMIT] - sketched[figure.OVER_LIMIT]
+        )
         return figures
 
     def _choose(self, plan: Ints, figures: Floats, barred: np.ndarray, best: Visit) -> Ints | None:
@@ -132,20 +155,32 @@ class Walker:
             self.penalty,
             may_lower,
             noise,
+            self.letdown,
             barred,
             aspiration,
             self.seed,
             shortlist,
         )
         if pace.shortlist:
-            self.solves += int(np.isfinite(shortlist.values).sum())
+            promised = shortlist.values[np.isfinite(shortlist.values)]
+            self.solves += len(promised)
             _solve_moves(
                 problem, plan, self.choices, self.state, self.spare, self.penalty, shortlist, True
             )
+            self._learn(promised)
         chosen = int(np.argmin(shortlist.values))
         now = objective(problem.goal, figures) + breach(figures, problem.ceiling, self.penalty)
         limit = now - 1e-10 if is_sampling else np.inf
         return shortlist.moves[chosen] if shortlist.values[chosen] < limit else None
+
+    def _learn(self, promised: Floats) -> None:
+        """Remember for a while where the sketch promised too much, as it does under rules it cannot see."""
+        moves, values = (part[: len(promised)] for part in self.shortlist)
+        leading = tuple(np.where(moves[:, :1] >= 0, moves[:, :2], moves[:, 2:]).T)
+        missed = np.clip(values - promised + self.letdown[leading], 0, self.worth)
+        self.letdown[leading] = np.inf
+        np.minimum.at(self.letdown, leading, missed)
+        self.letdown *= _MEMORY
 
 
 @kernel

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.progress import Progress, silent
-from schoolloc_gis.result import Result
+from schoolloc_gis.result import Check, Result
 
 if TYPE_CHECKING:
     import geopandas
@@ -38,6 +38,45 @@ def demo(
     return run(
         copy_sample(sample, Path(out)), out, language=language, report=report, progress=progress
     )
+
+
+def init(
+    out: StrPath = "study.toml",
+    *,
+    zones: StrPath,
+    schools: StrPath | None = None,
+    roads: StrPath | None = None,
+    crs: str | None = None,
+) -> Path:
+    """Look at some files, guess their columns, and write a commented study file.
+
+    Args:
+        out: The study file to write. An existing one is never overwritten.
+        zones: The zones. `file.gpkg|layer` names one of several layers, here and below.
+        schools: Today's schools.
+        roads: The roads.
+        crs: The CRS of any file that does not state one.
+    """
+    from schoolloc_gis.pipeline.start import write_study
+
+    return write_study(Path(out), {"zones": zones, "schools": schools, "roads": roads}, crs)
+
+
+def check(
+    study: StudySource,
+    *,
+    zones: Layer = None,
+    schools: Layer = None,
+    roads: RoadLayer = None,
+    progress: Progress = silent,
+) -> Check:
+    """Find every problem in a study, what would be assumed, and its seats against its students.
+
+    Problems are listed in the answer, not raised. The routes are cached for the run that follows.
+    """
+    from schoolloc_gis.pipeline.start import check_study
+
+    return check_study(study, {"zones": zones, "schools": schools, "roads": roads}, progress)
 
 
 def matrix(

@@ -10,6 +10,7 @@ import typer
 
 from schoolloc_gis import api
 from schoolloc_gis.console import reporting
+from schoolloc_gis.errors import InputError
 from schoolloc_gis.version import __version__
 
 app = typer.Typer(
@@ -83,6 +84,41 @@ def demo(
                 progress=console.progress,
             )
         )
+
+
+@app.command()
+def init(
+    zones: Annotated[
+        str, typer.Option(help="The zones, with their students. FILE|LAYER names a layer.")
+    ],
+    schools: Annotated[str | None, typer.Option(help="Today's schools.")] = None,
+    roads: Annotated[
+        str | None, typer.Option(help="An .osm.pbf file, or a layer of lines.")
+    ] = None,
+    crs: Annotated[
+        str | None, typer.Option(help="The CRS of any file without one, as EPSG:code.")
+    ] = None,
+    out: Annotated[Path, typer.Option("--out", help="The study file to write.")] = Path(
+        "study.toml"
+    ),
+) -> None:
+    """Write a study file for your own files."""
+    with reporting() as console:
+        path = api.init(out, zones=zones, schools=schools, roads=roads, crs=crs)
+        console.print(
+            path.read_text(encoding="utf-8"),
+            f"That is in {path}. Check the guesses, then: schoolloc check {path}",
+        )
+
+
+@app.command()
+def check(study: Study, progress: Shown = Style.auto) -> None:
+    """List every problem in a study, and what is assumed."""
+    with reporting(progress) as console:
+        found = api.check(study, progress=console.progress)
+        console.show_check(found)
+        if found.problems:
+            raise InputError(*found.problems)
 
 
 @app.command()

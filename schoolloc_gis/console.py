@@ -12,7 +12,7 @@ from typing import Any
 import typer
 
 from schoolloc_gis.errors import SchoollocError
-from schoolloc_gis.result import Result
+from schoolloc_gis.result import Check, Result
 
 CANCELLED = 130
 
@@ -104,6 +104,15 @@ class Console(logging.Handler):
             report = result.folder / "report.html"
             lines.append(f"Open {report}" if report.exists() else f"Results are in {result.folder}")
         self.print(*lines)
+
+    def show_check(self, check: Check) -> None:
+        """Show all that a check found but its problems."""
+        for title, notes in (("Warnings", check.warnings), ("Assumed", check.assumptions)):
+            if notes:
+                self.print(f"{title}:", *(f"- {note}" for note in notes), "")
+        if check.totals:
+            counts = "{students:,.0f} students in {zones:,} zones; {seats:,.0f} seats in {schools:,} schools; {sites:,} sites in all."
+            self.print(counts.format(**check.totals), "No problems found.")
 
     def _pause(self) -> None:
         if self._bar:

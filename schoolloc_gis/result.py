@@ -29,6 +29,23 @@ class Result:
         return f"Result({self.summary['name']!r}, scenarios={list(self.summary['scenarios'])})"
 
 
+@dataclass(frozen=True)
+class Check:
+    """What `check` found.
+
+    Attributes:
+        problems: What must be corrected, each with its remedy. The study runs if there is none.
+        warnings: What may make the results wrong.
+        assumptions: What the study leaves to defaults.
+        totals: `zones`, `students`, `schools`, `seats` and `sites`, once there is no problem.
+    """
+
+    problems: list[str]
+    warnings: list[str]
+    assumptions: list[str]
+    totals: dict[str, float]
+
+
 def all_plans(result: Result) -> dict[str, dict[str, Any]]:
     """The summaries of the scenarios and then of the comparisons."""
     return {**result.summary["scenarios"], **result.summary["comparisons"]}

@@ -66,9 +66,8 @@ def welfare_change(outcome: Outcome) -> Floats:
 
     NaN where students are stranded, are sent to schools, or do not mind time.
     """
-    per_minute = np.array(
-        [-(group.time or 0) for group in outcome.case.study.settings.groups.values()]
-    )
+    groups, usual = outcome.case.study.settings.groups.values(), outcome.before.scored.mean_minutes
+    per_minute = np.array([-(group.time or 0) - group.log_time / (1 + usual) for group in groups])
     change = ratio(outcome.journeys.welfare - outcome.before.journeys.welfare, per_minute)
     return change if outcome.assigned is None else change * np.nan
 

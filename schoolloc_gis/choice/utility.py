@@ -57,6 +57,12 @@ def value_trips(
         + (tastes.time or 0) * matrix.minutes
         - (tastes.money or 0) * paid
     )
+    if tastes.log_time:
+        utility += tastes.log_time * np.log1p(matrix.minutes)
+    if settings.school_constants:
+        utility += np.array([settings.school_constants.get(id_, 0) for id_ in study.sites.ids])[
+            matrix.site
+        ]
     limits = np.array([mode.max_minutes for mode in settings.modes.values()], float)
     late = matrix.minutes - limits[matrix.mode]
     cut_off = _cut(late, choice.time_steepness, choice.eta)

@@ -20,6 +20,7 @@ RULE_NAMES = {
     figure.OVERFILL: "max_overfill",
     figure.UNCOVERED: "school_within",
     figure.CLOSURES: "max_closures",
+    figure.KEPT: "closures",
     figure.OPENINGS: "max_openings",
     figure.INVESTMENT: "max_investment",
     figure.DELAY: "max_added_minutes",

@@ -7,12 +7,13 @@ from schoolloc_gis.compiled import kernel
 
 # Figures that are sums over sites, known from the plan alone. Before a solve, COST lacks the
 # subsidy and SIZE_SCORE is the most that the schools could score. SHORTFALL is students less seats.
-COST, INVESTMENT, SHORTFALL, SCHOOLS, MULTIGRADE, CLOSURES, OPENINGS, SIZE_SCORE = range(8)
-LEDGER_LENGTH = 8
+# KEPT counts today's schools that stay open, so that a ceiling on it is a floor on closures.
+COST, INVESTMENT, SHORTFALL, SCHOOLS, MULTIGRADE, CLOSURES, KEPT, OPENINGS, SIZE_SCORE = range(9)
+LEDGER_LENGTH = 9
 # Figures of reach and of the equilibrium. MINUTES is the total over all who are PLACED. UNCOVERED
 # counts zones, DELAY is minutes past `max_added_minutes`, and the rest count students.
-PLACED, MINUTES, STRANDED, UNCOVERED, OVERFILL, OVER_LIMIT, DELAY = range(8, 15)
-FIGURE_COUNT = 15
+PLACED, MINUTES, STRANDED, UNCOVERED, OVERFILL, OVER_LIMIT, DELAY = range(9, 16)
+FIGURE_COUNT = 16
 
 
 class Goal(NamedTuple):

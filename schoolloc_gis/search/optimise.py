@@ -18,7 +18,7 @@ from schoolloc_gis.search.record import Record
 from schoolloc_gis.search.scoring import Scored, score_plan
 from schoolloc_gis.search.sketch import measure_nearness
 from schoolloc_gis.search.stopping import Stop, stop_after
-from schoolloc_gis.search.tabu import search_tabu
+from schoolloc_gis.search.tabu import THOROUGH, search_tabu
 from schoolloc_gis.search.walk import Pace, Walker
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.settings import Scenario, Search
@@ -82,9 +82,8 @@ def optimise(
             limit = max(mode.max_minutes or 0 for mode in study.settings.modes.values())
             search_paper(record, today, limit, search.seed, search.effort, progress)
         else:
-            search_tabu(
-                record, starts + _cover_start(problem), search.seed, search.effort, progress
-            )
+            starts += _cover_start(problem) if search.effort >= THOROUGH else []
+            search_tabu(record, starts, search.seed, search.effort, progress)
         seconds, stopped_by = stop.elapsed, stop.reason
     if not record.best.admissible:
         if stopped_by == "interrupt":
@@ -105,8 +104,8 @@ def _compile_kernels(problem: Problem, plan: Ints, search: Search) -> None:
     """Take one step, so that a first run does not spend its time limit on compiling."""
     if search.time_limit is not None:
         near = measure_nearness(problem.market)
-        walker = Walker(problem, near, Pace(1, 1, sample=0), np.random.default_rng(0))
-        walker.walk(plan, Stop(), most_steps=1)
+        walker = Walker(problem, near, Pace(1, 1, sample=0, most_steps=1), np.random.default_rng(0))
+        walker.walk(plan, Stop())
 
 
 def _repaired_starts(study: Study, record: Record) -> list[Ints]:
@@ -144,13 +143,18 @@ def _cover_start(problem: Problem) -> list[Ints]:
 
 
 def _failure(study: Study, record: Record, stopped_by: str | None) -> str:
-    broken = " ".join(
-        f"[{b.rule}] {b.note}" for b in list_breaches(study, record.problem, record.best)
-    )
+    """What the plans that came nearest break, once for each set of rules."""
+    by_rules: dict[tuple[str, ...], str] = {}
+    for scored in record.plans:
+        breaches = list_breaches(study, record.problem, scored)
+        by_rules.setdefault(
+            tuple(b.rule for b in breaches), " ".join(f"[{b.rule}] {b.note}" for b in breaches)
+        )
+    broken = " Or else: ".join(list(by_rules.values())[:3])
     if record.is_proven:
-        return f"no admissible plan exists. The nearest breaks: {broken} Relax that rule."
+        return f"no admissible plan exists. The nearest plans break: {broken} Relax a rule."
     more = "a longer time limit" if stopped_by else "a higher [search] effort"
     return (
-        f"no admissible plan was found, though one may exist. The nearest breaks: {broken} "
-        f"Relax that rule, or try {more}."
+        f"no admissible plan was found, though one may exist. The nearest plans break: {broken} "
+        f"Relax a rule, or try {more}."
     )

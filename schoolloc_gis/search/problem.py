@@ -83,6 +83,7 @@ def build_problem(
     unit[[figure.SHORTFALL, figure.OVERFILL]] = 1 / market.type_capacity[1]
     unit[[figure.STRANDED, figure.OVER_LIMIT]] = 10 / market.type_capacity[1]
     unit[figure.DELAY] = 0.3
+    unit[figure.COST] = 1 / (ledger[:, 1, figure.COST].mean() or 1)
     unit[figure.INVESTMENT] = (
         1 / np.median(change_costs[change_costs > 0]) if change_costs.any() else 1
     )
@@ -167,6 +168,7 @@ def _ledger(study: Study, market: Market, size_score: Floats) -> Floats:
     ledger[:, :, figure.SCHOOLS] = is_open
     ledger[:, :, figure.MULTIGRADE] = [False, *(kind.multigrade for kind in types)]
     ledger[:, :, figure.CLOSURES] = was_open & ~is_open
+    ledger[:, :, figure.KEPT] = was_open & is_open
     ledger[:, :, figure.OPENINGS] = ~was_open & is_open
     ledger[:, :, figure.SIZE_SCORE] = np.maximum.accumulate(size_score)[labels] * is_open
     return ledger

@@ -16,6 +16,7 @@ PLAN_RULES = (
     figure.SHORTFALL,
     figure.UNCOVERED,
     figure.CLOSURES,
+    figure.KEPT,
     figure.OPENINGS,
     figure.INVESTMENT,
 )

@@ -16,7 +16,7 @@ from schoolloc_gis.search.problem import Problem
 from schoolloc_gis.search.scoring import Scored, count_cover, score_plan
 
 _LEAST_SHARE = 0.02
-_NEVER_NEGATIVE = [figure.STRANDED, figure.UNCOVERED, figure.OVERFILL, figure.DELAY]
+_LOCAL_RULES = [figure.STRANDED, figure.UNCOVERED, figure.OVERFILL, figure.DELAY]
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ class Regions:
             local, plan[sites], pressure=self.present.state.pressure[sites], accuracy=FINE
         )
         offset = self.present.figures - start.figures
-        offset[_NEVER_NEGATIVE] = np.where(offset[_NEVER_NEGATIVE] > 0, offset[_NEVER_NEGATIVE], 0)
+        offset[_LOCAL_RULES] = 0  # breaches elsewhere are beyond the region's power
         return Region(local._replace(offset=offset), sites, start)
 
     def _by_site(self, pairs: Bools) -> Floats:

@@ -24,6 +24,8 @@ from schoolloc_gis.search.sketch import Nearness, measure_nearness
 from schoolloc_gis.search.stopping import Stop
 from schoolloc_gis.search.walk import Pace, Visit, Walker
 
+THOROUGH = 0.5
+"""Below this effort, the starts and walks that take longest are left out."""
 _WALKS_PER_ROUND = 8
 _IDLE_ROUNDS = 3
 _SMALL_STUDY_PAIRS = 6_000
@@ -32,6 +34,7 @@ _MILP_START_SITES = 60
 _SCHOOLS_IN_REACH = 16
 _REGION_SCHOOLS, _REGION_SITES = 8, 40
 _WORTHWHILE_GAIN = 5e-4
+_REPAIR_PASSES = 4
 
 _WHOLE = Pace(shortlist=12, patience=30)
 _REGION = Pace(shortlist=6, patience=10)
@@ -94,22 +97,27 @@ class _Search:
             return sketch_walk(self.problem, self.near, *task, self.stop).plan
 
         tasks = zip([starts[k % len(starts)] for k in range(4)], self.rng.spawn(4), strict=True)
-        scored = [self._score(plan) for plan in (*starts, *map_in_threads(sketched, tasks))]
-        # The sketch is blind to some rules, so its plans get a walk in which to meet them.
-        by_objective = sorted(
-            scored[len(starts) :], key=lambda plan: plan.objective + plan.breach / 100
-        )
-        self._walk_from(
-            [by_objective[0].plan, min(scored, key=lambda s: s.rank).plan], self._sampling()
-        )
+        scored = [self._score(plan) for plan in map_in_threads(sketched, tasks)]
+        self.record.offer(min(scored, key=lambda plan: plan.rank).plan)
+        # A sketched plan may break a rule here and there, which regions are quick to mend.
+        present = min(scored, key=lambda plan: plan.objective + plan.breach / (30 * len(plan.plan)))
+        for _ in range(_REPAIR_PASSES):
+            if present.admissible or self.stop:
+                break
+            present = self._improve_regions(present, mend_only=True)
+        self._walk_from([present.plan, self.record.best.plan], self._sampling())
         idle, patience, passes = 0, math.ceil(2 * self.effort), 0
         while idle < patience and not self.stop:
             passes += 1
             self.progress("Searching", 1 - (1 - idle / patience) / (1 + passes / 4))
             before = self.record.best
-            self._improve_regions()
+            self._improve_regions(self._score(before.plan))
             self._walk_from([self.record.best.plan] * 2, self._sampling())
-            if idle and len(self.problem.market.pair_site) <= _MIDDLING_STUDY_PAIRS:
+            if (
+                idle
+                and self.effort >= THOROUGH
+                and len(self.problem.market.pair_site) <= _MIDDLING_STUDY_PAIRS
+            ):
                 self._walk_from(
                     [self.record.best.plan, *(self._shaken() for _ in range(3))], _WHOLE
                 )
@@ -123,7 +131,10 @@ class _Search:
 
     def _sampling(self) -> Pace:
         return Pace(
-            shortlist=4, patience=12, sample=max(8, np.count_nonzero(self.record.best.plan) // 8)
+            shortlist=4,
+            patience=12,
+            most_steps=60,
+            sample=max(8, np.count_nonzero(self.record.best.plan) // 8),
         )
 
     def _score(self, plan: Ints) -> Scored:
@@ -152,7 +163,12 @@ class _Search:
     def _milp_start(self) -> list[Ints]:
         """The facility-location plan with as many schools as the best plan so far."""
         best, goal = self.record.best, self.problem.goal
-        if len(best.plan) > _MILP_START_SITES or self.stop or not best.mean_minutes:
+        if (
+            len(best.plan) > _MILP_START_SITES
+            or self.effort < THOROUGH
+            or self.stop
+            or not best.mean_minutes
+        ):
             return []
         slope = goal.mean_minutes / best.mean_minutes / best.figures[figure.MINUTES]
         plan = assignment_plan(
@@ -179,12 +195,11 @@ class _Search:
                 plan[b] = self.rng.choice(np.flatnonzero(allowed[b]))
         return plan
 
-    def _improve_regions(self) -> None:
+    def _improve_regions(self, present: Scored, *, mend_only: bool = False) -> Scored:
         """Walk in regions until each site that can change has been in one."""
-        present = self._score(self.record.best.plan)
         in_reach = np.diff(self.near.site_start) > 0
         waiting = (self.problem.allowed.sum(axis=1) > 1) & in_reach
-        while waiting.any() and not self.stop:
+        while waiting.any() and not self.stop and not (mend_only and present.admissible):
             cores, taken = [], np.zeros(len(waiting), bool)
             while len(cores) < _WALKS_PER_ROUND and (free := waiting & ~taken).any():
                 core = self._core(self.rng.choice(np.flatnonzero(free)), present.plan)
@@ -206,6 +221,7 @@ class _Search:
                         present = scored
                         break
         self.record.offer(present.plan)
+        return present
 
     def _core(self, centre: int, plan: Ints) -> Bools:
         """The sites nearest to the zone that is nearest to a site."""

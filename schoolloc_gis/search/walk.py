@@ -35,11 +35,13 @@ class Pace(NamedTuple):
         shortlist: Moves solved per step; 0 trusts the sketch and solves none.
         patience: The walk ends after so many steps without a better plan.
         sample: Schools tried for shrinking per step. A walk that sees only some never goes uphill.
+        most_steps: The walk ends after so many steps in any case.
     """
 
     shortlist: int
     patience: int
     sample: int | None = None
+    most_steps: float = np.inf
 
 
 @dataclass(frozen=True)
@@ -81,14 +83,14 @@ class Walker:
             self._measure(problem.today)
             self.pace = pace
 
-    def walk(self, start: Ints, stop: Stop, most_steps: float = np.inf) -> list[Visit]:
+    def walk(self, start: Ints, stop: Stop) -> list[Visit]:
         """Walk from a plan, and give the plans visited, best first."""
         problem, pace, plan = self.problem, self.pace, start.copy()
         barred_until = np.zeros(problem.allowed.shape, np.int64)
         figures = self._measure(plan)
         visits = [self._visit(plan, figures)]
         best, idle, step = visits[0], 0, 0
-        while idle < pace.patience and step < most_steps and not stop:
+        while idle < pace.patience and step < pace.most_steps and not stop:
             step, idle = step + 1, idle + 1
             broken = figures > problem.ceiling
             self.penalty *= np.where(broken, _PENALTY_RISE, _PENALTY_FALL)

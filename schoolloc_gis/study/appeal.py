@@ -1,6 +1,6 @@
 """The utility that each group gets from a site's grade and other attributes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from schoolloc_gis.arrays import Bools, Floats
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing, suggestion
 from schoolloc_gis.study import column_names
+from schoolloc_gis.study.model import Sites
 from schoolloc_gis.study.settings import Group, Settings
 from schoolloc_gis.study.table import Table
 from schoolloc_gis.study.text import fold
@@ -30,22 +31,21 @@ def read_grades(table: Table, settings: Settings) -> list[str]:
     return [[*known, ""][k] for k in table.categories(column, known, codes, remedy)]
 
 
-def attribute_terms(table: Table, settings: Settings, *, required: bool) -> Floats:
-    """Utility by row, group and attribute, in `attribute_names` order; NaN where unknown."""
+def read_attributes(table: Table, settings: Settings, *, required: bool) -> np.ndarray:
+    """Each row's number or category for each of `attribute_names`; None where it is unknown."""
     names = attribute_names(settings)
-    terms = np.full((len(table), len(settings.groups), len(names)), np.nan)
-    for h, (group_name, group) in enumerate(settings.groups.items()):
-        for a, name in enumerate(names):
-            key, taste = f"[groups.{group_name}] attributes", group.attributes.get(name)
+    values = np.full((len(table), len(names)), None)
+    for group_name, group in settings.groups.items():
+        for name, taste in group.attributes.items():
+            key = f"[groups.{group_name}] attributes"
             column = table.require(name, key) if required else table.find([name])
-            if taste is None:
-                terms[:, h, a] = 0
-            elif column and isinstance(taste, Mapping):
+            if column and isinstance(taste, Mapping):
                 found = table.categories(column, list(taste), {}, f"Add the others to {key}.")
-                terms[:, h, a] = np.array([*taste.values(), np.nan])[found]
-            elif column and not isinstance(taste, Mapping):
-                terms[:, h, a] = taste * table.numbers(column, blank_ok=True, negative_ok=True)
-    return terms
+                values[:, names.index(name)] = np.array([*map(fold, taste), None])[found]
+            elif column:
+                numbers = table.numbers(column, blank_ok=True, negative_ok=True)
+                values[:, names.index(name)] = np.where(np.isnan(numbers), None, numbers)
+    return values
 
 
 def attribute_names(settings: Settings) -> list[str]:
@@ -53,39 +53,53 @@ def attribute_names(settings: Settings) -> list[str]:
     return list(dict.fromkeys(n for group in settings.groups.values() for n in group.attributes))
 
 
-def total_utility(
-    ids: list[str],
-    grades: list[str],
-    terms: Floats,
-    is_open: Bools,
-    settings: Settings,
-    findings: Findings,
-) -> Floats:
+def site_utility(sites: Sites, settings: Settings, findings: Findings) -> Floats:
     """Add up grades and attributes by site and group. An unknown value counts as today's mean."""
-    by_grade = [_grade_utility(grades, *item) for item in settings.groups.items()]
-    terms = np.dstack([np.column_stack(by_grade), terms])
-    for a, name in enumerate(["performance", *attribute_names(settings)]):
-        unknown = np.isnan(terms[:, :, a]).any(axis=1)
-        known = terms[is_open & ~unknown, :, a]
-        terms[unknown, :, a] = known.mean(axis=0) if len(known) else 0
-        if len(known) and (unknown & is_open).any():
-            findings.warn(
-                "Schools with no {column} count as average: {ids}.",
-                column=name,
-                ids=listing(np.array(ids)[unknown & is_open]),
-            )
-        if len(known) and (unknown & ~is_open).any():
-            findings.assume("A new school counts as average in {column}.", column=name)
-    return terms.sum(axis=2)
+    is_open, total = sites.today > 0, np.zeros((len(sites.ids), len(settings.groups)))
+    for h, (group_name, group) in enumerate(settings.groups.items()):
+        for name, values, taste in tasted_columns(sites, settings, group):
+            if isinstance(taste, Mapping):
+                known = {fold(category) for category in taste}
+                if missing := sorted({value for value in values if value is not None} - known):
+                    raise InputError(
+                        f"[groups.{group_name}] {name} has no value for '{missing[0]}'. "
+                        f"Add one, or correct it. {suggestion(missing[0], taste)}"
+                    )
+                total[:, h] += sum(
+                    worth * feature(values, is_open, category) for category, worth in taste.items()
+                )
+            else:
+                total[:, h] += taste * feature(values, is_open)
+            unknown = np.array([value is None for value in values])
+            if (unknown & is_open).any() and (is_open & ~unknown).any():
+                ids = listing(np.array(sites.ids)[unknown & is_open])
+                findings.warn(
+                    "Schools with no {column} count as average: {ids}.", column=name, ids=ids
+                )
+            if (unknown & ~is_open).any() and (is_open & ~unknown).any():
+                findings.assume("A new school counts as average in {column}.", column=name)
+    return total
 
 
-def _grade_utility(grades: list[str], name: str, group: Group) -> Floats:
-    if not group.performance:
-        return np.zeros(len(grades))
-    utility = {fold(grade): value for grade, value in group.performance.items()} | {"": np.nan}
-    if missing := sorted({grade for grade in grades if fold(grade) not in utility}):
-        raise InputError(
-            f"[groups.{name}] performance has no value for the grade '{missing[0]}'. "
-            f"Add one, or correct the grade. {suggestion(missing[0], group.performance)}"
+def tasted_columns(
+    sites: Sites, settings: Settings, group: Group
+) -> Iterator[tuple[str, np.ndarray, float | dict[str, float]]]:
+    """Each column that a group cares about, with the sites' values and the group's taste."""
+    if group.performance:
+        yield (
+            "performance",
+            np.array([fold(grade) or None for grade in sites.performance]),
+            group.performance,
         )
-    return np.array([utility[fold(grade)] for grade in grades])
+    for a, name in enumerate(attribute_names(settings)):
+        if name in group.attributes:
+            yield name, sites.attributes[:, a], group.attributes[name]
+
+
+def feature(values: np.ndarray, is_open: Bools, category: str | None = None) -> Floats:
+    """A column as numbers, or as 1 for a category, with today's mean where it is unknown."""
+    is_known = np.array([value is not None for value in values])
+    numbers = np.zeros(len(values))
+    numbers[is_known] = values[is_known] if category is None else values[is_known] == fold(category)
+    today = numbers[is_known & is_open]
+    return np.where(is_known, numbers, today.mean() if len(today) else 0.0)

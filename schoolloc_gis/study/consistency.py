@@ -69,6 +69,8 @@ def _references(study: Study) -> Iterator[tuple[str, Iterable[str], Collection[s
         yield f"[groups.{name}] peers", group.peers, settings.groups
         yield f"[groups.{name}] modes", group.modes, settings.modes
     yield "[schools] type_codes", settings.schools.type_codes.values(), study.type_names
+    yield "[schools] default_type", filter(None, [settings.schools.default_type]), settings.types
+    yield "[school_constants]", settings.school_constants, site_ids
     if settings.cover:
         yield "[cover] mode", [str(settings.cover.mode)], settings.modes
     for name, scenario in settings.scenarios.items():

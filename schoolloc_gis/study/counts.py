@@ -41,6 +41,13 @@ class Counts:
                 used += share
                 students[:, h] = total * share
         for columns, used in taken.items():
+            if len(groups) == 1 and 0 < used.min() == used.max() < 1:
+                self.findings.assume(
+                    "Students are estimated as {share:.1%} of {column}.",
+                    share=float(used[0]),
+                    column="+".join(columns),
+                )
+                continue
             if (off := np.abs(used - 1) > 0.011).any() and not self.findings.problems:
                 self._report_shares(columns, used, off)
         return students

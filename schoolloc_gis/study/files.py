@@ -86,7 +86,10 @@ class Files:
         else:
             raise InputError(f'{section} has no file. Add a line such as path = "data.gpkg" to it.')
         frame.columns = [str(name) for name in frame.columns]
-        return Table(frame, label, section, source.decimal, likely).filtered(source.filter)
+        first_row = frame.index[0] if len(frame) else 1
+        return Table(frame, label, section, source.decimal, likely, first_row).filtered(
+            source.filter
+        )
 
     def _take_frame(self, section: str, label: str) -> pd.DataFrame:
         frame = self.given[section]
@@ -161,7 +164,7 @@ class Files:
 
     def _dbf_encoding(self, address: str, label: str) -> str | None:
         """UTF-8 if the text is; else the shapefile's own code page; else Windows-1252."""
-        raw = pyogrio.read_dataframe(address, read_geometry=False, encoding="latin-1")
+        raw = pyogrio.read_dataframe(address, read_geometry=False, encoding="ISO-8859-1")
         cells = [*raw.columns, *(cell for cell in raw.to_numpy().ravel() if isinstance(cell, str))]
         if is_utf8(" ".join(cells).encode("latin-1")):
             return "utf-8"

@@ -10,7 +10,7 @@ from schoolloc_gis.arrays import Ints
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study import column_names
-from schoolloc_gis.study.table import Table
+from schoolloc_gis.study.table import ROW_NUMBER, Table
 
 
 def identified(
@@ -24,8 +24,10 @@ def identified(
         findings.assume(
             "{file} has no id column, so its rows are numbered from 1.", file=table.label
         )
-        column = "id"
-        table = replace(table, frame=table.frame.assign(id=np.arange(1, len(table) + 1)))
+        column = ROW_NUMBER
+        table = replace(
+            table, frame=table.frame.assign(**{column: table.frame.index - table.first_row + 1})
+        )
     ids = table.text(column)
     remedy = f"Give each row its own id, or name another column as id in {table.section}."
     if (blank := (ids == "").to_numpy()).any():

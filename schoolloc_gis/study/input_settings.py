@@ -96,6 +96,8 @@ class ZoneSettings(NamedSource):
 class SiteSource(NamedSource):
     """A layer of places where a school stands or could stand."""
 
+    within_km: Amount | None = None
+    """Keep only the rows this near a zone, as when the file covers a whole country."""
     fee: str | None = None
     """The column of yearly fees."""
     allowed_types: str | None = None
@@ -117,6 +119,8 @@ class SchoolSettings(SiteSource):
 
     type: str | None = None
     """The column of types. A row of type `closed` is a candidate site."""
+    default_type: str | None = None
+    """The type of a school with no type, capacity or enrolment."""
     capacity: str | None = None
     """The column of seats today."""
     enrolment: Names | None = None

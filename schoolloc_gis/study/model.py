@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 
 from schoolloc_gis.arrays import Bools, Floats, Ints
 from schoolloc_gis.study.settings import CLOSED, Settings
@@ -49,6 +50,7 @@ class Sites:
         performance: The grade, or "".
         fee: The yearly fee.
         utility: The appeal of the site's grade and attributes, by site and group.
+        attributes: The columns that groups care about: numbers, or categories as text.
         is_locked: Whether the site must stay as it is.
         allowed: Which types the site may take, by site and type.
         operating_cost: The yearly cost at today's type.
@@ -65,6 +67,7 @@ class Sites:
     performance: list[str]
     fee: Floats
     utility: Floats
+    attributes: np.ndarray
     is_locked: Bools
     allowed: Bools
     operating_cost: Floats

@@ -14,6 +14,7 @@ from schoolloc_gis.study.input_settings import LayerSource
 from schoolloc_gis.study.table import Table
 
 _DEGREES_OUTSIDE_CRS = 15
+_FEW = 0.01
 
 
 def read_geometry(table: Table, source: LayerSource, findings: Findings) -> gpd.GeoSeries | None:
@@ -26,7 +27,7 @@ def read_geometry(table: Table, source: LayerSource, findings: Findings) -> gpd.
         in_degrees = table.find(column_names.LONGITUDE) == columns[0]
         crs = crs or (CRS(4326) if in_degrees else None)
         marks = ".," if crs is None or crs.is_geographic else None
-        x, y = (table.numbers(c, blank_ok=True, negative_ok=True, likely=marks) for c in columns)
+        x, y = (_coordinates(table, column, marks, findings) for column in columns)
         shapes = np.where(np.isnan(x + y), None, shapely.points(x, y))
     elif (wkt := _wkt_column(table)) is not None:
         shapes = shapely.from_wkt(wkt, on_invalid="ignore")
@@ -87,17 +88,17 @@ def check_near_zones(
     geometry: gpd.GeoSeries, zones: gpd.GeoSeries, table: Table, limit_km: float
 ) -> None:
     """Refuse features that lie far from every zone. `zones` is in metres."""
-    km = _km_to_nearest(geometry.to_crs(zones.crs), zones)
+    km = km_to_nearest(geometry, zones)
     if not (far := km > limit_km).any():
         return
-    swapped = geometry[far].transform(lambda xy: xy[:, ::-1]).to_crs(zones.crs)
-    if (_km_to_nearest(swapped, zones) <= limit_km).all():
+    swapped = geometry[far].transform(lambda xy: xy[:, ::-1])
+    if (km_to_nearest(swapped, zones) <= limit_km).all():
         remedy = "Their x and y (longitude and latitude) are swapped: swap them back."
     elif far.all():
         remedy = f"Check the CRS of both layers, and set crs in {table.section} or [zones]."
     else:
         remedy = (
-            f"Correct their coordinates, leave them out with {table.section} filter, "
+            f"Correct their coordinates, leave them out with {table.section} filter or within_km, "
             "or raise [travel] max_distance_km."
         )
     raise InputError(
@@ -121,13 +122,30 @@ def check_no_stray(zones: gpd.GeoSeries, table: Table, limit_km: float) -> None:
         )
 
 
+def _coordinates(table: Table, column: str, marks: str | None, findings: Findings) -> Floats:
+    """A column of coordinates. In a long register, a few garbled ones count as missing."""
+    values = table.parse(column, marks or table.likely_decimal)
+    garbled = ~np.isfinite(values) & ~table.is_blank(column)
+    if garbled.mean() > _FEW:
+        raise table.fault(column, garbled, "needs numbers", "Write coordinates as plain decimals.")
+    if garbled.any():
+        findings.warn(
+            "{file}: these values of {column} are no numbers, and count as missing: {values}.",
+            file=table.label,
+            column=column,
+            values=table.quote_cells(column, garbled),
+        )
+    return np.where(garbled, np.nan, values)
+
+
 def _with_distances(table: Table, far: Bools, km: Floats) -> str:
     rows = zip(table.name_rows(far), km[far], strict=True)
     return listing(f"{row} ({distance:,.0f} km)" for row, distance in rows)
 
 
-def _km_to_nearest(shapes: gpd.GeoSeries, targets: gpd.GeoSeries) -> Floats:
-    km = np.full(len(shapes), np.inf)
+def km_to_nearest(shapes: gpd.GeoSeries, targets: gpd.GeoSeries) -> Floats:
+    """Each shape's distance from the nearest target, which are in metres; infinity if it has none."""
+    km, shapes = np.full(len(shapes), np.inf), shapes.to_crs(targets.crs)
     usable = np.flatnonzero(np.isfinite(shapes.bounds.to_numpy()).all(axis=1))
     (own, _), metres = shapely.STRtree(targets.to_numpy()).query_nearest(
         shapes.to_numpy()[usable], return_distance=True, all_matches=False

@@ -100,6 +100,8 @@ class Group(Section):
     """The most that a family can pay a year for fees and travel. Unlimited when left out."""
     time: Annotated[float, Field(le=0, allow_inf_nan=False)] | None = None
     """Utility per minute of the trip; negative."""
+    log_time: Number = 0.0
+    """Utility per unit of ln(1 + minutes). Negative where the first minutes matter most."""
     money: Amount | None = None
     """Utility lost per unit of yearly cost; positive."""
     modes: dict[str, Number] = Field(default_factory=dict)
@@ -185,7 +187,7 @@ class Scenario(Section):
 
 
 class Search(Section):
-    """How plans are searched for. The command line overrides the first three."""
+    """How plans are searched for. Flags override `method`, `seed` and `time_limit`."""
 
     method: Method = "tabu"
     """`tabu` is ours, `paper` the published search, and `exact` enumeration."""
@@ -197,8 +199,25 @@ class Search(Section):
     """A factor on how long the search keeps trying."""
     alternatives: Annotated[int, Field(ge=0, le=20)] = 4
     """How many runner-up plans to keep per scenario."""
+    explain_actions: Count = 200
+    """For how many of a plan's actions, closures first, to work out what undoing each would do."""
     nearest_school: bool = True
     """Whether to work out the nearest-school plan for comparison."""
+
+
+class Robustness(Section):
+    """Solving again under doubt. Each spread is the standard deviation of the log of a factor."""
+
+    draws: Annotated[int, Field(ge=0, le=10_000)] = 0
+    """How many times to solve each scenario again. `--draws` overrides it."""
+    tastes: Amount = 0.25
+    """The spread of each group's weights on time and on money."""
+    demand: Amount = 0.05
+    """The spread of the number of students in the whole study."""
+    zone_demand: Amount = 0.1
+    """The spread of each zone's students, on top of that."""
+    costs: Amount = 0.1
+    """The spread of each type's operating cost, and of each cost of change."""
 
 
 class Output(Section):
@@ -241,4 +260,7 @@ class Settings(Section):
     """The limit within which set covering gives every zone a school."""
     scenarios: dict[str, Scenario] = Field(default_factory=dict)
     search: Search = Field(default_factory=Search)
+    robustness: Robustness = Field(default_factory=Robustness)
+    school_constants: dict[str, Number] = Field(default_factory=dict)
+    """Utility by school id, as `calibrate` writes it. A site left out has 0."""
     output: Output = Field(default_factory=Output)

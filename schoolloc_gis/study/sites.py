@@ -47,11 +47,11 @@ def open_sites(
     if not len(table):
         findings.warn("{file} has no rows.", file=table.label)
         return None
-    check_limit("sites", len(table), table.label, f"Keep one area or level with {section} filter.")
     table = identified(table, source.id, column_names.SITE_ID, findings)
     xy = np.full((len(table), 2), np.nan)
     with findings.collecting():
         table, xy = _placed(table, source, settings, zones, findings)
+    check_limit("sites", len(table), table.label, f"Keep one area or level with {section} filter.")
     rows = SiteRows(table, xy, np.full(len(table), np.nan), np.full(len(table), np.nan))
     if is_schools:
         with findings.collecting():
@@ -83,8 +83,8 @@ def read_sites(
     grades = [
         g if open_ else new_grade for g, open_ in zip(sites.performance, is_open, strict=True)
     ]
-    utility = appeal.total_utility(sites.ids, grades, sites.utility, is_open, settings, findings)
-    sites = replace(sites, performance=grades, utility=utility)
+    sites = replace(sites, performance=grades)
+    sites = replace(sites, utility=appeal.site_utility(sites, settings, findings))
     if settings.candidates.exclude:
         sites = _without_excluded(sites, settings.candidates.exclude, zones, files)
     return sites
@@ -98,10 +98,21 @@ def _placed(
     geometry = read(table, source, findings)
     if geometry is None or zones is None or zones.shapes is None:
         return table, np.full((len(table), 2), np.nan)
+    if source.within_km is not None:
+        is_far = (
+            positions.km_to_nearest(geometry, zones.shapes) > source.within_km
+        ) & geometry.notna().to_numpy()
+        findings.assume(
+            "{file}: rows more than {km:g} km from the zones are left out: {count:,}.",
+            file=table.label,
+            km=source.within_km,
+            count=int(is_far.sum()),
+        )
+        table, geometry = table.rows(~is_far), geometry[~is_far]
     known = geometry.notna().to_numpy()
     if needed and not known.any():
         raise InputError(
-            f"{table.label}: no row has coordinates. Check x and y in {table.section}."
+            f"{table.label}: no row has coordinates near the zones. Check x, y and crs in {table.section}."
         )
     limit_km = settings.travel.max_distance_km
     positions.check_near_zones(geometry[known], zones.shapes, table.rows(known), limit_km)
@@ -130,7 +141,7 @@ def _counted(rows: SiteRows, settings: Settings, findings: Findings) -> SiteRows
 
 
 def _blank_sites(ids: list[str], names: list[str], xy: Floats, settings: Settings) -> Sites:
-    """Candidate sites of which nothing is known. `utility` still has one term per attribute."""
+    """Candidate sites of which nothing is known."""
     count = len(ids)
     attribute_count = len(appeal.attribute_names(settings))
     return Sites(
@@ -143,7 +154,8 @@ def _blank_sites(ids: list[str], names: list[str], xy: Floats, settings: Setting
         enrolment=np.full(count, np.nan),
         performance=[""] * count,
         fee=np.zeros(count),
-        utility=np.full((count, len(settings.groups), attribute_count), np.nan),
+        utility=np.zeros((count, len(settings.groups))),
+        attributes=np.full((count, attribute_count), None),
         is_locked=np.zeros(count, bool),
         allowed=np.ones((count, len(settings.types) + 1), bool),
         operating_cost=np.full(count, np.nan),
@@ -172,8 +184,8 @@ def _as_candidates(
         ):
             sites = replace(sites, allowed=_allowed_types(table, column, settings))
     with findings.collecting():
-        terms = appeal.attribute_terms(table, settings, required=source is settings.schools)
-        sites = replace(sites, utility=terms)
+        values = appeal.read_attributes(table, settings, required=source is settings.schools)
+        sites = replace(sites, attributes=values)
     return replace(
         sites,
         fee=np.nan_to_num(fee),
@@ -204,17 +216,29 @@ def _types_today(rows: SiteRows, settings: Settings, findings: Findings) -> tupl
     table, source = rows.table, settings.schools
     today = np.full(len(table), -1)
     if column := table.choose(source.type, "type", column_names.TYPE):
-        remedy = 'Add them to [types], or translate them: [schools] type_codes = { "A" = "small" }.'
+        remedy = (
+            'Add them to [types], translate them with [schools] type_codes = { "A" = "small" }, '
+            'or ignore the column with [schools] type = "".'
+        )
         today = table.categories(column, [CLOSED, *settings.types], source.type_codes, remedy)
     capacities = np.array([kind.capacity for kind in settings.types.values()])
     capacity = np.where(rows.capacity > 0, rows.capacity, np.nan)
+    if source.default_type in settings.types:
+        is_unsized = (today < 0) & np.isnan(capacity) & np.isnan(rows.enrolment)
+        today = np.where(is_unsized, 1 + list(settings.types).index(source.default_type), today)
+        if is_unsized.any():
+            findings.assume(
+                "Schools of unknown size count as {type}: {ids}.",
+                type=source.default_type,
+                ids=listing(table.name_rows(is_unsized)),
+            )
     by_roll = (today < 0) & np.isnan(capacity)
     size = np.where(by_roll, rows.enrolment, capacity)
     if (unknown := (today < 0) & np.isnan(size)).any() and not findings.problems:
         raise InputError(
             f"{table.label}: the size of these schools is unknown: "
             f"{listing(table.name_rows(unknown))}. Give each a type, a capacity or an enrolment, "
-            "and name that column in [schools]."
+            "and name that column in [schools], or set [schools] default_type."
         )
     if (seatless := (rows.capacity == 0) & (today != 0)).any():
         findings.warn(

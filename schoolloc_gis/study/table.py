@@ -14,6 +14,7 @@ from schoolloc_gis.study.input_settings import Condition, Value
 from schoolloc_gis.study.numbers import DoubtfulMarkError, parse_numbers
 from schoolloc_gis.study.text import fold
 
+ROW_NUMBER = "row number"
 _SHAPEFILE_NAME_LENGTH = 10
 _BLANK_WORDS = ("", "na", "n/a", "#n/a", "null", "none", "nan", "-", "\\n")
 _YES = ("yes", "y", "true", "t", "1", "si", "s", "x", "verdadero")
@@ -30,6 +31,7 @@ class Table:
         section: The study file's table that names it, such as `[zones]`.
         decimal: The decimal mark that the user stated.
         likely_decimal: The mark that the file's format suggests.
+        first_row: The number of the file's first row of data.
         id_column: The column by which messages name a row.
     """
 
@@ -38,6 +40,7 @@ class Table:
     section: str
     decimal: str | None = None
     likely_decimal: str | None = None
+    first_row: int = 1
     id_column: str | None = None
 
     def __len__(self) -> int:
@@ -77,8 +80,10 @@ class Table:
         )
 
     def choose(self, named: str | None, key: str, usual_names: Sequence[str]) -> str | None:
-        """The column that the user named, or else one with a usual name, or else None."""
-        return self.require(named, f"{self.section} {key}") if named else self.find(usual_names)
+        """The column that the user named, or else one with a usual name. "" names none."""
+        if named is None:
+            return self.find(usual_names)
+        return self.require(named, f"{self.section} {key}") if named else None
 
     def rows(self, keep: Bools | Ints) -> "Table":
         """Some rows of the table."""
@@ -169,6 +174,9 @@ class Table:
         """The rows that meet every condition of a `filter`."""
         table = self
         for name, condition in conditions.items():
+            if name == ROW_NUMBER:
+                table = table.rows(table.frame.index.isin(np.atleast_1d(np.array(condition))))
+                continue
             column = table.require(name, f"{self.section} filter")
             keep = table._meets(column, condition)
             if not keep.any():
@@ -187,9 +195,13 @@ class Table:
 
     def fault(self, column: str, bad: Bools, complaint: str, remedy: str) -> InputError:
         """An error that names the file, the column, the rows and their values."""
-        cells = zip(self.name_rows(bad), self.rows(bad).text(column), strict=True)
-        found = listing(f"{row} has '{text}'" if text else f"{row} is blank" for row, text in cells)
+        found = self.quote_cells(column, bad)
         return InputError(f"{self.label}: column '{column}' {complaint}: {found}. {remedy}")
+
+    def quote_cells(self, column: str, which: Bools) -> str:
+        """Some rows and their values, for a message."""
+        cells = zip(self.name_rows(which), self.rows(which).text(column), strict=True)
+        return listing(f"{row} has '{text}'" if text else f"{row} is blank" for row, text in cells)
 
     def _meets(self, column: str, condition: Value | list[Value] | Condition) -> Bools:
         if not isinstance(condition, Condition):

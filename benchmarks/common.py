@@ -1,0 +1,62 @@
+"""What the benchmarks share."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from schoolloc_gis.analysis.cases import Case, pose, solve_today
+from schoolloc_gis.pipeline.prepare import make_request, prepare
+from schoolloc_gis.progress import silent
+from schoolloc_gis.search.optimise import Optimum, optimise
+from schoolloc_gis.study.settings import Search
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT.parent / "shared" / "data"
+CASES = ROOT / "tests" / "cases"
+
+
+def print_table(rows: Sequence[dict[str, Any]]) -> None:
+    """Print rows as a Markdown table."""
+    for cells in (rows[0], ["---"] * len(rows[0]), *(row.values() for row in rows)):
+        print("| " + " | ".join(map(str, cells)) + " |")
+    print(flush=True)
+
+
+@contextmanager
+def stopwatch(seconds: dict[str, float], name: str) -> Iterator[None]:
+    """Time a block into `seconds[name]`."""
+    start = time.perf_counter()
+    yield
+    seconds[name] = time.perf_counter() - start
+
+
+def run_python(*arguments: object) -> tuple[float, list[float]]:
+    """Run Python. Give the seconds, and the MB that it and its children held as it went."""
+    start, samples = time.perf_counter(), []
+    with psutil.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                family = [process, *process.children(recursive=True)]
+                samples.append(sum(member.memory_info().rss for member in family) / 1e6)
+            time.sleep(0.05)
+    if process.returncode:
+        raise SystemExit(f"{arguments} ended with {process.returncode}")
+    return time.perf_counter() - start, samples
+
+
+def cases_of(study: Path) -> dict[str, Case]:
+    """Each scenario of a study, posed."""
+    ready = prepare(make_request(study), silent)
+    today = solve_today(ready.study, ready.matrix, ready.study.zones.students)
+    return {name: pose(today, rules) for name, rules in ready.study.settings.scenarios.items()}
+
+
+def search(case: Case, **options: Any) -> Optimum:
+    """Optimise a case."""
+    return optimise(case.study, case.matrix, case.scenario, case.problem, Search(**options), silent)

@@ -1,0 +1,52 @@
+"""`init` and `check`: the steps before a first run."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from schoolloc_gis.errors import InputError
+from schoolloc_gis.findings import Findings
+from schoolloc_gis.outputs.safe_folder import replacing_file
+from schoolloc_gis.pipeline.prepare import make_request, prepare
+from schoolloc_gis.progress import Progress
+from schoolloc_gis.result import Check
+
+
+def write_study(out: Path, files: Mapping[str, Any], crs: str | None) -> Path:
+    """Write a study file of guesses, beside no file of that name."""
+    out = out if out.suffix else out / "study.toml"
+    if out.exists():
+        raise InputError(f"{out} exists already. Delete it, or give another name with --out.")
+    from schoolloc_gis.study.guess import guess_study
+
+    text = guess_study({role: str(path) for role, path in files.items() if path}, out.parent, crs)
+    with replacing_file(out) as draft:
+        draft.write_text(text, encoding="utf-8")
+    return out
+
+
+def check_study(
+    study: str | PathLike[str] | Mapping[str, Any], layers: dict[str, Any], progress: Progress
+) -> Check:
+    """Do all that a run does before it solves anything."""
+    findings, problems, totals = Findings(), [], {}
+    try:
+        request = make_request(study, **layers)
+        findings = request.findings
+        ready = prepare(request, progress).study
+    except InputError as error:
+        problems = list(error.problems)
+    else:
+        from schoolloc_gis.analysis.today import seats_today
+
+        totals = {
+            "zones": len(ready.zones.ids),
+            "students": float(ready.zones.students.sum()),
+            "schools": int((ready.sites.today > 0).sum()),
+            "seats": seats_today(ready),
+            "sites": len(ready.sites.ids),
+        }
+    return Check(
+        problems, list(map(str, findings.warnings)), list(map(str, findings.assumptions)), totals
+    )

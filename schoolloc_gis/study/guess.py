@@ -1,0 +1,231 @@
+"""A first study file for some layers, from the names and values of their columns."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import tomlkit
+
+from schoolloc_gis.errors import InputError
+from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.study import column_names as usual
+from schoolloc_gis.study import defaults, positions
+from schoolloc_gis.study.files import Files
+from schoolloc_gis.study.input_settings import LayerSource
+from schoolloc_gis.study.settings import CLOSED
+from schoolloc_gis.study.table import Table
+from schoolloc_gis.study.text import find_file, fold
+
+_STUDENT_SHARE = 0.1
+_NEARBY_KM = 25
+_ENDING = """
+# Until you give your own sizes and yearly costs, they are placeholders:
+# [types]
+# small = { capacity = 120, operating_cost = 500_000 }
+# large = { capacity = 360, operating_cost = 1_200_000 }
+
+# With no scenarios, five usual ones run. To choose your own:
+# [scenarios]
+# careful = { max_closures = 2, max_added_minutes = 5 }
+"""
+
+
+def guess_study(paths: Mapping[str, str], folder: Path, crs: str | None) -> str:
+    """The text of a study file in `folder`, for the files of `zones`, `schools` and `roads`."""
+    zones = _Layer(paths["zones"], "zones", folder, crs)
+    lines = [
+        "# Check each guess below. docs/study-file.md lists every key.",
+        _line("name", folder.resolve().name),
+    ]
+    lines += ["", *zones.lines, *_naming(zones.table, usual.ZONE_ID), "", *_students(zones.table)]
+    if "schools" in paths:
+        schools = _Layer(paths["schools"], "schools", folder, crs, zones.geometry.crs)
+        lines += [
+            "",
+            *schools.lines,
+            *_naming(schools.table, usual.SITE_ID),
+            *_school_columns(schools, zones),
+        ]
+    else:
+        lines += [
+            "",
+            "# With no [schools], every zone is a site, and set covering places today's schools.",
+        ]
+    if "roads" in paths:
+        path, _, layer = paths["roads"].partition("|")
+        lines += ["", "[travel.roads]", *_source(find_file(path, Path(), "--roads"), layer, folder)]
+    else:
+        lines += [
+            "",
+            "# With no roads, trips are straight lines. To route them:",
+            "# [travel]",
+            '# roads = "area.osm.pbf"',
+        ]
+    return "\n".join(lines) + "\n" + _ENDING
+
+
+class _Layer:
+    """An opened file, and the lines that say where it is and where its rows are."""
+
+    def __init__(
+        self, written: str, role: str, folder: Path, crs: str | None, zones_crs: Any = None
+    ) -> None:
+        path, _, layer = written.partition("|")
+        source, findings = (
+            LayerSource(path=path, layer=layer.removeprefix("layername=") or None),
+            Findings(),
+        )
+        self.lines = [f"[{role}]", *_source(find_file(path, Path(), f"--{role}"), layer, folder)]
+        try:
+            self.table = Files(Path(), findings).open(source, f"[{role}]")
+        except InputError as error:
+            hint = f'Write --{role} "{path}|LAYER"'
+            raise InputError(str(error).replace(f'Add layer = "..." to [{role}]', hint)) from None
+        frame = self.table.frame
+        is_layer = isinstance(frame, gpd.GeoDataFrame)
+        if not is_layer and (columns := positions.coordinate_columns(self.table, source)):
+            self.lines += [_line("x", columns[0]), _line("y", columns[1])]
+            source = source.model_copy(update={"x": columns[0], "y": columns[1]})
+        if not (
+            frame.crs if is_layer else source.x and source.x == self.table.find(usual.LONGITUDE)
+        ):
+            code = crs or (zones_crs and zones_crs.to_string())
+            if not code and (is_layer or source.x):
+                raise InputError(
+                    f"{self.table.label}: has no coordinate system (CRS). Give it with --crs EPSG:code."
+                )
+            self.lines += (
+                [_line("crs", code, "" if crs else "guessed: the same as the zones'")]
+                if code
+                else []
+            )
+            source = source.model_copy(update={"crs": code})
+        self.geometry = positions.require_geometry(self.table, source, findings)
+
+
+def _line(key: str, value: Any, comment: str = "") -> str:
+    text = f"{key} = {tomlkit.item(value).as_string()}"
+    return f"{text}  # {' '.join(comment.split())}" if comment else text
+
+
+def _source(path: Path, layer: str, folder: Path) -> list[str]:
+    try:
+        written = Path(os.path.relpath(path, folder))
+    except ValueError:  # on another Windows drive
+        written = path.resolve()
+    written = path.resolve() if written.parts[:3] == ("..",) * 3 else written
+    return [
+        _line("path", written.as_posix()),
+        *([_line("layer", layer.removeprefix("layername="))] if layer else []),
+    ]
+
+
+def _like(table: Table, pattern: str) -> list[str]:
+    return [column for column in table.columns if re.search(pattern, fold(column))]
+
+
+def _naming(table: Table, id_names: Sequence[str]) -> list[str]:
+    texts = [column for column in table.columns if np.isnan(table.parse(column, ".,")).all()]
+    options = [
+        *filter(None, (table.find([name]) for name in id_names)),
+        *_like(table, usual.LIKE_AN_ID),
+        *texts,
+    ]
+    ids = [c for c in options if table.text(c).is_unique and not (table.text(c) == "").any()]
+    lines = [
+        _line("id", ids[0]) if ids else _line("id", "", "no column is unique, so rows are numbered")
+    ]
+    names = [
+        *filter(None, [table.find(usual.NAME)]),
+        *(c for c in _like(table, "name|^nom|nm$") if table.text(c).is_unique),
+    ]
+    return lines + [_line("name", name) for name in names[:1]]
+
+
+def _counts(table: Table, columns: Sequence[str | None]) -> list[str]:
+    """The columns that hold numbers, those with none missing first."""
+    known = {c: np.isfinite(table.parse(c, ".,")).mean() for c in columns if c}
+    return sorted((c for c in known if known[c] > 0.5), key=lambda c: known[c] < 1)
+
+
+def _guess(key: str, table: Table, options: list[str]) -> str:
+    others = f"; or {listing(options[1:], 5)}" if options[1:] else ""
+    return _line(
+        key, options[0], f"guessed: {np.nansum(table.parse(options[0], '.,')):,.0f} in all{others}"
+    )
+
+
+def _students(table: Table) -> list[str]:
+    for names in usual.INCOME_GROUPS:
+        found = [_counts(table, _like(table, f"(^|_){name}$")) for name in names]
+        if all(found):
+            pairs = zip(usual.INCOME_GROUPS[0], found, strict=True)
+            return [
+                line
+                for group, options in pairs
+                for line in (f"[groups.{group}]", _guess("students", table, options))
+            ]
+    if options := _counts(table, [table.find(usual.STUDENTS), *_like(table, usual.LIKE_STUDENTS)]):
+        return ["[groups.all]", _guess("students", table, options)]
+    if options := _counts(table, _like(table, usual.LIKE_PEOPLE)):
+        share = _line(
+            "share", _STUDENT_SHARE, "A GUESS at the share of these people who are your students"
+        )
+        return ["[groups.all]", _guess("students", table, options), share]
+    hint = f"FILL IN: no column looks like students. Numbers are in {listing(_counts(table, table.columns)) or 'none'}"
+    return ["[groups.all]", _line("students", "students", hint)]
+
+
+def _school_columns(schools: _Layer, zones: _Layer) -> list[str]:
+    table, lines = schools.table, []
+    for name, value in usual.OPEN_SCHOOLS.items():
+        if (column := table.find([name])) and 0 < (
+            table.text(column).map(fold) == value
+        ).mean() < 1:
+            lines.append(
+                f"filter = {{ {_line(tomlkit.key(column).as_string(), value)} }}  # guessed: the schools that are open"
+            )
+            break
+    lines.append(
+        '# Keep only the schools that these students can attend, as in: filter = { level = "primary" }'
+    )
+    km = positions.km_to_nearest(
+        schools.geometry.dropna(), zones.geometry.to_crs(positions.local_crs(zones.geometry))
+    )
+    if (km > 4 * _NEARBY_KM).mean() > 0.2 and (km < _NEARBY_KM).any():
+        lines.append(_line("within_km", _NEARBY_KM, "the file reaches far beyond the zones"))
+    has_size = np.zeros(len(table), bool)
+    if column := table.find(usual.TYPE):
+        if set(table.text(column).map(fold)) <= {"", CLOSED, *defaults.TYPE_SEATS}:
+            lines.append(_line("type", column))
+            has_size |= ~table.is_blank(column)
+        else:
+            lines.append(
+                _line(
+                    "type", "", f"the column {column} holds no sizes that we know; see type_codes"
+                )
+            )
+    for key, options in (
+        ("capacity", [table.find(usual.CAPACITY), *_like(table, "capaci")]),
+        ("enrolment", [table.find(usual.ENROLMENT), *_like(table, usual.LIKE_A_ROLL)]),
+    ):
+        if counts := _counts(table, options):
+            lines.append(_guess(key, table, counts))
+            has_size |= ~table.is_blank(counts[0])
+    if not has_size.all():
+        lines.append(
+            _line(
+                "default_type",
+                "medium",
+                f"A GUESS, for the {(~has_size).sum()} schools of unknown size",
+            )
+        )
+    if (column := table.find(usual.FEE)) and np.isnan(table.parse(column, ".,"))[
+        ~table.is_blank(column)
+    ].any():
+        lines.append(_line("fee", "", f"the column {column} holds no amounts"))
+    return lines

@@ -1,0 +1,153 @@
+import itertools
+import signal
+
+import numpy as np
+import pytest
+
+import schoolloc_gis
+from schoolloc_gis.choice.newton import FINE
+from schoolloc_gis.errors import NoAdmissiblePlanError
+from schoolloc_gis.progress import silent
+from schoolloc_gis.search import objective as figure
+from schoolloc_gis.search.bound import lower_bound
+from schoolloc_gis.search.optimise import optimise
+from schoolloc_gis.search.optimism import fewest_students
+from schoolloc_gis.search.region import Regions
+from schoolloc_gis.search.scoring import score_plan
+from schoolloc_gis.study.settings import Search
+from tests.support import CASE_NAMES, CASES, cli, edit_study, expected, posed, random_study
+
+SCENARIOS = ["free", "coverage", "subsidy", "few_closures"]
+
+
+def search(case, **options):
+    return optimise(case.study, case.matrix, case.scenario, case.problem, Search(**options), silent)
+
+
+@pytest.mark.parametrize("scenario", SCENARIOS)
+@pytest.mark.parametrize("name", CASE_NAMES)
+def test_the_reference_optima_are_found(name, scenario):
+    case, wanted = posed(CASES / name, scenario), expected(name)["scenarios"][scenario]
+    found = search(case)
+    assert found.plans[0].objective <= wanted["objective"] + 1e-6
+    assert lower_bound(case.problem, found.plans[-1]) <= wanted["objective"] + 1e-6
+    assert len({tuple(plan.plan > 0) for plan in found.plans}) == len(found.plans) > 1
+    assert all(plan.admissible for plan in found.plans)
+    assert [step[2] for step in found.history] == sorted(
+        (step[2] for step in found.history), reverse=True
+    )
+    if wanted["proven"]:
+        exact = search(case, method="exact")
+        assert exact.is_proven
+        assert exact.plans[0].objective == pytest.approx(wanted["objective"], abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_methods_and_bounds_agree_with_trying_every_plan(seed, tmp_path):
+    case = posed(random_study(tmp_path, seed), "rules")
+    every = [score_plan(case.problem, plan) for plan in itertools.product(range(4), repeat=5)]
+    for scored in every[1::37]:
+        least = fewest_students(case.problem.market, scored.plan > 0)[np.arange(5), scored.plan]
+        assert (scored.state.enrolment >= least - 1e-6).all()
+    admissible = sorted(
+        (scored for scored in every if scored.admissible), key=lambda scored: scored.objective
+    )
+    if not admissible:
+        for method in ("exact", "tabu", "paper"):
+            with pytest.raises(NoAdmissiblePlanError):
+                search(case, method=method, effort=0.2)
+        return
+    best = admissible[0].objective
+    assert search(case, method="exact").plans[0].objective == pytest.approx(best, abs=1e-9)
+    assert search(case, seed=seed).plans[0].objective == pytest.approx(best, abs=1e-9)
+    # From the worst plan, so that the bound cannot pass by being capped at the best.
+    assert lower_bound(case.problem, admissible[-1]) <= best + 1e-9
+
+
+def test_the_papers_search_moves_one_step_at_a_time_and_improves(monkeypatch):
+    from schoolloc_gis.search import paper
+
+    steps, step = [], paper._Search.step
+
+    def watched(self, present, is_diversifying):
+        steps.append((present, after := step(self, present, is_diversifying)))
+        return after
+
+    monkeypatch.setattr(paper._Search, "step", watched)
+    case = posed(CASES / "ten_zones", "free")
+    assert search(case, method="paper").plans[0].objective < -0.1
+    for before, after in steps:
+        change = after.plan - before.plan
+        assert np.abs(change).sum() <= 1
+        use = before.state.enrolment - np.outer(
+            [paper.GROW_ABOVE, paper.SHRINK_BELOW], case.problem.market.type_capacity[before.plan]
+        )
+        assert (use[0, change > 0] >= 0).all()
+        assert (use[1, change < 0] <= 0).all()
+
+
+def test_enumeration_refuses_with_the_count(tmp_path):
+    done = cli("run", CASES / "forty_five_zones", "--method", "exact", "--out", tmp_path)
+    assert done.exit_code == 2
+    assert f"about {4**45 / 1e27:.1f}e27 plans" in done.stderr
+
+
+@pytest.fixture(scope="module")
+def region_study(tmp_path_factory):
+    study = schoolloc_gis.generate(tmp_path_factory.mktemp("region"), zones=260, sites=110, seed=1)
+    return edit_study(study, search={"effort": 0.2})
+
+
+@pytest.mark.parametrize("size", ["small", "large"])
+def test_the_number_of_threads_changes_nothing(size, region_study, monkeypatch):
+    study, summaries = {"small": CASES / "ten_zones_score", "large": region_study}[size], []
+    for threads in ("1", "5"):
+        monkeypatch.setenv("SCHOOLLOC_THREADS", threads)
+        summaries.append(schoolloc_gis.run(study, scenarios=["coverage"], seed=3).summary)
+    assert summaries[0] == summaries[1]
+    assert summaries[0]["scenarios"]["coverage"]["objective"] < -0.2
+
+
+def test_a_region_scores_a_closure_almost_as_the_whole_study_does(region_study):
+    problem = posed(region_study, "coverage").problem
+    today = score_plan(problem, problem.today)
+    regions = Regions(problem, today)
+    for site in np.flatnonzero(problem.today)[::12]:
+        nearby = (
+            np.linalg.norm(
+                (study := posed(region_study).study).zones.xy - study.sites.xy[site], axis=1
+            )
+            < 15_000
+        )
+        region = regions.around(np.arange(len(problem.today)) == site, nearby)
+        assert len(region.problem.market.students) < len(problem.market.students)
+        assert score_plan(region.problem, region.start.plan).objective == pytest.approx(0, abs=1e-4)
+        closed = np.where(region.sites == site, 0, region.start.plan)
+        local, whole = (
+            score_plan(region.problem, closed, accuracy=FINE),
+            score_plan(problem, region.applied(closed, problem.today)),
+        )
+        assert local.objective == pytest.approx(whole.objective, abs=3e-4)
+        assert local.figures[figure.UNCOVERED] == whole.figures[figure.UNCOVERED]
+
+
+def test_a_time_limit_keeps_the_best_plan_and_says_so(region_study):
+    summary = schoolloc_gis.run(region_study, scenarios=["free"], time_limit=1e-4).summary
+    plan = summary["scenarios"]["free"]
+    assert (plan["search"]["stopped_by"], plan["admissible"]) == ("time limit", True)
+    assert plan["objective"] <= 1e-12
+    assert any("time limit" in note["text"] for note in summary["warnings"])
+
+
+def test_ctrl_c_writes_the_best_plan_so_far(tmp_path):
+    def interrupt(step, done):
+        if step == "free: searching" and done > 0:
+            signal.raise_signal(signal.SIGINT)
+
+    with pytest.raises(KeyboardInterrupt, match="results so far"):
+        schoolloc_gis.run(CASES / "ten_zones", tmp_path, report=False, progress=interrupt)
+    summary = schoolloc_gis.read_result(tmp_path).summary
+    assert list(summary["scenarios"]) == ["baseline", "free"]
+    assert summary["scenarios"]["free"]["search"]["stopped_by"] == "interrupt"
+    assert summary["scenarios"]["free"]["objective"] < 0
+    assert "coverage, subsidy, few_closures" in summary["warnings"][-1]["text"]

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+
+import schoolloc_gis
+from schoolloc_gis.search import objective as figure
+from schoolloc_gis.search.objective import Goal, objective, objective_terms, quality_gain
+from tests.support import edit_csv, table_study
+
+# Table 3's small, medium and large schools and minutes; Table 4's cost, size, quality and total.
+PAPER = {
+    "assignment": ((32, 1, 0), 23.8, -1.54, -42.19, -21.64, -10.05),
+    "free": ((13, 11, 2), 23.2, -2.68, 53.13, 27.21, 14.94),
+    "coverage": ((27, 6, 1), 23.5, 4.73, 12.50, 6.23, 0.75),
+    "subsidy": ((1, 12, 4), 24.7, -4.55, 89.06, 42.10, 23.32),
+    "closures": ((21, 9, 1), 23.3, 2.89, 26.56, 13.71, 5.41),
+}
+
+
+@pytest.mark.parametrize("row", PAPER)
+def test_table_4_follows_from_table_3(row):
+    schools, minutes, cost, size, quality, total = PAPER[row]
+    scores = np.array([1, 5, 15])
+    goal = Goal(0.5, 0.5, 0.5, 0.0, True, 100.0, 23.5, 34.0, float(scores @ (29, 4, 1)), 0.0)
+    figures = np.zeros(figure.FIGURE_COUNT)
+    figures[[figure.COST, figure.PLACED, figure.MINUTES, figure.SIZE_SCORE]] = (
+        100 + cost,
+        1,
+        minutes,
+        scores @ schools,
+    )
+    terms = objective_terms(goal, figures)
+    assert 100 * terms[2] == pytest.approx(size, abs=0.01)
+    assert 100 * quality_gain(goal, *terms[1:]) == pytest.approx(quality, abs=0.1)
+    assert -100 * objective(goal, figures) == pytest.approx(total, abs=0.1)
+
+
+SCHOOLS = {"a": "small", "b": "large", "c": "small", "d": "closed"}
+TRIPS = [("z", site, 10) for site in SCHOOLS]
+PLAN = {"a": "large", "b": "small", "c": "closed", "d": "small"}
+
+
+def test_costs_by_hand(tmp_path):
+    study = table_study(tmp_path, {"z": 90}, SCHOOLS, TRIPS)
+    plan = schoolloc_gis.evaluate(study, plan=PLAN).summary["scenarios"]["plan"]
+    assert plan["costs"] == {"operating": 3500, "change": 200 + 100 + 50 + 300, "subsidy": 0}
+    assert plan["objective"] == pytest.approx(0.5 * 650 / 3500)
+    assert plan["actions"] == {"keep": 0, "close": 1, "open": 1, "grow": 1, "shrink": 1}
+
+
+def test_capital_sums_and_a_sites_own_costs(tmp_path):
+    costs = {
+        "open_per_seat": 3,
+        "expand_per_seat": 2,
+        "shrink_per_seat": 1,
+        "close": 50,
+        "lifetime_years": 2,
+        "discount_rate": 0.1,
+    }
+    study = table_study(tmp_path, {"z": 90}, SCHOOLS, TRIPS, costs=costs)
+    own = {
+        "capacity": [80, "", "", ""],
+        "operating_cost": [2000, "", "", ""],
+        "open_per_seat": ["", "", "", 7],
+    }
+    edit_csv(tmp_path / "schools.csv", lambda table: table.assign(**own))
+    found = schoolloc_gis.evaluate(study, plan=PLAN).summary["scenarios"]
+    assert (found["baseline"]["cost"], found["baseline"]["seats"]) == (4500, 380)
+    annuity = 1 / (1 / 1.1 + 1 / 1.1**2)
+    assert found["plan"]["costs"]["change"] == pytest.approx((120 * 2 + 100 + 50 + 700) * annuity)
+    assert found["plan"]["costs"]["operating"] == pytest.approx(3000 + 1000 + 1000)
+
+
+def test_a_plan_with_no_school_has_finite_figures(tmp_path):
+    study = table_study(tmp_path, {"z": 90}, SCHOOLS, TRIPS)
+    plan = schoolloc_gis.evaluate(
+        study, tmp_path / "out", plan=dict.fromkeys(SCHOOLS, "closed")
+    ).summary["scenarios"]["plan"]
+    assert np.isfinite([plan["objective"], plan["cost"], plan["mean_minutes"]]).all()
+    assert (plan["stranded"], plan["worse_off"], plan["admissible"]) == (90, 90, False)

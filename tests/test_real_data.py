@@ -1,0 +1,90 @@
+"""Public data sets, read in place."""
+
+import numpy as np
+import pytest
+
+import schoolloc_gis
+from benchmarks.rutland_routes import compare_with_osmnx
+from tests.support import cli, real_data
+
+
+def test_rutland_runs_unchanged_and_makes_sense(tmp_path):
+    assert cli("run", real_data("rutland") / "study.toml", "--out", tmp_path).exit_code == 0
+    plans = schoolloc_gis.read_result(tmp_path).summary["scenarios"]
+    today = plans["baseline"]
+    assert (today["open_schools"], today["students"], today["stranded"]) == (17, 2261, 0)
+    assert 8 < today["mean_minutes"] < 20
+    assert (
+        min(today["mode_shares"]["walk"], today["mode_shares"]["private"])
+        > 0.2
+        > 0.1
+        > today["mode_shares"]["bike"]
+    )
+    assert plans["cautious"]["actions"]["close"] <= 2 < plans["free"]["actions"]["close"]
+
+
+def test_rutland_distances_agree_with_osmnx():
+    for mode, pairs in compare_with_osmnx(real_data("rutland")).groupby("mode"):
+        assert len(pairs) > 1900, mode
+        assert np.median(np.abs(pairs["km"] / pairs["osmnx_km"] - 1)) < 0.01, mode
+
+
+@pytest.mark.parametrize("national", [False, True], ids=["local file", "national directory"])
+def test_coquimbo_runs_from_the_ministrys_file_and_a_timetable(national):
+    folder = real_data("coquimbo")
+    path = (
+        real_data("chile_schools_mineduc") / "directorio_oficial_ee_2025.csv"
+        if national
+        else folder / "schools_mineduc.csv"
+    )
+    study = {
+        "zones": {"path": folder / "zones_census2017.geojson"},
+        "groups": {"all": {"students": "age_6_14"}},
+        "schools": {
+            "path": path,
+            "enrolment": "MAT_ENS_2",
+            "within_km": 2,
+            "filter": {"ESTADO_ESTAB": 1, "MAT_ENS_2": {"min": 1}},
+        },
+        "travel": {"roads": folder / "roads.gpkg", "gtfs": folder / "gtfs.zip"},
+    }
+    today = schoolloc_gis.evaluate(study).summary["scenarios"]["baseline"]
+    assert (
+        today["students"]
+        == 45_850
+        == pytest.approx(sum(school["enrolment"] for school in today["schools"].values()))
+    )
+    assert 140 < today["open_schools"] < 160
+    assert 0 < today["mode_shares"]["public"] < 0.1  # the feed has one route
+
+
+def test_the_windows_1252_register():
+    path = real_data("chile_schools_mineduc") / "nuble_reencoded_cp1252.csv"
+    source = {"path": path, "filter": {"ESTADO_ESTAB": 1, "LATITUD": {"max": 0}}}
+    result = schoolloc_gis.evaluate(
+        {"zones": source, "schools": source, "groups": {"all": {"students": "MAT_TOTAL"}}}
+    )
+    assert result.layers["baseline_schools"]["name"].str.contains("Ñ").any()
+    assert any("Windows-1252" in note["text"] for note in result.summary["assumptions"])
+
+
+def test_porto_alegre_on_both_feeds():
+    folder = real_data("porto_alegre")
+    study = {
+        "zones": {"path": folder / "poa_hexgrid.csv"},
+        "groups": {"all": {"students": "population"}},
+        "candidates": {"path": folder / "poa_hexgrid.csv", "filter": {"schools": {"min": 1}}},
+        "modes": {"walk": {}, "public": {}},
+        # The bus feed holds the afternoon only.
+        "travel": {
+            "roads": folder / "poa.osm.pbf",
+            "gtfs": [folder / "poa_eptc.zip", folder / "poa_trensurb.zip"],
+            "transit": {"bell": "14:00"},
+        },
+    }
+    minutes = schoolloc_gis.matrix(study).pivot(
+        index=["zone", "site"], columns="mode", values="minutes"
+    )
+    assert minutes.index.levshape == (1227, 177)
+    assert minutes["public"].notna().mean() > 0.8
+    assert 25 < minutes["public"].median() < minutes["walk"].median() * 0.7

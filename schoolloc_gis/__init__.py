@@ -4,6 +4,8 @@ The names listed here are the public API. Everything in the submodules may chang
 """
 
 from schoolloc_gis.api import (
+    batch,
+    calibrate,
     check,
     demo,
     evaluate,
@@ -13,12 +15,15 @@ from schoolloc_gis.api import (
     read_result,
     report,
     run,
+    tradeoff,
 )
 from schoolloc_gis.errors import InputError, NoAdmissiblePlanError, OutputError, SchoollocError
-from schoolloc_gis.result import Check, Result
+from schoolloc_gis.result import Batch, Calibration, Check, Result
 from schoolloc_gis.version import __version__
 
 __all__ = [
+    "Batch",
+    "Calibration",
     "Check",
     "InputError",
     "NoAdmissiblePlanError",
@@ -26,6 +31,8 @@ __all__ = [
     "Result",
     "SchoollocError",
     "__version__",
+    "batch",
+    "calibrate",
     "check",
     "demo",
     "evaluate",
@@ -35,4 +42,5 @@ __all__ = [
     "read_result",
     "report",
     "run",
+    "tradeoff",
 ]

@@ -1,6 +1,7 @@
 """The public functions. Each command of `schoolloc` calls one of them.
 
-Heavy packages are imported inside the functions, so that help and mistakes in a study file are quick.
+Heavy packages are imported inside the functions, so that help and mistakes in a study file are
+quick.
 """
 
 from collections.abc import Mapping, Sequence
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.progress import Progress, silent
-from schoolloc_gis.result import Check, Result
+from schoolloc_gis.result import Batch, Calibration, Check, Result
 
 if TYPE_CHECKING:
     import geopandas
@@ -164,6 +165,8 @@ def run(
     method: Literal["tabu", "paper", "exact"] | None = None,
     seed: int | None = None,
     time_limit: float | None = None,
+    draws: int | None = None,
+    scheduler: str | None = None,
     zones: Layer = None,
     schools: Layer = None,
     roads: RoadLayer = None,
@@ -180,6 +183,8 @@ def run(
         method: The search, in place of the study's `[search] method`.
         seed: Likewise, the seed.
         time_limit: Likewise, the seconds of search per scenario.
+        draws: How many times to solve again under doubt, in place of `[robustness] draws`.
+        scheduler: The address of a dask cluster on which to solve those draws.
         zones: Zones in place of the study's file.
         schools: Schools, likewise.
         roads: Roads, likewise.
@@ -195,11 +200,137 @@ def run(
 
     request = make_request(study, zones=zones, schools=schools, roads=roads)
     request = request.overridden("search", method=method, seed=seed, time_limit=time_limit)
+    request = request.overridden("robustness", draws=draws)
     prepared = prepare(request.overridden("output", language=language), progress)
-    from schoolloc_gis.pipeline import solve
+    from schoolloc_gis.pipeline import cluster, solve
 
-    names = [scenarios] if isinstance(scenarios, str) else scenarios
-    return solve.run(prepared, names, _path(out), report, progress)
+    if scheduler is None:
+        return solve.run(prepared, _listed(scenarios), _path(out), report, progress)
+    with cluster.connect(scheduler) as client:
+        spread = cluster.spread_over(client)
+        return solve.run(prepared, _listed(scenarios), _path(out), report, progress, spread=spread)
+
+
+def calibrate(
+    study: StudySource,
+    out: StrPath | None = None,
+    *,
+    flows: "StrPath | pandas.DataFrame | None" = None,
+    log_time: bool = False,
+    zones: Layer = None,
+    schools: Layer = None,
+    roads: RoadLayer = None,
+    report: bool = True,
+    progress: Progress = silent,
+) -> Calibration:
+    """Fit how families choose to observed flows, or else to the schools' rolls.
+
+    Args:
+        study: The study.
+        out: The folder for the fitted study.toml, fit.json and predicted_flows.csv.
+        flows: A table of `zone, site, students`, with `group` and `mode` where they are known.
+        log_time: Whether to estimate a term in the log of time as well.
+        zones: Zones in place of the study's file.
+        schools: Schools, likewise.
+        roads: Roads, likewise.
+        report: Whether to draw observed against predicted students.
+        progress: Called with each step and the share of it that is done.
+    """
+    from schoolloc_gis.pipeline.prepare import make_request, prepare
+
+    request = make_request(study, zones=zones, schools=schools, roads=roads)
+    prepared = prepare(request, progress)
+    from schoolloc_gis.pipeline import evidence
+
+    table = Path(flows) if isinstance(flows, str | PathLike) else flows
+    return evidence.calibrate(request, prepared, table, _path(out), log_time, report, progress)
+
+
+def tradeoff(
+    study: StudySource,
+    out: StrPath | None = None,
+    *,
+    scenario: str | None = None,
+    method: Literal["tabu", "paper", "exact"] | None = None,
+    seed: int | None = None,
+    time_limit: float | None = None,
+    zones: Layer = None,
+    schools: Layer = None,
+    roads: RoadLayer = None,
+    language: Literal["en", "es"] | None = None,
+    report: bool = True,
+    progress: Progress = silent,
+) -> Result:
+    """Find the best plan for each number of closures, and the frontier of cost against travel.
+
+    `scenario` gives the rules, but for its `max_closures`; there are none by default. `time_limit`
+    is per plan. The other arguments are those of `run`. `summary["tradeoff"]` names the plans.
+    """
+    from schoolloc_gis.pipeline.prepare import make_request, prepare
+
+    request = make_request(study, zones=zones, schools=schools, roads=roads)
+    request = request.overridden("search", method=method, seed=seed, time_limit=time_limit)
+    prepared = prepare(request.overridden("output", language=language), progress)
+    from schoolloc_gis.pipeline import evidence
+
+    return evidence.tradeoff(prepared, scenario, _path(out), report, progress)
+
+
+def batch(
+    inputs: StrPath | Sequence[StrPath],
+    out: StrPath,
+    *,
+    template: StrPath | None = None,
+    split_by: str | None = None,
+    sweep: Mapping[str, Sequence[Any]] | None = None,
+    scenarios: Sequence[str] | None = None,
+    method: Literal["tabu", "paper", "exact"] | None = None,
+    seed: int | None = None,
+    time_limit: float | None = None,
+    draws: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    report: bool = True,
+    progress: Progress = silent,
+) -> Batch:
+    """Run many studies, each into a subfolder, skipping those that are finished and unchanged.
+
+    A study that fails is listed in the answer, and stops no other. Workers are new processes, so
+    a script must make this call under `if __name__ == "__main__":`.
+
+    Args:
+        inputs: Study files or layers of zones, or folders or patterns of them.
+        out: The folder to write to.
+        template: The study file under which each layer runs. `{name}` in a path is the layer's.
+        split_by: A column of the zones. Each of its values becomes a study.
+        sweep: Values to try, by dotted key, as in `{"objective.cost": [0.3, 0.5]}`.
+        scenarios: As in `run`.
+        method: As in `run`.
+        seed: As in `run`.
+        time_limit: As in `run`.
+        draws: As in `run`.
+        workers: How many studies run at once, each on one core. By default all cores are used.
+        scheduler: The address of a dask cluster to run on instead.
+        report: Whether to write each study's report, figures and QGIS project.
+        progress: Called with each step and the share of it that is done.
+    """
+    from schoolloc_gis.batches.jobs import list_jobs
+
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers is {workers}. Give 1 or more.")
+    options = {
+        "search.method": method,
+        "search.seed": seed,
+        "search.time_limit": time_limit,
+        "robustness.draws": draws,
+    }
+    notes: list[str] = []
+    jobs = list_jobs(_listed(inputs), _path(template), split_by, sweep or {}, options, notes)
+    from schoolloc_gis.batches.runner import run_batch
+
+    return run_batch(
+        jobs, Path(out), notes, _listed(scenarios), report, workers, scheduler, progress
+    )
 
 
 def report(
@@ -233,6 +364,10 @@ def generate(out: StrPath, *, zones: int = 45, sites: int | None = None, seed: i
     from schoolloc_gis.synthetic import write_district
 
     return write_district(Path(out), zones, zones if sites is None else sites, seed)
+
+
+def _listed(some: StrPath | Sequence[StrPath] | None) -> list[str]:
+    return [str(some)] if isinstance(some, str | PathLike) else [str(each) for each in some or ()]
 
 
 def _path(path: StrPath | None) -> Path | None:

@@ -5,9 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Ints = NDArray[np.integer[Any]]
-Bools = NDArray[np.bool_]
+# The names say what an array holds. NumPy's own types cannot follow that through arithmetic.
+Floats = NDArray[Any]
+Ints = NDArray[Any]
+Bools = NDArray[Any]
+
+
+def any_in_row(table: NDArray[Any]) -> Bools:
+    """Whether each row has a value that is not zero."""
+    return np.asarray(table.any(axis=1))
 
 
 def run_starts(sorted_keys: Ints, count: int) -> Ints:
@@ -40,7 +46,7 @@ def least_by(keys: Ints, values: Floats, count: int) -> Floats:
     return least
 
 
-def ratio(top: Floats, bottom: Floats, otherwise: float = np.nan) -> Floats:
+def ratio(top: Floats | float, bottom: Floats, otherwise: float = np.nan) -> Floats:
     """Divide, with `otherwise` where there is nothing to divide by."""
     shape = np.broadcast_shapes(np.shape(top), np.shape(bottom))
     return np.divide(top, bottom, out=np.full(shape, otherwise), where=bottom > 0)

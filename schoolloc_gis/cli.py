@@ -2,6 +2,7 @@
 
 import io
 import sys
+import tomllib
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -43,6 +44,10 @@ ByMethod = Annotated[
 Scenarios = Annotated[
     list[str] | None, typer.Option("--scenario", help="Run only this one. Repeatable.")
 ]
+Draws = Annotated[
+    int | None, typer.Option(help="Solve again under so many draws of doubtful figures.")
+]
+Scheduler = Annotated[str | None, typer.Option(help="The address of a dask cluster to use.")]
 
 
 def _show_version(is_asked: bool) -> None:
@@ -176,6 +181,8 @@ def run(
     method: ByMethod = None,
     seed: Seed = None,
     time_limit: TimeLimit = None,
+    draws: Draws = None,
+    scheduler: Scheduler = None,
     language: InLanguage = None,
     no_report: NoReport = False,
     progress: Shown = Style.auto,
@@ -189,11 +196,124 @@ def run(
             method=_plain(method),
             seed=seed,
             time_limit=time_limit,
+            draws=draws,
+            scheduler=scheduler,
             language=_plain(language),
             report=not no_report,
             progress=console.progress,
         )
         console.show(result)
+
+
+@app.command()
+def calibrate(
+    study: Study,
+    out: Out,
+    flows: Annotated[
+        Path | None, typer.Option(help="Observed zone, site, students. Without it, rolls are used.")
+    ] = None,
+    log_time: Annotated[
+        bool, typer.Option("--log-time", help="Also estimate a term in the log of time.")
+    ] = False,
+    no_report: NoReport = False,
+    progress: Shown = Style.auto,
+) -> None:
+    """Fit how families choose to what was counted."""
+    with reporting(progress) as console:
+        console.show_calibration(
+            api.calibrate(
+                study,
+                out,
+                flows=flows,
+                log_time=log_time,
+                report=not no_report,
+                progress=console.progress,
+            )
+        )
+
+
+@app.command()
+def tradeoff(
+    study: Study,
+    out: Out,
+    scenario: Annotated[
+        str | None, typer.Option(help="The scenario whose other rules apply.")
+    ] = None,
+    method: ByMethod = None,
+    seed: Seed = None,
+    time_limit: TimeLimit = None,
+    language: InLanguage = None,
+    no_report: NoReport = False,
+    progress: Shown = Style.auto,
+) -> None:
+    """Show what each closure buys, and cost against travel."""
+    with reporting(progress) as console:
+        result = api.tradeoff(
+            study,
+            out,
+            scenario=scenario,
+            method=_plain(method),
+            seed=seed,
+            time_limit=time_limit,
+            language=_plain(language),
+            report=not no_report,
+            progress=console.progress,
+        )
+        console.show(result)
+
+
+@app.command()
+def batch(
+    inputs: Annotated[
+        list[str], typer.Argument(help="Study files or layers, or folders or patterns of them.")
+    ],
+    out: Out,
+    template: Annotated[
+        Path | None, typer.Option(help="The study file under which each layer runs.")
+    ] = None,
+    split_by: Annotated[
+        str | None, typer.Option(help="A column of the zones: one study per value.")
+    ] = None,
+    sweep: Annotated[
+        list[str] | None, typer.Option(help="As in objective.cost=0.3,0.5. Repeatable.")
+    ] = None,
+    scenarios: Scenarios = None,
+    method: ByMethod = None,
+    seed: Seed = None,
+    time_limit: TimeLimit = None,
+    draws: Draws = None,
+    workers: Annotated[int | None, typer.Option(help="Studies at once, each on one core.")] = None,
+    scheduler: Scheduler = None,
+    no_report: NoReport = False,
+    progress: Shown = Style.auto,
+) -> None:
+    """Run many studies. Exits with 1 if any of them fails."""
+    with reporting(progress) as console:
+        done = api.batch(
+            inputs,
+            out,
+            template=template,
+            split_by=split_by,
+            sweep=dict(map(_parse_sweep, sweep or ())),
+            scenarios=scenarios,
+            method=_plain(method),
+            seed=seed,
+            time_limit=time_limit,
+            draws=draws,
+            workers=workers,
+            scheduler=scheduler,
+            report=not no_report,
+            progress=console.progress,
+        )
+        console.warn(done.notes)
+        for name, reason in done.failed.items():
+            console.tell("error", f"{name}: {reason}")
+        counts = (
+            f"{done.table['study'].nunique()} studies: {len(done.failed)} failed, "
+            f"{len(done.skipped)} finished earlier."
+        )
+        console.print(counts, f"Open {out / 'index.html'}")
+        raise typer.Exit(1 if done.failed else 0)
 
 
 @app.command()
@@ -233,6 +353,18 @@ def generate(
     """Invent a district, for trials."""
     with reporting() as console:
         console.print(f"The study is {api.generate(out, zones=zones, sites=sites, seed=seed)}")
+
+
+def _parse_sweep(text: str) -> tuple[str, list[Any]]:
+    key, _, values = text.partition("=")
+    if not key or not values:
+        raise InputError(
+            f"--sweep {text}: write a key and its values, as in objective.cost=0.3,0.5"
+        )
+    try:
+        return key.strip(), tomllib.loads(f"values = [{values}]")["values"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), [word.strip() for word in values.split(",")]
 
 
 def _plain(choice: StrEnum | None) -> Any:

@@ -2,17 +2,16 @@
 
 import json
 import logging
-import os
 import sys
-import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Any
 
 import typer
 
-from schoolloc_gis.errors import SchoollocError
-from schoolloc_gis.result import Check, Result
+from schoolloc_gis.errors import SchoollocError, describe_failure
+from schoolloc_gis.result import Calibration, Check, Result
 
 CANCELLED = 130
 
@@ -111,8 +110,40 @@ class Console(logging.Handler):
             if notes:
                 self.print(f"{title}:", *(f"- {note}" for note in notes), "")
         if check.totals:
-            counts = "{students:,.0f} students in {zones:,} zones; {seats:,.0f} seats in {schools:,} schools; {sites:,} sites in all."
+            counts = (
+                "{students:,.0f} students in {zones:,} zones; {seats:,.0f} seats in {schools:,} "
+                "schools; {sites:,} sites in all."
+            )
             self.print(counts.format(**check.totals), "No problems found.")
+
+    def show_calibration(self, calibration: Calibration) -> None:
+        """Show the estimates, how well they fit, and what they leave open."""
+        fit = calibration.fit
+        self.warn(fit["warnings"])
+        lines = []
+        for each in fit.get("parameters", []):
+            error = (
+                "fixed" if each["std_error"] is None else f"standard error {each['std_error']:.2g}"
+            )
+            lines.append(f"{each['group']}: {each['key']} = {each['estimate']:.4g} ({error})")
+        for key, title in (("in_sample", "all zones"), ("held_out", "held-out zones")):
+            if scores := fit.get(key):
+                lines.append(
+                    f"Students placed right in {title}: {scores['overlap']:.1%} (by nearest "
+                    f"school: {scores['nearest_school_overlap']:.1%})"
+                )
+        if scores := fit.get("roll_overlap"):
+            lines.append(
+                f"Rolls matched: {scores['model']:.1%} (before: {scores['uncalibrated']:.1%}; by "
+                f"nearest school: {scores['nearest_school']:.1%})"
+            )
+        self.print(
+            *lines,
+            "",
+            *fit["notes"],
+            "",
+            f"The fitted study is {Path(str(calibration.folder), 'study.toml')}",
+        )
 
     def _pause(self) -> None:
         if self._bar:
@@ -142,15 +173,3 @@ def reporting(style: str = "auto") -> Iterator[Console]:
         except Exception as error:  # noqa: BLE001
             console.tell("error", describe_failure(error))
             raise typer.Exit(1) from None
-
-
-def describe_failure(error: Exception) -> str:
-    """A message for an error that we did not foresee."""
-    if os.environ.get("SCHOOLLOC_DEBUG"):
-        return "".join(traceback.format_exception(error))
-    if isinstance(error, MemoryError):
-        return "The computer ran out of memory. Close other programs, or use fewer zones or sites."
-    return (
-        f"Something went wrong in schoolloc-gis ({type(error).__name__}: {error}). Please report it. "
-        "Setting the environment variable SCHOOLLOC_DEBUG=1 shows where."
-    )

@@ -1,5 +1,8 @@
 """The exceptions that callers can catch, each with the exit code it stands for."""
 
+import os
+import traceback
+
 
 class SchoollocError(Exception):
     """Base of every error that this package raises on purpose."""
@@ -38,3 +41,15 @@ class NoAdmissiblePlanError(SchoollocError):
 
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C ended a search. The best plans so far have been written."""
+
+
+def describe_failure(error: Exception) -> str:
+    """A message for an error that we did not foresee."""
+    if os.environ.get("SCHOOLLOC_DEBUG"):
+        return "".join(traceback.format_exception(error))
+    if isinstance(error, MemoryError):
+        return "The computer ran out of memory. Close other programs, or use fewer zones or sites."
+    return (
+        f"Something went wrong in schoolloc-gis ({type(error).__name__}: {error}). Please report "
+        f"it. Setting the environment variable SCHOOLLOC_DEBUG=1 shows where."
+    )

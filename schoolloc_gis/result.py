@@ -46,6 +46,42 @@ class Check:
     totals: dict[str, float]
 
 
+@dataclass(frozen=True)
+class Calibration:
+    """What `calibrate` found.
+
+    Attributes:
+        fit: The content of fit.json.
+        study: The fitted study's settings, with paths relative to `folder` or the working folder.
+        predicted_flows: `zone, site, students` under the fitted study.
+        folder: Where it was written, if it was.
+    """
+
+    fit: dict[str, Any] = field(repr=False)
+    study: dict[str, Any] = field(repr=False)
+    predicted_flows: "pd.DataFrame" = field(repr=False)
+    folder: Path | None
+
+
+@dataclass(frozen=True)
+class Batch:
+    """What `batch` did.
+
+    Attributes:
+        table: The content of batch.csv.
+        failed: Why each study that failed did so, by name.
+        skipped: The studies that were finished already.
+        notes: What readers of the results must know.
+        folder: Where it was written.
+    """
+
+    table: "pd.DataFrame" = field(repr=False)
+    failed: dict[str, str]
+    skipped: list[str]
+    notes: list[str]
+    folder: Path
+
+
 def all_plans(result: Result) -> dict[str, dict[str, Any]]:
     """The summaries of the scenarios and then of the comparisons."""
     return {**result.summary["scenarios"], **result.summary["comparisons"]}

@@ -91,7 +91,7 @@ def _polygons(xy: Floats) -> np.ndarray:
 
 
 def _roads(rng: np.random.Generator, xy: Floats, students: Floats) -> gpd.GeoDataFrame:
-    """Winding roads between neighbouring villages, paved where they join towns, and village streets."""
+    """Winding roads between neighbouring villages, paved between towns, and village streets."""
     corners = Delaunay(xy).simplices
     links = np.unique(
         np.sort(np.vstack([corners[:, [0, 1]], corners[:, [1, 2]], corners[:, [0, 2]]])), axis=0
@@ -108,7 +108,8 @@ def _roads(rng: np.random.Generator, xy: Floats, students: Floats) -> gpd.GeoDat
         set(),
     )
     for origin, neighbours in enumerate(KDTree(xy[towns]).query(xy[towns], min(3, len(towns)))[1]):
-        for node in towns[neighbours]:
+        for town in towns[neighbours]:
+            node = town
             while (previous := before[origin, node]) >= 0:
                 main.add((min(node, previous), max(node, previous)))
                 node = previous

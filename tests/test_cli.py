@@ -99,7 +99,10 @@ def test_an_unforeseen_error_shows_no_traceback(tmp_path, monkeypatch):
 
 
 def test_help_and_a_mistake_in_the_settings_load_no_heavy_package():
-    code = "import sys, schoolloc_gis.cli; schoolloc_gis.check({'zone': 1}); print({'numba', 'pandas', 'scipy'} & set(sys.modules))"
+    code = (
+        "import sys, schoolloc_gis.cli; schoolloc_gis.check({'zone': 1}); "
+        "print({'numba', 'pandas', 'scipy'} & set(sys.modules))"
+    )
     assert (
         subprocess.run(
             [sys.executable, "-c", code], capture_output=True, text=True, check=True

@@ -61,7 +61,8 @@ class Mapper:
         return gpd.GeoSeries(shapes, crs=self._study.metric_crs).to_crs(self._crs).to_numpy()
 
     def _points(self, xy: Floats) -> np.ndarray:
-        points = np.where(np.isnan(xy[:, 0]), None, shapely.points(xy))
+        points = shapely.points(xy)
+        points[np.isnan(xy[:, 0])] = None
         return points if self._crs is None else self._projected(points)
 
     @cached_property

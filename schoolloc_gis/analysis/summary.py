@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from schoolloc_gis.analysis.cases import Outcome
-from schoolloc_gis.analysis.tables import actions, weighted_mean, welfare_change
+from schoolloc_gis.analysis.explain import above_capacity
+from schoolloc_gis.analysis.tables import ACTIONS, actions, weighted_mean, welfare_change
 from schoolloc_gis.arrays import ratio, sum_by
 from schoolloc_gis.search import objective as figure
 from schoolloc_gis.search.breaches import list_breaches
@@ -16,7 +17,6 @@ from schoolloc_gis.study.model import Study
 
 MINUTE_BINS = list(range(0, 65, 5))
 NOTICEABLE_MINUTES = 1.0
-ACTIONS = ("keep", "close", "open", "grow", "shrink")
 
 
 def summarise(outcome: Outcome) -> dict[str, Any]:
@@ -51,11 +51,11 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
             "change": figures[figure.INVESTMENT],
             "subsidy": subsidy,
         },
-        "open_schools": int(np.count_nonzero(scored.plan)),
+        "open_schools": scored.schools,
         "actions": {action: int((done == action).sum()) for action in ACTIONS},
         "seats": seats.sum(),
         "stranded": figures[figure.STRANDED],
-        "above_capacity": np.maximum(scored.state.enrolment - seats, 0).sum(),
+        "above_capacity": above_capacity(case.problem, scored),
         "over_limit": figures[figure.OVER_LIMIT],
         **{
             key: value

@@ -1,11 +1,14 @@
 """A solved plan as tables of schools, zones and flows. docs/outputs.md describes the columns."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from schoolloc_gis.analysis.cases import Outcome
 from schoolloc_gis.arrays import Floats, ranks_within, ratio, sum_by
 
+ACTIONS = ("keep", "close", "open", "grow", "shrink")
 LEAST_FLOW = 0.001
 """Smaller flows, in students, are left out of the table of flows."""
 
@@ -59,6 +62,32 @@ def school_table(outcome: Outcome) -> pd.DataFrame:
             "unsettled": state.flips > 0,
         }
     )
+
+
+def evidence_columns(schools: pd.DataFrame, summary: dict[str, Any]) -> pd.DataFrame:
+    """The table of schools, with what a plan's summary says for and against each action."""
+    columns: dict[str, Any] = {}
+    if "explanations" in summary:
+        explained = [summary["explanations"].get(id_, {}) for id_ in schools["id"]]
+        for key in ("cost", "mean_minutes", "above_capacity"):
+            columns[f"undo_{key}"] = np.array(
+                [each.get("undone", {}).get(key) for each in explained], float
+            )
+        columns["students_go_to"] = [
+            "; ".join(
+                f"{id_}: {students:.0f}" for id_, students in each.get("students_go_to", {}).items()
+            )
+            for each in explained
+        ]
+    if "robustness" in summary:
+        shares = [summary["robustness"]["shares"][id_] for id_ in schools["id"]]
+        columns["chosen_share"] = [
+            share.get(action, 0.0) for share, action in zip(shares, schools["action"], strict=True)
+        ]
+        columns |= {
+            f"{action}_share": [share.get(action, 0.0) for share in shares] for action in ACTIONS
+        }
+    return schools.assign(**columns)
 
 
 def welfare_change(outcome: Outcome) -> Floats:

@@ -1,4 +1,4 @@
-"""Today's schools: placed by set covering where there are none, and checked against the students."""
+"""Today's schools: placed by set covering if there are none, and checked against the students."""
 
 from dataclasses import replace
 
@@ -59,7 +59,7 @@ def covering_plan(study: Study, matrix: TravelMatrix) -> tuple[Ints, Reach, bool
 
 
 def worst_minutes(study: Study, matrix: TravelMatrix, among: np.ndarray) -> float:
-    """The longest trip of any zone with students to the nearest of some sites, by the cover mode."""
+    """The longest trip of any students to the nearest of some sites, by the cover mode."""
     zone, site, minutes = minutes_by_mode(
         study, matrix, Reach(minutes=1, mode=defaults.cover_mode(study.settings))
     )
@@ -105,8 +105,9 @@ def warn_about_today(study: Study, matrix: TravelMatrix, findings: Findings) -> 
         )
     if rolls and not 0.9 < rolls / total < 1.1:
         findings.warn(
-            "The schools' rolls add up to {rolls:,.0f}, but {students:,.0f} students live in the zones. "
-            "The model counts only those, so schools may be fuller or emptier than it shows.",
+            "The schools' rolls add up to {rolls:,.0f}, but {students:,.0f} students live in the "
+            "zones. The model counts only those, so schools may be fuller or emptier than it "
+            "shows.",
             rolls=rolls,
             students=total,
         )

@@ -51,15 +51,18 @@ def make_choices(market: Market) -> Choices:
     sites, (zones, groups) = len(market.capacity), market.students.shape
     entries = groups * len(market.pair_site) + 1
     return Choices(
-        np.zeros(sites, np.int64),
-        np.zeros(sites, np.int64),
-        np.zeros(zones * groups + 1, np.uint64),
-        np.zeros(entries, np.uint32),
-        np.zeros(entries, np.uint32),
-        np.zeros(entries),
-        np.zeros(zones * groups),
-        *(np.zeros((groups, sites)) for _ in range(4)),
-        np.zeros(sites, np.int64),
+        slot_site=np.zeros(sites, np.int64),
+        site_slot=np.zeros(sites, np.int64),
+        row_start=np.zeros(zones * groups + 1, np.uint64),
+        entry_slot=np.zeros(entries, np.uint32),
+        entry_pair=np.zeros(entries, np.uint32),
+        weight=np.zeros(entries),
+        row_scale=np.zeros(zones * groups),
+        appeal=np.zeros((groups, sites)),
+        anchor=np.zeros((groups, sites)),
+        factor=np.zeros((groups, sites)),
+        enrolment=np.zeros((groups, sites)),
+        first_rival=np.zeros(sites, np.int64),
     )
 
 

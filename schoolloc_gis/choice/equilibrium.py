@@ -48,11 +48,13 @@ def make_equilibrium(market: Market) -> Equilibrium:
     """A cold start: every school has room, and no label."""
     sites = len(market.capacity)
     return Equilibrium(
-        np.full(sites, -20.0),
-        np.zeros(sites),
-        *(np.zeros(sites, np.int64) for _ in range(3)),
-        np.zeros(len(market.students)),
-        np.zeros(4),
+        pressure=np.full(sites, -20.0),
+        enrolment=np.zeros(sites),
+        size_label=np.zeros(sites, np.int64),
+        majority=np.zeros(sites, np.int64),
+        flips=np.zeros(sites, np.int64),
+        zone_minutes=np.zeros(len(market.students)),
+        totals=np.zeros(4),
     )
 
 
@@ -73,7 +75,7 @@ def solve_equilibrium(
     count = assign_slots(market.site_order, plan, choices.slot_site, choices.site_slot)
     pressure, utility = np.empty(count), np.empty((groups, count))
     # A round's labels are size * groups + majority for each slot. Round 0 has none.
-    rounds = np.zeros((8, count), np.int64)
+    rounds: Ints = np.zeros((8, count), np.int64)
     for slot in range(count):
         site = choices.slot_site[slot]
         pressure[slot] = state.pressure[site]

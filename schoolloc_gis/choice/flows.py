@@ -89,13 +89,11 @@ def split_by_mode(
         )
         total, placed = (sum_by(trips.zone, x, len(welfare)) for x in (share * utility, share))
         welfare[:, h] = ratio(total, placed) / study.settings.choice.scale
-    parts = ("paid", "subsidy", "over_time", "over_budget")
-    return Journeys(
-        trips,
-        students,
-        *(np.array([getattr(v, part) for v in valued]) for part in parts),
-        welfare=welfare,
-    )
+    parts = {
+        part: np.array([getattr(v, part) for v in valued])
+        for part in ("paid", "subsidy", "over_time", "over_budget")
+    }
+    return Journeys(trips, students, welfare=welfare, **parts)
 
 
 def _shares(keys: Ints, logs: Floats, count: int) -> Floats:

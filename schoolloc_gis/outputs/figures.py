@@ -2,7 +2,10 @@
 
 import math
 import textwrap
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +29,8 @@ from schoolloc_gis.progress import Progress
 from schoolloc_gis.result import Result, all_plans
 from schoolloc_gis.study.positions import local_crs
 
-STYLE: dict[Any, Any] = {
+_DRAWING = threading.Lock()
+_STYLE: dict[Any, Any] = {
     "text.parse_math": False,
     "font.size": 8.5,
     "text.color": symbols.INK,
@@ -41,14 +45,23 @@ def write_figures(result: Result, say: Language, folder: Path, progress: Progres
     if "origins" not in result.layers:
         return
     folder.mkdir()
-    drawer, plans = _Drawer(result, say), all_plans(result)
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+    # A trade-off has too many plans for a figure each; `evaluate --plan` draws any one of them.
+    names = ["baseline"] if "tradeoff" in result.summary else list(all_plans(result))
+    with drawing():
+        drawer = _Drawer(result, say)
+        for number, name in enumerate(names):
+            progress("Drawing maps", number / len(names))
+            save_figure(drawer.draw(name), folder / name)
+
+
+@contextmanager
+def drawing() -> Iterator[None]:
+    """Our style, for one thread at a time: matplotlib's settings are global."""
+    with _DRAWING, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings(
             "ignore", "Glyph .* missing"
         )  # a name in a script that the font lacks
-        for number, name in enumerate(plans):
-            progress("Drawing maps", number / len(plans))
-            save_figure(drawer.draw(name), folder / name)
+        yield
 
 
 def save_figure(figure: Figure, stem: Path) -> None:
@@ -148,11 +161,11 @@ class _Drawer:
             )
         )
         if not self.is_area.all():
-            points = self.origins[~self.is_area].T
-            axes.scatter(
-                *points,
-                (26 * thin**1.5) ** 2,
-                colours[~self.is_area],
+            _scatter(
+                axes,
+                self.origins[~self.is_area],
+                s=(26 * thin**1.5) ** 2,
+                c=colours[~self.is_area],
                 edgecolors=symbols.BORDER,
                 linewidths=0.4 * thin,
             )
@@ -163,7 +176,7 @@ class _Drawer:
                     [path], facecolors="none", edgecolors=colour, linewidths=0.6 * pixels
                 )
             )
-        axes.scatter(*self.origins.T, 6 * thin**2, symbols.ORIGIN, linewidths=0, zorder=3)
+        _scatter(axes, self.origins, s=6 * thin**2, c=symbols.ORIGIN, linewidths=0, zorder=3)
 
     def _draw_flows(self, axes: Axes, name: str) -> None:
         flows = self.result.layers[f"{name}_flows"]
@@ -192,10 +205,11 @@ class _Drawer:
         )
         closed = (schools["action"] == "close").to_numpy()
         halo = [withStroke(linewidth=points / 3.2, foreground=symbols.PAPER)]
-        axes.scatter(
-            *self.sites[closed].T,
-            (0.6 * points) ** 2,
-            symbols.CLOSED,
+        _scatter(
+            axes,
+            self.sites[closed],
+            s=(0.6 * points) ** 2,
+            c=symbols.CLOSED,
             marker="x",
             linewidths=points / 6,
             zorder=4,
@@ -204,10 +218,11 @@ class _Drawer:
         for kind, (shape, size) in symbols.type_symbols(self.result).items():
             if (chosen := (schools["type"] == kind).to_numpy()).any():
                 area = (points * size * _extent(shape)) ** 2
-                axes.scatter(
-                    *self.sites[chosen].T,
-                    area,
-                    list(colours[chosen]),
+                _scatter(
+                    axes,
+                    self.sites[chosen],
+                    s=area,
+                    c=list(colours[chosen]),
                     marker=_marker(shape),
                     edgecolors=symbols.PAPER,
                     linewidths=points / 12,
@@ -282,23 +297,12 @@ class _Drawer:
                     wording.type_label(result, kind, say),
                 )
             )
-        for action, sign in {"close": "x", **symbols.BADGES}.items():
+        if (schools["action"] == "close").any():
+            entries.append((dot("x", symbols.CLOSED, 6), say.action("close")))
+        for action, badge in symbols.BADGES.items():
             if (schools["action"] == action).any():
-                marker = (
-                    sign
-                    if action == "close"
-                    else TextPath((0, 0), sign, prop=FontProperties(weight="bold"))
-                )
-                entries.append(
-                    (
-                        dot(
-                            marker if action == "close" else _centred(marker),
-                            symbols.CLOSED if action == "close" else symbols.INK,
-                            6,
-                        ),
-                        say.action(action),
-                    )
-                )
+                glyph = TextPath((0, 0), badge, prop=FontProperties(weight="bold"))
+                entries.append((dot(_centred(glyph), symbols.INK, 6), say.action(action)))
         if len(colours) > 1:
             heading(say("Performance"))
             used = set(schools["performance"][schools["capacity"] > 0])
@@ -334,6 +338,10 @@ class _Drawer:
         )
         for place in headings:
             legend.get_texts()[place].set(weight="bold", text=labels[place])
+
+
+def _scatter(axes: Axes, xy: np.ndarray, **style: Any) -> None:
+    axes.scatter(xy[:, 0], xy[:, 1], **style)
 
 
 def _extent(shape: str) -> float:

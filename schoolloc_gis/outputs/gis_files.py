@@ -53,9 +53,9 @@ def write_geopackage(result: Result, say: Language, path: Path) -> None:
         write_layer(pd.DataFrame(styles), path, _STYLES)
 
 
-def write_layer(layer: pd.DataFrame, path: Path, name: str) -> None:
+def write_layer(layer: pd.DataFrame, path: Path, name: str, **options: Any) -> None:
     """Add a layer to a GeoPackage, in the version that QGIS 3.22 reads without a warning."""
-    _write(layer, path, layer=name, driver="GPKG", dataset_options={"VERSION": "1.2"})
+    _write(layer, path, layer=name, driver="GPKG", dataset_options={"VERSION": "1.2"}, **options)
 
 
 def read_geopackage(path: Path) -> dict[str, pd.DataFrame]:

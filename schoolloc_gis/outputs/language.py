@@ -1,8 +1,10 @@
 """The report's and figures' words and numbers, in English or another language."""
 
 import math
+import re
 import tomllib
 from importlib.resources import files
+from itertools import pairwise
 from string import Formatter
 from typing import Any
 
@@ -45,6 +47,19 @@ class Language(Formatter):
         """A name from the study, translated if it is one of our own, such as `walk` or `small`."""
         return self._catalogue.get("words", {}).get(name) or name.replace("_", " ")
 
+    def group(self, name: str) -> str:
+        """As `word`, for the name of a group of students."""
+        return self._catalogue.get("words", {}).get(f"group {name}") or self.word(name)
+
+    def note(self, note: dict[str, Any]) -> str:
+        """A warning, assumption or broken rule from summary.json."""
+        named = {"group": self.group, "mode": self.word, "type": self.word}
+        values = {
+            key: named[key](value) if key in named else value
+            for key, value in note["values"].items()
+        }
+        return self(note["template"], **values)
+
     def money(self, amount: float, currency: str) -> str:
         """A sum, to about three figures."""
         if abs(amount) >= 1e6:
@@ -62,6 +77,10 @@ class Language(Formatter):
             NEAREST_ASSUMED: self("Nearest-school plan, as assumed"),
             NEAREST_CHOSEN: self("Nearest-school plan, as families choose"),
         }
+        if point := re.fullmatch(r"(closures|frontier)_(\d+)", name):
+            if point[1] == "frontier":
+                return self("Efficient plan {n}", n=int(point[2]))
+            return self.count(int(point[2]), "{n} closure", "{n} closures")
         if name.endswith(f"_{BASELINE}"):
             return self(
                 "Today's schools, with the students of {name}",
@@ -93,8 +112,5 @@ class Language(Formatter):
         """A label for each class of a shading."""
         spec = "+g" if shading.breaks[0] < 0 else "g"
         ends = [self.format_field(end, spec) for end in shading.breaks]
-        middle = [
-            self("{low} to {high}", low=low, high=high)
-            for low, high in zip(ends, ends[1:], strict=False)
-        ]
+        middle = [self("{low} to {high}", low=low, high=high) for low, high in pairwise(ends)]
         return [self("under {high}", high=ends[0]), *middle, self("over {low}", low=ends[-1])]

@@ -27,9 +27,14 @@ def write_project(result: Result, say: Language, path: Path) -> None:
         "": ["diagnostics", "origins", "roads"]
     }
     titles = {
-        "schools": say("Schools"), "flows": say("Trips"), "catchments": say("Catchments"), "zones": say("Zones"),
-        "diagnostics": say("Road diagnostics"), "origins": say("Where trips start"), "roads": say("Roads"),
-    }  # fmt: skip
+        "schools": say("Schools"),
+        "flows": say("Trips"),
+        "catchments": say("Catchments"),
+        "zones": say("Zones"),
+        "diagnostics": say("Road diagnostics"),
+        "origins": say("Where trips start"),
+        "roads": say("Roads"),
+    }
     drawing_order = []
     for plan in plans:
         is_shown = plan in ("", opening_plan(result))

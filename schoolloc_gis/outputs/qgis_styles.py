@@ -173,9 +173,14 @@ def _name_labels() -> Element:
     labeling = Element("labeling", type="simple")
     settings = SubElement(labeling, "settings")
     text = SubElement(
-        settings, "text-style", fieldName="if(\"action\" = 'unused', NULL, \"name\")", isExpression="1",
-        fontFamily="Arial", fontSize="8", textColor=_rgba(symbols.INK),
-    )  # fmt: skip
+        settings,
+        "text-style",
+        fieldName='if("action" = \'unused\', NULL, "name")',
+        isExpression="1",
+        fontFamily="Arial",
+        fontSize="8",
+        textColor=_rgba(symbols.INK),
+    )
     SubElement(
         text, "text-buffer", bufferDraw="1", bufferSize="0.8", bufferColor=_rgba(symbols.PAPER)
     )

@@ -19,8 +19,8 @@ from schoolloc_gis.result import Result, all_plans, opening_plan
 _SCRIPTS = ("maps.js", "page.js")
 
 
-def write_report(result: Result, say: Language, path: Path) -> None:
-    """Write the report."""
+def page_templates(say: Language) -> jinja2.Environment:
+    """The templates of our pages, which escape all text."""
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,
@@ -30,14 +30,19 @@ def write_report(result: Result, say: Language, path: Path) -> None:
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     templates.filters["num"] = lambda value, spec=",.0f": say.format_field(value, spec)
+    templates.globals.update(say=say, symbols=symbols)
+    return templates
+
+
+def write_report(result: Result, say: Language, path: Path) -> None:
+    """Write the report."""
+    templates = page_templates(say)
     templates.globals.update(
-        say=say,
         result=result,
         summary=result.summary,
         settings=result.summary["provenance"]["settings"],
         plans=all_plans(result),
         wording=wording,
-        symbols=symbols,
         axis=charts.axis,
         minute_bins=MINUTE_BINS,
         outline_points=report_data.outline_points,

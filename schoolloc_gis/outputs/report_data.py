@@ -25,28 +25,65 @@ def map_data(result: Result, say: Language) -> dict[str, Any]:
     roads = layers.get("roads", zones.iloc[:0].assign(rank=""))
     return {
         "language": say.code,
-        "zones": {"name": zones["name"].tolist(), "rings": _rings(zones), "origin": _points(layers["origins"])},
-        "sites": {"id": sites["id"].tolist(), "name": sites["name"].tolist(), "grade": sites["performance"].tolist(), "at": _points(sites)},
+        "zones": {
+            "name": zones["name"].tolist(),
+            "rings": _rings(zones),
+            "origin": _points(layers["origins"]),
+        },
+        "sites": {
+            "id": sites["id"].tolist(),
+            "name": sites["name"].tolist(),
+            "grade": sites["performance"].tolist(),
+            "at": _points(sites),
+        },
         "roads": [
-            {"colour": colour, "width": width, "lines": _encode(_simplified(roads[roads["rank"] == rank]))}
+            {
+                "colour": colour,
+                "width": width,
+                "lines": _encode(_simplified(roads[roads["rank"] == rank])),
+            }
             for rank, (colour, width) in symbols.ROADS.items()
         ],
-        "plans": {name: _plan(result, name, _MOST_FLOWS // len(plans)) | {"before": plan["compared_with"], "title": say.plan_title(name)} for name, plan in plans.items()},
-        "types": {kind: {"outline": outline_points(shape, size), "label": say.word(kind)} for kind, (shape, size) in symbols.type_symbols(result).items()},
-        "groups": [say.word(group) for group in result.summary["scenarios"]["baseline"]["groups"]],
+        "plans": {
+            name: _plan(result, name, _MOST_FLOWS // len(plans))
+            | {"before": plan["compared_with"], "title": say.plan_title(name)}
+            for name, plan in plans.items()
+        },
+        "types": {
+            kind: {"outline": outline_points(shape, size), "label": say.word(kind)}
+            for kind, (shape, size) in symbols.type_symbols(result).items()
+        },
+        "groups": [say.group(group) for group in result.summary["scenarios"]["baseline"]["groups"]],
         "grades": symbols.grade_colours(result),
         "badges": symbols.BADGES,
-        "actions": {action: say.action(action) for action in ("keep", "close", "open", "grow", "shrink", "unused")},
-        "shadings": {shading.column: {"breaks": shading.breaks, "colours": shading.colours} for shading in SHADINGS},
-        "colours": {"flow": symbols.FLOW, "origin": symbols.ORIGIN, "border": symbols.BORDER, "closed": symbols.CLOSED, "chosen": symbols.PLANNED},
+        "actions": {
+            action: say.action(action)
+            for action in ("keep", "close", "open", "grow", "shrink", "unused")
+        },
+        "shadings": {
+            shading.column: {"breaks": shading.breaks, "colours": shading.colours}
+            for shading in SHADINGS
+        },
+        "colours": {
+            "flow": symbols.FLOW,
+            "origin": symbols.ORIGIN,
+            "border": symbols.BORDER,
+            "closed": symbols.CLOSED,
+            "chosen": symbols.PLANNED,
+        },
         "minFlow": symbols.min_flow(result),
         "heavyFlow": symbols.heavy_flow(result),
         "credit": wording.credit(result, say),
         "words": {
-            "students": say("Students"), "seats": say("Seats"), "from": say("They come from"), "elsewhere": say("other zones"),
-            "minutes": say("Average trip, minutes"), "change": say("Change in the trip, minutes"), "today": say("Students today"),
+            "students": say("Students"),
+            "seats": say("Seats"),
+            "from": say("They come from"),
+            "elsewhere": say("other zones"),
+            "minutes": say("Average trip, minutes"),
+            "change": say("Change in the trip, minutes"),
+            "today": say("Students today"),
         },
-    }  # fmt: skip
+    }
 
 
 def outline_points(shape: str, size: float) -> str:

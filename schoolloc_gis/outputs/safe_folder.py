@@ -1,8 +1,9 @@
 """Replacing the results in a folder so that no failure loses anything.
 
 New files are written out in full under `.schoolloc/new`. Then the earlier result moves to
-`.schoolloc/old`, summary.json first, and the new one moves in, summary.json last. A journal lets the
-next command undo those moves if a kill comes between them. A list of hashes says which files are ours.
+`.schoolloc/old`, summary.json first, and the new one moves in, summary.json last. A journal lets
+the next command undo those moves if a kill comes between them. A list of hashes says which files
+are ours.
 """
 
 import hashlib
@@ -37,7 +38,7 @@ class SafeFolder:
 
     def check_free(self, names: Collection[str]) -> None:
         """Refuse, before any long work, to write over files that are in use or not ours."""
-        ours = self._manifest()
+        ours = self.manifest()
         for name in names:
             file = self.path / name
             if file.exists() and (name not in ours or file.resolve() in self.inputs):
@@ -54,7 +55,7 @@ class SafeFolder:
 
     @contextmanager
     def replacing(self, *, keep_rest: bool = False) -> Iterator[Path]:
-        """A place to write files, which then replace the earlier ones. `keep_rest` spares others."""
+        """A place to write files, which then replace the earlier ones, or with `keep_rest` some."""
         try:
             self._new.mkdir()
             yield self._new
@@ -77,7 +78,8 @@ class SafeFolder:
         for scratch in (self._new, self._old):
             shutil.rmtree(scratch, ignore_errors=True)
 
-    def _manifest(self) -> dict[str, str]:
+    def manifest(self) -> dict[str, str]:
+        """The hash of each file that we wrote, by name."""
         try:
             listed = json.loads((self.path / _MANIFEST).read_text(encoding="utf-8"))
         except (OSError, ValueError):
@@ -90,7 +92,7 @@ class SafeFolder:
         }
 
     def _swap(self, keep_rest: bool) -> None:
-        earlier = self._manifest()
+        earlier = self.manifest()
         written = {
             file.relative_to(self._new).as_posix(): _settle(file)
             for file in sorted(self._new.rglob("*"))
@@ -159,6 +161,13 @@ def claim_folder(path: Path, inputs: Collection[Path] = ()) -> Iterator[SafeFold
         lock.release()
 
 
+def is_complete(path: Path) -> bool:
+    """Whether every file that we last wrote into a folder is still there."""
+    finish_pending(path)
+    names = SafeFolder(path, ()).manifest()
+    return bool(names) and all((path / name).exists() for name in names)
+
+
 def finish_pending(path: Path) -> None:
     """Bring back the earlier result of a folder in which a kill cut a replacement short."""
     if (path / _OWN / "journal.json").exists():
@@ -184,8 +193,8 @@ def replacing_file(path: Path) -> Iterator[Path]:
 
 def _cannot_write(path: Path, error: OSError) -> str:
     return (
-        f"Cannot write {path} ({error.strerror or error}). Free some space, close programs that use it, "
-        "or choose another place. What was there before is unchanged."
+        f"Cannot write {path} ({error.strerror or error}). Free some space, close programs that "
+        f"use it, or choose another place. What was there before is unchanged."
     )
 
 

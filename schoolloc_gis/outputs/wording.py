@@ -4,6 +4,7 @@ from typing import Any
 
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.result import Result, all_plans
+from schoolloc_gis.study.consistency import PLAN
 
 _OSM_CREDIT = "© OpenStreetMap contributors"
 
@@ -74,7 +75,8 @@ def consequences(result: Result, name: str, say: Language) -> list[str]:
     if plan["welfare_change"] is not None:
         sentences.append(
             say(
-                "Of {students:,.0f} students, {better:,.0f} are better off and {worse:,.0f} worse off.",
+                "Of {students:,.0f} students, {better:,.0f} are better off and {worse:,.0f} worse "
+                "off.",
                 students=plan["students"],
                 better=plan["better_off"],
                 worse=plan["worse_off"],
@@ -89,7 +91,7 @@ def consequences(result: Result, name: str, say: Language) -> list[str]:
             sentences.append(
                 say(
                     "The group that loses most is “{group}”.",
-                    group=say.word(min(losses, key=losses.__getitem__)),
+                    group=say.group(min(losses, key=losses.__getitem__)),
                 )
             )
     zones = result.layers[f"{name}_zones"]
@@ -109,19 +111,24 @@ def cautions(result: Result, name: str, say: Language) -> list[str]:
     """What a reader must know before acting on a plan."""
     plan = all_plans(result)[name]
     before = all_plans(result)[plan["compared_with"]]
-    notes = [say(rule["template"], **rule["values"]) for rule in plan["rules_broken"]]
-    if plan["actions"]["close"] > before["open_schools"] / 4 and "search" in plan:
+    notes = [say.note(rule) for rule in plan["rules_broken"]]
+    if (
+        plan["actions"]["close"] > before["open_schools"] / 4
+        and name != PLAN
+        and name in result.summary["scenarios"]
+    ):
         notes.append(
             say(
-                "This plan closes {share:.0%} of today's schools. The score rewards large schools, so it "
-                "closes many unless a limit stops it. Take it as an extreme, not as advice.",
+                "This plan closes {share:.0%} of today's schools. The score rewards large schools, "
+                "so it closes many unless a limit stops it. Take it as an extreme, not as advice.",
                 share=plan["actions"]["close"] / before["open_schools"],
             )
         )
     if (added := plan["over_limit"] - before["over_limit"]) >= 1:
         notes.append(
             say(
-                "Students with a longer or dearer trip than their family accepts: {added:,.0f} more than today.",
+                "Students with a longer or dearer trip than their family accepts: {added:,.0f} "
+                "more than today.",
                 added=added,
             )
         )
@@ -131,7 +138,8 @@ def cautions(result: Result, name: str, say: Language) -> list[str]:
     ):
         notes.append(
             say(
-                "Schools made smaller than their real roll today: {count}. Check that they can lose those students.",
+                "Schools made smaller than their real roll today: {count}. Check that they can "
+                "lose those students.",
                 count=count,
             )
         )
@@ -180,7 +188,7 @@ def rules(result: Result, name: str, say: Language) -> list[str]:
                 "{share:.0%} of travel costs ({modes}) are paid for the group “{group}”.",
                 share=share,
                 modes=modes,
-                group=say.word(group),
+                group=say.group(group),
             )
         )
     if "max_investment" in given:

@@ -1,6 +1,6 @@
 """Gathers solved plans into a `Result`, and writes it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +11,7 @@ import pandas as pd
 from schoolloc_gis.analysis.cases import Case, Outcome, pose, solve_today
 from schoolloc_gis.analysis.layers import Mapper
 from schoolloc_gis.analysis.summary import summarise
-from schoolloc_gis.analysis.tables import flow_table, school_table, zone_table
+from schoolloc_gis.analysis.tables import evidence_columns, flow_table, school_table, zone_table
 from schoolloc_gis.outputs import store
 from schoolloc_gis.outputs.safe_folder import SafeFolder, claim_folder
 from schoolloc_gis.pipeline.prepare import Prepared
@@ -20,7 +20,6 @@ from schoolloc_gis.result import FORMAT_VERSION, Result
 from schoolloc_gis.study.consistency import BASELINE
 from schoolloc_gis.study.defaults import PLACEHOLDER_COSTS
 from schoolloc_gis.study.settings import Scenario
-from schoolloc_gis.travel import osm
 from schoolloc_gis.version import __version__
 
 
@@ -39,10 +38,11 @@ class Collector:
         )
         self.add(BASELINE, self.today, BASELINE)
 
-    def pose(self, scenario_name: str | None, as_name: str) -> tuple[Case, str]:
-        """A scenario's case, and the name of the baseline that it is compared with."""
+    def pose(self, scenario_name: str | None, as_name: str, **changes: Any) -> tuple[Case, str]:
+        """A scenario's case, with any changes to its rules, and the name of its baseline."""
         study = self.prepared.study
         scenario = self.prepared.scenario(scenario_name) if scenario_name else Scenario()
+        scenario = scenario.model_copy(update=changes)
         if (students := study.zones.scenario_students.get(scenario_name or "")) is None:
             return pose(self.today, scenario), BASELINE
         today, name = solve_today(study, self.prepared.matrix, students), f"{as_name}_{BASELINE}"
@@ -56,14 +56,13 @@ class Collector:
         compared_with: str,
         *,
         is_comparison: bool = False,
-        school_columns: pd.DataFrame | None = None,
         **more: Any,
     ) -> None:
         """Add a plan's summary, with `more` keys, and its layers."""
         entry = {"compared_with": compared_with} | summarise(outcome) | more
         entry["schools"] = entry.pop("schools")  # the longest part reads best at the end
         (self.comparisons if is_comparison else self.scenarios)[name] = entry
-        schools = pd.concat([school_table(outcome), school_columns], axis=1)
+        schools = evidence_columns(school_table(outcome), entry)
         for kind, layer in self._mapper.plan_layers(
             schools, zone_table(outcome), flow_table(outcome)
         ).items():
@@ -76,7 +75,6 @@ class Collector:
             self.prepared.findings,
             self.prepared.study.settings,
         )
-        roads = settings.travel.roads
         summary = {
             "format_version": FORMAT_VERSION,
             **{key: getattr(settings, key) for key in ("name", "note", "credit", "currency")},
@@ -85,9 +83,7 @@ class Collector:
             ),
             "travel": {
                 "source": travel.source,
-                "from_openstreetmap": bool(
-                    roads and (roads.download or str(roads.path).lower().endswith(osm.SUFFIXES))
-                ),
+                "from_openstreetmap": travel.is_from_openstreetmap,
             },
             "warnings": [note.as_json() for note in findings.warnings],
             "assumptions": [note.as_json() for note in findings.assumptions],
@@ -110,13 +106,15 @@ class Collector:
 
 
 @contextmanager
-def destination(out: Path | None, prepared: Prepared, *also: str) -> Iterator[SafeFolder | None]:
+def destination(
+    out: Path | None, prepared: Prepared, files: Sequence[str] = store.MAIN_FILES
+) -> Iterator[SafeFolder | None]:
     """The output folder, checked before the long work and held until it is done."""
     if out is None:
         yield None
         return
     with claim_folder(out, prepared.files.paths) as folder:
-        folder.check_free([*store.MAIN_FILES, *also])
+        folder.check_free(files)
         yield folder
 
 

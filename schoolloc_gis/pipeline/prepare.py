@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from schoolloc_gis.study.files import Files
     from schoolloc_gis.study.model import Study
     from schoolloc_gis.study.travel_table import TravelMatrix
-    from schoolloc_gis.travel.build import Travel
+    from schoolloc_gis.travel.model import Travel
 
 
 @dataclass(frozen=True)
@@ -122,16 +122,17 @@ def prepare_travel(request: Request, progress: Progress) -> Prepared:
                 find_file(path, request.folder, f"[travel] {key}")
     findings.raise_problems()
     assert study is not None
-    from schoolloc_gis.travel.build import Travel, build_travel
+    if matrix is not None:
+        from schoolloc_gis.travel.model import Travel
 
-    return Prepared(
-        build_travel(study, files, progress) if matrix is None else Travel(study, matrix, "table"),
-        files,
-    )
+        return Prepared(Travel(study, matrix, "table"), files)
+    from schoolloc_gis.travel.build import build_travel
+
+    return Prepared(build_travel(study, files, progress), files)
 
 
 def prepare(request: Request, progress: Progress) -> Prepared:
-    """As `prepare_travel`, with today's schools and the scenarios filled in where there are none."""
+    """As `prepare_travel`, with today's schools and the scenarios filled in if there are none."""
     prepared = prepare_travel(request, progress)
     from schoolloc_gis.analysis import today
 

@@ -12,7 +12,7 @@ SAMPLES = ("coquimbo", "rural")
 
 
 def copy_sample(name: str, folder: Path) -> Path:
-    """Copy a sample into a folder, unless that would overwrite anything, and give its study file."""
+    """Copy a sample into a folder, overwriting nothing, and give its study file."""
     if name not in SAMPLES:
         raise InputError(f"There is no sample '{name}'. {suggestion(name, SAMPLES)}")
     package = Path(__file__).parents[1]
@@ -27,7 +27,8 @@ def copy_sample(name: str, folder: Path) -> Path:
         if (target := folder / file.name).exists() and not filecmp.cmp(file, target, shallow=False):
             raise InputError(
                 f"{target} is not the sample's own file, and would be overwritten. Choose another "
-                f"--out folder. To run a study that you have edited: schoolloc run {folder / 'study.toml'} --out {folder}"
+                "--out folder. To run a study that you have edited: schoolloc run "
+                f"{folder / 'study.toml'} --out {folder}"
             )
     for file in files:
         if not (folder / file.name).exists():

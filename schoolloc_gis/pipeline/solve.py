@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from schoolloc_gis.analysis.cases import Outcome, pose
+from schoolloc_gis.analysis.explain import explain_actions
+from schoolloc_gis.analysis.robustness import Spreader, assess_robustness, one_by_one
 from schoolloc_gis.analysis.summary import summarise_search
 from schoolloc_gis.errors import Interrupted, NoAdmissiblePlanError
 from schoolloc_gis.findings import listing
@@ -57,6 +60,9 @@ def run(
     out: Path | None,
     report: bool,
     progress: Progress,
+    *,
+    spread: Spreader = one_by_one,
+    batch_key: str | None = None,
 ) -> Result:
     """Optimise the scenarios. What is found is written even if one fails, or on Ctrl-C."""
     names = list(dict.fromkeys(scenarios or prepared.study.settings.scenarios))
@@ -72,10 +78,11 @@ def run(
                 check_enumerable(pose(collector.today, rules).problem, name)
         try:
             for name in names:
-                _optimise_scenario(collector, name, found, under_name(name, progress))
+                _optimise_scenario(collector, name, found, spread, under_name(name, progress))
             if prepared.study.settings.search.nearest_school:
                 progress("Nearest-school plan", 0)
                 _add_nearest_school(collector)
+            collector.extra |= {"batch_key": batch_key} if batch_key else {}
         except KeyboardInterrupt:
             if not found:
                 raise
@@ -110,7 +117,7 @@ def run(
 
 
 def _optimise_scenario(
-    collector: Collector, name: str, found: dict[str, Optimum], progress: Progress
+    collector: Collector, name: str, found: dict[str, Optimum], spread: Spreader, progress: Progress
 ) -> None:
     case, compared_with = collector.pose(name, name)
     study, findings = case.study, collector.prepared.findings
@@ -122,19 +129,25 @@ def _optimise_scenario(
     except NoAdmissiblePlanError as error:
         collector.failed[name] = str(error)
         return
-    outcome, bound, is_interrupted = (
-        Outcome(case, optimum.plans[0]),
-        None,
-        optimum.stopped_by == "interrupt",
-    )
+    outcome, bound = Outcome(case, optimum.plans[0]), None
+    evidence: dict[str, Any] = {}
+    is_interrupted = optimum.stopped_by == "interrupt"
     try:
-        progress("Bounding", 0)
-        bound = optimum.bound(case.problem)
+        if not is_interrupted:
+            progress("Checking the plan", 0)
+            bound = optimum.bound(case.problem)
+            evidence["explanations"] = explain_actions(
+                outcome, study.settings.search.explain_actions
+            )
+            if study.settings.robustness.draws:
+                evidence["robustness"] = assess_robustness(outcome, spread, progress)
     except KeyboardInterrupt:
         is_interrupted = True
-    collector.add(name, outcome, compared_with, search=summarise_search(study, optimum, bound))
+    collector.add(
+        name, outcome, compared_with, search=summarise_search(study, optimum, bound), **evidence
+    )
     found[name] = optimum
-    if optimum.stopped_by == "time limit":
+    if optimum.stopped_by == "time limit" or evidence.get("robustness", {}).get("draws_cut_short"):
         findings.warn(
             "The time limit cut the search for '{name}' short, so another run may differ.",
             name=name,

@@ -1,17 +1,17 @@
 """A lower bound on the objective of every admissible plan.
 
 The relaxation lets sites be partly open, and sends each student to the open school with the least
-minutes, full or not. It keeps the rules that depend on the plan alone. What is left of the objective
-is linear but for the number of schools and the total minutes. So each linear programme, at one number
-of schools and one price of minutes, gives an inequality that all plans obey, and the bound is the
-least objective that these inequalities leave possible.
+minutes, full or not. It keeps the rules that depend on the plan alone. What is left of the
+objective is linear but for the number of schools and the total minutes. So each linear programme,
+at one number of schools and one price of minutes, gives an inequality that all plans obey, and the
+bound is the least objective that these inequalities leave possible.
 """
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import OptimizeResult, linprog
 
-from schoolloc_gis.arrays import Floats, least_by, run_starts, sum_by
+from schoolloc_gis.arrays import Floats, any_in_row, least_by, run_starts, sum_by
 from schoolloc_gis.search import objective as figure
 from schoolloc_gis.search.objective import objective
 from schoolloc_gis.search.optimism import label_floors, list_options, size_score_limits
@@ -44,11 +44,7 @@ def lower_bound(problem: Problem, best: Scored) -> float | None:
     by_count = np.array([_nonlinear_part(problem, n, best.mean_minutes) for n in counts])
     by_minutes = np.array([_nonlinear_part(problem, counts[0], t) for t in minutes]) - by_count[0]
     linear = np.full((len(counts), len(minutes) - 1), -np.inf)
-    schools, cell = (
-        np.count_nonzero(best.plan),
-        int(np.searchsorted(minutes, best.mean_minutes)) - 1,
-    )
-    price = 0.0
+    schools, price = best.schools, 0.0
     for attempt in range(24 if len(best.plan) < 300 else 12):
         if (solved := relaxation.solve(schools, price)) is None:
             break
@@ -57,8 +53,8 @@ def lower_bound(problem: Problem, best: Scored) -> float | None:
         allowed = value + per_school * (counts[:, None] - schools) - price * minutes[1:]
         linear = np.maximum(linear, allowed)
         total = linear + by_count[:, None] + by_minutes[:-1]
-        row, cell = np.unravel_index(np.argmin(total), total.shape)
-        schools, cell = counts[row], min(cell, _GRID_POINTS - 2)
+        row, column = np.unravel_index(np.argmin(total), total.shape)
+        schools, cell = counts[row], min(int(column), _GRID_POINTS - 2)
         slope = (by_minutes[cell + 1] - by_minutes[cell]) / (minutes[cell + 1] - minutes[cell])
         # Below the relaxation's own minutes, only a high price rules a cell out.
         is_too_quick = minutes[cell + 1] < 0.98 * relaxation.minutes
@@ -82,7 +78,7 @@ class _Relaxation:
     def __init__(self, problem: Problem) -> None:
         self.problem, goal = problem, problem.goal
         self.options = options = list_options(problem.market)
-        usable = problem.allowed[options.site, 1:].any(axis=1)
+        usable = any_in_row(problem.allowed[:, 1:])[options.site]
         order = np.lexsort((options.minutes, options.row))
         order = order[usable[order]]
         self.row, self.site, self.trip = (
@@ -114,7 +110,7 @@ class _Relaxation:
         self.rows = [*plan_rows(problem, rules), self._label_rows()]
         if goal.by_score:
             constants, terms = size_score_limits(
-                problem, problem.allowed[:, 1:].any(axis=1), ~problem.allowed[:, 0]
+                problem, any_in_row(problem.allowed[:, 1:]), ~problem.allowed[:, 0]
             )
             scores = np.tile(problem.size_score[1:], (len(constants), 1))
             limits = np.hstack([-terms.reshape(len(constants), -1), scores])
@@ -128,7 +124,7 @@ class _Relaxation:
         return np.arange(np.ceil(ends[0].fun - 1e-6), np.floor(1e-6 - ends[1].fun) + 1)
 
     def solve(self, schools: float, price: float) -> tuple[float, float] | None:
-        """The least of the linear part plus `price` times mean minutes, and its slope in schools."""
+        """The least linear part plus `price` times mean minutes, and its slope in schools."""
         cost = self.cost.copy()
         cost[self.first_bundle :] = price
         result = self._solve(1e3 * cost, schools)

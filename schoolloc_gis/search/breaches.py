@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from schoolloc_gis.arrays import Bools, Ints, least_by, run_keys
+from schoolloc_gis.arrays import Bools, Ints, any_in_row, least_by, run_keys
 from schoolloc_gis.findings import Note, listing
 from schoolloc_gis.search import objective as figure
 from schoolloc_gis.search.problem import SLACK, Problem, minutes_by_mode
@@ -42,7 +42,7 @@ def list_breaches(study: Study, problem: Problem, scored: Scored) -> list[Breach
     plan, state, market = scored.plan, scored.state, problem.market
     sites, was_open = np.arange(len(plan)), problem.today > 0
     cover = count_cover(problem.cover_start, problem.cover_zone, plan, len(problem.needs_cover))
-    stranded = np.isnan(state.zone_minutes) & market.students.any(axis=1)
+    stranded = np.isnan(state.zone_minutes) & any_in_row(market.students)
     overfull = state.enrolment > market.capacity[sites, plan] * (1 + problem.max_overfill)
     invested = problem.ledger[sites, plan, figure.INVESTMENT] > 0
     zone_ids, site_ids = study.zones.ids, study.sites.ids
@@ -100,9 +100,9 @@ def find_obstacle(
     study: Study, matrix: TravelMatrix, scenario: Scenario, problem: Problem
 ) -> str | None:
     """Why no plan can keep a rule even on its own, if that is so."""
-    market, can_open = problem.market, problem.allowed[:, 1:].any(axis=1)
+    market, can_open = problem.market, any_in_row(problem.allowed[:, 1:])
     students = market.students.sum(axis=1)
-    if stuck := _pick(study.sites.ids, ~problem.allowed.any(axis=1)):
+    if stuck := _pick(study.sites.ids, ~any_in_row(problem.allowed)):
         return f"allowed_types: no type is left for {listing(stuck)}. Allow one."
     reached = np.isin(
         np.arange(len(students)), run_keys(market.pair_start)[can_open[market.pair_site]]
@@ -114,8 +114,8 @@ def find_obstacle(
         )
     if (seats := (market.capacity * problem.allowed).max(axis=1).sum()) < students.sum() - SLACK:
         return (
-            f"seats: at their largest the sites hold {seats:,.0f} of {students.sum():,.0f} students. "
-            "Add a larger type or candidate sites, or unlock some schools."
+            f"seats: at their largest the sites hold {seats:,.0f} of {students.sum():,.0f} "
+            f"students. Add a larger type or candidate sites, or unlock some schools."
         )
     if scenario.school_within and (
         gap := cover_gap(study, matrix, scenario.school_within, students, can_open)

@@ -67,7 +67,7 @@ def _search_set(
     """The best plan below `limit` with these sites open, if any, and how many were solved."""
     _, is_open, hope = found
     types = problem.allowed & (is_open[:, None] == (np.arange(problem.allowed.shape[1]) > 0))
-    size_limits = np.zeros(0), np.zeros((0, *types.shape))
+    size_limits: tuple[Floats, Floats] = np.zeros(0), np.zeros((0, *types.shape))
     if problem.goal.by_score:
         size_limits = size_score_limits(problem, is_open, is_open)
     market, best = problem.market, np.full(len(types), -1)

@@ -67,7 +67,8 @@ def list_moves(
     """Fill the shortlist for a plan whose sketch is drawn.
 
     Only sites in `may_lower` are made smaller. Minutes get a random error of up to `noise`. A
-    site and type's `letdown` is added to the moves that lead with it. One that is `barred` counts only in a move that promises less than `aspiration`.
+    site and type's `letdown` is added to the moves that lead with it. One that is `barred` counts
+    only in a move that promises less than `aspiration`.
     """
     market, ledger, allowed = problem.market, problem.ledger, problem.allowed
     sites, types = allowed.shape

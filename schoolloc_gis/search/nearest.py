@@ -22,7 +22,7 @@ _STRETCH = 1_000.0
 
 
 def nearest_school_plan(problem: Problem, start: Ints, seed: int, stop: Stop) -> Ints:
-    """The plan with the least cost and assumed travel, each worth what it is in our objective today."""
+    """The plan with the least cost and assumed travel, each priced as in our objective today."""
     goal, students = problem.goal, problem.market.students.sum()
     minute_cost = (
         (1 - goal.cost_weight) * goal.travel_weight / (goal.mean_minutes * students or np.inf)

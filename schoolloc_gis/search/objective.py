@@ -24,11 +24,11 @@ class Goal(NamedTuple):
     size_weight: float
     multigrade_weight: float
     by_score: bool
-    cost: float
-    mean_minutes: float
-    schools: float
-    size_score: float
-    multigrade: float
+    cost: float = 0.0
+    mean_minutes: float = 0.0
+    schools: float = 0.0
+    size_score: float = 0.0
+    multigrade: float = 0.0
 
 
 @kernel

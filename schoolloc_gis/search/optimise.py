@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from schoolloc_gis.arrays import Ints, least_by, ranks_within, run_keys
+from schoolloc_gis.arrays import Ints, any_in_row, least_by, ranks_within, run_keys
 from schoolloc_gis.errors import NoAdmissiblePlanError
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.search.bound import lower_bound
@@ -49,10 +49,7 @@ class Optimum:
 
     def bound(self, problem: Problem) -> float | None:
         """A score that no admissible plan can beat, if one can be found."""
-        best = self.plans[0]
-        if self.is_proven:
-            return best.objective
-        return None if self.stopped_by == "interrupt" else lower_bound(problem, best)
+        return self.plans[0].objective if self.is_proven else lower_bound(problem, self.plans[0])
 
 
 def optimise(
@@ -131,7 +128,7 @@ def _cover_start(problem: Problem) -> list[Ints]:
         return []
     near, seats = measure_nearness(problem.market), problem.market.capacity * problem.allowed
     site = run_keys(near.site_start)
-    usable = seats.any(axis=1)[site]
+    usable = any_in_row(seats)[site]
     zone, site, minutes = near.zone[usable], site[usable], near.minutes[usable]
     nearest = least_by(zone, minutes, len(near.students))
     limit = max(nearest[near.students > 0].max(), 1.5 * problem.goal.mean_minutes)

@@ -98,9 +98,11 @@ def build_problem(
     return Problem(
         market=market,
         goal=Goal(
-            *map(float, (weights.cost, weights.travel, weights.size, weights.multigrade)),
+            weights.cost,
+            weights.travel,
+            weights.size,
+            weights.multigrade,
             weights.size_measure == "score",
-            *[0.0] * 5,
         ),
         today=study.sites.today.astype(np.int64),
         allowed=_allowed(study, scenario),

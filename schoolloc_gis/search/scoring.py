@@ -40,6 +40,11 @@ class Scored:
         return round(self.breach, 9) if self.breach else -1, round(self.objective, 11)
 
     @property
+    def schools(self) -> int:
+        """How many schools are open."""
+        return int(np.count_nonzero(self.plan))
+
+    @property
     def mean_minutes(self) -> float:
         """The mean trip of the students who reach a school, equation (29)."""
         placed = self.figures[figure.PLACED]

@@ -1,6 +1,7 @@
 """A quick sketch of travel under a plan, used only to pick the moves worth solving.
 
-Each zone goes to its nearest school, and each student above a school's capacity adds a fixed detour.
+Each zone goes to its nearest school, and each student above a school's capacity adds a fixed
+detour.
 """
 
 from typing import NamedTuple
@@ -97,8 +98,15 @@ def measure_nearness(market: Market) -> Nearness:
 def make_sketch(market: Market) -> Sketch:
     """Working arrays for one thread."""
     zones, sites = len(market.students), len(market.capacity)
-    by_rank = np.zeros((2, zones), np.int64), *np.zeros((2, 2, zones))
-    return Sketch(*by_rank, np.full(zones, np.inf), *np.zeros((3, sites)))
+    return Sketch(
+        site=np.zeros((2, zones), np.int64),
+        minutes=np.zeros((2, zones)),
+        over_limit=np.zeros((2, zones)),
+        farthest=np.full(zones, np.inf),
+        load=np.zeros(sites),
+        seats=np.zeros(sites),
+        taken=np.zeros(sites),
+    )
 
 
 @kernel

@@ -24,6 +24,8 @@ from schoolloc_gis.search.sketch import Nearness, measure_nearness
 from schoolloc_gis.search.stopping import Stop
 from schoolloc_gis.search.walk import Pace, Visit, Walker
 
+QUICK = 0.3
+"""The share of the effort given to each of many searches that start from good plans."""
 THOROUGH = 0.5
 """Below this effort, the starts and walks that take longest are left out."""
 _WALKS_PER_ROUND = 8
@@ -70,7 +72,7 @@ def sketch_walk(
     problem: Problem, near: Nearness, start: Ints, rng: np.random.Generator, stop: Stop
 ) -> Visit:
     """The best plan by the sketch alone, which solves no equilibrium."""
-    schools = np.count_nonzero(start)
+    schools = int(np.count_nonzero(start))
     pace = Pace(0, 60) if len(start) <= 150 else Pace(0, max(40, schools // 3), sample=8)
     return Walker(problem, near, pace, rng).walk(start, stop)[0]
 
@@ -134,7 +136,7 @@ class _Search:
             shortlist=4,
             patience=12,
             most_steps=60,
-            sample=max(8, np.count_nonzero(self.record.best.plan) // 8),
+            sample=max(8, self.record.best.schools // 8),
         )
 
     def _score(self, plan: Ints) -> Scored:
@@ -175,7 +177,7 @@ class _Search:
             self.problem,
             self.near,
             (1 - goal.cost_weight) * goal.travel_weight * slope,
-            schools=np.count_nonzero(best.plan),
+            schools=best.schools,
             choices=8,
             mip_rel_gap=0.05,
             node_limit=1,
@@ -187,7 +189,7 @@ class _Search:
         """One of the best plans, with a few or many sites given other types."""
         plans, allowed = self.record.plans, self.problem.allowed
         plan = plans[int(len(plans) * self.rng.random() ** 2)].plan.copy()
-        for _ in range(self.rng.integers(2, max(4, np.count_nonzero(plan) // 2) + 1)):
+        for _ in range(self.rng.integers(2, max(4, self.record.best.schools // 2) + 1)):
             a, b = self.rng.choice(np.append(np.flatnonzero(plan), 0)), self.rng.integers(len(plan))
             if self.rng.random() < 0.6 and allowed[a, plan[b]] and allowed[b, plan[a]]:
                 plan[a], plan[b] = plan[b], plan[a]
@@ -200,7 +202,7 @@ class _Search:
         in_reach = np.diff(self.near.site_start) > 0
         waiting = (self.problem.allowed.sum(axis=1) > 1) & in_reach
         while waiting.any() and not self.stop and not (mend_only and present.admissible):
-            cores, taken = [], np.zeros(len(waiting), bool)
+            cores, taken = list[Bools](), np.zeros(len(waiting), bool)
             while len(cores) < _WALKS_PER_ROUND and (free := waiting & ~taken).any():
                 core = self._core(self.rng.choice(np.flatnonzero(free)), present.plan)
                 if cores and (core & taken).sum() > core.sum() / 4:

@@ -176,7 +176,7 @@ class Walker:
         return shortlist.moves[chosen] if shortlist.values[chosen] < limit else None
 
     def _learn(self, promised: Floats) -> None:
-        """Remember for a while where the sketch promised too much, as it does under rules it cannot see."""
+        """Remember for a while where the sketch promised too much."""
         moves, values = (part[: len(promised)] for part in self.shortlist)
         leading = tuple(np.where(moves[:, :1] >= 0, moves[:, :2], moves[:, 2:]).T)
         missed = np.clip(values - promised + self.letdown[leading], 0, self.worth)

@@ -44,7 +44,7 @@ def read_attributes(table: Table, settings: Settings, *, required: bool) -> np.n
                 values[:, names.index(name)] = np.array([*map(fold, taste), None])[found]
             elif column:
                 numbers = table.numbers(column, blank_ok=True, negative_ok=True)
-                values[:, names.index(name)] = np.where(np.isnan(numbers), None, numbers)
+                values[~np.isnan(numbers), names.index(name)] = numbers[~np.isnan(numbers)]
     return values
 
 

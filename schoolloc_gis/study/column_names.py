@@ -31,7 +31,7 @@ SURFACE = ("surface", "superficie", "carpeta")
 
 # For `init`, which shows its guesses and so may be bolder.
 LIKE_AN_ID = r"(^|_)(id|code|cod|codigo|clave|key)($|_)|cd$|^cod"
-LIKE_STUDENTS = r"student|pupil|child|alumn|estudiant|escolar|nin[oa]s|age_?[5-9]|age_?1\d|edad_?[5-9]|edad_?1\d"
+LIKE_STUDENTS = r"student|pupil|child|alumn|estudiant|escolar|nin[oa]s|(age|edad)_?([5-9]|1\d)"
 LIKE_PEOPLE = r"^pop|^pob|personas|habitantes|residents"
 LIKE_A_ROLL = r"enrol|roll|pupil|student|matric|alumn"
 INCOME_GROUPS = (("low", "medium", "high"), ("bajo", "medio", "alto"))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterable, Iterator
 
+from schoolloc_gis.arrays import any_in_row
 from schoolloc_gis.findings import Findings, listing, suggestion
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.settings import CLOSED, Settings
@@ -56,7 +57,7 @@ def check_names(study: Study, findings: Findings) -> None:
         for name in used:
             if name not in known:
                 findings.problems.append(f"{place}: '{name}' is unknown. {suggestion(name, known)}")
-    stuck = ~study.sites.allowed.any(axis=1)
+    stuck = ~any_in_row(study.sites.allowed)
     if stuck.any():
         ids = [id_ for id_, is_stuck in zip(study.sites.ids, stuck, strict=True) if is_stuck]
         findings.problems.append(f"No type is allowed at {listing(ids)}. Allow at least one.")

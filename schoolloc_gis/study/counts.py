@@ -56,7 +56,8 @@ class Counts:
         if (used > 1.011).any():
             raise InputError(
                 f"[groups]: the shares of '{'+'.join(columns)}' add up to {used.max():.3g}, so "
-                "students would count twice. Give each group its own column, or shares that sum to 1."
+                "students would count twice. Give each group its own column, or shares that sum to "
+                "1."
             )
         self.findings.warn(
             "The groups' shares of '{column}' add up to less than 1, so some are left out: {ids}.",

@@ -11,11 +11,36 @@ from schoolloc_gis.study.section import Section
 from schoolloc_gis.study.settings import Group, Mode, Reach, Scenario, SchoolType, Settings
 
 MODES: dict[str, dict[str, Any]] = {
-    "walk": {"max_minutes": 45, "constant": 0.0, "speed_kph": 4.5, "unpaved_factor": 1.0, "obey_oneway": False},
-    "bike": {"max_minutes": 45, "constant": -4.0, "speed_kph": 13, "unpaved_factor": 0.7, "cost_per_year": 50},
-    "public": {"max_minutes": 60, "constant": -0.8, "speed_kph": 30, "cost_per_trip": 0.5, "cost_per_km": 0.05},
-    "private": {"max_minutes": 60, "constant": -2.0, "speed_kph": 30, "extra_minutes": 2, "cost_per_trip": 0.5, "cost_per_km": 0.4},
-}  # fmt: skip
+    "walk": {
+        "max_minutes": 45,
+        "constant": 0.0,
+        "speed_kph": 4.5,
+        "unpaved_factor": 1.0,
+        "obey_oneway": False,
+    },
+    "bike": {
+        "max_minutes": 45,
+        "constant": -4.0,
+        "speed_kph": 13,
+        "unpaved_factor": 0.7,
+        "cost_per_year": 50,
+    },
+    "public": {
+        "max_minutes": 60,
+        "constant": -0.8,
+        "speed_kph": 30,
+        "cost_per_trip": 0.5,
+        "cost_per_km": 0.05,
+    },
+    "private": {
+        "max_minutes": 60,
+        "constant": -2.0,
+        "speed_kph": 30,
+        "extra_minutes": 2,
+        "cost_per_trip": 0.5,
+        "cost_per_km": 0.4,
+    },
+}
 ANY_MODE: dict[str, Any] = {
     "max_minutes": 60,
     "constant": 0.0,

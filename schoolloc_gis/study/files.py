@@ -65,9 +65,8 @@ class Files:
         """Find an input file, and record its hash."""
         path = find_file(written, self.folder, key)
         if written not in self.hashes:
-            parts = _parts(path)
-            self.paths.update(part.resolve() for part in parts)
-            self.hashes[written] = _hash_files(parts)
+            self.paths.update(part.resolve() for part in _parts(path))
+            self.hashes[written] = hash_input(path)
         return path
 
     def open(self, source: TableSource, section: str, within: Box | None = None) -> Table:
@@ -223,11 +222,12 @@ def _parts(path: Path) -> list[Path]:
     return [path, log] if log.exists() and log.stat().st_size else [path]
 
 
-def _hash_files(paths: list[Path]) -> str:
+def hash_input(path: Path) -> str:
+    """The SHA-256 of a file, or of all the files of a shapefile or folder."""
     digest = hashlib.sha256()
-    for path in paths:
+    for part in _parts(path):
         try:
-            with path.open("rb") as file:
+            with part.open("rb") as file:
                 while block := file.read(2**20):
                     digest.update(block)
         except OSError as error:

@@ -1,6 +1,5 @@
 """A first study file for some layers, from the names and values of their columns."""
 
-import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -16,6 +15,7 @@ from schoolloc_gis.study import column_names as usual
 from schoolloc_gis.study import defaults, positions
 from schoolloc_gis.study.files import Files
 from schoolloc_gis.study.input_settings import LayerSource
+from schoolloc_gis.study.relocation import path_from
 from schoolloc_gis.study.settings import CLOSED
 from schoolloc_gis.study.table import Table
 from schoolloc_gis.study.text import find_file, fold
@@ -96,7 +96,8 @@ class _Layer:
             code = crs or (zones_crs and zones_crs.to_string())
             if not code and (is_layer or source.x):
                 raise InputError(
-                    f"{self.table.label}: has no coordinate system (CRS). Give it with --crs EPSG:code."
+                    f"{self.table.label}: has no coordinate system (CRS). Give it with --crs "
+                    "EPSG:code."
                 )
             self.lines += (
                 [_line("crs", code, "" if crs else "guessed: the same as the zones'")]
@@ -113,15 +114,8 @@ def _line(key: str, value: Any, comment: str = "") -> str:
 
 
 def _source(path: Path, layer: str, folder: Path) -> list[str]:
-    try:
-        written = Path(os.path.relpath(path, folder))
-    except ValueError:  # on another Windows drive
-        written = path.resolve()
-    written = path.resolve() if written.parts[:3] == ("..",) * 3 else written
-    return [
-        _line("path", written.as_posix()),
-        *([_line("layer", layer.removeprefix("layername="))] if layer else []),
-    ]
+    lines = [_line("path", path_from(folder, path))]
+    return [*lines, _line("layer", layer.removeprefix("layername="))] if layer else lines
 
 
 def _like(table: Table, pattern: str) -> list[str]:
@@ -176,7 +170,10 @@ def _students(table: Table) -> list[str]:
             "share", _STUDENT_SHARE, "A GUESS at the share of these people who are your students"
         )
         return ["[groups.all]", _guess("students", table, options), share]
-    hint = f"FILL IN: no column looks like students. Numbers are in {listing(_counts(table, table.columns)) or 'none'}"
+    hint = (
+        "FILL IN: no column looks like students. Numbers are in "
+        f"{listing(_counts(table, table.columns)) or 'none'}"
+    )
     return ["[groups.all]", _line("students", "students", hint)]
 
 
@@ -187,11 +184,13 @@ def _school_columns(schools: _Layer, zones: _Layer) -> list[str]:
             table.text(column).map(fold) == value
         ).mean() < 1:
             lines.append(
-                f"filter = {{ {_line(tomlkit.key(column).as_string(), value)} }}  # guessed: the schools that are open"
+                f"filter = {{ {_line(tomlkit.key(column).as_string(), value)} }}  # guessed: the "
+                "schools that are open"
             )
             break
     lines.append(
-        '# Keep only the schools that these students can attend, as in: filter = { level = "primary" }'
+        "# Keep only the schools that these students can attend, as in: filter = "
+        '{ level = "primary" }'
     )
     km = positions.km_to_nearest(
         schools.geometry.dropna(), zones.geometry.to_crs(positions.local_crs(zones.geometry))

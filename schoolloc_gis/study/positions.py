@@ -18,7 +18,7 @@ _FEW = 0.01
 
 
 def read_geometry(table: Table, source: LayerSource, findings: Findings) -> gpd.GeoSeries | None:
-    """Each row's valid geometry (None where it lacks one), or None if the table has no positions."""
+    """Each row's valid geometry (None if it lacks one), or None if the table has no positions."""
     crs = _parse_crs(source.crs, table.section) if source.crs else None
     frame = table.frame
     if isinstance(frame, gpd.GeoDataFrame) and not (source.x or source.y):
@@ -144,7 +144,7 @@ def _with_distances(table: Table, far: Bools, km: Floats) -> str:
 
 
 def km_to_nearest(shapes: gpd.GeoSeries, targets: gpd.GeoSeries) -> Floats:
-    """Each shape's distance from the nearest target, which are in metres; infinity if it has none."""
+    """Each shape's distance from the nearest target (in a metric CRS), or infinity if unknown."""
     km, shapes = np.full(len(shapes), np.inf), shapes.to_crs(targets.crs)
     usable = np.flatnonzero(np.isfinite(shapes.bounds.to_numpy()).all(axis=1))
     (own, _), metres = shapely.STRtree(targets.to_numpy()).query_nearest(

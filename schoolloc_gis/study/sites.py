@@ -112,7 +112,8 @@ def _placed(
     known = geometry.notna().to_numpy()
     if needed and not known.any():
         raise InputError(
-            f"{table.label}: no row has coordinates near the zones. Check x, y and crs in {table.section}."
+            f"{table.label}: no row has coordinates near the zones. Check x, y and crs in "
+            f"{table.section}."
         )
     limit_km = settings.travel.max_distance_km
     positions.check_near_zones(geometry[known], zones.shapes, table.rows(known), limit_km)
@@ -246,7 +247,8 @@ def _types_today(rows: SiteRows, settings: Settings, findings: Findings) -> tupl
         )
     if by_roll.any():
         findings.assume(
-            "Schools with no type or capacity ({count}) get the smallest type that holds their roll.",
+            "Schools with no type or capacity ({count}) get the smallest type that holds their "
+            "roll.",
             count=int(by_roll.sum()),
         )
     if (empty := by_roll & (size == 0)).any():

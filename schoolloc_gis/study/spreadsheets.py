@@ -55,7 +55,7 @@ def list_sheets(path: Path) -> dict[str, list[Row]]:
         raise InputError(
             f"{path.name}: cannot be read as a workbook ({error}). Save it again as .xlsx or CSV."
         ) from None
-    sheets = {
+    sheets: dict[str, list[Row]] = {
         sheet.title: [
             (number, values)
             for number, cells in enumerate(sheet.iter_rows(), 1)

@@ -121,8 +121,8 @@ def read_matrix(table: Table, study: Study, findings: Findings) -> TravelMatrix:
     trip = (zone * len(study.sites.ids) + site) * len(modes) + mode
     if (repeated := pd.Index(trip).duplicated(keep=False)).any():
         raise InputError(
-            f"{table.label}: the same zone, site and mode stand in {listing(table.name_rows(repeated))}. "
-            "Keep one row for each."
+            f"{table.label}: the same zone, site and mode stand in "
+            f"{listing(table.name_rows(repeated))}. Keep one row for each."
         )
     km_column = find_column(table, "km")
     km = table.numbers(km_column, blank_ok=True, likely=".,") if km_column else minutes * np.nan

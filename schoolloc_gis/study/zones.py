@@ -41,7 +41,7 @@ def read_zones(settings: Settings, files: Files) -> Zones:
     with findings.collecting():
         zones = _with_students(zones, table, settings, files)
     with findings.collecting():
-        zones = _with_positions(zones, table, settings, files)
+        return _with_positions(zones, table, settings, files)
     return zones
 
 
@@ -111,7 +111,7 @@ def _with_positions(zones: Zones, table: Table, settings: Settings, files: Files
     positions.check_no_stray(shapes, table, settings.travel.max_distance_km)
     zones = replace(zones, geometry=geometry, shapes=shapes, xy=positions.inner_points(shapes))
     if settings.zones.settlements:
-        zones = _at_settlements(zones, shapes, settings.zones.settlements, files)
+        return _at_settlements(zones, shapes, settings.zones.settlements, files)
     return zones
 
 
@@ -121,7 +121,7 @@ def _at_settlements(
     table = files.open(source, "[zones.settlements]")
     geometry = positions.require_geometry(table, source, files.findings)
     xy = positions.inner_points(geometry.to_crs(shapes.crs))
-    weights = np.ones(len(table))
+    weights: Floats = np.ones(len(table))
     if column := table.choose(source.weight, "weight", ()):
         weights = table.numbers(column)
     zone, point = shapely.STRtree(shapely.points(xy)).query(shapes.to_numpy(), "intersects")

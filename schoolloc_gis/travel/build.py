@@ -1,6 +1,6 @@
 """From a study to its travel matrix: routes, cached, and then priced."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,28 +11,11 @@ from schoolloc_gis.study.files import Files
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.settings import Settings
 from schoolloc_gis.study.travel_table import TravelMatrix
+from schoolloc_gis.travel import osm
 from schoolloc_gis.travel.cache import load_routes, routes_key, save_routes
+from schoolloc_gis.travel.model import Travel
 from schoolloc_gis.travel.road_sources import locate_roads
 from schoolloc_gis.travel.routing import route_study
-
-
-@dataclass(frozen=True)
-class Travel:
-    """How a study's students can travel.
-
-    Attributes:
-        study: The study, with origins where routing put them.
-        matrix: Every trip.
-        source: "table", "roads" or "straight lines".
-        roads: Background roads for maps, in the metric CRS, if any.
-        diagnostics: Connectors and disconnected roads, likewise.
-    """
-
-    study: Study
-    matrix: TravelMatrix
-    source: str
-    roads: pd.DataFrame | None = None
-    diagnostics: pd.DataFrame | None = None
 
 
 def build_travel(study: Study, files: Files, progress: Progress) -> Travel:
@@ -62,8 +45,17 @@ def build_travel(study: Study, files: Files, progress: Progress) -> Travel:
         study, zones=replace(study.zones, xy=origins), sites=replace(study.sites, xy=site_xy)
     )
     source = "roads" if read_roads else "straight lines"
+    is_osm = bool(
+        travel.roads
+        and (travel.roads.download or str(travel.roads.path).lower().endswith(osm.SUFFIXES))
+    )
     return Travel(
-        study, _priced(routes.trips, study.settings), source, routes.roads, routes.diagnostics
+        study,
+        _priced(routes.trips, study.settings),
+        source,
+        is_osm,
+        routes.roads,
+        routes.diagnostics,
     )
 
 

@@ -35,6 +35,14 @@ def read_graphml(path: Path) -> Any:
         ) from None
 
 
+def write_graphml(graph: Any, path: Path) -> None:
+    """Save a graph, with its values as text, which is all that GraphML holds of lists and lines."""
+    plain = graph.copy()
+    for values in (plain.graph, *plain.nodes.values(), *plain.edges.values()):
+        values.update({key: str(value) for key, value in values.items()})
+    nx.write_graphml(plain, path)
+
+
 def graph_edges(graph: Any, label: str) -> gpd.GeoDataFrame:
     """A graph's roads as lines, with `_tail` and `_head` numbering their end nodes."""
     if not isinstance(graph, nx.Graph):

@@ -70,9 +70,13 @@ class Feed:
             )
         try:
             frame = pd.read_csv(
-                io.StringIO(text), dtype=object, na_filter=False, index_col=False, skipinitialspace=True,
+                io.StringIO(text),
+                dtype=object,
+                na_filter=False,
+                index_col=False,
+                skipinitialspace=True,
                 usecols=lambda column: column.strip().lower() in wanted,
-            )  # fmt: skip
+            )
         except ValueError as error:
             raise InputError(f"{label}: cannot be read ({error}). Correct the file.") from None
         frame.columns = [column.strip().lower() for column in frame.columns]
@@ -170,8 +174,9 @@ def choose_days(
         ]
         if not days:
             raise InputError(
-                f"{feed.label}: has no service on {transit.date or 'a ' + transit.weekday}. It runs from "
-                f"{min(feed.services)} to {max(feed.services)}. Set [travel.transit] date to a school day in that range."
+                f"{feed.label}: has no service on {transit.date or 'a ' + transit.weekday}. It "
+                f"runs from {min(feed.services)} to {max(feed.services)}. Set [travel.transit] "
+                "date to a school day in that range."
             )
         options.append({day: sum(sizes[service] for service in feed.services[day]) for day in days})
     shared = sorted(set.intersection(*map(set, options)))

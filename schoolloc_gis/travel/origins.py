@@ -9,7 +9,18 @@ from schoolloc_gis.study.zones import central_point
 from schoolloc_gis.travel.network import Roads
 
 # How many people live along a metre of each class of road, relative to a residential street.
-_HOMES = {"residential": 1.0, "living_street": 1.0, "service": 0.2, "track": 0.02, "path": 0.01, "footway": 0.01, "bridleway": 0.01, "motorway": 0.0, "motorway_link": 0.0, "trunk": 0.02}  # fmt: skip
+_HOMES = {
+    "residential": 1.0,
+    "living_street": 1.0,
+    "service": 0.2,
+    "track": 0.02,
+    "path": 0.01,
+    "footway": 0.01,
+    "bridleway": 0.01,
+    "motorway": 0.0,
+    "motorway_link": 0.0,
+    "trunk": 0.02,
+}
 _HOMES_ELSEWHERE = 0.1
 _SAMPLE_METRES = 100
 

@@ -21,8 +21,8 @@ CAR_KPH = {
 PATHS = ("footway", "pedestrian", "path", "steps", "cycleway", "bridleway", "corridor", "platform")
 UNUSABLE = (
     "construction", "proposed", "planned", "abandoned", "disused", "razed", "no", "raceway",
-    "bus_guideway", "busway", "escape", "rest_area", "services", "elevator", "bus_stop", "via_ferrata",
-    "layby", "traffic_island", "emergency_bay", "crossing",
+    "bus_guideway", "busway", "escape", "rest_area", "services", "elevator", "bus_stop",
+    "via_ferrata", "layby", "traffic_island", "emergency_bay", "crossing",
 )  # fmt: skip
 BUS_ROADS = ("motorway", "trunk", "primary", "secondary", "tertiary", "road", "ferry")
 SHARE_OF_SPEED_LIMIT = 0.8
@@ -81,7 +81,8 @@ def report_unknown_tags(tags: pd.DataFrame, modes: Mapping[str, Mode], findings:
     known = {"", *CAR_KPH, *PATHS, *UNUSABLE, *(c for mode in modes.values() for c in mode.speeds)}
     if unknown := sorted(set(tags["highway"]) - known):
         findings.warn(
-            "Unknown road classes count as ordinary roads; translate them with `class_codes`: {names}.",
+            "Unknown road classes count as ordinary roads; translate them with `class_codes`: "
+            "{names}.",
             names=listing(unknown),
         )
     drivable = tags[~tags["highway"].isin(PATHS + UNUSABLE)]

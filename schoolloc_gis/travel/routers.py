@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 from scipy.spatial import KDTree
 
-from schoolloc_gis.arrays import Floats, Ints
+from schoolloc_gis.arrays import Floats, Ints, any_in_row
 from schoolloc_gis.travel.network import Roads
 from schoolloc_gis.travel.profiles import segment_minutes
 from schoolloc_gis.travel.shortest_paths import Graph, Legs
@@ -85,10 +85,10 @@ def bus_router(
     """
     paths, count = on_foot.roads, len(on_foot.roads.xy)
     # Splitting added nodes only to roads that can be walked; the others are as they were.
-    unwalkable = all_roads.segments(~walk_speeds.any(axis=1)[all_roads.way])
+    unwalkable = all_roads.segments(~any_in_row(walk_speeds)[all_roads.way])
     walking = _link_values(paths, segment_minutes(paths, walk_speeds, "walk"), is_ridden=False)
     links = [(paths.tail + stage, paths.head + stage, walking) for stage in (0, 2 * count)]
-    served = [roads.segments(bus_speeds.any(axis=1)[roads.way]) for roads in (paths, unwalkable)]
+    served = [roads.segments(any_in_row(bus_speeds)[roads.way]) for roads in (paths, unwalkable)]
     for roads in served:
         riding = _link_values(roads, segment_minutes(roads, bus_speeds, "public"), is_ridden=True)
         links.append((roads.tail + count, roads.head + count, riding))

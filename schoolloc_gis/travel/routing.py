@@ -141,7 +141,8 @@ class _Job:
         if name == "public":
             legs = legs.rows(~is_home)
         else:
-            # A zone's homes are spread out, so even a school at its origin is some way off for most.
+            # A zone's homes are spread out, so even a school at its origin is some way off for
+            # most.
             km = self.spread_km[legs.start] * self.travel.detour
             is_short = is_home | (legs.values[:, KM] < km)
             km = km[is_short]
@@ -157,8 +158,8 @@ class _Job:
         )
         if not len(legs.start):
             raise InputError(
-                f"{listing(self.travel.gtfs)}: no zone can reach any site by it. Check that it covers "
-                "the study area, or raise [travel.transit] max_walk_minutes."
+                f"{listing(self.travel.gtfs)}: no zone can reach any site by it. Check that it "
+                f"covers the study area, or raise [travel.transit] max_walk_minutes."
             )
         # Nobody walks farther to catch a bus than it is to the school.
         direct = np.linalg.norm(
@@ -186,10 +187,10 @@ class _Job:
             )
             far = Legs(some[far.start].astype(np.int32), far.end, far.values)
             known = legs.rows(np.isin(legs.start, some))
-            pairs = [
-                part.start.astype(np.int64) * len(self.sites) + part.end for part in (far, known)
-            ]
-            parts.append(far.rows(keep & ~np.isin(*pairs)))
+            new, old = (
+                legs.start.astype(np.int64) * len(self.sites) + legs.end for legs in (far, known)
+            )
+            parts.append(far.rows(keep & ~np.isin(new, old)))
         return joined(parts)
 
     def _router(self, name: str) -> Router:

@@ -90,7 +90,8 @@ def _dijkstra(
         source = sources[index]
         for node in range(nodes):
             best[node] = np.inf
-        # A binary heap from position 1. A node that improves is pushed again; stale copies are skipped.
+        # A binary heap from position 1. A node that improves is pushed again; stale copies are
+        # skipped.
         best[source], keys[1], queued[1], size = 0.0, 0.0, source, 1
         while size:
             key, node = keys[1], queued[1]

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from schoolloc_gis.arrays import Bools, Floats, Ints, sum_by
+from schoolloc_gis.arrays import Bools, Floats, Ints, any_in_row, sum_by
 from schoolloc_gis.travel.network import Roads, components
 
-# A point stays on a separate piece of network if a larger piece is more than so many metres farther:
+# A point stays on a separate piece of network if a larger piece is more than so many metres
+# farther:
 _DETOUR_FROM_ISLAND = 150  # the piece is long enough, and links a zone with a site
 _DETOUR_FROM_PIECE = 500  # it is one or the other
 _DETOUR_FROM_STUB = 2_000  # it is neither
@@ -36,7 +37,7 @@ class Snapped:
 
 def snap(roads: Roads, speeds: Floats, xy: Floats, is_zone: Bools, is_site: Bools) -> Snapped:
     """Attach points to the roads on which a mode has a speed. There must be some."""
-    roads = roads.segments(speeds.any(axis=1)[roads.way])
+    roads = roads.segments(any_in_row(speeds)[roads.way])
     piece = components(roads.tail, roads.head, len(roads.xy))
     length = sum_by(piece[roads.tail], roads.metres, piece.max() + 1)
     can_join = _is_through_road(roads, speeds, piece, length)

@@ -179,7 +179,8 @@ def _expand_runs(
     headways = feed.numbers(rows["headway_secs"], "frequencies") / 60
     if not (headways > 0).all() or np.isnan(starts + ends).any():
         raise InputError(
-            f"{feed.label}, frequencies.txt: every row needs two times and a headway above 0. Correct it."
+            f"{feed.label}, frequencies.txt: every row needs two times and a headway above 0. "
+            "Correct it."
         )
     departures = [
         (trip, time)
@@ -216,7 +217,8 @@ def _read_fares(feed: Feed, currency: str | None, findings: Findings) -> dict[st
     is_zonal = (rules[["origin_id", "destination_id", "contains_id"]] != "").to_numpy().any()
     if is_zonal or (fares["currency_type"].str.upper() != str(currency).upper()).any():
         findings.assume(
-            "{file}: its fares depend on zones or are not in the study's `currency`, so the costs in [modes] are used.",
+            "{file}: its fares depend on zones or are not in the study's `currency`, so the costs "
+            "in [modes] are used.",
             file=feed.label,
         )
         return {}

@@ -1,8 +1,9 @@
 """The quickest timetabled journey from each zone that reaches a school shortly before the bell.
 
 A student makes the same trip every day, and so takes the best journey, not a random one. The search
-runs backward from the school, one round per vehicle, for each minute at which the student may arrive.
-Later arrivals only add options, so each call is looked at once per round, as in range RAPTOR.
+runs backward from the school, one round per vehicle, for each minute at which the student may
+arrive. Later arrivals only add options, so each call is looked at once per round, as in range
+RAPTOR.
 """
 
 from typing import NamedTuple
@@ -115,9 +116,17 @@ def _calls(calls: pd.DataFrame, stop_count: int) -> _Calls:
     arrivals = np.flatnonzero(calls["can_alight"])
     arrivals = arrivals[np.lexsort((arrival[arrivals], stop[arrivals]))]
     return _Calls(
-        run, run_starts(run, run.max() + 1), stop, arrival, departure, np.array(calls["can_board"], bool),
-        km, fare, run_starts(stop[arrivals], stop_count), arrivals,
-    )  # fmt: skip
+        run,
+        run_starts(run, run.max() + 1),
+        stop,
+        arrival,
+        departure,
+        np.array(calls["can_board"], bool),
+        km,
+        fare,
+        run_starts(stop[arrivals], stop_count),
+        arrivals,
+    )
 
 
 @kernel

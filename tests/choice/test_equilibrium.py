@@ -107,8 +107,8 @@ def test_the_solution_is_a_fixed_point_of_equation_15(source, tmp_path):
     enrolment = students.groupby("j").sum().reindex(schools.index, fill_value=0)
     assert enrolment.to_numpy() == pytest.approx(schools["enrolment"].to_numpy(), abs=1e-4)
     flows = layers["baseline_flows"].set_index(["zone", "site"])
-    for (h, m), wanted in students.groupby(["h", "m"]):
-        wanted = wanted.groupby(["i", "j"]).sum().reindex(flows.index, fill_value=0)
+    for (h, m), some in students.groupby(["h", "m"]):
+        wanted = some.groupby(["i", "j"]).sum().reindex(flows.index, fill_value=0)
         assert flows[f"{h}_by_{m}"].to_numpy() == pytest.approx(wanted.to_numpy(), abs=1e-4)
 
 

@@ -20,6 +20,7 @@ def result(rural, tmp_path_factory):
         name=HOSTILE,
         scenarios=scenarios,
         search={"effort": 0.1},
+        robustness={"draws": 2},
         output={"formats": ["shp", "geojson"]},
     )
     return schoolloc_gis.run(study, folder / "out")

@@ -32,7 +32,7 @@ def english_sentences():
         ):
             if getattr(call.node, "name", getattr(call.node, "attr", "")) in SPEAKERS:
                 found |= {a.value for a in call.args if isinstance(a, jinja2.nodes.Const)}
-    return found
+    return found - {'"'}  # from str.count
 
 
 def fields(template):

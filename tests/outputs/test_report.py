@@ -4,8 +4,9 @@ import json
 
 import pytest
 
+import schoolloc_gis
 from tests.browser import find_browser, open_browser
-from tests.support import HOSTILE, need
+from tests.support import CASES, HOSTILE, need
 
 
 @pytest.fixture(scope="module")
@@ -26,8 +27,8 @@ def page(browser, result):
         for event in events
         if event["method"] == "Network.requestWillBeSent"
     ]
-    assert {url for url in urls if not url.startswith(("data:", "chrome"))} == {
-        (result.folder / "report.html").as_uri()
+    assert {url.rpartition("/")[2] for url in urls if not url.startswith(("data:", "chrome"))} == {
+        "report.html"
     }
 
 
@@ -86,3 +87,16 @@ def test_it_fits_a_phone(page):
         assert page.execute_script("return document.documentElement.scrollWidth") <= 360
     finally:
         page.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+
+
+def test_choosing_a_point_of_the_trade_off_shows_its_map(page, tmp_path):
+    plans = schoolloc_gis.tradeoff(
+        CASES / "nine_zones_multigrade", tmp_path, language="es"
+    ).summary["scenarios"]
+    page.get((tmp_path / "report.html").as_uri())
+    page.find_element("css selector", "#closures-chart [data-choose=closures_2]").click()
+    assert shown(page, "#title_after").text == "2 cierres"
+    assert (
+        len(page.find_elements("css selector", "#map_after .school polygon"))
+        == plans["closures_2"]["open_schools"]
+    )

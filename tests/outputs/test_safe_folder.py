@@ -15,7 +15,8 @@ STUDY = CASES / "ten_zones" / "study.toml"
 KILLED_RUN = """
 import os, pathlib, sys, schoolloc_gis
 from schoolloc_gis.outputs import gis_files
-owner, name = {"writing": (gis_files, "write_layer"), "moving": (pathlib.Path, "rename")}[sys.argv[1]]
+stages = {"writing": (gis_files, "write_layer"), "moving": (pathlib.Path, "rename")}
+owner, name = stages[sys.argv[1]]
 original, calls = getattr(owner, name), iter(range(1, 999))
 setattr(owner, name, lambda *a: os._exit(9) if next(calls) == int(sys.argv[2]) else original(*a))
 schoolloc_gis.evaluate(sys.argv[3], sys.argv[4], plan={"S01": "large"}, report=False)
@@ -86,7 +87,7 @@ def test_a_plan_read_from_the_output_folder_survives(tmp_path):
 
 def test_a_strangers_file_is_never_overwritten(tmp_path):
     (tmp_path / "report.html").write_text("the minister's")
-    with pytest.raises(InputError, match="report.html is not a result of ours"):
+    with pytest.raises(InputError, match=r"report\.html is not a result of ours"):
         evaluate(tmp_path)
     assert content(tmp_path) == {"report.html": b"the minister's"}
     with pytest.raises(InputError, match="is an input of this study"):

@@ -26,11 +26,17 @@ def notes(ready):
     [
         (
             {"zones": {"path": "zone.csv"}},
-            "zone.csv: file not found. Correct [zones] path, or put the file there. Did you mean 'zones.csv'?",
+            (
+                "zone.csv: file not found. Correct [zones] path, or put the file there. Did you mean "
+                "'zones.csv'?"
+            ),
         ),
         (
             {"groups": {"low": {"students": "lows"}}},
-            "zones.csv: there is no column 'lows'. Add it, or correct [groups.low] students. Did you mean 'low'?",
+            (
+                "zones.csv: there is no column 'lows'. Add it, or correct [groups.low] students. Did "
+                "you mean 'low'?"
+            ),
         ),
         (
             {"zones": {"x": "low", "y": "high"}},
@@ -147,9 +153,7 @@ def test_a_stray_zone_is_named():
 
 def test_schools_get_the_smallest_type_that_holds_them():
     assert sites_of()[0] == {"s": "medium", "t": "small"}
-    types, ready = sites_of(
-        {"types": {"only": {"capacity": 100}}}, SCHOOLS.assign(capacity=[None, 70])
-    )
+    _, ready = sites_of({"types": {"only": {"capacity": 100}}}, SCHOOLS.assign(capacity=[None, 70]))
     assert ready.study.sites.capacity.tolist() == [130, 70]
     assert "larger than the largest type" in notes(ready)
     with pytest.raises(InputError, match="size of these schools is unknown: t"):
@@ -181,9 +185,14 @@ def test_the_users_own_codes_and_filters():
         rating=["A", None, "B", "B"],
     )
     source = {
-        "type": "kind", "type_codes": {"1": "large", "9": "closed"}, "performance": "rating", "within_km": 10,
-        "performance_codes": {"A": "good"}, "new_performance": "poor", "filter": {"level": "BASICA", "kind": {"min": 1}},
-    }  # fmt: skip
+        "type": "kind",
+        "type_codes": {"1": "large", "9": "closed"},
+        "performance": "rating",
+        "within_km": 10,
+        "performance_codes": {"A": "good"},
+        "new_performance": "poor",
+        "filter": {"level": "BASICA", "kind": {"min": 1}},
+    }
     types, ready = sites_of({"schools": source}, schools)
     assert types == {"s": "large", "t": "closed"}
     assert ready.study.sites.utility[:, 0].tolist() == [0.4, 0]
@@ -237,7 +246,7 @@ def test_students_joined_from_a_table_and_split_into_groups(tmp_path):
     assert "match no zone were left out: x" in notes(ready)
     with pytest.raises(
         InputError,
-        match="no row of students.csv has the id '0a'. They differ only in leading zeros",
+        match=r"no row of students\.csv has the id '0a'\. They differ only in leading zeros",
     ):
         prepared(study, zones=ZONES.assign(id=["0a", "b", "c"]))
     with pytest.raises(InputError, match="would count twice"):

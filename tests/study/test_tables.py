@@ -17,8 +17,18 @@ from schoolloc_gis.study import limits
 from schoolloc_gis.study.numbers import parse_numbers
 from tests.support import prepared
 
-CLEAN = 'id,name,lon,lat,students\n01101,Ñuñoa,-70.6,-33.45,1234.5\n1101,"Peña, Alta",-70.62,-33.46,80\nNA,O\'Higgins,-70.65,-33.4,0.25\n'
-EUROPEAN = "id;name;lon;lat;students\n01101;Ñuñoa;-70,6;-33,45;1.234,5\n1101;Peña, Alta;-70,62;-33,46;80\nNA;O'Higgins;-70,65;-33,4;0,25\n"
+CLEAN = (
+    "id,name,lon,lat,students\n"
+    "01101,Ñuñoa,-70.6,-33.45,1234.5\n"
+    '1101,"Peña, Alta",-70.62,-33.46,80\n'
+    "NA,O'Higgins,-70.65,-33.4,0.25\n"
+)
+EUROPEAN = (
+    "id;name;lon;lat;students\n"
+    "01101;Ñuñoa;-70,6;-33,45;1.234,5\n"
+    "1101;Peña, Alta;-70,62;-33,46;80\n"
+    "NA;O'Higgins;-70,65;-33,4;0,25\n"
+)
 ROWS = [
     ["01101", "Ñuñoa", -70.6, -33.45, 1234.5],
     ["1101", "Peña, Alta", -70.62, -33.46, 80],
@@ -121,7 +131,7 @@ def test_several_layers_are_listed(tmp_path):
 def test_a_doubtful_mark_is_named_until_the_user_decides(tmp_path, written, separator):
     path = saved(
         tmp_path,
-        f"id,lon,lat,students\na,-70.6,-33.4,@\nb,-70.7,-33.4,80\n".replace(",", separator).replace(
+        "id,lon,lat,students\na,-70.6,-33.4,@\nb,-70.7,-33.4,80\n".replace(",", separator).replace(
             "@", written
         ),
     )

@@ -154,9 +154,23 @@ def test_the_crs_and_the_order_of_rows_change_nothing(crs):
 
 @pytest.mark.parametrize(
     ("text", "kph"),
-    [("50", 50), ("30 mph", 48.28), ("50;80", 65), ("70|100", 85), ("RO:urban", 50), ("walk", 6), ("DE:zone30", 30), ("42,5", 42.5),
-     ("0", None), ("none", None), ("", None), ("signals", None), ("999", None), ("-1", None)],
-)  # fmt: skip
+    [
+        ("50", 50),
+        ("30 mph", 48.28),
+        ("50;80", 65),
+        ("70|100", 85),
+        ("RO:urban", 50),
+        ("walk", 6),
+        ("DE:zone30", 30),
+        ("42,5", 42.5),
+        ("0", None),
+        ("none", None),
+        ("", None),
+        ("signals", None),
+        ("999", None),
+        ("-1", None),
+    ],
+)
 def test_speeds(text, kph):
     assert parse_speed(text) == (kph and pytest.approx(kph, abs=0.01))
 
@@ -346,8 +360,11 @@ def test_the_diagnostics_show_connectors_far_points_and_loose_pieces():
     result = schoolloc_gis.evaluate({"modes": {"walk": {}}}, **layers)
     found = result.layers["diagnostics"]
     assert set(zip(found["kind"], found["id"], found["metres"].round(), strict=True)) == {
-        ("connector", "near", 40), ("connector", "s", 5), ("far", "far", 900), ("disconnected", "", 100),
-    }  # fmt: skip
+        ("connector", "near", 40),
+        ("connector", "s", 5),
+        ("far", "far", 900),
+        ("disconnected", "", 100),
+    }
     assert "far (0.9 km)" in result.summary["warnings"][0]["text"]
 
 

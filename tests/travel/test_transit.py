@@ -11,7 +11,10 @@ from schoolloc_gis import InputError
 from tests.support import points
 
 WALK_METRES_A_MINUTE = 100
-WEEKLY = "service_id,monday,tuesday,wednesday,thursday,friday,saturday,sunday,start_date,end_date\nwk,1,1,1,1,1,0,0,20240101,20240131"
+WEEKLY = (
+    "service_id,monday,tuesday,wednesday,thursday,friday,saturday,sunday,start_date,end_date\n"
+    "wk,1,1,1,1,1,0,0,20240101,20240131"
+)
 STOPS = {"a": (0, 0), "b": (3000, 0), "c": (9000, 0)}
 
 

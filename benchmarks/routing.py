@@ -1,0 +1,133 @@
+"""Rome, 2,000 zones by 500 sites, one mode, no cut-off, graph preparation included.
+
+uv run --with pandana python -m benchmarks.routing
+
+Each router runs in a process of its own. networkx does 20 of the 500 searches and is scaled up.
+"""
+
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.common import DATA, print_table, run_python
+
+Array = np.ndarray
+_NETWORKX_SITES = 20
+
+
+def load() -> tuple[Array, Array, Array, Array, Array]:
+    """Positions, edges without repeats, their lengths, and the nodes of the zones and sites."""
+    with np.load(DATA / "rome" / "rome.npz") as rome:
+        xy, edges = rome["xy"].astype(float), np.unique(np.sort(rome["edges"]), axis=0)
+    nodes = np.random.default_rng(0).choice(len(xy), 2_500, replace=False)
+    return (
+        xy,
+        edges,
+        np.linalg.norm(xy[edges[:, 0]] - xy[edges[:, 1]], axis=1),
+        nodes[:2_000],
+        nodes[2_000:],
+    )
+
+
+def ours() -> Callable[..., Array]:
+    """Contraction and then Dijkstra from the sites, carrying a second measure as real runs do."""
+    from schoolloc_gis.travel.shortest_paths import Graph
+
+    def route(xy: Array, edges: Array, metres: Array, zones: Array, sites: Array) -> Array:
+        values = np.broadcast_to(metres[:, None, None], (len(edges), 2, 3))
+        legs = Graph(*edges.T, values, len(xy), np.append(zones, sites)).between(zones, sites)
+        table = np.full((len(zones), len(sites)), np.inf)
+        table[legs.start, legs.end] = legs.values[:, 0]
+        return table
+
+    route(
+        np.zeros((2, 2)), np.array([[0, 1]]), np.ones(1), np.array([0]), np.array([1])
+    )  # loads the compiled code
+    return route
+
+
+def scipy() -> Callable[..., Array]:
+    """SciPy's Dijkstra from the sites."""
+    from scipy.sparse import csgraph, csr_matrix
+
+    def route(xy: Array, edges: Array, metres: Array, zones: Array, sites: Array) -> Array:
+        graph = csr_matrix((metres, edges.T), (len(xy), len(xy)))
+        return np.vstack(
+            [csgraph.dijkstra(graph, False, some)[:, zones] for some in np.split(sites, 10)]
+        ).T
+
+    return route
+
+
+def pandana() -> Callable[..., Array]:
+    """Contraction hierarchies, one query per pair."""
+    import pandas as pd
+    from pandana import Network
+
+    def route(xy: Array, edges: Array, metres: Array, zones: Array, sites: Array) -> Array:
+        network = Network(*map(pd.Series, (*xy.T, *edges.T)), pd.DataFrame({"metres": metres}))
+        found = np.array(
+            network.shortest_path_lengths(np.repeat(zones, len(sites)), np.tile(sites, len(zones)))
+        )
+        return np.where(found > 4e6, np.inf, found).reshape(len(zones), -1)
+
+    return route
+
+
+def networkx() -> Callable[..., Array]:
+    """Dijkstra in pure Python, from the first few sites."""
+    import networkx as nx
+
+    def route(xy: Array, edges: Array, metres: Array, zones: Array, sites: Array) -> Array:
+        graph = nx.empty_graph(len(xy))
+        graph.add_weighted_edges_from(zip(*edges.T.tolist(), metres.tolist(), strict=True))
+        trees = (
+            nx.single_source_dijkstra_path_length(graph, site)
+            for site in sites[:_NETWORKX_SITES].tolist()
+        )
+        return np.array([[tree.get(zone, np.inf) for zone in zones.tolist()] for tree in trees]).T
+
+    return route
+
+
+ROUTERS = {router.__name__: router for router in (ours, scipy, pandana, networkx)}
+
+
+def run_one(name: str, answer: str) -> None:
+    """Time one router, and save its distances."""
+    route, problem = ROUTERS[name](), load()
+    start = time.perf_counter()
+    table = route(*problem)
+    np.savez(answer, table=table, seconds=(time.perf_counter() - start) * 500 / table.shape[1])
+
+
+def main() -> None:
+    """Compare the routers."""
+    rows, answers = [], {}
+    with tempfile.TemporaryDirectory() as folder:
+        for name in ROUTERS:
+            _, megabytes = run_python(
+                "-m", "benchmarks.routing", name, path := Path(folder, f"{name}.npz")
+            )
+            with np.load(path) as saved:
+                answers[name] = table, seconds = saved["table"], float(saved["seconds"])
+            own, reached = answers["ours"][0][:, : table.shape[1]], np.isfinite(table)
+            rows.append(
+                {
+                    "router": name,
+                    "seconds": f"{seconds:.2f}",
+                    "times ours": f"{seconds / answers['ours'][1]:.1f}",
+                    "peak MB": f"{max(megabytes):.0f}",
+                    "same pairs reached": bool((reached == np.isfinite(own)).all()),
+                    "largest difference, m": f"{np.abs(table[reached] - own[reached]).max():.2g}",
+                }
+            )
+    print_table(rows)
+
+
+if __name__ == "__main__":
+    run_one(*sys.argv[1:]) if sys.argv[1:] else main()

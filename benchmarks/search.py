@@ -1,0 +1,255 @@
+"""The searches against proven optima, best known plans, longer runs and the paper's method.
+
+python -m benchmarks.search [small] [fresh] [district] [neighbour] [influence] [region] [country]
+"""
+
+import json
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import schoolloc_gis
+from benchmarks.common import CASES, cases_of, print_table, run_python, search, stopwatch
+from schoolloc_gis.analysis.cases import Case
+from schoolloc_gis.choice.newton import FINE
+from schoolloc_gis.search import paper
+from schoolloc_gis.search.optimise import Optimum
+from schoolloc_gis.search.region import Regions
+from schoolloc_gis.search.scoring import score_plan
+from schoolloc_gis.search.sketch import measure_nearness
+from schoolloc_gis.search.stopping import Stop
+from schoolloc_gis.search.walk import Pace, Walker
+
+SEEDS = 25
+SAME = 1e-6
+
+
+def reference_cases(name: str) -> list[tuple[str, Case, float]]:
+    """A reference study's scenarios, each with its best known objective."""
+    known = json.loads((CASES / name / "expected.json").read_text(encoding="utf-8"))["scenarios"]
+    return [
+        (scenario, case, known[scenario]["objective"])
+        for scenario, case in cases_of(CASES / name).items()
+    ]
+
+
+def hits(runs: list[Optimum], target: float) -> str:
+    """How many runs reach an objective."""
+    return f"{sum(run.plans[0].objective < target + SAME for run in runs)}/{len(runs)}"
+
+
+def against_paper(case: Case, seconds: float) -> str:
+    """The paper's search, kept going for as long as ours took."""
+    return f"{search(case, method='paper', effort=1e6, time_limit=seconds).plans[0].objective:.4f}"
+
+
+def small(_: Path) -> None:
+    """The 12 proven optima."""
+    rows = []
+    for name in ("ten_zones", "ten_zones_score", "nine_zones_multigrade"):
+        for scenario, case, optimum in reference_cases(name):
+            exact, runs = (
+                search(case, method="exact"),
+                [search(case, seed=seed) for seed in range(SEEDS)],
+            )
+            seconds = float(np.mean([run.seconds for run in runs]))
+            rows.append(
+                {
+                    "study": name,
+                    "scenario": scenario,
+                    "optimum": f"{optimum:.4f}",
+                    "exact, s": f"{exact.seconds:.2f}"
+                    if abs(exact.plans[0].objective - optimum) < SAME
+                    else "WRONG",
+                    "tabu finds it": hits(runs, optimum),
+                    "tabu, s": f"{seconds:.2f}",
+                    "paper at equal time": against_paper(case, seconds),
+                    "bound": f"{runs[0].bound(case.problem):.4f}",
+                }
+            )
+    print_table(rows)
+
+
+def fresh(folder: Path) -> None:
+    """50 generated districts of 10 zones, each in one of the default scenarios, with 4 seeds."""
+    found, slowest, gaps = [], 0.0, []
+    for number in range(50):
+        cases = list(
+            cases_of(
+                schoolloc_gis.generate(folder / str(number), zones=10, seed=1_000 + number)
+            ).values()
+        )
+        case = cases[number % len(cases)]
+        exact, runs = search(case, method="exact"), [search(case, seed=seed) for seed in range(4)]
+        found += [run.plans[0].objective < exact.plans[0].objective + SAME for run in runs]
+        slowest = max(slowest, exact.seconds)
+        gaps.append(exact.plans[0].objective - runs[0].bound(case.problem))
+    below = f"{min(gaps):.3f} / {np.median(gaps):.3f} / {max(gaps):.3f}"
+    print_table(
+        [
+            {
+                "tabu finds the optimum": f"{sum(found)}/{len(found)}",
+                "slowest exact, s": f"{slowest:.2f}",
+                "bound below optimum: least / median / most": below,
+            }
+        ]
+    )
+
+
+def district(_: Path) -> None:
+    """The 45-zone reference study."""
+    rows = []
+    for scenario, case, known in reference_cases("forty_five_zones"):
+        runs = [search(case, seed=seed) for seed in range(5)]
+        seconds = max(run.seconds for run in runs)
+        rows.append(
+            {
+                "scenario": scenario,
+                "best known": f"{known:.4f}",
+                "tabu matches it": hits(runs, known),
+                "slowest, s": f"{seconds:.1f}",
+                "paper at equal time": against_paper(case, seconds),
+                "bound": f"{runs[0].bound(case.problem):.4f}",
+            }
+        )
+    print_table(rows)
+
+
+def neighbour(_: Path) -> None:
+    """One plan's cost at 45 zones on one core: a walk's whole time over the plans it solves."""
+    rows = []
+    for scenario, case, _known in reference_cases("forty_five_zones"):
+        problem, seconds = case.problem, dict[str, float]()
+        walker = Walker(
+            problem, measure_nearness(problem.market), Pace(12, 150), np.random.default_rng(0)
+        )
+        with stopwatch(seconds, "walk"):
+            visits = walker.walk(problem.today, Stop())
+        with stopwatch(seconds, "cold"):
+            for visit in visits:
+                score_plan(problem, visit.plan)
+        per_plan = {
+            "a neighbour, ms": seconds["walk"] / walker.solves,
+            "full rule from cold, ms": seconds["cold"] / len(visits),
+        }
+        rows.append(
+            {"scenario": scenario}
+            | {title: f"{1000 * value:.3f}" for title, value in per_plan.items()}
+        )
+    print_table(rows)
+
+
+def influence(folder: Path) -> None:
+    """Closing one of today's schools, scored in its region of influence and on the whole study."""
+    rows = []
+    for zones, sites in ((500, 500), (5_000, 1_000)):
+        case = cases_of(schoolloc_gis.generate(folder / str(zones), zones=zones, sites=sites))[
+            "free"
+        ]
+        problem, today = case.problem, case.today.scored
+        regions, near = Regions(problem, today), measure_nearness(problem.market)
+        for radius in (30, 45, 60 * paper.INFLUENCE):
+            errors, local, whole = [], 0.0, 0.0
+            for site in np.flatnonzero(problem.today)[:: sites // 25]:
+                entries, plan = (
+                    slice(*near.site_start[site : site + 2]),
+                    np.where(np.arange(sites) == site, 0, problem.today),
+                )
+                inside = np.isin(
+                    np.arange(zones), near.zone[entries][near.minutes[entries] <= radius]
+                )
+                start = time.perf_counter()
+                region = regions.around(np.arange(sites) == site, inside)
+                rough = score_plan(
+                    region.problem,
+                    plan[region.sites],
+                    pressure=region.start.state.pressure,
+                    accuracy=FINE,
+                )
+                middle = time.perf_counter()
+                full = score_plan(problem, plan, pressure=today.state.pressure, accuracy=FINE)
+                local, whole = local + middle - start, whole + time.perf_counter() - middle
+                errors.append(abs(rough.objective / full.objective - 1))
+            rows.append(
+                {
+                    "zones": zones,
+                    "radius, min": f"{radius:g}",
+                    "median error of the change": f"{np.median(errors):.1%}",
+                    "worst": f"{max(errors):.1%}",
+                    "times faster": f"{whole / local:.1f}",
+                }
+            )
+    print_table(rows)
+
+
+def region(folder: Path) -> None:
+    """500 zones and 500 sites: a run of at most 60 s against one kept going ten times as long."""
+    rows, cases = [], cases_of(schoolloc_gis.generate(folder, zones=500))
+    for scenario in ("free", "cautious"):
+        usual = search(cases[scenario], time_limit=60)
+        longer = search(cases[scenario], seed=1, effort=1e3, time_limit=10 * usual.seconds)
+        found, best = usual.plans[0].objective, longer.plans[0].objective
+        rows.append(
+            {
+                "scenario": scenario,
+                "tabu": f"{found:.4f}",
+                "seconds": f"{usual.seconds:.0f}",
+                "ten times longer": f"{best:.4f}",
+                "behind by": f"{1 - found / best:.1%}",
+                "paper at equal time": against_paper(cases[scenario], usual.seconds),
+                "bound": f"{usual.bound(cases[scenario].problem):.4f}",
+            }
+        )
+    print_table(rows)
+
+
+def country(folder: Path) -> None:
+    """5,000 zones and 1,000 sites: the whole command, from roads to report."""
+    study, rows = schoolloc_gis.generate(folder, zones=5_000, sites=1_000), []
+    for scenario in ("free", "cautious"):
+        out = folder / scenario
+        seconds, megabytes = run_python(
+            "-m",
+            "schoolloc_gis",
+            "run",
+            study,
+            "--scenario",
+            scenario,
+            "--out",
+            out,
+            "--progress",
+            "none",
+        )
+        plan = json.loads((out / "summary.json").read_text(encoding="utf-8"))["scenarios"][scenario]
+        rows.append(
+            {
+                "scenario": scenario,
+                "objective": f"{plan['objective']:.4f}",
+                "bound": f"{plan['search']['lower_bound']:.4f}",
+                "seconds": f"{seconds:.0f}",
+                "peak MB": f"{max(megabytes):,.0f}",
+                "report MB": f"{(out / 'report.html').stat().st_size / 1e6:.1f}",
+            }
+        )
+    print_table(rows)
+
+
+def main() -> None:
+    """Run the parts named on the command line, or all."""
+    parts = {
+        part.__name__: part
+        for part in (small, fresh, district, neighbour, influence, region, country)
+    }
+    for method in ("tabu", "exact"):  # compile, or load what is compiled
+        search(cases_of(CASES / "ten_zones")["free"], method=method)
+    for name in sys.argv[1:] or parts:
+        print(parts[name].__doc__, end="\n\n")
+        with tempfile.TemporaryDirectory() as folder:
+            parts[name](Path(folder))
+
+
+if __name__ == "__main__":
+    main()

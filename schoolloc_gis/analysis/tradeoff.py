@@ -1,0 +1,116 @@
+"""What each further closure buys, and which plans no other beats on both cost and travel."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from schoolloc_gis.analysis.cases import Case
+from schoolloc_gis.arrays import Ints
+from schoolloc_gis.errors import NoAdmissiblePlanError
+from schoolloc_gis.findings import Findings
+from schoolloc_gis.progress import Progress, silent
+from schoolloc_gis.search import objective as figure
+from schoolloc_gis.search.optimise import optimise
+from schoolloc_gis.search.problem import Problem
+from schoolloc_gis.search.scoring import Scored, score_plan
+from schoolloc_gis.search.tabu import QUICK
+
+_MOST_CLOSURE_POINTS = 40
+_BUDGETS = 10
+_DEAREST = 1.3  # times today's cost
+_QUICK_FROM_SITES = 16
+
+
+class Explorer:
+    """Searches one case under changing rules, each time from the plans found before."""
+
+    def __init__(self, case: Case, findings: Findings, progress: Progress) -> None:
+        self.case, self.findings, self.progress = case, findings, progress
+        self.seen: dict[bytes, Scored] = {}
+
+    def closures_curve(self) -> dict[int, Scored]:
+        """The best plan with exactly so many closures, from 0 to as many as the best of all has."""
+        problem = self.case.problem
+        self.progress("Closures", 0)
+        best = self._search(problem, (), is_quick=False)
+        most, today = int(best.figures[figure.CLOSURES]), np.count_nonzero(problem.today)
+        counts = np.unique(
+            np.linspace(0, most, min(most + 1, _MOST_CLOSURE_POINTS)).round()
+        ).astype(int)
+        previous = problem.today
+        for count in counts[:-1]:
+            self.progress("Closures", count / most)
+            ceiling = problem.ceiling.copy()
+            ceiling[[figure.CLOSURES, figure.KEPT]] = count, today - count
+            with suppress(NoAdmissiblePlanError):
+                previous = self._search(
+                    problem._replace(ceiling=ceiling), (previous, best.plan)
+                ).plan
+        return self.best_by_closures(counts.tolist())
+
+    def best_by_closures(self, counts: Sequence[int]) -> dict[int, Scored]:
+        """The best plan seen for each of some numbers of closures that has one."""
+        best = {
+            int(s.figures[figure.CLOSURES]): s
+            for s in sorted(self.seen.values(), key=lambda s: s.rank, reverse=True)
+        }
+        return {count: best[count] for count in counts if count in best}
+
+    def frontier(self) -> list[Scored]:
+        """The plans seen that no other beats on both cost and travel, cheapest first.
+
+        They come from the least travel within each of a range of budgets, and from earlier
+        searches.
+        """
+        problem = self.case.problem
+        goal = problem.goal._replace(travel_weight=1.0, size_weight=0.0, multigrade_weight=0.0)
+        thrifty = problem._replace(goal=goal._replace(cost_weight=0.999))
+        cheapest = self._search(thrifty, (self._non_dominated()[0].plan,)).figures[figure.COST]
+        dearest = max(_DEAREST * goal.cost, 1.1 * cheapest)
+        for step, share in enumerate(np.linspace(0, 1, _BUDGETS + 1)[1:] ** 2):
+            self.progress("Cost against travel", step / _BUDGETS)
+            ceiling = problem.ceiling.copy()
+            ceiling[figure.COST] = cheapest + share * (dearest - cheapest)
+            start = [
+                s for s in self._non_dominated() if s.figures[figure.COST] <= ceiling[figure.COST]
+            ][-1]
+            self._search(
+                problem._replace(goal=goal._replace(cost_weight=0.001), ceiling=ceiling),
+                (start.plan,),
+                keep=1,
+            )
+        return self._non_dominated()
+
+    def _non_dominated(self) -> list[Scored]:
+        kept: list[Scored] = []
+        for scored in sorted(
+            self.seen.values(), key=lambda s: (s.figures[figure.COST], s.mean_minutes)
+        ):
+            if not kept or scored.mean_minutes < kept[-1].mean_minutes - 1e-9:
+                kept.append(scored)
+        return kept
+
+    def _search(
+        self,
+        problem: Problem,
+        starts: tuple[Ints, ...],
+        *,
+        is_quick: bool = True,
+        keep: int | None = None,
+    ) -> Scored:
+        """The best plan of a changed problem, scored, like its runners-up, on the case's own."""
+        case, search = self.case, self.case.study.settings.search
+        if is_quick and len(problem.today) >= _QUICK_FROM_SITES:
+            search = search.model_copy(update={"effort": QUICK * search.effort})
+        optimum = optimise(case.study, case.matrix, case.scenario, problem, search, silent, starts)
+        if optimum.stopped_by == "interrupt":
+            raise KeyboardInterrupt
+        if optimum.stopped_by:
+            self.findings.warn(
+                "The time limit cut the search for '{name}' short, so another run may differ.",
+                name="tradeoff",
+            )
+        for found in optimum.plans[:keep]:
+            self.seen[found.plan.tobytes()] = score_plan(case.problem, found.plan)
+        return self.seen[optimum.plans[0].plan.tobytes()]

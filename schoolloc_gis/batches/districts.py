@@ -1,0 +1,124 @@
+"""Splitting one study into districts by a column of its zones."""
+
+import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import shapely
+
+from schoolloc_gis.batches.jobs import Job
+from schoolloc_gis.errors import InputError
+from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.study import column_names, positions
+from schoolloc_gis.study.files import Files
+from schoolloc_gis.study.identity import identified, ids_of
+from schoolloc_gis.study.input_settings import SiteSource
+from schoolloc_gis.study.relocation import set_key
+from schoolloc_gis.study.settings import Settings
+from schoolloc_gis.study.study_file import parse_settings
+from schoolloc_gis.study.table import ROW_NUMBER, Table
+from schoolloc_gis.study.travel_table import require_column
+
+
+def split_job(job: Job, column: str, notes: list[str], *, is_alone: bool) -> list[Job]:
+    """One job per district, which reads only its own rows of each file."""
+    if job.problem:
+        return [job]
+    try:
+        return _split(job, column, notes, is_alone)
+    except InputError as error:
+        return [replace(job, problem=str(error))]
+
+
+def _split(job: Job, column: str, notes: list[str], is_alone: bool) -> list[Job]:
+    settings, files = parse_settings(job.content, job.name), Files(job.folder, Findings())
+    zones = identified(
+        files.open(settings.zones, "[zones]"),
+        settings.zones.id,
+        column_names.ZONE_ID,
+        files.findings,
+    )
+    column = zones.require(column, "--split-by")
+    if (blank := zones.is_blank(column)).any():
+        raise zones.fault(
+            column, blank, "needs a district in every row", "Fill it in, or filter those zones out."
+        )
+    tables = {"zones": (zones, zones.text(column).to_numpy())}
+    for section in ("schools", "candidates"):
+        source = getattr(settings, section)
+        if source.path:
+            table = identified(
+                files.open(source, f"[{section}]"), source.id, column_names.SITE_ID, files.findings
+            )
+            districts = _districts_of(table, source, zones, column, settings)
+            if (nowhere := ~np.isin(districts, tables["zones"][1])).any():
+                notes.append(
+                    f"{table.label}: rows in no district are left out: "
+                    f"{listing(table.name_rows(nowhere))}."
+                )
+            tables[section] = table, districts
+    trips = (
+        files.open(settings.travel.matrix, "[travel.matrix]") if settings.travel.matrix else None
+    )
+    parts = []
+    for district in sorted(set(tables["zones"][1])):
+        content = copy.deepcopy(job.content) | {"name": f"{job.content['name']}: {district}"}
+        own = {
+            section: table.rows(districts == district)
+            for section, (table, districts) in tables.items()
+        }
+        for section, table in own.items():
+            set_key(content, f"{section}.filter", {ROW_NUMBER: table.frame.index.tolist()})
+        site_ids = {
+            id_ for section, table in own.items() if section != "zones" for id_ in ids_of(table)
+        }
+        if trips is not None:
+            is_own = trips.text(require_column(trips, "zone")).isin(
+                zone_ids := ids_of(own["zones"])
+            )
+            is_own &= trips.text(require_column(trips, "site")).isin(site_ids or zone_ids)
+            set_key(
+                content, "travel.matrix.filter", {ROW_NUMBER: trips.frame.index[is_own].tolist()}
+            )
+        _drop_other_sites(content, site_ids)
+        parts.append(
+            replace(
+                job,
+                name=district if is_alone else f"{job.name}_{district}",
+                content=content,
+                is_district=True,
+            )
+        )
+    return parts
+
+
+def _districts_of(
+    table: Table, source: SiteSource, zones: Table, column: str, settings: Settings
+) -> np.ndarray:
+    """Each site's district: from its own column if it has one, else that of the nearest zone."""
+    if own := table.find([column]):
+        return table.text(own).to_numpy()
+    areas = positions.require_geometry(zones, settings.zones, Findings())
+    crs = positions.local_crs(areas)
+    points = (
+        positions.require_geometry(table, source, Findings())
+        .to_crs(crs)
+        .representative_point()
+        .to_numpy()
+    )
+    site, zone = shapely.STRtree(areas.to_crs(crs).to_numpy()).query_nearest(
+        points, all_matches=False
+    )
+    districts = np.full(len(table), "", object)
+    districts[site] = zones.text(column).to_numpy()[zone]
+    return districts
+
+
+def _drop_other_sites(content: dict[str, Any], site_ids: set[str]) -> None:
+    """Take other districts' sites out of the settings that name sites."""
+    for table in (content, *content.get("scenarios", {}).values()):
+        for key in table.keys() & {"school_constants", "allowed_types"}:
+            table[key] = {id_: value for id_, value in table[key].items() if id_ in site_ids}
+        if "locked" in table:
+            table["locked"] = [id_ for id_ in table["locked"] if id_ in site_ids]

@@ -1,0 +1,163 @@
+"""The studies of a batch, from study files, layers under a template, districts and sweeps."""
+
+import copy
+import glob
+import hashlib
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from schoolloc_gis.errors import InputError
+from schoolloc_gis.findings import Findings
+from schoolloc_gis.study.relocation import as_written, set_key, with_paths
+from schoolloc_gis.study.study_file import parse_settings, read_settings
+from schoolloc_gis.study.text import find_file, fold
+
+_LAYER_SUFFIXES = (".shp", ".gpkg", ".geojson", ".zip", ".parquet")
+_WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)")
+
+
+@dataclass(frozen=True)
+class Job:
+    """One study of a batch.
+
+    Attributes:
+        name: Its name, and that of its folder of results.
+        folder: What its paths are relative to.
+        content: Its settings.
+        sweep: The values that a sweep gave it.
+        is_district: Whether it was cut out of a larger study.
+        problem: Why it cannot even be started, if so.
+    """
+
+    name: str
+    folder: Path
+    content: dict[str, Any]
+    sweep: dict[str, Any] = field(default_factory=dict)
+    is_district: bool = False
+    problem: str | None = None
+
+
+def list_jobs(
+    inputs: Sequence[str],
+    template: Path | None,
+    split_by: str | None,
+    sweep: Mapping[str, Sequence[Any]],
+    options: Mapping[str, Any],
+    notes: list[str],
+) -> list[Job]:
+    """All of a batch's studies, under names that differ.
+
+    `options` are dotted keys to set in all of them, where not None. What readers of the results
+    must know goes into `notes`.
+    """
+    options, jobs = {key: value for key, value in options.items() if value is not None}, []
+    for written in inputs:
+        try:
+            paths = _expand(written, has_template=template is not None)
+        except InputError as error:
+            jobs.append(Job(Path(written).stem, Path(), {}, problem=str(error)))
+            continue
+        jobs += [_job_for(path, template, notes) for path in paths]
+    if not jobs:
+        raise InputError("There is nothing to run. Give study files, or layers and a --template.")
+    if split_by:
+        from schoolloc_gis.batches.districts import split_job
+
+        notes.append(
+            f"The study was split by {split_by}. Trips across district borders are ignored: no "
+            "student can attend a school in another district."
+        )
+        jobs = [
+            part
+            for job in jobs
+            for part in split_job(job, split_by, notes, is_alone=len(jobs) == 1)
+        ]
+    return _with_folder_names([variant for job in jobs for variant in _swept(job, sweep, options)])
+
+
+def _expand(written: str, *, has_template: bool) -> list[Path]:
+    """A file, the studies or layers in a folder, or the matches of a pattern."""
+    if not Path(written).exists() and re.search(r"[*?[]", written):
+        # Windows shells leave patterns to the program, and Path.glob takes no absolute ones.
+        matches = sorted(glob.glob(written, recursive=True))  # noqa: PTH207
+        found = [
+            Path(match)
+            for match in matches
+            if Path(match).suffix.lower() in (".toml", *_LAYER_SUFFIXES)
+        ]
+        found += [
+            Path(match, "study.toml") for match in matches if Path(match, "study.toml").is_file()
+        ]
+    elif not (path := find_file(written, Path(), "the batch's inputs")).is_dir():
+        return [path]
+    elif has_template:
+        found = [file for file in sorted(path.iterdir()) if file.suffix.lower() in _LAYER_SUFFIXES]
+    else:
+        found = sorted(path.glob("*.toml")) or sorted(path.glob("*/study.toml"))
+    if not found:
+        raise InputError(
+            f"{written}: no {'layer' if has_template else 'study file'} is there. Layers need a "
+            "--template."
+        )
+    return found
+
+
+def _job_for(path: Path, template: Path | None, notes: list[str]) -> Job:
+    name = path.resolve().parent.name if path.name == "study.toml" else path.stem
+    if path.suffix.lower() == ".toml" or template is None:
+        try:
+            if path.suffix.lower() != ".toml":
+                raise InputError(
+                    f"{path.name} is no study file. To run layers of zones, give a --template."
+                )
+            content = as_written(read_settings(path, Findings()))
+        except InputError as error:
+            return Job(name, path.parent, {}, problem=str(error))
+        return Job(name, path.resolve().parent, {"name": name} | content)
+    settings = read_settings(find_file(str(template), Path(), "--template"), Findings())
+    content = with_paths(settings, lambda written: written.replace("{name}", name)) | {"name": name}
+    set_key(content, "zones.path", str(path.resolve()))
+    for section in ("schools", "candidates"):
+        source = getattr(settings, section)
+        if source.path and "{name}" not in source.path and source.within_km is None:
+            set_key(content, f"{section}.within_km", 0)
+            note = (
+                f"Each study has only the {section} inside its own zones. Trips across its border "
+                "are ignored."
+            )
+            notes += [note] * (note not in notes)
+    return Job(name, template.resolve().parent, content)
+
+
+def _swept(job: Job, sweep: Mapping[str, Sequence[Any]], options: dict[str, Any]) -> Iterator[Job]:
+    for values in itertools.product(*sweep.values()):
+        chosen, content = dict(zip(sweep, values, strict=True)), copy.deepcopy(job.content)
+        for key, value in (options | chosen).items():
+            set_key(content, key, value)
+        name = "_".join(
+            [job.name, *(f"{key.rpartition('.')[2]}_{value}" for key, value in chosen.items())]
+        )
+        variant = replace(job, name=name, content=content, sweep=chosen)
+        try:
+            parse_settings(content, "The options")
+        except InputError as error:
+            variant = replace(variant, problem=job.problem or str(error))
+        yield variant
+
+
+def _with_folder_names(jobs: list[Job]) -> list[Job]:
+    """Names that any system allows. Two that would be alike each get a mark of their source."""
+    names = [re.sub(r"[^\w.+-]+", "_", job.name).strip("._")[:80] or "study" for job in jobs]
+    uses, named = Counter(map(fold, names)), {}
+    for job, name in zip(jobs, names, strict=True):
+        if uses[fold(name)] > 1 or _WINDOWS_DEVICES.fullmatch(name.lower()):
+            source = repr((job.name, str(job.folder), job.content.get("zones"), job.sweep))
+            named[f"{name}_{hashlib.sha256(source.encode()).hexdigest()[:6]}"] = job
+        else:
+            named[name] = job
+    return [replace(job, name=name) for name, job in named.items()]

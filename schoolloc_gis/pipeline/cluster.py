@@ -1,0 +1,60 @@
+"""Work on a dask.distributed cluster."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from schoolloc_gis.errors import InputError
+from schoolloc_gis.version import __version__
+
+_PATIENCE_SECONDS = 30
+
+
+@contextmanager
+def connect(address: str) -> Iterator[Any]:
+    """A client of a scheduler that has workers, all with this version of the package."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "--scheduler needs dask. Install schoolloc-gis with its 'cluster' extra."
+        ) from None
+    try:
+        client = distributed.Client(address, timeout=_PATIENCE_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No dask scheduler answers at {address} ({error}). Check the address, as in "
+            "tcp://host:8786."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_PATIENCE_SECONDS)
+        except TimeoutError:
+            raise InputError(
+                f"The scheduler at {address} has no workers. Start some with: dask worker {address}"
+            ) from None
+        # Sent as a lambda, which travels whole, so that a worker without the package can still
+        # answer.
+        versions = client.run(lambda: __import__("schoolloc_gis").__version__, on_error="return")
+        if unfit := [worker for worker, version in versions.items() if version != __version__]:
+            raise InputError(
+                f"These workers lack schoolloc-gis {__version__}: {', '.join(unfit)}. Install it "
+                "there."
+            )
+        yield client
+
+
+def spread_over(client: Any) -> Callable[[Callable[[Any, int], Any], Any, range], Iterable[Any]]:
+    """A `robustness.Spreader` that uses a cluster."""
+
+    def spread(work: Callable[[Any, int], Any], shared: Any, numbers: range) -> Iterable[Any]:
+        # As a task, not scattered: the scheduler can then make it again if its worker dies.
+        held = client.submit(_held, shared, pure=False)
+        futures = [client.submit(work, held, number, pure=False) for number in numbers]
+        return (future.result() for future in futures)
+
+    return spread
+
+
+def _held(value: Any) -> Any:
+    return value

@@ -1,0 +1,182 @@
+"""`calibrate` and `tradeoff`."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from schoolloc_gis.analysis.calibration import Calibrated, calibrate_to_flows, calibrate_to_rolls
+from schoolloc_gis.analysis.cases import Outcome
+from schoolloc_gis.analysis.tables import flow_table
+from schoolloc_gis.analysis.tradeoff import Explorer
+from schoolloc_gis.errors import InputError
+from schoolloc_gis.outputs import store
+from schoolloc_gis.outputs.sheets import write_csv
+from schoolloc_gis.pipeline.collect import Collector, destination, publish
+from schoolloc_gis.pipeline.prepare import Prepared, Request
+from schoolloc_gis.progress import Progress
+from schoolloc_gis.result import FORMAT_VERSION, Calibration, Result
+from schoolloc_gis.search.exact import check_enumerable
+from schoolloc_gis.study.observed import ObservedFlows, read_observed
+from schoolloc_gis.study.relocation import path_from, set_key, with_paths
+from schoolloc_gis.study.study_file import format_settings
+from schoolloc_gis.version import __version__
+
+_FITTED_KEYS = {"time", "log_time", "money", "modes", "performance", "attributes"}
+_CALIBRATION_FILES = ("study.toml", "fit.json", "predicted_flows.csv")
+_TRADEOFF_COLUMNS = ("closures", "cost", "mean_minutes", "objective", "open_schools", "over_limit")
+
+
+def calibrate(
+    request: Request,
+    prepared: Prepared,
+    flows: Path | pd.DataFrame | None,
+    out: Path | None,
+    log_time: bool,
+    report: bool,
+    progress: Progress,
+) -> Calibration:
+    """Fit a study, and write it out as a study of its own."""
+    study, matrix = prepared.study, prepared.matrix
+    if log_time and flows is None:
+        raise InputError(
+            "A log-time term can be estimated only from flows. Give --flows, or drop --log-time."
+        )
+    observed = None if flows is None else read_observed(flows, study, prepared.files)
+    with destination(out, prepared, _CALIBRATION_FILES) as folder:
+        progress("Calibrating", 0)
+        fitted = (
+            calibrate_to_flows(study, matrix, observed, progress, log_time=log_time)
+            if observed
+            else calibrate_to_rolls(study, matrix)
+        )
+        warnings = [*map(str, prepared.findings.warnings), *fitted.fit["warnings"]]
+        about = {
+            "format_version": FORMAT_VERSION,
+            "version": __version__,
+            "inputs": prepared.files.hashes,
+        }
+        fit = store.plain_json(about | fitted.fit | {"warnings": warnings})
+        predicted = flow_table(fitted.today)[["zone", "site", "students"]]
+        content = _fitted_settings(
+            request, fitted, out or Path.cwd(), has_tastes=observed is not None
+        )
+        if folder:
+            with folder.replacing(keep_rest=True) as draft:
+                _write_given_layers(request, content, draft)
+                heading = (
+                    f"Written by schoolloc calibrate, fitted to {fit['fitted_to']}. fit.json says "
+                    "how well."
+                )
+                (draft / "study.toml").write_text(
+                    format_settings(content, heading), encoding="utf-8"
+                )
+                store.write_json(fit, draft / "fit.json")
+                write_csv(predicted, draft / "predicted_flows.csv")
+                if report:
+                    _plot(fitted, observed, predicted, draft / "fit")
+    return Calibration(fit, content, predicted, out)
+
+
+def _fitted_settings(
+    request: Request, fitted: Calibrated, folder: Path, *, has_tastes: bool
+) -> dict[str, Any]:
+    """The user's own settings, with the fitted ones and with paths that work from a folder."""
+    settings = fitted.today.case.study.settings
+    content = with_paths(
+        request.settings, lambda path: path_from(folder, request.folder / path.replace("\\", "/"))
+    )
+    content = {"name": settings.name} | content
+    for name, group in settings.groups.items() if has_tastes else ():
+        own = content.setdefault("groups", {}).setdefault(name, {})
+        own |= {
+            key: value
+            for key, value in group.model_dump(include=_FITTED_KEYS).items()
+            if value or key in ("time", "money")
+        }
+    return content | {"school_constants": settings.school_constants}
+
+
+def _write_given_layers(request: Request, content: dict[str, Any], folder: Path) -> None:
+    """Save the frames and graphs that stood in for files, so that the study file runs."""
+    for section, layer in request.given.items():
+        key = section.strip("[]")
+        name = f"input_{key.rpartition('.')[2]}"
+        if section.startswith("--"):
+            continue
+        if isinstance(layer, pd.DataFrame):
+            layer.to_parquet(path := folder / f"{name}.parquet")
+        else:
+            from schoolloc_gis.travel.graphs import write_graphml
+
+            write_graphml(layer, path := folder / f"{name}.graphml")
+        set_key(content, f"{key}.path", path.name)
+
+
+def _plot(
+    fitted: Calibrated, observed: ObservedFlows | None, predicted: pd.DataFrame, stem: Path
+) -> None:
+    from schoolloc_gis.outputs.fit_plot import write_fit_plot
+
+    schools, study = pd.DataFrame(fitted.fit["schools"].values()), fitted.today.case.study
+    panels = {"Each school": (schools["observed"].to_numpy(), schools["predicted"].to_numpy())}
+    if observed:
+        ids = {
+            "zone": np.array(study.zones.ids)[observed.zone],
+            "site": np.array(study.sites.ids)[observed.site],
+        }
+        counted = (
+            pd.DataFrame(ids)
+            .assign(observed=observed.students)
+            .groupby(["zone", "site"], as_index=False)
+            .sum()
+        )
+        pairs = counted.merge(predicted, how="outer").fillna(0)
+        totals = pairs.groupby("zone")[["observed", "students"]].transform("sum")
+        pairs["students"] *= totals["observed"] / totals["students"].clip(lower=1e-9)
+        pairs = pairs[pairs["observed"] + pairs["students"] > 0.5]
+        panels["Each zone and school"] = pairs["observed"].to_numpy(), pairs["students"].to_numpy()
+    write_fit_plot(panels, stem)
+
+
+def tradeoff(
+    prepared: Prepared, scenario: str | None, out: Path | None, report: bool, progress: Progress
+) -> Result:
+    """Find the closures curve and the cost-travel frontier under a scenario's other rules."""
+    with destination(out, prepared, (*store.MAIN_FILES, "tradeoff.csv", "frontier.csv")) as folder:
+        progress("Solving", 0)
+        collector = Collector(prepared, "tradeoff")
+        case, compared_with = collector.pose(scenario, "tradeoff", max_closures=None)
+        if prepared.study.settings.search.method == "exact":
+            check_enumerable(case.problem, scenario or "tradeoff")
+        explorer = Explorer(case, prepared.findings, progress)
+        counts = list(explorer.closures_curve())
+        frontier = explorer.frontier()
+        curve, names = explorer.best_by_closures(counts), dict[bytes, str]()
+        progress("Mapping", 0)
+        for name, scored in (
+            *((f"closures_{count}", scored) for count, scored in curve.items()),
+            *((f"frontier_{rank}", scored) for rank, scored in enumerate(frontier, 1)),
+        ):
+            if names.setdefault(scored.plan.tobytes(), name) == name:
+                collector.add(name, Outcome(case, scored), compared_with)
+        listed = {
+            "closures": [names[scored.plan.tobytes()] for scored in curve.values()],
+            "frontier": [names[scored.plan.tobytes()] for scored in frontier],
+        }
+        collector.extra = {"tradeoff": listed, "show_first": listed["closures"][0]}
+        result = collector.result()
+
+        def write_tables(draft: Path) -> None:
+            for file, key in (("tradeoff.csv", "closures"), ("frontier.csv", "frontier")):
+                plans = [result.summary["scenarios"][name] for name in listed[key]]
+                table = pd.DataFrame(
+                    [plan | {"closures": plan["actions"]["close"]} for plan in plans]
+                )
+                table = table[list(_TRADEOFF_COLUMNS)].assign(
+                    non_dominated=np.isin(listed[key], listed["frontier"]), plan=listed[key]
+                )
+                write_csv(table, draft / file)
+
+        return publish(result, folder, report, progress, write_tables)

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from schoolloc_gis import api
+from schoolloc_gis.bridge import commands as bridge
 from schoolloc_gis.console import reporting
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.version import __version__
@@ -20,6 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
+app.add_typer(bridge.app, name="bridge", hidden=True)
 
 Style = StrEnum("Style", ["auto", "bar", "plain", "json", "none"])
 Method = StrEnum("Method", ["tabu", "paper", "exact"])

@@ -50,7 +50,7 @@ class Console(logging.Handler):
             self._bar.start()
             self._bar.update(self._task, description=step, total=1, completed=done)
         elif self.style == "json":
-            self._event("progress", step=step, done=round(done, 3))
+            self.event("progress", step=step, done=round(done, 3))
         elif self.style == "plain" and is_new:
             typer.echo(f"{step}...", err=True)
 
@@ -58,7 +58,7 @@ class Console(logging.Handler):
         """Show a warning or an error."""
         self._pause()
         if self.style == "json":
-            self._event(kind, message=message)
+            self.event(kind, message=message)
         else:
             typer.echo(f"{kind.capitalize()}: {message}", err=True)
 
@@ -149,7 +149,8 @@ class Console(logging.Handler):
         if self._bar:
             self._bar.stop()
 
-    def _event(self, event: str, **content: Any) -> None:
+    def event(self, event: str, **content: Any) -> None:
+        """Write one JSON line."""
         typer.echo(json.dumps({"event": event, **content}), err=True)
 
 

@@ -44,16 +44,11 @@ class Findings:
 
     @contextmanager
     def collecting(self) -> Iterator[None]:
-        """Keep an `InputError` from the block for `raise_problems`, and carry on."""
+        """Keep an `InputError` from the block among the problems, and carry on."""
         try:
             yield
         except InputError as error:
             self.problems.extend(p for p in error.problems if p not in self.problems)
-
-    def raise_problems(self) -> None:
-        """Raise one error for all problems so far, if there are any."""
-        if self.problems:
-            raise InputError(*self.problems)
 
 
 def listing(items: Iterable[object], most: int | None = 12) -> str:

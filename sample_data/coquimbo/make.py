@@ -57,22 +57,25 @@ def make_roads(database: Path) -> gpd.GeoDataFrame:
         "oneway": np.where(links["direction"] == 1, "yes", "no"),
         "maxspeed": links["speed_ab"],
     }
-    lines = links.geometry.transform(lambda xy: xy.round(6))
-    return gpd.GeoDataFrame(tags, geometry=lines, crs=4326).reset_index(drop=True)
+    lines = gpd.GeoDataFrame(
+        tags, geometry=links.geometry.transform(lambda xy: xy.round(6)), crs=4326
+    )
+    # Fewer, longer features keep the file small. Lines still join wherever they share a vertex.
+    merged = lines.groupby(list(tags), dropna=False)["geometry"].agg(
+        lambda some: shapely.line_merge(shapely.multilinestrings(some.to_numpy()), directed=True)
+    )
+    return gpd.GeoDataFrame(merged.reset_index(), crs=4326).explode(ignore_index=True)
 
 
 def main(wheel: str) -> None:
-    """Write zones.gpkg and roads.zip."""
+    """Write zones.gpkg and roads.gpkg."""
     with zipfile.ZipFile(wheel) as outer:
         inner = io.BytesIO(outer.read("aequilibrae/reference_files/coquimbo.zip"))
     with tempfile.TemporaryDirectory() as scratch, zipfile.ZipFile(inner) as archive:
         database = Path(archive.extract("project_database.sqlite", scratch))
-        (HERE / "zones.gpkg").unlink(missing_ok=True)
-        make_zones(database).to_file(HERE / "zones.gpkg", layer="zones", VERSION="1.2")
-        make_roads(database).to_file(Path(scratch, "roads.shp"))
-        with zipfile.ZipFile(HERE / "roads.zip", "w", zipfile.ZIP_DEFLATED) as packed:
-            for part in sorted(Path(scratch).glob("roads.*")):
-                packed.writestr(zipfile.ZipInfo(part.name), part.read_bytes(), zipfile.ZIP_DEFLATED)
+        for name, layer in (("zones", make_zones(database)), ("roads", make_roads(database))):
+            (path := HERE / f"{name}.gpkg").unlink(missing_ok=True)
+            layer.to_file(path, layer=name, VERSION="1.2", SPATIAL_INDEX="NO")
 
 
 if __name__ == "__main__":

@@ -73,7 +73,7 @@ def evidence_columns(schools: pd.DataFrame, summary: dict[str, Any]) -> pd.DataF
             columns[f"undo_{key}"] = np.array(
                 [each.get("undone", {}).get(key) for each in explained], float
             )
-        columns["students_go_to"] = [
+        columns["receiving_schools"] = [
             "; ".join(
                 f"{id_}: {students:.0f}" for id_, students in each.get("students_go_to", {}).items()
             )

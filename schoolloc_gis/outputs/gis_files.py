@@ -21,10 +21,11 @@ from schoolloc_gis.study.text import fold
 _STYLES = "layer_styles"
 
 
-def write_geopackage(result: Result, say: Language, path: Path) -> None:
-    """Write every layer, and the default style of each."""
+def write_geopackage(result: Result, say: Language, path: Path, names: Iterable[str] = ()) -> None:
+    """Write the named layers, or all, and the default style of each."""
     styles = []
-    for name, layer in result.layers.items():
+    for name in names or result.layers:
+        layer = result.layers[name]
         write_layer(layer, path, name)
         if "geometry" in layer:
             qml = Element("qgis", version="3.22.0", styleCategories="Symbology|Labeling")

@@ -20,60 +20,36 @@ def write_project(result: Result, say: Language, path: Path) -> None:
     """Write a project that finds the GeoPackage beside it."""
     project = Element("qgis", version="3.22.0", projectname=result.summary["name"])
     SubElement(project, "title").text = result.summary["name"]
-    tree, layers = SubElement(project, "layer-tree-group"), Element("projectlayers")
-    plans = [*all_plans(result), ""]
-    kinds = ("schools", "flows", "catchments", "zones")
-    names = {plan: [f"{plan}_{kind}" for kind in kinds] for plan in plans[:-1]} | {
-        "": ["diagnostics", "origins", "roads"]
-    }
-    titles = {
-        "schools": say("Schools"),
-        "flows": say("Trips"),
-        "catchments": say("Catchments"),
-        "zones": say("Zones"),
-        "diagnostics": say("Road diagnostics"),
-        "origins": say("Where trips start"),
-        "roads": say("Roads"),
-    }
-    drawing_order = []
-    for plan in plans:
-        is_shown = plan in ("", opening_plan(result))
-        title = say.plan_title(plan) if plan else say("Study area")
+    layers, titles = Element("projectlayers"), _titles(say)
+    study = SubElement(
+        SubElement(project, "layer-tree-group"),
+        "layer-tree-group",
+        name=result.summary["name"],
+        **_state(True, True),
+    )
+    study.set("mutually-exclusive", "1")
+    for plan in all_plans(result):
+        is_shown = plan == opening_plan(result)
         group = SubElement(
-            tree, "layer-tree-group", name=title, **_state(is_shown, is_shown and bool(plan))
+            study, "layer-tree-group", name=say.plan_title(plan), **_state(is_shown, is_shown)
         )
-        for name in filter(result.layers.__contains__, names[plan]):
-            kind, id_ = name.rpartition("_")[2], f"schoolloc_layer_{len(layers):05d}"
-            source = f"./{GEOPACKAGE}|layername={name}"
+        # The roads are in every group, because they are drawn between its zones and its schools.
+        for kind, title in titles.items():
+            name = kind if kind in result.layers else f"{plan}_{kind}"
+            if name not in result.layers or (kind == "diagnostics" and plan != "baseline"):
+                continue
+            id_, source = f"schoolloc_layer_{len(layers):05d}", f"./{GEOPACKAGE}|layername={name}"
             state = _state(kind not in _HIDDEN, kind in ("schools", "zones"))
             SubElement(
                 group,
                 "layer-tree-layer",
                 id=id_,
-                name=titles[kind],
+                name=title,
                 source=source,
                 providerKey="ogr",
                 **state,
             )
-            layers.append(_map_layer(result, name, say, id_, source, titles[kind]))
-            drawing_order.append(
-                (
-                    [
-                        "schools",
-                        "diagnostics",
-                        "origins",
-                        "flows",
-                        "catchments",
-                        "roads",
-                        "zones",
-                    ].index(kind),
-                    id_,
-                )
-            )
-    # Roads belong to no scenario, but are drawn between each one's zones and its schools.
-    order = SubElement(tree, "custom-order", enabled="1")
-    for _, id_ in sorted(drawing_order):
-        SubElement(order, "item").text = id_
+            layers.append(_map_layer(result, name, say, id_, source, title))
     if "origins" in result.layers:
         _add_canvas(project, result)
     project.append(layers)
@@ -83,6 +59,19 @@ def write_project(result: Result, say: Language, path: Path) -> None:
     with zipfile.ZipFile(path, "w") as archive:
         content = tostring(project, encoding="utf-8", xml_declaration=True)
         archive.writestr(zipfile.ZipInfo("project.qgs"), content, zipfile.ZIP_DEFLATED)
+
+
+def _titles(say: Language) -> dict[str, str]:
+    """The kinds of layer, from the top down."""
+    return {
+        "schools": say("Schools"),
+        "diagnostics": say("Road diagnostics"),
+        "origins": say("Where trips start"),
+        "flows": say("Trips"),
+        "catchments": say("Catchments"),
+        "roads": say("Roads"),
+        "zones": say("Zones"),
+    }
 
 
 def _state(is_checked: bool, is_expanded: bool) -> dict[str, Any]:

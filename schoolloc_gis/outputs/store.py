@@ -50,9 +50,9 @@ def write_data(result: Result, folder: Path) -> None:
     write_geopackage(result, Language(output_settings(result)["language"]), folder / GEOPACKAGE)
     for name, plan in all_plans(result).items():
         types = {id_: school["type"] for id_, school in plan["schools"].items()}
-        _write_plan(types, folder / "plans" / f"{name}.csv")
+        write_plan(types, folder / "plans" / f"{name}.csv")
         for rank, other in enumerate(plan.get("search", {}).get("alternatives", []), 2):
-            _write_plan(
+            write_plan(
                 types | other["differences"],
                 folder / "plans" / "alternatives" / f"{name}_{rank}.csv",
             )
@@ -114,5 +114,6 @@ def with_output_settings(result: Result, **changes: Any) -> Result:
     )
 
 
-def _write_plan(types: dict[str, str], path: Path) -> None:
+def write_plan(types: dict[str, str], path: Path) -> None:
+    """Write each site's type, as `evaluate --plan` reads it."""
     write_csv(pd.DataFrame({"id": list(types), "type": list(types.values())}), path)

@@ -33,6 +33,10 @@ class Collector:
         self.failed: dict[str, str] = {}
         self.extra: dict[str, Any] = {}
         self._mapper, self._layers = Mapper(prepared.study), dict[str, pd.DataFrame]()
+        travel = prepared.travel
+        self._study_layers = self._mapper.study_layers(
+            roads=travel.roads, diagnostics=travel.diagnostics
+        )
         self.today = solve_today(
             prepared.study, prepared.matrix, prepared.study.zones.students, rules
         )
@@ -99,10 +103,7 @@ class Collector:
                 "settings": settings.model_dump(mode="json"),
             },
         }
-        layers = self._layers | self._mapper.study_layers(
-            roads=travel.roads, diagnostics=travel.diagnostics
-        )
-        return Result(store.plain_json(summary), layers)
+        return Result(store.plain_json(summary), self._layers | self._study_layers)
 
 
 @contextmanager

@@ -43,8 +43,7 @@ def export_matrix(prepared: Prepared, out: Path | None, diagnostics: Path | None
                 raise InputError(
                     "There are no road diagnostics, because the study has no [travel] roads."
                 )
-            for name, layer in layers.items():
-                write_layer(layer, draft, name)
+            write_layer(layers["diagnostics"], draft, "diagnostics")
     return table
 
 

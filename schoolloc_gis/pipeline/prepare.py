@@ -111,7 +111,6 @@ def prepare_travel(request: Request, progress: Progress) -> Prepared:
     files = Files(request.folder, findings, request.given)
     if request.path:
         files.locate(request.path.name, "the study file's name")
-    study, matrix = load_study(request.settings, files)
     routing_files = [
         ("roads", sources.roads and sources.roads.path),
         ("elevation", sources.elevation),
@@ -120,8 +119,7 @@ def prepare_travel(request: Request, progress: Progress) -> Prepared:
         with findings.collecting():
             if path and not (key == "roads" and "[travel.roads]" in request.given):
                 find_file(path, request.folder, f"[travel] {key}")
-    findings.raise_problems()
-    assert study is not None
+    study, matrix = load_study(request.settings, files)
     if matrix is not None:
         from schoolloc_gis.travel.model import Travel
 

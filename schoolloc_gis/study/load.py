@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import suggestion
 from schoolloc_gis.study import consistency, defaults
 from schoolloc_gis.study.appeal import read_grades
@@ -14,11 +15,11 @@ from schoolloc_gis.study.travel_table import TravelMatrix, modes_in, read_matrix
 from schoolloc_gis.study.zones import read_zones
 
 
-def load_study(given: Settings, files: Files) -> tuple[Study | None, TravelMatrix | None]:
+def load_study(given: Settings, files: Files) -> tuple[Study, TravelMatrix | None]:
     """Read all that a study names but its roads and timetables.
 
-    Problems go into `files.findings`, and reading goes on as far as it can. The study is None if
-    it could not be put together, and the matrix if the study has no ready travel table.
+    Reading goes on as far as it can, and then one error lists all problems. The matrix is None if
+    the study has no ready travel table.
     """
     findings = files.findings
     given = given.model_copy(
@@ -54,7 +55,7 @@ def load_study(given: Settings, files: Files) -> tuple[Study | None, TravelMatri
     if zones is None or (
         schools is None and files.has(given.schools, "[schools]") and findings.problems
     ):
-        return None, None
+        raise InputError(*findings.problems)
     settings = defaults.with_types(given, _largest_school(zones, schools, candidates), findings)
     grades: set[str] = set()
     with findings.collecting():
@@ -65,6 +66,8 @@ def load_study(given: Settings, files: Files) -> tuple[Study | None, TravelMatri
         study = Study(settings, zones, read_sites(schools, candidates, settings, zones, files))
         consistency.check_names(study, findings)
         matrix = None if trips is None else read_matrix(trips, study, findings)
+    if study is None or findings.problems:
+        raise InputError(*findings.problems)
     return study, matrix
 
 

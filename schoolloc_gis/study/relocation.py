@@ -50,11 +50,12 @@ def path_from(folder: Path, path: Path) -> str:
     return (path.resolve() if relative.parts[:3] == ("..",) * 3 else relative).as_posix()
 
 
-def set_key(content: dict[str, Any], key: str, value: Any) -> None:
-    """Set a dotted key, such as `objective.cost`, making its tables as needed."""
+def set_key(content: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
+    """Set a dotted key, such as `objective.cost`, making its tables as needed. Gives its table."""
     *tables, last = key.split(".")
     for name in tables:
         if not isinstance(content.get(name), dict):
             content[name] = {}
         content = content[name]
     content[last] = value
+    return content

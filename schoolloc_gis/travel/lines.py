@@ -39,14 +39,16 @@ def read_lines(table: Table, source: RoadSource, crs: Any, findings: Findings) -
             count=skipped,
         )
     tags = read_tags(table, source, findings).reindex(columns=list(TAGS), fill_value="")
+    # Each part is a way of its own, so that the parts of one feature can join each other.
+    tags = tags.iloc[way]
     levels = _levels(tags)
     xy, line = shapely.get_coordinates(parts, return_index=True)
     is_end = (np.diff(line, prepend=-1) > 0) | (np.diff(line, append=len(parts)) > 0)
     # A vertex halfway along a bridge is not the same node as the one on the road beneath it.
-    spots = pd.DataFrame(np.round(xy, 3) + 0.0).assign(level=np.where(is_end, 0, levels[way[line]]))
+    spots = pd.DataFrame(np.round(xy, 3) + 0.0).assign(level=np.where(is_end, 0, levels[line]))
     node = spots.groupby([0, 1, "level"]).ngroup().to_numpy()
-    roads = roads_from_vertices(xy, node, line, way[line], tags)
-    roads = _join_ends(roads, node[is_end], way[line][is_end], levels, source.tolerance_m)
+    roads = roads_from_vertices(xy, node, line, line, tags)
+    roads = _join_ends(roads, node[is_end], line[is_end], levels, source.tolerance_m)
     return _join_crossings(roads, levels, source.join_crossings, table.label, findings)
 
 

@@ -119,6 +119,7 @@ class _Job:
         self.zones, self.sites, self.stops = np.split(
             np.arange(len(self.xy)), np.cumsum([len(origins), len(sites)])
         )
+        self._snapped: dict[str, tuple[Snapped, Floats]] = {}
         self.diagnostics: list[pd.DataFrame] = []
         # Buses need a walk to the stop even in a study where nobody walks all the way.
         self.modes = {
@@ -205,8 +206,7 @@ class _Job:
                 (wait + _STRAIGHT_WALK_TO_BUS) * (name == "public"),
             )
         if name != "public":
-            speeds = self._speeds(self.roads, name)
-            return road_router(self._snap(self.roads, speeds, name), speeds, name, kph)
+            return road_router(*self._joined(self.roads, name), name, kph)
         self.findings.assume(
             "With no timetable, buses run on all main roads, after a wait of {minutes:g} minutes.",
             minutes=wait,
@@ -216,23 +216,24 @@ class _Job:
             self.findings.warn(
                 "No road is of a class that has buses; open some in [modes.public] speeds."
             )
-        on_foot, walk_speeds = self._on_foot
+        on_foot, walk_speeds = self._joined(self.roads, "walk")
         return bus_router(
             on_foot, self.roads, walk_speeds, speeds, self.modes["walk"].speed_kph or 1, wait
         )
-
-    @cached_property
-    def _on_foot(self) -> tuple[Snapped, Floats]:
-        assert self.roads is not None
-        speeds = self._speeds(self.roads, "walk")
-        return self._snap(self.roads, speeds, "walk"), speeds
 
     @cached_property
     def _walker(self) -> Router:
         kph = self.modes["walk"].speed_kph or 1
         if self.roads is None:
             return StraightRouter(self.xy, self.travel.detour, kph)
-        return road_router(*self._on_foot, "walk", kph)
+        return road_router(*self._joined(self.roads, "walk"), "walk", kph)
+
+    def _joined(self, roads: Roads, name: str) -> tuple[Snapped, Floats]:
+        """The points on a mode's roads, and its speeds."""
+        if name not in self._snapped:
+            speeds = self._speeds(roads, name)
+            self._snapped[name] = self._snap(roads, speeds, name), speeds
+        return self._snapped[name]
 
     def _speeds(self, roads: Roads, name: str) -> Floats:
         speeds = way_speeds(roads.tags, name, self.modes[name])

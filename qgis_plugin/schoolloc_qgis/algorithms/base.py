@@ -1,0 +1,165 @@
+"""What all our algorithms share."""
+
+from __future__ import annotations
+
+import html
+import inspect
+import json
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingException,
+    QgsProcessingOutputFile,
+    QgsProcessingOutputHtml,
+    QgsProcessingOutputVectorLayer,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterFolderDestination,
+)
+
+from .. import compat
+from ..engine.process import Cancelled, run_engine
+from ..results import load_results
+
+_NO_ADMISSIBLE_PLAN = 3
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """An algorithm whose help is its docstring. Subclasses give `key`, `title` and `work`."""
+
+    key = title = ""
+
+    def name(self) -> str:
+        return self.key
+
+    def displayName(self) -> str:
+        return self.title
+
+    def shortHelpString(self) -> str:
+        paragraphs = (inspect.getdoc(self) or "").split("\n\n")
+        return "\n".join(html.escape(" ".join(paragraph.split())) for paragraph in paragraphs)
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def processAlgorithm(
+        self, parameters: dict[str, Any], context: Any, feedback: Any
+    ) -> dict[str, Any]:
+        try:
+            return self.work(Inputs(self, parameters, context, feedback))
+        except Cancelled:
+            return {}
+        except OSError as error:
+            raise QgsProcessingException(
+                f"{error.filename}: {error.strerror}. Choose another output folder."
+            ) from None
+
+    def work(self, inputs: Inputs) -> dict[str, Any]:
+        """Do the algorithm's job, and give its outputs."""
+        raise NotImplementedError
+
+    def add(self, parameter: Any, help_: str, *, advanced: bool = False) -> None:
+        """Add a parameter with its help."""
+        parameter.setHelp(help_)
+        if advanced:
+            parameter.setFlags(parameter.flags() | compat.ADVANCED)
+        self.addParameter(parameter)
+
+    def add_folder(self) -> None:
+        """Add the output folder, and the study file that a run leaves in it."""
+        self.add(
+            QgsProcessingParameterFolderDestination("OUTPUT", "Output folder"),
+            "Nothing is overwritten: if the folder is in use, the run gets a subfolder.",
+        )
+        self.addOutput(QgsProcessingOutputFile("STUDY_FILE", "Study file"))
+
+
+class Inputs:
+    """One run's parameters, as plain values."""
+
+    def __init__(
+        self, algorithm: Algorithm, parameters: dict[str, Any], context: Any, feedback: Any
+    ) -> None:
+        self.algorithm, self.parameters, self.context, self.feedback = (
+            algorithm,
+            parameters,
+            context,
+            feedback,
+        )
+
+    def get(self, kind: str, name: str) -> Any:
+        """A parameter by QGIS's `parameterAs<kind>`, or None if it is absent or left empty."""
+        definition = self.algorithm.parameterDefinition(name)
+        value = self.parameters.get(name, definition and definition.defaultValue())
+        if definition is None or value in (None, "", []) or getattr(value, "isNull", bool)():
+            return None
+        if kind == "Fields" and hasattr(self.algorithm, "parameterAsStrings"):
+            kind = "Strings"
+        return getattr(self.algorithm, f"parameterAs{kind}")(self.parameters, name, self.context)
+
+    def path(self, name: str) -> Path | None:
+        """A file parameter, in full."""
+        written = self.get("File", name)
+        return Path(written).resolve() if written else None
+
+    def new_folder(self) -> Path:
+        """An empty folder: the one asked for, or else a new one inside it."""
+        asked = Path(
+            self.algorithm.parameterAsString(self.parameters, "OUTPUT", self.context)
+        ).resolve()
+        is_free = not asked.exists() or not any(asked.iterdir())
+        folder = (
+            asked
+            if is_free
+            else next(path for path in (asked / f"run_{n}" for n in count(1)) if not path.exists())
+        )
+        folder.mkdir(parents=True, exist_ok=True)
+        return folder
+
+
+class MappingAlgorithm(Algorithm):
+    """An algorithm that ends with a folder of results, which it loads into the project."""
+
+    _to_load: tuple[Path, Path] | None = None
+
+    def add_results(self) -> None:
+        """Add the parameters and outputs that come last."""
+        self.add(
+            QgsProcessingParameterBoolean("LOAD", "Add the results to the project", True),
+            "Switch this off in models and batches that only need the files.",
+            advanced=True,
+        )
+        self.add_folder()
+        self.addOutput(QgsProcessingOutputHtml("REPORT", "Report"))
+        for kind in ("schools", "zones", "flows"):
+            self.addOutput(
+                QgsProcessingOutputVectorLayer(f"PLAN_{kind.upper()}", f"The first plan's {kind}")
+            )
+
+    def solve(
+        self, inputs: Inputs, command: list[Any], study: Path, folder: Path
+    ) -> dict[str, Any]:
+        """Run a command that writes results into the folder."""
+        text = run_engine(
+            [*command, "--out", folder], inputs.feedback, tolerated=(_NO_ADMISSIBLE_PLAN,)
+        )
+        if not (folder / "summary.json").exists():
+            raise QgsProcessingException(text)
+        plans = list(json.loads((folder / "summary.json").read_text(encoding="utf-8"))["scenarios"])
+        if inputs.get("Boolean", "LOAD"):
+            self._to_load = folder, study
+        layer = f"{folder / 'results.gpkg'}|layername={plans[:2][-1]}"
+        return {
+            "OUTPUT": str(folder),
+            "STUDY_FILE": str(study),
+            "REPORT": str(folder / "report.html"),
+            **{f"PLAN_{kind.upper()}": f"{layer}_{kind}" for kind in ("schools", "zones", "flows")},
+        }
+
+    def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
+        # Only this step runs on the main thread, where the project may be changed.
+        if self._to_load and context.project():
+            load_results(*self._to_load, context.project())
+        return {}

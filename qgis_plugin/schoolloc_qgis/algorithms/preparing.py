@@ -1,0 +1,151 @@
+"""The algorithms that come before planning."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingContext,
+    QgsProcessingOutputFile,
+    QgsProcessingOutputString,
+    QgsProcessingOutputVectorLayer,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterFile,
+    QgsVectorLayer,
+)
+
+from ..engine import installer
+from ..engine.process import run_engine
+from ..results import remember
+from .base import Algorithm, Inputs
+from .study_form import add_study_parameters, write_study
+
+_SAMPLES = {"La Serena and Coquimbo, Chile": "coquimbo", "A synthetic rural district": "rural"}
+
+
+class SetUpEngine(Algorithm):
+    """Downloads the engine's packages, about 300 MB, into a Python environment of its own.
+
+    Nothing is installed into QGIS's Python. To use a Python that has the packages already, as on a
+    computer with no internet, name it instead.
+    """
+
+    key, title = "setup", "Set up the engine"
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        self.add(
+            QgsProcessingParameterFile(
+                "PYTHON", "Use this Python instead", optional=True, fileFilter="Any file (*)"
+            ),
+            "Python 3.11 or later, with the packages in the plugin's engine/requirements.txt.",
+        )
+        self.addOutput(QgsProcessingOutputFile("ENGINE", "The engine's Python"))
+
+    def work(self, inputs: Inputs) -> dict[str, Any]:
+        named = inputs.get("File", "PYTHON")  # not resolved: an environment's python is a link
+        python = (
+            installer.adopt(Path(named).absolute(), inputs.feedback)
+            if named
+            else installer.install(inputs.feedback)
+        )
+        return {"ENGINE": str(python)}
+
+
+class LoadSample(Algorithm):
+    """Copies a sample study into a folder, and adds its layers to the project.
+
+    Then try "Optimise the school network" on those layers, or "Run a study file" on its study.toml.
+    The city's roads and zones are real, and its students are estimates. The district is invented.
+    """
+
+    key, title = "sample", "Load the sample"
+    _study: Path | None = None
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        self.add(
+            QgsProcessingParameterEnum("SAMPLE", "Sample", list(_SAMPLES), False, 0),
+            "The district has schools of its own, and is quicker.",
+        )
+        self.add_folder()
+
+    def work(self, inputs: Inputs) -> dict[str, Any]:
+        folder = inputs.new_folder()
+        run_engine(
+            ["bridge", "sample", list(_SAMPLES.values())[inputs.get("Enum", "SAMPLE")], folder],
+            inputs.feedback,
+        )
+        self._study = folder / "study.toml"
+        return {"OUTPUT": str(folder), "STUDY_FILE": str(self._study)}
+
+    def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
+        project = context.project()
+        if self._study and project:
+            group = project.layerTreeRoot().insertGroup(0, "Sample")
+            for name in ("schools", "roads", "zones"):
+                path = self._study.with_name(f"{name}.gpkg")
+                if path.exists():
+                    group.addLayer(
+                        project.addMapLayer(
+                            QgsVectorLayer(str(path), f"Sample {name}", "ogr"), False
+                        )
+                    )
+            remember(project, self._study)
+        return {}
+
+
+class CheckInputs(Algorithm):
+    """Lists every problem in the layers at once, each with its remedy.
+
+    If there is none, it lists what would be assumed, and the seats against the students.
+    """
+
+    key, title = "check", "Check inputs"
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        add_study_parameters(self)
+        self.add_folder()
+        self.addOutput(QgsProcessingOutputString("FINDINGS", "Findings"))
+
+    def work(self, inputs: Inputs) -> dict[str, Any]:
+        study = write_study(inputs)
+        findings = run_engine(["check", study], inputs.feedback)
+        return {"OUTPUT": str(study.parent), "STUDY_FILE": str(study), "FINDINGS": findings}
+
+
+class TravelMatrix(Algorithm):
+    """Routes walking, cycling, public transport and driving from every zone to every site.
+
+    Minutes and kilometres are one way, and costs are per year. With roads, a layer of diagnostics
+    shows how each point joins them, and which pieces are not connected.
+    """
+
+    key, title = "matrix", "Travel matrix"
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        add_study_parameters(self)
+        self.add_folder()
+        self.addOutput(QgsProcessingOutputVectorLayer("TRAVEL", "Travel table"))
+        self.addOutput(QgsProcessingOutputVectorLayer("DIAGNOSTICS", "Road diagnostics"))
+
+    def work(self, inputs: Inputs) -> dict[str, Any]:
+        study = write_study(inputs)
+        command, layers = (
+            ["matrix", study, "--out", study.with_name("travel.csv")],
+            {"TRAVEL": str(study.with_name("travel.csv"))},
+        )
+        if inputs.get("Source", "ROADS") is not None or inputs.path("OSM"):
+            command += ["--diagnostics", study.with_name("diagnostics.gpkg")]
+            layers["DIAGNOSTICS"] = f"{command[-1]}|layername=diagnostics"
+        run_engine(command, inputs.feedback)
+        # Without this file, QGIS reads every column of a CSV as text.
+        study.with_name("travel.csvt").write_text(
+            "String,String,String,Real,Real,Real\n", encoding="utf-8"
+        )
+        for name, source in layers.items():
+            details = QgsProcessingContext.LayerDetails(
+                self.outputDefinition(name).description(), inputs.context.project(), name
+            )
+            details.forceName = True
+            inputs.context.addLayerToLoadOnCompletion(source, details)
+        return {"OUTPUT": str(study.parent), "STUDY_FILE": str(study), **layers}

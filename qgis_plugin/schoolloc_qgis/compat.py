@@ -1,0 +1,35 @@
+"""Names that moved between QGIS 3.22 and 4: the new one where it exists, and else the old."""
+
+from qgis.core import (
+    Qgis,
+    QgsProcessing,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterField,
+    QgsProcessingParameterNumber,
+)
+
+if hasattr(Qgis, "ProcessingSourceType"):
+    ANY_GEOMETRY = Qgis.ProcessingSourceType.VectorAnyGeometry
+    LINES = Qgis.ProcessingSourceType.VectorLine
+    POLYGONS = Qgis.ProcessingSourceType.VectorPolygon
+    ANY_TABLE = Qgis.ProcessingSourceType.Vector
+    INTEGER = Qgis.ProcessingNumberParameterType.Integer
+    DOUBLE = Qgis.ProcessingNumberParameterType.Double
+    ADVANCED = Qgis.ProcessingParameterFlag.Advanced
+    ANY_FIELD = Qgis.ProcessingFieldParameterDataType.Any
+else:
+    ANY_GEOMETRY = QgsProcessing.SourceType.TypeVectorAnyGeometry
+    LINES = QgsProcessing.SourceType.TypeVectorLine
+    POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
+    ANY_TABLE = QgsProcessing.SourceType.TypeVector
+    INTEGER = QgsProcessingParameterNumber.Type.Integer
+    DOUBLE = QgsProcessingParameterNumber.Type.Double
+    ADVANCED = QgsProcessingParameterDefinition.Flag.FlagAdvanced
+    ANY_FIELD = QgsProcessingParameterField.DataType.Any
+
+if hasattr(Qgis, "ProcessingFeatureSourceFlag"):
+    SKIP_GEOMETRY_CHECKS = Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks
+else:
+    from qgis.core import QgsProcessingFeatureSource
+
+    SKIP_GEOMETRY_CHECKS = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks

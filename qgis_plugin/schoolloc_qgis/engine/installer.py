@@ -1,0 +1,195 @@
+"""Builds the engine's own Python environment. Nothing goes into QGIS's Python."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+from typing import Any, Callable, Iterator
+from urllib.parse import quote
+
+from qgis.core import QgsProcessingException, QgsSettings
+
+from . import environment
+from .process import Process, run_engine
+
+_PYTHONS = ">=3.11,<3.14"
+_PYTHON_CHECK = (
+    "import ensurepip, ssl, sys, venv; sys.exit(not (3, 11) <= sys.version_info < (3, 14))"
+)
+_WHEELS_ONLY = ("--only-binary", ":all:")
+_ADVICE = (
+    "Check the internet connection, and the proxy under Settings > Options > Network. If there is "
+    "no suitable Python, install Python 3.12 or uv and try again. Or name a Python that has the "
+    "packages."
+)
+
+
+def install(feedback: Any) -> Path:
+    """Build the environment by the first way that works, check it, and use it from now on."""
+    failure = "Neither uv nor a Python with pip was found."
+    for way in _ways(feedback):
+        shutil.rmtree(environment.own_folder(), ignore_errors=True)
+        try:
+            environment.home().mkdir(parents=True, exist_ok=True)
+            way()
+            _try_out(environment.own_python(), feedback)
+        except (QgsProcessingException, OSError) as error:
+            failure = str(error)
+            feedback.pushWarning(failure)
+            continue
+        environment.ready_mark().touch()
+        environment.name_python("")
+        return environment.own_python()
+    raise QgsProcessingException(f"The engine could not be set up. {failure} {_ADVICE}")
+
+
+def adopt(python: Path, feedback: Any) -> Path:
+    """Check an interpreter of the user's, and use it from now on."""
+    try:
+        _try_out(python, feedback)
+    except QgsProcessingException as error:
+        raise QgsProcessingException(
+            f"{python} cannot run the engine. {error} It needs Python 3.11 or later, and: "
+            f'"{python}" -m pip install -r "{environment.REQUIREMENTS}"'
+        ) from None
+    environment.name_python(str(python))
+    return python
+
+
+def _try_out(python: Path, feedback: Any) -> None:
+    """Run a sample, which also compiles the engine, so that the first real run is quick."""
+    feedback.pushInfo("Trying the engine on a sample. The first time, this takes about a minute.")
+    with tempfile.TemporaryDirectory() as folder:
+        run_engine(["bridge", "try-out", folder], feedback, python)
+
+
+def _ways(feedback: Any) -> Iterator[Callable[[], None]]:
+    folder, requirements = environment.own_folder(), environment.REQUIREMENTS
+
+    def with_uv(uv: object) -> None:
+        _run([uv, "venv", "--no-project", "--python", _PYTHONS, folder], feedback)
+        _run(
+            [
+                uv,
+                "pip",
+                "install",
+                "--python",
+                environment.own_python(),
+                "--compile-bytecode",
+                *_WHEELS_ONLY,
+                "-r",
+                requirements,
+            ],
+            feedback,
+        )
+
+    def with_pip(python: str) -> None:
+        _run([python, "-I", "-m", "venv", folder], feedback)
+        _run(
+            [
+                environment.own_python(),
+                "-I",
+                "-m",
+                "pip",
+                "install",
+                *_WHEELS_ONLY,
+                "-r",
+                requirements,
+            ],
+            feedback,
+        )
+
+    def with_fetched_uv(python: str) -> None:
+        # Any pip can fetch uv into our own folder, and uv can fetch a Python that is new enough.
+        tools = environment.home() / "tools"
+        _run(
+            [
+                python,
+                "-m",
+                "pip",
+                "install",
+                "--upgrade",
+                "--target",
+                tools,
+                *_WHEELS_ONLY,
+                "uv>=0.5",
+            ],
+            feedback,
+            _own_variables(python),
+        )
+        with_uv(next((path for path in tools.glob("*/uv*") if path.name in ("uv", "uv.exe")), "uv"))
+
+    uv = shutil.which("uv") or shutil.which("uv", path=str(Path.home() / ".local" / "bin"))
+    if uv:
+        yield partial(with_uv, uv)
+    pythons = _local_pythons()
+    for python in pythons:
+        if _succeeds([python, "-I", "-c", _PYTHON_CHECK], feedback):
+            yield partial(with_pip, python)
+            break
+    for python in [] if uv else pythons:
+        if _succeeds([python, "-m", "pip", "--version"], feedback, _own_variables(python)):
+            yield partial(with_fetched_uv, python)
+            break
+
+
+def _local_pythons() -> list[str]:
+    """Interpreters on this computer, QGIS's own last. `sys.executable` may be QGIS itself."""
+    names = ("python3.13", "python3.12", "python3.11", "python3", "python", "py")
+    found = [shutil.which(name) for name in names]
+    found += [
+        shutil.which(name, path=str(Path(sys.prefix, place)))
+        for place in ("", "bin")
+        for name in names[3:5]
+    ]
+    # The Microsoft Store's stand-in for Python only opens the store.
+    return [path for path in dict.fromkeys(found) if path and "WindowsApps" not in path]
+
+
+def _own_variables(python: str) -> dict[str, str]:
+    """QGIS's own Python needs the variables that any other must not get."""
+    return (
+        dict(os.environ)
+        if Path(sys.prefix) in Path(python).parents
+        else environment.clean_variables()
+    )
+
+
+def _proxy_variables() -> dict[str, str]:
+    settings = QgsSettings()
+    host, port, user, secret = (
+        str(settings.value(f"proxy/proxy{key}", "")) for key in ("Host", "Port", "User", "Password")
+    )
+    if not (settings.value("proxy/proxyEnabled", False, bool) and host):
+        return {}
+    login = f"{quote(user, safe='')}:{quote(secret, safe='')}@" if user else ""
+    scheme = "socks5" if settings.value("proxy/proxyType", "") == "Socks5Proxy" else "http"
+    return dict.fromkeys(("HTTP_PROXY", "HTTPS_PROXY"), f"{scheme}://{login}{host}:{port or 8080}")
+
+
+def _succeeds(command: list[Any], feedback: Any, variables: dict[str, str] | None = None) -> bool:
+    try:
+        process = Process(command, variables)
+    except QgsProcessingException:
+        return False
+    list(process.follow(feedback))
+    return process.exit_code() == 0
+
+
+def _run(command: list[Any], feedback: Any, variables: dict[str, str] | None = None) -> None:
+    # UV_NATIVE_TLS: trust the system's certificates, as a ministry's own proxy needs.
+    variables = {
+        **(variables or environment.clean_variables()),
+        **_proxy_variables(),
+        "UV_NATIVE_TLS": "1",
+    }
+    process, last_line = Process([str(part) for part in command], variables), ""
+    for line in process.follow(feedback):
+        feedback.pushConsoleInfo(line)
+        last_line = line.strip() or last_line
+    if process.exit_code():
+        raise QgsProcessingException(f"{Path(command[0]).name} failed: {last_line}")

@@ -1,0 +1,47 @@
+"""The Processing provider."""
+
+from pathlib import Path
+
+from qgis.core import QgsProcessingProvider
+from qgis.PyQt.QtGui import QIcon
+
+from .algorithms import evidence, planning, preparing
+
+_ALGORITHMS = (
+    preparing.SetUpEngine,
+    preparing.LoadSample,
+    preparing.CheckInputs,
+    preparing.TravelMatrix,
+    planning.CoveringStart,
+    planning.EvaluatePlan,
+    planning.Optimise,
+    planning.RunStudyFile,
+    evidence.Calibrate,
+    evidence.TradeOff,
+)
+
+
+def icon() -> QIcon:
+    """The plugin's icon."""
+    return QIcon(str(Path(__file__).with_name("icon.svg")))
+
+
+class Provider(QgsProcessingProvider):
+    """Lists the algorithms in the Processing toolbox."""
+
+    def id(self) -> str:
+        """The prefix of every algorithm's id."""
+        return "schoolloc"
+
+    def name(self) -> str:
+        """The name in the toolbox."""
+        return "School Location"
+
+    def icon(self) -> QIcon:
+        """The icon in the toolbox."""
+        return icon()
+
+    def loadAlgorithms(self) -> None:
+        """Add the algorithms."""
+        for algorithm in _ALGORITHMS:
+            self.addAlgorithm(algorithm())

@@ -1,0 +1,56 @@
+"""Bringing a folder of results into the open project."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsLayerTree, QgsLayerTreeGroup, QgsProject
+from qgis.PyQt.QtCore import QUrl
+from qgis.PyQt.QtGui import QDesktopServices
+
+_SCOPE = "schoolloc"
+
+
+def load_results(folder: Path, study: Path, project: QgsProject) -> None:
+    """Add the layers of a result's own QGIS project, grouped and styled as they are there."""
+    source = QgsProject()
+    if source.read(str(folder / "project.qgz")):
+        for group in source.layerTreeRoot().findGroups():
+            _copy_group(group, project.layerTreeRoot().insertGroup(0, group.name()), project)
+        if not project.crs().isValid():
+            project.setCrs(source.crs())
+    remember(project, study, folder)
+
+
+def remember(project: QgsProject, study: Path, results: Path | None = None) -> None:
+    """Note the latest study, and its results, for the what-if panel and the report."""
+    project.writeEntry(_SCOPE, "study", str(study))
+    project.writeEntry(_SCOPE, "results", str(results or ""))
+
+
+def remembered(key: str) -> Path | None:
+    """The latest `study` or `results`, if it is still there."""
+    path = QgsProject.instance().readEntry(_SCOPE, key)[0]
+    return Path(path) if path and Path(path).exists() else None
+
+
+def open_last_report(iface: Any) -> None:
+    """Show the latest report in the browser."""
+    folder = remembered("results")
+    if folder:
+        QDesktopServices.openUrl(QUrl.fromLocalFile(str(folder / "report.html")))
+    else:
+        iface.messageBar().pushInfo("School Location", "This project has no results yet.")
+
+
+def _copy_group(source: QgsLayerTreeGroup, target: QgsLayerTreeGroup, project: QgsProject) -> None:
+    for node in source.children():
+        if QgsLayerTree.isGroup(node):
+            copy = target.addGroup(node.name())
+            _copy_group(node, copy, project)
+        else:
+            copy = target.addLayer(project.addMapLayer(node.layer().clone(), False))
+        copy.setItemVisibilityChecked(node.itemVisibilityChecked())
+        copy.setExpanded(node.isExpanded())
+    target.setIsMutuallyExclusive(source.isMutuallyExclusive())

@@ -1,0 +1,135 @@
+"""One study kept in memory, on which the what-if panel tries plans."""
+
+import shutil
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from schoolloc_gis.analysis.cases import Case, Outcome, pose
+from schoolloc_gis.arrays import Ints
+from schoolloc_gis.outputs import store, symbols, wording
+from schoolloc_gis.outputs.gis_files import write_geopackage
+from schoolloc_gis.outputs.language import Language
+from schoolloc_gis.outputs.report import page_templates
+from schoolloc_gis.outputs.safe_folder import replacing_file
+from schoolloc_gis.pipeline.collect import Collector
+from schoolloc_gis.pipeline.prepare import make_request, prepare
+from schoolloc_gis.progress import Progress
+from schoolloc_gis.search.breaches import list_breaches
+from schoolloc_gis.study.consistency import PLAN
+from schoolloc_gis.study.plan_file import read_plan
+from schoolloc_gis.study.relocation import as_written
+from schoolloc_gis.study.settings import CLOSED
+from schoolloc_gis.study.study_file import format_settings
+
+_ANSWERS_KEPT = 3  # QGIS may still have the last few open
+
+
+class WhatIf:
+    """Scores edited plans, and writes each one's layers into a scratch folder."""
+
+    def __init__(self, study: Path, scratch: Path, progress: Progress) -> None:
+        self._path, self._scratch, self._request = study, scratch, make_request(study)
+        self._prepared = prepare(self._request, progress)
+        progress("Solving", 0)
+        self._collector = Collector(self._prepared, "evaluate")
+        self._say = Language(self._prepared.study.settings.output.language)
+        self._page = page_templates(self._say).get_template("what_if.html")
+        self._cases: dict[str | None, tuple[Case, str]] = {}
+        self._numbers = count()
+
+    def choices(self) -> dict[str, Any]:
+        """The sites and types, each as its id and its label."""
+        study, result = self._prepared.study, self._collector.result()
+        types = [
+            (kind, wording.type_label(result, kind, self._say)) for kind in study.settings.types
+        ]
+        sites = sorted(
+            zip(study.sites.ids, study.sites.names, strict=True), key=lambda site: site[1]
+        )
+        return {"types": [(CLOSED, self._say.word(CLOSED)), *types], "sites": sites}
+
+    def answer(self, base: str, edits: dict[str, str], lock: bool = False) -> dict[str, Any]:
+        """Score a plan file (or today's schools) with some edits, or with `lock` write a study."""
+        study = self._prepared.study
+        # A scenario's own plan is scored under its subsidy, demand and rules.
+        scenario = Path(base).stem if Path(base).stem in study.settings.scenarios else None
+        plan = study.sites.today.copy()
+        sources: list[Path | dict[str, str]] = [Path(base), edits] if base else [edits]
+        for source in sources:
+            changes = read_plan(source, study, self._prepared.files)
+            plan[list(changes)] = list(changes.values())
+        if lock:
+            return {"event": "locked", "study": str(self._write_locked(scenario, plan, edits))}
+        if scenario not in self._cases:
+            self._cases[scenario] = self._collector.pose(scenario, scenario or PLAN)
+        case, compared_with = self._cases[scenario]
+        return self._show(case.outcome(plan), compared_with)
+
+    def _show(self, outcome: Outcome, compared_with: str) -> dict[str, Any]:
+        self._collector.add(PLAN, outcome, compared_with)
+        result, number = self._collector.result(), next(self._numbers)
+        flows = result.layers["plan_flows"]
+        result = replace(
+            result,
+            layers=result.layers
+            | {"plan_flows": flows[flows["students"] >= symbols.min_flow(result)]},
+        )
+        folder = self._scratch / str(number)
+        folder.mkdir()
+        shutil.rmtree(self._scratch / str(number - _ANSWERS_KEPT), ignore_errors=True)
+        write_geopackage(
+            result,
+            self._say,
+            folder / "plan.gpkg",
+            [f"plan_{kind}" for kind in ("schools", "zones", "flows")],
+        )
+        plan = result.summary["scenarios"][PLAN]
+        types = {id_: school["type"] for id_, school in plan["schools"].items()}
+        store.write_plan(types, folder / "plan.csv")
+        return {
+            "event": "answer",
+            "html": self._page.render(result=result, wording=wording),
+            "geopackage": str(folder / "plan.gpkg"),
+            "plan_file": str(folder / "plan.csv"),
+            "types": types,
+            "objective": plan["objective"],
+        }
+
+    def _write_locked(self, scenario: str | None, plan: Ints, edits: dict[str, str]) -> Path:
+        """A study beside the first, whose one scenario holds the edited sites as they are."""
+        scenarios = self._prepared.study.settings.scenarios
+        rules = scenarios[scenario or next(iter(scenarios))]
+        case = pose(self._collector.today, rules)
+        broken = {
+            breach.rule: len(breach.ids)
+            for breach in list_breaches(case.study, case.problem, case.outcome(plan).scored)
+        }
+        kept = rules.model_dump(exclude_defaults=True)
+        # The user's own edits come before any limit that they pass.
+        kept |= {rule: broken[rule] for rule in ("max_closures", "max_openings") if rule in broken}
+        for rule in broken.keys() & {
+            "max_added_minutes",
+            "max_added_over_limit",
+            "max_investment",
+            "school_within",
+        }:
+            del kept[rule]
+        kept["locked"] = [id_ for id_ in rules.locked if id_ not in edits]
+        kept["allowed_types"] = rules.allowed_types | {id_: [kind] for id_, kind in edits.items()}
+        content = as_written(self._request.settings) | {"scenarios": {"around_your_edits": kept}}
+        path = next(
+            path
+            for path in (
+                self._path.with_name(f"{self._path.stem}_edited_{n}.toml") for n in count(1)
+            )
+            if not path.exists()
+        )
+        heading = (
+            "The sites under allowed_types are held as edited. Limits that the edits pass were "
+            "eased."
+        )
+        with replacing_file(path) as draft:
+            draft.write_text(format_settings(content, heading), encoding="utf-8")
+        return path

@@ -99,14 +99,12 @@ def batch(folder: Path) -> None:
     for seed in range(100):
         schoolloc_gis.generate(folder / "districts" / f"d{seed:03d}", seed=seed)
     rows = []
-    for workers in (2, 1):
-        os.environ["SCHOOLLOC_CACHE"] = str(folder / f"cache{workers}")
-        options = "--scenario", "free", "--no-report", "--workers", workers
-        rows.append(
-            {"workers": workers}
-            | timed("batch", folder / "districts", "--out", folder / f"out{workers}", *options)
-        )
-    print_table([row | {"speed-up": f"{rows[1]['seconds'] / row['seconds']:.2f}"} for row in rows])
+    for count, pattern, workers in ((20, "d0[01]?", 1), (20, "d0[01]?", 2), (100, "d*", 2)):
+        os.environ["SCHOOLLOC_CACHE"] = str(out := folder / f"{count}_{workers}")
+        options = "--out", out, "--scenario", "free", "--no-report", "--workers", workers
+        row = timed("batch", folder / "districts" / pattern, *options)
+        rows.append({"districts": count, "workers": workers} | row)
+    print_table(rows)
 
 
 def main() -> None:

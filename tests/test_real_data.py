@@ -85,6 +85,6 @@ def test_porto_alegre_on_both_feeds():
     minutes = schoolloc_gis.matrix(study).pivot(
         index=["zone", "site"], columns="mode", values="minutes"
     )
-    assert minutes.index.levshape == (1227, 177)
+    assert minutes.index.levshape == (1227 - 6, 177)  # six zones are on islands with no site
     assert minutes["public"].notna().mean() > 0.8
     assert 25 < minutes["public"].median() < minutes["walk"].median() * 0.7

@@ -139,7 +139,11 @@ def test_a_time_limit_keeps_the_best_plan_and_says_so(region_study):
     assert any("time limit" in note["text"] for note in summary["warnings"])
 
 
-def test_ctrl_c_writes_the_best_plan_so_far(tmp_path):
+def test_ctrl_c_writes_the_best_plan_so_far(tmp_path, request):
+    # A shell starts background jobs with Ctrl-C ignored.
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, usual))
+
     def interrupt(step, done):
         if step == "free: searching" and done > 0:
             signal.raise_signal(signal.SIGINT)

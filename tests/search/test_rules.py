@@ -61,7 +61,7 @@ def test_each_rule_is_named_when_a_plan_breaks_it(tmp_path, rules, plan, rule, i
         ({"growth": 5}, "seats: at their largest the sites hold 800 of 900 students"),
         ({"growth": 2, "max_investment": 10}, "cannot be kept together: seats, max_investment"),
         (
-            {"allowed_types": {"c": "closed"}, "max_added_minutes": 5},
+            {"allowed_types": {"c": "closed", "d": "small"}, "max_added_minutes": 5},
             "[max_added_minutes] Zones whose trips grow too much: z",
         ),
     ],

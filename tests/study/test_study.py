@@ -27,15 +27,15 @@ def notes(ready):
         (
             {"zones": {"path": "zone.csv"}},
             (
-                "zone.csv: file not found. Correct [zones] path, or put the file there. Did you mean "
-                "'zones.csv'?"
+                "zone.csv: file not found. Correct [zones] path, or put the file there. Did you "
+                "mean 'zones.csv'?"
             ),
         ),
         (
             {"groups": {"low": {"students": "lows"}}},
             (
-                "zones.csv: there is no column 'lows'. Add it, or correct [groups.low] students. Did "
-                "you mean 'low'?"
+                "zones.csv: there is no column 'lows'. Add it, or correct [groups.low] students. "
+                "Did you mean 'low'?"
             ),
         ),
         (

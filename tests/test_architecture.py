@@ -1,0 +1,65 @@
+import ast
+import shutil
+
+import pytest
+
+import schoolloc_gis
+from tests.support import ROOT
+
+# Each may import from its own line and from those above, but not from its neighbours on the line.
+ORDER = [
+    {"version", "arrays", "errors", "progress", "result"},
+    {"findings", "machine", "console"},
+    {"compiled"},
+    {"study"},
+    {"travel", "choice"},
+    {"search"},
+    {"analysis"},
+    {"outputs"},
+    {"pipeline", "synthetic"},
+    {"batches"},
+    {"api"},
+    {"bridge", "__init__"},
+    {"cli"},
+    {"__main__"},
+]
+LEVEL = {name: level for level, names in enumerate(ORDER) for name in names}
+
+
+def imported_parts(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom | ast.Import):
+            for name in node.names:
+                package, *inner = f"{getattr(node, 'module', '')}.{name.name}".strip(".").split(".")
+                if package == "schoolloc_gis" and inner:
+                    yield inner[0]
+
+
+def test_imports_go_one_way():
+    backward = []
+    for path in (ROOT / "schoolloc_gis").rglob("*.py"):
+        own = path.relative_to(ROOT / "schoolloc_gis").parts[0].removesuffix(".py")
+        backward += [
+            (path.name, part)
+            for part in imported_parts(path)
+            if part != own and LEVEL[part] >= LEVEL[own]
+        ]
+    assert backward == []
+
+
+def test_the_public_names_are_the_documented_ones():
+    page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    assert [name for name in schoolloc_gis.__all__ if f"`{name}`" not in page] == []
+
+
+def test_a_stored_result_and_study_still_open(tmp_path):
+    for stored in (ROOT / "tests" / "stored").iterdir():
+        folder = shutil.copytree(stored, tmp_path / stored.name)
+        summary = schoolloc_gis.report(folder).summary
+        assert (folder / "report.html").exists()
+        again = schoolloc_gis.evaluate(
+            folder / "study.toml", plan=folder / "plans" / "few.csv", scenario="few"
+        )
+        assert again.summary["scenarios"]["plan"]["objective"] == pytest.approx(
+            summary["scenarios"]["few"]["objective"]
+        )

@@ -8,6 +8,7 @@ Each router runs in a process of its own. networkx does 20 of the 500 searches a
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -67,6 +68,8 @@ def pandana() -> Callable[..., Array]:
     """Contraction hierarchies, one query per pair."""
     import pandas as pd
     from pandana import Network
+
+    warnings.filterwarnings("ignore", "Unsigned integer")  # it lists every pair with no path
 
     def route(xy: Array, edges: Array, metres: Array, zones: Array, sites: Array) -> Array:
         network = Network(*map(pd.Series, (*xy.T, *edges.T)), pd.DataFrame({"metres": metres}))

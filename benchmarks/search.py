@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -15,13 +16,12 @@ import schoolloc_gis
 from benchmarks.common import CASES, cases_of, print_table, run_python, search, stopwatch
 from schoolloc_gis.analysis.cases import Case
 from schoolloc_gis.choice.newton import FINE
-from schoolloc_gis.search import paper
+from schoolloc_gis.search import paper, walk
 from schoolloc_gis.search.optimise import Optimum
 from schoolloc_gis.search.region import Regions
 from schoolloc_gis.search.scoring import score_plan
 from schoolloc_gis.search.sketch import measure_nearness
 from schoolloc_gis.search.stopping import Stop
-from schoolloc_gis.search.walk import Pace, Walker
 
 SEEDS = 25
 SAME = 1e-6
@@ -119,25 +119,33 @@ def district(_: Path) -> None:
 
 
 def neighbour(_: Path) -> None:
-    """One plan's cost at 45 zones on one core: a walk's whole time over the plans it solves."""
-    rows = []
+    """One plan's cost at 45 zones on one core, over a walk from today's schools."""
+    rows, solve_moves, laps = [], walk._solve_moves, list[float]()
+
+    def timed(*arguments: object) -> None:
+        start = time.perf_counter()
+        solve_moves(*arguments)
+        laps.append(time.perf_counter() - start)
+
     for scenario, case, _known in reference_cases("forty_five_zones"):
         problem, seconds = case.problem, dict[str, float]()
-        walker = Walker(
-            problem, measure_nearness(problem.market), Pace(12, 150), np.random.default_rng(0)
+        walker = walk.Walker(
+            problem, measure_nearness(problem.market), walk.Pace(12, 150), np.random.default_rng(0)
         )
-        with stopwatch(seconds, "walk"):
+        laps.clear()
+        with stopwatch(seconds, "walk"), mock.patch.object(walk, "_solve_moves", timed):
             visits = walker.walk(problem.today, Stop())
         with stopwatch(seconds, "cold"):
             for visit in visits:
                 score_plan(problem, visit.plan)
         per_plan = {
-            "a neighbour, ms": seconds["walk"] / walker.solves,
+            "scoring a neighbour, ms": sum(laps) / (walker.solves - len(visits)),
+            "with the rest of the walk, ms": seconds["walk"] / walker.solves,
             "full rule from cold, ms": seconds["cold"] / len(visits),
         }
         rows.append(
             {"scenario": scenario}
-            | {title: f"{1000 * value:.3f}" for title, value in per_plan.items()}
+            | {title: f"{1000 * value:.2f}" for title, value in per_plan.items()}
         )
     print_table(rows)
 

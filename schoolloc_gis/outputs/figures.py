@@ -16,14 +16,11 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 from matplotlib.path import Path as Outline
 from matplotlib.patheffects import withStroke
-from matplotlib.textpath import TextPath
 
 from schoolloc_gis.outputs import symbols, wording
+from schoolloc_gis.outputs.figure_legend import draw_legend, marker_extent, school_marker
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.result import Result, all_plans
@@ -34,7 +31,6 @@ _STYLE: dict[Any, Any] = {
     "text.parse_math": False,
     "font.size": 8.5,
     "text.color": symbols.INK,
-    "pdf.fonttype": 42,
     "font.family": "DejaVu Sans",
 }
 _MAP_INCHES, _LEGEND_INCHES, _MARGIN = 7.4, 2.3, 0.3
@@ -126,7 +122,7 @@ class _Drawer:
         (west, south), (east, north) = self.centre - self.span / 2, self.centre + self.span / 2
         axes.set(xlim=(west, east), ylim=(south, north))
         self._draw_scale_bar(axes)
-        self._draw_legend(axes, name, shading)
+        draw_legend(axes, result, name, shading, say)
         left = _MARGIN / page[0]
         figure.text(
             left, 1 - 0.35 / page[1], say.plan_title(name), size=15, weight="bold", va="center"
@@ -217,13 +213,13 @@ class _Drawer:
         )
         for kind, (shape, size) in symbols.type_symbols(self.result).items():
             if (chosen := (schools["type"] == kind).to_numpy()).any():
-                area = (points * size * _extent(shape)) ** 2
+                area = (points * size * marker_extent(shape)) ** 2
                 _scatter(
                     axes,
                     self.sites[chosen],
                     s=area,
                     c=list(colours[chosen]),
-                    marker=_marker(shape),
+                    marker=school_marker(shape),
                     edgecolors=symbols.PAPER,
                     linewidths=points / 12,
                     zorder=5,
@@ -263,100 +259,9 @@ class _Drawer:
             share + 0.012, 0.002, self.say("{km:g} km", km=km), transform=axes.transAxes, size=7.5
         )
 
-    def _draw_legend(self, axes: Axes, name: str, shading: symbols.Shading) -> None:
-        result, say = self.result, self.say
-        entries: list[tuple[Any, str]] = []
-        headings = set()
-
-        def heading(text: str) -> None:
-            entries.extend([(Patch(visible=False), "")] * bool(entries))
-            headings.add(len(entries))
-            entries.append((Patch(visible=False), textwrap.fill(text, 24)))
-
-        def dot(marker: Any, colour: str, size: float) -> Line2D:
-            return Line2D(
-                [],
-                [],
-                marker=marker,
-                color=colour,
-                markersize=size,
-                linestyle="none",
-                markeredgewidth=1.8 * (marker == "x"),
-            )
-
-        colours, schools = symbols.grade_colours(result), result.layers[f"{name}_schools"]
-        heading(say("Schools"))
-        for kind, (shape, size) in symbols.type_symbols(result).items():
-            entries.append(
-                (
-                    dot(
-                        _marker(shape),
-                        symbols.PLANNED if len(colours) == 1 else symbols.ORIGIN,
-                        8 * size * _extent(shape),
-                    ),
-                    wording.type_label(result, kind, say),
-                )
-            )
-        if (schools["action"] == "close").any():
-            entries.append((dot("x", symbols.CLOSED, 6), say.action("close")))
-        for action, badge in symbols.BADGES.items():
-            if (schools["action"] == action).any():
-                glyph = TextPath((0, 0), badge, prop=FontProperties(weight="bold"))
-                entries.append((dot(_centred(glyph), symbols.INK, 6), say.action(action)))
-        if len(colours) > 1:
-            heading(say("Performance"))
-            used = set(schools["performance"][schools["capacity"] > 0])
-            entries += [
-                (dot("o", colour, 8), say.word(grade) or say("not known"))
-                for grade, colour in colours.items()
-                if grade in used
-            ]
-        heading(say.shading_title(shading))
-        entries += [
-            (Patch(facecolor=colour, edgecolor=symbols.BORDER), label)
-            for colour, label in zip(shading.colours, say.class_labels(shading), strict=True)
-        ]
-        heading(say("Trips"))
-        entries.append((dot("o", symbols.ORIGIN, 3), say("where a zone's trips start")))
-        entries.append(
-            (
-                Line2D([], [], color=symbols.FLOW, linewidth=1),
-                say("{low:g} students or more", low=symbols.min_flow(result)),
-            )
-        )
-        handles, labels = zip(*entries, strict=True)
-        legend = axes.legend(
-            handles,
-            [f" {label}" for label in labels],
-            loc="upper left",
-            bbox_to_anchor=(1.01, 1),
-            frameon=False,
-            handlelength=1.4,
-            handletextpad=0.4,
-            labelspacing=0.45,
-            fontsize=8,
-        )
-        for place in headings:
-            legend.get_texts()[place].set(weight="bold", text=labels[place])
-
 
 def _scatter(axes: Axes, xy: np.ndarray, **style: Any) -> None:
     axes.scatter(xy[:, 0], xy[:, 1], **style)
-
-
-def _extent(shape: str) -> float:
-    """Matplotlib scales every marker to the same box, which would make squares look largest."""
-    return float(np.abs(symbols.OUTLINES[shape]).max())
-
-
-def _marker(shape: str) -> Outline:
-    return Outline([*symbols.OUTLINES[shape], (0, 0)], closed=True)
-
-
-def _centred(path: Outline) -> Outline:
-    return Outline(
-        np.asarray(path.vertices) - path.get_extents().get_points().mean(axis=0), path.codes
-    )
 
 
 def _outline(shape: Any) -> Outline:

@@ -13,7 +13,7 @@ from schoolloc_gis.search.cover import fewest_sites, sized_plan
 from schoolloc_gis.search.exact import search_exact
 from schoolloc_gis.search.paper import search_paper
 from schoolloc_gis.search.problem import Problem
-from schoolloc_gis.search.programme import INFEASIBLE, cheapest_plan, plan_from
+from schoolloc_gis.search.programme import INFEASIBLE, PLAN_RULES, cheapest_plan, plan_from
 from schoolloc_gis.search.record import Record
 from schoolloc_gis.search.scoring import Scored, score_plan
 from schoolloc_gis.search.sketch import measure_nearness
@@ -71,7 +71,7 @@ def optimise(
         starts = [today, *(nearest_allowed(problem, plan) for plan in also_from)]
         for plan in starts:
             record.offer(plan)
-        if not record.best.admissible:
+        if (record.best.figures > problem.ceiling)[list(PLAN_RULES)].any():
             starts += _repaired_starts(study, record)
         if search.method == "exact":
             search_exact(record, progress)

@@ -27,7 +27,7 @@ from schoolloc_gis.search.walk import Pace, Visit, Walker
 QUICK = 0.3
 """The share of the effort given to each of many searches that start from good plans."""
 THOROUGH = 0.5
-"""Below this effort, the starts and walks that take longest are left out."""
+"""Below this effort, rounds are half as long, and the slowest starts and walks are left out."""
 _WALKS_PER_ROUND = 8
 _IDLE_ROUNDS = 3
 _SMALL_STUDY_PAIRS = 6_000
@@ -82,23 +82,26 @@ class _Search:
         self, record: Record, rng: np.random.Generator, effort: float, progress: Progress
     ) -> None:
         self.record, self.rng, self.effort, self.progress = record, rng, effort, progress
-        self.stop = record.stop
+        self.stop, self.walks = record.stop, _WALKS_PER_ROUND // (1 if effort >= THOROUGH else 2)
         self.problem = with_sparse_choices(record.problem)
         self.near = measure_nearness(self.problem.market)
 
     def walk_whole(self, starts: Sequence[Ints]) -> None:
-        self._walk_from([starts[k % len(starts)] for k in range(_WALKS_PER_ROUND)], _WHOLE)
+        self._walk_from([starts[k % len(starts)] for k in range(self.walks)], _WHOLE)
         extra, idle, patience = self._milp_start(), 0, math.ceil(_IDLE_ROUNDS * self.effort)
         while idle < patience and not self.stop:
             self.progress("Searching", (idle + 1) / (patience + 1))
-            plans = [*extra, *(self._shaken() for _ in range(_WALKS_PER_ROUND - len(extra)))]
+            plans = [*extra, *(self._shaken() for _ in range(self.walks - len(extra)))]
             extra, idle = [], 0 if self._walk_from(plans, _WHOLE) else idle + 1
 
     def walk_regions(self, starts: Sequence[Ints]) -> None:
         def sketched(task: tuple[Ints, np.random.Generator]) -> Ints:
             return sketch_walk(self.problem, self.near, *task, self.stop).plan
 
-        tasks = zip([starts[k % len(starts)] for k in range(4)], self.rng.spawn(4), strict=True)
+        count = self.walks // 2
+        tasks = zip(
+            [starts[k % len(starts)] for k in range(count)], self.rng.spawn(count), strict=True
+        )
         scored = [self._score(plan) for plan in map_in_threads(sketched, tasks)]
         self.record.offer(min(scored, key=lambda plan: plan.rank).plan)
         # A sketched plan may break a rule here and there, which regions are quick to mend.

@@ -9,7 +9,8 @@ from schoolloc_gis.study.appeal import read_grades
 from schoolloc_gis.study.files import Files
 from schoolloc_gis.study.model import Study, Zones
 from schoolloc_gis.study.settings import Group, Settings
-from schoolloc_gis.study.sites import SiteRows, open_sites, read_sites
+from schoolloc_gis.study.site_rows import SiteRows, open_sites
+from schoolloc_gis.study.sites import read_sites
 from schoolloc_gis.study.text import fold
 from schoolloc_gis.study.travel_table import TravelMatrix, modes_in, read_matrix
 from schoolloc_gis.study.zones import read_zones

@@ -1,9 +1,9 @@
 """Drives the real QGIS desktop from install to what-if edit, with screenshots and timings.
 
-It runs inside QGIS, in an empty profile, from the project's folder:
+It runs inside QGIS, in an empty profile, and writes into ~/schools. From the project's folder:
 
     python qgis_plugin/build.py
-    SHOTS=docs/images xvfb-run -a -s '-screen 0 1400x850x24' \
+    SHOTS=$(mktemp -d) HOME=$(mktemp -d) xvfb-run -a -s '-screen 0 1400x850x24' \
         qgis --nologo --noversioncheck --profiles-path "$(mktemp -d)" --code
         benchmarks/qgis_desktop.py
 
@@ -11,7 +11,6 @@ The timings go to `log.txt` beside the screenshots.
 """
 
 import os
-import tempfile
 import time
 import traceback
 from collections.abc import Callable, Iterator
@@ -26,7 +25,7 @@ from qgis.PyQt.QtCore import QPoint, Qt, QTimer
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QApplication, QDockWidget
 
-SHOTS, WORK = Path(os.environ["SHOTS"]), Path(tempfile.mkdtemp(dir=Path.home(), prefix="schools-"))
+SHOTS, WORK = Path(os.environ["SHOTS"]), Path.home() / "schools"
 iface = qgis.utils.iface
 Waits = Iterator[Callable[[], Any]]
 
@@ -49,10 +48,16 @@ def shoot(name: str, widget: Any) -> Waits:
     widget.grab().save(str(SHOTS / f"qgis-{name}.png"))
 
 
+def show_only_layers() -> None:
+    """Hide every panel but the list of layers."""
+    for dock in iface.mainWindow().findChildren(QDockWidget):
+        dock.setVisible(dock.objectName() == "Layers")
+
+
 def run_dialog(name: str, parameters: dict[str, Any]) -> Waits:
     """Open an algorithm's dialog, and press Run."""
     dialog, ended = processing.createAlgorithmDialog(f"schoolloc:{name}", parameters), []
-    dialog.resize(1000, 760)
+    dialog.resize(1000, 690)
     dialog.show()
     yield from shoot(name, dialog)
     dialog.algorithmFinished.connect(lambda succeeded, _: ended.append(succeeded))
@@ -95,17 +100,17 @@ def close_schools(plugin: Any) -> Waits:
 def script() -> Waits:
     """What a new user does. Each step yields what it waits for."""
     iface.mainWindow().setGeometry(0, 0, 1400, 850)
-    for dock in iface.mainWindow().findChildren(QDockWidget):
-        dock.setVisible(dock.objectName() == "Layers")
+    show_only_layers()
     pyplugin_installer.instance().installFromZipFile(
         str(next(Path("dist").glob("*.zip")).resolve())
     )
     plugin = qgis.utils.plugins["schoolloc_qgis"]
     plugin.actions[0].trigger()
-    plugin.dialog.install.click()
-    yield lambda: plugin.dialog.task is None
-    log(plugin.dialog.status.text())
-    yield from shoot("setup", plugin.dialog)
+    if hasattr(plugin.dialog, "install"):
+        plugin.dialog.install.click()
+        yield lambda: plugin.dialog.task is None
+        log(plugin.dialog.status.text())
+        yield from shoot("setup", plugin.dialog)
     plugin.dialog.close()
     for sample, name in ((1, "rural"), (0, "city")):
         QgsProject.instance().clear()
@@ -118,6 +123,7 @@ def script() -> Waits:
             limits = {"STUDENTS": ["low", "medium", "high"], "MAX_CLOSURES": 6}
             yield from run_dialog("optimise", layers | limits | {"OUTPUT": str(WORK / "plan")})
             iface.messageBar().clearWidgets()
+            show_only_layers()
             iface.mapCanvas().zoomToFullExtent()
             yield from shoot("results", iface.mainWindow())
         yield from close_schools(plugin)

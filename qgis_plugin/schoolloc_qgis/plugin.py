@@ -88,6 +88,8 @@ class Plugin:
             return
         if self.panel is None:
             self.panel = WhatIfPanel(self.iface)
-            self.iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.panel)
-        self.panel.show()
+            self.iface.addTabifiedDockWidget(
+                Qt.DockWidgetArea.RightDockWidgetArea, self.panel, [], True
+            )
+        self.panel.setUserVisible(True)
         self.panel.offer_last_study()

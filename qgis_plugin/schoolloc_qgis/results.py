@@ -54,3 +54,6 @@ def _copy_group(source: QgsLayerTreeGroup, target: QgsLayerTreeGroup, project: Q
         copy.setItemVisibilityChecked(node.itemVisibilityChecked())
         copy.setExpanded(node.isExpanded())
     target.setIsMutuallyExclusive(source.isMutuallyExclusive())
+    # The layers panel misses a group's state unless it changes after the group has children.
+    target.setExpanded(not source.isExpanded())
+    target.setExpanded(source.isExpanded())

@@ -152,8 +152,8 @@ class _Drawer:
             PathCollection(
                 self.outlines,
                 facecolors=colours[self.is_area],
-                edgecolors=symbols.BORDER,
-                linewidths=0.4 * thin,
+                edgecolors=symbols.PAPER,
+                linewidths=0.7 * thin,
             )
         )
         if not self.is_area.all():

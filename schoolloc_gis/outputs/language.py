@@ -11,6 +11,7 @@ from typing import Any
 from schoolloc_gis.outputs.symbols import Shading
 from schoolloc_gis.study.consistency import BASELINE, NEAREST_ASSUMED, NEAREST_CHOSEN, PLAN
 
+_UNITS = {"thousand": 1e3, "mil": 1e3, "million": 1e6}
 _SWAP_MARKS = str.maketrans(",.", ".,")
 
 
@@ -62,6 +63,9 @@ class Language(Formatter):
 
     def money(self, amount: float, currency: str) -> str:
         """A sum, to about three figures."""
+        unit, _, rest = currency.partition(" ")
+        if rest and unit.lower() in _UNITS:  # or it would read "1.2 million thousand pesos"
+            amount, currency = amount * _UNITS[unit.lower()], rest
         if abs(amount) >= 1e6:
             digits = max(0, 2 - int(math.log10(abs(amount) / 1e6)))
             text = self("{sum} million", sum=self.format_field(amount / 1e6, f",.{digits}f"))

@@ -11,9 +11,9 @@ import numpy as np
 
 from schoolloc_gis.result import Result
 
-INK, PAPER, LAND, BORDER = "#1f2933", "#ffffff", "#f3f1ec", "#c9c6bd"
-FLOW, ORIGIN, TODAY, PLANNED = "#3e4c59", "#52606d", "#9aa5b1", "#0072b2"
-ROADS = {"minor": ("#d5d2ca", 0.5), "main": ("#b3aea3", 1.1)}
+INK, PAPER, LAND, BORDER = "#1f2933", "#ffffff", "#efede6", "#c9c6bd"
+FLOW, ORIGIN, TODAY, PLANNED = "#33518a", "#52606d", "#9aa5b1", "#0072b2"
+ROADS = {"minor": ("#cbc3b0", 0.6), "main": ("#b3a88f", 1.4)}
 """Colour and width in pixels."""
 CLOSED = "#c2410c"
 BADGES = {"open": "★", "grow": "+", "shrink": "\u2212"}
@@ -53,7 +53,7 @@ class Shading:
 
 
 MINUTES = Shading(
-    "mean_minutes", (10, 15, 20, 30), ("#f7f9f2", "#e0f3db", "#bfe4c4", "#9bd3c8", "#74b9d1")
+    "mean_minutes", (10, 15, 20, 30), ("#eff3e6", "#d9f0d3", "#bfe4c4", "#9bd3c8", "#74b9d1")
 )
 MINUTES_CHANGE = Shading(
     "minutes_change",

@@ -4,7 +4,6 @@ from typing import Any
 
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.result import Result, all_plans
-from schoolloc_gis.study.consistency import PLAN
 
 _OSM_CREDIT = "© OpenStreetMap contributors"
 
@@ -114,8 +113,8 @@ def cautions(result: Result, name: str, say: Language) -> list[str]:
     notes = [say.note(rule) for rule in plan["rules_broken"]]
     if (
         plan["actions"]["close"] > before["open_schools"] / 4
-        and name != PLAN
-        and name in result.summary["scenarios"]
+        and "search" in plan
+        and "max_closures" not in plan["rules"]
     ):
         notes.append(
             say(

@@ -87,7 +87,13 @@ def optimise(
             raise KeyboardInterrupt
         raise NoAdmissiblePlanError(_failure(study, record, stopped_by))
     # Solved again from cold, so that a plan's figures are the same to the last digit in `evaluate`.
-    plans = [score_plan(problem, found.plan) for found in record.plans if found.admissible]
+    # Where the best plan beats today, one that does not is no runner-up.
+    to_beat = 0 if record.best.objective < -1e-9 else np.inf
+    plans = [
+        score_plan(problem, found.plan)
+        for found in record.plans
+        if found.admissible and found.objective < to_beat
+    ]
     return Optimum(plans, record.history, record.solves, seconds, stopped_by, record.is_proven)
 
 

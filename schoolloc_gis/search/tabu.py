@@ -160,7 +160,7 @@ class _Search:
             walk, zip(plans, self.rng.spawn(len(plans)), strict=True)
         ):
             self.record.solves += solves
-            for place, visit in enumerate(visits[: 1 if pace.sample else self.record.keep + 2]):
+            for place, visit in enumerate(visits[: self.record.keep + 2]):
                 if place == 0 or (visit.breach or -1, visit.objective) < self.record.threshold:
                     improved |= self.record.offer(visit.plan)
         return improved

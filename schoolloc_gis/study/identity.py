@@ -11,6 +11,9 @@ from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study import column_names
 from schoolloc_gis.study.table import ROW_NUMBER, Table
+from schoolloc_gis.study.text import fold
+
+_TOTALS = ("total", "totals", "totales", "grand_total", "total_general", "sum", "suma")
 
 
 def identified(
@@ -32,6 +35,10 @@ def identified(
     remedy = f"Give each row its own id, or name another column as id in {table.section}."
     if (blank := (ids == "").to_numpy()).any():
         raise table.fault(column, blank, "needs an id in every row", remedy)
+    if (totals := ids.map(fold).isin(_TOTALS).to_numpy()).any():
+        raise table.fault(
+            column, totals, "has a row of totals", "Delete it, or it would count twice."
+        )
     if (repeated := ids.duplicated(keep=False).to_numpy()).any():
         raise table.fault(column, repeated, "holds ids more than once", remedy)
     return replace(table, id_column=column).rows(np.argsort(ids.to_numpy(), kind="stable"))

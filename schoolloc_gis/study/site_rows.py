@@ -79,6 +79,12 @@ def _placed(
         )
     limit_km = settings.travel.max_distance_km
     positions.check_near_zones(geometry[known], zones.shapes, table.rows(known), limit_km)
+    if not needed and not known.all():
+        findings.warn(
+            "{file}: rows with no coordinates are missing from the maps: {ids}.",
+            file=table.label,
+            ids=listing(table.name_rows(~known)),
+        )
     if needed and not known.all():
         findings.warn(
             "{file}: rows with no coordinates are left out of the study, with their seats: {ids}.",

@@ -87,6 +87,8 @@ def _explain(error: tomllib.TOMLDecodeError, text: str) -> str:
     line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
     if re.search("[\u201c\u201d\u2018\u2019]", line):
         remedy = 'Retype the curly quotes as plain ones (").'
+    elif "\u00a0" in line:
+        remedy = "It holds a non-breaking space, as pasted from a web page. Retype its spaces."
     elif re.search(r"=\s*-?\d+,\d", line):
         remedy = "Write numbers with a decimal point and no separator: 1234.5."
     else:

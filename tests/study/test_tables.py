@@ -194,6 +194,7 @@ def test_a_column_called_fid_does_no_harm(tmp_path, fid):
             CLEAN.replace("students", "students,Students").replace("Students", "students"),
             "several columns",
         ),
+        (CLEAN + "TOTAL,,,,1314.75\n", "has a row of totals: row 5"),
         ("", "the file is empty"),
         ("id,lon,lat,students\n", "has no rows"),
         (bytes(range(256)), "cannot be read"),

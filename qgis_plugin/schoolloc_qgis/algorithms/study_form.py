@@ -184,7 +184,7 @@ def write_study(inputs: Inputs, changes: dict[str, Any] | None = None) -> Path:
     content.update(changes or {})
     request = {
         "base": str(inputs.path("SETTINGS") or ""),
-        "name": inputs.get("Source", "ZONES").sourceName(),
+        "name": f"Schools for {inputs.get('Source', 'ZONES').sourceName()}",
         "students": inputs.get("Fields", "STUDENTS") or [],
         "changes": {key: value for key, value in content.items() if value is not None},
     }

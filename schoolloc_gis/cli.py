@@ -11,7 +11,7 @@ import typer
 
 from schoolloc_gis import api
 from schoolloc_gis.bridge import commands as bridge
-from schoolloc_gis.console import reporting
+from schoolloc_gis.console import keep_libraries_off_stdout, reporting
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.version import __version__
 
@@ -375,6 +375,7 @@ def _plain(choice: StrEnum | None) -> Any:
 
 def main() -> None:
     """Run the command line."""
+    keep_libraries_off_stdout()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a redirected Windows console lacks most letters

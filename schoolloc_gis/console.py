@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -14,6 +15,17 @@ from schoolloc_gis.errors import SchoollocError, describe_failure
 from schoolloc_gis.result import Calibration, Check, Result
 
 CANCELLED = 130
+
+
+def keep_libraries_off_stdout() -> None:
+    """Leave stdout to Python alone. HiGHS prints stray lines there, which would spoil JSON."""
+    if sys.stdout is None or sys.stdout is not sys.__stdout__:
+        return
+    sys.stdout.flush()
+    sys.stdout = os.fdopen(os.dup(1), "w", buffering=1, encoding=sys.stdout.encoding)
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    os.dup2(nowhere, 1)
+    os.close(nowhere)
 
 
 class Console(logging.Handler):
@@ -95,6 +107,8 @@ class Console(logging.Handler):
             "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
             for row in rows
         ]
+        for row, plan in enumerate(summary["scenarios"].values(), 1):
+            lines[row] += "" if plan["admissible"] else "  (not admissible)"
         if count := len(summary["assumptions"]):
             lines.append(
                 f"\nAssumptions made: {count}. The report and `schoolloc check` list them."

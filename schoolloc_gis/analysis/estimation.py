@@ -9,6 +9,7 @@ from schoolloc_gis.findings import listing
 from schoolloc_gis.study.model import Study
 
 _SPREAD_OF_FULL_SCHOOLS = 30.0
+_RUNAWAY_VARIANCE = 100.0
 
 
 def estimate(study: Study, design: Design, warnings: list[str]) -> tuple[Fit, Floats, Bools, float]:
@@ -27,10 +28,16 @@ def estimate(study: Study, design: Design, warnings: list[str]) -> tuple[Fit, Fl
         whose = [groups[h][0] for h in np.flatnonzero(design.parameters[k].by_group)]
         return f"{'.'.join(design.parameters[k].key)} ({listing(whose)})"
 
-    is_free = _identified(
-        derivatives(design.data, *cell_shares(design.data, values))[1] + np.diag(precisions(1)),
-        count,
-    )
+    information = derivatives(design.data, *cell_shares(design.data, values))[1]
+    information = information + np.diag(precisions(1))
+    is_free = _identified(information, count)
+    for _ in range(count):
+        fit = fit_logit(design.data, values, precisions(1), is_free, tolerance=1e-3)
+        runaway = _runaway(fit, information, precisions(1), is_free)[:count]
+        if not runaway.any():
+            break
+        is_free[np.flatnonzero(runaway)[-1]] = False
+    values = fit.values * is_free
     if not is_free.all():
         warnings.append(
             "The flows cannot tell these apart from the rest, so they stay as they were: "
@@ -67,6 +74,13 @@ def _identified(information: Floats, count: int) -> Bools:
         )
         is_free[k] = rest > max(1e-9 * information[k, k], 1e-6)
     return is_free
+
+
+def _runaway(fit: Fit, at_start: Floats, precision: Floats, is_free: Bools) -> Bools:
+    """The parameters that the flows push towards infinity, as when nobody takes a dear trip."""
+    variance, before = np.diag(fit.covariance(precision, is_free)), np.zeros(len(is_free))
+    before[is_free] = np.diag(np.linalg.inv(at_start[np.ix_(is_free, is_free)]))
+    return is_free & (variance > fit.values**2) & (variance > _RUNAWAY_VARIANCE * before)
 
 
 def _spread_of_effects(

@@ -141,6 +141,24 @@ def _allowed(study: Study, scenario: Scenario) -> Bools:
     return allowed
 
 
+def _cost_of_seats(seats: Floats, study: Study) -> Floats:
+    """The yearly cost of schools of any size, on the line through the types.
+
+    At its type's full cost, a school one seat above a smaller type would save a fortune by losing
+    it.
+    """
+    sizes, costs = np.array(
+        [(kind.capacity, kind.operating_cost) for kind in study.settings.types.values()], float
+    ).T
+    per_seat = costs / sizes
+    is_rising = np.diff(sizes) > 0
+    slopes = np.diff(costs)[is_rising] / np.diff(sizes)[is_rising]
+    below = np.clip(slopes[0], 0, per_seat[0]) if len(slopes) else 0
+    above = max(slopes[-1], 0) if len(slopes) else per_seat[-1]
+    beyond = above * np.maximum(seats - sizes[-1], 0) - below * np.maximum(sizes[0] - seats, 0)
+    return np.interp(seats, sizes, costs) + beyond
+
+
 def _ledger(study: Study, market: Market, size_score: Floats) -> Floats:
     settings, sites, seats = study.settings, study.sites, market.capacity
     types, rows = settings.types.values(), np.arange(len(seats))
@@ -156,6 +174,8 @@ def _ledger(study: Study, market: Market, size_score: Floats) -> Floats:
     investment = np.where(was_open, np.where(is_open, resizing, closing), opening * seats)
 
     operating = np.tile([0.0, *(kind.operating_cost for kind in types)], (len(seats), 1))
+    sized = np.flatnonzero(sites.is_priced_by_seats)
+    operating[sized, sites.today[sized]] = _cost_of_seats(sites.capacity[sized], study)
     own = np.flatnonzero(~np.isnan(sites.operating_cost))
     own_type = np.maximum(sites.today[own], 1)
     like = operating[own, own_type]

@@ -22,6 +22,7 @@ from schoolloc_gis.study.text import find_file, fold
 
 _STUDENT_SHARE = 0.1
 _NEARBY_KM = 25
+_FEW_ROWS = 10
 _ENDING = """
 # Until you give your own sizes and yearly costs, they are placeholders:
 # [types]
@@ -148,9 +149,11 @@ def _counts(table: Table, columns: Sequence[str | None]) -> list[str]:
 
 def _guess(key: str, table: Table, options: list[str]) -> str:
     others = f"; or {listing(options[1:], 5)}" if options[1:] else ""
-    return _line(
-        key, options[0], f"guessed: {np.nansum(table.parse(options[0], '.,')):,.0f} in all{others}"
-    )
+    try:
+        total = f"{np.nansum(table.parse(options[0], table.likely_decimal)):,.0f} in all"
+    except InputError:
+        total = "its decimal mark is unclear"
+    return _line(key, options[0], f"guessed: {total}{others}")
 
 
 def _students(table: Table) -> list[str]:
@@ -177,17 +180,25 @@ def _students(table: Table) -> list[str]:
     return ["[groups.all]", _line("students", "students", hint)]
 
 
+def _open_schools(table: Table) -> list[str]:
+    for name, word in usual.OPEN_SCHOOLS.items():
+        if column := table.find([name]):
+            counts = table.text(column).value_counts().sort_index()
+            kept = [text for text in counts.index if re.split("[,_]", fold(text))[0] == word]
+            if 0 < len(kept) < len(counts):
+                rest = listing(f"{count:,} '{text}'" for text, count in counts.drop(kept).items())
+                condition = _line(tomlkit.key(column).as_string(), kept)
+                return [
+                    (
+                        f"filter = {{ {condition} }}  # guessed: open schools. Left out: "
+                        f"{' '.join(rest.split())}"
+                    )
+                ]
+    return []
+
+
 def _school_columns(schools: _Layer, zones: _Layer) -> list[str]:
-    table, lines = schools.table, []
-    for name, value in usual.OPEN_SCHOOLS.items():
-        if (column := table.find([name])) and 0 < (
-            table.text(column).map(fold) == value
-        ).mean() < 1:
-            lines.append(
-                f"filter = {{ {_line(tomlkit.key(column).as_string(), value)} }}  # guessed: the "
-                "schools that are open"
-            )
-            break
+    table, lines = schools.table, _open_schools(schools.table)
     lines.append(
         "# Keep only the schools that these students can attend, as in: filter = "
         '{ level = "primary" }'
@@ -195,7 +206,8 @@ def _school_columns(schools: _Layer, zones: _Layer) -> list[str]:
     km = positions.km_to_nearest(
         schools.geometry.dropna(), zones.geometry.to_crs(positions.local_crs(zones.geometry))
     )
-    if (km > 4 * _NEARBY_KM).mean() > 0.2 and (km < _NEARBY_KM).any():
+    # A few far rows are mistakes, which `check` should name; many are a wider register.
+    if (km > 4 * _NEARBY_KM).sum() > max(_FEW_ROWS, 0.2 * len(km)) and (km < _NEARBY_KM).any():
         lines.append(_line("within_km", _NEARBY_KM, "the file reaches far beyond the zones"))
     has_size = np.zeros(len(table), bool)
     if column := table.find(usual.TYPE):

@@ -46,6 +46,7 @@ class Sites:
         home_zone: The zone whose origin the site is, or -1.
         today: The type today, as a position in `Study.type_names`; 0 is closed.
         capacity: Seats today, where they differ from the type's.
+        is_priced_by_seats: Whether only its seats are known, so that they set today's cost.
         enrolment: Students today.
         performance: The grade, or "".
         fee: The yearly fee.
@@ -63,6 +64,7 @@ class Sites:
     home_zone: Ints
     today: Ints
     capacity: Floats
+    is_priced_by_seats: Bools
     enrolment: Floats
     performance: list[str]
     fee: Floats

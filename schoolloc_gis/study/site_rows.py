@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from schoolloc_gis.arrays import Floats, Ints
+from schoolloc_gis.arrays import Bools, Floats, Ints
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study import column_names, positions
@@ -16,6 +16,8 @@ from schoolloc_gis.study.limits import check_limit
 from schoolloc_gis.study.model import Zones
 from schoolloc_gis.study.settings import CLOSED, Settings
 from schoolloc_gis.study.table import Table
+
+_OUTSIZED = 1.25
 
 
 @dataclass(frozen=True)
@@ -64,12 +66,13 @@ def _placed(
         is_far = (
             positions.km_to_nearest(geometry, zones.shapes) > source.within_km
         ) & geometry.notna().to_numpy()
-        findings.assume(
-            "{file}: rows more than {km:g} km from the zones are left out: {count:,}.",
-            file=table.label,
-            km=source.within_km,
-            count=int(is_far.sum()),
-        )
+        if is_far.any():
+            findings.assume(
+                "{file}: rows more than {km:g} km from the zones are left out: {ids}.",
+                file=table.label,
+                km=source.within_km,
+                ids=listing(table.name_rows(is_far)),
+            )
         table, geometry = table.rows(~is_far), geometry[~is_far]
     known = geometry.notna().to_numpy()
     if needed and not known.any():
@@ -109,8 +112,10 @@ def _counted(rows: SiteRows, settings: Settings, findings: Findings) -> SiteRows
     return rows
 
 
-def types_today(rows: SiteRows, settings: Settings, findings: Findings) -> tuple[Ints, Floats]:
-    """Each school's type, and its own capacity where that is not the type's."""
+def types_today(
+    rows: SiteRows, settings: Settings, findings: Findings
+) -> tuple[Ints, Floats, Bools]:
+    """Each school's type, its own capacity if it has one, and whether that decided the type."""
     table, source = rows.table, settings.schools
     today = np.full(len(table), -1)
     if column := table.choose(source.type, "type", column_names.TYPE):
@@ -160,5 +165,20 @@ def types_today(rows: SiteRows, settings: Settings, findings: Findings) -> tuple
             ids=listing(table.name_rows(huge)),
         )
     smallest = 1 + np.minimum(np.searchsorted(capacities, size), len(capacities) - 1)
+    nearest = 1 + np.abs(capacities - np.nan_to_num(capacity)[:, None]).argmin(axis=1)
+    is_outsized = capacity > _OUTSIZED * capacities[-1]
+    if (odd := (today > 0) & (capacity > 0) & ((today != nearest) | is_outsized)).any():
+        findings.warn(
+            "These schools' seats are far from their type's, yet they cost what their type "
+            "costs. Correct the type, or give an operating_cost column: {ids}.",
+            ids=listing(table.name_rows(odd)),
+        )
+    by_seats = (today < 0) & (capacity > 0) & ~np.isin(capacity, capacities)
+    if by_seats.any():
+        findings.assume(
+            "Schools with seats but no type ({count}) cost what their seats would, on the line "
+            "through the types' costs, unless their own cost is given.",
+            count=int(by_seats.sum()),
+        )
     today = np.where(today < 0, smallest, today)
-    return today, np.where(today > 0, capacity, np.nan)
+    return today, np.where(today > 0, capacity, np.nan), by_seats

@@ -67,6 +67,7 @@ def _blank_sites(ids: list[str], names: list[str], xy: Floats, settings: Setting
         home_zone=np.full(count, -1),
         today=np.zeros(count, np.int64),
         capacity=np.full(count, np.nan),
+        is_priced_by_seats=np.zeros(count, bool),
         enrolment=np.full(count, np.nan),
         performance=[""] * count,
         fee=np.zeros(count),
@@ -117,8 +118,8 @@ def _as_schools(rows: SiteRows, settings: Settings, findings: Findings) -> Sites
         _as_candidates(rows, settings.schools, settings, findings), enrolment=rows.enrolment
     )
     with findings.collecting():
-        today, capacity = types_today(rows, settings, findings)
-        sites = replace(sites, today=today, capacity=capacity)
+        today, capacity, by_seats = types_today(rows, settings, findings)
+        sites = replace(sites, today=today, capacity=capacity, is_priced_by_seats=by_seats)
     with findings.collecting():
         sites = replace(sites, performance=appeal.read_grades(rows.table, settings))
     with findings.collecting():

@@ -62,10 +62,11 @@ def _with_students(zones: Zones, table: Table, settings: Settings, files: Files)
     students = counts.by_group(settings.groups, {})
     if not students.any() and not files.findings.problems:
         raise InputError(f"{tables[0].label}: no zone has any students. Check [groups] students.")
-    if (empty := students.sum(axis=1) == 0).any():
+    is_read = not files.findings.problems
+    if is_read and (empty := students.sum(axis=1) == 0).any():
         files.findings.warn("Zones with no students: {ids}.", ids=listing(table.name_rows(empty)))
     for name, total in zip(settings.groups, students.sum(axis=0), strict=True):
-        if total == 0:
+        if is_read and total == 0:
             files.findings.warn("The group '{group}' has no students.", group=name)
     scenario_students = {
         name: scenario.growth * counts.by_group(settings.groups, scenario.students)

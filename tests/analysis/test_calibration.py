@@ -212,3 +212,20 @@ def test_west_london_flows(tmp_path):
     assert overlap == pytest.approx(fitted.fit["in_sample"]["overlap"], abs=1e-4)
     assert overlap >= 0.59
     assert fitted.fit["in_sample"]["nearest_school_overlap"] == pytest.approx(0.337, abs=1e-3)
+
+
+def test_a_taste_that_the_flows_push_to_infinity_stays_as_it_was(tmp_path):
+    trips = [("y", "a", 5), ("y", "b", 9), ("z", "a", 12), ("z", "b", 4), ("z", "c", 6)]
+    study = table_study(
+        tmp_path, {"y": 40, "z": 40}, dict.fromkeys("abc", "large"), [*trips, ("y", "c", 7)]
+    )
+    edit_csv(tmp_path / "travel.csv", lambda table: table.assign(cost=[0, 0, 0, 0, 0, 100]))
+    flows = pd.DataFrame(
+        [(z, j, n) for (z, j, _), n in zip(trips, [25, 15, 5, 20, 15], strict=True)],
+        columns=["zone", "site", "students"],
+    )
+    flows.to_csv(tmp_path / "flows.csv", index=False)
+    fit = schoolloc_gis.calibrate(study, tmp_path / "out", flows=tmp_path / "flows.csv").fit
+    money = next(parameter for parameter in fit["parameters"] if parameter["key"] == "money")
+    assert (money["estimate"], money["std_error"]) == (0.01, None)
+    assert any("stay as they were: money" in warning for warning in fit["warnings"])

@@ -77,3 +77,20 @@ def test_a_plan_with_no_school_has_finite_figures(tmp_path):
     ).summary["scenarios"]["plan"]
     assert np.isfinite([plan["objective"], plan["cost"], plan["mean_minutes"]]).all()
     assert (plan["stranded"], plan["worse_off"], plan["admissible"]) == (90, 90, False)
+
+
+def test_a_school_with_seats_but_no_type_is_priced_by_its_seats(tmp_path):
+    seats = {"a": 101, "b": 60, "c": 300}
+    study = table_study(tmp_path, {"z": 90}, seats, [("z", id_, 5) for id_ in seats])
+    edit_csv(tmp_path / "schools.csv", lambda table: table.rename(columns={"type": "capacity"}))
+    found = schoolloc_gis.evaluate(study, plan={"a": "small"}).summary["scenarios"]
+    assert found["baseline"]["cost"] == pytest.approx(1005 + 800 + 2000)
+    assert found["plan"]["cost"] == pytest.approx(1000 + 1 + 800 + 2000)
+
+
+def test_seats_at_odds_with_the_stated_type_draw_a_warning(tmp_path):
+    types = {"fits": "small", "swollen": "small", "shrunk": "large", "huge": "large"}
+    study = table_study(tmp_path, {"z": 90}, types, [("z", id_, 5) for id_ in types])
+    edit_csv(tmp_path / "schools.csv", lambda table: table.assign(capacity=[110, 190, 50, 900]))
+    (warning,) = [text for text in schoolloc_gis.check(study).warnings if "far from" in text]
+    assert [id_ for id_ in types if id_ in warning] == ["swollen", "shrunk", "huge"]

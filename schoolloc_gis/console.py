@@ -19,10 +19,11 @@ CANCELLED = 130
 
 def keep_libraries_off_stdout() -> None:
     """Leave stdout to Python alone. HiGHS prints stray lines there, which would spoil JSON."""
-    if sys.stdout is None or sys.stdout is not sys.__stdout__:
+    stream = sys.__stdout__
+    if stream is None or stream is not sys.stdout:
         return
-    sys.stdout.flush()
-    sys.stdout = os.fdopen(os.dup(1), "w", buffering=1, encoding=sys.stdout.encoding)
+    stream.flush()
+    sys.stdout = os.fdopen(os.dup(1), "w", buffering=1, encoding=stream.encoding)
     nowhere = os.open(os.devnull, os.O_WRONLY)
     os.dup2(nowhere, 1)
     os.close(nowhere)

@@ -83,45 +83,58 @@ def compare_with_osmnx(folder: Path) -> pd.DataFrame:
         mode: {"speeds": dict.fromkeys(classes - barred, 10), "unpaved_factor": 1}
         for mode, barred in NOT_FOR.items()
     }
-    ours = schoolloc_gis.matrix(
-        {"modes": modes}, zones=zones, schools=schools, roads=folder / "roads.osm.pbf"
-    )
-    rows = []
+
+    def ours(mode: str, starts: gpd.GeoDataFrame, ends: gpd.GeoDataFrame) -> pd.Series:
+        trips = schoolloc_gis.matrix(
+            {"modes": {mode: modes[mode]}},
+            zones=starts,
+            schools=ends,
+            roads=folder / "roads.osm.pbf",
+        )
+        return trips.set_index(["zone", "site", "mode"])["km"]
+
+    tables = []
     for mode in modes:
-        part = usable_part(graph, mode)
-        homes = nearest_nodes(part, zones)
-        for site, (end, last) in zip(schools["id"], nearest_nodes(part, schools), strict=True):
+        part, rows = usable_part(graph, mode), []
+        homes, gates = nearest_nodes(part, zones), nearest_nodes(part, schools)
+        for site, (end, last) in zip(schools["id"], gates, strict=True):
             metres = nx.single_source_dijkstra_path_length(
                 part.reverse(copy=False), end, weight="length"
             )
             rows += [
-                (zone, site, mode, (first + metres[start] + last) / 1000, (first + last) / 1000)
+                (zone, site, mode, (first + metres[start] + last) / 1000, metres[start] / 1000)
                 for zone, (start, first) in zip(zones["id"], homes, strict=True)
             ]
-    return ours.merge(
-        pd.DataFrame(rows, columns=["zone", "site", "mode", "osmnx_km", "osmnx_connectors_km"])
-    )
+        theirs = pd.DataFrame(rows, columns=["zone", "site", "mode", "osmnx_km", "osmnx_node_km"])
+        from_nodes = ours(mode, moved(zones, part, homes), moved(schools, part, gates))
+        both = pd.DataFrame({"km": ours(mode, zones, schools), "node_km": from_nodes}).dropna()
+        tables.append(both.reset_index().merge(theirs))
+    return pd.concat(tables)
+
+
+def moved(
+    places: gpd.GeoDataFrame, graph: nx.MultiDiGraph, nodes: list[tuple[int, float]]
+) -> gpd.GeoDataFrame:
+    """The places, each on its node."""
+    x, y = ([graph.nodes[node][axis] for node, _ in nodes] for axis in "xy")
+    return places.set_geometry(gpd.points_from_xy(x, y, crs=BRITISH_GRID))
 
 
 def main() -> None:
     """Print how far the two differ, and whether snapping to nodes explains the outliers."""
     rows = []
     for mode, pairs in compare_with_osmnx(DATA / "rutland").groupby("mode"):
-        gap = np.abs(pairs["km"] - pairs["osmnx_km"])
-        error = gap / pairs["osmnx_km"]
-        outliers = error > 0.05
-        zones = pairs["zone"][outliers & (gap > 0.25)].value_counts()
+        error = np.abs(pairs["km"] / pairs["osmnx_km"] - 1)
+        node_gap = np.abs(pairs["node_km"] - pairs["osmnx_node_km"])
+        is_left = node_gap > 0.05 * pairs["osmnx_node_km"] + 0.001
         rows.append(
             {
                 "mode": mode,
                 "pairs": len(pairs),
                 "median": f"{error.median():.2%}",
                 "95th percentile": f"{error.quantile(0.95):.1%}",
-                "over 5%": outliers.sum(),
-                "of which under 250 m": (outliers & (gap <= 0.25)).sum(),
-                "zones with the rest": ", ".join(
-                    f"{zone} ({count})" for zone, count in zones.items()
-                ),
+                "over 5%": (error > 0.05).sum(),
+                "over 5% from the same nodes": is_left.sum(),
             }
         )
     print_table(rows)

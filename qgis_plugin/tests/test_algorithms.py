@@ -1,5 +1,6 @@
 import csv
 import json
+import math
 import os
 import shutil
 import subprocess
@@ -26,8 +27,19 @@ def command_line(*arguments):
     subprocess.run([os.environ["SCHOOLLOC_COMMAND"], *map(str, arguments)], check=True)
 
 
+class Figure(float):
+    """The engine may have other versions of libraries than the command, and other last digits."""
+
+    __hash__ = None
+
+    def __eq__(self, other):
+        return isinstance(other, (int, float)) and math.isclose(
+            self, other, rel_tol=1e-9, abs_tol=1e-9
+        )
+
+
 def summary(folder):
-    return json.loads(Path(folder, "summary.json").read_text(encoding="utf-8"))
+    return json.loads(Path(folder, "summary.json").read_text(encoding="utf-8"), parse_float=Figure)
 
 
 def layers(sample, **more):

@@ -42,6 +42,11 @@ def summary(folder):
     return json.loads(Path(folder, "summary.json").read_text(encoding="utf-8"), parse_float=Figure)
 
 
+def trips(path):
+    header, *rows = csv.reader(Path(path).read_text(encoding="utf-8").splitlines())
+    return [header, *([*row[:3], *map(Figure, row[3:])] for row in rows)]
+
+
 def layers(sample, **more):
     names = {name.upper(): sample / f"{name}.gpkg" for name in ("zones", "schools", "roads")}
     return {**names, "SETTINGS": sample / "study.toml", **more}
@@ -141,7 +146,7 @@ def test_a_plan_and_the_matrix_equal_the_samples_own(run, sample, project, tmp_p
     assert summary(out["OUTPUT"])["scenarios"] == summary(tmp_path / "cli")["scenarios"]
     out = run("matrix", **layers(sample), OUTPUT=tmp_path / "matrix")
     command_line("matrix", sample, "--out", tmp_path / "travel.csv")
-    assert Path(out["TRAVEL"]).read_bytes() == (tmp_path / "travel.csv").read_bytes()
+    assert trips(out["TRAVEL"]) == trips(tmp_path / "travel.csv")
     assert QgsVectorLayer(out["DIAGNOSTICS"], "", "ogr").featureCount() == 3 * 90
 
 

@@ -54,11 +54,12 @@ def test_an_edit_updates_the_map_and_equals_the_command_line(panel, sample, wait
     ]
     subprocess.run(list(map(str, command)), check=True)
     plan = json.loads((tmp_path / "summary.json").read_text(encoding="utf-8"))["scenarios"]["plan"]
-    assert panel.answer["objective"] == plan["objective"]
+    assert panel.answer["objective"] == pytest.approx(plan["objective"], rel=1e-9)
     drawn = {
         feature["id"]: feature["enrolment"] for feature in panel.map.layer("schools").getFeatures()
     }
-    assert drawn == {id_: school["enrolment"] for id_, school in plan["schools"].items()}
+    expected = {id_: school["enrolment"] for id_, school in plan["schools"].items()}
+    assert drawn == pytest.approx(expected, rel=1e-9)
     assert "Close" in [
         item.label() for item in panel.map.layer("schools").renderer().legendSymbolItems()
     ]

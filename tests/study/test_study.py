@@ -322,3 +322,23 @@ def test_init_guesses_spanish_columns_and_writes_a_study_that_runs(tmp_path):
     }
     again = cli(*arguments)
     assert (again.exit_code, "exists already" in again.stderr) == (2, True)
+
+
+def guessed(folder, schools):
+    ZONES.to_file(folder / "zones.gpkg")
+    schools.to_file(folder / "schools.gpkg")
+    layers = "--zones", folder / "zones.gpkg", "--schools", folder / "schools.gpkg"
+    return cli("init", *layers, "--out", folder / "study.toml").stdout
+
+
+def test_init_keeps_every_open_school_and_names_what_it_leaves_out(tmp_path):
+    status = ["Open", "Open, but proposed to close", "Closed"]
+    schools = points({"s": (0, 0), "t": (9, 0), "u": (0, 9)}, enrolment=60, status=status)
+    assert "Left out: 1 'Closed'" in guessed(tmp_path, schools)
+    assert schoolloc_gis.check(tmp_path / "study.toml").totals["schools"] == 2
+
+
+def test_init_does_not_hide_a_few_stray_schools(tmp_path):
+    guessed(tmp_path, points({"s": (0, 0), "stray": (0, 900_000)}, enrolment=90))
+    (problem,) = schoolloc_gis.check(tmp_path / "study.toml").problems
+    assert "too far from the zones: stray" in problem

@@ -191,6 +191,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     address, folder = f"tcp://127.0.0.1:{port}", studies(tmp_path / "in", 6)
+    options = ["--scenario", "coverage", "--no-report", "--draws", 2, "--scheduler", address]
     shared = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     with ExitStack() as cleanup:
 
@@ -206,38 +207,12 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
             start("distributed.cli.dask_worker", address, "--nthreads", 1, "--no-nanny", *shared)
             for _ in range(2)
         ]
-        batch = start(
-            "schoolloc_gis",
-            "batch",
-            folder,
-            "--out",
-            "cluster",
-            "--scenario",
-            "coverage",
-            "--no-report",
-            "--draws",
-            2,
-            "--scheduler",
-            address,
-        )
+        batch = start("schoolloc_gis", "batch", folder, "--out", "cluster", *options)
         wait_until(lambda: finished(tmp_path / "cluster") or batch.poll() is not None)
         workers[0].kill()
         assert len(finished(tmp_path / "cluster")) < 5
         assert batch.wait(200) == 0
-        draws = start(
-            "schoolloc_gis",
-            "run",
-            folder / "d0",
-            "--out",
-            "draws",
-            "--scenario",
-            "coverage",
-            "--no-report",
-            "--draws",
-            2,
-            "--scheduler",
-            address,
-        )
+        draws = start("schoolloc_gis", "run", folder / "d0", "--out", "draws", *options)
         assert draws.wait(200) == 0
     schoolloc_gis.batch(folder, tmp_path / "local", draws=2, **QUICK)
     for name in ["batch.csv", *(f"d{number}/summary.json" for number in range(6))]:

@@ -1,8 +1,11 @@
 """What we use of the computer: its cores, and a folder for things that can be made again."""
 
+import hashlib
 import os
+import re
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
@@ -12,11 +15,33 @@ from schoolloc_gis.errors import InputError
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
+_KERNEL_IMPORT = re.compile(
+    r"^from (schoolloc_gis\.(?:travel|choice|search)\.[\w.]+) import (\w*)", re.MULTILINE
+)
 
 
 def cache_folder() -> Path:
     """The per-user cache, or the folder that SCHOOLLOC_CACHE names."""
     return Path(os.environ.get("SCHOOLLOC_CACHE") or user_cache_path("schoolloc-gis", False))
+
+
+def compiled_folder() -> Path:
+    """Where compiled loops are kept."""
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or cache_folder() / "compiled")
+
+
+@cache
+def source_fingerprint(module_name: str) -> str:
+    """A name in the cache for a module's loops, drawn from its source and all that it imports."""
+    path = Path(__file__).parents[1].joinpath(*module_name.split(".")).with_suffix(".py")
+    if not path.exists():  # a package, or a name within a module
+        return ""
+    source = path.read_text(encoding="utf-8")
+    imported = [
+        source_fingerprint(module) or source_fingerprint(f"{module}.{name}")
+        for module, name in _KERNEL_IMPORT.findall(source)
+    ]
+    return hashlib.sha256("".join([source, *imported]).encode()).hexdigest()[:12]
 
 
 def thread_count() -> int:

@@ -1,6 +1,7 @@
 """From what the user gave to a study with travel times and today's schools."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, suggestion
 from schoolloc_gis.options import settings_from
+from schoolloc_gis.pipeline.first_run import compiling_aside
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.study.readers.study_file import parse_settings, read_settings
 from schoolloc_gis.study.readers.text import find_file
@@ -165,7 +167,9 @@ def prepare(request: Request, progress: Progress, *, fit: bool = True) -> Prepar
 
     Students are matched to the rolls. With `fit`, so are the schools' constants.
     """
-    prepared = prepare_travel(request, progress)
+    # With boundaries the loops take other arguments than the toy study's.
+    with nullcontext() if request.settings.boundaries else compiling_aside(progress):
+        prepared = prepare_travel(request, progress)
     from schoolloc_gis.analysis import today
     from schoolloc_gis.calibration import rolls
     from schoolloc_gis.calibration.boundary_pull import with_pull

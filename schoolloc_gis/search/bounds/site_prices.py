@@ -56,8 +56,12 @@ def lower_bound(problem: Problem, best: Scored) -> float | None:
     return min(relax(problem, Stop()).value, best.objective)
 
 
-def relax(problem: Problem, stop: Stop) -> Relaxation:
-    """Raise the bound by a quasi-Newton method on ever sharper smoothings of it."""
+def relax(problem: Problem, stop: Stop, *, is_quick: bool = False) -> Relaxation:
+    """Raise the bound by a quasi-Newton method on ever sharper smoothings of it.
+
+    `is_quick` halves the steps, and leaves out the programme that keeps the rules in whole sites.
+    """
+    steps = _STEPS // 2 if is_quick else _STEPS
     dual = _Dual(problem)
     point = np.append(dual.first_prices, np.zeros(len(dual.most)))
     lowest = np.append(np.full(len(dual.first_prices), -np.inf), np.zeros(len(dual.most)))
@@ -77,13 +81,13 @@ def relax(problem: Problem, stop: Stop) -> Relaxation:
             method="L-BFGS-B",
             bounds=np.column_stack([lowest, np.full(len(point), np.inf)]),
             callback=halt_if_asked,
-            options={"maxiter": _STEPS, "maxfun": 2 * _STEPS, "ftol": 1e-9, "gtol": 1e-9},
+            options={"maxiter": steps, "maxfun": 2 * steps, "ftol": 1e-9, "gtol": 1e-9},
         )
         point = found.x * scale
         dual.negated(found.x, scale, smoothing)
         odds = dual.chosen.copy()
     value, plan = dual.best_value, odds.argmax(axis=1)
-    if dual.usable.sum() <= _MILP_OPTIONS and not stop:
+    if dual.usable.sum() <= _MILP_OPTIONS and not (stop or is_quick):
         value, plan = dual.keeping_rules(value, plan, stop)
     return Relaxation(value - _MARGIN, plan, odds)
 

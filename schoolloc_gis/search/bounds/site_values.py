@@ -55,6 +55,9 @@ def value_sites(
     sites, options = cost.shape
     start, entry_row, log_weight, students, temperature, most = offers
     groups, longest, total = len(temperature), 0, 0.0
+    hottest = 0.0
+    for h in range(groups):
+        hottest = max(hottest, temperature[h])
     for site in range(sites):
         longest = max(longest, start[site + 1] - start[site])
     rows, logs, shares = np.empty(longest, np.int64), np.empty(longest), np.empty(longest)
@@ -62,7 +65,7 @@ def value_sites(
     for row in range(len(taken)):
         taken[row] = 0.0
     for site in range(sites):
-        count = 0
+        count = np.int64(0)  # a plain 0 would compile `_demand` a second time
         for entry in range(start[site], start[site + 1]):
             rows[count], logs[count] = (
                 entry_row[entry],
@@ -86,7 +89,7 @@ def value_sites(
                     break
                 low, high = (price, high) if demand > seats else (min(low, 0.5 * price), price)
                 moved = price + np.log(max(demand, 1e-300) / seats) * demand / max(slope, 1e-300)
-                moved = min(moved, 2 * price + 5 * temperature.max())
+                moved = min(moved, 2 * price + 5 * hottest)
                 price = moved if low < moved < high else 0.5 * (low + min(high, 3 * price + 1e-300))
                 demand, slope, earned = _demand(
                     rows, logs, shares, count, students, temperature, price, cut

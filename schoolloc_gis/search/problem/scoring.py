@@ -58,7 +58,10 @@ def score_plan(
     if pressure is not None:
         state.pressure[:] = pressure
     metrics = np.zeros(METRIC_COUNT)
-    status = measure(problem, plan, make_choices(problem.market), state, accuracy, False, metrics)
+    # Not through `measure`, which takes seconds to compile and which a large study never needs.
+    choices = make_choices(problem.market)
+    status = solve_equilibrium(problem.market, plan, choices, state, accuracy, False)
+    read_metrics(problem, plan, state, metrics)
     if status == equilibrium.FAILED:
         raise SchoollocError(
             "The equilibrium of a plan could not be found. This happens where limits are nearly "

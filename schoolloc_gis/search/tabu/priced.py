@@ -25,11 +25,11 @@ def search_from_prices(
     """Search until the bound is met or no round improves on the best, into `record`."""
     rng, stop = np.random.default_rng(seed), record.stop
     progress("Pricing the sites", 0)
-    relaxation = relax(record.problem, stop)
+    is_thorough = effort >= TUNING.thorough_effort
+    relaxation = relax(record.problem, stop, is_quick=not is_thorough)
     record.bound = relaxation.value
     problem = pruned(record.problem)
     is_small = len(record.problem.market.pair_site) <= TUNING.small_pairs
-    is_thorough = effort >= TUNING.thorough_effort
 
     def descend(task: tuple[Ints, np.random.Generator]) -> tuple[Ints, int]:
         descent = Descent(problem, task[1], effort)

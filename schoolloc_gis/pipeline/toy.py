@@ -1,0 +1,43 @@
+"""A study of two zones and two schools, which is solved only so that the hot loops compile."""
+
+import os
+from pathlib import Path
+
+import pandas as pd
+
+from schoolloc_gis.choice.equilibrium import make_equilibrium
+from schoolloc_gis.choice.market import build_market
+from schoolloc_gis.findings import Findings
+from schoolloc_gis.progress import silent
+from schoolloc_gis.search.bounds.site_prices import relax
+from schoolloc_gis.search.problem.build import build_problem, compared_with
+from schoolloc_gis.search.problem.scoring import score_plan
+from schoolloc_gis.search.stopping import Stop
+from schoolloc_gis.search.tabu.logit_surrogate import LogitSurrogate
+from schoolloc_gis.study.load import load_study
+from schoolloc_gis.study.readers.files import Files
+from schoolloc_gis.study.settings.schema import Scenario, Settings
+from schoolloc_gis.study.site_options import list_options
+from schoolloc_gis.travel.build import build_travel
+
+
+def compile_part(part: str) -> None:
+    """Run the loops of the `equilibrium`, or else those of the search, which need no solve."""
+    places = pd.DataFrame({"id": ["a", "b"], "lon": [0.0, 0.01], "lat": [1.0, 1.0]})
+    layers = {"[zones]": places.assign(students=50), "[schools]": places.assign(capacity=60)}
+    files = Files(Path(), Findings(), layers)
+    travel = build_travel(load_study(Settings(), files)[0], files, silent)
+    study, matrix, rules = travel.study, travel.matrix, Scenario()
+    options = list_options(study)
+    market = build_market(study, options, matrix, rules, study.zones.students)
+    problem = build_problem(study, options, matrix, rules, market)
+    if part == "equilibrium":
+        score_plan(problem, problem.today)
+        return
+    if hasattr(os, "nice"):
+        os.nice(5)  # the equilibrium takes longer, and is needed first
+    state, halted = make_equilibrium(market), Stop()
+    problem = compared_with(problem, state, study, rules)
+    halted.request("time limit")
+    relax(problem, halted)
+    LogitSurrogate(problem).fit(problem.today, state, problem.today_metrics)

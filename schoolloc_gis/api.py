@@ -367,16 +367,24 @@ def report(
     *,
     min_flow: float | None = None,
     formats: Sequence[Literal["shp", "geojson"]] | None = None,
+    map_style: Literal["changes", "paper"] | None = None,
+    all_trips: bool | None = None,
     progress: Progress = silent,
     **options: Unpack[LanguageOptions],
 ) -> Result:
     """Draw a result folder's report, figures, tables and QGIS project again, without solving.
 
-    `min_flow` and `formats` stand in for the study's `[output]` settings.
+    Each argument that is given stands in for the study's `[output]` setting of that name.
     """
     from schoolloc_gis.pipeline.export import redraw
 
-    return redraw(Path(folder), {**options, "min_flow": min_flow, "formats": formats}, progress)
+    drawn = {
+        "min_flow": min_flow,
+        "formats": formats,
+        "map_style": map_style,
+        "all_trips": all_trips,
+    }
+    return redraw(Path(folder), {**options, **drawn}, progress)
 
 
 def read_result(folder: StrPath) -> Result:

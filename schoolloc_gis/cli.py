@@ -35,6 +35,7 @@ app.add_typer(bridge.app, name="bridge", hidden=True)
 
 Style = StrEnum("Style", ["auto", "bar", "plain", "json", "none"])
 Format = StrEnum("Format", ["shp", "geojson"])
+MapStyle = StrEnum("MapStyle", ["changes", "paper"])
 Sample = StrEnum("Sample", ["coquimbo", "rural"])
 
 Study = Annotated[Path, typer.Argument(help="The study file.", show_default=False)]
@@ -355,6 +356,13 @@ def report(
     formats: Annotated[
         list[Format] | None, typer.Option("--format", help="Also write the layers so. Repeatable.")
     ] = None,
+    map_style: Annotated[
+        MapStyle | None, typer.Option(help="Maps of what changes, or as in the paper.")
+    ] = None,
+    all_trips: Annotated[
+        bool | None,
+        typer.Option("--all-trips/--no-all-trips", help="Draw the trips from every zone."),
+    ] = None,
     progress: Shown = Style.auto,
     **options: Unpack[LanguageOptions],
 ) -> None:
@@ -365,6 +373,8 @@ def report(
             folder,
             min_flow=min_flow,
             formats=chosen,
+            map_style=_plain(map_style),
+            all_trips=all_trips,
             progress=console.progress,
             **options,
         )

@@ -1,13 +1,13 @@
 """Why each action is in a plan: what undoing it alone would do, and where students go."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import pandas as pd
 
+from schoolloc_gis.analysis.moves import move_table
 from schoolloc_gis.analysis.tables import actions
-from schoolloc_gis.arrays import Floats, Ints, ratio, run_keys
+from schoolloc_gis.arrays import Floats, Ints
 from schoolloc_gis.choice.newton import EXACT, FINE
 from schoolloc_gis.machine import map_in_threads
 from schoolloc_gis.progress import Progress, silent
@@ -16,7 +16,6 @@ from schoolloc_gis.search.diagnosis import list_violations
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.scoring import score_plan
 
-_LEAST_MOVERS = 0.5
 _MANY_PAIRS = 100_000
 _LIKELY_SCHOOLS, _MOST_RECEIVING = 4, 3
 _FELT = 1.0  # minutes, summed over all students
@@ -81,13 +80,15 @@ def explain_actions(
         explained[study.sites.ids[site]] |= undone
     closed = changed[done[changed] == "close"]
     room = outcome.seats - outcome.before.scored.state.enrolment
-    for site, students in zip(closed, _destinations(outcome, closed), strict=True):
-        heirs = np.argsort(-students.round(9), kind="stable")[: (students >= _LEAST_MOVERS).sum()]
+    moves, ids = move_table(outcome), pd.Index(study.sites.ids)
+    for site in closed:
+        own = moves[moves["from_site"] == ids[site]]
+        heirs = ids.get_indexer(own["to_site"])
         following = (
             study.settings.choice.receiving_share * outcome.before.scored.state.enrolment[site]
         )
         explained[study.sites.ids[site]] |= {
-            "students_go_to": {study.sites.ids[j]: students[j] for j in heirs},
+            "students_go_to": dict(zip(own["to_site"], own["students"], strict=True)),
             "proposed_receiving": [study.sites.ids[j] for j in _propose(heirs, following, room)],
         }
     return explained
@@ -108,25 +109,3 @@ def _propose(heirs: Ints, following: float, room: Floats) -> list[int]:
         taken = min(max(room[site], 0), following)
         room[site], following = room[site] - taken, following - taken
     return proposed.tolist()
-
-
-def _destinations(outcome: Outcome, closed: Ints) -> Iterator[Floats]:
-    """For each closed school, its students by site: they go where their zones send more."""
-    before, after = _flows_by_row(outcome.before), _flows_by_row(outcome)
-    gained, lost = (after - before).maximum(0), (before - after).maximum(0)
-    shares = (
-        sparse.diags_array(ratio(1.0, np.maximum(lost.sum(axis=1), gained.sum(axis=1)), 0.0))
-        @ gained
-    )
-    movers = sparse.csr_array(before[:, closed].T @ shares)
-    return (movers[[row]].toarray()[0] for row in range(len(closed)))
-
-
-def _flows_by_row(outcome: Outcome) -> sparse.csc_array:
-    """Students from each group in each zone to each site."""
-    market, flows = outcome.case.problem.market, outcome.group_flows
-    group, pair = np.nonzero(flows > 1e-9)
-    places = run_keys(market.pair_start)[pair] * len(flows) + group, market.pair_site[pair]
-    return sparse.csc_array(
-        (flows[group, pair], places), (market.students.size, len(outcome.scored.plan))
-    )

@@ -24,14 +24,23 @@ class Mapper:
         self._origins, self._sites = self._points(study.zones.xy), self._points(study.sites.xy)
 
     def plan_layers(
-        self, schools: pd.DataFrame, zones: pd.DataFrame, flows: pd.DataFrame
+        self,
+        schools: pd.DataFrame,
+        zones: pd.DataFrame,
+        flows: pd.DataFrame,
+        moves: pd.DataFrame | None,
     ) -> dict[str, pd.DataFrame]:
-        """The layers of one plan, by kind."""
+        """The layers of one plan, by kind. `moves` is left out where nobody moves."""
+        moved = {"moves": moves} if moves is not None and len(moves) else {}
         if self._zones.geometry is None:
-            return {"schools": schools, "zones": zones, "flows": flows}
-        zone = pd.Index(self._zones.ids).get_indexer(flows["zone"])
-        site = pd.Index(self._study.sites.ids).get_indexer(flows["site"])
+            return {"schools": schools, "zones": zones, "flows": flows, **moved}
+        place = pd.Index(self._study.sites.ids).get_indexer
+        zone, site = pd.Index(self._zones.ids).get_indexer(flows["zone"]), place(flows["site"])
+        for kind, table in moved.items():
+            source, target = place(table["from_site"]), place(table["to_site"])
+            moved[kind] = self._layer(table, _lines(self._sites, source, self._sites, target))
         return {
+            **moved,
             "schools": self._layer(schools, self._sites),
             "zones": self._layer(zones, self._shapes),
             "flows": self._layer(flows, _lines(self._origins, zone, self._sites, site)),

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 import pandas as pd
 import pyogrio
@@ -113,9 +112,7 @@ class Merger:
     def write_index(self, notes: list[str], say: Language) -> None:
         """Write the page that links the reports."""
         template = page_templates(say).get_template("index.html")
-        page = template.render(
-            rows=self.rows, notes=notes, quote=quote, style=own_file("report.css")
-        )
+        page = template.render(rows=self.rows, notes=notes, style=own_file("report.css"))
         (self.folder / "index.html").write_text(page, encoding="utf-8", newline="\n")
 
     def _append(self, kind: str, layer: pd.DataFrame) -> None:

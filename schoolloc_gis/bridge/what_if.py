@@ -9,6 +9,7 @@ from typing import Any
 from schoolloc_gis.bridge.easing import eased_rules
 from schoolloc_gis.outputs import store, symbols, wording
 from schoolloc_gis.outputs.gis_files import write_geopackage
+from schoolloc_gis.outputs.naming import with_names
 from schoolloc_gis.outputs.safe_folder import replacing_file
 from schoolloc_gis.outputs.web.report import page_templates
 from schoolloc_gis.pipeline.collect import Collector
@@ -106,7 +107,7 @@ class WhatIf:
         store.write_plan(plan["schools"], folder / "plan.csv")
         return {
             "event": "answer",
-            "html": self._page.render(result=result, wording=wording),
+            "html": self._page.render(result=with_names(result, self._say)),
             "geopackage": str(folder / "plan.gpkg"),
             "plan_file": str(folder / "plan.csv"),
             "types": types,

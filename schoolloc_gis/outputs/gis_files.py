@@ -13,7 +13,7 @@ import pyogrio
 import pyogrio.errors
 
 from schoolloc_gis.outputs.language import Language
-from schoolloc_gis.outputs.qgis.styles import style_elements
+from schoolloc_gis.outputs.qgis.styles import add_style
 from schoolloc_gis.outputs.sheets import write_csv
 from schoolloc_gis.result import Result
 from schoolloc_gis.study.readers.gdal_paths import plain_path
@@ -31,9 +31,10 @@ def write_geopackage(result: Result, say: Language, path: Path, names: Iterable[
         layer = result.layers[name]
         write_layer(layer, path, name)
         if "geometry" in layer:
-            qml = Element("qgis", version="3.22.0", styleCategories="Symbology|Labeling")
-            qml.extend(style_elements(result, name, say))
-            qml.set("labelsEnabled", str(len(qml) - 1))
+            qml = Element(
+                "qgis", version="3.22.0", styleCategories="Symbology|Labeling|Fields|Forms"
+            )
+            add_style(qml, result, name, say)
             blank = dict.fromkeys(
                 (
                     "f_table_catalog",

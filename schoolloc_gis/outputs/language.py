@@ -14,7 +14,7 @@ from babel import numbers
 from babel.messages import Catalog, pofile
 
 from schoolloc_gis.languages import LOCALE_FOLDER
-from schoolloc_gis.outputs.symbols import Shading
+from schoolloc_gis.outputs.symbols import FULLNESS, Shading
 from schoolloc_gis.study.consistency import BASELINE, NEAREST_ASSUMED, NEAREST_CHOSEN, PLAN
 
 _UNITS = {"thousand": 1e3, "mil": 1e3, "million": 1e6}
@@ -34,6 +34,11 @@ def read_catalogue(code: str) -> Catalog:
 def format_1_keys() -> dict[str, str]:
     """The key of each note by its sentence in format 1, which stored no keys."""
     return json.loads((LOCALE_FOLDER / "format_1_notes.json").read_text(encoding="utf-8"))
+
+
+def about(estimate: float) -> float:
+    """An estimate, to three figures."""
+    return float(f"{estimate:.3g}")
 
 
 class Language(Formatter):
@@ -121,7 +126,13 @@ class Language(Formatter):
         if value is None or math.isnan(value):
             return self.format_field(None, "")
         spec = ",.0f" if abs(value) >= 100 or abs(value) < 1e-3 else ",g"
-        return self.format_field(float(f"{value:.3g}"), sign + spec)
+        return self.format_field(about(value), sign + spec)
+
+    def change(self, before: float, after: float, spec: str = ",.0f") -> str:
+        """A figure before and after, or once if both read the same."""
+        return " → ".join(
+            dict.fromkeys(self.format_field(value, spec) for value in (before, after))
+        )
 
     def plan_title(self, name: str) -> str:
         """What readers call a scenario or comparison."""
@@ -163,12 +174,37 @@ class Language(Formatter):
         return {
             "mean_minutes": self("Average trip, minutes"),
             "minutes_change": self("Change in the trip, minutes"),
-            "welfare_change": self("Overall gain or loss, in minutes"),
+            "welfare_change": self("Welfare, in minutes on every trip"),
         }[shading.column]
 
     def class_labels(self, shading: Shading) -> list[str]:
         """A label for each class of a shading."""
-        spec = "+g" if shading.breaks[0] < 0 else "g"
-        ends = [self.format_field(end, spec) for end in shading.breaks]
+        if shading.breaks[0] < 0:
+            return [self._gain_or_loss(shading, low, high) for low, high, _ in shading.classes()]
+        ends = [self.format_field(end, "g") for end in shading.breaks]
         middle = [self("{low} to {high}", low=low, high=high) for low, high in pairwise(ends)]
         return [self("under {high}", high=ends[0]), *middle, self("over {low}", low=ends[-1])]
+
+    def fullness_labels(self) -> list[str]:
+        """A label for each class of how full a school is."""
+        low, high = FULLNESS.breaks
+        return [
+            self("under {high:.0%} full", high=low),
+            self("{low:.0%} to {high:.0%} full", low=low, high=high),
+            self("over {low:.0%} full", low=high),
+        ]
+
+    def _gain_or_loss(self, shading: Shading, low: float, high: float) -> str:
+        if low < 0 < high:
+            return self("about the same, or no students")
+        least, most = sorted(map(abs, (low, high)))
+        size = self("over {low}", low=self.amount(least))
+        if math.isfinite(most):
+            size = self("{low} to {high}", low=self.amount(least), high=self.amount(most))
+        if shading.column == "minutes_change":
+            return (
+                self("longer by {size}", size=size)
+                if low > 0
+                else self("shorter by {size}", size=size)
+            )
+        return self("gain of {size}", size=size) if low > 0 else self("loss of {size}", size=size)

@@ -4,10 +4,12 @@ from typing import Any
 
 import pandas as pd
 
+from schoolloc_gis.outputs.language import Language
+from schoolloc_gis.outputs.wording import table_4_note
 from schoolloc_gis.result import Result, all_plans
 
 
-def build_tables(result: Result) -> dict[str, pd.DataFrame]:
+def build_tables(result: Result, say: Language) -> dict[str, pd.DataFrame]:
     """The tables by name."""
     plans, changed = all_plans(result), []
     for name in plans:
@@ -23,7 +25,7 @@ def build_tables(result: Result) -> dict[str, pd.DataFrame]:
         "table4_changes": pd.DataFrame(
             [_changes(name, plan) for name, plan in plans.items() if plan["compared_with"] != name],
             columns=list(_changes("", plans["baseline"])),
-        ),
+        ).assign(travel_time_note=table_4_note(say)),
         "actions": actions[["scenario", *actions.columns.drop("scenario")]],
     }
 

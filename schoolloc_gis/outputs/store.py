@@ -18,6 +18,7 @@ from schoolloc_gis.outputs.migration import upgraded
 from schoolloc_gis.outputs.paper_tables import build_tables
 from schoolloc_gis.outputs.safe_folder import GEOPACKAGE, SUMMARY, finish_pending
 from schoolloc_gis.outputs.sheets import write_csv, write_workbook
+from schoolloc_gis.outputs.symbols import output_of
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.result import FORMAT_VERSION, Result, all_plans
 
@@ -41,14 +42,9 @@ def write_json(content: Any, path: Path) -> None:
     path.write_text(text + "\n", encoding="utf-8", newline="\n")
 
 
-def output_settings(result: Result) -> dict[str, Any]:
-    """The `[output]` table that a result was made with."""
-    return result.summary["provenance"]["settings"]["output"]
-
-
 def language_of(result: Result) -> Language:
     """The language that a result is drawn in."""
-    return Language(output_settings(result)["language"], result.summary["currency"])
+    return Language(output_of(result)["language"], result.summary["currency"])
 
 
 def write_data(result: Result, folder: Path) -> None:
@@ -68,24 +64,33 @@ def write_data(result: Result, folder: Path) -> None:
 
 def write_exports(result: Result, folder: Path) -> None:
     """Write the tables, and the layers in the other formats asked for."""
-    tables = build_tables(result)
+    tables = build_tables(result, language_of(result))
     for name, table in tables.items():
         write_csv(table, folder / "tables" / f"{name}.csv", for_excel=True)
     write_workbook(tables, folder / "tables" / "tables.xlsx")
-    for suffix in output_settings(result)["formats"]:
+    for suffix in output_of(result)["formats"]:
         write_other_format(result, suffix, folder / suffix)
 
 
 def write_presentation(result: Result, folder: Path, progress: Progress) -> None:
-    """Write the report, the figures and the QGIS project."""
+    """Write the report with its briefs, the figures and the QGIS project."""
+    progress("Drawing maps", 0)
+    from schoolloc_gis.outputs.briefs import briefed_plans, list_briefs
+    from schoolloc_gis.outputs.maps.sheets import Sheets
+    from schoolloc_gis.outputs.naming import with_names
     from schoolloc_gis.outputs.printed.figures import write_figures
     from schoolloc_gis.outputs.qgis.project import write_project
-    from schoolloc_gis.outputs.web.report import write_report
+    from schoolloc_gis.outputs.web.report import write_briefs, write_report
 
     say = language_of(result)
-    write_project(result, say, folder / PROJECT)
-    write_figures(result, say, folder / "figures", progress)
-    write_report(result, say, folder / REPORT)
+    result = with_names(result, say)
+    briefs = {name: list_briefs(result, name, say) for name in briefed_plans(result)}
+    sheets = Sheets(result, say) if "origins" in result.layers else None
+    if sheets:
+        write_figures(sheets, folder / "figures", progress)
+    write_briefs(result, say, sheets, briefs, folder / "briefs", progress)
+    write_report(result, say, sheets, folder / REPORT)
+    write_project(result, say, briefs, folder / PROJECT)
 
 
 def read_result(folder: Path) -> Result:
@@ -116,7 +121,7 @@ def read_result(folder: Path) -> Result:
 def with_output_settings(result: Result, **changes: Any) -> Result:
     """A result that is to be drawn under other `[output]` settings."""
     provenance = result.summary["provenance"]
-    settings = provenance["settings"] | {"output": output_settings(result) | changes}
+    settings = provenance["settings"] | {"output": output_of(result) | changes}
     return replace(
         result, summary=result.summary | {"provenance": provenance | {"settings": settings}}
     )

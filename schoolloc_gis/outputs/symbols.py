@@ -9,14 +9,24 @@ from typing import Any
 
 import numpy as np
 
-from schoolloc_gis.result import Result
+from schoolloc_gis.result import Result, all_plans
 
-INK, PAPER, LAND, BORDER = "#1f2933", "#ffffff", "#efede6", "#c9c6bd"
+INK, PAPER, LAND, BORDER = "#1f2933", "#ffffff", "#f3f1ea", "#c9c6bd"
 FLOW, ORIGIN, TODAY, PLANNED = "#33518a", "#52606d", "#9aa5b1", "#0072b2"
-ROADS = {"minor": ("#cbc3b0", 0.6), "main": ("#b3a88f", 1.4)}
+ROADS = {"minor": ("#d3ccbb", 0.6), "main": ("#b9af98", 1.4)}
 """Colour and width in pixels."""
 CLOSED = "#c2410c"
-BADGES = {"open": "★", "grow": "+", "shrink": "\u2212"}
+ARROW, PLACE, HATCH = "#1f2933", "#7a6f58", "#3d7ea6"
+CHANGES = {
+    "close": ("circle", CLOSED),
+    "open": ("star", "#007a5a"),
+    "grow": ("up", "#0060a0"),
+    "shrink": ("down", "#8a4b9c"),
+}
+"""The shape and colour of each change. The shape alone tells them apart."""
+MAJOR = ("close", "open")
+"""The changes that matter most, which stay large and named on a crowded map."""
+TOWNS = ("city", "town")
 DIAGNOSTICS = {
     "connector": "#9aa5b1",
     "far": "#e69f00",
@@ -26,6 +36,12 @@ DIAGNOSTICS = {
 _GRADES = ("#e69f00", "#56b4e9", "#004c7a", "#009e73", "#cc79a7", "#f0e442")
 _NO_GRADE = "#9aa5b1"
 OUTLINES = {
+    "up": [(0, 1.05), (1.12, -0.9), (-1.12, -0.9)],
+    "down": [(0, -1.05), (-1.12, 0.9), (1.12, 0.9)],
+    "star": [
+        (reach * np.sin(k * np.pi / 5), reach * np.cos(k * np.pi / 5))
+        for k, reach in enumerate((1.15, 0.6) * 5)
+    ],
     "triangle": [(0, 1.15), (1.1, -0.8), (-1.1, -0.8)],
     "square": [(-0.8, 0.8), (0.8, 0.8), (0.8, -0.8), (-0.8, -0.8)],
     "diamond": [(0, 1.15), (1.15, 0), (0, -1.15), (-1.15, 0)],
@@ -52,15 +68,28 @@ class Shading:
         return list(zip(ends[:-1], ends[1:], self.colours, strict=True))
 
 
+_LOSSES, HATCHED = ("#fde3bd", "#fbb871", "#e68a3f"), ("#d6e8f3", "#a6cde6")
+"""Gains are hatched, because in grey print they are as dark as losses."""
 MINUTES = Shading(
-    "mean_minutes", (10, 15, 20, 30), ("#eff3e6", "#d9f0d3", "#bfe4c4", "#9bd3c8", "#74b9d1")
+    "mean_minutes", (10, 15, 20, 30), ("#eaf4d9", "#d3ebc3", "#b4dfbd", "#8ccbbd", "#68b2c2")
 )
-MINUTES_CHANGE = Shading(
-    "minutes_change",
-    (-5, -1, 1, 5, 10),
-    ("#b2abd2", "#d8daeb", LAND, "#fee0b6", "#fdb863", "#e58f35"),
-)
-WELFARE_CHANGE = Shading("welfare_change", (-10, -5, -1, 1, 5), MINUTES_CHANGE.colours[::-1])
+MINUTES_CHANGE = Shading("minutes_change", (-1, -0.2, 0.2, 1, 3), (*HATCHED[::-1], LAND, *_LOSSES))
+WELFARE_CHANGE = Shading("welfare_change", (-3, -1, -0.2, 0.2, 1), MINUTES_CHANGE.colours[::-1])
+FULLNESS = Shading("utilisation", (0.7, 0.95), (PAPER, "#c5ccd4", "#74808e"))
+
+
+def output_of(result: Result) -> dict[str, Any]:
+    """The `[output]` table that a result is drawn under."""
+    stored = result.summary["provenance"]["settings"]["output"]
+    return {"map_style": "changes", "all_trips": False} | stored
+
+
+def shading_of(result: Result, name: str) -> Shading:
+    """What a plan's zones are shaded by. A trip that gets shorter can still be a loss."""
+    plan = all_plans(result)[name]
+    if plan["compared_with"] == name:
+        return MINUTES
+    return MINUTES_CHANGE if plan["welfare_change"] is None else WELFARE_CHANGE
 
 
 def type_symbols(result: Result) -> dict[str, tuple[str, float]]:
@@ -90,7 +119,7 @@ def heavy_flow(result: Result) -> float:
 
 def min_flow(result: Result) -> float:
     """The fewest students for whom a line is drawn."""
-    return result.summary["provenance"]["settings"]["output"]["min_flow"]
+    return output_of(result)["min_flow"]
 
 
 def flow_opacity(weight: Any, lines: int) -> Any:

@@ -2,11 +2,13 @@
 
 from typing import Any
 
-from schoolloc_gis.outputs.language import Language
+from schoolloc_gis.outputs.changes import changed_rows
+from schoolloc_gis.outputs.language import Language, about
 from schoolloc_gis.result import Result, all_plans
 from schoolloc_gis.search.problem.goals import GOALS
 from schoolloc_gis.search.problem.rules import RULES
 
+_NAMED = 4
 _OSM_CREDIT = "© OpenStreetMap contributors"
 
 
@@ -42,6 +44,31 @@ def headline(result: Result, name: str, say: Language) -> str:
     return f"{text[0].upper()}{text[1:]}."
 
 
+def action_title(school: dict[str, Any], say: Language) -> str:
+    """What is done at one site, from its row in the layer."""
+    values = {
+        "school": school["name"],
+        "seats": abs(school["capacity"] - school["capacity_before"]),
+    }
+    return {
+        "close": say("Close {school}", **values),
+        "open": say("Open {school}, with {seats:,.0f} seats", **values),
+        "grow": say("Add {seats:,.0f} seats at {school}", **values),
+        "shrink": say("Give up {seats:,.0f} seats at {school}", **values),
+    }[school["action"]]
+
+
+def named_changes(result: Result, name: str, say: Language) -> list[str]:
+    """The first few changes of a plan, and how many more there are."""
+    schools = result.layers[f"{name}_schools"]
+    rows = changed_rows(schools)
+    titles = [
+        action_title(school, say) for school in schools.iloc[rows[:_NAMED]].to_dict("records")
+    ]
+    more = say.count(len(rows) - _NAMED, "and {n} more change", "and {n:,} more changes")
+    return titles + [more] * (len(rows) > _NAMED)
+
+
 def consequences(result: Result, name: str, say: Language) -> list[str]:
     """What a plan costs, what it does to trips, and who gains and loses."""
     plan = all_plans(result)[name]
@@ -75,21 +102,21 @@ def consequences(result: Result, name: str, say: Language) -> list[str]:
     sentences += _reorganisation(result, name, say)
     if plan["goal"] != "paper" and plan["welfare_change"] is not None:
         sentences += _for_families(plan, say)
-    sentences.append(
-        say(
-            "The average trip goes from {before:.1f} to {after:.1f} minutes.",
-            before=before["mean_minutes"],
-            after=plan["mean_minutes"],
+    trips = {"before": before["mean_minutes"], "after": plan["mean_minutes"]}
+    if len({f"{minutes:.1f}" for minutes in trips.values()}) == 1:
+        sentences.append(say("The average trip stays at {after:.1f} minutes.", **trips))
+    else:
+        sentences.append(
+            say("The average trip goes from {before:.1f} to {after:.1f} minutes.", **trips)
         )
-    )
     if plan["welfare_change"] is not None:
         sentences.append(
             say(
                 "Of {students:,.0f} students, {better:,.0f} are better off and {worse:,.0f} worse "
                 "off.",
                 students=plan["students"],
-                better=plan["better_off"],
-                worse=plan["worse_off"],
+                better=min(about(plan["better_off"]), plan["students"]),
+                worse=min(about(plan["worse_off"]), plan["students"]),
             )
         )
         losses = {
@@ -105,13 +132,14 @@ def consequences(result: Result, name: str, say: Language) -> list[str]:
                 )
             )
     zones = result.layers[f"{name}_zones"]
-    if (zones["minutes_change"] > 1).any():
-        worst = zones.loc[zones["minutes_change"].idxmax()]
+    if (zones["welfare_change"] < -1).any():
+        worst = zones.loc[zones["welfare_change"].idxmin()]
         sentences.append(
             say(
-                "Trips grow most in zone {zone}, by {minutes:.1f} minutes.",
+                "The zone that loses most is “{zone}”, by the worth of {minutes:.1f} minutes on "
+                "every trip.",
                 zone=worst["name"],
-                minutes=worst["minutes_change"],
+                minutes=-worst["welfare_change"],
             )
         )
     return sentences
@@ -181,13 +209,15 @@ def _for_families(plan: dict[str, Any], say: Language) -> list[str]:
     if plan["displaced"] >= 0.5:
         sentences.append(
             say.count(
-                plan["displaced"], "{n} student changes school.", "{n:,} students change school."
+                about(plan["displaced"]),
+                "{n} student changes school.",
+                "{n:,} students change school.",
             )
         )
     if plan["newly_enrolled"] >= 0.5:
         sentences.append(
             say.count(
-                plan["newly_enrolled"],
+                about(plan["newly_enrolled"]),
                 "{n} more child enrols in these schools.",
                 "{n:,} more children enrol in these schools.",
             )
@@ -224,7 +254,7 @@ def cautions(result: Result, name: str, say: Language) -> list[str]:
                 share=plan["actions"]["close"] / before["open_schools"],
             )
         )
-    if (added := plan["over_limit"] - before["over_limit"]) >= 1:
+    if (added := round(plan["over_limit"]) - round(before["over_limit"])) >= 1:
         notes.append(
             say(
                 "Students with a longer or dearer trip than their family accepts: {added:,.0f} "
@@ -343,3 +373,11 @@ def goal(result: Result, name: str, say: Language) -> str:
     """What a plan's goal weighs."""
     weights = result.summary["provenance"]["settings"]["objective"]
     return GOALS[all_plans(result)[name]["goal"]].describe(say, weights)
+
+
+def table_4_note(say: Language) -> str:
+    """Why the paper's change in travel time is not the usual percentage."""
+    return say(
+        "As in the paper, the change in travel time is divided by the new average trip, not by "
+        "today's: from 10 to 20 minutes is +50%."
+    )

@@ -11,6 +11,7 @@ from schoolloc_gis.analysis.tables import flow_table
 from schoolloc_gis.calibration.fitting import Calibrated, calibrate_to_flows, calibrate_to_rolls
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.outputs import store
+from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.outputs.sheets import write_csv
 from schoolloc_gis.pipeline.collect import destination
 from schoolloc_gis.pipeline.prepare import Prepared, Request
@@ -170,7 +171,8 @@ def _plot(
     from schoolloc_gis.outputs.printed.fit_plot import write_fit_plot
 
     schools, study = pd.DataFrame(fitted.fit["schools"].values()), fitted.today.case.study
-    panels = {"Each school": (schools["observed"].to_numpy(), schools["predicted"].to_numpy())}
+    say = Language(study.settings.output.language)
+    panels = {say("Each school"): (schools["observed"].to_numpy(), schools["predicted"].to_numpy())}
     if observed:
         ids = {
             "zone": np.array(study.zones.ids)[observed.zone],
@@ -186,5 +188,8 @@ def _plot(
         totals = pairs.groupby("zone")[["observed", "students"]].transform("sum")
         pairs["students"] *= totals["observed"] / totals["students"].clip(lower=1e-9)
         pairs = pairs[pairs["observed"] + pairs["students"] > 0.5]
-        panels["Each zone and school"] = pairs["observed"].to_numpy(), pairs["students"].to_numpy()
-    write_fit_plot(panels, stem)
+        panels[say("Each zone and school")] = (
+            pairs["observed"].to_numpy(),
+            pairs["students"].to_numpy(),
+        )
+    write_fit_plot(panels, say, stem)

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from schoolloc_gis.analysis.layers import Mapper
+from schoolloc_gis.analysis.moves import move_table
 from schoolloc_gis.analysis.summary import summarise
 from schoolloc_gis.analysis.tables import evidence_columns, flow_table, school_table, zone_table
 from schoolloc_gis.outputs import store
@@ -34,7 +35,7 @@ class Collector:
         self._mapper, self._layers = Mapper(prepared.study), dict[str, pd.DataFrame]()
         travel = prepared.travel
         self._study_layers = self._mapper.study_layers(
-            roads=travel.roads, diagnostics=travel.diagnostics
+            roads=travel.roads, places=travel.places, diagnostics=travel.diagnostics
         )
         self.today = solve_today(
             prepared.study, prepared.matrix, prepared.study.zones.students, rules, prepared.market
@@ -73,9 +74,10 @@ class Collector:
         schools = evidence_columns(school_table(outcome), entry)
         has_moved = outcome.case.study.sites.xy is not self.prepared.study.sites.xy
         mapper = Mapper(outcome.case.study) if has_moved else self._mapper
-        for kind, layer in mapper.plan_layers(
-            schools, zone_table(outcome), flow_table(outcome)
-        ).items():
+        moves = None if name == compared_with else move_table(outcome)
+        layers = mapper.plan_layers(schools, zone_table(outcome), flow_table(outcome), moves)
+        self._layers.pop(f"{name}_moves", None)  # from an earlier plan of that name
+        for kind, layer in layers.items():
             self._layers[f"{name}_{kind}"] = layer
 
     def result(self) -> Result:

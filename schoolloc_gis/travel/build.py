@@ -15,7 +15,7 @@ from schoolloc_gis.study.travel_table import TravelMatrix
 from schoolloc_gis.travel.cache import load_routes, routes_key, save_routes
 from schoolloc_gis.travel.model import Travel
 from schoolloc_gis.travel.roads import osm
-from schoolloc_gis.travel.roads.road_sources import locate_roads
+from schoolloc_gis.travel.roads.road_sources import locate_places, locate_roads
 from schoolloc_gis.travel.routing import route_study
 
 
@@ -38,12 +38,13 @@ def build_travel(study: Study, files: Files, progress: Progress) -> Travel:
         routes = route_study(
             study, read_roads() if read_roads else None, feeds, own.findings, progress
         )
+        routes = replace(routes, places=locate_places(study, own))
         if read_roads or feeds:  # straight lines are quicker to draw again than to store
             save_routes(key, routes, own.findings)
     routes, noted = cached or (routes, own.findings)
     findings.warnings += noted.warnings
     findings.assumptions += noted.assumptions
-    origins, site_xy = np.split(routes.places.to_numpy(), [len(study.zones.ids)])
+    origins, site_xy = np.split(routes.points.to_numpy(), [len(study.zones.ids)])
     study = replace(
         study, zones=replace(study.zones, xy=origins), sites=replace(study.sites, xy=site_xy)
     )
@@ -59,6 +60,7 @@ def build_travel(study: Study, files: Files, progress: Progress) -> Travel:
         is_osm,
         routes.roads,
         routes.diagnostics,
+        routes.places,
     )
 
 

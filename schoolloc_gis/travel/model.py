@@ -19,6 +19,7 @@ class Travel:
         is_from_openstreetmap: Whether maps must credit OpenStreetMap for the roads.
         roads: Background roads for maps, in the metric CRS, if any.
         diagnostics: Connectors and disconnected roads, likewise.
+        places: The names of towns and villages, likewise.
     """
 
     study: Study
@@ -27,3 +28,4 @@ class Travel:
     is_from_openstreetmap: bool = False
     roads: pd.DataFrame | None = None
     diagnostics: pd.DataFrame | None = None
+    places: pd.DataFrame | None = None

@@ -1,6 +1,6 @@
 """Routes every mode from the zones to the sites. Knows nothing of prices, so it can be cached."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -46,15 +46,17 @@ class Routes:
 
     Attributes:
         trips: `zone`, `site` and `mode` as positions, and the `MEASURES` of each trip.
-        places: The x and y of the zones' origins and then of the sites.
+        points: The x and y of the zones' origins and then of the sites.
         roads: Background roads for maps.
         diagnostics: See `map_lines.diagnose`.
+        places: The names of towns and villages, for maps.
     """
 
     trips: pd.DataFrame
-    places: pd.DataFrame
+    points: pd.DataFrame
     roads: pd.DataFrame
     diagnostics: pd.DataFrame
+    places: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def routing_limits(study: Study) -> dict[str, float]:

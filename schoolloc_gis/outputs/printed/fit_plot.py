@@ -7,10 +7,11 @@ from matplotlib.figure import Figure
 
 from schoolloc_gis.arrays import Floats
 from schoolloc_gis.outputs import symbols
+from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.outputs.printed.figures import drawing, save_figure
 
 
-def write_fit_plot(panels: dict[str, tuple[Floats, Floats]], stem: Path) -> None:
+def write_fit_plot(panels: dict[str, tuple[Floats, Floats]], say: Language, stem: Path) -> None:
     """Draw one panel for each title, from observed and predicted students."""
     with drawing():
         figure = Figure(figsize=(4.4 * len(panels), 4.4), layout="constrained")
@@ -31,8 +32,8 @@ def write_fit_plot(panels: dict[str, tuple[Floats, Floats]], stem: Path) -> None
             axes.set(
                 xlim=(0, top),
                 ylim=(0, top),
-                xlabel="Observed students",
-                ylabel="Predicted students",
+                xlabel=say("Observed students"),
+                ylabel=say("Predicted students"),
                 aspect="equal",
             )
             axes.set_title(title, loc="left", weight="bold")

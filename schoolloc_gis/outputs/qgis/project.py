@@ -1,119 +1,215 @@
 """project.qgz: the layers grouped by scenario and styled, written without QGIS."""
 
+import textwrap
 import zipfile
 from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import Element, SubElement, tostring  # nosec B405: only writes XML
+from xml.etree.ElementTree import Element, tostring  # nosec B405: only writes XML
 
 import numpy as np
 from pyproj import CRS
 
+from schoolloc_gis.arrays import Floats
+from schoolloc_gis.outputs import symbols, wording
+from schoolloc_gis.outputs.briefs import Brief
+from schoolloc_gis.outputs.changes import changed_rows
 from schoolloc_gis.outputs.language import Language
-from schoolloc_gis.outputs.qgis.styles import geometry_kind, style_elements
+from schoolloc_gis.outputs.qgis.elements import crs_element, node, option
+from schoolloc_gis.outputs.qgis.layouts import View, atlas_layout, map_layout
+from schoolloc_gis.outputs.qgis.styles import IS_CHANGED, add_style, geometry_kind
 from schoolloc_gis.outputs.safe_folder import GEOPACKAGE
 from schoolloc_gis.result import Result, all_plans, opening_plan
 
-_HIDDEN = ("catchments", "diagnostics")
+_IN_LEGEND = ("changes", "moves", "schools", "flows", "boundaries", "zones")
+_LEGEND_LETTERS = 34
 
 
-def write_project(result: Result, say: Language, path: Path) -> None:
-    """Write a project that finds the GeoPackage beside it."""
-    project = Element("qgis", version="3.22.0", projectname=result.summary["name"])
-    SubElement(project, "title").text = result.summary["name"]
-    layers, titles = Element("projectlayers"), _titles(say)
-    study = SubElement(
-        SubElement(project, "layer-tree-group"),
-        "layer-tree-group",
-        name=result.summary["name"],
-        **_state(True, True),
+def write_project(
+    result: Result, say: Language, briefs: dict[str, list[Brief]], path: Path
+) -> None:
+    """Write a project that finds the GeoPackage beside it, with a theme for each plan."""
+    title, builder = result.summary["name"], _Builder(result, say)
+    study = node(
+        "layer-tree-group", *map(builder.group, all_plans(result)), name=title, **_state(True, True)
     )
     study.set("mutually-exclusive", "1")
-    for plan in all_plans(result):
-        is_shown = plan == opening_plan(result)
-        group = SubElement(
-            study, "layer-tree-group", name=say.plan_title(plan), **_state(is_shown, is_shown)
-        )
-        # The roads are in every group, because they are drawn between its zones and its schools.
-        for kind, title in titles.items():
-            name = kind if kind in result.layers else f"{plan}_{kind}"
-            if name not in result.layers or (kind == "diagnostics" and plan != "baseline"):
-                continue
-            id_, source = f"schoolloc_layer_{len(layers):05d}", f"./{GEOPACKAGE}|layername={name}"
-            state = _state(kind not in _HIDDEN, kind in ("schools", "zones"))
-            SubElement(
-                group,
-                "layer-tree-layer",
-                id=id_,
-                name=title,
-                source=source,
-                providerKey="ogr",
-                **state,
-            )
-            layers.append(_map_layer(result, name, say, id_, source, title))
+    project = node(
+        "qgis",
+        node("title", text=title),
+        node("layer-tree-group", *builder.place_names, study),
+        version="3.22.0",
+        projectname=title,
+    )
+    project.append(node("projectlayers", *builder.layers))
+    project.append(node("visibility-presets", *map(builder.theme, all_plans(result))))
     if "origins" in result.layers:
-        _add_canvas(project, result)
-    project.append(layers)
-    properties = SubElement(project, "properties")
-    SubElement(SubElement(properties, "SpatialRefSys"), "ProjectionsEnabled", type="int").text = "1"
-    SubElement(SubElement(properties, "Paths"), "Absolute", type="bool").text = "false"
+        crs, bounds = _canvas(result)
+        corners = (
+            node(tag, text=str(end))
+            for tag, end in zip(("xmin", "ymin", "xmax", "ymax"), bounds, strict=True)
+        )
+        project.append(node("projectCrs", crs_element(crs)))
+        project.append(
+            node(
+                "mapcanvas",
+                node("extent", *corners),
+                node("destinationsrs", crs_element(crs)),
+                name="theMapCanvas",
+            )
+        )
+        project.append(node("Layouts", *builder.layouts(briefs, crs, bounds)))
+    project.append(
+        node(
+            "properties",
+            node("SpatialRefSys", node("ProjectionsEnabled", text="1", type="int")),
+            node("Paths", node("Absolute", text="false", type="bool")),
+        )
+    )
     with zipfile.ZipFile(path, "w") as archive:
         content = tostring(project, encoding="utf-8", xml_declaration=True)
         archive.writestr(zipfile.ZipInfo("project.qgs"), content, zipfile.ZIP_DEFLATED)
 
 
-def _titles(say: Language) -> dict[str, str]:
-    """The kinds of layer, from the top down."""
-    return {
-        "schools": say("Schools"),
-        "diagnostics": say("Road diagnostics"),
-        "origins": say("Where trips start"),
-        "flows": say("Trips"),
-        "boundaries": say("Attendance boundaries"),
-        "catchments": say("Catchments"),
-        "roads": say("Roads"),
-        "zones": say("Zones"),
-    }
+class _Builder:
+    """Makes the layers. The roads are in every group, to be drawn between its zones and schools."""
+
+    def __init__(self, result: Result, say: Language) -> None:
+        self.result, self.say = result, say
+        self.layers: list[Element] = []
+        self._shown: dict[str, dict[str, str]] = {"": {}}
+        output = symbols.output_of(result)
+        self._is_paper = output["map_style"] == "paper"
+        self._hidden = {"catchments", "diagnostics"} | (
+            {"moves"}
+            if self._is_paper
+            else {"origins"}
+            if output["all_trips"]
+            else {"origins", "flows"}
+        )
+
+        self.place_names = self._listed("", "places", say("Place names"))
+
+    def group(self, plan: str) -> Element:
+        """A plan's group. The plugin finds its plan, and each layer's kind, by their properties."""
+        say, is_open = self.say, plan == opening_plan(self.result)
+        sentences = [
+            wording.headline(self.result, plan, say),
+            *wording.consequences(self.result, plan, say),
+        ]
+        about = {"schoolloc/plan": plan, "schoolloc/answer": " ".join(sentences)}
+        group = node(
+            "layer-tree-group",
+            node("customproperties", option(about)),
+            name=say.plan_title(plan),
+            **_state(is_open, is_open),
+        )
+        self._shown[plan] = dict(self._shown[""])
+        for kind, title in self._titles(plan).items():
+            group.extend(self._listed(plan, kind, title))
+        return group
+
+    def theme(self, plan: str) -> Element:
+        """A plan's map theme."""
+        marked: dict[str, Any] = {"has-checked-group-info": 1}
+        study, title = self.result.summary["name"], self.say.plan_title(plan)
+        layers = (
+            node("layer", id=id_, visible=1, style="default") for id_ in self._shown[plan].values()
+        )
+        groups = (node("checked-group-node", id=id_) for id_ in (study, f"{study}/{title}"))
+        return node(
+            "visibility-preset",
+            *layers,
+            node("checked-group-nodes", *groups),
+            name=title,
+            **marked,
+        )
+
+    def layouts(self, briefs: dict[str, list[Brief]], crs: CRS, bounds: Floats) -> list[Element]:
+        """Each scenario's map and atlas. A trade-off has too many plans, and gets one map."""
+        result, say, layouts = self.result, self.say, []
+        for plan in (
+            [opening_plan(result)] if "tradeoff" in result.summary else result.summary["scenarios"]
+        ):
+            shown, titles = self._shown[plan], self._titles(plan)
+            legend = {
+                shown[kind]: "|".join(textwrap.wrap(titles[kind], _LEGEND_LETTERS))
+                for kind in _IN_LEGEND
+                if kind in shown
+            }
+            view = View(say.plan_title(plan), crs, bounds, legend)
+            layouts.append(map_layout(result, plan, say, view))
+            if plan in briefs and "changes" in shown:
+                layouts.append(
+                    atlas_layout(result, plan, say, view, briefs[plan], shown["changes"])
+                )
+        return layouts
+
+    def _titles(self, plan: str) -> dict[str, str]:
+        """The kinds of layer, from the top down."""
+        say = self.say
+        return {
+            "changes": say("What changes"),
+            "moves": say("Where students go"),
+            "schools": say("Schools"),
+            "diagnostics": say("Road diagnostics"),
+            "origins": say("Where trips start"),
+            "flows": say("All trips"),
+            "boundaries": say("Attendance boundaries"),
+            "catchments": say("Catchments"),
+            "roads": say("Roads"),
+            "zones": say.shading_title(symbols.shading_of(self.result, plan)),
+        }
+
+    def _listed(self, plan: str, kind: str, title: str) -> list[Element]:
+        """A layer's entry in the list of layers, if there is such a layer."""
+        if not (id_ := self._layer(plan, kind, title)):
+            return []
+        self._shown[plan] |= {} if kind in self._hidden else {kind: id_}
+        about = node("customproperties", option({"schoolloc/kind": kind, "schoolloc/title": title}))
+        state = _state(kind not in self._hidden, kind in ("changes", "schools", "zones"))
+        return [node("layer-tree-layer", about, id=id_, name=title, providerKey="ogr", **state)]
+
+    def _layer(self, plan: str, kind: str, title: str) -> str | None:
+        """The id of one of a plan's layers, if it has that kind."""
+        result = self.result
+        has_changes = kind == "changes" and len(changed_rows(result.layers[f"{plan}_schools"]))
+        own = f"{plan}_schools" if has_changes else f"{plan}_{kind}"
+        name = kind if kind in result.layers else own
+        if name not in result.layers or (kind == "diagnostics" and plan != "baseline"):
+            return None
+        id_, geometry = (
+            f"schoolloc_layer_{len(self.layers):05d}",
+            geometry_kind(result.layers[name]),
+        )
+        source = f"./{GEOPACKAGE}|layername={name}" + f"|subset={IS_CHANGED}" * (kind == "changes")
+        layer = node(
+            "maplayer",
+            node("id", text=id_),
+            node("datasource", text=source),
+            node("layername", text=f"{title} · {self.say.plan_title(plan)}" if plan else title),
+            node("provider", text="ogr", encoding="UTF-8"),
+            type="vector",
+            geometry=geometry or "No geometry",
+        )
+        layer.extend([node("srs", crs_element(result.layers[name].crs))] if geometry else [])
+        # A project ignores the styles in the GeoPackage.
+        add_style(layer, result, name, self.say, "changes" if kind == "changes" else "others")
+        self.layers.append(layer)
+        return id_
 
 
 def _state(is_checked: bool, is_expanded: bool) -> dict[str, Any]:
     return {
         "checked": "Qt::Checked" if is_checked else "Qt::Unchecked",
-        "expanded": str(int(is_expanded)),
+        "expanded": int(is_expanded),
     }
 
 
-def _map_layer(
-    result: Result, name: str, say: Language, id_: str, source: str, title: str
-) -> Element:
-    geometry = geometry_kind(result.layers[name])
-    layer = Element("maplayer", type="vector", geometry=geometry or "No geometry")
-    for tag, text in (("id", id_), ("datasource", source), ("layername", title)):
-        SubElement(layer, tag).text = text
-    SubElement(layer, "provider", encoding="UTF-8").text = "ogr"
-    if geometry:
-        SubElement(layer, "srs").append(_crs_element(result.layers[name].crs))
-        # A project ignores the styles in the GeoPackage.
-        layer.extend(style := style_elements(result, name, say))
-        layer.set("labelsEnabled", str(len(style) - 1))
-    return layer
-
-
-def _add_canvas(project: Element, result: Result) -> None:
-    zones = result.layers["baseline_zones"]
+def _canvas(result: Result) -> tuple[CRS, Floats]:
+    """The CRS to draw in, and the zones and schools in it, with a margin."""
+    zones, schools = result.layers["baseline_zones"], result.layers["baseline_schools"]
     # Drawn in degrees, a map is stretched sideways.
     crs = zones.estimate_utm_crs() if zones.crs.is_geographic else zones.crs
-    SubElement(project, "projectCrs").append(_crs_element(crs))
-    bounds = zones.to_crs(crs).total_bounds
-    bounds += np.array([-1, -1, 1, 1]) * max(0.05 * (bounds[2:] - bounds[:2]).max(), 500)
-    canvas = SubElement(project, "mapcanvas", name="theMapCanvas")
-    extent = SubElement(canvas, "extent")
-    for tag, value in zip(("xmin", "ymin", "xmax", "ymax"), bounds, strict=True):
-        SubElement(extent, tag).text = str(value)
-    SubElement(canvas, "destinationsrs").append(_crs_element(crs))
-
-
-def _crs_element(crs: CRS) -> Element:
-    element = Element("spatialrefsys")
-    SubElement(element, "wkt").text = crs.to_wkt()
-    SubElement(element, "authid").text = ":".join(crs.to_authority(min_confidence=100) or ())
-    return element
+    both = np.array([layer.to_crs(crs).total_bounds for layer in (zones, schools)])
+    bounds = np.append(np.nanmin(both, axis=0)[:2], np.nanmax(both, axis=0)[2:])
+    return crs, bounds + np.array([-1, -1, 1, 1]) * max(0.03 * (bounds[2:] - bounds[:2]).max(), 500)

@@ -1,20 +1,39 @@
 """QGIS styles for the layers, written as XML without QGIS."""
 
 from typing import Any
-from xml.etree.ElementTree import Element, SubElement  # nosec B405: only writes XML
+from xml.etree.ElementTree import Element  # nosec B405: only writes XML
 
 import numpy as np
 import pandas as pd
 
 from schoolloc_gis.outputs import symbols
+from schoolloc_gis.outputs.changes import ARROWS_PER_SCHOOL
 from schoolloc_gis.outputs.language import Language
-from schoolloc_gis.result import Result, all_plans
+from schoolloc_gis.outputs.qgis.elements import (
+    Rule,
+    line,
+    marker,
+    node,
+    part,
+    quoted,
+    renderer,
+    rgba,
+    symbol,
+    within,
+)
+from schoolloc_gis.outputs.qgis.fields import field_elements
+from schoolloc_gis.result import Result
 
-_SCHOOL_MM = 4.2
-_NAMES_BELOW_SCALE = 60_000
-
-Rule = tuple[str, str, Element]
-"""A label, the filter expression and the symbol."""
+IS_CHANGED = "\"action\" NOT IN ('keep', 'unused')"
+_CHANGE_MM, _PAPER_MM = 4.0, 4.2
+_NAMES_BELOW_SCALE = 40_000
+_FEW_SCHOOLS = 30
+_SHAPES = {
+    "up": ("equilateral_triangle", 0, 1.35),
+    "down": ("equilateral_triangle", 180, 1.35),
+    "star": ("star", 0, 1.5),
+}
+"""QGIS's name for a shape of ours, its angle, and the factor that makes it look as large."""
 
 
 def layer_kind(name: str) -> tuple[str, str]:
@@ -31,112 +50,205 @@ def geometry_kind(layer: pd.DataFrame) -> str | None:
     return "Polygon" if "Polygon" in types else "Point" if "Point" in types else "Line"
 
 
-def style_elements(result: Result, name: str, say: Language) -> list[Element]:
-    """The renderer of a layer, and its labels if it has any."""
-    plan, kind = layer_kind(name)
+def add_style(element: Element, result: Result, name: str, say: Language, only: str = "") -> None:
+    """Give a layer's element its symbols, labels and fields.
+
+    Of a layer of schools, `only` the `changes` or the `others` may be drawn.
+    """
+    layer, kind = result.layers[name], layer_kind(name)[1]
+    element.extend(field_elements(layer, kind, say))
+    if "geometry" not in layer:
+        return
+    labels = None
     if kind == "schools":
-        return [_renderer(_school_rules(result, result.layers[name], say)), _name_labels()]
-    if kind == "zones":
-        is_today = all_plans(result)[plan]["compared_with"] == plan
-        shading = symbols.MINUTES if is_today else symbols.MINUTES_CHANGE
-        return [
-            _renderer(_zone_rules(shading, geometry_kind(result.layers[name]) == "Polygon", say))
-        ]
-    if kind == "flows":
-        rules = _flow_rules(result, say)
-    elif kind in ("catchments", "boundaries"):
-        rules = [
-            (
-                "",
-                "",
-                _symbol(
-                    "fill",
-                    "SimpleFill",
-                    style="no",
-                    outline_color=symbols.PLANNED,
-                    outline_width=0.5,
-                ),
-            )
-        ]
-    elif kind == "roads":
-        rules = [
-            (say.word(rank), _equals("rank", rank), _line(colour, 0.26 * width))
-            for rank, (colour, width) in symbols.ROADS.items()
-        ]
-    elif kind == "diagnostics":
-        rules = [
-            (say.word(what), _equals("kind", what), _line(colour, 0.6))
-            for what, colour in symbols.DIAGNOSTICS.items()
+        element.append(_school_renderer(result, layer, say, only))
+        labels = _school_labels(layer, only)
+    elif kind == "places":
+        element.append(node("renderer-v2", type="nullSymbol"))
+        is_town = f'"kind" IN ({", ".join(map(quoted, symbols.TOWNS))})'
+        labels = [
+            (is_town, _label(9, symbols.PLACE, 7, fontItalic=1)),
+            (f"NOT {is_town}", _label(6.5, symbols.PLACE, 2, 120_000, fontItalic=1)),
         ]
     else:
-        rules = [("", "", _marker("circle", symbols.ORIGIN, 1.1, outline_style="no"))]
-    return [_renderer(rules)]
+        element.append(renderer(_rules(result, name, say)))
+    if labels:
+        rules = (
+            node("rule", own, key=f"label{k}", filter=test) for k, (test, own) in enumerate(labels)
+        )
+        element.append(node("labeling", node("rules", *rules, key="root"), type="rule-based"))
+    element.set("labelsEnabled", str(int(bool(labels))))
 
 
-def _school_rules(result: Result, schools: pd.DataFrame, say: Language) -> list[Rule]:
-    rules, colours = [], symbols.grade_colours(result)
-    for kind, (shape, size) in symbols.type_symbols(result).items():
-        for grade, colour in colours.items():
-            if ((schools["type"] == kind) & (schools["performance"] == grade)).any():
-                label = ", ".join(say.word(word) for word in (kind, grade) if word)
-                condition = (
-                    f"{_equals('type', kind)} AND coalesce(\"performance\", '') = {_quoted(grade)}"
-                )
-                marker = _marker(
-                    shape,
-                    colour,
-                    _SCHOOL_MM * size * (0.8 if shape == "square" else 1),
-                    outline_color=symbols.PAPER,
-                    outline_width=0.3,
-                )
-                rules.append((label, condition, marker))
-    changes = {
-        "close": _marker(
-            "cross2", symbols.CLOSED, 2.8, outline_color=symbols.CLOSED, outline_width=0.7
-        ),
-        "open": _marker("star", symbols.INK, 3, outline_style="no", offset="2.4,-2.4"),
-        "grow": _marker(
-            "cross", symbols.INK, 2, outline_color=symbols.INK, outline_width=0.5, offset="2.4,-2.4"
-        ),
-        "shrink": _marker(
-            "line",
-            symbols.INK,
-            2,
-            outline_color=symbols.INK,
-            outline_width=0.5,
-            angle=90,
-            offset="-2.4,-2.4",
-        ),
-        "unused": _marker(
-            "circle", symbols.PAPER, 1.4, outline_color=symbols.TODAY, outline_width=0.2
-        ),
-    }
-    present = set(schools["action"])
-    return rules + [
-        (say.action(action), _equals("action", action), marker)
-        for action, marker in changes.items()
-        if action in present
-    ]
+def _rules(result: Result, name: str, say: Language) -> list[Rule]:
+    plan, kind = layer_kind(name)
+    if kind == "zones":
+        return _zone_rules(symbols.shading_of(result, plan), result.layers[name], say)
+    if kind == "flows":
+        return _flow_rules(result, say)
+    if kind == "moves":
+        return [_move_rule(result, result.layers[name], say)]
+    if kind in ("catchments", "boundaries"):
+        outline = part("SimpleFill", style="no", outline_color=symbols.PLANNED, outline_width=0.5)
+        return [("", "", symbol("fill", outline))]
+    if kind == "roads":
+        return [
+            (say.word(rank), f'"rank" = {quoted(rank)}', line(colour, 0.26 * width))
+            for rank, (colour, width) in symbols.ROADS.items()
+        ]
+    if kind == "diagnostics":
+        return [
+            (say.word(what), f'"kind" = {quoted(what)}', line(colour, 0.6))
+            for what, colour in symbols.DIAGNOSTICS.items()
+        ]
+    return [("", "", symbol("marker", marker("circle", symbols.ORIGIN, 1.1, outline_style="no")))]
 
 
-def _zone_rules(shading: symbols.Shading, is_polygon: bool, say: Language) -> list[Rule]:
-    def symbol(colour: str) -> Element:
-        if is_polygon:
-            return _symbol(
-                "fill", "SimpleFill", color=colour, outline_color=symbols.BORDER, outline_width=0.15
+def _school_renderer(result: Result, schools: pd.DataFrame, say: Language, only: str) -> Element:
+    is_paper = symbols.output_of(result)["map_style"] == "paper"
+    counts, rules = schools["action"].value_counts(), list[Rule]()
+    for action in symbols.CHANGES if only != "others" else ():
+        if action in counts:
+            rivals = (
+                schools["action"]
+                .isin(symbols.MAJOR if action in symbols.MAJOR else symbols.CHANGES)
+                .sum()
             )
-        return _marker("circle", colour, 6, outline_color=symbols.BORDER)
+            size = np.clip(26 / np.sqrt(rivals), 1.6, _CHANGE_MM) * (0.65 if is_paper else 1)
+            sign = _change_symbol(action, size, is_beside=is_paper and action != "close")
+            rules.append((say.action(action), f'"action" = {quoted(action)}', sign))
+    if only == "changes":
+        return _set_apart(renderer(rules))
+    rules += _paper_rules(result, schools, say) if is_paper else _quiet_rules(schools, say)
+    if "unused" in counts:
+        ring = marker("circle", symbols.PAPER, 1, outline_color=symbols.TODAY, outline_width=0.15)
+        rules.append((say.action("unused"), "\"action\" = 'unused'", symbol("marker", ring)))
+    return renderer(rules)
 
-    rules = [
-        (f"{label} min", _within(shading.column, low, high), symbol(colour))
-        for (low, high, colour), label in zip(
-            shading.classes(), say.class_labels(shading), strict=True
+
+def _change_symbol(action: str, size: float, *, is_beside: bool) -> Element:
+    shape, colour = symbols.CHANGES[action]
+    name, angle, factor = _SHAPES.get(shape, (shape, 0, 1))
+    common: dict[str, Any] = {
+        "level": 2 if action in symbols.MAJOR else 1,
+        "outline_color": symbols.PAPER,
+    }
+    offset = ("-2.4,2.4" if angle else "2.4,-2.4") if is_beside else "0,0"
+    parts = [
+        marker(
+            name,
+            colour,
+            size * factor,
+            angle=angle,
+            offset=offset,
+            outline_width=size / 16,
+            **common,
         )
     ]
+    if action == "close":
+        parts.append(marker("cross2", symbols.PAPER, 0.4 * size, outline_width=size / 8, **common))
+    return symbol("marker", *parts)
+
+
+def _set_apart(inner: Element) -> Element:
+    """A renderer that sets symbols which would cover each other around their common place."""
+    centre = symbol("marker", marker("circle", symbols.INK, 0.5, outline_style="no"))
+    centre.set("name", "centerSymbol")
+    return node(
+        "renderer-v2", inner, centre, type="pointDisplacement", tolerance=2.2, toleranceUnit="MM",
+        placement=1, circleWidth=0.1, circleColor=rgba(symbols.TODAY), circleRadiusAddition=-1,
+    )  # fmt: skip
+
+
+def _quiet_rules(schools: pd.DataFrame, say: Language) -> list[Rule]:
+    seats = schools.loc[schools["capacity"] > 0, "capacity"]
+    usual = float(np.clip(22 / np.sqrt(max(len(seats), 1)), 1.2, 2.8))
+    # An atlas draws its legend as if for the page's school, which may have no seats.
+    middle = f"{seats.median() if len(seats) else 1:g}"
+    size = f'{usual:.2f} * sqrt(coalesce(nullif("capacity", 0), {middle}) / {middle})'
     return [
-        *rules,
-        (say("no students placed"), f'"{shading.column}" IS NULL', symbol(symbols.PAPER)),
+        (
+            label,
+            "\"action\" = 'keep' AND " + within('round("enrolment" / "capacity", 3)', low, high),
+            symbol(
+                "marker",
+                marker(
+                    "circle",
+                    colour,
+                    usual,
+                    {"size": size},
+                    outline_color=symbols.ORIGIN,
+                    outline_width=0.15,
+                ),
+            ),
+        )
+        for (low, high, colour), label in zip(
+            symbols.FULLNESS.classes(), say.fullness_labels(), strict=True
+        )
     ]
+
+
+def _paper_rules(result: Result, schools: pd.DataFrame, say: Language) -> list[Rule]:
+    rules = []
+    for kind, (shape, size) in symbols.type_symbols(result).items():
+        for grade, colour in symbols.grade_colours(result).items():
+            if ((schools["type"] == kind) & (schools["performance"] == grade)).any():
+                label = ", ".join(say.word(word) for word in (kind, grade) if word)
+                test = (
+                    f'"type" = {quoted(kind)} AND coalesce("performance", \'\') = {quoted(grade)}'
+                )
+                across = _PAPER_MM * size * (0.8 if shape == "square" else 1)
+                sign = marker(shape, colour, across, outline_color=symbols.PAPER, outline_width=0.3)
+                rules.append((label, test, symbol("marker", sign)))
+    return rules
+
+
+def _zone_rules(shading: symbols.Shading, zones: pd.DataFrame, say: Language) -> list[Rule]:
+    def fill(colour: str) -> Element:
+        if geometry_kind(zones) != "Polygon":
+            size = float(np.clip(140 / np.sqrt(len(zones)), 2.5, 7))
+            parts = [marker("circle", colour, size, outline_style="no")]
+            stroke = marker("line", symbols.HATCH, size, angle=45, outline_color=symbols.HATCH)
+            return symbol("marker", *parts, *([stroke] * (colour in symbols.HATCHED)))
+        parts = [part("SimpleFill", color=colour, outline_color=symbols.PAPER, outline_width=0.15)]
+        hatch = part("SimpleFill", color=symbols.HATCH, style="b_diagonal", outline_style="no")
+        return symbol("fill", *parts, *([hatch] * (colour in symbols.HATCHED)))
+
+    value = f'"{shading.column}"'
+    if symbols.LAND in shading.colours:
+        value, rest = f"coalesce({value}, 0)", []
+    else:
+        rest = [(say("no students placed"), f"{value} IS NULL", fill(symbols.LAND))]
+    classes = zip(shading.classes(), say.class_labels(shading), strict=True)
+    return [
+        *(
+            (label, within(value, low, high), fill(colour))
+            for (low, high, colour), label in classes
+        ),
+        *rest,
+    ]
+
+
+def _move_rule(result: Result, moves: pd.DataFrame, say: Language) -> Rule:
+    width = f'(0.15 + "students" / {max(moves["students"].max(), 10):g})'
+    shaft = part("SimpleLine", {"outlineWidth": width}, line_color=symbols.ARROW, line_width=0.5)
+    head = part(
+        "MarkerLine", placement="centralpoint", rotate=1
+    )  # at the end, the school would hide it
+    head.append(
+        symbol(
+            "marker",
+            marker(
+                "filled_arrowhead",
+                symbols.ARROW,
+                3,
+                {"size": f"2.6 + 1.8 * {width}"},
+                outline_style="no",
+            ),
+        )
+    )
+    test = f'"rank" <= {ARROWS_PER_SCHOOL} AND "students" >= {symbols.min_flow(result):g}'
+    return say("students who change school"), test, symbol("line", shaft, head, opacity=0.85)
 
 
 def _flow_rules(result: Result, say: Language) -> list[Rule]:
@@ -144,98 +256,68 @@ def _flow_rules(result: Result, say: Language) -> list[Rule]:
     ends = sorted(
         {
             least,
-            *(float(f"{heavy * part:.1g}") for part in (0.25, 0.6) if heavy * part > 1.5 * least),
+            *(
+                float(f"{heavy * share:.1g}")
+                for share in (0.25, 0.6)
+                if heavy * share > 1.5 * least
+            ),
         }
     )
     return [
         (
-            say("{low:g} students or more", low=low),
-            _within("students", low, high),
-            _line(symbols.FLOW, 0.15 + 0.3 * rank, 0.3 + 0.2 * rank),
+            say("Trips of {low:g} students or more", low=low),
+            within('"students"', low, high),
+            line(symbols.FLOW, 0.15 + 0.3 * rank, 0.3 + 0.2 * rank),
         )
         for rank, (low, high) in enumerate(zip(ends, [*ends[1:], np.inf], strict=True))
     ]
 
 
-def _renderer(rules: list[Rule]) -> Element:
-    renderer = Element("renderer-v2", type="RuleRenderer")
-    listed, drawn = SubElement(renderer, "rules", key="root"), SubElement(renderer, "symbols")
-    for number, (label, condition, symbol) in enumerate(rules):
-        SubElement(
-            listed, "rule", key=f"rule{number}", symbol=str(number), label=label, filter=condition
-        )
-        symbol.set("name", str(number))
-        drawn.append(symbol)
-    return renderer
-
-
-def _name_labels() -> Element:
-    labeling = Element("labeling", type="simple")
-    settings = SubElement(labeling, "settings")
-    text = SubElement(
-        settings,
-        "text-style",
-        fieldName='if("action" = \'unused\', NULL, "name")',
-        isExpression="1",
-        fontSize="8",
-        textColor=_rgba(symbols.INK),
-    )
-    SubElement(
-        text, "text-buffer", bufferDraw="1", bufferSize="0.8", bufferColor=_rgba(symbols.PAPER)
-    )
-    SubElement(settings, "placement", placement="0", dist="2.5", distUnits="MM")
-    SubElement(
-        settings,
-        "rendering",
-        drawLabels="1",
-        scaleVisibility="1",
-        scaleMin="1",
-        scaleMax=str(_NAMES_BELOW_SCALE),
-    )
-    return labeling
-
-
-def _symbol(kind: str, layer_class: str, opacity: float = 1, **properties: Any) -> Element:
-    symbol = Element("symbol", type=kind, alpha=f"{opacity:g}")
-    layer = SubElement(symbol, "layer", {"class": layer_class, "enabled": "1"})
-    options = SubElement(layer, "Option", type="Map")
-    for key, value in properties.items():
-        text = _rgba(value) if key.endswith("color") else str(value)
-        SubElement(options, "Option", name=key, type="QString", value=text)
-    return symbol
-
-
-def _marker(shape: str, colour: str, size: float, **properties: Any) -> Element:
-    return _symbol(
-        "marker", "SimpleMarker", name=shape, color=colour, size=round(size, 2), **properties
-    )
-
-
-def _line(colour: str, width: float, opacity: float = 1) -> Element:
-    return _symbol(
-        "line",
-        "SimpleLine",
-        opacity,
-        line_color=colour,
-        line_width=round(width, 2),
-        capstyle="round",
-    )
-
-
-def _rgba(colour: str) -> str:
-    return ",".join(map(str, [*bytes.fromhex(colour[1:]), 255]))
-
-
-def _quoted(text: str) -> str:
-    return "'" + text.replace("\\", "\\\\").replace("'", "''") + "'"
-
-
-def _equals(column: str, text: str) -> str:
-    return f'"{column}" = {_quoted(text)}'
-
-
-def _within(column: str, low: float, high: float) -> str:
-    tests = [
-        f'"{column}" {sign} {end:g}' for sign, end in ((">=", low), ("<", high)) if np.isfinite(end)
+def _school_labels(schools: pd.DataFrame, only: str) -> list[tuple[str, Element]]:
+    """Changes are always named, but on a crowded map the resized schools only from close by."""
+    is_major = f'"action" IN ({", ".join(map(quoted, symbols.MAJOR))})'
+    changed, kept = (schools["action"].isin(some).sum() for some in (symbols.CHANGES, ["keep"]))
+    changes = [
+        (is_major, _label(8, symbols.INK, 10, fontWeight=75)),
+        (
+            f"{IS_CHANGED} AND NOT {is_major}",
+            _label(
+                7.5, symbols.INK, 8, _NAMES_BELOW_SCALE * (changed > _FEW_SCHOOLS), fontWeight=75
+            ),
+        ),
     ]
-    return " AND ".join(tests)
+    others = [
+        (
+            "\"action\" = 'keep'",
+            _label(7, symbols.ORIGIN, 4, _NAMES_BELOW_SCALE // 2 * (kept > _FEW_SCHOOLS)),
+        )
+    ]
+    return changes * (only != "others") + others * (only != "changes")
+
+
+def _label(size: float, colour: str, priority: int, below_scale: int = 0, **font: Any) -> Element:
+    """The settings of a label of names. It asks for no font by name, so QGIS uses its own."""
+    halo = node("text-buffer", bufferDraw=1, bufferSize=0.7, bufferColor=rgba(symbols.PAPER))
+    return node(
+        "settings",
+        node(
+            "text-style",
+            halo,
+            fieldName="name",
+            isExpression=0,
+            fontSize=size,
+            textColor=rgba(colour),
+            **{"fontWeight": 50} | font,
+        ),
+        node("text-format", autoWrapLength=24, useMaxLineLengthForAutoWrap=1, multilineAlign=3),
+        node("placement", placement=6, offsetType=1, dist=0.4, distUnits="MM", priority=priority),
+        node(
+            "rendering",
+            drawLabels=1,
+            obstacle=1,
+            obstacleFactor=priority / 5,
+            scaleVisibility=int(below_scale > 0),
+            scaleMin=1,
+            scaleMax=below_scale,
+        ),
+    )

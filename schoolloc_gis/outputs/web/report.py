@@ -4,20 +4,23 @@ import re
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
-import folium
 import jinja2
-import numpy as np
 from markupsafe import Markup
 from xstatic.pkg import leaflet
 
 from schoolloc_gis.analysis.summary import MINUTE_BINS
-from schoolloc_gis.outputs import symbols, wording
-from schoolloc_gis.outputs.language import Language
+from schoolloc_gis.outputs import basis, briefs, symbols, wording
+from schoolloc_gis.outputs.changes import changed_rows
+from schoolloc_gis.outputs.language import Language, about
+from schoolloc_gis.outputs.maps.sheets import Sheets
 from schoolloc_gis.outputs.web import charts, report_data
+from schoolloc_gis.outputs.web.svg import Svg
+from schoolloc_gis.progress import Progress
 from schoolloc_gis.result import Result, all_plans, opening_plan
 
-_SCRIPTS = ("maps.js", "page.js")
+_SCRIPTS = ("elements.js", "school_table.js", "explorer.js", "page.js")
 
 
 def page_templates(say: Language) -> jinja2.Environment:
@@ -31,32 +34,68 @@ def page_templates(say: Language) -> jinja2.Environment:
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     templates.filters["num"] = lambda value, spec=",.0f": say.format_field(value, spec)
-    templates.globals.update(say=say, symbols=symbols)
+    templates.globals.update(say=say, symbols=symbols, wording=wording, about=about, quote=quote)
     return templates
 
 
-def write_report(result: Result, say: Language, path: Path) -> None:
-    """Write the report."""
-    templates = page_templates(say)
+def write_report(result: Result, say: Language, sheets: Sheets | None, path: Path) -> None:
+    """Write the report. A study with no coordinates has no `sheets`."""
+    templates, svg = page_templates(say), Svg()
     templates.globals.update(
         result=result,
         summary=result.summary,
         settings=result.summary["provenance"]["settings"],
         plans=all_plans(result),
-        wording=wording,
+        briefed=briefs.briefed_plans(result),
+        basis=basis,
+        changed_rows=changed_rows,
         axis=charts.axis,
         minute_bins=MINUTE_BINS,
-        outline_points=report_data.outline_points,
         shadings=report_data.SHADINGS,
+        maps={
+            name: [svg.paint(page, say.plan_title(name)) for page in sheets.whole(name)]
+            for name in all_plans(result)
+        }
+        if sheets
+        else None,
     )
-    has_map = "origins" in result.layers
     page = templates.get_template("report.html").render(
         first=opening_plan(result),
         style=own_file("report.css"),
         script=Markup("\n").join(map(own_file, _SCRIPTS)),
-        maps=_maps(result, say) if has_map else None,
+        leaflet=_leaflet() if sheets else None,
+        data=report_data.table_data(result, say),
+        map_data=report_data.map_data(result, say) if sheets else None,
     )
     path.write_text(page, encoding="utf-8", newline="\n")
+
+
+def write_briefs(
+    result: Result,
+    say: Language,
+    sheets: Sheets | None,
+    by_plan: dict[str, list[briefs.Brief]],
+    folder: Path,
+    progress: Progress,
+) -> None:
+    """Write a file for each plan, with a page for each of its changes."""
+    template, done = page_templates(say).get_template("briefs.html"), 0
+    for name, own in by_plan.items():
+        svg, maps = Svg(), []
+        for brief in own:
+            progress("Writing briefs", done / sum(map(len, by_plan.values())))
+            page, done = sheets and sheets.local(name, brief), done + 1
+            maps.append(svg.paint(page, brief.title) if page else "")
+        text = template.render(
+            result=result,
+            name=name,
+            briefs=own,
+            maps=maps,
+            words=briefs,
+            style=own_file("report.css"),
+        )
+        folder.mkdir(exist_ok=True)
+        (folder / f"{name}.html").write_text(text, encoding="utf-8", newline="\n")
 
 
 def own_file(name: str) -> Markup:
@@ -68,35 +107,13 @@ def _trusted(code: str) -> Markup:
     return Markup(code)  # nosec B704: our own code or Leaflet's, never the user's text
 
 
-def _maps(result: Result, say: Language) -> dict[str, Any]:
-    """Leaflet, the script with which folium sets up the two maps, and their data."""
-    layers = [
-        result.layers[f"baseline_{kind}"].geometry.to_crs(4326).total_bounds
-        for kind in ("zones", "schools")
-    ]
-    (west, south), (east, north) = np.nanmin(layers, axis=0)[:2], np.nanmax(layers, axis=0)[2:]
-    bounds, page = [[float(south), float(west)], [float(north), float(east)]], folium.Figure()
-    for side in ("before", "after"):
-        map_ = folium.Map(
-            tiles=None,
-            prefer_canvas=True,
-            zoom_snap=0.1,
-            scroll_wheel_zoom=False,
-            attribution_control=False,
-        )
-        tiles = folium.TileLayer("OpenStreetMap", show=False, opacity=0.6)
-        map_._id = tiles._id = side  # folium's names are random otherwise
-        page.add_child(map_.add_child(tiles))
-    page.render()
-    library = Path(leaflet.BASE_DIR)
-    style = re.sub(
-        r"[\w-]+: url\([^)]*\);", "", (library / "leaflet.css").read_text(encoding="utf-8")
-    )
-    script = (
-        (library / "leaflet.js").read_text(encoding="utf-8").partition("//# sourceMappingURL")[0]
+def _leaflet() -> dict[str, Any]:
+    """Leaflet's style and script, without what they would fetch."""
+    style, script = (
+        Path(leaflet.BASE_DIR, f"leaflet.{suffix}").read_text(encoding="utf-8")
+        for suffix in ("css", "js")
     )
     return {
-        "style": _trusted(style),
-        "script": _trusted(script + ";\n" + page.script.render()),
-        "data": report_data.map_data(result, say) | {"bounds": bounds},
+        "style": _trusted(re.sub(r"[\w-]+: url\([^)]*\);", "", style)),
+        "script": _trusted(script.partition("//# sourceMappingURL")[0]),
     }

@@ -1,4 +1,4 @@
-"""What the report's maps need, as compact JSON."""
+"""What the report's table of schools and its zoomable map need, as compact JSON."""
 
 import math
 from typing import Any
@@ -7,37 +7,50 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from schoolloc_gis.outputs import symbols, wording
+from schoolloc_gis.outputs import symbols
+from schoolloc_gis.outputs.changes import changed_rows, main_moves
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.result import Result, all_plans
 from schoolloc_gis.study.readers.positions import crosses_180, in_one_piece
 
 _PER_DEGREE = 100_000  # about a metre
 _MOST_POINTS = 250_000
-_MOST_FLOWS = 400_000
+_MOST_FLOWS = 200_000
 _LEAST_LISTED = 0.5  # students; a school's intake lists smaller flows as one
-SHADINGS = (symbols.MINUTES_CHANGE, symbols.MINUTES, symbols.WELFARE_CHANGE)
+_COLUMNS = ("roll", "enrolment_before", "enrolment", "capacity_before", "capacity", "mean_minutes")
+SHADINGS = (symbols.WELFARE_CHANGE, symbols.MINUTES_CHANGE, symbols.MINUTES)
+
+
+def table_data(result: Result, say: Language) -> dict[str, Any]:
+    """The sites once, and each plan's schools as columns."""
+    sites, plans = result.layers["baseline_schools"], {}
+    for name in all_plans(result):
+        schools = result.layers[f"{name}_schools"]
+        plans[name] = {"action": schools["action"].tolist()}
+        plans[name] |= {column: _rounded(schools[column], 2) for column in _COLUMNS}
+    return {
+        "language": say.code.replace("_", "-"),
+        "sites": {"id": sites["id"].tolist(), "name": sites["name"].tolist()},
+        "plans": plans,
+        "actions": {action: say.action(action) for action in ("keep", *symbols.CHANGES)},
+    }
 
 
 def map_data(result: Result, say: Language) -> dict[str, Any]:
-    """Geometry once, and each plan's values as columns."""
+    """Geometry once, and each plan's zones and trips as columns."""
     layers, plans = result.layers, all_plans(result)
     layers = layers | _in_degrees(layers)
     zones, sites = layers["baseline_zones"], layers["baseline_schools"]
     roads = layers.get("roads", zones.iloc[:0].assign(rank=""))
+    corners = np.array([zones.total_bounds, sites.total_bounds]).reshape(-1, 2)[:, ::-1]
     return {
-        "language": say.code,
+        "bounds": [np.nanmin(corners, axis=0).tolist(), np.nanmax(corners, axis=0).tolist()],
         "zones": {
             "name": zones["name"].tolist(),
             "rings": _rings(zones),
             "origin": _points(layers["origins"]),
         },
-        "sites": {
-            "id": sites["id"].tolist(),
-            "name": sites["name"].tolist(),
-            "grade": sites["performance"].tolist(),
-            "at": _points(sites),
-        },
+        "sites": _points(sites),
         "roads": [
             {
                 "colour": colour,
@@ -46,69 +59,56 @@ def map_data(result: Result, say: Language) -> dict[str, Any]:
             }
             for rank, (colour, width) in symbols.ROADS.items()
         ],
-        "plans": {
-            name: _plan(result, name, _MOST_FLOWS // len(plans))
-            | {"before": plan["compared_with"], "title": say.plan_title(name)}
-            for name, plan in plans.items()
-        },
-        "types": {
-            kind: {"outline": outline_points(shape, size), "label": say.word(kind)}
-            for kind, (shape, size) in symbols.type_symbols(result).items()
-        },
+        "plans": {name: _plan(result, name, _MOST_FLOWS // len(plans)) for name in plans},
         "groups": [say.group(group) for group in result.summary["scenarios"]["baseline"]["groups"]],
-        "grades": symbols.grade_colours(result),
-        "badges": symbols.BADGES,
-        "actions": {
-            action: say.action(action)
-            for action in ("keep", "close", "open", "grow", "shrink", "unused")
+        "changes": {
+            action: {
+                "colour": colour,
+                "outline": " ".join(
+                    f"{8 * x:.1f},{-8 * y:.1f}" for x, y in symbols.OUTLINES[shape]
+                ),
+            }
+            for action, (shape, colour) in symbols.CHANGES.items()
         },
         "shadings": {
             shading.column: {"breaks": shading.breaks, "colours": shading.colours}
-            for shading in SHADINGS
+            for shading in (*SHADINGS, symbols.FULLNESS)
         },
         "colours": {
             "flow": symbols.FLOW,
-            "origin": symbols.ORIGIN,
+            "arrow": symbols.ARROW,
+            "edge": symbols.ORIGIN,
+            "land": symbols.LAND,
             "border": symbols.BORDER,
-            "closed": symbols.CLOSED,
             "chosen": symbols.PLANNED,
         },
         "minFlow": symbols.min_flow(result),
         "heavyFlow": symbols.heavy_flow(result),
-        "credit": wording.credit(result, say),
         "words": {
             "students": say("Students"),
             "seats": say("Seats"),
             "from": say("They come from"),
             "elsewhere": say("other zones"),
-            "minutes": say("Average trip, minutes"),
-            "change": say("Change in the trip, minutes"),
             "today": say("Students today"),
+            **{shading.column: say.shading_title(shading) for shading in SHADINGS},
         },
     }
-
-
-def outline_points(shape: str, size: float) -> str:
-    """A school's shape as the points of an SVG polygon."""
-    return " ".join(f"{7 * size * x:.1f},{-7 * size * y:.1f}" for x, y in symbols.OUTLINES[shape])
 
 
 def _plan(result: Result, name: str, most_flows: int) -> dict[str, Any]:
     schools, zones, flows = (
         result.layers[f"{name}_{kind}"] for kind in ("schools", "zones", "flows")
     )
-    least = min(_LEAST_LISTED, symbols.min_flow(result))
+    least, moves = min(_LEAST_LISTED, symbols.min_flow(result)), main_moves(result, name)
     flows = flows[flows["students"] >= least].nlargest(most_flows, "students")
-    groups = all_plans(result)[name]["groups"]
     lines = int((flows["students"] >= symbols.min_flow(result)).sum())
     return {
-        "type": schools["type"].tolist(),
-        "action": schools["action"].tolist(),
-        **{
-            column: _rounded(schools[column], 3)
-            for column in ("enrolment", "enrolment_before", "capacity")
-        },
-        "byGroup": [_rounded(schools[f"students_{group}"], 1) for group in groups],
+        "shading": symbols.shading_of(result, name).column,
+        "changed": changed_rows(schools).tolist(),
+        "moves": moves[["source", "target", "students"]].round(1).to_numpy().tolist(),
+        "byGroup": [
+            _rounded(schools[f"students_{group}"], 1) for group in all_plans(result)[name]["groups"]
+        ],
         "zones": {
             column: _rounded(zones[column], 2)
             for column in ("students", *(shading.column for shading in SHADINGS))
@@ -116,7 +116,7 @@ def _plan(result: Result, name: str, most_flows: int) -> dict[str, Any]:
         "flows": {
             "zone": pd.Index(zones["id"]).get_indexer(flows["zone"]).tolist(),
             "site": pd.Index(schools["id"]).get_indexer(flows["site"]).tolist(),
-            "students": _rounded(flows["students"], 2),
+            "students": _rounded(flows["students"], 1),
         },
         "opacity": [symbols.flow_opacity(weight, lines) for weight in (0, 1)],
     }

@@ -65,7 +65,7 @@ def value_sites(
     for row in range(len(taken)):
         taken[row] = 0.0
     for site in range(sites):
-        count = np.int64(0)  # a plain 0 would compile `_demand` a second time
+        count = 0
         for entry in range(start[site], start[site + 1]):
             rows[count], logs[count] = (
                 entry_row[entry],

@@ -137,7 +137,7 @@ def find_effects(
     groups, shift = students.shape[1], np.zeros(len(plan))
     touched = np.empty(len(plan) + 1, np.int64)
     for site in range(len(plan)):
-        is_open, count, demand, mobile = plan[site] > 0, np.int64(0), 0.0, 0.0
+        is_open, count, demand, mobile = plan[site] > 0, 0, 0.0, 0.0
         for m in range(METRIC_COUNT):
             effect[site, m] = 0.0
         for entry in range(toggles.site_start[site], toggles.site_start[site + 1]):

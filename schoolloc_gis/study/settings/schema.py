@@ -276,7 +276,11 @@ class Output(Section):
     )
     """Formats in which to write the layers, besides the GeoPackage."""
     min_flow: Amount = 2.0
-    """Maps draw a line where at least this many students go from a zone to a school."""
+    """Maps draw a line or an arrow where at least this many students go that way."""
+    map_style: Literal["changes", "paper"] = "changes"
+    """`paper` draws every school's type and grade, and all trips, as the paper's Figures 2 to 7."""
+    all_trips: bool = False
+    """Whether maps of the changes also draw the trips from every zone."""
 
 
 class Settings(Section):

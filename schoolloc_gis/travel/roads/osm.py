@@ -60,11 +60,12 @@ def _has_placed_ways(path: Path) -> bool:
     """Whether ways carry their nodes' positions, as in Overpass's `out geom`."""
     if path.suffix.lower() == ".pbf":
         return False
-    ways: Any = osmium.FileProcessor(_source(path), osmium.osm.WAY)
+    ways: Any = osmium.FileProcessor(readable(path), osmium.osm.WAY)
     return next((way.nodes[0].location.valid() for way in ways if len(way.nodes)), False)
 
 
-def _source(path: Path) -> Any:
+def readable(path: Path) -> Any:
+    """A file as libosmium can open it."""
     # On Windows, libosmium cannot open a path with letters outside the system's code page.
     if str(path).isascii():
         return str(path)
@@ -74,7 +75,7 @@ def _source(path: Path) -> Any:
 
 def _read_ways(path: Path, box: Box) -> tuple[np.ndarray, list[int], np.ndarray, pd.DataFrame]:
     refs, degrees, sizes, tags, keys = array("q"), array("d"), [], [], frozenset(TAGS) - {"speed"}
-    ways: Any = osmium.FileProcessor(_source(path), osmium.osm.NODE | osmium.osm.WAY)
+    ways: Any = osmium.FileProcessor(readable(path), osmium.osm.NODE | osmium.osm.WAY)
     ways = (
         (ways if _has_placed_ways(path) else ways.with_locations())
         .with_filter(osmium.filter.EntityFilter(osmium.osm.WAY))
@@ -109,7 +110,7 @@ def _find_unplaced_nodes(path: Path, refs: np.ndarray, degrees: np.ndarray) -> N
     if not len(unplaced):
         return
     wanted = set(refs[unplaced].tolist())
-    nodes: Any = osmium.FileProcessor(_source(path), osmium.osm.NODE)
+    nodes: Any = osmium.FileProcessor(readable(path), osmium.osm.NODE)
     if min(wanted) > 0:
         nodes = nodes.with_filter(osmium.filter.IdFilter(wanted))
     found = {n.id: (n.lon, n.lat) for n in nodes if n.id in wanted and n.location.valid()}

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from schoolloc_gis.errors import InputError
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.readers.files import Box, Files
 from schoolloc_gis.study.settings.sources import RoadSource
-from schoolloc_gis.travel.roads import osm
+from schoolloc_gis.travel.roads import osm, places
 from schoolloc_gis.travel.roads.download import download_roads
 from schoolloc_gis.travel.roads.elevation import sample_heights
 from schoolloc_gis.travel.roads.lines import read_lines
@@ -57,6 +58,24 @@ def locate_roads(study: Study, files: Files) -> Callable[[], Roads] | None:
     return read_and_check
 
 
+def locate_places(study: Study, files: Files) -> pd.DataFrame:
+    """The towns and villages that the roads file names."""
+    source = study.settings.travel.roads
+    if files.given.get(SECTION) is not None or not source or not (source.path or source.download):
+        return pd.DataFrame(columns=places.COLUMNS)
+    box = _study_box(study, source.margin_km)
+    return places.read_places(_file(source, box, files), _one_way_round(box), study.metric_crs)
+
+
+def _file(source: RoadSource, box: Box, files: Files) -> Path:
+    path = source.path or str(download_roads(box, source.overpass_url))
+    return files.locate(path, "[travel] roads")
+
+
+def _one_way_round(box: Box) -> Box:
+    return box if box[0] <= box[2] else (-180, box[1], 180, box[3])
+
+
 def _reader(
     source: RoadSource, given: object, box: Box, study: Study, files: Files
 ) -> Callable[[], Roads]:
@@ -66,10 +85,7 @@ def _reader(
         return lambda: read_lines(table, source, crs, findings)
     if given is not None:
         return _graph_reader(given, source, crs, files)
-    path = files.locate(
-        source.path or str(download_roads(box, source.overpass_url)), "[travel] roads"
-    )
-    box = box if box[0] <= box[2] else (-180, box[1], 180, box[3])
+    path, box = _file(source, box, files), _one_way_round(box)
     if path.name.lower().endswith(osm.SUFFIXES):
         return lambda: osm.read_osm(path, box, crs, findings)
     if path.suffix.lower() != ".graphml":

@@ -1,35 +1,16 @@
-// Switches the page between scenarios, and keeps the two maps in step.
-const byId = (id) => document.getElementById(id);
-const mapData = byId("map-data") && JSON.parse(byId("map-data").textContent);
-const sides = mapData && {
-  before: new PlanMap(map_before, tile_layer_before, mapData),
-  after: new PlanMap(map_after, tile_layer_after, mapData),
-};
+// Switches the page between scenarios. The zoomable map is built only once it is opened.
+const table = new SchoolTable();
+let explorer = null;
 
-function fitMaps() {
-  for (const { map } of Object.values(sides)) {
-    if (!map.getContainer().offsetWidth) continue;
-    map.invalidateSize({ animate: false });
-    map.fitBounds(mapData.bounds, { padding: [12, 12], maxZoom: 16, animate: false });
-  }
-}
-
-function drawMaps() {
+function drawExplorer(isNewPlan) {
+  if (!byId("explore")?.open) return;
+  isNewPlan ||= !explorer;
+  explorer ??= new Explorer(JSON.parse(byId("map-data").textContent));
   const name = byId("scenario").value;
-  const before = mapData.plans[name].before;
-  const options = { withFlows: byId("flows").checked, withTiles: byId("tiles").checked };
-  const shadings = { before: "mean_minutes", after: name === before ? "mean_minutes" : byId("shading").value };
-  if (byId("figure_before").hidden !== (name === before)) {
-    byId("figure_before").hidden = name === before;
-    fitMaps();
-  }
-  for (const [side, plan] of [["before", before], ["after", name]]) {
-    byId(`title_${side}`).textContent = mapData.plans[plan].title;
-    sides[side].show(plan, { ...options, shading: shadings[side] });
-  }
-  for (const key of document.querySelectorAll("[data-shading]")) {
-    key.hidden = !Object.values(shadings).includes(key.dataset.shading);
-  }
+  if (isNewPlan) byId("shading").value = explorer.data.plans[name].shading;
+  const options = { shading: byId("shading").value, withFlows: byId("flows").checked, withTiles: byId("tiles").checked };
+  explorer.show(name, options);
+  for (const key of document.querySelectorAll("[data-shading]")) key.hidden = key.dataset.shading !== options.shading;
   byId("tile-credit").hidden = !options.withTiles;
 }
 
@@ -39,28 +20,15 @@ function showPlan(name) {
   for (const choice of document.querySelectorAll("[data-choose]")) {
     choice.classList.toggle("chosen", choice.dataset.choose === name);
   }
-  if (sides) drawMaps();
-}
-
-function follow(leader, follower) {
-  leader.on("moveend", () => {
-    const isVisible = leader.getContainer().offsetWidth && follower.getContainer().offsetWidth;
-    if (follow.isBusy || !isVisible) return;
-    follow.isBusy = true;
-    follower.setView(leader.getCenter(), leader.getZoom(), { animate: false });
-    follow.isBusy = false;
-  });
+  table.show(name);
+  drawExplorer(true);
 }
 
 byId("scenario").addEventListener("change", (event) => showPlan(event.target.value));
 for (const choice of document.querySelectorAll("[data-choose]")) {
   choice.addEventListener("click", () => showPlan(choice.dataset.choose));
 }
-if (sides) {
-  for (const id of ["shading", "flows", "tiles"]) byId(id).addEventListener("change", drawMaps);
-  follow(map_before, map_after);
-  follow(map_after, map_before);
-  matchMedia("print").addEventListener("change", fitMaps);
-}
+byId("explore")?.addEventListener("toggle", () => drawExplorer(true));
+for (const id of ["shading", "flows", "tiles"]) byId(id)?.addEventListener("change", () => drawExplorer(false));
 showPlan(document.body.dataset.first);
 document.body.dataset.ready = "yes";

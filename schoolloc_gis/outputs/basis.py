@@ -1,0 +1,122 @@
+"""What a plan rests on: the sums that decide it, what was given, and how well today is matched."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from schoolloc_gis.outputs.language import Language, format_1_keys
+from schoolloc_gis.result import Result, all_plans
+
+_SLIGHT = 0.02  # of the largest part
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """One part of what a plan gains, in words.
+
+    Attributes:
+        part: What it is, with its sum.
+        margin: How wrong it may be before the plan stops paying.
+        is_placeholder: Whether it comes from our defaults.
+    """
+
+    part: str
+    margin: str
+    is_placeholder: bool
+
+
+def note_keys(result: Result) -> set[str]:
+    """The keys of a result's warnings and assumptions."""
+    notes = result.summary["warnings"] + result.summary["assumptions"]
+    return {note.get("key") or format_1_keys().get(note["template"], "") for note in notes}
+
+
+def dependences(result: Result, name: str, say: Language) -> list[Dependence]:
+    """The parts of a plan's gain, largest first, so that the first is the one to check."""
+    plan, keys = all_plans(result)[name], note_keys(result)
+    before = all_plans(result)[plan["compared_with"]]
+
+    def saved(*parts: str) -> float:
+        return sum(before["costs"].get(part, 0) - plan["costs"].get(part, 0) for part in parts)
+
+    families = 0 if plan["goal"] == "paper" else -(plan["cost_to_families"] or 0)
+    parts = [
+        (say("Running costs"), saved("operating"), result.summary["costs_are_placeholders"]),
+        (say("Families' time, fares and choice"), families, "minute_value" in keys),
+        (say("Making the changes"), saved("change"), "placeholder_change_costs" in keys),
+        (say("Trips that the planner pays for"), saved("subsidy", "transport"), False),
+    ]
+    gain, largest = sum(part[1] for part in parts), max(abs(part[1]) for part in parts)
+    return [
+        Dependence(
+            say("{part}: a gain of {sum} a year.", part=part, sum=say.money(amount))
+            if amount > 0
+            else say("{part}: a cost of {sum} a year.", part=part, sum=say.money(-amount)),
+            _margin(gain, amount, say) if gain > 0 and plan["goal"] == "welfare" else "",
+            is_placeholder,
+        )
+        for part, amount, is_placeholder in sorted(parts, key=lambda part: -abs(part[1]))
+        if abs(amount) > _SLIGHT * largest
+    ]
+
+
+def _margin(gain: float, amount: float, say: Language) -> str:
+    if amount < 0:
+        factor = 1 - gain / amount
+        return (
+            say("The plan stops paying at {factor:.1f} times that.", factor=factor)
+            if factor >= 1.5
+            else say("The plan stops paying if that is {share:.0%} more.", share=factor - 1)
+        )
+    if gain >= amount:
+        return say("The plan pays even without it.")
+    return say("The plan stops paying if that is {share:.0%} less.", share=gain / amount)
+
+
+def sources(result: Result, say: Language) -> tuple[list[str], list[str]]:
+    """The inputs that the study gives, and those for which placeholders or estimates stand."""
+    keys, summary = note_keys(result), result.summary
+    schools = result.layers["baseline_schools"].query("capacity > 0")
+    assumed = int(schools["seats_assumed"].sum()) if "seats_assumed" in schools else 0
+    seats = say("seats")
+    if 0 < assumed < len(schools):
+        seats = say.count(assumed, "seats at {n} school", "seats at {n:,} schools")
+    is_placeholder: dict[str, Any] = {
+        say("students"): keys & {"students_estimated", "students_from_raster"},
+        say("today's schools"): "covering_schools" in keys,
+        seats: assumed,
+        say("travel times"): summary["travel"]["source"] == "straight lines",
+        say("running costs"): summary["costs_are_placeholders"],
+        say("costs of change"): "placeholder_change_costs" in keys,
+        say("how families choose"): "default_tastes" in keys,
+    }
+    if any(plan["goal"] != "paper" for plan in summary["scenarios"].values()):
+        is_placeholder[say("the value of a minute")] = "minute_value" in keys
+    if "bus_model" in keys:
+        is_placeholder[say("bus routes")] = True
+    given = [what for what, is_ours in is_placeholder.items() if not is_ours]
+    return given, [what for what in is_placeholder if what not in given]
+
+
+def fit_of_today(result: Result, say: Language) -> str:
+    """How near the baseline comes to the schools' real rolls."""
+    schools = result.layers["baseline_schools"].query("capacity > 0 and roll > 0")
+    if schools.empty:
+        return say("No rolls were given, so nothing shows whether the model matches today.")
+    miss = (schools["enrolment"] - schools["roll"]).abs()
+    share = np.minimum(schools["enrolment"], schools["roll"]).sum() / schools["roll"].sum()
+    sentences = [
+        say(
+            "The model matches {share:.0%} of the rolls, and {close:,} of {count:,} schools to "
+            "within 5%.",
+            share=share,
+            close=int((miss <= np.maximum(0.05 * schools["roll"], 0.5)).sum()),
+            count=len(schools),
+        )
+    ]
+    if note_keys(result) & {"rolls_held", "school_constants"}:
+        sentences.append(
+            say("It was fitted to them, so that is no test of where displaced students would go.")
+        )
+    return " ".join(sentences)

@@ -1,0 +1,111 @@
+"""A result as people read it: with names wherever it has only ids."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.spatial import KDTree
+
+from schoolloc_gis.findings import listing
+from schoolloc_gis.outputs.language import Language
+from schoolloc_gis.result import Result
+from schoolloc_gis.study.readers.positions import local_crs
+
+_NEAR_METRES = 4_000
+_ABOUT_ZONES = re.compile(r"zones?|far_from_road|no_settlement|stranded|school_within|minutes")
+_LISTED = re.compile(r"(.+?)((?: \(.*\))?(?: … \(\+[\d,]+\))?)")
+
+
+def with_names(result: Result, say: Language) -> Result:
+    """The result with a name for every school and zone, in its layers and in its notes."""
+    schools, zones = result.layers["baseline_schools"], result.layers["baseline_zones"]
+    is_named = (schools["name"] != schools["id"]).to_numpy()
+    landmarks = [result.layers.get("places"), schools[is_named & (schools["capacity"] > 0)]]
+    names = {
+        "schools": _school_names(schools, _nearest(schools, landmarks[:1]), say),
+        "zones": _zone_names(zones, _nearest(result.layers.get("origins", zones), landmarks), say),
+    }
+    layers = {
+        name: layer.assign(name=names[kind])
+        if (kind := name.rpartition("_")[2]) in names
+        else layer
+        for name, layer in result.layers.items()
+    }
+    by_id = {
+        kind: dict(zip(layer["id"], names[kind], strict=True))
+        for kind, layer in (("schools", schools), ("zones", zones))
+    }
+    summary = result.summary | {
+        kind: [_named_note(note, by_id) for note in result.summary[kind]]
+        for kind in ("warnings", "assumptions")
+    }
+    for kind in ("scenarios", "comparisons"):
+        summary[kind] = {
+            name: plan
+            | {"rules_broken": [_named_note(rule, by_id) for rule in plan["rules_broken"]]}
+            for name, plan in result.summary[kind].items()
+        }
+    return replace(result, summary=summary, layers=layers)
+
+
+def _school_names(schools: pd.DataFrame, near: list[str], say: Language) -> list[str]:
+    names = []
+    is_shared = schools["name"].duplicated(keep=False)
+    for id_, name, shared, place in zip(
+        schools["id"], schools["name"], is_shared, near, strict=True
+    ):
+        own = name if name != id_ else say("School {id}", id=id_.removeprefix("zone:"))
+        detail = (place or id_) if shared else place * (name == id_)
+        names.append(f"{own} ({detail})" if detail else own)
+    return names
+
+
+def _zone_names(zones: pd.DataFrame, near: list[str], say: Language) -> list[str]:
+    return [
+        name
+        if name != id_
+        else say("Near {place} (zone {id})", place=place, id=id_)
+        if place
+        else say("Zone {id}", id=id_)
+        for id_, name, place in zip(zones["id"], zones["name"], near, strict=True)
+    ]
+
+
+def _nearest(points: pd.DataFrame, landmarks: list[pd.DataFrame | None]) -> list[str]:
+    """The name of the landmark nearest to each point, from the first layer that has one near."""
+    found = np.full(len(points), "", object)
+    for layer in landmarks:
+        if (
+            layer is None
+            or "geometry" not in layer
+            or not len(layer := layer[layer.geometry.notna()])
+        ):
+            continue
+        crs = local_crs(layer.geometry)
+        xy, own = (
+            shapely.bounds(each.geometry.to_crs(crs).to_numpy())[:, :2] for each in (points, layer)
+        )
+        wanted = np.flatnonzero((found == "") & np.isfinite(xy).all(axis=1))
+        metres, nearest = KDTree(own).query(xy[wanted])
+        found[wanted] = np.where(metres < _NEAR_METRES, layer["name"].to_numpy(object)[nearest], "")
+    return found.tolist()
+
+
+def _named_note(note: dict[str, Any], by_id: dict[str, dict[str, str]]) -> dict[str, Any]:
+    """A note that lists names for ids. Where a zone and a school share one, its key decides."""
+    if not isinstance(written := note["values"].get("ids"), str):
+        return note
+    zones, schools = by_id["zones"], by_id["schools"]
+    known = (
+        schools | zones
+        if _ABOUT_ZONES.search(note.get("key") or note.get("rule", ""))
+        else zones | schools
+    )
+    parts = [_LISTED.fullmatch(part) for part in written.split(", ")]
+    if not all(part and part[1] in known for part in parts):
+        return note
+    named = listing((known[part[1]] + part[2] for part in parts if part), None)
+    return note | {"values": note["values"] | {"ids": named}}

@@ -1,0 +1,115 @@
+"""What attribute tables call the layers' columns, and how they round them."""
+
+import re
+from xml.etree.ElementTree import Element  # nosec B405: only writes XML
+
+import pandas as pd
+
+from schoolloc_gis.outputs import symbols
+from schoolloc_gis.outputs.language import Language
+from schoolloc_gis.outputs.qgis.elements import node, option
+
+_TENTHS = re.compile("minutes|welfare_change")
+_HUNDREDTHS = re.compile("share|utilisation")
+
+
+def field_elements(layer: pd.DataFrame, kind: str, say: Language) -> list[Element]:
+    """The aliases and the formats of a layer's columns."""
+    columns, titles = [name for name in layer.columns if name != "geometry"], _titles(say)
+    aliases = (node("alias", field=name, name=_alias(name, titles, say)) for name in columns)
+    formats = (
+        node(
+            "field",
+            node("editWidget", node("config", _rounding(name, kind)), type="Range"),
+            name=name,
+        )
+        for name in columns
+        if pd.api.types.is_float_dtype(layer[name])
+    )
+    return [node("fieldConfiguration", *formats), node("aliases", *aliases)]
+
+
+def _rounding(column: str, kind: str) -> Element:
+    is_fine = _TENTHS.search(column) or kind in ("flows", "moves")
+    digits = 2 if _HUNDREDTHS.search(column) else 1 if is_fine else 0
+    return option(
+        {"Precision": digits, "AllowNull": True, "Style": "SpinBox", "Min": "-1e15", "Max": "1e15"}
+    )
+
+
+def _alias(column: str, titles: dict[str, str], say: Language) -> str:
+    if column in titles:
+        return titles[column]
+    group, is_by, mode = f"_{column}".rpartition("_by_")
+    if is_by:
+        return ", ".join([*([say.group(group[1:])] if group else []), say.mode(mode)])
+    for start, rest in (
+        ("students", say.group),
+        ("welfare_change", say.group),
+        ("enrolment", str),
+        ("capacity", str),
+    ):
+        if column.startswith(f"{start}_"):
+            return f"{titles[start]}: {rest(column.removeprefix(f'{start}_'))}"
+    if column.startswith("share_"):
+        return f"{say('Share of students')}: {say.mode(column.removeprefix('share_'))}"
+    if column.endswith("_share"):
+        return f"{titles['chosen_share']}: {say.action(column.removesuffix('_share'))}"
+    return column
+
+
+def _titles(say: Language) -> dict[str, str]:
+    return {
+        "id": say("Code"),
+        "name": say("Name"),
+        "action": say("Action"),
+        "type_before": say("Type today"),
+        "type": say("Type"),
+        "kind": say("Type"),
+        "performance": say("Performance"),
+        "capacity_before": say("Seats today"),
+        "capacity": say("Seats"),
+        "seats_assumed": say("Seats are estimated"),
+        "locked": say("Locked"),
+        "roll": say("Roll today"),
+        "enrolment_before": say("Students without the plan"),
+        "enrolment": say("Students"),
+        "students": say("Students"),
+        "utilisation": say("How full it is"),
+        "mean_minutes": say("Average trip, minutes"),
+        "minutes": say("Average trip, minutes"),
+        "minutes_before": say("Trip today, minutes"),
+        "size_label": say("Size that families see"),
+        "majority": say("Largest group"),
+        "unsettled": say("On the edge between two sizes"),
+        "saving": say("Saves a year"),
+        "cost_to_families": say("Costs families a year"),
+        "displaced": say("Students displaced"),
+        "break_even_minute_value": say("Value of a minute at which it breaks even"),
+        "undo_cost": say("If undone: yearly cost"),
+        "undo_mean_minutes": say("If undone: average trip, minutes"),
+        "undo_above_capacity": say("If undone: students above capacity"),
+        "proposed_receiving": say("Proposed receiving schools"),
+        "receiving_schools": say("Where students go"),
+        "chosen_share": say("Chosen under doubt"),
+        "minutes_change": say.shading_title(symbols.MINUTES_CHANGE),
+        "welfare_change": say.shading_title(symbols.WELFARE_CHANGE),
+        "main_school": say("Main school"),
+        "zoned_school": say("Zoned school"),
+        "zoned_school_before": say("Zoned school today"),
+        "reassigned": say("Students whose boundary changes"),
+        "over_time": say("Past time limit"),
+        "over_budget": say("Past budget"),
+        "stranded": say("Students who reach no school"),
+        "outside": say("Students outside the study's schools"),
+        "zone": say("Zone"),
+        "zones": say("Zones"),
+        "site": say("School"),
+        "from_site": say("From school"),
+        "to_site": say("To school"),
+        "rank": say("Rank"),
+        "mode": say("Way of travel"),
+        "feature": say("Feature"),
+        "metres": say("Metres"),
+        "year": say("Year"),
+    }

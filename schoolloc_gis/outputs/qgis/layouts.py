@@ -1,0 +1,266 @@
+"""A project's print layouts: each plan's map, and an atlas with a page for each of its changes.
+
+Their words are variables of the layout, so that no name of the user's is read as an expression.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+from xml.etree.ElementTree import Element  # nosec B405: only writes XML
+
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from schoolloc_gis.arrays import Floats
+from schoolloc_gis.outputs import wording
+from schoolloc_gis.outputs.briefs import Brief, partner_headings
+from schoolloc_gis.outputs.language import Language
+from schoolloc_gis.outputs.qgis.elements import by_expression, crs_element, node, option
+from schoolloc_gis.result import Result
+
+_PAGE, _MAP, _LABEL, _LEGEND, _SCALE_BAR = 65638, 65639, 65641, 65642, 65646
+_MAP_ID = "{00000000-0000-0000-0000-000000000001}"
+_LEAST_SCALE = 8_000
+Box = tuple[float, float, float, float]
+"""Left, top, width and height, in millimetres. All stays within Letter as well as A4."""
+
+
+@dataclass(frozen=True)
+class View:
+    """What a layout's map shows.
+
+    Attributes:
+        theme: The map theme.
+        crs: The project's CRS.
+        bounds: The whole study, in that.
+        legend: The title of each layer that the legend lists, by its id.
+    """
+
+    theme: str
+    crs: CRS
+    bounds: Floats
+    legend: dict[str, str]
+
+
+def map_layout(result: Result, name: str, say: Language, view: View) -> Element:
+    """A plan's map on a landscape page."""
+    words = {
+        "title": wording.headline(result, name, say),
+        "subtitle": "  ·  ".join(
+            [result.summary["name"], view.theme, wording.key_figures(result, name, say)]
+        ),
+        "credit": " ".join([*wording.rules(result, name, say), wording.credit(result, say)]),
+    }
+    items = [
+        _label("@title", (12, 9, 255, 9), 13, is_bold=True),
+        _label("@subtitle", (12, 18, 255, 9), 8.5),
+        *_map_with_keys(view, (12, 28, 180, 158), (195, 28, 72, 158), 1),
+        _label("@credit", (12, 188, 255, 14), 6.5),
+    ]
+    return _layout(say("Map: {plan}", plan=view.theme), (297, 210), items, words)
+
+
+def atlas_layout(
+    result: Result, name: str, say: Language, view: View, briefs: list[Brief], layer_id: str
+) -> Element:
+    """A portrait page for each change. A feature's id is its row in the layer, from 1."""
+    box, words = (
+        (14, 40, 182, 105),
+        {
+            "subtitle": f"{result.summary['name']}  ·  {view.theme}",
+            "credit": wording.credit(result, say),
+        },
+    )
+    sites = result.layers[f"{name}_schools"].geometry.to_crs(view.crs).to_numpy()
+    xy = shapely.bounds(sites)[:, :2] * view.crs.axis_info[0].unit_conversion_factor
+    for brief in briefs:
+        reach = np.abs(
+            xy[[brief.row, *brief.moves["source"], *brief.moves["target"]]] - xy[brief.row]
+        )
+        scale = 2_400 * np.nanmax(np.append(reach / box[2:], 0))
+        words |= {
+            f"number_{brief.row + 1}": str(brief.number),
+            f"title_{brief.row + 1}": f"{brief.number}  {brief.title}",
+            f"facts_{brief.row + 1}": "   ·   ".join(
+                f"{label}: {value}" for label, value in brief.facts
+            ),
+            f"text_{brief.row + 1}": _as_text(brief, say),
+            f"scale_{brief.row + 1}": f"{max(scale, _LEAST_SCALE):.0f}",
+        }
+    items = [
+        _label("@subtitle", (14, 10, 182, 6), 8.5),
+        _label(_own("title"), (14, 16, 182, 13), 13, is_bold=True),
+        _label(_own("facts"), (14, 29, 182, 10), 9),
+        *_map_with_keys(view, box, (14, 147, 182, 42), 3, f"to_real({_own('scale')})"),
+        _label(_own("text"), (14, 192, 182, 68), 8.5),
+        _label("@credit", (14, 261, 182, 9), 6.5),
+    ]
+    layout = _layout(say("Briefs: {plan}", plan=view.theme), (210, 297), items, words)
+    layout.append(
+        node(
+            "Atlas",
+            enabled=1,
+            coverageLayer=layer_id,
+            pageNameExpression='"name"',
+            sortFeatures=1,
+            sortAscending=1,
+            sortKey=f"to_int({_own('number')})",
+            filenamePattern="'brief_'||@atlas_featurenumber",
+        )
+    )
+    return layout
+
+
+def _own(word: str) -> str:
+    return f"var('{word}_' || $id)"
+
+
+def _as_text(brief: Brief, say: Language) -> str:
+    headings = partner_headings(say)[1:]
+    moves = [
+        f"{cells[0]}. "
+        + "; ".join(f"{heading}: {cell}" for heading, cell in zip(headings, cells[1:], strict=True))
+        for cells in brief.partners
+    ]
+    return "\n".join(
+        [
+            say("Who moves where"),
+            *moves,
+            brief.remark,
+            "",
+            say("How sure is this?"),
+            " ".join(brief.doubts),
+        ]
+    )
+
+
+def _layout(
+    title: str, size: tuple[int, int], items: list[Element], words: dict[str, str]
+) -> Element:
+    variables = option({"variableNames": list(words), "variableValues": list(words.values())})
+    page = node("PageCollection", _item(_PAGE, (0, 0, *size)))
+    for level, item in enumerate(items, 1):
+        item.set("zValue", str(level))
+    return node(
+        "Layout",
+        page,
+        *items,
+        node("customproperties", variables),
+        name=title,
+        units="mm",
+        printResolution=200,
+    )
+
+
+def _item(kind: int, box: Box, *children: Element, **attributes: Any) -> Element:
+    left, top, width, height = box
+    place = {"position": f"{left},{top},mm", "size": f"{width},{height},mm"}
+    return node(
+        "LayoutItem", *children, type=kind, visibility=1, referencePoint=0, **place, **attributes
+    )
+
+
+def _font(tag: str, size: float, *, is_bold: bool = False) -> Element:
+    return node(
+        tag, description=f"Sans Serif,{size},-1,5,{75 if is_bold else 50},0,0,0,0,0", style=""
+    )
+
+
+def _label(expression: str, box: Box, size: float, *, is_bold: bool = False) -> Element:
+    font = _font("LabelFont", size, is_bold=is_bold)
+    return _item(
+        _LABEL,
+        box,
+        font,
+        labelText=f"[% {expression} %]",
+        htmlState=0,
+        halign=1,
+        valign=32,
+        background="false",
+        marginX=0,
+        marginY=0,
+    )
+
+
+def _map_with_keys(
+    view: View, box: Box, legend_box: Box, columns: int, scale: str | None = None
+) -> list[Element]:
+    """A map, its scale bar and its legend. With a `scale`, the atlas moves the map."""
+    centre, span = (view.bounds[:2] + view.bounds[2:]) / 2, view.bounds[2:] - view.bounds[:2]
+    half = np.array(box[2:]) * (span / box[2:]).max() / 2
+    extent = dict(
+        zip(("xmin", "ymin", "xmax", "ymax"), [*(centre - half), *(centre + half)], strict=True)
+    )
+    parts = [node("Extent", **extent), node("crs", crs_element(view.crs))]
+    if scale:
+        parts.append(node("AtlasMap", atlasDriven=1, scalingMode=0, margin=0.1))
+        parts.append(
+            node(
+                "LayoutObject",
+                by_expression("dataDefinedProperties", {"dataDefinedMapScale": scale}),
+            )
+        )
+    map_ = _item(
+        _MAP,
+        box,
+        *parts,
+        uuid=_MAP_ID,
+        id="map",
+        frame="true",
+        outlineWidthM="0.15,mm",
+        followPreset="true",
+        followPresetName=view.theme,
+        mapFlags=0,
+        labelMargin="1,mm",
+    )
+    bar = _item(
+        _SCALE_BAR,
+        (box[0] + 2, box[1] + box[3] - 10, 45, 8),
+        node("text-style", fontSize=7),
+        mapUuid=_MAP_ID,
+        style="Line Ticks Up",
+        unitType="km",
+        unitLabel="km",
+        numMapUnitsPerScaleBarUnit=1,
+        numSegments=1,
+        numSegmentsLeft=0,
+        segmentSizeMode=1,
+        minBarWidth=15,
+        maxBarWidth=40,
+        height=1.5,
+        labelBarSpace=1,
+        background="false",
+    )
+    layers = (
+        node(
+            "layer-tree-layer",
+            node("customproperties", option({"legend/title-label": title})),
+            id=id_,
+            name=title,
+            checked="Qt::Checked",
+        )
+        for id_, title in view.legend.items()
+    )
+    styles = (
+        node("style", _font("styleFont", 7.5, is_bold=True), name="subgroup", marginTop=2),
+        node("style", _font("styleFont", 7.5), name="symbolLabel", marginTop=1, marginLeft=2),
+        node("style", name="symbol", marginTop=1),
+    )
+    legend = _item(
+        _LEGEND,
+        legend_box,
+        node("styles", *styles),
+        node("layer-tree-group", *layers),
+        map_uuid=_MAP_ID,
+        id="legend",
+        title="",
+        columnCount=columns,
+        symbolWidth=6,
+        symbolHeight=3.2,
+        boxSpace=0,
+        columnSpace=6,
+        resizeToContents=0,
+        background="false",
+        wrapChar="|",
+    )
+    return [map_, bar, legend]

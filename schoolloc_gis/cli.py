@@ -15,6 +15,7 @@ from schoolloc_gis import api
 from schoolloc_gis.bridge import commands as bridge
 from schoolloc_gis.console import CANCELLED, keep_libraries_off_stdout, reporting
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.machine import collect_garbage_seldom
 from schoolloc_gis.options import (
     EvaluateOptions,
     LanguageOptions,
@@ -414,6 +415,7 @@ def _plain(choice: StrEnum | None) -> Any:
 def main() -> None:
     """Run the command line."""
     keep_libraries_off_stdout()
+    collect_garbage_seldom()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a redirected Windows console lacks most letters

@@ -1,5 +1,6 @@
 """What we use of the computer: its cores, and a folder for things that can be made again."""
 
+import gc
 import hashlib
 import os
 import re
@@ -53,6 +54,11 @@ def thread_count() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def collect_garbage_seldom() -> None:
+    """For a process of our own. By default, Python spends a tenth of a run looking for garbage."""
+    gc.set_threshold(100_000, 20, 100)
 
 
 def map_in_threads(

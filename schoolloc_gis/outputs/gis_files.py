@@ -20,7 +20,7 @@ from schoolloc_gis.study.readers.gdal_paths import plain_path
 from schoolloc_gis.study.readers.text import fold
 
 _STYLES = "layer_styles"
-_LONG_LAYER = 50_000
+_SHORT_LAYER, _LONG_LAYER = 1_000, 50_000
 _ROWS_AT_ONCE = 150_000  # GDAL is deaf to Ctrl-C while it writes
 
 
@@ -60,6 +60,8 @@ def write_geopackage(result: Result, say: Language, path: Path, names: Iterable[
 
 def write_layer(layer: pd.DataFrame, path: Path, name: str, **options: Any) -> None:
     """Add a layer to a GeoPackage, in the version that QGIS 3.22 reads without a warning."""
+    # In a short layer, an index takes longer to build than it ever saves.
+    options.setdefault("SPATIAL_INDEX", "YES" if len(layer) > _SHORT_LAYER else "NO")
     options |= {"layer": name, "driver": "GPKG", "dataset_options": {"VERSION": "1.2"}}
     _write(layer.iloc[:_ROWS_AT_ONCE], path, **options)
     for first in range(_ROWS_AT_ONCE, len(layer), _ROWS_AT_ONCE):

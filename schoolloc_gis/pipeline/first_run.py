@@ -21,7 +21,8 @@ _LAST_TO_IMPORT = (
 )
 _START = (
     "import sys; sys.path.insert(0, sys.argv[1]); "
-    "from schoolloc_gis.pipeline.toy import compile_part; compile_part(sys.argv[2])"
+    "import gc; gc.disable(); from schoolloc_gis.pipeline.toy import compile_part; "
+    "compile_part(sys.argv[2])"
 )
 
 

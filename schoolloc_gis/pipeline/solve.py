@@ -175,7 +175,7 @@ def _add_nearest_school(collector: Collector) -> None:
     search = study.settings.search
     start = nearest_allowed(case.problem, case.problem.today)
     with stop_after(search.time_limit) as stop:
-        plan = nearest_school_plan(case.problem, start, search.seed, stop)
+        plan = nearest_school_plan(case.problem, start, search.seed, stop, search.effort)
         if stop.reason == "interrupt":
             raise KeyboardInterrupt
         if stop.reason:

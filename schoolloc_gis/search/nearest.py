@@ -27,10 +27,12 @@ _SCHOOLS_TO_TRY = 12
 _SHARP_MINUTES = 1.0  # a school this much farther is e times less likely
 
 
-def nearest_school_plan(problem: Problem, start: Ints, seed: int, stop: Stop) -> Ints:
+def nearest_school_plan(
+    problem: Problem, start: Ints, seed: int, stop: Stop, effort: float = 1.0
+) -> Ints:
     """The plan with the least cost and assumed travel, each priced as in our objective today."""
     if len(start) > _MILP_SITES and weight_on(problem.terms, metric.LOST_MINUTES):
-        return _by_sharp_logit(problem.with_hard_seats(), seed, stop)
+        return _by_sharp_logit(problem.with_hard_seats(), seed, stop, effort)
     today = problem.today_metrics
     minute_cost = weight_on(problem.terms, metric.MINUTES) / (today[metric.MINUTES] or np.inf)
     minute_cost += weight_on(problem.terms, metric.LOST_MINUTES)
@@ -50,7 +52,7 @@ def nearest_school_plan(problem: Problem, start: Ints, seed: int, stop: Stop) ->
     return min(plans, key=lambda plan: assume_nearest(whole, plan)[0].rank)
 
 
-def _by_sharp_logit(problem: Problem, seed: int, stop: Stop) -> Ints:
+def _by_sharp_logit(problem: Problem, seed: int, stop: Stop, effort: float) -> Ints:
     """A large study's plan, by our own search with families who mind nothing but minutes."""
     market, trips = problem.market, problem.market.trips.copy()
     trips[layers.LOG_WEIGHT] = -trips[layers.MINUTES] / _SHARP_MINUTES
@@ -70,7 +72,7 @@ def _by_sharp_logit(problem: Problem, seed: int, stop: Stop) -> Ints:
             group_weight=np.ones(len(problem.group_weight)),
         )
     )
-    start = relax(problem, stop).plan
+    start = relax(problem, stop, is_quick=effort < TUNING.thorough_effort).plan
     return (
         Descent(problem, np.random.default_rng(seed), TUNING.quick_effort).follow(start, stop).plan
     )

@@ -2,7 +2,8 @@
 
 import threading
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
@@ -13,11 +14,13 @@ import numpy as np
 from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.backend_bases import RendererBase
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.path import Path as Outline
 from matplotlib.textpath import text_to_path
 from matplotlib.transforms import Affine2D, Transform
+from PIL import Image
 
 from schoolloc_gis.outputs import symbols, wording
 from schoolloc_gis.outputs.maps import lettering
@@ -29,7 +32,7 @@ from schoolloc_gis.result import all_plans
 
 _DRAWING = threading.Lock()
 _STYLE: dict[Any, Any] = {"text.parse_math": False, "font.size": 8.5, "text.color": symbols.INK}
-_MARGIN = 22
+_MARGIN, _DOTS_PER_INCH = 22, 200
 
 
 def write_figures(sheets: Sheets, folder: Path, progress: Progress) -> None:
@@ -37,15 +40,20 @@ def write_figures(sheets: Sheets, folder: Path, progress: Progress) -> None:
     folder.mkdir()
     # A trade-off has too many plans for a figure each; `evaluate --plan` draws any one of them.
     names = ["baseline"] if "tradeoff" in sheets.result.summary else list(all_plans(sheets.result))
-    for number, name in enumerate(names):
-        progress("Drawing maps", number / len(names))
-        page = titled_page(sheets, name)
-        with drawing(
-            line for mark, _, _ in page.marks if isinstance(mark, Text) for line in mark.lines
-        ):
-            figure = Figure(figsize=(page.width / 72, page.height / 72))
-            figure.add_artist(_Painter(page))
-            save_figure(figure, folder / name)
+    with ThreadPoolExecutor(1) as packer:
+        packed = []
+        for number, name in enumerate(names):
+            progress("Drawing maps", number / len(names))
+            page = titled_page(sheets, name)
+            texts = [
+                line for mark, _, _ in page.marks if isinstance(mark, Text) for line in mark.lines
+            ]
+            with drawing(texts):
+                figure = Figure(figsize=(page.width / 72, page.height / 72))
+                figure.add_artist(_Painter(page))
+                packed.append(packer.submit(save_figure(figure, folder / name)))
+        for each in packed:
+            each.result()
 
 
 def titled_page(sheets: Sheets, name: str) -> Page:
@@ -80,10 +88,16 @@ def drawing(texts: Iterable[str] = ()) -> Iterator[None]:
             yield
 
 
-def save_figure(figure: Figure, stem: Path) -> None:
-    """Save a figure in both formats, the same bytes each time."""
-    figure.savefig(f"{stem}.png", dpi=180, pil_kwargs={"compress_level": 1})
-    figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
+def save_figure(figure: Figure, stem: Path) -> Callable[[], None]:
+    """Save a figure as PDF, and give what packs it as PNG, which another thread may call."""
+    figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})  # the same bytes each time
+    figure.set_dpi(_DOTS_PER_INCH)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba()))
+    return lambda: image.convert("RGB").save(
+        f"{stem}.png", dpi=(_DOTS_PER_INCH,) * 2, compress_level=3
+    )
 
 
 class _Painter(Artist):

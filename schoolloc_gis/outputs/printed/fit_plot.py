@@ -38,4 +38,4 @@ def write_fit_plot(panels: dict[str, tuple[Floats, Floats]], say: Language, stem
             )
             axes.set_title(title, loc="left", weight="bold")
             axes.spines[["top", "right"]].set_visible(False)
-        save_figure(figure, stem)
+        save_figure(figure, stem)()

@@ -1,6 +1,7 @@
 """What attribute tables call the layers' columns, and how they round them."""
 
 import re
+from functools import lru_cache
 from xml.etree.ElementTree import Element  # nosec B405: only writes XML
 
 import pandas as pd
@@ -58,6 +59,7 @@ def _alias(column: str, titles: dict[str, str], say: Language) -> str:
     return column
 
 
+@lru_cache(1)
 def _titles(say: Language) -> dict[str, str]:
     return {
         "id": say("Code"),

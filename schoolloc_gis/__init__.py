@@ -10,6 +10,7 @@ from schoolloc_gis.api import (
     check,
     demo,
     evaluate,
+    forecast,
     generate,
     init,
     matrix,
@@ -19,7 +20,7 @@ from schoolloc_gis.api import (
     tradeoff,
 )
 from schoolloc_gis.errors import InputError, NoAdmissiblePlanError, OutputError, SchoollocError
-from schoolloc_gis.result import Backtest, Batch, Calibration, Check, Result
+from schoolloc_gis.result import Backtest, Batch, Calibration, Check, Forecast, Result
 from schoolloc_gis.version import __version__
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "Batch",
     "Calibration",
     "Check",
+    "Forecast",
     "InputError",
     "NoAdmissiblePlanError",
     "OutputError",
@@ -39,6 +41,7 @@ __all__ = [
     "check",
     "demo",
     "evaluate",
+    "forecast",
     "generate",
     "init",
     "matrix",

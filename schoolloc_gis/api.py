@@ -19,7 +19,7 @@ from schoolloc_gis.options import (
     with_options,
 )
 from schoolloc_gis.progress import Progress, silent
-from schoolloc_gis.result import Backtest, Batch, Calibration, Check, Result
+from schoolloc_gis.result import Backtest, Batch, Calibration, Check, Forecast, Result
 
 if TYPE_CHECKING:
     import geopandas
@@ -285,6 +285,50 @@ def backtest(
     return run_backtest(
         prepared, plan if isinstance(plan, Mapping) else Path(plan), counts, _path(out), progress
     )
+
+
+def forecast(
+    history: "StrPath | pandas.DataFrame",
+    out: StrPath | None = None,
+    *,
+    years: int = 5,
+    grades: Sequence[str] = (),
+    ages: str | None = None,
+    year: int | None = None,
+    births: Counts = None,
+    entry_age: int = 5,
+    housing: Layer = None,
+    per_dwelling: float | None = None,
+    places: Layer = None,
+    total: Counts = None,
+) -> Forecast:
+    """Project students, and try that on the history itself, beside "no change".
+
+    Args:
+        history: A table of `year, id` and a column for each grade, in order, or for each age.
+        out: The folder for forecast.csv and forecast.json.
+        years: How many years to look ahead.
+        grades: The grades' columns, youngest first, if not all the columns of numbers.
+        ages: For resident children in columns such as `age_3`: those of school age, as in `6-11`.
+        year: The year of the counts, if the table has no such column.
+        births: A table of `year, births` for the whole area.
+        entry_age: The age in the first grade, which links it to the births.
+        housing: Planned housing: `year, dwellings`, and the `id` of its school or zone.
+        per_dwelling: The students that a dwelling brings, unless a column `yield` says.
+        places: The schools or zones as a layer. Housing with positions goes to the nearest.
+        total: A table of `year, students`: an official total, to which the result is scaled.
+    """
+    from schoolloc_gis.pipeline.forecast import Assumed, run_forecast
+
+    given = {
+        "history": history,
+        "births": births,
+        "housing": housing,
+        "places": places,
+        "total": total,
+    }
+    assumed = Assumed(years, _listed(grades), ages, year, entry_age, per_dwelling)
+    return run_forecast({name: _table(each) for name, each in given.items()}, assumed, _path(out))
 
 
 @with_options

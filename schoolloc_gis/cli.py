@@ -278,6 +278,58 @@ def backtest(
 
 
 @app.command()
+def forecast(
+    history: Annotated[
+        Path,
+        typer.Argument(help="year, id, and a column for each grade or age.", show_default=False),
+    ],
+    out: Out,
+    years: Annotated[int, typer.Option(help="How many years to look ahead.")] = 5,
+    grades: Annotated[
+        str, typer.Option(help="The grades' columns, as in k,g1,g2. All by default.")
+    ] = "",
+    ages: Annotated[
+        str | None, typer.Option(help="For residents by age: the students, as in 6-11.")
+    ] = None,
+    year: Annotated[
+        int | None, typer.Option(help="The year of the counts, if no column says.")
+    ] = None,
+    births: Annotated[Path | None, typer.Option(help="year, births, for the whole area.")] = None,
+    entry_age: Annotated[int, typer.Option(help="The age in the first grade.")] = 5,
+    housing: Annotated[
+        Path | None, typer.Option(help="Planned year, dwellings, with an id or a position.")
+    ] = None,
+    per_dwelling: Annotated[
+        float | None, typer.Option("--yield", help="Students for each dwelling.")
+    ] = None,
+    places: Annotated[
+        Path | None, typer.Option(help="The schools or zones, to place the housing.")
+    ] = None,
+    total: Annotated[
+        Path | None, typer.Option(help="year, students: an official total to keep to.")
+    ] = None,
+    progress: Shown = Style.auto,
+) -> None:
+    """Project students, from rolls by grade or from children by age."""
+    with reporting(progress) as console:
+        found = api.forecast(
+            history,
+            out,
+            years=years,
+            grades=[name.strip() for name in grades.split(",") if name.strip()],
+            ages=ages,
+            year=year,
+            births=births,
+            entry_age=entry_age,
+            housing=housing,
+            per_dwelling=per_dwelling,
+            places=places,
+            total=total,
+        )
+        console.show_forecast(found)
+
+
+@app.command()
 @_with_flags
 def tradeoff(
     study: Study,

@@ -12,7 +12,7 @@ from typing import Any
 import typer
 
 from schoolloc_gis.errors import SchoollocError, describe_failure
-from schoolloc_gis.result import Backtest, Calibration, Check, Result
+from schoolloc_gis.result import Backtest, Calibration, Check, Forecast, Result
 
 CANCELLED = 130
 
@@ -109,6 +109,11 @@ class Console(logging.Handler):
         lines = _aligned(rows)
         for row, plan in enumerate(summary["scenarios"].values(), 1):
             lines[row] += "" if plan["admissible"] else "  (not admissible)"
+        if years := summary["scenarios"]["baseline"].get("years"):
+            lines.append(
+                f"\nThe baseline is today. Plans are as in {years[-1]['year']}, but for the "
+                "objective, which covers all years."
+            )
         if count := len(summary["assumptions"]):
             lines.append(
                 f"\nAssumptions made: {count}. The report and `schoolloc check` list them."
@@ -180,6 +185,38 @@ class Console(logging.Handler):
         self.print(
             *_aligned(rows), f"\nThe figures are in {Path(str(backtest.folder), 'backtest.json')}"
         )
+
+    def show_forecast(self, forecast: Forecast) -> None:
+        """Show the area's totals, and how the forecast did on the history."""
+        summary = forecast.summary
+        self.warn(summary["warnings"])
+        totals = [
+            (
+                str(row["year"]),
+                *(f"{row[key]:,.0f}" if key in row else "" for key in ("students", "low", "high")),
+            )
+            for row in (summary["counted"][-1], *summary["totals"])
+        ]
+        lines = [
+            *summary["assumptions"],
+            "",
+            *_aligned([("year", "students", "low", "high"), *totals]),
+        ]
+        if tried := [
+            (
+                str(row["years_ahead"]),
+                *(f"{row[key]:.1%}" for key in ("error", "no_change_error", "range_held")),
+            )
+            for row in summary["accuracy"]
+            if row["forecasts"]
+        ]:
+            lines += [
+                "",
+                "Tried on your history, row by row. The range should hold "
+                f"{summary['coverage']:.0%}.",
+            ]
+            lines += _aligned([("years ahead", "error", "with no change", "range held"), *tried])
+        self.print(*lines, f"\nThe forecast is {Path(str(forecast.folder), 'forecast.csv')}")
 
     def _pause(self) -> None:
         if self._bar:

@@ -83,6 +83,21 @@ class Backtest:
 
 
 @dataclass(frozen=True)
+class Forecast:
+    """What `forecast` found.
+
+    Attributes:
+        table: The content of forecast.csv: `id, year, students, low, high`.
+        summary: The content of forecast.json, with the area's `totals` and the `accuracy`.
+        folder: Where it was written, if it was.
+    """
+
+    table: "pd.DataFrame" = field(repr=False)
+    summary: dict[str, Any] = field(repr=False)
+    folder: Path | None
+
+
+@dataclass(frozen=True)
 class Batch:
     """What `batch` did.
 

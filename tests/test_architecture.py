@@ -13,7 +13,7 @@ ORDER = [
     {"findings", "machine", "console"},
     {"compiled"},
     {"study"},
-    {"travel", "choice"},
+    {"travel", "choice", "forecast"},
     {"search"},
     {"calibration"},
     {"analysis"},

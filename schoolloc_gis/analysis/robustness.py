@@ -116,6 +116,14 @@ def solve_draw(advice: Advice, number: int) -> Draw:
 def perturbed(study: Study, students: Floats, rng: np.random.Generator) -> tuple[Study, Floats]:
     """The study and its students, with each doubtful figure times a random factor of mean 1."""
     settings, spread = study.settings, study.settings.robustness
+    if study.years and study.years.is_forecast:
+        errors = {
+            "demand": study.years.area_spread[-1],
+            "zone_demand": study.years.local_spread[-1],
+        }
+        spread = spread.model_copy(
+            update={key: own for key, own in errors.items() if key not in spread.model_fields_set}
+        )
 
     def factor(sigma: float, size: Any = None) -> Any:
         return rng.lognormal(-(sigma**2) / 2, sigma, size)

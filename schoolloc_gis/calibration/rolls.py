@@ -90,12 +90,12 @@ def with_students_of_rolls(study: Study, matrix: TravelMatrix, findings: Finding
             factor=factor,
             **values,
         )
-    others = {name: factor * students for name, students in zones.scenario_students.items()}
+    others = {name: factor * students for name, students in zones.other_students.items()}
     source = study.settings.zones.model_copy(update={"scale": factor * study.settings.zones.scale})
     return replace(
         study,
         settings=study.settings.model_copy(update={"zones": source}),
-        zones=replace(zones, students=factor * zones.students, scenario_students=others),
+        zones=replace(zones, students=factor * zones.students, other_students=others),
     )
 
 

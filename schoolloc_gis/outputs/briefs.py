@@ -125,8 +125,12 @@ def _intakes(flows: pd.DataFrame) -> dict[str, list[tuple[str, float]]]:
 
 def _facts(school: dict[str, Any], plan: dict[str, Any], say: Language) -> list[tuple[str, str]]:
     seats = say("Seats, estimated") if school.get("seats_assumed") else say("Seats")
+    years = [str(row["year"]) for row in plan.get("years", [])]
     facts = [
-        (say("Students"), say.change(school["enrolment_before"], school["enrolment"])),
+        (
+            say("Students in {year}", year=years[-1]) if years else say("Students"),
+            say.change(school["enrolment_before"], school["enrolment"]),
+        ),
         (seats, say.change(school["capacity_before"], school["capacity"])),
     ]
     if abs(school["roll"] - school["enrolment_before"]) >= 0.5:

@@ -11,14 +11,14 @@ ARROWS_PER_SCHOOL = 3
 
 
 def changed_rows(schools: pd.DataFrame) -> Ints:
-    """The rows of the schools that change: closures first, and of each kind the largest change."""
+    """The rows of the schools that change: closures first; of each kind the soonest and largest."""
     kind = pd.Index(list(symbols.CHANGES)).get_indexer(schools["action"])
     students, seats = (
         (schools[name] - schools[f"{name}_before"]).abs().round(3)
         for name in ("enrolment", "capacity")
     )
     size = np.where(schools["action"].isin(symbols.MAJOR), students, seats)
-    order = np.lexsort((-size, kind))
+    order = np.lexsort((-size, schools.get("year", 0 * size), kind))
     return order[kind[order] >= 0]
 
 

@@ -17,6 +17,9 @@ def build_tables(result: Result, say: Language) -> dict[str, pd.DataFrame]:
             columns="geometry", errors="ignore"
         )
         changed.append(schools[~schools["action"].isin(["keep", "unused"])].assign(scenario=name))
+    years = [
+        {"scenario": name, **row} for name, plan in plans.items() for row in plan.get("years", [])
+    ]
     actions = pd.concat([table for table in changed if len(table)] or changed[:1])
     return {
         "table3_networks": pd.DataFrame(
@@ -26,6 +29,7 @@ def build_tables(result: Result, say: Language) -> dict[str, pd.DataFrame]:
             [_changes(name, plan) for name, plan in plans.items() if plan["compared_with"] != name],
             columns=list(_changes("", plans["baseline"])),
         ).assign(travel_time_note=table_4_note(say)),
+        **({"years": pd.DataFrame(years)} if years else {}),
         "actions": actions[["scenario", *actions.columns.drop("scenario")]],
     }
 

@@ -41,21 +41,36 @@ def headline(result: Result, name: str, say: Language) -> str:
         if len(parts) == 1
         else say("{first} and {last}", first=", ".join(parts[:-1]), last=parts[-1])
     )
-    return f"{text[0].upper()}{text[1:]}."
+    text = f"{text[0].upper()}{text[1:]}"
+    if years := sorted(
+        {str(school["year"]) for school in plan["schools"].values() if "year" in school}
+    ):
+        when = {"what": text, "first": years[0], "last": years[-1]}
+        return (
+            say("{what}, from {first} to {last}.", **when)
+            if years[1:]
+            else say("{what}, in {first}.", **when)
+        )
+    return f"{text}."
 
 
-def action_title(school: dict[str, Any], say: Language) -> str:
+def action_title(school: dict[str, Any], say: Language, *, with_year: bool = True) -> str:
     """What is done at one site, from its row in the layer."""
     values = {
         "school": school["name"],
         "seats": abs(school["capacity"] - school["capacity_before"]),
     }
-    return {
+    title = {
         "close": say("Close {school}", **values),
         "open": say("Open {school}, with {seats:,.0f} seats", **values),
         "grow": say("Add {seats:,.0f} seats at {school}", **values),
         "shrink": say("Give up {seats:,.0f} seats at {school}", **values),
     }[school["action"]]
+    return (
+        say("{what}, in {year}", what=title, year=f"{school['year']:.0f}")
+        if with_year and "year" in school
+        else title
+    )
 
 
 def named_changes(result: Result, name: str, say: Language) -> list[str]:
@@ -99,6 +114,8 @@ def consequences(result: Result, name: str, say: Language) -> list[str]:
         sentences = [
             say("This costs {sum} a year more ({share:.1%}), the changes included.", **values)
         ]
+    if "present_saving" in plan:
+        sentences = [_last_year(plan, say), *sentences, _all_years(plan, say)]
     sentences += _reorganisation(result, name, say)
     if plan["goal"] != "paper" and plan["welfare_change"] is not None:
         sentences += _for_families(plan, say)
@@ -143,6 +160,20 @@ def consequences(result: Result, name: str, say: Language) -> list[str]:
             )
         )
     return sentences
+
+
+def _last_year(plan: dict[str, Any], say: Language) -> str:
+    return say(
+        "These figures are for {year}, against today's schools with that year's students.",
+        year=str(plan["years"][-1]["year"]),
+    )
+
+
+def _all_years(plan: dict[str, Any], say: Language) -> str:
+    amount = say.money(abs(plan["present_saving"]))
+    if plan["present_saving"] >= 0:
+        return say("Over all the years it saves {sum}, discounted.", sum=amount)
+    return say("Over all the years it costs {sum} more, discounted.", sum=amount)
 
 
 def _reorganisation(result: Result, name: str, say: Language) -> list[str]:
@@ -240,7 +271,10 @@ def cautions(result: Result, name: str, say: Language) -> list[str]:
     """What a reader must know before acting on a plan."""
     plan = all_plans(result)[name]
     before = all_plans(result)[plan["compared_with"]]
-    notes = [say.note(rule) for rule in plan["rules_broken"]]
+    notes = [
+        f"{rule['year']}: {say.note(rule)}" if "year" in rule else say.note(rule)
+        for rule in plan["rules_broken"]
+    ]
     if (
         plan["actions"]["close"] > before["open_schools"] / 4
         and "search" in plan
@@ -284,9 +318,8 @@ def cautions(result: Result, name: str, say: Language) -> list[str]:
                 "must take more."
             )
         )
-    if count := int(
-        ((schools["action"] == "shrink") & (schools["roll"] > schools["capacity"])).sum()
-    ):
+    is_cut = (schools["action"] == "shrink") & (schools["roll"] > schools["capacity"])
+    if "years" not in plan and (count := int(is_cut.sum())):
         notes.append(
             say(
                 "Schools made smaller than their real roll today: {count}. Check that they can "
@@ -325,6 +358,21 @@ def rules(result: Result, name: str, say: Language) -> list[str]:
                 group=say.group(group),
             )
         )
+    if "max_yearly_investment" in given:
+        sentences.append(
+            say(
+                "One year's changes cost at most {sum}.",
+                sum=say.money(given["max_yearly_investment"]),
+            )
+        )
+    if lead := given.get("lead_years"):
+        sentences.append(
+            say.count(
+                lead,
+                "No school opens or grows in the first year.",
+                "No school opens or grows in the first {n} years.",
+            )
+        )
     if given.get("locked") or given.get("allowed_types"):
         sentences.append(say("Some sites are locked or limited."))
     if given.get("students") or "growth" in given:
@@ -344,6 +392,7 @@ def key_figures(result: Result, name: str, say: Language) -> str:
     ]
     if plan["compared_with"] != name:
         parts[-1] += say(" ({change:+.1%})", change=plan["terms"]["cost"])
+        parts[:0] = [str(row["year"]) for row in plan.get("years", [])[-1:]]
     return "  ·  ".join(parts)
 
 

@@ -12,6 +12,7 @@ from schoolloc_gis.analysis.layers import Mapper
 from schoolloc_gis.analysis.moves import move_table
 from schoolloc_gis.analysis.summary import summarise
 from schoolloc_gis.analysis.tables import evidence_columns, flow_table, school_table, zone_table
+from schoolloc_gis.analysis.years import Timeline
 from schoolloc_gis.outputs import store
 from schoolloc_gis.outputs.safe_folder import SafeFolder, claim_folder
 from schoolloc_gis.pipeline.prepare import Prepared
@@ -47,7 +48,7 @@ class Collector:
         study = self.prepared.study
         scenario = self.prepared.scenario(scenario_name) if scenario_name else Scenario()
         scenario = scenario.model_copy(update=changes)
-        if (students := study.zones.scenario_students.get(scenario_name or "")) is None:
+        if (students := study.zones.other_students.get(scenario_name or "")) is None:
             return pose(self.today, scenario), BASELINE
         today, name = (
             solve_today(
@@ -65,17 +66,32 @@ class Collector:
         compared_with: str,
         *,
         is_comparison: bool = False,
+        timeline: Timeline | None = None,
         **more: Any,
     ) -> None:
         """Add a plan's summary, with `more` keys, and its layers."""
-        entry = {"compared_with": compared_with} | summarise(outcome) | more
+        entry: dict[str, Any] = {"compared_with": compared_with} | summarise(outcome) | more
+        entry |= timeline.summary if timeline else {}
         entry["schools"] = entry.pop("schools")  # the longest part reads best at the end
         (self.comparisons if is_comparison else self.scenarios)[name] = entry
         schools = evidence_columns(school_table(outcome), entry)
         has_moved = outcome.case.study.sites.xy is not self.prepared.study.sites.xy
         mapper = Mapper(outcome.case.study) if has_moved else self._mapper
         moves = None if name == compared_with else move_table(outcome)
-        layers = mapper.plan_layers(schools, zone_table(outcome), flow_table(outcome), moves)
+        zones = zone_table(outcome)
+        if timeline:
+            schools, zones = (
+                schools.join(pd.DataFrame(timeline.schools)),
+                zones.assign(**timeline.zones),
+            )
+            years = pd.Series(timeline.change_years, schools["id"]).dropna().astype(int)
+            for id_, year in years.items():
+                entry["schools"][id_]["year"] = year
+            if moves is not None:
+                moves["year"] = (
+                    moves["from_site"].map(years).fillna(moves["to_site"].map(years)).astype(float)
+                )
+        layers = mapper.plan_layers(schools, zones, flow_table(outcome), moves)
         self._layers.pop(f"{name}_moves", None)  # from an earlier plan of that name
         for kind, layer in layers.items():
             self._layers[f"{name}_{kind}"] = layer

@@ -46,6 +46,11 @@ def trace_curves(
     progress: Progress,
 ) -> Result:
     """Trace the curves under a scenario's other rules. What is found is written, come what may."""
+    if prepared.study.years:
+        prepared.findings.warn(
+            "years_unused",
+            "The curves are for today's students. Only run and evaluate use [years].",
+        )
     with destination(out, prepared, (*store.MAIN_FILES, *_FILES.values())) as folder:
         progress("Solving", 0)
         collector, study = Collector(prepared, "tradeoff"), prepared.study

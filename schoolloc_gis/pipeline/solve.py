@@ -17,6 +17,7 @@ from schoolloc_gis.options import GoalName
 from schoolloc_gis.outputs.sheets import write_csv
 from schoolloc_gis.pipeline.collect import Collector, destination, publish
 from schoolloc_gis.pipeline.endings import Ending
+from schoolloc_gis.pipeline.phased import Phaser
 from schoolloc_gis.pipeline.prepare import Prepared
 from schoolloc_gis.progress import Progress, under_name
 from schoolloc_gis.result import Result
@@ -47,15 +48,21 @@ def evaluate(
     with destination(out, prepared) as folder:
         progress("Solving", 0)
         collector = Collector(prepared, "evaluate", rules)
+        phaser = Phaser(collector, years, progress) if (years := prepared.study.years) else None
         if plan is not None or scenario:
-            case, compared_with = collector.pose(scenario, PLAN)
-            outcome, most = solve_plan(case, given), prepared.study.settings.search.explain_actions
+            timeline, most = None, prepared.study.settings.search.explain_actions
+            if phaser:
+                outcome, compared_with, timeline = phaser.evaluate(given, scenario, PLAN)
+            else:
+                case, compared_with = collector.pose(scenario, PLAN)
+                outcome = solve_plan(case, given)
             warn_of_full_hosts(outcome, given, prepared.findings)
             links = describe_links(given, prepared.study)
             collector.add(
                 PLAN,
                 outcome,
                 compared_with,
+                timeline=timeline,
                 explanations=explain_actions(outcome, most, progress),
                 **links,
             )
@@ -86,14 +93,18 @@ def run(
     with destination(out, prepared) as folder:
         progress("Solving", 0)
         collector = Collector(prepared, "run")
+        phaser = Phaser(collector, years, progress) if (years := prepared.study.years) else None
         if prepared.study.settings.search.method == "exact":
             for name in names:
                 rules = prepared.scenario(name).model_copy(update={"subsidy": {}})
                 check_enumerable(pose(collector.today, rules).problem, name)
         with Ending(lambda: bool(found)) as ending:
             for name in names:
-                _optimise_scenario(collector, name, found, spread, under_name(name, progress))
-            if prepared.study.settings.search.nearest_school:
+                _optimise_scenario(
+                    collector, phaser, name, found, spread, under_name(name, progress)
+                )
+            # That model knows no years, so its plan would not compare with these.
+            if prepared.study.settings.search.nearest_school and not phaser:
                 progress("Nearest-school plan", 0)
                 _add_nearest_school(collector)
             collector.extra |= {"batch_key": batch_key} if batch_key else {}
@@ -128,33 +139,51 @@ def run(
 
 
 def _optimise_scenario(
-    collector: Collector, name: str, found: dict[str, Optimum], spread: Spreader, progress: Progress
+    collector: Collector,
+    phaser: Phaser | None,
+    name: str,
+    found: dict[str, Optimum],
+    spread: Spreader,
+    progress: Progress,
 ) -> None:
-    case, compared_with = collector.pose(name, name)
-    study, findings = case.study, collector.prepared.findings
+    study, findings, timeline = collector.prepared.study, collector.prepared.findings, None
     progress("Searching", 0)
     try:
-        optimum = optimise(
-            study, case.matrix, case.scenario, case.problem, study.settings.search, progress
-        )
+        if phaser:
+            (outcome, compared_with, timeline), optimum = phaser.optimise(name, progress)
+        else:
+            case, compared_with = collector.pose(name, name)
+            optimum = optimise(
+                study, case.matrix, case.scenario, case.problem, study.settings.search, progress
+            )
+            outcome = Outcome(case, optimum.plans[0])
     except NoAdmissiblePlanError as error:
         collector.failed[name] = str(error)
         return
-    outcome, bound = Outcome(case, optimum.plans[0]), Bound(None, [])
+    case, bound = outcome.case, Bound(None, [])
     evidence: dict[str, Any] = {}
     # The plan is worth keeping even if what follows does not finish.
     with Ending(lambda: True) as ending:
         if optimum.stopped_by == "interrupt":
             raise KeyboardInterrupt
         progress("Checking the plan", 0)
-        bound = optimum.bound(case.problem)
+        if timeline and len(timeline.summary["years"]) > 1 and not optimum.is_proven:
+            known = optimum.known_bound
+            bound = Bound(None if known is None else min(known, optimum.plans[0].objective), [])
+        else:
+            bound = optimum.bound(case.problem)
         evidence["explanations"] = explain_actions(
             outcome, study.settings.search.explain_actions, progress
         )
         if study.settings.robustness.draws:
             evidence["robustness"] = assess_robustness(outcome, spread, progress)
     collector.add(
-        name, outcome, compared_with, search=summarise_search(case, optimum, bound), **evidence
+        name,
+        outcome,
+        compared_with,
+        timeline=timeline,
+        search=summarise_search(case, optimum, bound),
+        **evidence,
     )
     found[name] = optimum
     if optimum.stopped_by == "time limit" or evidence.get("robustness", {}).get("draws_cut_short"):

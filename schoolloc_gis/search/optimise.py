@@ -1,5 +1,6 @@
 """The best plan for one scenario, by any of the three methods."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -73,6 +74,7 @@ def optimise(
     search: Search,
     progress: Progress,
     also_from: tuple[Ints, ...] = (),
+    within: Stop | None = None,
 ) -> Optimum:
     """Search for the best admissible plan, or raise `NoAdmissiblePlanError` with the reason.
 
@@ -84,6 +86,7 @@ def optimise(
         search: The method, seed, effort and time limit.
         progress: Told how far the search is.
         also_from: Plans to start from, besides today's.
+        within: The clock of a longer search that this one is a part of.
     """
     if obstacle := find_obstacle(study, matrix, scenario, problem):
         raise NoAdmissiblePlanError(f"no plan can keep the rule {obstacle}")
@@ -91,7 +94,7 @@ def optimise(
     goal = goal_of(study.settings, scenario)
     tie_break = goal.tie_break and goal.tie_break(study.settings.objective, problem.today_metrics)
     _compile_kernels(problem, today, search)
-    with stop_after(search.time_limit) as stop:
+    with stop_after(search.time_limit) if within is None else nullcontext(within) as stop:
         record = _search(study, problem, [today, *also_from], search, stop, progress)
         best, bound, is_proven = record.best, record.bound, record.is_proven
         if best.admissible and tie_break and len(problem.terms) == 1 and not stop:
@@ -139,7 +142,7 @@ def _search(
     elif search.method == "paper":
         limit = max(mode.max_minutes or 0 for mode in study.settings.modes.values())
         search_paper(record, starts[0], limit, search.seed, search.effort, progress)
-    elif _has_prices(problem):
+    elif has_prices(problem):
         search_from_prices(record, starts, search.seed, search.effort, progress)
     else:
         starts += _cover_start(problem) if search.effort >= TUNING.thorough_effort else []
@@ -147,7 +150,8 @@ def _search(
     return record
 
 
-def _has_prices(problem: Problem) -> bool:
+def has_prices(problem: Problem) -> bool:
+    """Whether the bound by site prices holds for a problem's goal."""
     return all(map(site_prices.can_bound, unpack(problem.terms)))
 
 
@@ -174,7 +178,7 @@ def _compile_kernels(problem: Problem, plan: Ints, search: Search) -> None:
         compile_enumeration(problem, halted)
         return
     surrogate: Surrogate
-    if _has_prices(problem):
+    if has_prices(problem):
         site_prices.relax(problem, halted)
         surrogate = LogitSurrogate(problem)
     else:

@@ -45,6 +45,12 @@ def check_settings(settings: Settings, findings: Findings) -> None:
                 "Use up to 50 letters, digits and _, and names that differ in more than case."
             )
         seen.add(name.lower())
+        own = settings.scenarios[name]
+        if settings.years is None and (own.lead_years or own.max_yearly_investment is not None):
+            problems.append(
+                f"[scenarios.{name}]: lead_years and max_yearly_investment need [years]. Add that, "
+                "or take them out."
+            )
     is_priced = any(kind.operating_cost is not None for kind in settings.types.values())
     if is_priced and settings.costs.model_fields_set & {"per_school", "per_seat"}:
         problems.append(
@@ -105,6 +111,8 @@ def _references(study: Study) -> Iterator[tuple[str, Iterable[str], Collection[s
     yield "[school_decay]", settings.school_decay, site_ids
     if transport := settings.costs.transport:
         yield "[costs.transport] modes", transport.modes or (), settings.modes
+    for columns in settings.years.students.values() if settings.years else ():
+        yield "[years] students", columns if isinstance(columns, dict) else (), settings.groups
     if settings.cover:
         yield "[cover] mode", [str(settings.cover.mode)], settings.modes
     for name, scenario in settings.scenarios.items():

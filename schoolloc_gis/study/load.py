@@ -18,6 +18,7 @@ from schoolloc_gis.study.settings.schema import Group, Settings
 from schoolloc_gis.study.site_rows import SiteRows, open_sites
 from schoolloc_gis.study.sites import read_sites
 from schoolloc_gis.study.travel_table import TravelMatrix, modes_in, read_matrix
+from schoolloc_gis.study.years import read_study_years
 from schoolloc_gis.study.zones import read_zones
 
 
@@ -83,6 +84,7 @@ def load_study(given: Settings, files: Files) -> tuple[Study, TravelMatrix | Non
         study = with_budgets_split(study, given, findings)
         study = read_boundaries(read_pair_constants(study, files), files)
         consistency.check_names(study, findings)
+        study = read_study_years(study, files)
         matrix = None if trips is None else read_matrix(trips, study, findings)
     if study is None or findings.problems:
         raise InputError(*findings.problems)

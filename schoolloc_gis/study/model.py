@@ -19,7 +19,8 @@ class Zones:
         ids: Unique text ids.
         names: Names for display.
         students: Students by zone and group.
-        scenario_students: The same, for each scenario with a demand of its own.
+        other_students: The same for each scenario with a demand of its own, by its name, and for
+            each year that the study gives by zone.
         outside_share: By zone and group: the share that attends no school in the study today.
         outside_utility: Likewise: what that alternative is worth, or minus infinity without it.
         geometry: The shapes in the user's CRS, or None in a study of tables alone.
@@ -31,7 +32,7 @@ class Zones:
     ids: list[str]
     names: list[str]
     students: Floats
-    scenario_students: dict[str, Floats]
+    other_students: dict[str | int, Floats]
     outside_share: Floats
     outside_utility: Floats
     geometry: gpd.GeoSeries | None
@@ -108,6 +109,25 @@ class PairValues:
 
 
 @dataclass(frozen=True)
+class Years:
+    """The years that a study plans for. Spreads are standard deviations of the log of a factor.
+
+    Attributes:
+        planned: The years in which a plan can act.
+        school_growth: If the forecast is by school: each site's factor, by the years that it has.
+        area_spread: By planned year: the doubt about all students together.
+        local_spread: Likewise, about one zone or school on top of that.
+        is_forecast: Whether those come from a forecast's errors, and are not assumed.
+    """
+
+    planned: list[int]
+    school_growth: dict[int, Floats]
+    area_spread: Floats
+    local_spread: Floats
+    is_forecast: bool
+
+
+@dataclass(frozen=True)
 class Study:
     """Zones, sites, and settings with every default filled in.
 
@@ -117,6 +137,7 @@ class Study:
         sites: The sites.
         pair_constants: The utility of particular schools to particular zones, if any.
         zoned_site: With attendance boundaries, each zone's school today, or -1.
+        years: The years to plan for, if not today alone.
     """
 
     settings: Settings
@@ -124,6 +145,7 @@ class Study:
     sites: Sites
     pair_constants: PairValues | None = None
     zoned_site: Ints | None = None
+    years: Years | None = None
 
     @property
     def type_names(self) -> list[str]:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.identity import find_ids, identified
 from schoolloc_gis.study.readers.table import Table
+from schoolloc_gis.study.readers.years import read_years
 from schoolloc_gis.study.settings.sources import TableSource
 from schoolloc_gis.study.site_options import Size, size_of
 
@@ -34,6 +35,7 @@ class PlanFile:
         shares: The share of those students who follow.
         mergers: The school that a closed one is merged into.
         moves: The site whose building a school moves to.
+        years: The year from which a site is as the plan says, where that is not the first.
     """
 
     sizes: dict[int, Size] = field(default_factory=dict)
@@ -41,6 +43,17 @@ class PlanFile:
     shares: dict[int, float] = field(default_factory=dict)
     mergers: dict[int, int] = field(default_factory=dict)
     moves: dict[int, int] = field(default_factory=dict)
+    years: dict[int, int] = field(default_factory=dict)
+
+    def in_year(self, year: int) -> "PlanFile":
+        """The part of the plan that has been carried out by some year."""
+
+        def done(by_site: dict[int, Any]) -> dict[int, Any]:
+            return {
+                site: own for site, own in by_site.items() if self.years.get(site, year) <= year
+            }
+
+        return PlanFile(*(done(getattr(self, each.name)) for each in fields(self)))
 
     def edited(self, sizes: dict[int, Size]) -> "PlanFile":
         """The plan with other sizes at some sites, less the links that those sites are part of."""
@@ -52,7 +65,14 @@ class PlanFile:
             for own in (self.mergers, self.moves)
         )
         shares = {site: self.shares[site] for site in receiving}
-        return PlanFile(self.sizes | sizes, receiving, shares, mergers, moves)
+        return replace(
+            self,
+            sizes=self.sizes | sizes,
+            receiving=receiving,
+            shares=shares,
+            mergers=mergers,
+            moves=moves,
+        )
 
 
 def read_plan(plan: Path | Mapping[str, str | float], study: Study, files: Files) -> PlanFile:
@@ -80,6 +100,9 @@ def read_plan(plan: Path | Mapping[str, str | float], study: Study, files: Files
         moves={site: others[0] for site, others in moves.items()},
     )
     read = replace(read, sizes=_sizes(table, sites, read, study, files))
+    read = replace(read, years=_years(table, sites, study, files))
+    for year in sorted(set(read.years.values()))[:-1]:
+        _check_links(read.in_year(year), study, f"{table.label}, in {year}")
     _check_links(read, study, table.label)
     return read
 
@@ -144,6 +167,26 @@ def _sizes(
             ids=listing(table.name_rows(differs)),
         )
     return dict(zip(sites.tolist(), sizes, strict=True))
+
+
+def _years(table: Table, sites: Ints, study: Study, files: Files) -> dict[int, int]:
+    column = table.find(column_names.YEAR)
+    if not column or table.is_blank(column).all():
+        return {}
+    if study.years is None:
+        files.findings.warn(
+            "plan_years_unused",
+            "{file} gives years, but the study has no [years], so all its changes count at once.",
+            file=table.label,
+        )
+        return {}
+    first, last = study.years.planned[0], study.years.planned[-1]
+    years = read_years(table, first)
+    if (is_outside := (years < first) | (years > last)).any():
+        raise table.fault(
+            column, is_outside, f"needs years from {first} to {last}", "Correct the plan."
+        )
+    return dict(zip(sites.tolist(), years.tolist(), strict=True))
 
 
 def _size(study: Study, site: int, kind: int, seats: float, fits_type: bool) -> Size:

@@ -6,7 +6,7 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from schoolloc_gis.arrays import Floats, run_starts
+from schoolloc_gis.arrays import Floats, ratio, run_starts
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import listing
 from schoolloc_gis.study import population
@@ -51,7 +51,7 @@ def read_zones(settings: Settings, files: Files) -> Zones:
         ids=ids_of(table),
         names=names_of(table, source.name),
         students=np.zeros(shape),
-        scenario_students={},
+        other_students={},
         outside_share=np.zeros(shape),
         outside_utility=np.full(shape, -np.inf),
         geometry=None,
@@ -91,22 +91,45 @@ def _with_students(zones: Zones, table: Table, settings: Settings, files: Files)
     for name, total in zip(settings.groups, students.sum(axis=0), strict=True):
         if is_read and total == 0:
             files.findings.warn("empty_group", "The group '{group}' has no students.", group=name)
-    scenario_students = {
+    other_students: dict[str | int, Floats] = {
         name: settings.zones.scale
         * scenario.growth
         * counts.by_group(settings.groups, scenario.students)
         for name, scenario in settings.scenarios.items()
         if scenario.students or scenario.growth != 1
     }
-    for name, demand in scenario_students.items():
+    for scenario, demand in other_students.items():
         if students.any() and not demand.any() and not files.findings.problems:
-            raise InputError(f"[scenarios.{name}] has no students at all. Check its columns.")
+            raise InputError(f"[scenarios.{scenario}] has no students at all. Check its columns.")
+    for year, columns in (settings.years.students if settings.years else {}).items():
+        other_students[year] = settings.zones.scale * _in_year(
+            year, columns, students, settings, counts
+        )
     outside = np.zeros(students.shape)
     for h, (name, group) in enumerate(settings.groups.items()):
         outside[:, h] = counts.share(group.outside or 0, f"[groups.{name}] outside")
-    return replace(
-        zones, students=students, scenario_students=scenario_students, outside_share=outside
+    return replace(zones, students=students, other_students=other_students, outside_share=outside)
+
+
+def _in_year(
+    year: int,
+    columns: list[str] | dict[str, list[str]],
+    today: Floats,
+    settings: Settings,
+    counts: Counts,
+) -> Floats:
+    """One year's own columns. A total is split among the groups as today's students are."""
+    if isinstance(columns, dict):
+        return counts.by_group(settings.groups, columns)
+    return split_like(
+        sum(counts.column(name, f"[years] students {year}") for name in columns), today
     )
+
+
+def split_like(total: Floats | float, students: Floats) -> Floats:
+    """Each zone's total by group, in its shares of some students, or else in those of all zones."""
+    weights = np.where(students.any(axis=1, keepdims=True), students, students.sum(axis=0))
+    return np.reshape(total, (-1, 1)) * ratio(weights, weights.sum(axis=1, keepdims=True), 0.0)
 
 
 def _joined(zones: Table, source: JoinedTable, files: Files) -> Table:

@@ -73,6 +73,8 @@ class PlanMap:
         self.values = result.layers[f"{name}_zones"][self.shading.column]
         self.actions, self.names = self.schools["action"].to_numpy(), list(self.schools["name"])
         self.changed = changed_rows(self.schools)
+        for row in self.changed if "year" in self.schools else ():
+            self.names[row] += f" ({self.schools['year'].iloc[row]:.0f})"
         self.is_major = np.isin(self.actions[self.changed], symbols.MAJOR)
         self.seats = self.schools["capacity"].to_numpy(float)
         self.fullness = ratio(self.schools["enrolment"].to_numpy(float), self.seats)

@@ -41,17 +41,14 @@ def _rounding(column: str, kind: str) -> Element:
 def _alias(column: str, titles: dict[str, str], say: Language) -> str:
     if column in titles:
         return titles[column]
+    if (found := re.fullmatch(r"(.*)_(\d{4})", column)) and found[1] in titles:
+        return f"{titles[found[1]]}, {found[2]}"
     group, is_by, mode = f"_{column}".rpartition("_by_")
     if is_by:
         return ", ".join([*([say.group(group[1:])] if group else []), say.mode(mode)])
-    for start, rest in (
-        ("students", say.group),
-        ("welfare_change", say.group),
-        ("enrolment", str),
-        ("capacity", str),
-    ):
+    for start in ("students", "welfare_change"):
         if column.startswith(f"{start}_"):
-            return f"{titles[start]}: {rest(column.removeprefix(f'{start}_'))}"
+            return f"{titles[start]}: {say.group(column.removeprefix(f'{start}_'))}"
     if column.startswith("share_"):
         return f"{say('Share of students')}: {say.mode(column.removeprefix('share_'))}"
     if column.endswith("_share"):
@@ -114,4 +111,6 @@ def _titles(say: Language) -> dict[str, str]:
         "feature": say("Feature"),
         "metres": say("Metres"),
         "year": say("Year"),
+        "low": say("Students, low"),
+        "high": say("Students, high"),
     }

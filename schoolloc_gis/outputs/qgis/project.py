@@ -16,7 +16,7 @@ from schoolloc_gis.outputs.changes import changed_rows
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.outputs.qgis.elements import crs_element, node, option
 from schoolloc_gis.outputs.qgis.layouts import View, atlas_layout, map_layout
-from schoolloc_gis.outputs.qgis.styles import IS_CHANGED, add_style, geometry_kind
+from schoolloc_gis.outputs.qgis.styles import IS_CHANGED, YEAR_VARIABLE, add_style, geometry_kind
 from schoolloc_gis.outputs.safe_folder import GEOPACKAGE
 from schoolloc_gis.result import Result, all_plans, opening_plan
 
@@ -63,6 +63,7 @@ def write_project(
             "properties",
             node("SpatialRefSys", node("ProjectionsEnabled", text="1", type="int")),
             node("Paths", node("Absolute", text="false", type="bool")),
+            *_year_variable(result),
         )
     )
     with zipfile.ZipFile(path, "w") as archive:
@@ -96,7 +97,11 @@ class _Builder:
             wording.headline(self.result, plan, say),
             *wording.consequences(self.result, plan, say),
         ]
-        about = {"schoolloc/plan": plan, "schoolloc/answer": " ".join(sentences)}
+        about = {
+            "schoolloc/plan": plan,
+            "schoolloc/answer": " ".join(sentences),
+            "schoolloc/years": _years(self.result),
+        }
         group = node(
             "layer-tree-group",
             node("customproperties", option(about)),
@@ -196,6 +201,17 @@ class _Builder:
         add_style(layer, result, name, self.say, "changes" if kind == "changes" else "others")
         self.layers.append(layer)
         return id_
+
+
+def _year_variable(result: Result) -> list[Element]:
+    """The project's variable that chooses the year, set to the last."""
+    lists = {"variableNames": YEAR_VARIABLE, "variableValues": _years(result).rpartition(",")[2]}
+    parts = (node(tag, node("value", text=text), type="QStringList") for tag, text in lists.items())
+    return [node("Variables", *parts)] if _years(result) else []
+
+
+def _years(result: Result) -> str:
+    return ",".join(str(row["year"]) for row in all_plans(result)["baseline"].get("years", []))
 
 
 def _state(is_checked: bool, is_expanded: bool) -> dict[str, Any]:

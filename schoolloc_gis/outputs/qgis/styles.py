@@ -25,6 +25,9 @@ from schoolloc_gis.outputs.qgis.fields import field_elements
 from schoolloc_gis.result import Result
 
 IS_CHANGED = "\"action\" NOT IN ('keep', 'unused')"
+YEAR_VARIABLE = "schoolloc_year"
+"""In a plan with years, the variable of a project or layer that says which one is drawn."""
+_IS_LATER = f'coalesce("year" > to_int(@{YEAR_VARIABLE}), false)'
 _CHANGE_MM, _PAPER_MM = 4.0, 4.2
 _NAMES_BELOW_SCALE = 40_000
 _FEW_SCHOOLS = 30
@@ -116,7 +119,11 @@ def _school_renderer(result: Result, schools: pd.DataFrame, say: Language, only:
             )
             size = np.clip(26 / np.sqrt(rivals), 1.6, _CHANGE_MM) * (0.65 if is_paper else 1)
             sign = _change_symbol(action, size, is_beside=is_paper and action != "close")
-            rules.append((say.action(action), f'"action" = {quoted(action)}', sign))
+            is_due = f" AND NOT {_IS_LATER}" * ("year" in schools)
+            rules.append((say.action(action), f'"action" = {quoted(action)}{is_due}', sign))
+    if rules and "year" in schools:
+        ring = marker("circle", symbols.PAPER, 2.2, outline_color=symbols.CLOSED, outline_width=0.4)
+        rules.append((say("changes in a later year"), _IS_LATER, symbol("marker", ring)))
     if only == "changes":
         return _set_apart(renderer(rules))
     rules += _paper_rules(result, schools, say) if is_paper else _quiet_rules(schools, say)
@@ -169,7 +176,8 @@ def _quiet_rules(schools: pd.DataFrame, say: Language) -> list[Rule]:
     return [
         (
             label,
-            "\"action\" = 'keep' AND " + within('round("enrolment" / "capacity", 3)', low, high),
+            "\"action\" = 'keep' AND "
+            + within(f'round({_in_year("enrolment", schools)} / "capacity", 3)', low, high),
             symbol(
                 "marker",
                 marker(
@@ -214,7 +222,7 @@ def _zone_rules(shading: symbols.Shading, zones: pd.DataFrame, say: Language) ->
         hatch = part("SimpleFill", color=symbols.HATCH, style="b_diagonal", outline_style="no")
         return symbol("fill", *parts, *([hatch] * (colour in symbols.HATCHED)))
 
-    value = f'"{shading.column}"'
+    value = _in_year(shading.column, zones)
     if symbols.LAND in shading.colours:
         value, rest = f"coalesce({value}, 0)", []
     else:
@@ -227,6 +235,13 @@ def _zone_rules(shading: symbols.Shading, zones: pd.DataFrame, say: Language) ->
         ),
         *rest,
     ]
+
+
+def _in_year(column: str, layer: pd.DataFrame) -> str:
+    """The expression for a column in the year that is drawn, where the layer has it by year."""
+    if not layer.columns.str.fullmatch(rf"{column}_\d{{4}}").any():
+        return f'"{column}"'
+    return f"coalesce(attribute($currentfeature, '{column}_' || @{YEAR_VARIABLE}), \"{column}\")"
 
 
 def _move_rule(result: Result, moves: pd.DataFrame, say: Language) -> Rule:
@@ -292,11 +307,14 @@ def _school_labels(schools: pd.DataFrame, only: str) -> list[tuple[str, Element]
             _label(7, symbols.ORIGIN, 4, _NAMES_BELOW_SCALE // 2 * (kept > _FEW_SCHOOLS)),
         )
     ]
+    for _, label in changes if "year" in schools else ():
+        label[0].attrib |= {"fieldName": """"name" || ' (' || "year" || ')'""", "isExpression": "1"}
     return changes * (only != "others") + others * (only != "changes")
 
 
 def _label(size: float, colour: str, priority: int, below_scale: int = 0, **font: Any) -> Element:
     """The settings of a label of names. It asks for no font by name, so QGIS uses its own."""
+    font.setdefault("fontWeight", 50)
     halo = node("text-buffer", bufferDraw=1, bufferSize=0.7, bufferColor=rgba(symbols.PAPER))
     return node(
         "settings",
@@ -307,7 +325,7 @@ def _label(size: float, colour: str, priority: int, below_scale: int = 0, **font
             isExpression=0,
             fontSize=size,
             textColor=rgba(colour),
-            **{"fontWeight": 50} | font,
+            **font,
         ),
         node("text-format", autoWrapLength=24, useMaxLineLengthForAutoWrap=1, multilineAlign=3),
         node("placement", placement=6, offsetType=1, dist=0.4, distUnits="MM", priority=priority),

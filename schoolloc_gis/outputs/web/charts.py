@@ -26,3 +26,8 @@ def axis(values: Iterable[float], start: float, end: float, *, whole: bool = Fal
     locator = MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole)
     ticks = locator.tick_values(low, high if high > low + 1e-9 else low + 1)
     return Axis([round(float(tick), 9) for tick in ticks], start, end)
+
+
+def span(low: float, high: float, start: float, end: float) -> Axis:
+    """An axis that runs exactly from one value to another."""
+    return Axis([low, high], start, end)

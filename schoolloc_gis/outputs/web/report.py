@@ -50,6 +50,7 @@ def write_report(result: Result, say: Language, sheets: Sheets | None, path: Pat
         basis=basis,
         changed_rows=changed_rows,
         axis=charts.axis,
+        span=charts.span,
         minute_bins=MINUTE_BINS,
         shadings=report_data.SHADINGS,
         maps={

@@ -24,11 +24,18 @@ SHADINGS = (symbols.WELFARE_CHANGE, symbols.MINUTES_CHANGE, symbols.MINUTES)
 def table_data(result: Result, say: Language) -> dict[str, Any]:
     """The sites once, and each plan's schools as columns."""
     sites, plans = result.layers["baseline_schools"], {}
+    years = [row["year"] for row in all_plans(result)["baseline"].get("years", [])]
     for name in all_plans(result):
         schools = result.layers[f"{name}_schools"]
         plans[name] = {"action": schools["action"].tolist()}
         plans[name] |= {column: _rounded(schools[column], 2) for column in _COLUMNS}
+        if years and f"capacity_{years[0]}" in schools:
+            plans[name]["byYear"] = {
+                column: [schools[f"{column}_{year}"].round().astype(int).tolist() for year in years]
+                for column in ("capacity", "enrolment", "low", "high")
+            }
     return {
+        "years": years,
         "language": say.code.replace("_", "-"),
         "sites": {"id": sites["id"].tolist(), "name": sites["name"].tolist()},
         "plans": plans,

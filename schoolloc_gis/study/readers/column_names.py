@@ -5,6 +5,10 @@ ID = (
 )  # fmt: skip
 ZONE_ID = ("id", "zone_id", "zone", "zona", "id_zona", "cod_zona", *ID[1:])
 SITE_ID = ("id", "school_id", "site_id", "site", "urn", "rbd", "id_escuela", "cct", *ID[1:])
+PLACE_ID = (*(name for name in SITE_ID if name not in ID[1:]), *ZONE_ID)
+YEAR = ("year", "ano", "agno", "anio", "annee", "school_year")
+BIRTHS = ("births", "nacimientos", "naissances", "nascimentos")
+DWELLINGS = ("dwellings", "homes", "units", "viviendas", "logements", "moradias")
 NAME = (
     "name", "school_name", "zone_name", "establishment_name", "nombre", "nom_rbd", "nom",
     "nombre_escuela", "establecimiento", "escuela", "colegio",

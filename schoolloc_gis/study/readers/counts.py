@@ -33,7 +33,7 @@ class Counts:
                     other.get(name) or group.students or [self._usual(name, group, groups)]
                 )
                 key = f"[groups.{name}] students"
-                total = sum(self._column(column, key) for column in columns)
+                total = sum(self.column(column, key) for column in columns)
                 used = taken.setdefault(columns, np.zeros(len(students)))
                 share = (
                     np.maximum(1 - used, 0)
@@ -84,7 +84,8 @@ class Counts:
         table = next((table for table in self.tables if table.find([name])), self.tables[0])
         return table, table.require(name, key)
 
-    def _column(self, name: str, key: str) -> Floats:
+    def column(self, name: str, key: str) -> Floats:
+        """The counts in the column that the setting `key` names."""
         table, column = self._holder(name, key)
         return read_counts(table, column, self.replacements, self.findings)
 
@@ -102,13 +103,13 @@ class Counts:
 def read_counts(
     table: Table,
     column: str,
-    replacements: Mapping[str, float],
+    replacements: Mapping[str, float] | None,
     findings: Findings,
     *,
     blank_ok: bool = False,
 ) -> Floats:
     """A column of people, noting each blank or suppressed count that the user replaced."""
-    for written, number in replacements.items():
+    for written, number in (replacements or {}).items():
         if (found := (table.text(column) == written).to_numpy()).any():
             findings.assume(
                 "count_replaced",

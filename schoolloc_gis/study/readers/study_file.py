@@ -15,7 +15,7 @@ from schoolloc_gis.study.readers.text import decode, read_bytes
 from schoolloc_gis.study.settings.schema import Settings
 
 _PATH_VALUE = re.compile(
-    r"\b(?:path|roads|gtfs|matrix|elevation|table|exclude|settlements|pair_constants)\s*=\s*"
+    r"\b(?:path|roads|gtfs|matrix|elevation|table|exclude|settlements|pair_constants|forecast)\s*=\s*"
 )
 _QUOTED_PATHS = re.compile(_PATH_VALUE.pattern + r'(?:"[^"\n]*"|\[[^\]]*\])')
 # pydantic puts the branch of a union that it tried into an error's location.
@@ -57,7 +57,7 @@ def format_settings(content: Mapping[str, Any], heading: str) -> str:
             has_tables = isinstance(inner, Mapping) and any(
                 isinstance(x, Mapping) for x in inner.values()
             )
-            table[key] = convert(
+            table[str(key)] = convert(
                 inner,
                 depth + 1,
                 is_inline or depth > 1 or not (has_tables or len(str(inner)) > 110),

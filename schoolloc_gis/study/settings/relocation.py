@@ -17,6 +17,7 @@ _PATH_KEYS = (
     "candidates.exclude.path",
     "boundaries.path",
     "pair_constants",
+    "years.forecast.path",
     "travel.roads.path",
     "travel.matrix.path",
     "travel.gtfs",

@@ -27,6 +27,7 @@ from schoolloc_gis.study.settings.sources import (
     Filter,
     SchoolSettings,
     TravelSettings,
+    YearSettings,
     ZoneSettings,
 )
 
@@ -109,7 +110,7 @@ class Costs(Section):
     lifetime_years: Positive | None = None
     """Take the four costs of change, and their columns, as capital sums that last so long."""
     discount_rate: Share = 0.04
-    """The yearly rate at which capital sums are spread."""
+    """The yearly rate at which capital sums are spread, and later years count less."""
     transport: Transport | None = None
 
 
@@ -218,6 +219,10 @@ class Scenario(Section):
     """The most schools that may open."""
     max_investment: Amount | None = None
     """The most yearly cost of change."""
+    max_yearly_investment: Amount | None = None
+    """With `[years]`: the most that one year's changes may cost, in the terms of `[costs]`."""
+    lead_years: Count = 0
+    """With `[years]`: no school opens or grows in so many of the first years."""
     max_added_minutes: Amount | None = None
     """The most that any zone's mean trip may grow."""
     max_added_over_limit: Amount | None = None
@@ -309,6 +314,7 @@ class Settings(Section):
     objective: Objective = Field(default_factory=Objective)
     cover: Reach | None = None
     """The limit within which set covering gives every zone a school."""
+    years: YearSettings | None = None
     scenarios: dict[str, Scenario] = Field(default_factory=dict)
     search: Search = Field(default_factory=Search)
     robustness: Robustness = Field(default_factory=Robustness)

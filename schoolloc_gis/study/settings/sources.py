@@ -20,6 +20,7 @@ from schoolloc_gis.study.settings.section import (
 )
 
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+Year = Annotated[int, Field(ge=1900, le=2199)]
 Value = bool | int | float | str
 
 
@@ -192,6 +193,19 @@ class BoundarySettings(LayerSource):
     """Whether students must attend their zoned school."""
     pull: Amount | None = None
     """Otherwise, the utility of the zoned school. By default it is fitted to flows or rolls."""
+
+
+class YearSettings(Section):
+    """The years to plan for. Give one of `forecast`, `students` and `growth`."""
+
+    forecast: Annotated[TableSource | None, BeforeValidator(as_path_table)] = None
+    """A table of `id, year, students` for the zones or the schools, as `forecast` writes it."""
+    students: dict[Year, Names | dict[str, Names]] = Field(default_factory=dict)
+    """The zones' column for each year: `{ 2030 = "kids_2030" }`, or within that one by group."""
+    growth: dict[Year, Positive] = Field(default_factory=dict)
+    """A factor on today's students for each year: `{ 2027 = 1, 2036 = 0.75 }`."""
+    step: Annotated[int, Field(ge=1)] = 1
+    """Plan every so many years, and the last. Students change evenly between the years given."""
 
 
 class RoadSource(LayerSource):

@@ -6,6 +6,24 @@ function folded(text) {
   return text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
 }
 
+// One school's students, with their range, against its seats. The scale starts at 0.
+function chartByYear({ capacity, enrolment, low, high }, site) {
+  const top = Math.max(...[capacity, high].flatMap((years) => years.map((values) => values[site]))) || 1;
+  const step = 144 / capacity.length;
+  const y = (values) => (38 * (1 - values[site] / top)).toFixed(1);
+  const points = (years) => years.map((values, t) => `${(step * (t + 0.5)).toFixed(1)},${y(values)}`);
+  const seats = capacity.map((values, t) => `${t ? "V" : "M0 "}${y(values)}h${step}`).join("");
+  const cell = element("td");
+  cell.innerHTML = `<svg class="by-year" viewBox="0 0 144 38">
+    <polygon class="band" points="${[...points(high), ...points(low).reverse()].join(" ")}"/>
+    <path class="seats" d="${seats}"/><polyline class="line" points="${points(enrolment).join(" ")}"/></svg>`;
+  cell.title = study.years.map((year, t) => {
+    const [students, least, most, room] = [enrolment, low, high, capacity].map((years) => number(years[t][site]));
+    return `${year}: ${students} (${least}–${most}) / ${room}`;
+  }).join("\n");
+  return cell;
+}
+
 class SchoolTable {
   constructor() {
     Object.assign(this, { column: null, direction: 1, limit: FIRST_ROWS });
@@ -19,7 +37,7 @@ class SchoolTable {
   }
 
   show(name) {
-    const plan = study.plans[name];
+    const plan = this.plan = study.plans[name];
     this.rows = plan.action.flatMap((action, site) => action === "unused" ? [] : [{
       site,
       action,
@@ -51,10 +69,11 @@ class SchoolTable {
       if (a === null || b === null) return (a === null) - (b === null);
       return this.direction * (typeof a === "string" ? letters.compare(a, b) : a - b);
     });
-    document.querySelector("#schools tbody").replaceChildren(...rows.slice(0, limit).map(({ action, cells }) => {
+    document.querySelector("#schools tbody").replaceChildren(...rows.slice(0, limit).map(({ site, action, cells }) => {
       const row = element("tr");
       const figures = cells.slice(2).map((value, k) => element("td", number(value, +(k === 6))));
       row.append(element("th", cells[0]), element("td", cells[1], `text ${action}`), ...figures);
+      if (this.plan.byYear) row.append(chartByYear(this.plan.byYear, site));
       return row;
     }));
     byId("rows-left").hidden = rows.length <= limit;

@@ -1,0 +1,1 @@
+"""Students in the years ahead, from rolls by grade or from children by age."""

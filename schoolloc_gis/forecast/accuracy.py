@@ -1,0 +1,135 @@
+"""A forecast tried on the user's own history, and the range that its errors there give."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from schoolloc_gis.arrays import Floats, ratio
+from schoolloc_gis.forecast.cohorts import project
+from schoolloc_gis.forecast.history import History
+
+COVERAGE = 0.8
+"""How often the truth should lie between low and high."""
+_ENDS = np.array([1 - COVERAGE, 1 + COVERAGE]) / 2
+_EARLIER_YEARS = 3  # that a trial needs to be reported, unless the history is too short for any
+_ENOUGH_ERRORS = 20
+_WIDENING = 0.75  # errors grow as this power of the years ahead
+# One year ahead, as on Chicago's schools. They stand in where the history is too short.
+_USUAL_ERROR, _USUAL_AREA_ERROR = 1.0, 0.012
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A forecast from a past year for a later one. All arrays are of the rows open throughout.
+
+    Attributes:
+        known: How many years of the history it knew.
+        ahead: How far it looked.
+        forecast: What it said.
+        unchanged: What "no change" said.
+        counted: What happened.
+        is_established: Whether the row was open in the years before it too.
+        area: The same three figures for the whole area.
+    """
+
+    known: int
+    ahead: int
+    forecast: Floats
+    unchanged: Floats
+    counted: Floats
+    is_established: np.ndarray
+    area: tuple[float, float, float]
+
+
+def run_trials(
+    history: History, years: int, entrants: Mapping[int, float], entry_age: int
+) -> list[Trial]:
+    """Forecast from each past year that has one before it, knowing nothing of later ones."""
+    students, trials = history.students, []
+    for known in range(1 if history.is_by_age else 2, len(students)):
+        past = history.until(known)
+        born = {
+            year: count for year, count in entrants.items() if year - entry_age <= past.last_year
+        }
+        today, reach = students[known - 1], min(years, len(students) - known)
+        was_open = students[max(known - 1 - _EARLIER_YEARS, 0) : known].min(axis=0) > 0
+        for ahead, forecast in enumerate(project(past, reach, born), 1):
+            counted, kept = (
+                students[known + ahead - 1],
+                (students[known - 1 : known + ahead] > 0).all(axis=0),
+            )
+            area = forecast.sum(), today.sum(), counted.sum()
+            trials.append(
+                Trial(
+                    known, ahead, forecast[kept], today[kept], counted[kept], was_open[kept], area
+                )
+            )
+    return trials
+
+
+def row_range(trials: list[Trial], ahead: int, forecast: Floats) -> tuple[Floats, Floats, bool]:
+    """The low and the high of some forecasts, and whether the history's own errors gave them."""
+    ends, tried = _USUAL_ERROR * ndtri(_ENDS), 0
+    for tried in range(ahead, -1, -1):
+        errors = [(t.counted - t.forecast) / _scale(t.forecast) for t in trials if t.ahead == tried]
+        if sum(map(len, errors)) >= _ENOUGH_ERRORS:
+            # These quantiles hold a new error as often as they claim, even from few old ones.
+            ends = np.quantile(np.concatenate(errors), _ENDS, method="weibull")
+            break
+    ends = np.array([min(ends[0], 0), max(ends[1], 0)]) * (ahead / max(tried, 1)) ** _WIDENING
+    low, high = forecast + ends[:, None] * _scale(forecast) * (forecast > 0)
+    return np.maximum(low, 0), high, tried > 0
+
+
+def area_range(trials: list[Trial], ahead: int, forecast: float) -> tuple[float, float]:
+    """The same for the whole area. It has few errors, so the usual one counts as one of them."""
+    errors = [
+        np.log(t.area[2] / t.area[0]) / t.ahead
+        for t in trials
+        if t.ahead <= ahead and min(t.area) > 0
+    ]
+    yearly = np.sqrt(np.mean(np.square([_USUAL_AREA_ERROR, *errors])))
+    low, high = forecast * np.exp(ndtri(_ENDS) * yearly * ahead)
+    return float(low), float(high)
+
+
+def score_trials(trials: list[Trial]) -> list[dict[str, Any]]:
+    """By years ahead: the summed errors over the summed counts, and how often the range held.
+
+    Each trial's range comes only from errors that were known when it was made.
+    """
+    reported = [trial for trial in trials if trial.known > _EARLIER_YEARS] or trials
+    rows = []
+    for ahead in sorted({trial.ahead for trial in reported}):
+        sums = np.zeros(9)
+        for trial in (own := [trial for trial in reported if trial.ahead == ahead]):
+            earlier = [other for other in trials if other.known + other.ahead <= trial.known]
+            forecast, unchanged, counted = (
+                each[trial.is_established]
+                for each in (trial.forecast, trial.unchanged, trial.counted)
+            )
+            low, high, _ = row_range(earlier, ahead, forecast)
+            least, most = area_range(earlier, ahead, trial.area[0])
+            sums += [
+                *(np.abs(each - counted).sum() for each in (forecast, unchanged, 0)),
+                ((low <= counted) & (counted <= high)).sum(),
+                len(counted),
+                *(abs(each - trial.area[2]) for each in (*trial.area[:2], 0)),
+                least <= trial.area[2] <= most,
+            ]
+        shares = ratio(sums[[0, 1, 3, 5, 6]], sums[[2, 2, 4, 7, 7]]).tolist()
+        names = ("error", "no_change_error", "range_held", "area_error", "area_no_change_error")
+        rows.append(
+            {"years_ahead": ahead, "trials": len(own), "forecasts": int(sums[4])}
+            | dict(zip(names, shares, strict=True))
+            | {"area_range_held": sums[8] / len(own)}
+        )
+    return rows
+
+
+def _scale(students: Floats) -> Floats:
+    """Chance makes errors grow as the root of a roll, and trends in line with it."""
+    return np.sqrt(1 + students + students**2 / 400)

@@ -1,0 +1,95 @@
+"""Moving each cohort up a grade a year. docs/years.md gives the reasons for each number here."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from schoolloc_gis.arrays import Bools, Floats, ratio
+from schoolloc_gis.forecast.history import History
+
+_YEARS_USED = 4
+_PRIOR_STUDENTS = 300  # a school's own survival counts half once it has seen so many move up
+_DAMPING = 0.6  # the share of its own survival that lasts another year
+_LATEST_WEIGHT = 0.6  # of the last two intakes
+_INTAKE_RATIO = 1.25  # a grade this much larger than the one below it takes in new students
+_USUAL_END = 0.15  # a grade at which this share of schools ends is where growing ones stop
+_SCHOOL_TRUST, _AREA_TRUST = 0.6, 0.75  # in the cohorts; the rest goes to "no change"
+
+
+def project(history: History, years: int, entrants: Mapping[int, float]) -> Floats:
+    """Students by year ahead and id.
+
+    Args:
+        history: What is known.
+        years: How far to look.
+        entrants: By year: the births of those who then reach the first grade or age.
+    """
+    counts, today = history.counts[-_YEARS_USED:], history.students[-1]
+    area = counts.sum(axis=1, keepdims=True)
+    births = _birth_factors(area[:, 0, 0], history.last_year, years, entrants)
+    if history.is_by_age:
+        return _moved_up(counts, births, history.is_student)
+    own, whole = (_moved_up(each, births, history.is_student) for each in (counts, area))
+    own = today + _SCHOOL_TRUST * (own - today)
+    whole = today.sum() + _AREA_TRUST * (whole - today.sum())
+    return own * ratio(whole, own.sum(axis=1, keepdims=True), 0.0)
+
+
+def _moved_up(counts: Floats, births: Floats, is_student: Bools) -> Floats:
+    """Cohort survival, with each row's own rate shrunk towards that of all, and fading."""
+    last, before = counts[-1], counts[max(len(counts) - 2, 0)]
+    below, above = counts[:-1, :, :-1], counts[1:, :, 1:]
+    fed, arrived = (below * (above > 0)).sum(axis=0), above.sum(axis=0)
+    is_intake = last > 0
+    is_intake[:, 1:] &= (arrived > _INTAKE_RATIO * fed + 3 * np.sqrt(arrived)) | _is_lowest(
+        last, before
+    )
+    is_seen = (below > 0) & (above > 0) & ~is_intake[:, 1:]
+    below, above = (below * is_seen).sum(axis=0), (above * is_seen).sum(axis=0)
+    survival = ratio(above.sum(axis=0), below.sum(axis=0), 1.0)
+    own = (above.sum(axis=1) + _PRIOR_STUDENTS) / (below @ survival + _PRIOR_STUDENTS)
+    intake = np.where(before > 0, _LATEST_WEIGHT * last + (1 - _LATEST_WEIGHT) * before, last)
+    is_taught, now, students = _grades_taught(last, before), last, []
+    for ahead, born in enumerate(births):
+        moved = np.zeros(now.shape)
+        moved[:, 1:] = now[:, :-1] * survival * own[:, None] ** (_DAMPING**ahead)
+        now = np.where(is_intake, intake, moved) * is_taught
+        now[:, 0] *= born
+        students.append(now[:, is_student].sum(axis=1))
+    return np.array(students)
+
+
+def _is_lowest(last: Floats, before: Floats) -> Bools:
+    """From the second grade on: where a school starts, unless it is emptying from the bottom."""
+    return ((last > 0).cumsum(axis=1) == 1)[:, 1:] & (before[:, :-1] == 0)
+
+
+def _grades_taught(last: Floats, before: Floats) -> Bools:
+    """By school and grade. One that has just added a grade goes on to where schools end."""
+    grades = np.arange(last.shape[1])
+    top, was_top = (np.where(each > 0, grades, -1).max(axis=1) for each in (last, before))
+    is_growing = (top > was_top) & (top >= 0)
+    settled = top[(top >= 0) & ~is_growing]
+    is_end = np.bincount(settled, minlength=len(grades)) >= max(_USUAL_END * len(settled), 1)
+    is_end[-1] = True
+    end = np.array([grades[is_end & (grades >= grade)][0] for grade in grades])
+    return grades <= np.where(is_growing, end[top], top)[:, None]
+
+
+def _birth_factors(
+    intakes: Floats, last_year: int, years: int, entrants: Mapping[int, float]
+) -> Floats:
+    """By year ahead: the intake that births promise, over that of late. It lasts once they end."""
+    known = [
+        (count, entrants[year])
+        for year, count in enumerate(intakes, last_year - len(intakes) + 1)
+        if year in entrants
+    ]
+    lately = _LATEST_WEIGHT * intakes[-1] + (1 - _LATEST_WEIGHT) * intakes[max(len(intakes) - 2, 0)]
+    factors = np.ones(years + 1)
+    for ahead in range(1, years + 1):
+        factors[ahead] = factors[ahead - 1]
+        if known and lately and last_year + ahead in entrants:
+            entered, born = np.sum(known[-3:], axis=0)
+            factors[ahead] = entrants[last_year + ahead] * entered / born / lately
+    return factors[1:]

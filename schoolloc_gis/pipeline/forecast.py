@@ -1,0 +1,189 @@
+"""`forecast`."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from schoolloc_gis.errors import InputError
+from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.forecast import accuracy
+from schoolloc_gis.forecast.additions import housing_students, total_factors
+from schoolloc_gis.forecast.cohorts import project
+from schoolloc_gis.forecast.history import History, read_history, read_series
+from schoolloc_gis.outputs import store
+from schoolloc_gis.outputs.safe_folder import claim_folder
+from schoolloc_gis.outputs.sheets import write_csv
+from schoolloc_gis.result import FORMAT_VERSION, Forecast
+from schoolloc_gis.study.readers import column_names
+from schoolloc_gis.study.readers.files import Files
+from schoolloc_gis.study.readers.table import Table
+from schoolloc_gis.study.settings.sources import TableSource
+from schoolloc_gis.study.years import FORECAST_SUMMARY, MOST_YEARS
+from schoolloc_gis.version import __version__
+
+_TABLE = "forecast.csv"
+
+
+@dataclass(frozen=True)
+class Assumed:
+    """The arguments of `api.forecast` that are no files."""
+
+    years: int
+    grades: Sequence[str]
+    ages: str | None
+    year: int | None
+    entry_age: int
+    per_dwelling: float | None
+
+
+def run_forecast(
+    inputs: Mapping[str, Path | pd.DataFrame | None], assumed: Assumed, out: Path | None
+) -> Forecast:
+    """Forecast from `inputs`: the `history`, and any `births`, `housing`, `places` and `total`."""
+    _check(assumed, inputs)
+    files = Files(Path(), findings := Findings())
+    tables = {
+        name: _open(name, source, files) for name, source in inputs.items() if source is not None
+    }
+    history = read_history(tables["history"], assumed.grades, assumed.ages, assumed.year, findings)
+    entry_age = _entry_age(history, assumed)
+    births = (
+        read_series(tables["births"], column_names.BIRTHS, findings) if "births" in tables else {}
+    )
+    entrants = {year + entry_age: count for year, count in births.items()}
+    years = history.last_year + np.arange(1, assumed.years + 1)
+    _note_entrants(history, entrants, years.tolist(), findings)
+    students = project(history, assumed.years, entrants)
+    if "housing" in tables:
+        students += housing_students(
+            tables["housing"], tables.get("places"), assumed.per_dwelling, history, years, findings
+        )
+    if "total" in tables:
+        totals = read_series(tables["total"], (*column_names.STUDENTS, "total"), findings)
+        students *= total_factors(students, years, totals, tables["total"].label)[:, None]
+    trials = accuracy.run_trials(history, assumed.years, entrants, entry_age)
+    table, area = _with_ranges(history, students, trials, findings)
+    scores = accuracy.score_trials(trials)
+    _note_losses(scores, findings)
+    summary = store.plain_json(
+        {
+            "format_version": FORMAT_VERSION,
+            "version": __version__,
+            "inputs": files.hashes,
+            "coverage": accuracy.COVERAGE,
+            "counted": [
+                {"year": year, "students": count}
+                for year, count in enumerate(
+                    history.students.sum(axis=1), history.last_year - len(history.counts) + 1
+                )
+            ],
+            "totals": area,
+            "accuracy": scores,
+            "warnings": list(map(str, findings.warnings)),
+            "assumptions": list(map(str, findings.assumptions)),
+        }
+    )
+    if out:
+        with claim_folder(out, files.paths) as folder, folder.replacing(keep_rest=True) as draft:
+            write_csv(table, draft / _TABLE)
+            store.write_json(summary, draft / FORECAST_SUMMARY)
+    return Forecast(table, summary, out)
+
+
+def _check(assumed: Assumed, inputs: Mapping[str, Any]) -> None:
+    if not 1 <= assumed.years <= MOST_YEARS:
+        raise InputError(f"--years is {assumed.years}. Give 1 to {MOST_YEARS}.")
+    if assumed.grades and assumed.ages:
+        raise InputError("--grades is for rolls and --ages for residents. Give one or the other.")
+    if assumed.per_dwelling is not None and not 0 <= assumed.per_dwelling <= 5:
+        raise InputError(
+            f"--yield is {assumed.per_dwelling:g}. Give the students for one dwelling, as in 0.25."
+        )
+    if inputs["housing"] is None and (
+        assumed.per_dwelling is not None or inputs["places"] is not None
+    ):
+        raise InputError("--yield and --places are for planned housing. Give --housing too.")
+
+
+def _open(name: str, source: Path | pd.DataFrame, files: Files) -> Table:
+    section = "the history" if name == "history" else f"--{name}"
+    if isinstance(source, pd.DataFrame):
+        files.given[section] = source
+        return files.open(TableSource(), section)
+    path, _, layer = str(source).partition("|")
+    return files.open(
+        TableSource(path=path, layer=layer.removeprefix("layername=") or None), section
+    )
+
+
+def _entry_age(history: History, assumed: Assumed) -> int:
+    """The age in the history's first column."""
+    if assumed.ages:
+        return int(re.findall(r"\d+", assumed.ages)[0]) - int((~history.is_student).sum())
+    return assumed.entry_age
+
+
+def _note_entrants(
+    history: History, entrants: Mapping[int, float], years: list[int], findings: Findings
+) -> None:
+    if entrants and not entrants.keys() & range(history.last_year - 3, history.last_year + 1):
+        findings.warn(
+            "births_unused",
+            "The births are not used, because they lack the years in which the latest intakes "
+            "were born.",
+        )
+        entrants = {}
+    unseen = [year for year in years[int((~history.is_student).sum()) :] if year not in entrants]
+    if unseen:
+        findings.assume(
+            "intake_unchanged",
+            "From {year}, as many children are taken to start each year as in the last that is "
+            "known.",
+            year=str(unseen[0]),
+        )
+
+
+def _with_ranges(
+    history: History, students: np.ndarray, trials: list[accuracy.Trial], findings: Findings
+) -> tuple[pd.DataFrame, list[dict[str, float]]]:
+    """The forecast by id and year, and the totals by year."""
+    is_listed = (history.students[-1] > 0) | students.any(axis=0) | history.is_by_age
+    if not is_listed.all():
+        findings.assume(
+            "closed_in_history",
+            "These had no students in {year}, so they are taken as closed and left out: {ids}.",
+            year=str(history.last_year),
+            ids=listing(np.array(history.ids)[~is_listed]),
+        )
+    parts, area = [], []
+    for ahead, own in enumerate(students, 1):
+        low, high, is_own = accuracy.row_range(trials, ahead, own)
+        year, ends = history.last_year + ahead, accuracy.area_range(trials, ahead, own.sum())
+        part = pd.DataFrame(
+            {"id": history.ids, "year": year, "students": own, "low": low, "high": high}
+        )
+        parts.append(part[is_listed])
+        area.append({"year": year, "students": own.sum(), "low": ends[0], "high": ends[1]})
+        if not is_own:
+            findings.warn(
+                "range_assumed",
+                "The history is too short to show this forecast's own errors, so low and high "
+                "are assumed, from errors like those for Chicago's schools.",
+            )
+    table = pd.concat(parts).sort_values(["id", "year"], kind="stable", ignore_index=True)
+    return table.round(3), area
+
+
+def _note_losses(scores: list[dict[str, Any]], findings: Findings) -> None:
+    if lost := [row["years_ahead"] for row in scores if row["error"] > row["no_change_error"]]:
+        findings.warn(
+            "forecast_loses",
+            "On your own history, assuming no change did better than this forecast at so many "
+            "years ahead: {years}.",
+            years=listing(lost),
+        )

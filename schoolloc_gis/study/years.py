@@ -1,0 +1,183 @@
+"""The years that a study plans for, and their students."""
+
+import json
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from schoolloc_gis.arrays import Floats, Ints, ratio
+from schoolloc_gis.errors import InputError
+from schoolloc_gis.findings import listing
+from schoolloc_gis.study.model import Study, Years
+from schoolloc_gis.study.readers import column_names
+from schoolloc_gis.study.readers.counts import read_counts
+from schoolloc_gis.study.readers.files import Files
+from schoolloc_gis.study.readers.identity import (
+    identified,
+    positions_among,
+    refuse_repeats,
+    unmatched_ids,
+)
+from schoolloc_gis.study.readers.table import Table
+from schoolloc_gis.study.readers.years import read_years
+from schoolloc_gis.study.settings.sources import TableSource
+from schoolloc_gis.study.zones import split_like
+
+MOST_YEARS = 40
+FORECAST_SUMMARY = "forecast.json"
+RANGE_SPREADS = float(ndtri(0.9))
+"""From a forecast to its low or its high, between which the truth lies four times in five."""
+_SUSPECT_JUMP = 0.15
+
+
+def read_study_years(study: Study, files: Files) -> Study:
+    """The study with its years, if it has any."""
+    source, doubt = study.settings.years, study.settings.robustness
+    if source is None:
+        return study
+    if sum(map(bool, (source.forecast, source.students, source.growth))) != 1:
+        raise InputError(
+            "[years] needs one of forecast, students and growth, and no more than one."
+        )
+    by_zone: dict[str | int, Floats] = {
+        year: factor * study.zones.students for year, factor in source.growth.items()
+    }
+    by_school: dict[int, Floats] = {}
+    spreads = None
+    if source.forecast:
+        by_zone, by_school, spreads = _read_forecast(source.forecast, study, files)
+    others = study.zones.other_students | by_zone
+    given = sorted([*by_school, *(key for key in others if isinstance(key, int))])
+    planned = sorted({*range(given[0], given[-1], source.step), given[-1]})
+    if len(planned) > MOST_YEARS:
+        raise InputError(
+            f"[years] spans {given[0]} to {given[-1]}. Plan at most {MOST_YEARS} years, or set "
+            "step."
+        )
+    if empty := [
+        year for year in given if not (by_school[year] if by_school else others[year]).any()
+    ]:
+        raise InputError(
+            f"[years]: there are no students at all in {listing(empty)}. Check the data."
+        )
+    if spreads is None:
+        # Doubt grows with time, up to that of [robustness] in the last year.
+        share = np.sqrt((np.array(given) - given[0] + 1) / (given[-1] - given[0] + 1))
+        area, local = doubt.demand * share, doubt.zone_demand * share
+    else:
+        area, local = spreads
+    years = Years(
+        planned,
+        by_school,
+        np.interp(planned, given, area),
+        np.interp(planned, given, local),
+        spreads is not None,
+    )
+    return replace(study, years=years, zones=replace(study.zones, other_students=others))
+
+
+def _read_forecast(
+    source: TableSource, study: Study, files: Files
+) -> tuple[dict[str | int, Floats], dict[int, Floats], tuple[Floats, Floats] | None]:
+    """Students by zone or growth by school, each by year, and the spreads if it has a range."""
+    table = files.open(source, "[years.forecast]")
+    table = identified(
+        table,
+        None if table.find(column_names.PLACE_ID) else "id",
+        column_names.PLACE_ID,
+        files.findings,
+        may_repeat=True,
+    )
+    row, is_by_school = _matched(table, study, files)
+    table, row = table.rows(row >= 0), row[row >= 0]
+    years = read_years(table)
+    is_repeated = pd.DataFrame({"row": row, "year": years}).duplicated(keep=False).to_numpy()
+    refuse_repeats(table, is_repeated, "Keep one row for each id and year.")
+    column = table.find(column_names.STUDENTS) or table.require("students", "[years.forecast]")
+    students, scale = read_counts(table, column, None, files.findings), study.settings.zones.scale
+    today = (
+        np.nan_to_num(study.sites.enrolment)
+        if is_by_school
+        else study.zones.students.sum(axis=1) / scale
+    )
+    counts: dict[int, Floats] = {}
+    for year in np.unique(years).tolist():
+        own = years == year
+        # What the forecast leaves out changes as the rest does.
+        growth = float(ratio(students[own].sum(), today[row[own]].sum(), 1.0))
+        if not counts and abs(growth - 1) > _SUSPECT_JUMP:
+            files.findings.warn(
+                "forecast_jumps",
+                "{file} has {factor:.2f} times today's students in its first year. Check that "
+                "both count the same grades.",
+                file=table.label,
+                factor=growth,
+            )
+        counts[year] = growth * today
+        counts[year][row[own]] = students[own]
+    spreads = _spreads(table, years, students, files.locate(str(source.path), "[years] forecast"))
+    if is_by_school:
+        return (
+            {},
+            {year: ratio(each, today, each.sum() / today.sum()) for year, each in counts.items()},
+            spreads,
+        )
+    return (
+        {year: scale * split_like(each, study.zones.students) for year, each in counts.items()},
+        {},
+        spreads,
+    )
+
+
+def _matched(table: Table, study: Study, files: Files) -> tuple[Ints, bool]:
+    """Each row's zone or school, or -1, and whether they are schools."""
+    written, has_roll = table.text(str(table.id_column)), study.sites.enrolment > 0
+    zone, site = (positions_among(written, ids) for ids in (study.zones.ids, study.sites.ids))
+    site = np.where((site >= 0) & has_roll[site], site, -1)
+    is_by_school = (site >= 0).sum() > (zone >= 0).sum()
+    row, ids = (site, study.sites.ids) if is_by_school else (zone, study.zones.ids)
+    if (row < 0).all():
+        raise InputError(
+            unmatched_ids(table.label, sorted(set(written)), ids, "zone or school with a roll")
+        )
+    if (row < 0).any():
+        files.findings.warn(
+            "forecast_strangers",
+            "{file}: these are not in the study, so their students are left out: {ids}.",
+            file=table.label,
+            ids=listing(written[row < 0].unique()),
+        )
+    is_needed = has_roll if is_by_school else study.zones.students.any(axis=1)
+    if (is_missing := is_needed & ~np.isin(np.arange(len(ids)), row)).any():
+        files.findings.warn(
+            "forecast_gaps",
+            "{file} leaves these out, so they change as the rest do: {ids}.",
+            file=table.label,
+            ids=listing(np.array(ids)[is_missing]),
+        )
+    return row, bool(is_by_school)
+
+
+def _spreads(
+    table: Table, years: Ints, students: Floats, path: Path
+) -> tuple[Floats, Floats] | None:
+    """By year, the area's and one row's. Without the forecast's own summary, rows err together."""
+    if not (table.find(["low"]) and table.find(["high"])):
+        return None
+    low, high = (
+        table.numbers(table.require(end, "[years.forecast]"), likely=".,")
+        for end in ("low", "high")
+    )
+    sums = pd.DataFrame({"width": np.abs(high - low), "students": students}).groupby(years).sum()
+    area = whole = ratio(
+        sums["width"].to_numpy(), 2 * RANGE_SPREADS * sums["students"].to_numpy(), 0.0
+    )
+    with suppress(OSError, ValueError, KeyError, TypeError, ZeroDivisionError):
+        totals = json.loads(path.with_name(FORECAST_SUMMARY).read_text(encoding="utf-8"))["totals"]
+        own = {row["year"]: (row["high"] - row["low"]) / row["students"] for row in totals}
+        area = np.array([own[year] for year in sums.index]) / (2 * RANGE_SPREADS)
+    return area, np.sqrt(np.maximum(whole**2 - area**2, 0))

@@ -85,7 +85,7 @@ def check(
     """
     from schoolloc_gis.pipeline.start import check_study
 
-    return check_study(study, {"zones": zones, "schools": schools, "roads": roads}, progress)
+    return check_study(study, {"zones": zones, "schools": schools, "roads": roads}, progress)[0]
 
 
 def matrix(
@@ -158,10 +158,10 @@ def evaluate(
     from schoolloc_gis.pipeline.prepare import make_request, prepare
 
     request = make_request(study, zones=zones, schools=schools, roads=roads)
-    prepared = prepare(request.with_options(options), progress)
+    changes = plan if isinstance(plan, Mapping) else _path(plan)
+    prepared = prepare(request.with_options(options).with_sites_of(changes), progress)
     from schoolloc_gis.pipeline import solve
 
-    changes = plan if isinstance(plan, Mapping) else _path(plan)
     return solve.evaluate(prepared, changes, scenario, _path(out), report, progress)
 
 

@@ -210,11 +210,7 @@ class Console(logging.Handler):
             for row in summary["accuracy"]
             if row["forecasts"]
         ]:
-            lines += [
-                "",
-                "Tried on your history, row by row. The range should hold "
-                f"{summary['coverage']:.0%}.",
-            ]
+            lines += ["", f"On your history, the range should hold {summary['coverage']:.0%}."]
             lines += _aligned([("years ahead", "error", "with no change", "range held"), *tried])
         self.print(*lines, f"\nThe forecast is {Path(str(forecast.folder), 'forecast.csv')}")
 

@@ -1,6 +1,6 @@
 """What a run has to tell the user about its input: problems, warnings and assumptions."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -79,12 +79,25 @@ class Findings:
             self.problems.extend(p for p in error.problems if p not in self.problems)
 
 
+class Listed(str):
+    """Text that keeps all the things that it lists, even those that it only counts."""
+
+    listed: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, text: str, listed: Sequence[str]) -> "Listed":
+        """Some text, and what it is about."""
+        own = cls(text)
+        own.listed = listed
+        return own
+
+
 def listing(items: Iterable[object], most: int | None = 12) -> str:
     """Join items for a message, counting those past the first `most`."""
     texts = [str(item) for item in items]
     if most is None or len(texts) <= most:
         return ", ".join(texts)
-    return f"{', '.join(texts[:most])} … (+{len(texts) - most:,})"
+    return Listed.of(f"{', '.join(texts[:most])} … (+{len(texts) - most:,})", texts)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -50,7 +50,9 @@ def test_limits_that_edits_pass_are_eased_and_not_dropped(tmp_path):
     study = edit_study(schoolloc_gis.generate(tmp_path, zones=8), scenarios={"tight": rules})
     today = schoolloc_gis.evaluate(study).layers["baseline_schools"].query("capacity > 0")
     smallest = today.sort_values("enrolment")["id"].iloc[0]
-    answer = WhatIf(study, tmp_path, silent).answer("", {smallest: "closed"}, lock=True)
+    answer = WhatIf(study, tmp_path, silent).answer(
+        "", [{"do": "size", "site": smallest, "size": "closed"}], lock=True
+    )
     result = schoolloc_gis.evaluate(
         answer["study"], plan={smallest: "closed"}, scenario="around_your_edits"
     )

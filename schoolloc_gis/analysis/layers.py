@@ -15,8 +15,9 @@ from schoolloc_gis.study.readers.positions import crosses_180, in_one_piece
 class Mapper:
     """Gives a study's tables their geometry. In a study of tables alone, they get none."""
 
-    def __init__(self, study: Study) -> None:
-        self._study, self._zones = study, study.zones
+    def __init__(self, study: Study, *, with_areas: bool = True) -> None:
+        """Without areas, it leaves out the catchments and boundaries, which are slow to merge."""
+        self._study, self._zones, self._with_areas = study, study.zones, with_areas
         self._crs = None if study.zones.geometry is None else study.zones.geometry.crs
         self._is_across_180 = bool(
             self._crs and self._crs.is_geographic and crosses_180(self._longitudes())
@@ -44,12 +45,11 @@ class Mapper:
             "schools": self._layer(schools, self._sites),
             "zones": self._layer(zones, self._shapes),
             "flows": self._layer(flows, _lines(self._origins, zone, self._sites, site)),
-            "catchments": self._merged(schools, zones, "main_school"),
-            **(
-                {"boundaries": self._merged(schools, zones, "zoned_school")}
-                if "zoned_school" in zones
-                else {}
-            ),
+            **{
+                kind: self._merged(schools, zones, column)
+                for kind, column in (("catchments", "main_school"), ("boundaries", "zoned_school"))
+                if self._with_areas and column in zones
+            },
         }
 
     def study_layers(self, **in_metres: pd.DataFrame | None) -> dict[str, pd.DataFrame]:

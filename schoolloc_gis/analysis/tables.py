@@ -116,7 +116,7 @@ def weighted_mean(values: Floats, weights: Floats, axis: int | None = None) -> F
 
 def zoning_columns(outcome: Outcome) -> dict[str, Any]:
     """By zone, where there are boundaries: its school before and after, and who is moved."""
-    study, market = outcome.case.study, outcome.case.problem.market
+    study, market = outcome.before.case.study, outcome.case.problem.market
     if study.zoned_site is None:
         return {}
     ids, zoned = np.array([*study.sites.ids, ""], object), zoned_sites(market, outcome.scored.plan)

@@ -57,6 +57,7 @@ def covering_plan(study: Study, matrix: TravelMatrix) -> tuple[Ints, Reach, bool
     options = list_options(study)
     seats = options.seats * allowed_options(study, options, Scenario())
     seats *= defaults.USUAL_OCCUPANCY if settings.schools.classroom else 1
+    seats[np.isin(study.sites.ids, list(settings.candidates.points))] = 0  # they are for plans
     usable = any_in_row(seats)
     reach = settings.cover
     if reach is None:

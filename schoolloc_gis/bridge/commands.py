@@ -4,12 +4,14 @@ import json
 import sys
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import typer
 
 from schoolloc_gis import api
 from schoolloc_gis.console import reporting
 from schoolloc_gis.errors import SchoollocError
+from schoolloc_gis.progress import Progress
 
 app = typer.Typer(rich_markup_mode=None)
 
@@ -24,6 +26,36 @@ def compose(form: Path, out: Path, progress: str = "json") -> None:
             compose_study(json.loads(form.read_text(encoding="utf-8")), out.parent),
             encoding="utf-8",
         )
+
+
+@app.command()
+def panel(request: Path, progress: str = "json") -> None:
+    """Do one thing for the study panel, and give the answer as an event."""
+    with reporting(progress) as console:
+        asked = json.loads(request.read_text(encoding="utf-8"))
+        console.event("answer", **_answer(Path(asked.pop("study")), console.progress, **asked))
+
+
+def _answer(study: Path, progress: Progress, do: str, **asked: Any) -> dict[str, Any]:
+    if do == "check":
+        from schoolloc_gis.bridge.problems import list_findings
+
+        return list_findings(study, asked["language"], progress)
+    if do in ("write", "keep"):
+        from schoolloc_gis.bridge import study_edits
+
+        if do == "write":
+            return {"content": study_edits.apply_changes(study, asked["changes"])}
+        content, undo = study_edits.keep_fit(study, Path(asked["fitted"]))
+        return {"content": content, "undo": undo}
+    from schoolloc_gis.bridge import inspection
+    from schoolloc_gis.study.settings.sources import LayerSource
+
+    if do == "guess":
+        return {"guess": inspection.guess_role(**asked, folder=study.parent)}
+    source = {key: own for key, own in asked["source"].items() if key in LayerSource.model_fields}
+    inspection.write_view(LayerSource(**source), study.parent, Path(asked["view"]))
+    return {}
 
 
 @app.command()
@@ -47,13 +79,13 @@ def try_out(folder: Path, progress: str = "json") -> None:
 
 
 @app.command()
-def what_if(study: Path, scratch: Path) -> None:
+def what_if(study: Path, scratch: Path, language: str | None = None) -> None:
     """Answer requests on stdin, one JSON object a line, until it closes."""
     with reporting("json") as console:
         console.progress("Starting", 0)
         from schoolloc_gis.bridge.what_if import WhatIf
 
-        session = WhatIf(study, scratch, console.progress)
+        session = WhatIf(study, scratch, console.progress, language)
         console.event("ready", **session.choices())
         for line in sys.stdin:
             try:

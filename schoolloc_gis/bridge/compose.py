@@ -13,6 +13,7 @@ from schoolloc_gis.study.readers.numbers import DoubtfulMarkError, parse_numbers
 from schoolloc_gis.study.readers.study_file import format_settings, parse_settings, read_settings
 from schoolloc_gis.study.settings.relocation import as_written, path_from, set_key, with_paths
 from schoolloc_gis.study.settings.schema import Settings
+from schoolloc_gis.study.settings.section import as_list
 
 # These describe the file that a dialog's layer replaces, and not the layer.
 _FILE_KEYS = ("layer", "encoding", "x", "y", "crs")
@@ -31,8 +32,15 @@ def compose_study(form: dict[str, Any], folder: Path) -> str:
             travel.pop(key, None)
     elif changes.keys() & {"travel.roads.path", "travel.gtfs"}:
         travel.pop("matrix", None)
+    if "years.forecast.path" in changes:
+        content["years"] = {
+            key: own for key, own in content.get("years", {}).items() if key == "step"
+        }
     if types := changes.get("types"):
-        changes["types"] = _with_numbers(types)
+        changes["types"] = {
+            name: {key: typed_number(text, f"School types: {name}") for key, text in own.items()}
+            for name, own in types.items()
+        }
     for key, value in changes.items():
         table = set_key(content, key, value)
         for stale in _FILE_KEYS if key.endswith(".path") else ():
@@ -41,13 +49,7 @@ def compose_study(form: dict[str, Any], folder: Path) -> str:
         scenarios = content.get("scenarios") or {"your_limits": {"safeguards": True}}
         content["scenarios"] = {name: _merged(own, limits) for name, own in scenarios.items()}
     if columns := form["students"]:
-        groups = content.get("groups", {})
-        known = {tuple(group.get("students", [name])): name for name, group in groups.items()}
-        names = [known.get((column,), column if len(columns) > 1 else "all") for column in columns]
-        content["groups"] = {
-            name: groups.get(name, {}) | {"students": column}
-            for name, column in zip(names, columns, strict=True)
-        }
+        content["groups"] = groups_for(columns, content.get("groups", {}))
     checked = as_written(
         parse_settings({key: value for key, value in content.items() if value != {}}, "The dialog")
     )
@@ -63,35 +65,39 @@ def _merged(rules: dict[str, Any], limits: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _with_numbers(types: dict[str, dict[str, str]]) -> dict[str, dict[str, float]]:
-    """The types that were typed into a dialog, with their text read as numbers."""
-
-    def number(name: str, text: str) -> float:
-        try:
-            value = parse_numbers(pd.Series([text]), None)[0]
-        except DoubtfulMarkError:
-            value = math.nan
-        if math.isnan(value):
-            raise InputError(
-                f"School types: {name} has '{text}', which is no clear number. Write it without "
-                "marks between thousands, as in 650000."
-            )
-        return int(value) if value.is_integer() else float(value)
-
+def groups_for(columns: list[str], groups: dict[str, Any]) -> dict[str, Any]:
+    """A group for each column of students. One that the study has already keeps its settings."""
+    known = {tuple(as_list(group.get("students", name))): name for name, group in groups.items()}
+    names = [known.get((column,), column if len(columns) > 1 else "all") for column in columns]
     return {
-        name: {key: number(name, text) for key, text in own.items()} for name, own in types.items()
+        name: {
+            key: own
+            for key, own in groups.get(name, {}).items()
+            if key != "share" or (column,) in known
+        }
+        | {"students": column}
+        for name, column in zip(names, columns, strict=True)
     }
+
+
+def typed_number(text: str, place: str) -> float:
+    """A number that was typed, read with the same care as a file's."""
+    try:
+        value = parse_numbers(pd.Series([text.strip()]), None)[0]
+    except DoubtfulMarkError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(
+            f"{place} has '{text}', which is no clear number. Write it without marks between "
+            "thousands, as in 650000."
+        )
+    return int(value) if value.is_integer() else float(value)
 
 
 def copy_sample_for_qgis(name: str, folder: Path) -> None:
     """Copy a sample. A table of schools also becomes a layer of points."""
     source = read_settings(copy_sample(name, folder), Findings()).schools
     if source.path:
-        from schoolloc_gis.outputs.gis_files import write_layer
-        from schoolloc_gis.study.readers.files import Files
-        from schoolloc_gis.study.readers.positions import require_geometry
+        from schoolloc_gis.bridge.inspection import write_view
 
-        table = Files(folder, Findings()).open(source, "[schools]")
-        points = require_geometry(table, source, Findings())
-        layer = table.frame.drop(columns=["x", "y"]).set_geometry(points.to_numpy(), crs=points.crs)
-        write_layer(layer, folder / "schools.gpkg", "schools")
+        write_view(source, folder, folder / "schools.gpkg")

@@ -6,7 +6,13 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from schoolloc_gis.bridge.easing import eased_rules
+from schoolloc_gis.bridge.edits import Edit, added_points, with_edits
+from schoolloc_gis.bridge.new_sites import SiteAdder
+from schoolloc_gis.errors import InputError
+from schoolloc_gis.findings import listing
 from schoolloc_gis.outputs import store, symbols, wording
 from schoolloc_gis.outputs.gis_files import write_geopackage
 from schoolloc_gis.outputs.naming import with_names
@@ -18,115 +24,137 @@ from schoolloc_gis.progress import Progress
 from schoolloc_gis.search.cases import Case, Outcome, pose
 from schoolloc_gis.search.reorganisation import solve_plan
 from schoolloc_gis.study.consistency import PLAN
-from schoolloc_gis.study.plan_file import PlanFile, read_plan
+from schoolloc_gis.study.plan_file import PlanFile, describe_links, read_plan
 from schoolloc_gis.study.readers.study_file import format_settings
+from schoolloc_gis.study.settings.defaults import TYPE_SEATS
 from schoolloc_gis.study.settings.relocation import as_written
-from schoolloc_gis.study.settings.schema import CLOSED
-from schoolloc_gis.study.site_options import Size
+from schoolloc_gis.study.sites import Points
 
-_CLASSROOMS = (-4, -2, -1, 1, 2, 4)
 _ANSWERS_KEPT = 3  # QGIS may still have the last few open
+_DRAWN = ("schools", "moves", "zones")
 
 
 class WhatIf:
     """Scores edited plans, and writes each one's layers into a scratch folder."""
 
-    def __init__(self, study: Path, scratch: Path, progress: Progress) -> None:
+    def __init__(
+        self, study: Path, scratch: Path, progress: Progress, language: str | None = None
+    ) -> None:
         self._path, self._scratch, self._request = study, scratch, make_request(study)
-        self._prepared = prepare(self._request, progress)
+        prepared = prepare(self._request.with_options({"language": language}), progress)
         progress("Solving", 0)
-        self._collector = Collector(self._prepared, "evaluate")
+        # The roads are on the user's map already, and are slow to prepare for ours.
+        self._plain = replace(
+            prepared, travel=replace(prepared.travel, roads=None, diagnostics=None)
+        )
+        self._collector, self._points = (
+            Collector(self._plain, "evaluate", with_areas=False),
+            Points(),
+        )
         self._say = store.language_of(self._collector.result())
         self._page = page_templates(self._say).get_template("what_if.html")
         self._cases: dict[str | None, tuple[Case, str]] = {}
-        self._numbers, classroom = count(), self._prepared.study.settings.schools.classroom
-        self._steps = [f"{times * classroom:+g}" for times in _CLASSROOMS] if classroom else []
+        self._numbers, self._adder = count(), SiteAdder(prepared)
 
     def choices(self) -> dict[str, Any]:
-        """The sites and types, each as its id and its label."""
-        study, result = self._prepared.study, self._collector.result()
+        """The types and their labels, the sizes of a classroom and a new school, and more."""
+        study, result = self._plain.study, self._collector.result()
+        classroom, seats = (
+            study.settings.schools.classroom,
+            study.seats_today[study.sites.today > 0],
+        )
         types = [
             (kind, wording.type_label(result, kind, self._say, is_range=False))
             for kind in study.settings.types
         ]
-        types += [(step, self._say("{seats:+g} seats", seats=float(step))) for step in self._steps]
-        sites = sorted(
-            zip(study.sites.ids, study.sites.names, strict=True), key=lambda site: site[1]
-        )
-        return {"types": [(CLOSED, self._say.word(CLOSED)), *types], "sites": sites}
+        usual = float(np.median(seats)) if len(seats) else TYPE_SEATS["medium"]
+        return {
+            "types": types,
+            "classroom": classroom,
+            "new_size": max(round(usual / classroom), 1) * classroom if classroom else types[0][0],
+            "has_boundaries": study.zoned_site is not None,
+            "can_route": self._plain.travel.source != "table",
+        }
 
-    def answer(self, base: str, edits: dict[str, str], lock: bool = False) -> dict[str, Any]:
+    def answer(self, base: str, edits: list[Edit], lock: bool = False) -> dict[str, Any]:
         """Score a plan file (or today's schools) with some edits, or with `lock` write a study."""
-        study = self._prepared.study
+        self._place(
+            {
+                id_: at
+                for id_, at in added_points(edits).items()
+                if id_ not in self._plain.study.sites.ids
+            }
+        )
+        study, files = self._collector.prepared.study, self._plain.files
         # A scenario's own plan is scored under its subsidy, demand and rules.
         scenario = Path(base).stem if Path(base).stem in study.settings.scenarios else None
-        files = self._prepared.files
-        given = read_plan(Path(base), study, files) if base else PlanFile()
-        edited = read_plan(
-            {id_: self._meant(id_, kind) for id_, kind in edits.items()}, study, files
-        ).sizes
+        given = with_edits(
+            read_plan(Path(base), study, files) if base else PlanFile(), edits, study, files
+        )
         if lock:
-            path, eased = self._write_locked(scenario, given.sizes, edited)
+            path, eased = self._write_locked(
+                scenario, given, {edit["site"] for edit in edits if edit["do"] != "zone"}
+            )
             return {"event": "locked", "study": str(path), "eased": eased}
         if scenario not in self._cases:
             self._cases[scenario] = self._collector.pose(scenario, scenario or PLAN)
         case, compared_with = self._cases[scenario]
-        return self._show(solve_plan(case, given.edited(edited)), compared_with)
+        return self._show(solve_plan(case, given), compared_with, given)
 
-    def _meant(self, id_: str, kind: str) -> str | float:
-        """A type, or the seats that one of the steps such as `+30` stands for."""
-        study = self._prepared.study
-        if kind not in self._steps or id_ not in study.sites.ids:
-            return kind
-        return max(float(study.seats_today[study.sites.ids.index(id_)]) + float(kind), 0.0)
-
-    def _show(self, outcome: Outcome, compared_with: str) -> dict[str, Any]:
-        self._collector.add(PLAN, outcome, compared_with)
-        result, number = self._collector.result(), next(self._numbers)
-        flows = result.layers["plan_flows"]
-        result = replace(
-            result,
-            layers=result.layers
-            | {"plan_flows": flows[flows["students"] >= symbols.min_flow(result)]},
+    def _place(self, points: Points) -> None:
+        """Give the study these added sites, and no others."""
+        if points == self._points:
+            return
+        is_more = self._points.items() <= points.items()
+        prepared = self._collector.prepared if is_more else self._plain
+        if new := {id_: at for id_, at in points.items() if not (is_more and id_ in self._points)}:
+            prepared = self._adder.with_sites(prepared, new)
+        self._collector, self._points, self._cases = (
+            Collector(prepared, "evaluate", with_areas=False),
+            points,
+            {},
         )
-        folder = self._scratch / str(number)
+
+    def _show(self, outcome: Outcome, compared_with: str, given: PlanFile) -> dict[str, Any]:
+        links = describe_links(given, outcome.case.study)
+        self._collector.add(PLAN, outcome, compared_with, **links)
+        result, number = with_names(self._collector.result(), self._say), next(self._numbers)
+        folder, schools = self._scratch / str(number), result.layers["plan_schools"]
         folder.mkdir()
         shutil.rmtree(self._scratch / str(number - _ANSWERS_KEPT), ignore_errors=True)
+        drawn = [kind for kind in _DRAWN if f"plan_{kind}" in result.layers]
         write_geopackage(
-            result,
-            self._say,
-            folder / "plan.gpkg",
-            [f"plan_{kind}" for kind in ("schools", "zones", "flows")],
+            result, self._say, folder / "plan.gpkg", [f"plan_{kind}" for kind in drawn]
         )
         plan = result.summary["scenarios"][PLAN]
-        steps = [f"{added:+g}" for added in outcome.seats - outcome.before.seats]
-        types = {
-            id_: step if step in self._steps and "capacity" in school else school["type"]
-            for (id_, school), step in zip(plan["schools"].items(), steps, strict=True)
-        }
-        store.write_plan(plan["schools"], folder / "plan.csv")
+        store.write_plan(plan["schools"], folder / "plan.csv", links.get("links"))
+        listed = schools.sort_values("name")[
+            ["id", "name", "type", "capacity", "capacity_before", "locked"]
+        ]
         return {
             "event": "answer",
-            "html": self._page.render(result=with_names(result, self._say)),
+            "html": self._page.render(result=result),
             "geopackage": str(folder / "plan.gpkg"),
+            "layers": drawn,
+            "shading": self._say.shading_title(symbols.shading_of(result, PLAN)),
             "plan_file": str(folder / "plan.csv"),
-            "types": types,
+            "sites": store.plain_json(listed.to_dict("records")),
             "objective": plan["objective"],
         }
 
     def _write_locked(
-        self, scenario: str | None, sizes: dict[int, Size], edited: dict[int, Size]
+        self, scenario: str | None, given: PlanFile, edited: set[str]
     ) -> tuple[Path, list[str]]:
         """A study beside the first that holds the edited sites as they are, and what it eases."""
-        scenarios = self._prepared.study.settings.scenarios
-        rules = scenarios[scenario or next(iter(scenarios))]
-        outcome = solve_plan(pose(self._collector.today, rules), PlanFile(sizes | edited))
-        study = self._prepared.study
+        study = self._collector.prepared.study
+        rules = study.settings.scenarios[scenario or next(iter(study.settings.scenarios))]
+        outcome = solve_plan(pose(self._collector.today, rules), PlanFile(given.sizes))
         edits = {
             study.sites.ids[site]: f"{size.seats:.12g}"
-            if self._steps and size.seats
+            if study.settings.schools.classroom and size.seats
             else study.type_names[size.type]
-            for site, size in edited.items()
+            for site, size in given.sizes.items()
+            if study.sites.ids[site] in edited
         }
         eased = eased_rules(outcome)
         kept = rules.model_dump(exclude_defaults=True, exclude={"safeguards"})
@@ -135,13 +163,19 @@ class WhatIf:
         kept["locked"] = [id_ for id_ in rules.locked if id_ not in edits]
         kept["allowed_types"] = rules.allowed_types | {id_: [kind] for id_, kind in edits.items()}
         content = as_written(self._request.settings) | {"scenarios": {"around_your_edits": kept}}
-        path = next(
-            path
-            for path in (
-                self._path.with_name(f"{self._path.stem}_edited_{n}.toml") for n in count(1)
+        if points := study.settings.candidates.points:
+            content["candidates"] = content.get("candidates", {}) | {"points": points}
+        if held := [
+            id_
+            for id_, is_locked in zip(study.sites.ids, study.sites.is_locked, strict=True)
+            if is_locked and id_ in edits
+        ]:
+            raise InputError(
+                f"These schools are locked, so no search may change them: {listing(held)}. Undo "
+                "those edits, or unlock them."
             )
-            if not path.exists()
-        )
+        names = (self._path.with_name(f"{self._path.stem}_edited_{n}.toml") for n in count(1))
+        path = next(path for path in names if not path.exists())
         heading = " ".join(["The sites under allowed_types are held as edited.", *notes])
         with replacing_file(path) as draft:
             draft.write_text(format_settings(content, heading), encoding="utf-8")

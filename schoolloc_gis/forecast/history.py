@@ -17,7 +17,9 @@ from schoolloc_gis.study.readers.table import Table, words_of
 from schoolloc_gis.study.readers.years import read_years
 
 _AGE = re.compile(r"(?:age[sd]?|edad|idade)_?(\d\d?)(?:\D{1,4}(\d\d?))?")
-_NO_GRADE = re.compile(rf"total|^all|^(x|y|lon|lat)$|capac|^f?id$|{column_names.LIKE_AN_ID}")
+_NO_GRADE = re.compile(
+    rf"total|^all|^(x|y|lon|lat)$|capac|^f?id$|^schoolloc_row$|{column_names.LIKE_AN_ID}"
+)
 
 
 @dataclass(frozen=True)

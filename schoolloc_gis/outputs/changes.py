@@ -7,7 +7,7 @@ from schoolloc_gis.arrays import Ints
 from schoolloc_gis.outputs import symbols
 from schoolloc_gis.result import Result, all_plans
 
-ARROWS_PER_SCHOOL = 3
+_MOST_ARROWS, _ARROWS_PER_SCHOOL = 90, 3
 
 
 def changed_rows(schools: pd.DataFrame) -> Ints:
@@ -37,9 +37,15 @@ def all_moves(result: Result, name: str) -> pd.DataFrame:
     return pd.DataFrame(moves).assign(source=row(moves["from_site"]), target=row(moves["to_site"]))
 
 
+def arrows_per_school(moves: pd.DataFrame) -> int:
+    """How many of a school's moves are drawn: fewer, where they would bury the map."""
+    return int(np.clip(_MOST_ARROWS // max((moves["rank"] == 1).sum(), 1), 1, _ARROWS_PER_SCHOOL))
+
+
 def main_moves(result: Result, name: str) -> pd.DataFrame:
     """The moves that get an arrow."""
     moves = all_moves(result, name)
     return moves[
-        (moves["rank"] <= ARROWS_PER_SCHOOL) & (moves["students"] >= symbols.min_flow(result))
+        (moves["rank"] <= arrows_per_school(moves))
+        & (moves["students"] >= symbols.min_flow(result))
     ]

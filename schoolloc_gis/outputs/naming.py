@@ -15,7 +15,7 @@ from schoolloc_gis.result import Result
 from schoolloc_gis.study.readers.positions import local_crs
 
 _NEAR_METRES = 4_000
-_ABOUT_ZONES = re.compile(r"zones?|far_from_road|no_settlement|stranded|school_within|minutes")
+ABOUT_ZONES = re.compile(r"zones?|far_from_road|no_settlement|stranded|school_within|minutes")
 _LISTED = re.compile(r"(.+?)((?: \(.*\))?(?: … \(\+[\d,]+\))?)")
 
 
@@ -101,7 +101,7 @@ def _named_note(note: dict[str, Any], by_id: dict[str, dict[str, str]]) -> dict[
     zones, schools = by_id["zones"], by_id["schools"]
     known = (
         schools | zones
-        if _ABOUT_ZONES.search(note.get("key") or note.get("rule", ""))
+        if ABOUT_ZONES.search(note.get("key") or note.get("rule", ""))
         else zones | schools
     )
     parts = [_LISTED.fullmatch(part) for part in written.split(", ")]

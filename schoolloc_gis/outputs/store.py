@@ -135,7 +135,17 @@ def write_plan(
     """Write each site's type, and its capacity where the type does not say it, for `--plan`."""
     table = pd.DataFrame({"id": list(schools), "type": [each["type"] for each in schools.values()]})
     rows = [each | (links or {}).get(id_, {}) for id_, each in schools.items()]
-    for column in ("capacity", "receiving", "receiving_share", "merge_into", "move_to", "year"):
+    for column in (
+        "capacity",
+        "receiving",
+        "receiving_share",
+        "merge_into",
+        "move_to",
+        "takes_zones",
+        "new_lon",
+        "new_lat",
+        "year",
+    ):
         cells = [row.get(column) for row in rows]
         if any(cell is not None for cell in cells):
             table[column] = [

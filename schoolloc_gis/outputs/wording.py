@@ -278,14 +278,20 @@ def cautions(result: Result, name: str, say: Language) -> list[str]:
     if (
         plan["actions"]["close"] > before["open_schools"] / 4
         and "search" in plan
-        and plan["goal"] == "paper"
         and "max_closures" not in plan["rules"]
     ):
+        share = plan["actions"]["close"] / before["open_schools"]
         notes.append(
             say(
+                "This plan closes {share:.0%} of today's schools, and no rule limits that. Take "
+                "it as an extreme, not as advice.",
+                share=share,
+            )
+            if plan["goal"] != "paper"
+            else say(
                 "This plan closes {share:.0%} of today's schools. The score rewards large schools, "
                 "so it closes many unless a limit stops it. Take it as an extreme, not as advice.",
-                share=plan["actions"]["close"] / before["open_schools"],
+                share=share,
             )
         )
     if (added := round(plan["over_limit"]) - round(before["over_limit"])) >= 1:
@@ -294,6 +300,13 @@ def cautions(result: Result, name: str, say: Language) -> list[str]:
                 "Students with a longer or dearer trip than their family accepts: {added:,.0f} "
                 "more than today.",
                 added=added,
+            )
+        )
+    if short := [str(row["year"]) for row in plan.get("years", []) if row["high"] > row["seats"]]:
+        notes.append(
+            say(
+                "At the top of the range, there would be more students than seats in: {years}.",
+                years=", ".join(short),
             )
         )
     if plan["newly_enrolled"] <= -0.5:

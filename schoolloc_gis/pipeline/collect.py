@@ -27,13 +27,23 @@ from schoolloc_gis.version import __version__
 class Collector:
     """A result in the making. It starts with the baseline."""
 
-    def __init__(self, prepared: Prepared, command: str, rules: Scenario | None = None) -> None:
+    def __init__(
+        self,
+        prepared: Prepared,
+        command: str,
+        rules: Scenario | None = None,
+        *,
+        with_areas: bool = True,
+    ) -> None:
         self.prepared, self.command = prepared, command
         self.scenarios: dict[str, Any] = {}
         self.comparisons: dict[str, Any] = {}
         self.failed: dict[str, str] = {}
         self.extra: dict[str, Any] = {}
-        self._mapper, self._layers = Mapper(prepared.study), dict[str, pd.DataFrame]()
+        self._mapper, self._layers = (
+            Mapper(prepared.study, with_areas=with_areas),
+            dict[str, pd.DataFrame](),
+        )
         travel = prepared.travel
         self._study_layers = self._mapper.study_layers(
             roads=travel.roads, places=travel.places, diagnostics=travel.diagnostics

@@ -4,6 +4,7 @@ Compiling holds the interpreter's lock, so threads would not help. The processes
 which leaves the loops in the cache. If they fail, this process compiles as it goes.
 """
 
+import hashlib
 import subprocess  # nosec B404: starts this same interpreter, on this module
 import sys
 from collections.abc import Iterator
@@ -58,7 +59,8 @@ def _mark() -> Path:
         version("numba"),
         sys.implementation.cache_tag,
     ]
-    return compiled_folder() / "-".join(names)
+    # numba keeps each copy of the package apart, as the plugin's is from the command's.
+    return compiled_folder() / hashlib.sha256(repr([*names, __file__]).encode()).hexdigest()[:16]
 
 
 def _start(part: str) -> "subprocess.Popen[bytes]":

@@ -57,6 +57,15 @@ class Request:
         is_stated = "assumed_seats_bind" in self.settings.schools.model_fields_set
         return self if is_stated else self.overridden("schools", assumed_seats_bind=False)
 
+    def with_sites_of(self, plan: object) -> "Request":
+        """The request with any new sites that a plan file places."""
+        from schoolloc_gis.study.plan_file import new_sites
+
+        points = new_sites(plan) if isinstance(plan, Path) else {}
+        if not points:
+            return self
+        return self.overridden("candidates", points=self.settings.candidates.points | points)
+
     def with_options(self, options: Mapping[str, Any]) -> "Request":
         """The request with the settings that some of `schoolloc_gis.options` stand in for."""
         request = self

@@ -29,8 +29,8 @@ def write_study(out: Path, files: Mapping[str, Any], crs: str | None) -> Path:
 
 def check_study(
     study: str | PathLike[str] | Mapping[str, Any], layers: dict[str, Any], progress: Progress
-) -> Check:
-    """Do all that a run does before it solves anything."""
+) -> tuple[Check, Findings]:
+    """Do all that a run does before it solves anything. The findings hold its notes as data."""
     findings, problems, totals, unlocked = Findings(), [], {}, 0
     try:
         request = make_request(study, **layers)
@@ -55,10 +55,7 @@ def check_study(
             "seats": float(ready.seats_today.sum()),
             "sites": len(ready.sites.ids),
         }
-    return Check(
-        problems,
-        list(map(str, findings.warnings)),
-        list(map(str, findings.assumptions)),
-        totals,
-        unlocked,
+    warnings, assumptions = (
+        list(map(str, notes)) for notes in (findings.warnings, findings.assumptions)
     )
+    return Check(problems, warnings, assumptions, totals, unlocked), findings

@@ -28,11 +28,14 @@ _FILLING_ROUNDS = 20
 def solve_plan(case: Case, given: PlanFile) -> Outcome:
     """Solve a plan as a user wrote it. Its sizes need not be among the sites' options."""
     options, plan = options_for_plan(case.study, case.options, given.sizes)
-    if given.moves or given.mergers or options is not case.options:
+    is_changed = bool(given.moves or given.mergers or given.zones)
+    if is_changed or options is not case.options:
         changed = None
-        if given.moves or given.mergers:
+        if is_changed:
             options = moving_costs(case.study, options, given.moves)
-            study, matrix = _with_moves(case.study, case.matrix, given.moves)
+            study, matrix = _with_moves(
+                _with_zones(case.study, given.zones), case.matrix, given.moves
+            )
             changed = study, _with_mergers(study, matrix, given.mergers, case.matrix)
         case = pose(case.today or case.outcome(options.today), case.scenario, options, changed)
     free = case.outcome(plan)
@@ -54,6 +57,15 @@ def warn_of_full_hosts(outcome: Outcome, given: PlanFile, findings: Findings) ->
             "choose freely: {ids}. Give them more capacity, or name more schools.",
             ids=listing(short),
         )
+
+
+def _with_zones(study: Study, handed: dict[int, list[int]]) -> Study:
+    if study.zoned_site is None:
+        return study
+    zoned = study.zoned_site.copy()
+    for site, zones in handed.items():
+        zoned[zones] = site
+    return replace(study, zoned_site=zoned)
 
 
 def _with_moves(

@@ -1,6 +1,6 @@
 """Reading a plan: a table of `id` with `type` or `capacity`. Sites left out stay as they are."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
@@ -11,7 +11,7 @@ import pandas as pd
 
 from schoolloc_gis.arrays import Ints
 from schoolloc_gis.errors import InputError
-from schoolloc_gis.findings import listing
+from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.files import Files
@@ -23,6 +23,7 @@ from schoolloc_gis.study.site_options import Size, size_of
 
 _MOST_SEATS = 100_000
 _LINKS = ("receiving", "merge_into", "move_to")
+_PLACE = ("new_lon", "new_lat")
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class PlanFile:
         shares: The share of those students who follow.
         mergers: The school that a closed one is merged into.
         moves: The site whose building a school moves to.
+        zones: The zones that are handed to a school, by their positions.
         years: The year from which a site is as the plan says, where that is not the first.
     """
 
@@ -43,6 +45,7 @@ class PlanFile:
     shares: dict[int, float] = field(default_factory=dict)
     mergers: dict[int, int] = field(default_factory=dict)
     moves: dict[int, int] = field(default_factory=dict)
+    zones: dict[int, list[int]] = field(default_factory=dict)
     years: dict[int, int] = field(default_factory=dict)
 
     def in_year(self, year: int) -> "PlanFile":
@@ -84,7 +87,9 @@ def read_plan(plan: Path | Mapping[str, str | float], study: Study, files: Files
     else:
         table = files.open(TableSource(path=str(plan.resolve())), "--plan")
     id_column = table.find(column_names.SITE_ID)
-    if not id_column or not table.find([*column_names.TYPE, *column_names.CAPACITY, *_LINKS]):
+    if not id_column or not table.find(
+        [*column_names.TYPE, *column_names.CAPACITY, *_LINKS, "takes_zones"]
+    ):
         raise InputError(
             f"{table.label}: a plan needs the columns id and type, or id and capacity. Add them."
         )
@@ -98,13 +103,27 @@ def read_plan(plan: Path | Mapping[str, str | float], study: Study, files: Files
         shares=_shares(table, sites, receiving, study, files),
         mergers={site: others[0] for site, others in mergers.items()},
         moves={site: others[0] for site, others in moves.items()},
+        zones=_links(table, "takes_zones", sites, study),
     )
     read = replace(read, sizes=_sizes(table, sites, read, study, files))
     read = replace(read, years=_years(table, sites, study, files))
     for year in sorted(set(read.years.values()))[:-1]:
-        _check_links(read.in_year(year), study, f"{table.label}, in {year}")
-    _check_links(read, study, table.label)
+        check_links(read.in_year(year), study, f"{table.label}, in {year}")
+    check_links(read, study, table.label)
     return read
+
+
+def new_sites(plan: Path) -> dict[str, tuple[float, float]]:
+    """The sites that a plan file brings with it, by their longitude and latitude."""
+    table = Files(Path(), Findings()).open(TableSource(path=str(plan.resolve())), "--plan")
+    columns = [table.find(names) for names in (column_names.SITE_ID, _PLACE[:1], _PLACE[1:])]
+    if not all(columns):
+        return {}
+    table = table.rows(~table.is_blank(str(columns[1])))
+    places = (
+        table.numbers(str(each), negative_ok=True, likely=".,").tolist() for each in columns[1:]
+    )
+    return dict(zip(table.text(str(columns[0])), zip(*places, strict=True), strict=True))
 
 
 def describe_links(plan: PlanFile, study: Study) -> dict[str, Any]:
@@ -118,6 +137,10 @@ def describe_links(plan: PlanFile, study: Study) -> dict[str, Any]:
     for name, own in (("merge_into", plan.mergers), ("move_to", plan.moves)):
         for site, other in own.items():
             links[ids[site]][name] = ids[other]
+    for site, zones in plan.zones.items():
+        links[ids[site]]["takes_zones"] = ";".join(study.zones.ids[zone] for zone in zones)
+    for id_, place in study.settings.candidates.points.items():
+        links[id_] |= dict(zip(_PLACE, place, strict=True))
     return {"links": dict(links)} if links else {}
 
 
@@ -143,6 +166,11 @@ def _sizes(
     )
     seats = np.where(keeps_size & (buildings != sites), moved_seats, seats)
     types = np.where(keeps_size & (buildings != sites), -1, types)
+    types = np.where(
+        (types < 0) & np.isnan(seats) & np.isin(sites, list(links.zones)),
+        study.sites.today[sites],
+        types,
+    )
     if (blank := (types < 0) & np.isnan(seats)).any():
         column = str(type_column or seats_column or table.id_column)
         raise table.fault(
@@ -198,20 +226,21 @@ def _size(study: Study, site: int, kind: int, seats: float, fits_type: bool) -> 
 
 
 def _links(table: Table, name: str, sites: Ints, study: Study) -> dict[int, list[int]]:
-    """The sites that a column names in each row that has any."""
+    """The sites or zones that a column names in each row that has any."""
+    kind, among = ("zone", study.zones.ids) if name == "takes_zones" else ("site", study.sites.ids)
     if not (column := table.find([name])):
         return {}
-    texts, known = table.text(column).mask(table.is_blank(column), ""), set(study.sites.ids)
+    texts, known = table.text(column).mask(table.is_blank(column), ""), set(among)
     listed = [
         [text] if text in known else [*filter(None, map(str.strip, text.split(";")))]
         for text in texts
     ]
-    if name != "receiving" and (several := np.array([len(ids) > 1 for ids in listed])).any():
+    if name in _LINKS[1:] and (several := np.array([len(ids) > 1 for ids in listed])).any():
         raise table.fault(column, several, "needs one id in a row", "Keep one.")
     label = f"{table.label}, column {column}"
     return {
         int(site): find_ids(
-            pd.Series(list(dict.fromkeys(ids)), dtype=object), study.sites.ids, label, "site"
+            pd.Series(list(dict.fromkeys(ids)), dtype=object), among, label, kind
         ).tolist()
         for site, ids in zip(sites, listed, strict=True)
         if ids
@@ -250,7 +279,8 @@ def _shares(
     }
 
 
-def _check_links(plan: PlanFile, study: Study, label: str) -> None:
+def check_links(plan: PlanFile, study: Study, label: str) -> None:
+    """Refuse a plan that sends students, schools or zones where they cannot go."""
     ids, was_open = study.sites.ids, study.sites.today > 0
     is_open = was_open.copy()
     is_open[list(plan.sizes)] = [size.seats > 0 for size in plan.sizes.values()]
@@ -281,5 +311,18 @@ def _check_links(plan: PlanFile, study: Study, label: str) -> None:
                 f"{ids[site]} moves to {ids[building]}, where another school is. Close that one, "
                 "or use merge_into"
             )
+    problems += [
+        f"{ids[site]} takes zones, but is closed. Name an open school"
+        for site in plan.zones
+        if not is_open[site]
+    ]
+    taken = Counter(zone for own in plan.zones.values() for zone in own)
+    problems += [
+        f"the zone {study.zones.ids[zone]} goes to two schools. Keep one"
+        for zone in taken
+        if taken[zone] > 1
+    ]
+    if taken and study.zoned_site is None:
+        problems.append("zones are handed on, but the study has no [boundaries]. Add those")
     if problems:
         raise InputError(*(f"{label}: {problem}." for problem in problems))

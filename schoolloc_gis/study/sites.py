@@ -4,6 +4,7 @@ import re
 from dataclasses import fields, replace
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 import shapely
 
@@ -12,7 +13,7 @@ from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study import attributes
 from schoolloc_gis.study.locks import read_locks
-from schoolloc_gis.study.model import Sites, Zones
+from schoolloc_gis.study.model import Sites, Study, Zones
 from schoolloc_gis.study.readers import column_names, positions
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.identity import ids_of, names_of
@@ -26,6 +27,8 @@ from schoolloc_gis.study.site_rows import SiteRows
 from schoolloc_gis.study.sizes import sizes_today
 
 _ZONE_SITE_PREFIX = "zone:"
+Points = dict[str, tuple[float, float]]
+"""By id: a longitude and a latitude."""
 
 
 def read_sites(
@@ -45,6 +48,8 @@ def read_sites(
         ids = [_ZONE_SITE_PREFIX + id_ for id_ in zones.ids] if parts else zones.ids
         blank = _blank_sites(ids, zones.names, zones.xy, settings)
         parts.append(replace(blank, home_zone=np.arange(len(ids))))
+    if settings.candidates.points:
+        parts.append(_at_points(settings.candidates.points, settings, zones))
     sites = _merged(parts)
     check_limit("sites", len(sites.ids), "The study", "Give a layer of [candidates].")
     is_open = sites.today > 0
@@ -57,6 +62,43 @@ def read_sites(
     if settings.candidates.exclude:
         sites = _without_excluded(sites, settings.candidates.exclude, zones, files)
     return sites
+
+
+def with_points(study: Study, points: Points) -> Study:
+    """A study that is read already, with more empty sites after its own."""
+    own = study.settings.candidates
+    own = own.model_copy(update={"points": own.points | points})
+    settings = study.settings.model_copy(update={"candidates": own})
+    added = _at_points(points, settings, study.zones)
+    added = replace(added, performance=[settings.schools.new_performance or ""] * len(points))
+    sites = _merged([study.sites, added], is_sorted=False)
+    sites = replace(sites, utility=attributes.site_utility(sites, settings, Findings()))
+    return replace(study, settings=settings, sites=sites)
+
+
+def _at_points(points: Points, settings: Settings, zones: Zones) -> Sites:
+    if zones.shapes is None or settings.travel.matrix:
+        raise InputError(
+            f"The new sites {listing(points)} need routing, but this study has a ready travel "
+            "table. "
+            "Add them to the schools and to that table, or give roads."
+        )
+    places = gpd.GeoSeries.from_xy(*np.array(list(points.values())).T, crs=4326)
+    if (
+        is_far := ~(
+            positions.km_to_nearest(places, zones.shapes) <= settings.travel.max_distance_km
+        )
+    ).any():
+        raise InputError(
+            f"These new sites lie far from every zone: {listing(np.array(list(points))[is_far])}. "
+            "Give the longitude first, and then the latitude."
+        )
+    return _blank_sites(
+        list(points),
+        list(points),
+        positions.inner_points(places.to_crs(zones.shapes.crs)),
+        settings,
+    )
 
 
 def _blank_sites(ids: list[str], names: list[str], xy: Floats, settings: Settings) -> Sites:
@@ -152,7 +194,7 @@ def _allowed_types(table: Table, column: str, settings: Settings) -> np.ndarray:
     return np.array([[not words or name in words for name in names] for words in listed])
 
 
-def _merged(parts: list[Sites]) -> Sites:
+def _merged(parts: list[Sites], *, is_sorted: bool = True) -> Sites:
     ids = np.array([id_ for part in parts for id_ in part.ids], object)
     order = np.argsort(ids, kind="stable")
     if len(shared := ids[order][1:][ids[order][1:] == ids[order][:-1]]):
@@ -160,6 +202,8 @@ def _merged(parts: list[Sites]) -> Sites:
             f"These ids belong both to a school and to a candidate site: {listing(shared)}. "
             "Give the candidates ids of their own."
         )
+
+    order = order if is_sorted else np.arange(len(ids))
 
     def joined(name: str) -> Any:
         pieces = [getattr(part, name) for part in parts]

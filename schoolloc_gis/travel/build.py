@@ -55,7 +55,7 @@ def build_travel(study: Study, files: Files, progress: Progress) -> Travel:
     )
     return Travel(
         study,
-        _priced(routes.trips, study.settings),
+        priced(routes.trips, study.settings),
         source,
         is_osm,
         routes.roads,
@@ -64,7 +64,7 @@ def build_travel(study: Study, files: Files, progress: Progress) -> Travel:
     )
 
 
-def _priced(trips: pd.DataFrame, settings: Settings) -> TravelMatrix:
+def priced(trips: pd.DataFrame, settings: Settings) -> TravelMatrix:
     """Add each trip's yearly cost: fixed, plus two trips on every school day."""
     zone, site, mode = (trips[name].to_numpy(np.int64) for name in ("zone", "site", "mode"))
     prices = [(m.cost_per_year, m.cost_per_trip, m.cost_per_km) for m in settings.modes.values()]

@@ -1,43 +1,21 @@
 """Routes every mode from the zones to the sites. Knows nothing of prices, so it can be cached."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from schoolloc_gis.arrays import Bools, Floats, ranks_within
-from schoolloc_gis.errors import InputError
-from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.findings import Findings
+from schoolloc_gis.machine import map_in_threads
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.readers.limits import check_limit
-from schoolloc_gis.study.settings import defaults
-from schoolloc_gis.study.settings.schema import Mode
 from schoolloc_gis.travel.origins import place_origins
 from schoolloc_gis.travel.roads import map_lines
 from schoolloc_gis.travel.roads.network import Roads
 from schoolloc_gis.travel.roads.profiles import way_speeds
-from schoolloc_gis.travel.roads.routers import (
-    KM,
-    MINUTES,
-    Router,
-    StraightRouter,
-    bus_router,
-    road_router,
-)
-from schoolloc_gis.travel.roads.shortest_paths import Legs, joined
-from schoolloc_gis.travel.roads.snapping import Snapped, snap
-from schoolloc_gis.travel.transit.journeys import BOARDINGS, WALKED_KM, transit_legs
 from schoolloc_gis.travel.transit.timetable import Timetable, read_timetable
-
-MEASURES = ["minutes", "km", "ridden_km", "boardings", "fare"]
-_ALL_PAIRS_UP_TO = 250_000
-_NEAREST_SITES, _NEAREST_SCHOOLS = 8, 3
-_STRAIGHT_WALK_TO_BUS = 8.0  # minutes, at both ends together
-_REMOTE_ZONES_AT_ONCE = 500
-_LOST_METRES = 5_000
+from schoolloc_gis.travel.trip_finder import Network, TripFinder, routed_modes
 
 
 @dataclass(frozen=True)
@@ -81,22 +59,11 @@ def route_study(
     study: Study, roads: Roads | None, feeds: list[Path], findings: Findings, progress: Progress
 ) -> Routes:
     """Route all modes."""
-    settings, limits, timetable = study.settings, routing_limits(study), None
-    if feeds and "public" in settings.modes:
-        travel = settings.travel
-        timetable = read_timetable(
-            feeds, travel.transit, limits["public"], study.metric_crs, settings.currency, findings
-        )
-    elif feeds:
-        findings.warn(
-            "timetables_unused", "The timetables are not used, because `public` is not in [modes]."
-        )
-    job, trips = _Job(study, roads, timetable, findings), []
+    settings, limits = study.settings, routing_limits(study)
+    job, trips = TripFinder(study, network_of(study, roads, feeds, findings), findings), []
     for number, name in enumerate(settings.modes):
         progress("Routing", number / len(settings.modes))
-        legs = job.legs(name, limits[name])
-        frame = pd.DataFrame(legs.values, columns=MEASURES)
-        trips.append(frame.assign(zone=legs.start, site=legs.end, mode=np.int8(number)))
+        trips.append(job.trips(name, limits[name]))
         remedy = "Lower max_minutes or [travel] horizon, or use fewer candidate sites."
         check_limit("travel rows", sum(map(len, trips)), "The travel table", remedy)
     return Routes(
@@ -109,188 +76,41 @@ def route_study(
     )
 
 
-class _Job:
-    """One list of points (zones, sites, stops), and the routers over it."""
+def route_last_sites(study: Study, count: int, network: Network) -> pd.DataFrame:
+    """The trips to a study's last few sites, as in `Routes`."""
+    own = {
+        name: getattr(study.sites, name)[-count:] for name in ("ids", "xy", "home_zone", "today")
+    }
+    job = TripFinder(replace(study, sites=replace(study.sites, **own)), network, Findings())
+    modes = list(routing_limits(study).items())
+    # Walking and public transport share their roads, so one thread does both.
+    shared = [mode for mode in modes if mode[0] in ("walk", "public")]
+    tasks = [shared, *([mode] for mode in modes if mode not in shared)]
+    found = map_in_threads(lambda task: [job.trips(*mode) for mode in task], tasks)
+    trips = pd.concat([each for some in found for each in some], ignore_index=True)
+    return trips.assign(site=trips["site"] + len(study.sites.ids) - count)
 
-    def __init__(
-        self, study: Study, roads: Roads | None, timetable: Timetable | None, findings: Findings
-    ) -> None:
-        self.study, self.roads, self.timetable, self.findings = study, roads, timetable, findings
-        self.travel, home = study.settings.travel, study.sites.home_zone
-        origins, self.spread_km = place_origins(study.zones, roads)
-        sites = np.where((home >= 0)[:, None], origins[home], study.sites.xy)
-        self.xy = np.vstack([origins, sites, *([timetable.stop_xy] if timetable else [])])
-        self.zones, self.sites, self.stops = np.split(
-            np.arange(len(self.xy)), np.cumsum([len(origins), len(sites)])
+
+def network_of(study: Study, roads: Roads | None, feeds: list[Path], findings: Findings) -> Network:
+    """What routing works out before it knows the sites."""
+    timetable = _timetable_of(study, feeds, findings)
+    speeds = (
+        {name: way_speeds(roads.tags, name, mode) for name, mode in routed_modes(study).items()}
+        if roads
+        else {}
+    )
+    return Network(roads, timetable, *place_origins(study.zones, roads), speeds)
+
+
+def _timetable_of(study: Study, feeds: list[Path], findings: Findings) -> Timetable | None:
+    settings = study.settings
+    if feeds and "public" in settings.modes:
+        limit = routing_limits(study)["public"]
+        return read_timetable(
+            feeds, settings.travel.transit, limit, study.metric_crs, settings.currency, findings
         )
-        self._snapped: dict[str, tuple[Snapped, Floats]] = {}
-        self.diagnostics: list[pd.DataFrame] = []
-        # Buses need a walk to the stop even in a study where nobody walks all the way.
-        self.modes = {
-            "walk": Mode(**defaults.ANY_MODE | defaults.MODES["walk"]),
-            **study.settings.modes,
-        }
-
-    def legs(self, name: str, limit: float) -> Legs:
-        """A mode's trips, with all of the `MEASURES`."""
-        mode = self.modes[name]
-        if name == "public" and self.timetable:
-            legs = self._by_timetable(self.timetable, limit)
-        else:
-            legs = self._within_horizon(self._router(name), limit)
-            values = np.column_stack(
-                [legs.values, np.ones(len(legs.start)), np.zeros(len(legs.start))]
-            )
-            legs = Legs(legs.start, legs.end, values)
-        is_home = self.study.sites.home_zone[legs.end] == legs.start
-        if name == "public":
-            legs = legs.rows(~is_home)
-        else:
-            # A zone's homes are spread out, so even a school at its origin is some way off for
-            # most.
-            km = self.spread_km[legs.start] * self.travel.detour
-            is_short = is_home | (legs.values[:, KM] < km)
-            km = km[is_short]
-            legs.values[is_short, :BOARDINGS] = np.column_stack(
-                [60 * km / (mode.speed_kph or 1), km, km]
-            )
-        legs.values[:, MINUTES] += mode.extra_minutes or 0
-        return legs
-
-    def _by_timetable(self, timetable: Timetable, limit: float) -> Legs:
-        legs = transit_legs(
-            timetable, self._walker, self.zones, self.sites, self.stops, self.travel.transit, limit
+    if feeds:
+        findings.warn(
+            "timetables_unused", "The timetables are not used, because `public` is not in [modes]."
         )
-        if not len(legs.start):
-            raise InputError(
-                f"{listing(self.travel.gtfs)}: no zone can reach any site by it. Check that it "
-                f"covers the study area, or raise [travel.transit] max_walk_minutes."
-            )
-        # Nobody walks farther to catch a bus than it is to the school.
-        direct = np.linalg.norm(
-            self.xy[self.zones[legs.start]] - self.xy[self.sites[legs.end]], axis=1
-        )
-        legs = legs.rows(legs.values[:, WALKED_KM] < self.travel.detour * direct / 1000)
-        return Legs(legs.start, legs.end, np.ascontiguousarray(legs.values[:, : len(MEASURES)]))
-
-    def _within_horizon(self, router: Router, limit: float) -> Legs:
-        """All trips within the limit, and a remote zone's nearest sites however far they are."""
-        if len(self.zones) * len(self.sites) <= _ALL_PAIRS_UP_TO:
-            return router.between(self.zones, self.sites, np.inf)
-        legs, is_school = router.between(self.zones, self.sites, limit), self.study.sites.today > 0
-
-        def lack_sites(found: Legs, zones: int) -> Bools:
-            sites = np.bincount(found.start, minlength=zones)
-            schools = np.bincount(found.start[is_school[found.end]], minlength=zones)
-            return (sites < _NEAREST_SITES) | (schools < min(_NEAREST_SCHOOLS, is_school.sum()))
-
-        parts, remote = [legs], np.flatnonzero(lack_sites(legs, len(self.zones)))
-        # Most remote zones need only a little more reach, which is far quicker than no limit.
-        for reach in (3 * limit, np.inf):
-            still_remote = [remote[:0]]
-            for first in range(0, len(remote), _REMOTE_ZONES_AT_ONCE):
-                some = remote[first : first + _REMOTE_ZONES_AT_ONCE]
-                far = router.between(self.zones[some], self.sites, reach)
-                is_left = lack_sites(far, len(some)) & np.isfinite(reach)
-                still_remote.append(some[is_left])
-                minutes, at_school = far.values[:, MINUTES], is_school[far.end]
-                keep = ranks_within(far.start, minutes) < _NEAREST_SITES
-                keep[at_school] |= (
-                    ranks_within(far.start[at_school], minutes[at_school]) < _NEAREST_SCHOOLS
-                )
-                keep &= ~is_left[far.start]
-                far = Legs(some[far.start].astype(np.int32), far.end, far.values)
-                known = legs.rows(np.isin(legs.start, some))
-                new, old = (
-                    each.start.astype(np.int64) * len(self.sites) + each.end
-                    for each in (far, known)
-                )
-                parts.append(far.rows(keep & ~np.isin(new, old)))
-            remote = np.concatenate(still_remote)
-        return joined(parts)
-
-    def _router(self, name: str) -> Router:
-        kph, wait = self.modes[name].speed_kph or 1, self.travel.transit.wait_minutes
-        if name == "walk":
-            return self._walker
-        if self.roads is None:
-            return StraightRouter(
-                self.xy,
-                self.travel.detour,
-                kph,
-                (wait + _STRAIGHT_WALK_TO_BUS) * (name == "public"),
-            )
-        if name != "public":
-            return road_router(*self._joined(self.roads, name), name, kph)
-        self.findings.assume(
-            "bus_model",
-            "With no timetable, buses run on all main roads, after a wait of {minutes:g} minutes.",
-            minutes=wait,
-        )
-        speeds = way_speeds(self.roads.tags, name, self.modes[name])
-        if not speeds.any():
-            self.findings.warn(
-                "no_bus_roads",
-                "No road is of a class that has buses; open some in [modes.public] speeds.",
-            )
-        on_foot, walk_speeds = self._joined(self.roads, "walk")
-        return bus_router(
-            on_foot, self.roads, walk_speeds, speeds, self.modes["walk"].speed_kph or 1, wait
-        )
-
-    @cached_property
-    def _walker(self) -> Router:
-        kph = self.modes["walk"].speed_kph or 1
-        if self.roads is None:
-            return StraightRouter(self.xy, self.travel.detour, kph)
-        return road_router(*self._joined(self.roads, "walk"), "walk", kph)
-
-    def _joined(self, roads: Roads, name: str) -> tuple[Snapped, Floats]:
-        """The points on a mode's roads, and its speeds."""
-        if name not in self._snapped:
-            speeds = self._speeds(roads, name)
-            self._snapped[name] = self._snap(roads, speeds, name), speeds
-        return self._snapped[name]
-
-    def _speeds(self, roads: Roads, name: str) -> Floats:
-        speeds = way_speeds(roads.tags, name, self.modes[name])
-        if not speeds[roads.way].any():
-            raise InputError(
-                f"No road is open to the mode '{name}'. Check the roads' classes, open some with "
-                f"[modes.{name}] speeds, or list the other modes under [modes]."
-            )
-        return speeds
-
-    def _snap(self, roads: Roads, speeds: Floats, name: str) -> Snapped:
-        zones, sites, points = self.study.zones, self.study.sites, np.arange(len(self.xy))
-        snapped = snap(
-            roads, speeds, self.xy, np.isin(points, self.zones), np.isin(points, self.sites)
-        )
-        features = ["zone"] * len(zones.ids) + ["site"] * len(sites.ids)
-        found = map_lines.diagnose(snapped, name, self.xy, features, zones.ids + sites.ids)
-        self.diagnostics.append(found)
-        own = found.iloc[: len(features)][
-            np.append(np.ones(len(zones.ids), bool), sites.home_zone < 0)
-        ]
-        if (typical := own["metres"].median()) > _LOST_METRES:
-            raise InputError(
-                f"Most zones and sites are far from any road (typically {typical / 1000:,.0f} km). "
-                "Check that the roads cover the study area, and the CRS of each layer."
-            )
-        far = own[own["metres"] > map_lines.FAR_METRES].sort_values("metres", ascending=False)
-        if len(far) and not any(
-            "far from a road" in note.template for note in self.findings.warnings
-        ):
-            self.findings.warn(
-                "far_from_road",
-                "These lie far from a road, and reach it in a straight line: {ids}.",
-                ids=listing(f"{row.id} ({row.metres / 1000:.1f} km)" for row in far.itertuples()),
-            )
-        if len(cut_off := own[own["kind"] == "cut off"]):
-            self.findings.warn(
-                "cut_off_from_roads",
-                "By {mode}, these are cut off from the main network: {ids}.",
-                mode=name,
-                ids=listing(cut_off["id"]),
-            )
-        return snapped
+    return None

@@ -21,7 +21,7 @@ WIDTH = 540.0
 _TALLEST, _INSET, _GAP, _MOST_INSETS = 480.0, 176.0, 6.0, 3
 _LOCAL_HEIGHT = 250.0
 _POINTS_PER_NAME = 9_000  # square points of map for each change that is named and not just numbered
-_MOST_LISTED = 75
+_MOST_LISTED, _FIRST_LISTED = 90, 30
 
 
 class Sheets:
@@ -152,8 +152,9 @@ class Sheets:
 
 
 def _to_label(plan: PlanMap) -> dict[int, int]:
-    """By row, the number of each change, or if they are too many, of the closures and openings."""
+    """By row, the number of each change. Of too many, the closures and openings, or the first."""
     rows = plan.changed
     if len(rows) > _MOST_LISTED:
-        rows = rows[plan.is_major]
-    return {row: k + 1 for k, row in enumerate(rows.tolist())} if len(rows) <= _MOST_LISTED else {}
+        majors = int(plan.is_major.sum())
+        rows = rows[: majors if 0 < majors <= _MOST_LISTED else _FIRST_LISTED]
+    return {row: k + 1 for k, row in enumerate(rows.tolist())}

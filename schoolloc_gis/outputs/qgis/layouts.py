@@ -57,7 +57,7 @@ def map_layout(result: Result, name: str, say: Language, view: View) -> Element:
         *_map_with_keys(view, (12, 28, 180, 158), (195, 28, 72, 158), 1),
         _label("@credit", (12, 188, 255, 14), 6.5),
     ]
-    return _layout(say("Map: {plan}", plan=view.theme), (297, 210), items, words)
+    return _layout(name, say("Map: {plan}", plan=view.theme), (297, 210), items, words)
 
 
 def atlas_layout(
@@ -95,7 +95,7 @@ def atlas_layout(
         _label(_own("text"), (14, 192, 182, 68), 8.5),
         _label("@credit", (14, 261, 182, 9), 6.5),
     ]
-    layout = _layout(say("Briefs: {plan}", plan=view.theme), (210, 297), items, words)
+    layout = _layout(name, say("Briefs: {plan}", plan=view.theme), (210, 297), items, words)
     layout.append(
         node(
             "Atlas",
@@ -135,9 +135,15 @@ def _as_text(brief: Brief, say: Language) -> str:
 
 
 def _layout(
-    title: str, size: tuple[int, int], items: list[Element], words: dict[str, str]
+    plan: str, title: str, size: tuple[int, int], items: list[Element], words: dict[str, str]
 ) -> Element:
-    variables = option({"variableNames": list(words), "variableValues": list(words.values())})
+    variables = option(
+        {
+            "schoolloc/plan": plan,
+            "variableNames": list(words),
+            "variableValues": list(words.values()),
+        }
+    )
     page = node("PageCollection", _item(_PAGE, (0, 0, *size)))
     for level, item in enumerate(items, 1):
         item.set("zValue", str(level))

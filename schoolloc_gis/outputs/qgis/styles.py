@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from schoolloc_gis.outputs import symbols
-from schoolloc_gis.outputs.changes import ARROWS_PER_SCHOOL
+from schoolloc_gis.outputs.changes import arrows_per_school
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.outputs.qgis.elements import (
     Rule,
@@ -127,6 +127,11 @@ def _school_renderer(result: Result, schools: pd.DataFrame, say: Language, only:
     if only == "changes":
         return _set_apart(renderer(rules))
     rules += _paper_rules(result, schools, say) if is_paper else _quiet_rules(schools, say)
+    if "locked" in schools and (schools["locked"] & (schools["action"] == "keep")).any():
+        square = marker("square", symbols.INK, 0.7, outline_style="no")
+        rules.append(
+            (say("Locked").lower(), '"locked" AND "action" = \'keep\'', symbol("marker", square))
+        )
     if "unused" in counts:
         ring = marker("circle", symbols.PAPER, 1, outline_color=symbols.TODAY, outline_width=0.15)
         rules.append((say.action("unused"), "\"action\" = 'unused'", symbol("marker", ring)))
@@ -262,7 +267,8 @@ def _move_rule(result: Result, moves: pd.DataFrame, say: Language) -> Rule:
             ),
         )
     )
-    test = f'"rank" <= {ARROWS_PER_SCHOOL} AND "students" >= {symbols.min_flow(result):g}'
+    test = f'"rank" <= {arrows_per_school(moves)} AND "students" >= {symbols.min_flow(result):g}'
+    test += f" AND NOT {_IS_LATER}" * ("year" in moves)
     return say("students who change school"), test, symbol("line", shaft, head, opacity=0.85)
 
 

@@ -22,11 +22,16 @@ _QUOTED_PATHS = re.compile(_PATH_VALUE.pattern + r'(?:"[^"\n]*"|\[[^\]]*\])')
 _UNION_BRANCH = re.compile(r"^(bool|int|float|str|constrained-\w+|\w[\w-]*\[.*|Condition)$")
 
 
-def read_settings(path: Path, findings: Findings) -> Settings:
-    """Read a TOML study file, in any encoding that Notepad saves."""
+def study_text(path: Path, findings: Findings) -> str:
+    """A study file's text, from any encoding that Notepad saves."""
     text = decode(read_bytes(path), path.name, findings).replace("\r\n", "\n").replace("\r", "\n")
     # In TOML, "data\new.shp" holds a line break. In a path, a backslash is only ever a separator.
-    text = _QUOTED_PATHS.sub(lambda found: _forward_slashes(found[0]), text)
+    return _QUOTED_PATHS.sub(lambda found: _forward_slashes(found[0]), text)
+
+
+def read_settings(path: Path, findings: Findings) -> Settings:
+    """Read a TOML study file."""
+    text = study_text(path, findings)
     try:
         content = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from schoolloc_gis.arrays import Bools, Floats, Ints
 from schoolloc_gis.errors import InputError
-from schoolloc_gis.findings import Findings, listing, suggestion
+from schoolloc_gis.findings import Findings, Listed, listing, suggestion
 from schoolloc_gis.study.readers.numbers import DoubtfulMarkError, parse_numbers
 from schoolloc_gis.study.readers.text import fold
 from schoolloc_gis.study.settings.sources import Condition, Filter, Value
@@ -268,7 +268,8 @@ class Table:
     def fault(self, column: str, bad: Bools, complaint: str, remedy: str) -> InputError:
         """An error that names the file, the column, the rows and their values."""
         found = self.quote_cells(column, bad)
-        return InputError(f"{self.label}: column '{column}' {complaint}: {found}. {remedy}")
+        text = f"{self.label}: column '{column}' {complaint}: {found}. {remedy}"
+        return InputError(Listed.of(text, self.name_rows(bad)))
 
     def quote_cells(self, column: str, which: Bools) -> str:
         """Some rows and their values, for a message."""

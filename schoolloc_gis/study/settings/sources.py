@@ -21,6 +21,8 @@ from schoolloc_gis.study.settings.section import (
 
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 Year = Annotated[int, Field(ge=1900, le=2199)]
+Longitude = Annotated[float, Field(ge=-180, le=360)]
+Latitude = Annotated[float, Field(ge=-90, le=90)]
 Value = bool | int | float | str
 
 
@@ -182,6 +184,8 @@ class CandidateSettings(SiteSource):
     """Whether each zone is a site too. True by default where no file gives any site."""
     exclude: Annotated[LayerSource | None, BeforeValidator(as_path_table)] = None
     """Polygons inside which nothing may open."""
+    points: dict[str, tuple[Longitude, Latitude]] = Field(default_factory=dict)
+    """More sites, by longitude and latitude: `{ "Hill Road" = [-71.25, -29.9] }`."""
 
 
 class BoundarySettings(LayerSource):

@@ -1,0 +1,50 @@
+"""A first look at a layer for the plugin's panel: guesses at its columns, and a copy to draw."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from schoolloc_gis.findings import Findings
+from schoolloc_gis.outputs.gis_files import write_layer
+from schoolloc_gis.study.guess import guess_study
+from schoolloc_gis.study.readers.files import Files
+from schoolloc_gis.study.readers.positions import read_geometry
+from schoolloc_gis.study.settings.sources import LayerSource
+
+
+def guess_role(
+    role: str, written: str, zones: str, crs: str | None, folder: Path
+) -> dict[str, Any]:
+    """The tables of a study file that `init` would write for the zones or the schools."""
+    paths = {"zones": zones or written} | {role: written}
+    content = tomllib.loads(guess_study(paths, folder, crs))
+    return {key: content[key] for key in ((role, "groups") if role == "zones" else (role,))}
+
+
+def write_view(source: LayerSource, folder: Path, path: Path) -> None:
+    """Copy all rows of a table into a GeoPackage, in order, with numbers as numbers."""
+    source = source.model_copy(update={"filter": {}})
+    table = Files(folder, Findings()).open(source, "the table")
+    columns = {}
+    for name in table.columns:
+        text, is_blank = table.text(name), table.is_blank(name)
+        numbers = table.parse(name, table.likely_decimal or ",")
+        is_number = np.isfinite(numbers[~is_blank]).all() and not text.str.match(r"0\d").any()
+        is_whole = (np.nan_to_num(numbers) % 1 == 0).all() and np.abs(np.nan_to_num(numbers)).max(
+            initial=0
+        ) < 2**53
+        columns[name] = (
+            pd.array(numbers, "Int64" if is_whole else float) if is_number else text.to_numpy()
+        )
+    frame, shapes = pd.DataFrame(columns), read_geometry(table, source, Findings())
+    layer = (
+        frame
+        if shapes is None
+        else gpd.GeoDataFrame(frame, geometry=shapes.to_numpy(), crs=shapes.crs)
+    )
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_layer(layer, path, path.stem, FID="schoolloc_row")

@@ -1,0 +1,53 @@
+"""Adding a site to a study that is in memory, without routing or fitting the rest again."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import fields, replace
+
+import numpy as np
+
+from schoolloc_gis.calibration.rolls import holds_rolls, with_local_constants
+from schoolloc_gis.findings import Findings
+from schoolloc_gis.pipeline.prepare import Prepared
+from schoolloc_gis.search.cases import solve_today
+from schoolloc_gis.study.affinity import with_affinity
+from schoolloc_gis.study.sites import Points, with_points
+from schoolloc_gis.study.travel_table import TravelMatrix
+from schoolloc_gis.travel.build import priced
+from schoolloc_gis.travel.roads.road_sources import locate_roads
+from schoolloc_gis.travel.routing import network_of, route_last_sites
+from schoolloc_gis.travel.trip_finder import Network
+
+
+class SiteAdder:
+    """Reads the roads in the background, so that they are there when the first site is added."""
+
+    def __init__(self, prepared: Prepared) -> None:
+        self._prepared, pool = prepared, ThreadPoolExecutor(1)
+        # With a ready travel table, `with_points` refuses before the network is needed.
+        self._network = pool.submit(self._read)
+        pool.shutdown(wait=False)
+
+    def with_sites(self, prepared: Prepared, points: Points) -> Prepared:
+        """A prepared study with more sites."""
+        study = with_points(prepared.study, points)
+        added = priced(route_last_sites(study, len(points), self._network.result()), study.settings)
+        columns = (
+            np.concatenate([getattr(each, field.name) for each in (prepared.matrix, added)])
+            for field in fields(TravelMatrix)
+            if field.name != "affinity"
+        )
+        matrix = TravelMatrix(*columns)
+        matrix = with_affinity(study, matrix.rows(np.argsort(matrix.zone, kind="stable")))
+        today = solve_today(study, matrix, study.zones.students)
+        today = with_local_constants(today) if holds_rolls(study) else today
+        travel = replace(prepared.travel, study=today.case.study, matrix=matrix)
+        return replace(prepared, travel=travel, market=today.case.problem.market)
+
+    def _read(self) -> Network:
+        study, files = self._prepared.study, replace(self._prepared.files, findings=Findings())
+        read = locate_roads(study, files)
+        roads, feeds = (
+            read() if read else None,
+            [files.locate(each, "gtfs") for each in study.settings.travel.gtfs],
+        )
+        return network_of(study, roads, feeds, files.findings)

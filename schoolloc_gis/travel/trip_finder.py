@@ -1,0 +1,247 @@
+"""Finds each mode's trips between the zones and the sites."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from schoolloc_gis.arrays import Bools, Floats, ranks_within
+from schoolloc_gis.errors import InputError
+from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.study.model import Study
+from schoolloc_gis.study.settings import defaults
+from schoolloc_gis.study.settings.schema import Mode
+from schoolloc_gis.travel.roads import map_lines
+from schoolloc_gis.travel.roads.network import Roads
+from schoolloc_gis.travel.roads.routers import (
+    KM,
+    MINUTES,
+    Router,
+    StraightRouter,
+    bus_router,
+    road_router,
+)
+from schoolloc_gis.travel.roads.shortest_paths import Legs, joined
+from schoolloc_gis.travel.roads.snapping import Snapped, snap
+from schoolloc_gis.travel.transit.journeys import BOARDINGS, WALKED_KM, transit_legs
+from schoolloc_gis.travel.transit.timetable import Timetable
+
+MEASURES = ["minutes", "km", "ridden_km", "boardings", "fare"]
+_ALL_PAIRS_UP_TO = 250_000
+_NEAREST_SITES, _NEAREST_SCHOOLS = 8, 3
+_STRAIGHT_WALK_TO_BUS = 8.0  # minutes, at both ends together
+_REMOTE_ZONES_AT_ONCE = 500
+_LOST_METRES = 5_000
+
+
+@dataclass(frozen=True)
+class Network:
+    """What students travel on, and from where.
+
+    Attributes:
+        roads: The roads, if any.
+        timetable: The timetable, if any.
+        origins: Where each zone's trips start.
+        spread_km: From there to its typical home.
+        speeds: By mode: from `way_speeds`.
+    """
+
+    roads: Roads | None
+    timetable: Timetable | None
+    origins: Floats
+    spread_km: Floats
+    speeds: dict[str, Floats]
+
+
+def routed_modes(study: Study) -> dict[str, Mode]:
+    """Buses need a walk to the stop even in a study where nobody walks all the way."""
+    return {"walk": Mode(**defaults.ANY_MODE | defaults.MODES["walk"]), **study.settings.modes}
+
+
+class TripFinder:
+    """One list of points (zones, sites, stops), and the routers over it."""
+
+    def __init__(self, study: Study, network: Network, findings: Findings) -> None:
+        self.study, self.findings, self.modes = study, findings, routed_modes(study)
+        self.roads, self.timetable, self.speeds = network.roads, network.timetable, network.speeds
+        self.travel, home, timetable = (
+            study.settings.travel,
+            study.sites.home_zone,
+            network.timetable,
+        )
+        origins, self.spread_km = network.origins, network.spread_km
+        sites = np.where((home >= 0)[:, None], origins[home], study.sites.xy)
+        self.xy = np.vstack([origins, sites, *([timetable.stop_xy] if timetable else [])])
+        self.zones, self.sites, self.stops = np.split(
+            np.arange(len(self.xy)), np.cumsum([len(origins), len(sites)])
+        )
+        self._snapped: dict[str, tuple[Snapped, Floats]] = {}
+        self.diagnostics: list[pd.DataFrame] = []
+
+    def trips(self, name: str, limit: float) -> pd.DataFrame:
+        """A mode's trips, as in `Routes`."""
+        mode = self.modes[name]
+        if name == "public" and self.timetable:
+            legs = self._by_timetable(self.timetable, limit)
+        else:
+            legs = self._within_horizon(self._router(name), limit)
+            values = np.column_stack(
+                [legs.values, np.ones(len(legs.start)), np.zeros(len(legs.start))]
+            )
+            legs = Legs(legs.start, legs.end, values)
+        is_home = self.study.sites.home_zone[legs.end] == legs.start
+        if name == "public":
+            legs = legs.rows(~is_home)
+        else:
+            # A zone's homes are spread out, so even a school at its origin is some way off for
+            # most.
+            km = self.spread_km[legs.start] * self.travel.detour
+            is_short = is_home | (legs.values[:, KM] < km)
+            km = km[is_short]
+            legs.values[is_short, :BOARDINGS] = np.column_stack(
+                [60 * km / (mode.speed_kph or 1), km, km]
+            )
+        legs.values[:, MINUTES] += mode.extra_minutes or 0
+        number = np.int8(list(self.study.settings.modes).index(name))
+        return pd.DataFrame(legs.values, columns=MEASURES).assign(
+            zone=legs.start, site=legs.end, mode=number
+        )
+
+    def _by_timetable(self, timetable: Timetable, limit: float) -> Legs:
+        legs = transit_legs(
+            timetable, self._walker, self.zones, self.sites, self.stops, self.travel.transit, limit
+        )
+        if not len(legs.start):
+            raise InputError(
+                f"{listing(self.travel.gtfs)}: no zone can reach any site by it. Check that it "
+                f"covers the study area, or raise [travel.transit] max_walk_minutes."
+            )
+        # Nobody walks farther to catch a bus than it is to the school.
+        direct = np.linalg.norm(
+            self.xy[self.zones[legs.start]] - self.xy[self.sites[legs.end]], axis=1
+        )
+        legs = legs.rows(legs.values[:, WALKED_KM] < self.travel.detour * direct / 1000)
+        return Legs(legs.start, legs.end, np.ascontiguousarray(legs.values[:, : len(MEASURES)]))
+
+    def _within_horizon(self, router: Router, limit: float) -> Legs:
+        """All trips within the limit, and a remote zone's nearest sites however far they are."""
+        if len(self.zones) * len(self.sites) <= _ALL_PAIRS_UP_TO:
+            return router.between(self.zones, self.sites, np.inf)
+        legs, is_school = router.between(self.zones, self.sites, limit), self.study.sites.today > 0
+
+        def lack_sites(found: Legs, zones: int) -> Bools:
+            sites = np.bincount(found.start, minlength=zones)
+            schools = np.bincount(found.start[is_school[found.end]], minlength=zones)
+            return (sites < _NEAREST_SITES) | (schools < min(_NEAREST_SCHOOLS, is_school.sum()))
+
+        parts, remote = [legs], np.flatnonzero(lack_sites(legs, len(self.zones)))
+        # Most remote zones need only a little more reach, which is far quicker than no limit.
+        for reach in (3 * limit, np.inf):
+            still_remote = [remote[:0]]
+            for first in range(0, len(remote), _REMOTE_ZONES_AT_ONCE):
+                some = remote[first : first + _REMOTE_ZONES_AT_ONCE]
+                far = router.between(self.zones[some], self.sites, reach)
+                is_left = lack_sites(far, len(some)) & np.isfinite(reach)
+                still_remote.append(some[is_left])
+                minutes, at_school = far.values[:, MINUTES], is_school[far.end]
+                keep = ranks_within(far.start, minutes) < _NEAREST_SITES
+                keep[at_school] |= (
+                    ranks_within(far.start[at_school], minutes[at_school]) < _NEAREST_SCHOOLS
+                )
+                keep &= ~is_left[far.start]
+                far = Legs(some[far.start].astype(np.int32), far.end, far.values)
+                known = legs.rows(np.isin(legs.start, some))
+                new, old = (
+                    each.start.astype(np.int64) * len(self.sites) + each.end
+                    for each in (far, known)
+                )
+                parts.append(far.rows(keep & ~np.isin(new, old)))
+            remote = np.concatenate(still_remote)
+        return joined(parts)
+
+    def _router(self, name: str) -> Router:
+        kph, wait = self.modes[name].speed_kph or 1, self.travel.transit.wait_minutes
+        if name == "walk":
+            return self._walker
+        if self.roads is None:
+            return StraightRouter(
+                self.xy,
+                self.travel.detour,
+                kph,
+                (wait + _STRAIGHT_WALK_TO_BUS) * (name == "public"),
+            )
+        if name != "public":
+            return road_router(*self._joined(self.roads, name), name, kph)
+        self.findings.assume(
+            "bus_model",
+            "With no timetable, buses run on all main roads, after a wait of {minutes:g} minutes.",
+            minutes=wait,
+        )
+        speeds = self.speeds[name]
+        if not speeds.any():
+            self.findings.warn(
+                "no_bus_roads",
+                "No road is of a class that has buses; open some in [modes.public] speeds.",
+            )
+        on_foot, walk_speeds = self._joined(self.roads, "walk")
+        return bus_router(
+            on_foot, self.roads, walk_speeds, speeds, self.modes["walk"].speed_kph or 1, wait
+        )
+
+    @cached_property
+    def _walker(self) -> Router:
+        kph = self.modes["walk"].speed_kph or 1
+        if self.roads is None:
+            return StraightRouter(self.xy, self.travel.detour, kph)
+        return road_router(*self._joined(self.roads, "walk"), "walk", kph)
+
+    def _joined(self, roads: Roads, name: str) -> tuple[Snapped, Floats]:
+        """The points on a mode's roads, and its speeds."""
+        if name not in self._snapped:
+            speeds = self._speeds(roads, name)
+            self._snapped[name] = self._snap(roads, speeds, name), speeds
+        return self._snapped[name]
+
+    def _speeds(self, roads: Roads, name: str) -> Floats:
+        speeds = self.speeds[name]
+        if not speeds[roads.way].any():
+            raise InputError(
+                f"No road is open to the mode '{name}'. Check the roads' classes, open some with "
+                f"[modes.{name}] speeds, or list the other modes under [modes]."
+            )
+        return speeds
+
+    def _snap(self, roads: Roads, speeds: Floats, name: str) -> Snapped:
+        zones, sites, points = self.study.zones, self.study.sites, np.arange(len(self.xy))
+        snapped = snap(
+            roads, speeds, self.xy, np.isin(points, self.zones), np.isin(points, self.sites)
+        )
+        features = ["zone"] * len(zones.ids) + ["site"] * len(sites.ids)
+        found = map_lines.diagnose(snapped, name, self.xy, features, zones.ids + sites.ids)
+        self.diagnostics.append(found)
+        own = found.iloc[: len(features)][
+            np.append(np.ones(len(zones.ids), bool), sites.home_zone < 0)
+        ]
+        if (typical := own["metres"].median()) > _LOST_METRES:
+            raise InputError(
+                f"Most zones and sites are far from any road (typically {typical / 1000:,.0f} km). "
+                "Check that the roads cover the study area, and the CRS of each layer."
+            )
+        far = own[own["metres"] > map_lines.FAR_METRES].sort_values("metres", ascending=False)
+        if len(far) and not any(
+            "far from a road" in note.template for note in self.findings.warnings
+        ):
+            self.findings.warn(
+                "far_from_road",
+                "These lie far from a road, and reach it in a straight line: {ids}.",
+                ids=listing(f"{row.id} ({row.metres / 1000:.1f} km)" for row in far.itertuples()),
+            )
+        if len(cut_off := own[own["kind"] == "cut off"]):
+            self.findings.warn(
+                "cut_off_from_roads",
+                "By {mode}, these are cut off from the main network: {ids}.",
+                mode=name,
+                ids=listing(cut_off["id"]),
+            )
+        return snapped

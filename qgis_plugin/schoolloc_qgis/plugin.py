@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import QgsApplication
+from qgis.core import QgsApplication, QgsProject
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QAction
 
 from . import compat
 from .engine import environment
 from .provider import Provider, icon
-from .results import open_last_report
+from .results import EVENTS, SCOPE, open_last_report
+from .words import tr
 
-_MENU = "&School Location"
+_DOCK_PIXELS = 470
 
 
 class Plugin:
@@ -23,7 +24,7 @@ class Plugin:
         self.iface = iface
         self.provider: Provider | None = None
         self.actions: list[QAction] = []
-        self.panel: Any = None
+        self.dock: Any = None
         self.dialog: Any = None
 
     def initProcessing(self) -> None:
@@ -36,41 +37,41 @@ class Plugin:
         """Add the menu and the button."""
         self.initProcessing()
         entries = {
-            "Optimise the school network…": lambda: self.open_algorithm("optimise"),
-            "What if…": self.show_what_if,
-            "Load the sample…": lambda: self.open_algorithm("sample"),
-            "Open the last report": lambda: open_last_report(self.iface),
-            "Set up the engine…": self.show_setup,
+            tr("Study panel"): self.show_dock,
+            tr("Load the sample…"): self.load_sample,
+            tr("Open the last report"): lambda: open_last_report(self.iface),
+            tr("Set up the engine…"): self.show_setup,
         }
         for title, handle in entries.items():
             action = QAction(title, self.iface.mainWindow())
             action.triggered.connect(lambda _checked=False, handle=handle: handle())
-            self.iface.addPluginToMenu(_MENU, action)
+            self.iface.addPluginToMenu(tr("School Location"), action)
             self.actions.append(action)
         self.actions[0].setIcon(icon())
         self.iface.addToolBarIcon(self.actions[0])
-        self.iface.projectRead.connect(self._resume_what_if)
+        self.iface.projectRead.connect(self._resume)
+        EVENTS.results_loaded.connect(self.show_dock)
 
     def unload(self) -> None:
         """Take everything out again."""
         if self.actions:
-            self.iface.projectRead.disconnect(self._resume_what_if)
+            self.iface.projectRead.disconnect(self._resume)
+            EVENTS.results_loaded.disconnect(self.show_dock)
         for action in self.actions:
-            self.iface.removePluginMenu(_MENU, action)
+            self.iface.removePluginMenu(tr("School Location"), action)
             self.iface.removeToolBarIcon(action)
-        if self.panel:
-            self.panel.release()
-            self.iface.removeDockWidget(self.panel)
-            self.panel.deleteLater()
+        if self.dock:
+            self.dock.release()
+            self.iface.removeDockWidget(self.dock)
+            self.dock.deleteLater()
         if self.provider:
             QgsApplication.processingRegistry().removeProvider(self.provider)
 
-    def open_algorithm(self, name: str) -> None:
-        """Open an algorithm's dialog, or the set-up if the engine is not there yet."""
-        if environment.find_engine() is None:
-            self.show_setup()
-        else:
-            self.dialog = compat.open_algorithm(f"schoolloc:{name}", {})
+    def load_sample(self) -> None:
+        """Open the dialog that loads a sample, and the panel that will hold it."""
+        self.show_dock()
+        if self.dock:
+            self.dialog = compat.open_algorithm("schoolloc:sample", {})
 
     def show_setup(self) -> None:
         """Open the set-up dialog."""
@@ -78,27 +79,31 @@ class Plugin:
 
         if not isinstance(self.dialog, SetupDialog):
             self.dialog = SetupDialog(self.iface.mainWindow())
+            self.dialog.finished.connect(
+                lambda _: self.show_dock() if environment.find_engine() else None
+            )
         self.dialog.show()
 
-    def show_what_if(self) -> None:
-        """Open the what-if panel."""
-        from .gui.what_if_panel import WhatIfPanel
+    def show_dock(self) -> None:
+        """Open the study panel, or the set-up if the engine is not there yet."""
+        from .gui.study_dock import StudyDock
 
         if environment.find_engine() is None:
             self.show_setup()
             return
-        if self.panel is None:
-            self.panel = WhatIfPanel(self.iface)
+        if self.dock is None:
+            self.dock = StudyDock(self.iface)
             self.iface.addTabifiedDockWidget(
-                Qt.DockWidgetArea.RightDockWidgetArea, self.panel, [], True
+                Qt.DockWidgetArea.RightDockWidgetArea, self.dock, [], True
             )
-        self.panel.setUserVisible(True)
-        self.panel.offer_last_study()
+            self.iface.mainWindow().resizeDocks(
+                [self.dock], [_DOCK_PIXELS], Qt.Orientation.Horizontal
+            )
+        self.dock.setUserVisible(True)
 
-    def _resume_what_if(self) -> None:
+    def _resume(self) -> None:
         from .gui.what_if_map import WhatIfMap
-        from .gui.what_if_panel import saved_edits
 
         WhatIfMap().remove()
-        if saved_edits() and environment.find_engine():
-            self.show_what_if()
+        if QgsProject.instance().readEntry(SCOPE, "panel")[0] and environment.find_engine():
+            self.show_dock()

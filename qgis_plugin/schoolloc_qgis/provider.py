@@ -5,7 +5,8 @@ from pathlib import Path
 from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
-from .algorithms import evidence, planning, preparing
+from .algorithms import evidence, forecasting, planning, preparing
+from .words import tr
 
 _ALGORITHMS = (
     preparing.SetUpEngine,
@@ -18,6 +19,8 @@ _ALGORITHMS = (
     planning.RunStudyFile,
     evidence.Calibrate,
     evidence.TradeOff,
+    evidence.Backtest,
+    forecasting.Forecast,
 )
 
 
@@ -35,7 +38,7 @@ class Provider(QgsProcessingProvider):
 
     def name(self) -> str:
         """The name in the toolbox."""
-        return "School Location"
+        return tr("School Location")
 
     def icon(self) -> QIcon:
         """The icon in the toolbox."""

@@ -17,12 +17,14 @@ from qgis.core import (
     QgsProcessingOutputHtml,
     QgsProcessingOutputVectorLayer,
     QgsProcessingParameterBoolean,
+    QgsProcessingParameterEnum,
     QgsProcessingParameterFolderDestination,
 )
 
 from .. import compat
 from ..engine.process import Cancelled, run_engine
 from ..results import load_results
+from ..words import tr
 
 _NO_ADMISSIBLE_PLAN = 3
 
@@ -36,11 +38,11 @@ class Algorithm(QgsProcessingAlgorithm):
         return self.key
 
     def displayName(self) -> str:
-        return self.title
+        return tr(self.title)
 
     def shortHelpString(self) -> str:
         paragraphs = (inspect.getdoc(self) or "").split("\n\n")
-        return "\n".join(html.escape(" ".join(paragraph.split())) for paragraph in paragraphs)
+        return "\n".join(html.escape(tr(" ".join(paragraph.split()))) for paragraph in paragraphs)
 
     def createInstance(self) -> Algorithm:
         return type(self)()
@@ -54,11 +56,11 @@ class Algorithm(QgsProcessingAlgorithm):
         except Cancelled:
             for folder in inputs.new_folders:
                 shutil.rmtree(folder, ignore_errors=True)
-            feedback.pushInfo("Cancelled. Nothing was kept.")
+            feedback.pushInfo(tr("Cancelled. Nothing was kept."))
             return {}
         except OSError as error:
             raise QgsProcessingException(
-                f"{error.filename}: {error.strerror}. Choose another output folder."
+                f"{error.filename}: {error.strerror}. {tr('Choose another output folder.')}"
             ) from None
 
     def work(self, inputs: Inputs) -> dict[str, Any]:
@@ -66,11 +68,19 @@ class Algorithm(QgsProcessingAlgorithm):
         raise NotImplementedError
 
     def add(self, parameter: Any, help_: str, *, advanced: bool = False) -> None:
-        """Add a parameter with its help."""
-        parameter.setHelp(help_)
+        """Add a parameter with its help, in the user's language."""
+        parameter.setDescription(tr(parameter.description()))
+        parameter.setHelp(tr(help_))
+        if isinstance(parameter, QgsProcessingParameterEnum):
+            parameter.setOptions([tr(option) for option in parameter.options()])
         if advanced:
             parameter.setFlags(parameter.flags() | compat.ADVANCED)
         self.addParameter(parameter)
+
+    def add_output(self, output: Any) -> None:
+        """Add an output, likewise."""
+        output.setDescription(tr(output.description()))
+        self.addOutput(output)
 
     def add_folder(self) -> None:
         """Add the output folder, and the study file that a run leaves in it."""
@@ -78,7 +88,7 @@ class Algorithm(QgsProcessingAlgorithm):
             QgsProcessingParameterFolderDestination("OUTPUT", "Output folder"),
             "Nothing is overwritten: if the folder is in use, the run gets a subfolder.",
         )
-        self.addOutput(QgsProcessingOutputFile("STUDY_FILE", "Study file"))
+        self.add_output(QgsProcessingOutputFile("STUDY_FILE", "Study file"))
 
 
 class Inputs:
@@ -139,9 +149,9 @@ class MappingAlgorithm(Algorithm):
             advanced=True,
         )
         self.add_folder()
-        self.addOutput(QgsProcessingOutputHtml("REPORT", "Report"))
+        self.add_output(QgsProcessingOutputHtml("REPORT", "Report"))
         for kind in ("schools", "zones", "flows"):
-            self.addOutput(
+            self.add_output(
                 QgsProcessingOutputVectorLayer(f"PLAN_{kind.upper()}", f"The first plan's {kind}")
             )
 
@@ -158,7 +168,9 @@ class MappingAlgorithm(Algorithm):
         plans = list(scenarios)
         for name in plans[1:]:
             rules = json.dumps(scenarios[name]["rules"], ensure_ascii=False)
-            inputs.feedback.pushInfo(f"Rules in force for {name}: {rules}")
+            inputs.feedback.pushInfo(
+                tr("Rules in force for {name}: {rules}", name=name, rules=rules)
+            )
         if inputs.get("Boolean", "LOAD"):
             self._to_load = folder, study
         layer = f"{folder / 'results.gpkg'}|layername={plans[:2][-1]}"

@@ -14,7 +14,7 @@ from .. import compat
 from ..engine.process import run_engine
 from .base import Algorithm, Inputs, MappingAlgorithm
 from .planning import add_search_parameters, search_changes
-from .study_form import add_study_parameters, export_layer, write_study
+from .study_form import add_study_parameters, export_layer, table_options, write_study
 
 
 class Calibrate(Algorithm):
@@ -44,8 +44,8 @@ class Calibrate(Algorithm):
             advanced=True,
         )
         self.add_folder()
-        self.addOutput(QgsProcessingOutputFile("FITTED", "Fitted study file"))
-        self.addOutput(QgsProcessingOutputFile("PLOT", "Observed against predicted"))
+        self.add_output(QgsProcessingOutputFile("FITTED", "Fitted study file"))
+        self.add_output(QgsProcessingOutputFile("PLOT", "Observed against predicted"))
 
     def work(self, inputs: Inputs) -> dict[str, Any]:
         study = write_study(inputs)
@@ -79,3 +79,39 @@ class TradeOff(MappingAlgorithm):
     def work(self, inputs: Inputs) -> dict[str, Any]:
         study = write_study(inputs, search_changes(inputs))
         return self.solve(inputs, ["tradeoff", study], study, study.parent)
+
+
+class Backtest(Algorithm):
+    """Predicts a change that really happened, and scores that against what was counted afterwards.
+
+    Give the layers as they were before the change, and either flows or rolls from after it. The
+    log sets the model beside simple rules, such as sending everyone to the nearest school.
+    """
+
+    key, title = "backtest", "Backtest a past change"
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        add_study_parameters(self)
+        for name, label, help_ in (
+            ("PLAN", "Plan", "The change that was made: an id, and a type or capacity."),
+            ("FLOWS", "Flows counted afterwards", "The fields zone, site and students."),
+            ("ROLLS", "Rolls counted afterwards", "The fields id and enrolment."),
+        ):
+            self.add(
+                QgsProcessingParameterFeatureSource(
+                    name, label, [compat.ANY_TABLE], optional=name != "PLAN"
+                ),
+                help_,
+            )
+        self.add_folder()
+        self.add_output(QgsProcessingOutputFile("SCORES", "Scores"))
+
+    def work(self, inputs: Inputs) -> dict[str, Any]:
+        study = write_study(inputs)
+        tables = table_options(inputs, ("PLAN", "FLOWS", "ROLLS"), study.parent)
+        run_engine(["backtest", study, "--out", study.parent, *tables], inputs.feedback)
+        return {
+            "OUTPUT": str(study.parent),
+            "STUDY_FILE": str(study),
+            "SCORES": str(study.with_name("backtest.json")),
+        }

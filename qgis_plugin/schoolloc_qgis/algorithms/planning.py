@@ -17,14 +17,14 @@ from .. import compat
 from .base import Algorithm, Inputs, MappingAlgorithm
 from .study_form import add_study_parameters, export_layer, write_study
 
-_MODES = {"Public transport": "public", "On foot": "walk", "Bicycle": "bike", "Car": "private"}
+MODES = {"Public transport": "public", "On foot": "walk", "Bicycle": "bike", "Car": "private"}
 _METHODS = {
     "As in the settings, or our search": None,
     "Our search": "tabu",
     "The published search": "paper",
     "Try every plan (small studies)": "exact",
 }
-_GOALS = {
+GOALS = {
     "As in the settings, or the first below": None,
     "Changes that are worth what they cost families": "welfare",
     "The cheapest plan within the limits": "cost",
@@ -55,7 +55,7 @@ def add_number(
 def add_search_parameters(algorithm: Algorithm) -> None:
     """Add the goal, the costs, the method, the seed and the time limit."""
     algorithm.add(
-        QgsProcessingParameterEnum("GOAL", "Goal", list(_GOALS), False, 0),
+        QgsProcessingParameterEnum("GOAL", "Goal", list(GOALS), False, 0),
         "What makes one plan better than another.",
         advanced=True,
     )
@@ -79,7 +79,7 @@ def add_search_parameters(algorithm: Algorithm) -> None:
 def search_changes(inputs: Inputs) -> dict[str, Any]:
     """Those parameters as keys of a study file."""
     return {
-        "objective.goal": list(_GOALS.values())[inputs.get("Enum", "GOAL") or 0],
+        "objective.goal": list(GOALS.values())[inputs.get("Enum", "GOAL") or 0],
         **{key: inputs.get("Double", name) for name, (key, _, _) in _COSTS.items()},
         "search.method": list(_METHODS.values())[inputs.get("Enum", "METHOD") or 0],
         "search.seed": inputs.get("Int", "SEED"),
@@ -105,7 +105,7 @@ class CoveringStart(MappingAlgorithm):
             "One way.",
         )
         self.add(
-            QgsProcessingParameterEnum("MODE", "By", list(_MODES), False, 0),
+            QgsProcessingParameterEnum("MODE", "By", list(MODES), False, 0),
             "Where there is no bus to a school, the walk counts.",
         )
         self.add_results()
@@ -113,7 +113,7 @@ class CoveringStart(MappingAlgorithm):
     def work(self, inputs: Inputs) -> dict[str, Any]:
         cover = {
             "minutes": inputs.get("Double", "MINUTES"),
-            "mode": list(_MODES.values())[inputs.get("Enum", "MODE")],
+            "mode": list(MODES.values())[inputs.get("Enum", "MODE")],
         }
         study = write_study(
             inputs,
@@ -174,9 +174,9 @@ class Optimise(MappingAlgorithm):
     scenario runs under your limits. If the other settings have scenarios, those run, with your
     limits added.
 
-    The results are added to the project, one group for each scenario. The report opens from the
-    Results Viewer, or from Plugins > School Location. The folder also gets a study file, with which
-    the command line repeats the run.
+    The results are added to the project, and the study panel switches between their scenarios. The
+    report opens from there, or from the Results Viewer. The folder also gets a study file, with
+    which the command line repeats the run.
     """
 
     key, title = "optimise", "Optimise the school network"

@@ -17,7 +17,8 @@ from qgis.core import (
 
 from ..engine import installer
 from ..engine.process import run_engine
-from ..results import remember
+from ..results import EVENTS, remember
+from ..words import tr
 from .base import Algorithm, Inputs
 from .study_form import add_study_parameters, write_study
 
@@ -40,7 +41,7 @@ class SetUpEngine(Algorithm):
             ),
             "Python 3.11 or later, with the packages in the plugin's engine/requirements.txt.",
         )
-        self.addOutput(QgsProcessingOutputFile("ENGINE", "The engine's Python"))
+        self.add_output(QgsProcessingOutputFile("ENGINE", "The engine's Python"))
 
     def work(self, inputs: Inputs) -> dict[str, Any]:
         named = inputs.get("File", "PYTHON")  # not resolved: an environment's python is a link
@@ -55,7 +56,7 @@ class SetUpEngine(Algorithm):
 class LoadSample(Algorithm):
     """Copies a sample study into a folder, and adds its layers to the project.
 
-    Then try "Optimise the school network" on those layers, or "Run a study file" on its study.toml.
+    The study panel opens it, if it holds no study yet. Any algorithm here takes its layers too.
     The city's roads and zones are real, and its students are estimates. The district is invented.
     """
 
@@ -81,16 +82,20 @@ class LoadSample(Algorithm):
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
         project = context.project()
         if self._study and project:
-            group = project.layerTreeRoot().insertGroup(0, "Sample")
-            for name in ("schools", "roads", "zones"):
+            group = project.layerTreeRoot().insertGroup(0, tr("Sample"))
+            titles = {
+                "schools": tr("Sample schools"),
+                "roads": tr("Sample roads"),
+                "zones": tr("Sample zones"),
+            }
+            for name, title in titles.items():
                 path = self._study.with_name(f"{name}.gpkg")
                 if path.exists():
                     group.addLayer(
-                        project.addMapLayer(
-                            QgsVectorLayer(str(path), f"Sample {name}", "ogr"), False
-                        )
+                        project.addMapLayer(QgsVectorLayer(str(path), title, "ogr"), False)
                     )
             remember(project, self._study)
+            EVENTS.study_offered.emit()
         return {}
 
 
@@ -105,7 +110,7 @@ class CheckInputs(Algorithm):
     def initAlgorithm(self, config: Any = None) -> None:
         add_study_parameters(self)
         self.add_folder()
-        self.addOutput(QgsProcessingOutputString("FINDINGS", "Findings"))
+        self.add_output(QgsProcessingOutputString("FINDINGS", "Findings"))
 
     def work(self, inputs: Inputs) -> dict[str, Any]:
         study = write_study(inputs)
@@ -125,8 +130,8 @@ class TravelMatrix(Algorithm):
     def initAlgorithm(self, config: Any = None) -> None:
         add_study_parameters(self)
         self.add_folder()
-        self.addOutput(QgsProcessingOutputVectorLayer("TRAVEL", "Travel table"))
-        self.addOutput(QgsProcessingOutputVectorLayer("DIAGNOSTICS", "Road diagnostics"))
+        self.add_output(QgsProcessingOutputVectorLayer("TRAVEL", "Travel table"))
+        self.add_output(QgsProcessingOutputVectorLayer("DIAGNOSTICS", "Road diagnostics"))
 
     def work(self, inputs: Inputs) -> dict[str, Any]:
         study = write_study(inputs)

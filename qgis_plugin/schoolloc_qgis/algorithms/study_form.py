@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, Iterator
 
 from qgis.core import (
     QgsFeatureRequest,
@@ -14,25 +14,26 @@ from qgis.core import (
     QgsProcessingParameterField,
     QgsProcessingParameterFile,
     QgsProcessingParameterMatrix,
-    QgsVectorFileWriter,
 )
 
 from .. import compat
 from ..engine.process import Cancelled, require_engine, run_engine
+from ..layer_files import write_features
+from ..words import engine_language, tr
 from .base import Algorithm, Inputs
 
 
-def _languages() -> dict[str, str | None]:
+def report_languages() -> dict[str, str | None]:
     """The engine's languages by name. Saved models hold positions, so the first three stay."""
-    found = {"As in the settings, or English": None, "English": "en", "Español": "es"}
+    found = {"As in the settings, or as QGIS": None, "English": "en", "Español": "es"}
     for path in sorted(Path(__file__).parents[1].glob("engine/source/*/locale/*.po")):
         name = path.read_text(encoding="utf-8").splitlines()[0].lstrip("# ")
         found[name] = path.stem
     return found
 
 
-_LANGUAGES = _languages()
-_FOUND = " Found by its name if left empty."
+_LANGUAGES = report_languages()
+_FOUND = "Found by its name if left empty."
 # Parameter: layer, key in the study file, label, help, and whether it is advanced.
 _FIELDS = {
     "ZONE_ID": ("ZONES", "zones.id", "Zone id", "A value that differs for each zone.", True),
@@ -80,7 +81,12 @@ _LAYERS = {
     "CANDIDATES": "candidates",
     "EXCLUDE": "candidates.exclude",
 }
-_FILES = {"OSM": "travel.roads.path", "GTFS": "travel.gtfs", "MATRIX": "travel.matrix.path"}
+_FILES = {
+    "OSM": "travel.roads.path",
+    "GTFS": "travel.gtfs",
+    "MATRIX": "travel.matrix.path",
+    "FORECAST": "years.forecast.path",
+}
 
 
 def add_study_parameters(algorithm: Algorithm, *, with_schools: bool = True) -> None:
@@ -94,14 +100,14 @@ def add_study_parameters(algorithm: Algorithm, *, with_schools: bool = True) -> 
                 QgsProcessingParameterField(
                     "STUDENTS", "Students in each zone", None, name, compat.ANY_FIELD, True, True
                 ),
-                "One field, or one for each income group, poorest first." + _FOUND,
+                f"{tr('One field, or one for each income group, poorest first.')} {tr(_FOUND)}",
             )
         for field, (parent, _, title, about, is_advanced) in _FIELDS.items():
             if parent == name:
                 picker = QgsProcessingParameterField(
                     field, title, None, name, compat.ANY_FIELD, False, True
                 )
-                algorithm.add(picker, about + _FOUND, advanced=is_advanced)
+                algorithm.add(picker, f"{tr(about)} {tr(_FOUND)}", advanced=is_advanced)
 
     def file(name: str, label: str, pattern: str, help_: str) -> None:
         algorithm.add(
@@ -151,9 +157,20 @@ def add_study_parameters(algorithm: Algorithm, *, with_schools: bool = True) -> 
         "Tables (*.csv *.parquet *.xlsx)",
         "zone, site, mode, minutes and yearly cost, in place of roads.",
     )
+    file(
+        "FORECAST",
+        "Forecast",
+        "Tables (*.csv *.xlsx)",
+        "Its students by year. Each change then gets a year.",
+    )
     algorithm.add(
         QgsProcessingParameterMatrix(
-            "TYPES", "School types", 3, False, ["Name", "Seats", "Yearly cost"], optional=True
+            "TYPES",
+            "School types",
+            3,
+            False,
+            [tr("Name"), tr("Seats"), tr("Yearly cost")],
+            optional=True,
         ),
         "Only if schools come in fixed sizes. Leave teaching out of the cost.",
         advanced=True,
@@ -189,17 +206,19 @@ def write_study(
         content[key] = inputs.get("String", name)
     if inputs.path("OSM") and content["travel.roads.path"]:
         raise QgsProcessingException(
-            "Give either a layer of roads or an OpenStreetMap file, not both."
+            tr("Give either a layer of roads or an OpenStreetMap file, not both.")
         )
     content.update(
         {key: str(inputs.path(name)) for name, key in _FILES.items() if inputs.path(name)}
     )
     content["types"] = _types(inputs.get("Matrix", "TYPES") or [])
     content["output.language"] = list(_LANGUAGES.values())[inputs.get("Enum", "LANGUAGE") or 0]
+    if not content["output.language"] and not inputs.path("SETTINGS") and engine_language() != "en":
+        content["output.language"] = engine_language()
     content.update(changes or {})
     request = {
         "base": str(inputs.path("SETTINGS") or ""),
-        "name": f"Schools for {inputs.get('Source', 'ZONES').sourceName()}",
+        "name": tr("Schools for {zones}", zones=inputs.get("Source", "ZONES").sourceName()),
         "students": inputs.get("Fields", "STUDENTS") or [],
         "limits": limits or {},
         "changes": {key: value for key, value in content.items() if value is not None},
@@ -208,6 +227,12 @@ def write_study(
     form.write_text(json.dumps(request, indent=1), encoding="utf-8")
     run_engine(["bridge", "compose", form, folder / "study.toml"], inputs.feedback)
     return folder / "study.toml"
+
+
+def table_options(inputs: Inputs, names: tuple[str, ...], folder: Path) -> list[str]:
+    """Save the layers that are given, and give each as the engine's flag of the same name."""
+    saved = {name: export_layer(inputs, name, folder) for name in names}
+    return [f"--{name.lower()}={folder / path}" for name, path in saved.items() if path]
 
 
 def export_layer(inputs: Inputs, name: str, folder: Path) -> str | None:
@@ -220,28 +245,15 @@ def export_layer(inputs: Inputs, name: str, folder: Path) -> str | None:
             )
         return None
     relative = f"inputs/{name.lower()}.gpkg"
-    (folder / "inputs").mkdir(exist_ok=True)
-    options = QgsVectorFileWriter.SaveVectorOptions()
-    # A GeoPackage takes a field called fid for its key, and refuses repeats in it.
-    options.driverName, options.layerOptions = "GPKG", ["FID=schoolloc_row"]
-    writer = QgsVectorFileWriter.create(
-        str(folder / relative),
-        source.fields(),
-        source.wkbType(),
-        source.sourceCrs(),
-        inputs.context.transformContext(),
-        options,
-    )
-    # The engine repairs invalid polygons and says so, where Processing would stop or skip them.
-    for feature in source.getFeatures(QgsFeatureRequest(), compat.SKIP_GEOMETRY_CHECKS):
-        if inputs.feedback.isCanceled():
-            raise Cancelled
-        if not writer.addFeature(feature):
-            raise QgsProcessingException(
-                f"{source.sourceName()}: feature {feature.id()} cannot be saved. "
-                f"{writer.errorMessage()}"
-            )
-    del writer  # closes the file
+
+    def features() -> Iterator[Any]:
+        # The engine repairs invalid polygons and says so, where Processing would stop or skip them.
+        for feature in source.getFeatures(QgsFeatureRequest(), compat.SKIP_GEOMETRY_CHECKS):
+            if inputs.feedback.isCanceled():
+                raise Cancelled
+            yield feature
+
+    write_features(source, features(), folder / relative, inputs.context.transformContext())
     return relative
 
 

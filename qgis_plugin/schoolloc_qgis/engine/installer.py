@@ -13,6 +13,7 @@ from urllib.parse import quote
 
 from qgis.core import QgsProcessingException, QgsSettings
 
+from ..words import tr
 from . import environment
 from .process import Process, run_engine
 
@@ -33,7 +34,7 @@ _ADVICE = (
 
 def install(feedback: Any) -> Path:
     """Build the environment by the first way that works, check it, and use it from now on."""
-    failure = "Neither uv nor a Python with pip was found."
+    failure = tr("Neither uv nor a Python with pip was found.")
     for way in _ways(feedback):
         shutil.rmtree(environment.own_folder(), ignore_errors=True)
         try:
@@ -47,7 +48,7 @@ def install(feedback: Any) -> Path:
         environment.ready_mark().touch()
         environment.name_python("")
         return environment.own_python()
-    raise QgsProcessingException(f"The engine could not be set up. {failure} {_ADVICE}")
+    raise QgsProcessingException(f"{tr('The engine could not be set up.')} {failure} {tr(_ADVICE)}")
 
 
 def adopt(python: Path, feedback: Any) -> Path:
@@ -65,7 +66,9 @@ def adopt(python: Path, feedback: Any) -> Path:
 
 def _try_out(python: Path, feedback: Any) -> None:
     """Run a sample, which also compiles the engine, so that the first real run is quick."""
-    feedback.pushInfo("Trying the engine on a sample. The first time, this takes a minute or two.")
+    feedback.pushInfo(
+        tr("Trying the engine on a sample. The first time, this takes a minute or two.")
+    )
     with tempfile.TemporaryDirectory() as folder:
         run_engine(["bridge", "try-out", folder], feedback, python)
 

@@ -13,6 +13,7 @@ from typing import Any, Iterator
 
 from qgis.core import QgsProcessingException
 
+from ..words import step_name, tr
 from . import environment
 
 NOT_SET_UP = (
@@ -111,7 +112,7 @@ def require_engine() -> Path:
     """The engine's interpreter, or a message that says how to get one."""
     python = environment.find_engine()
     if python is None:
-        raise QgsProcessingException(NOT_SET_UP)
+        raise QgsProcessingException(tr(NOT_SET_UP))
     return python
 
 
@@ -122,12 +123,12 @@ def run_engine(
     command = environment.engine_command(
         python or require_engine(), *arguments, "--progress", "json"
     )
-    process, text, step, error = Process(command), [], None, None
+    process, text, step, error = Process(command), [], "", None
     for event in map(as_event, process.follow(feedback)):
         if event["event"] == "progress":
             if event["step"] != step:
                 step = event["step"]
-                feedback.setProgressText(step)
+                feedback.setProgressText(step_name(step))
             feedback.setProgress(100 * event["done"])
         elif event["event"] == "warning":
             feedback.pushWarning(event["message"])

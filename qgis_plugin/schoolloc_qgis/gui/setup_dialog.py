@@ -23,6 +23,7 @@ from qgis.PyQt.QtWidgets import (
 )
 
 from ..engine import environment
+from ..words import tr
 
 
 class _Feedback(QgsProcessingFeedback):
@@ -45,20 +46,23 @@ class SetupDialog(QDialog):
 
     def __init__(self, parent: Any) -> None:
         super().__init__(parent)
-        self.setWindowTitle("Set up the School Location engine")
+        self.setWindowTitle(tr("Set up the School Location engine"))
         self.resize(620, 420)
         self.task: QgsProcessingAlgRunnerTask | None = None
         about = QLabel(
-            "School Location computes in a Python environment of its own, so that it cannot "
-            "disturb QGIS or other plugins.\n\nInstall downloads about 300 MB of open-source "
-            "packages, and a Python if there is no suitable one. It takes a few minutes and 800 "
-            f"MB in {environment.home()}"
+            tr(
+                "School Location computes in a Python environment of its own, so that it cannot "
+                "disturb QGIS or other plugins.\n\nInstall downloads about 300 MB of open-source "
+                "packages, and a Python if there is no suitable one. It takes a few minutes and "
+                "800 MB in {folder}",
+                folder=environment.home(),
+            )
         )
         self.status, self.log, self.bar = QLabel(), QPlainTextEdit(), QProgressBar()
         self.log.setReadOnly(True)
         self.bar.setRange(0, 0)
         self.install, self.choose, self.cancel = (
-            QPushButton(text) for text in ("Install", "Use a Python I have…", "Close")
+            QPushButton(text) for text in (tr("Install"), tr("Use a Python I have…"), tr("Close"))
         )
         self.install.clicked.connect(lambda: self.start(""))
         self.choose.clicked.connect(self._choose_python)
@@ -87,12 +91,12 @@ class SetupDialog(QDialog):
         )
         self.task.executed.connect(self._finish)
         QgsApplication.taskManager().addTask(self.task)
-        self._show_state("Working. You can go on using QGIS.")
+        self._show_state(tr("Working. You can go on using QGIS."))
 
     def _choose_python(self) -> None:
         python, _ = QFileDialog.getOpenFileName(
             self,
-            "A Python that has the engine's packages",
+            tr("A Python that has the engine's packages"),
             "",
             "",
             "",
@@ -108,13 +112,13 @@ class SetupDialog(QDialog):
     def _show_state(self, message: str) -> None:
         is_busy, is_ready = self.task is not None, environment.find_engine() is not None
         usual = (
-            "The engine is ready. Start from Plugins > School Location."
+            tr("The engine is ready. Close this, and the study panel opens.")
             if is_ready
-            else "The engine is not set up yet."
+            else tr("The engine is not set up yet.")
         )
         self.status.setText(message or usual)
         self.bar.setVisible(is_busy)
-        self.install.setText("Install again" if is_ready else "Install")
+        self.install.setText(tr("Install again") if is_ready else tr("Install"))
         self.install.setEnabled(not is_busy)
         self.choose.setEnabled(not is_busy)
-        self.cancel.setText("Cancel" if is_busy else "Close")
+        self.cancel.setText(tr("Cancel") if is_busy else tr("Close"))

@@ -13,8 +13,10 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-_GROUP, _MARK = "What if", "schoolloc/what_if"
-_TITLES = {"schools": "Schools", "flows": "Trips", "zones": "Zones"}
+from ..results import list_runs
+from ..words import tr
+
+_MARK = "schoolloc/what_if"
 
 
 class WhatIfMap:
@@ -23,19 +25,27 @@ class WhatIfMap:
     def __init__(self) -> None:
         self._ids: dict[str, str] = {}
 
-    def show(self, geopackage: str) -> None:
-        """Draw an answer, above whatever else is in the project."""
-        project = QgsProject.instance()
-        if [node.name() for node in project.layerTreeRoot().children()[:1]] != [_GROUP]:
+    def show(self, answer: dict[str, Any]) -> None:
+        """Draw an answer above all else, in place of the runs."""
+        project, root = QgsProject.instance(), QgsProject.instance().layerTreeRoot()
+        kinds = [kind for kind in self._ids if self.layer(kind)]
+        if kinds != answer["layers"] or not root.children()[0].customProperty(_MARK):
             self.remove()
-        group = project.layerTreeRoot().findGroup(_GROUP) or project.layerTreeRoot().insertGroup(
-            0, _GROUP
-        )
-        for kind, title in _TITLES.items():
-            source, layer = f"{geopackage}|layername=plan_{kind}", self.layer(kind)
+            root.insertGroup(0, tr("What if")).setCustomProperty(_MARK, True)
+        for run in list_runs(project):
+            run.group.setItemVisibilityChecked(False)
+            run.group.setExpanded(False)
+        titles = {
+            "schools": tr("Schools"),
+            "moves": tr("Where students go"),
+            "zones": answer["shading"],
+        }
+        for kind in answer["layers"]:
+            source, layer = f"{answer['geopackage']}|layername=plan_{kind}", self.layer(kind)
+            title = f"{titles[kind]} ({tr('What if')})"
             if layer is None:
                 layer = project.addMapLayer(QgsVectorLayer(source, title, "ogr"), False)
-                group.addLayer(layer).setExpanded(kind == "zones")
+                root.children()[0].addLayer(layer).setCustomProperty("schoolloc/kind", kind)
                 self._ids[kind] = layer.id()
             else:
                 layer.setDataSource(
@@ -48,15 +58,17 @@ class WhatIfMap:
         """One of the layers, unless the user has removed it."""
         return QgsProject.instance().mapLayer(self._ids.get(kind, ""))
 
-    def site_near(self, point: QgsPointXY, crs: object, within: float) -> str | None:
-        """The id of the site nearest to a point of the map, if it is within so many map units."""
-        layer, clicked, found = self.layer("schools"), QgsGeometry.fromPointXY(point), []
+    def nearest(self, kind: str, point: QgsPointXY, crs: object, within: float) -> Any:
+        """The feature nearest to a point of the map, if one is within so many map units."""
+        layer, clicked, found = self.layer(kind), QgsGeometry.fromPointXY(point), []
+        to_map = layer and QgsCoordinateTransform(layer.crs(), crs, QgsProject.instance())
         for feature in layer.getFeatures() if layer else ():
             place = feature.geometry()
-            if layer and not place.isNull():
-                place.transform(QgsCoordinateTransform(layer.crs(), crs, QgsProject.instance()))
-                found.append((place.distance(clicked), feature["id"]))
-        return min(found)[1] if found and min(found)[0] <= within else None
+            if not place.isNull():
+                place.transform(to_map)
+                found.append((place.distance(clicked), feature))
+        distance, feature = min(found, key=lambda each: each[0], default=(0, None))
+        return feature if distance <= within else None
 
     def remove(self) -> None:
         """Take the layers out of the project."""
@@ -64,9 +76,9 @@ class WhatIfMap:
         project.removeMapLayers(
             [id_ for id_, layer in project.mapLayers().items() if layer.customProperty(_MARK)]
         )
-        group = project.layerTreeRoot().findGroup(_GROUP)
-        if group and not group.children():
-            project.layerTreeRoot().removeChildNode(group)
+        for group in project.layerTreeRoot().findGroups():
+            if group.customProperty(_MARK) and not group.children():
+                project.layerTreeRoot().removeChildNode(group)
         self._ids = {}
 
 

@@ -1,0 +1,340 @@
+"""What the panel's buttons do: each is a few steps of the engine, taken in the background."""
+
+from __future__ import annotations
+
+import shutil
+from functools import partial
+from itertools import count
+from pathlib import Path
+from typing import Any, Callable
+
+from qgis.core import QgsLayerTreeGroup, QgsProcessingException, QgsProject, QgsVectorLayer
+from qgis.PyQt.QtGui import QColor
+
+from ..layer_files import own_file, write_features
+from ..results import load_results, remember
+from ..words import engine_language, tr
+from .filters import as_filter
+from .live_engine import Event, Jobs
+from .study import ROLES, Study
+
+TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".parquet", ".zip")
+"""Files that the engine reads better than QGIS, so that QGIS gets a copy to draw."""
+_NOT_DRAWN = (".pbf", ".osm", ".bz2", ".gz", ".graphml")
+_OF_THE_FILE = ("path", "layer", "x", "y", "crs", "encoding", "decimal", "header_row")
+_OF_ITS_COLUMNS = (
+    "id",
+    "name",
+    "filter",
+    "locked",
+    "enrolment",
+    "capacity",
+    "type",
+    "default_type",
+    "fee",
+    "within_km",
+)
+_NO_ADMISSIBLE_PLAN = 3
+
+
+class Workflow:
+    """Acts on a study through some jobs."""
+
+    def __init__(self, study: Study, jobs: Jobs) -> None:
+        self.study, self.jobs = study, jobs
+        self._unfinished: Path | None = None
+
+    def open(self, path: Path) -> None:
+        """Hold a study file, and show its layers."""
+        self.study.begin(path)
+        self.write()
+        for role in ROLES:
+            self.jobs.then(partial(self._show_file, role))
+
+    def use_layer(self, role: str, layer: QgsVectorLayer | None) -> None:
+        """Give a role one of the project's layers, or nothing."""
+        self._forget(role)
+        table = own_file(layer) if layer and not layer.isSpatial() else None
+        if layer is None:
+            self.study.set(ROLES[role], None)
+            self.study.changed.emit()
+        elif table:
+            self.use_file(role, *table)
+        else:
+            self.study.layers[role] = {"id": layer.id(), "is_view": False}
+            self.jobs.then(lambda: self._point_at_layer(role))
+            self.jobs.then(lambda: self._guess(role))
+
+    def use_file(self, role: str, path: Path, layer: str | None = None) -> None:
+        """Give a role a file, and add that to the project."""
+        self._forget(role)
+        self._point_at(role, path, layer)
+        self.look_again(role)
+
+    def look_again(self, role: str) -> None:
+        """Guess a role's columns, and draw it, as after it was given a CRS."""
+        self.jobs.then(lambda: self._guess(role))
+        self.jobs.then(lambda: self._show_file(role))
+
+    def write(self) -> None:
+        """Bring the study file up to date with the controls and the layers."""
+        self.jobs.then(self._write)
+
+    def check(self, done: Callable[[Event], None]) -> None:
+        """Find the problems."""
+        self.write()
+        self.jobs.then(lambda: self.jobs.ask(self._path, "check", done, language=engine_language()))
+
+    def solve(self, command: str, study: Path | None = None) -> None:
+        """`evaluate` or `run` the study, or another, and add the results to the project."""
+
+        def start() -> None:
+            path, folder = study or self._path, self._new_folder("run", study)
+            self.jobs.run(
+                [command, path, "--out", folder],
+                lambda answer: finish(answer, path, folder),
+                (_NO_ADMISSIBLE_PLAN,),
+            )
+
+        def finish(answer: Event, path: Path, folder: Path) -> None:
+            if (folder / "summary.json").exists():
+                self._unfinished = None
+                load_results(folder, path, QgsProject.instance())
+            if answer["error"]:
+                raise QgsProcessingException(answer["error"].strip())
+
+        if study is None:
+            self.write()
+        self.jobs.then(start)
+
+    def calibrate(self, flows: str) -> None:
+        """Fit the study to some flows or else to its rolls, and keep the fit in it."""
+
+        def start() -> None:
+            folder = self._new_folder("calibration")
+            command = [
+                "calibrate",
+                self._path,
+                "--out",
+                folder,
+                *([f"--flows={flows}"] if flows else []),
+            ]
+            self.jobs.run(command, lambda answer: keep(answer, folder))
+
+        def keep(answer: Event, folder: Path) -> None:
+            self._unfinished = None
+            shown = {
+                "plot": str(folder / "fit.png"),
+                "text": answer["text"].strip().rpartition("\n")[0].strip(),
+            }
+            self.jobs.ask(
+                self._path,
+                "keep",
+                lambda kept: take(kept, shown),
+                fitted=str(folder / "study.toml"),
+            )
+
+        def take(kept: Event, shown: dict[str, str]) -> None:
+            self.study.fit = {**shown, "undo": kept["undo"]}
+            self.study.written(kept["content"], [])
+
+        self.forget_fit()
+        self.jobs.then(start)
+
+    def forget_fit(self) -> None:
+        """Take a calibration out of the study again."""
+        for keys, value in self.study.fit.get("undo", []):
+            self.study.set(tuple(keys), value)
+        self.study.fit = {}
+        self.write()
+
+    def clean_up(self) -> None:
+        """Delete the folder of a run that was cancelled or failed."""
+        if self._unfinished:
+            shutil.rmtree(self._unfinished, ignore_errors=True)
+        self._unfinished = None
+
+    @property
+    def _path(self) -> Path:
+        if self.study.path is None:
+            raise QgsProcessingException(tr("Choose where the study file is to be saved."))
+        return self.study.path
+
+    def _new_folder(self, stem: str, study: Path | None = None) -> Path:
+        options = ((study or self._path).parent / "runs" / f"{stem}_{n}" for n in count(1))
+        self._unfinished = next(folder for folder in options if not folder.exists())
+        return self._unfinished
+
+    def _write(self) -> None:
+        study = self.study
+        for role, own in study.layers.items():
+            if not own["is_view"] and study.layer(role):
+                self._point_at_layer(role)
+        schools = study.layer("schools")
+        for key, text in study.expressions.items():
+            if schools:
+                study.set(
+                    ("schools", key),
+                    as_filter(schools, text, study.get(("schools", "id"))) if text else None,
+                )
+        if (
+            not self._path.exists()
+            and engine_language() != "en"
+            and not study.get(("output", "language"))
+        ):
+            study.set(("output", "language"), engine_language())
+        changes = list(study.changes)
+        self.jobs.ask(
+            self._path,
+            "write",
+            lambda answer: study.written(answer["content"], changes),
+            changes=changes,
+        )
+        remember(QgsProject.instance(), self._path)
+
+    def _forget(self, role: str) -> None:
+        """Drop what describes a role's old file. The user's own layer stays in the project."""
+        old = self.study.layers.pop(role, {})
+        if old.get("is_view"):
+            QgsProject.instance().removeMapLayer(old["id"])
+        for key in (*_OF_THE_FILE, *_OF_ITS_COLUMNS):
+            if self.study.get((*ROLES[role], key)) is not None:
+                self.study.set((*ROLES[role], key), None)
+        if role == "schools":
+            self.study.expressions = {}
+        if role == "roads":
+            self.study.set(("travel", "matrix"), None)
+
+    def _point_at(self, role: str, path: Path, layer: str | None) -> None:
+        keys, old = ROLES[role], self.study.file_of((*ROLES[role], "path"))
+        if old is None or old.resolve() != path.resolve():
+            self.study.set((*keys, "path"), {"file": str(path)})
+            self.study.set((*keys, "layer"), layer)
+
+    def _point_at_layer(self, role: str) -> None:
+        """At its own file, or at a copy of what QGIS shows, with its filter and unsaved edits."""
+        layer = self.study.layer(role)
+        if layer is None:
+            return
+        found = own_file(layer)
+        if found is None:
+            found = self._path.parent / "inputs" / f"{role}.gpkg", None
+            write_features(layer, layer.getFeatures(), found[0], layer.transformContext())
+        self._point_at(role, *found)
+
+    def _written(self, role: str) -> str:
+        path, layer = (
+            self.study.file_of((*ROLES[role], "path")),
+            self.study.get((*ROLES[role], "layer")),
+        )
+        return "" if path is None else f"{path}|{layer}" if layer else str(path)
+
+    def _guess(self, role: str) -> None:
+        def take(answer: Event) -> None:
+            for key, value in answer["guess"][role].items():
+                if key not in ("path", "layer") and self.study.get((role, key)) is None:
+                    self.study.set((role, key), value)
+            if "groups" in answer["guess"] and not self._has_students():
+                self.study.set(("groups",), answer["guess"]["groups"])
+            self.study.changed.emit()
+
+        if role in ("zones", "schools") and self._written(role):
+            crs = self.study.get((role, "crs"))
+            self.jobs.ask(
+                self._path,
+                "guess",
+                take,
+                role=role,
+                written=self._written(role),
+                zones=self._written("zones"),
+                crs=crs,
+            )
+        else:
+            self.study.changed.emit()
+
+    def _has_students(self) -> bool:
+        """Whether the study's groups name columns that its zones have."""
+        layer, columns = self.study.layer("zones"), student_columns(self.study)
+        return bool(layer and columns) and all(
+            layer and layer.fields().lookupField(name) >= 0 for name in columns
+        )
+
+    def _show_file(self, role: str) -> None:
+        """Draw a role's file, unless the project has it already."""
+        source, path = self.study.get(ROLES[role]), self.study.file_of((*ROLES[role], "path"))
+        if (
+            path is None
+            or self.study.layer(role)
+            or not path.exists()
+            or path.suffix.lower() in _NOT_DRAWN
+        ):
+            self.study.changed.emit()
+        elif path.suffix.lower() in TABLES or source.get("crs"):
+            views = (self._path.parent / "inputs" / f"{role}_view_{n}.gpkg" for n in count(1))
+            view = next(each for each in views if not each.exists())
+            self.jobs.ask(
+                self._path,
+                "view",
+                lambda _: self._add(role, str(view), path.stem, is_view=True),
+                source={**source, "path": str(path)},
+                view=str(view),
+            )
+        else:
+            name = source.get("layer")
+            for layer in QgsProject.instance().mapLayers().values():
+                found = isinstance(layer, QgsVectorLayer) and own_file(layer)
+                if found and found[0].resolve() == path.resolve() and name in (None, found[1]):
+                    self._link(role, layer, is_view=False)
+                    return
+            self._add(
+                role, f"{path}|layername={name}" if name else str(path), path.stem, is_view=False
+            )
+
+    def _add(self, role: str, source: str, name: str, *, is_view: bool) -> None:
+        layer = QgsVectorLayer(source, name, "ogr")
+        if layer.isValid():
+            layer.setReadOnly(is_view)
+            _make_plain(layer, role)
+            data_group().insertLayer(
+                -1 if role == "zones" else 0, QgsProject.instance().addMapLayer(layer, False)
+            )
+            self._link(role, layer, is_view=is_view)
+
+    def _link(self, role: str, layer: QgsVectorLayer, *, is_view: bool) -> None:
+        self.study.layers[role] = {"id": layer.id(), "is_view": is_view}
+        self.study.save()
+        self.study.changed.emit()
+
+
+def student_columns(study: Study) -> list[str]:
+    """The zones' columns that the study counts as students."""
+    if study.get(("students",)) is not None:
+        return study.get(("students",))
+    named: list[Any] = [
+        group.get("students", name) for name, group in (study.get(("groups",)) or {}).items()
+    ]
+    return [column for own in named for column in (own if isinstance(own, list) else [own])]
+
+
+def data_group(*, may_add: bool = True) -> QgsLayerTreeGroup:
+    """The group of the layers that the panel has added. None, if there is none to give."""
+    root = QgsProject.instance().layerTreeRoot()
+    found = next(
+        (group for group in root.findGroups() if group.customProperty("schoolloc/data")), None
+    )
+    if found is None and may_add:
+        found = root.insertGroup(0, tr("Study data"))
+        found.setCustomProperty("schoolloc/data", True)
+    return found
+
+
+def _make_plain(layer: QgsVectorLayer, role: str) -> None:
+    """Quiet colours, in place of random ones."""
+    symbol = layer.renderer() and hasattr(layer.renderer(), "symbol") and layer.renderer().symbol()
+    if symbol:
+        symbol.setColor(
+            QColor(
+                {"zones": "#f3f1ea", "roads": "#b9af98", "schools": "#0072b2"}.get(role, "#9aa5b1")
+            )
+        )
+        symbol.setOpacity(0.3 if role == "boundaries" else 1)

@@ -13,7 +13,7 @@ ORDER = [
     {"findings", "machine", "console"},
     {"compiled"},
     {"study"},
-    {"travel", "choice", "forecast"},
+    {"travel", "choice", "forecasting"},
     {"search"},
     {"calibration"},
     {"analysis"},
@@ -63,6 +63,11 @@ def test_no_modules_import_each_other_in_a_circle():
 def test_the_public_names_are_the_documented_ones():
     page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
     assert [name for name in schoolloc_gis.__all__ if f"`{name}`" not in page] == []
+
+
+def test_no_module_hides_a_public_function():
+    modules = {path.stem for path in (ROOT / "schoolloc_gis").iterdir()}
+    assert modules & {*schoolloc_gis.__all__} == set()
 
 
 def test_a_stored_result_and_study_still_open(tmp_path):

@@ -11,10 +11,10 @@ import pandas as pd
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
-from schoolloc_gis.forecast import accuracy
-from schoolloc_gis.forecast.additions import housing_students, total_factors
-from schoolloc_gis.forecast.cohorts import project
-from schoolloc_gis.forecast.history import History, read_history, read_series
+from schoolloc_gis.forecasting import accuracy
+from schoolloc_gis.forecasting.additions import housing_students, total_factors
+from schoolloc_gis.forecasting.cohorts import project
+from schoolloc_gis.forecasting.history import History, read_history, read_series
 from schoolloc_gis.outputs import store
 from schoolloc_gis.outputs.safe_folder import claim_folder
 from schoolloc_gis.outputs.sheets import write_csv

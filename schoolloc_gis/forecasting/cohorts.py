@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from schoolloc_gis.arrays import Bools, Floats, ratio
-from schoolloc_gis.forecast.history import History
+from schoolloc_gis.arrays import Bools, Floats, Ints, ratio
+from schoolloc_gis.forecasting.history import History
 
 _YEARS_USED = 4
 _PRIOR_STUDENTS = 300  # a school's own survival counts half once it has seen so many move up
@@ -30,7 +30,9 @@ def project(history: History, years: int, entrants: Mapping[int, float]) -> Floa
     if history.is_by_age:
         return _moved_up(counts, births, history.is_student)
     own, whole = (_moved_up(each, births, history.is_student) for each in (counts, area))
-    own = today + _SCHOOL_TRUST * (own - today)
+    # A school that is adding grades will not stay as it is.
+    trust = np.where(_is_adding_grades(counts[-1], counts[-2:][0]), 1, _SCHOOL_TRUST)
+    own = today + trust * (own - today)
     whole = today.sum() + _AREA_TRUST * (whole - today.sum())
     return own * ratio(whole, own.sum(axis=1, keepdims=True), 0.0)
 
@@ -64,11 +66,19 @@ def _is_lowest(last: Floats, before: Floats) -> Bools:
     return ((last > 0).cumsum(axis=1) == 1)[:, 1:] & (before[:, :-1] == 0)
 
 
+def _top_grade(rolls: Floats) -> Ints:
+    """By school, or -1 for one that is closed."""
+    return np.where(rolls > 0, np.arange(rolls.shape[1]), -1).max(axis=1)
+
+
+def _is_adding_grades(last: Floats, before: Floats) -> Bools:
+    return _top_grade(last) > _top_grade(before)
+
+
 def _grades_taught(last: Floats, before: Floats) -> Bools:
     """By school and grade. One that has just added a grade goes on to where schools end."""
     grades = np.arange(last.shape[1])
-    top, was_top = (np.where(each > 0, grades, -1).max(axis=1) for each in (last, before))
-    is_growing = (top > was_top) & (top >= 0)
+    top, is_growing = _top_grade(last), _is_adding_grades(last, before)
     settled = top[(top >= 0) & ~is_growing]
     is_end = np.bincount(settled, minlength=len(grades)) >= max(_USUAL_END * len(settled), 1)
     is_end[-1] = True

@@ -8,7 +8,7 @@ import shapely
 from schoolloc_gis.arrays import Floats, Ints
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
-from schoolloc_gis.forecast.history import History
+from schoolloc_gis.forecasting.history import History
 from schoolloc_gis.study.readers import column_names, positions
 from schoolloc_gis.study.readers.counts import read_counts
 from schoolloc_gis.study.readers.identity import find_ids, identified, positions_among

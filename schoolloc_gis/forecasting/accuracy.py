@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from schoolloc_gis.arrays import Floats, ratio
-from schoolloc_gis.forecast.cohorts import project
-from schoolloc_gis.forecast.history import History
+from schoolloc_gis.forecasting.cohorts import project
+from schoolloc_gis.forecasting.history import History
 
 COVERAGE = 0.8
 """How often the truth should lie between low and high."""

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, Unpack
 
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.findings import Note
 from schoolloc_gis.options import (
     EvaluateOptions,
     LanguageOptions,
@@ -393,7 +394,7 @@ def batch(
 
     if workers is not None and workers < 1:
         raise InputError(f"--workers is {workers}. Give 1 or more.")
-    notes: list[str] = []
+    notes: list[Note] = []
     jobs = list_jobs(
         _listed(inputs), _path(template), split_by, sweep or {}, settings_from(options), notes
     )

@@ -9,7 +9,7 @@ import shapely
 
 from schoolloc_gis.batches.job import Job
 from schoolloc_gis.errors import InputError
-from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.findings import Findings, Note, listing
 from schoolloc_gis.study.readers import column_names, positions
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.identity import identified, ids_of
@@ -21,7 +21,7 @@ from schoolloc_gis.study.settings.sources import SiteSource
 from schoolloc_gis.study.travel_table import require_column
 
 
-def split_job(job: Job, column: str, notes: list[str], *, is_alone: bool) -> list[Job]:
+def split_job(job: Job, column: str, notes: list[Note], *, is_alone: bool) -> list[Job]:
     """One job per district, which reads only its own rows of each file."""
     if job.problem:
         return [job]
@@ -31,7 +31,7 @@ def split_job(job: Job, column: str, notes: list[str], *, is_alone: bool) -> lis
         return [replace(job, problem=str(error))]
 
 
-def _split(job: Job, column: str, notes: list[str], is_alone: bool) -> list[Job]:
+def _split(job: Job, column: str, notes: list[Note], is_alone: bool) -> list[Job]:
     settings, files = parse_settings(job.content, job.name), Files(job.folder, Findings())
     zones = identified(
         files.open(settings.zones, "[zones]"),
@@ -53,9 +53,12 @@ def _split(job: Job, column: str, notes: list[str], is_alone: bool) -> list[Job]
             )
             districts = _districts_of(table, source, zones, column, settings)
             if (nowhere := ~np.isin(districts, tables["zones"][1])).any():
+                values: dict[str, Any] = {
+                    "file": table.label,
+                    "ids": listing(table.name_rows(nowhere)),
+                }
                 notes.append(
-                    f"{table.label}: rows in no district are left out: "
-                    f"{listing(table.name_rows(nowhere))}."
+                    Note("no_district", "{file}: rows in no district are left out: {ids}.", values)
                 )
             tables[section] = table, districts
     trips = (

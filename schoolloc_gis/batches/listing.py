@@ -13,12 +13,16 @@ from typing import Any
 
 from schoolloc_gis.batches.job import Job
 from schoolloc_gis.errors import InputError
-from schoolloc_gis.findings import Findings
+from schoolloc_gis.findings import Findings, Note
 from schoolloc_gis.study.readers.study_file import parse_settings, read_settings
 from schoolloc_gis.study.readers.text import find_file, fold
 from schoolloc_gis.study.settings.relocation import as_written, set_key, with_paths
 
 _LAYER_SUFFIXES = (".shp", ".gpkg", ".geojson", ".zip", ".parquet")
+_OWN_SITES = Note(
+    "own_sites",
+    "Each study has only the sites inside its own zones. Trips across its border are ignored.",
+)
 _WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)")
 
 
@@ -28,7 +32,7 @@ def list_jobs(
     split_by: str | None,
     sweep: Mapping[str, Sequence[Any]],
     options: Mapping[str, Any],
-    notes: list[str],
+    notes: list[Note],
 ) -> list[Job]:
     """All of a batch's studies, under names that differ.
 
@@ -49,8 +53,12 @@ def list_jobs(
         from schoolloc_gis.batches.districts import split_job
 
         notes.append(
-            f"The study was split by {split_by}. Trips across district borders are ignored: no "
-            "student can attend a school in another district."
+            Note(
+                "split_by",
+                "The study was split by {column}. Trips across district borders are ignored: "
+                "no student can attend a school in another district.",
+                {"column": split_by},
+            )
         )
         jobs = [
             part
@@ -87,7 +95,7 @@ def _expand(written: str, *, has_template: bool) -> list[Path]:
     return found
 
 
-def _job_for(path: Path, template: Path | None, notes: list[str]) -> Job:
+def _job_for(path: Path, template: Path | None, notes: list[Note]) -> Job:
     name = path.resolve().parent.name if path.name == "study.toml" else path.stem
     if path.suffix.lower() == ".toml" or template is None:
         try:
@@ -106,11 +114,7 @@ def _job_for(path: Path, template: Path | None, notes: list[str]) -> Job:
         source = getattr(settings, section)
         if source.path and "{name}" not in source.path and source.within_km is None:
             set_key(content, f"{section}.within_km", 0)
-            note = (
-                f"Each study has only the {section} inside its own zones. Trips across its border "
-                "are ignored."
-            )
-            notes += [note] * (note not in notes)
+            notes += [_OWN_SITES] * (_OWN_SITES not in notes)
     return Job(name, template.resolve().parent, content)
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pyogrio
 
 from schoolloc_gis.batches.worker import Task
+from schoolloc_gis.findings import Note
 from schoolloc_gis.outputs.gis_files import write_layer
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.outputs.safe_folder import GEOPACKAGE
@@ -109,7 +110,7 @@ class Merger:
         )
         return table.reindex(columns=list(columns)).astype({"open_schools": "Int64"})
 
-    def write_index(self, notes: list[str], say: Language) -> None:
+    def write_index(self, notes: list[Note], say: Language) -> None:
         """Write the page that links the reports."""
         template = page_templates(say).get_template("index.html")
         page = template.render(rows=self.rows, notes=notes, style=own_file("report.css"))

@@ -6,6 +6,7 @@ from pathlib import Path
 from schoolloc_gis.batches import merge, pools
 from schoolloc_gis.batches.job import Job
 from schoolloc_gis.batches.worker import Task, stored_summary
+from schoolloc_gis.findings import Note
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.outputs.safe_folder import claim_folder
 from schoolloc_gis.outputs.sheets import write_csv
@@ -16,7 +17,7 @@ from schoolloc_gis.result import Batch
 def run_batch(
     jobs: list[Job],
     out: Path,
-    notes: list[str],
+    notes: list[Note],
     scenarios: Sequence[str],
     report: bool,
     workers: int | None,
@@ -71,6 +72,6 @@ def run_batch(
         table,
         {task.job.name: failed[task.job.name] for task in tasks if task.job.name in failed},
         skipped,
-        notes,
+        [str(note) for note in notes],
         out,
     )

@@ -210,11 +210,7 @@ def _doubts(
             )
         )
     if "undone" not in action:
-        sentences.append(
-            say(
-                "It was not weighed on its own. [search] explain_actions says how many changes are."
-            )
-        )
+        sentences.append(say("It was not weighed on its own, since the plan has so many changes."))
     elif action["undone"]["rules_broken"]:
         sentences.append(say("Without it, the rest of the plan would break a rule."))
     elif plan["goal"] != "paper":

@@ -77,6 +77,10 @@ class Language(Formatter):
         form = forms and forms[self._plural_form(n)]
         return self.format(form or (one if n == 1 else many), n=n)
 
+    def translation_label(self) -> str:
+        """What a page says of its own language."""
+        return "" if self.code == "en" else self("Translated from English by a language model.")
+
     def word(self, name: str) -> str:
         """A name from the study, translated if it is one of our own, such as `walk` or `small`."""
         return self._words.get(name) or name.replace("_", " ")

@@ -68,7 +68,7 @@ class Shading:
         return list(zip(ends[:-1], ends[1:], self.colours, strict=True))
 
 
-_LOSSES, HATCHED = ("#fde3bd", "#fbb871", "#e68a3f"), ("#d6e8f3", "#a6cde6")
+_LOSSES, HATCHED = ("#fddaa8", "#fbb871", "#e68a3f"), ("#d6e8f3", "#a6cde6")
 """Gains are hatched, because in grey print they are as dark as losses."""
 MINUTES = Shading(
     "mean_minutes", (10, 15, 20, 30), ("#eaf4d9", "#d3ebc3", "#b4dfbd", "#8ccbbd", "#68b2c2")

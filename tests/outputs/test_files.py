@@ -154,8 +154,8 @@ def test_report_redraws_from_the_folder_alone(result, tmp_path):
     (folder / "report.html").unlink()
     assert cli("report", folder).exit_code == 0
     assert [name for name in before if (folder / name).read_bytes() != before[name]] == []
-    assert cli("report", folder, "--language", "es", "--min-flow", 9).exit_code == 0
-    assert "9 estudiantes o más" in (folder / "report.html").read_text(encoding="utf-8")
+    assert cli("report", folder, "--language", "es", "--min-flow", 9, "--all-trips").exit_code == 0
+    assert "9 o más estudiantes" in (folder / "report.html").read_text(encoding="utf-8")
     assert (folder / "summary.json").read_bytes() == before["summary.json"]
     assert cli("report", tmp_path).exit_code == 2
 

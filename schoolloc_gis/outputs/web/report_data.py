@@ -28,7 +28,8 @@ def table_data(result: Result, say: Language) -> dict[str, Any]:
     for name in all_plans(result):
         schools = result.layers[f"{name}_schools"]
         plans[name] = {"action": schools["action"].tolist()}
-        plans[name] |= {column: _rounded(schools[column], 2) for column in _COLUMNS}
+        # Fewer digits would round twice, and differ by one from the briefs.
+        plans[name] |= {column: _rounded(schools[column], 5) for column in _COLUMNS}
         if years and f"capacity_{years[0]}" in schools:
             plans[name]["byYear"] = {
                 column: [schools[f"{column}_{year}"].round().astype(int).tolist() for year in years]

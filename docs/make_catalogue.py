@@ -1,6 +1,8 @@
 """Starts a language's catalogue, or brings it up to date: python docs/make_catalogue.py es."""
 
 import ast
+import io
+import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +16,7 @@ from schoolloc_gis.languages import LOCALE_FOLDER
 from schoolloc_gis.outputs.language import WORD, format_1_keys, read_catalogue
 
 PACKAGE = LOCALE_FOLDER.parent
+DUMMY_FIELDS = re.compile(rb'"(Report-Msgid-Bugs-To|PO-Revision-Date|Last-Translator): .*\n')
 USUAL_NAMES = (
     "closed, small, medium, large, multigrade, poor, good, outstanding, all, low, high, walk, "
     "bike, public, private, cautious, few_closures, coverage, subsidy, free, new_schools, main, "
@@ -58,14 +61,19 @@ def updated(code: str) -> Catalog:
     messages |= {(key, entry.id) for key, entry in notes.items() if key not in in_use}
     name = str(Locale.parse(code).display_name).capitalize()
     new = Catalog(code, project="schoolloc-gis", language_team=name, fuzzy=False)
-    new.header_comment, new.creation_date = f"# {name}", old.creation_date
+    new.header_comment, new.creation_date = f"# {name}\n# Model-translated.", old.creation_date
     for context, text in sorted(messages, key=lambda message: (message[0] or "", str(message[1]))):
         known = notes.get(context) or old.get(text, context)
         new.add(text, known.string if known else "", context=context).flags.clear()
     return new
 
 
+def write(catalogue: Catalog) -> None:
+    """Write a catalogue's file, without the header fields that gettext fills with dummies."""
+    pofile.write_po(text := io.BytesIO(), catalogue, width=100)
+    content = DUMMY_FIELDS.sub(b"", text.getvalue()).replace(b" VERSION\\n", b"\\n", 1)
+    (LOCALE_FOLDER / f"{catalogue.locale}.po").write_bytes(content)
+
+
 if __name__ == "__main__":
-    catalogue = updated(sys.argv[1])
-    with (LOCALE_FOLDER / f"{sys.argv[1]}.po").open("wb") as file:
-        pofile.write_po(file, catalogue, width=100)
+    write(updated(sys.argv[1]))

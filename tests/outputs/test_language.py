@@ -2,10 +2,11 @@ import shutil
 from string import Formatter
 
 import pytest
+from babel import Locale
 
 import schoolloc_gis
 from docs.make_catalogue import english_messages
-from schoolloc_gis.languages import LANGUAGES
+from schoolloc_gis.languages import LANGUAGES, LOCALE_FOLDER
 from schoolloc_gis.outputs import language
 from schoolloc_gis.outputs.language import Language, read_catalogue
 from tests.support import ROOT
@@ -27,6 +28,17 @@ def test_each_language_has_every_message_with_its_fields(code):
         )
         assert own, english
         assert fields(english) == fields(own)
+        if entry.pluralizable:
+            assert all(entry.string), english
+            assert fields(entry.id[0]) == fields(entry.string[0])
+
+
+@pytest.mark.parametrize("code", LANGUAGES[1:])
+def test_a_catalogue_names_its_language_and_no_person(code):
+    header = (LOCALE_FOLDER / f"{code}.po").read_text(encoding="utf-8").partition("\n\n")[0]
+    name = Locale.parse(code).display_name.capitalize()
+    assert header.splitlines()[:2] == [f"# {name}", "# Model-translated."]
+    assert "@" not in header
 
 
 def test_a_key_names_one_note():

@@ -1,3 +1,5 @@
+import ast
+import json
 import shutil
 from string import Formatter
 
@@ -10,6 +12,8 @@ from schoolloc_gis.languages import LANGUAGES, LOCALE_FOLDER
 from schoolloc_gis.outputs import language
 from schoolloc_gis.outputs.language import Language, read_catalogue
 from tests.support import ROOT
+
+PLUGIN = ROOT / "qgis_plugin" / "schoolloc_qgis"
 
 
 def fields(template):
@@ -76,3 +80,36 @@ def test_numbers_follow_the_language():
     assert Language("es")("{x:,.1f} {name}", x=-1234.5, name="1.5") == "−1.234,5 1.5"
     assert Language("es", "CLP").money(12_340_000) == "12,3 millones CLP"
     assert Language("en", "thousand CLP").money(404_123) == "404 million CLP"
+
+
+def texts_given_to(function, folder):
+    """The texts that a function gets first: written out, as a choice, or by a variable's name."""
+    found = set()
+    for path in folder.rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        values = {
+            ast.unparse(node.targets[0]): node.value
+            for node in nodes
+            if isinstance(node, ast.Assign)
+        }
+        for node in nodes:
+            if not (isinstance(node, ast.Call) and node.args):
+                continue
+            if ast.unparse(node.func).rpartition(".")[2].lstrip("_") == function:
+                first = values.get(ast.unparse(node.args[0]), node.args[0])
+                options = [first.body, first.orelse] if isinstance(first, ast.IfExp) else [first]
+                found |= {each.value for each in options if isinstance(each, ast.Constant)}
+    return {text for text in found if text}
+
+
+@pytest.mark.parametrize("path", sorted(PLUGIN.glob("locale/*.json")), ids=lambda path: path.stem)
+def test_the_plugin_has_each_of_its_texts_and_of_the_engines_steps(path):
+    own = json.loads(path.read_text(encoding="utf-8"))
+    texts, steps = texts_given_to("tr", PLUGIN), texts_given_to("progress", LOCALE_FOLDER.parent)
+    assert "Cancel" in texts
+    assert {"Searching", "Reading roads", "Cost against welfare"} <= steps
+    assert sorted((texts | steps) - own.keys()) == []
+    assert [text for text in own if not own[text] or fields(text) != fields(own[text])] == []
+    assert list(own) == sorted(own)
+    # Under a scenario's name a step arrives in lower case, and gets only its first capital back.
+    assert [step for step in steps if step != step.capitalize()] == []

@@ -1,7 +1,11 @@
 import ast
 import json
+import re
 import shutil
+import zipfile
+from html.parser import HTMLParser
 from string import Formatter
+from xml.etree import ElementTree
 
 import pytest
 from babel import Locale
@@ -113,3 +117,67 @@ def test_the_plugin_has_each_of_its_texts_and_of_the_engines_steps(path):
     assert list(own) == sorted(own)
     # Under a scenario's name a step arrives in lower case, and gets only its first capital back.
     assert [step for step in steps if step != step.capitalize()] == []
+
+
+class PageText(HTMLParser):
+    """What a page shows or reads aloud, and the words that it keeps for its scripts."""
+
+    def __init__(self, path):
+        super().__init__()
+        self.texts, self._tag, self._id = [], "", None
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attrs):
+        self._tag, self._id = tag, dict(attrs).get("id")
+        spoken = ("alt", "aria-label", "placeholder", "title")
+        self.texts += [value for name, value in attrs if name in spoken]
+
+    def handle_data(self, data):
+        if self._tag not in ("script", "style"):
+            self.texts.append(data)
+        elif self._id in ("study-data", "map-data") and data.strip():
+            kept = json.loads(data)
+            self.texts += [*kept.get("actions", {}).values(), *kept.get("words", {}).values()]
+            self.texts += kept.get("groups", [])
+
+
+def project_texts(path):
+    """The names, labels and aliases of a QGIS project, and the words of its layouts."""
+    with zipfile.ZipFile(path) as archive:
+        (name,) = [name for name in archive.namelist() if name.endswith(".qgs")]
+        root = ElementTree.fromstring(archive.read(name))
+    named = ("layer-tree-group", "layer-tree-layer", "alias", "visibility-preset", "Layout")
+    options = ("schoolloc/answer", "schoolloc/title", "legend/title-label")
+    return [
+        *(each.get("name", "") for tag in named for each in root.iter(tag)),
+        *(each.get("label", "") for each in root.iter()),
+        *(each.text for each in root.iter("layername")),
+        *(each.get("value") for each in root.iter("Option") if each.get("name") in options),
+        *(each.get("value") for each in root.iterfind(".//Option[@name='variableValues']/Option")),
+    ]
+
+
+def words(texts):
+    """The words of some texts or plural forms, without fields, settings and file names."""
+    joined = "\n".join(text if isinstance(text, str) else " ".join(text) for text in texts)
+    plain = re.sub(r"\{.*?\}|`.*?`|\[.*?\]|\w+([._]\w+)+", " ", joined.lower())
+    return set(re.findall(r"[^\W\d]{2,}", plain))
+
+
+@pytest.mark.parametrize("code", LANGUAGES[1:])
+def test_nothing_is_left_in_english(result, code, tmp_path):
+    entries = [entry for entry in read_catalogue(code) if entry.id]
+    english = words(entry.id for entry in entries) - words(entry.string for entry in entries)
+    assert {"the", "of", "school", "students", "seats", "today", "walk"} <= english
+    folder = shutil.copytree(result.folder, tmp_path / "out")
+    schoolloc_gis.report(folder, language=code)
+    pages = [folder / "report.html", *folder.glob("briefs/*.html")]
+    found = {path.name: PageText(path).texts for path in pages}
+    found["project.qgz"] = project_texts(folder / "project.qgz")
+    assert len(found) == 4
+    # The study's own words, and the name of a column of its roads.
+    own = (result.summary["note"], result.summary["credit"], ": surface.")
+    given = re.compile("|".join(map(re.escape, own)))
+    for name, texts in found.items():
+        assert Language(code)("Who moves where") in "".join(texts) or name == "report.html"
+        assert {text for text in texts if words([given.sub("", text)]) & english} == set(), name

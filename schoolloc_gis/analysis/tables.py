@@ -54,6 +54,7 @@ def school_table(outcome: Outcome) -> pd.DataFrame:
             "seats_assumed": study.sites.has_assumed_seats,
             "locked": outcome.case.problem.allowed.sum(axis=1) <= 1,
             "roll": study.sites.enrolment,
+            **({"other_students": others} if (others := study.sites.other_students).any() else {}),
             "enrolment_before": outcome.before.scored.state.enrolment,
             "enrolment": state.enrolment,
             **{

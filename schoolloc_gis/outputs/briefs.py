@@ -200,6 +200,14 @@ def _doubts(
     result: Result, plan: dict[str, Any], school: dict[str, Any], say: Language
 ) -> list[str]:
     action, sentences = plan.get("explanations", {}).get(school["id"], {}), []
+    if school["action"] == "close" and school.get("other_students"):
+        sentences.append(
+            say(
+                "It also teaches {count:,.0f} students whom the study leaves out. It would stay "
+                "open for them, so the saving is overstated.",
+                count=school["other_students"],
+            )
+        )
     if "chosen_share" in school:
         sentences.append(
             say(

@@ -69,7 +69,8 @@ class Language(Formatter):
         if not text.strip("+-0.,%"):
             text = text.lstrip("+-")
         text = text.replace("-", "\u2212")
-        return text.translate(self._marks)
+        text = text.translate(self._marks)
+        return self("{number}%", number=text[:-1]) if text.endswith("%") else text
 
     def count(self, number: float, one: str, many: str) -> str:
         """A phrase about so many things, which it calls {n}."""
@@ -80,6 +81,10 @@ class Language(Formatter):
     def translation_label(self) -> str:
         """What a page says of its own language."""
         return "" if self.code == "en" else self("Translated from English by a language model.")
+
+    def labelled(self, label: str, value: str) -> str:
+        """Some words after a colon, which French sets off with a space."""
+        return self("{label}: {value}", label=label, value=value)
 
     def word(self, name: str) -> str:
         """A name from the study, translated if it is one of our own, such as `walk` or `small`."""

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from schoolloc_gis.findings import listing
 from schoolloc_gis.outputs.changes import changed_rows
 from schoolloc_gis.outputs.language import Language, about
 from schoolloc_gis.result import Result, all_plans
@@ -127,15 +128,7 @@ def consequences(result: Result, name: str, say: Language) -> list[str]:
             say("The average trip goes from {before:.1f} to {after:.1f} minutes.", **trips)
         )
     if plan["welfare_change"] is not None:
-        sentences.append(
-            say(
-                "Of {students:,.0f} students, {better:,.0f} are better off and {worse:,.0f} worse "
-                "off.",
-                students=plan["students"],
-                better=min(about(plan["better_off"]), plan["students"]),
-                worse=min(about(plan["worse_off"]), plan["students"]),
-            )
-        )
+        sentences.append(_better_and_worse(plan, say))
         losses = {
             group: each["welfare_change"]
             for group, each in plan["groups"].items()
@@ -160,6 +153,19 @@ def consequences(result: Result, name: str, say: Language) -> list[str]:
             )
         )
     return sentences
+
+
+def _better_and_worse(plan: dict[str, Any], say: Language) -> str:
+    better, worse = (min(about(plan[key]), plan["students"]) for key in ("better_off", "worse_off"))
+    if max(better, worse) < 0.5:
+        return say("No zone gains or loses as much as a minute a trip, on average.")
+    return say(
+        "Of {students:,.0f} students, {better:,.0f} live in zones that gain a minute a trip or "
+        "more, and {worse:,.0f} in zones that lose as much.",
+        students=plan["students"],
+        better=better,
+        worse=worse,
+    )
 
 
 def _last_year(plan: dict[str, Any], say: Language) -> str:
@@ -272,7 +278,7 @@ def cautions(result: Result, name: str, say: Language) -> list[str]:
     plan = all_plans(result)[name]
     before = all_plans(result)[plan["compared_with"]]
     notes = [
-        f"{rule['year']}: {say.note(rule)}" if "year" in rule else say.note(rule)
+        say.labelled(str(rule["year"]), say.note(rule)) if "year" in rule else say.note(rule)
         for rule in plan["rules_broken"]
     ]
     if (
@@ -329,6 +335,15 @@ def cautions(result: Result, name: str, say: Language) -> list[str]:
             say(
                 "Seats are estimated from the students. Check the real room in the schools that "
                 "must take more."
+            )
+        )
+    is_part = (schools["action"] == "close") & (schools.get("other_students", 0) > 0)
+    if is_part.any():
+        notes.append(
+            say(
+                "These mostly teach other students, and would stay open for them, so the saving "
+                "is overstated: {names}.",
+                names=listing(schools["name"][is_part]),
             )
         )
     is_cut = (schools["action"] == "shrink") & (schools["roll"] > schools["capacity"])

@@ -56,6 +56,7 @@ class Sites:
         has_assumed_seats: Whether that capacity is our estimate, so that cutting it saves nothing.
         seat_limits: The fewest and the most seats that a school there may have, by site.
         enrolment: Students today.
+        other_students: Those of its students whom the study leaves out, if they are most of them.
         proven_room: The students that it is known to hold without crowding, if it was fitted.
         performance: The grade, or "".
         fee: The yearly fee.
@@ -78,6 +79,7 @@ class Sites:
     has_assumed_seats: Bools
     seat_limits: Floats
     enrolment: Floats
+    other_students: Floats
     proven_room: Floats
     performance: list[str]
     fee: Floats

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from schoolloc_gis.arrays import Floats
+from schoolloc_gis.arrays import Bools, Floats
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study.model import Zones
@@ -58,6 +58,25 @@ def open_sites(
         with findings.collecting():
             rows = _counted(rows, settings, findings)
     return rows
+
+
+def other_students(rows: SiteRows, is_locked: Bools, findings: Findings) -> Floats:
+    """The students whom the study does not count, where they are most of a school's whole roll."""
+    table, column = rows.table, rows.table.find(column_names.ENROLMENT)
+    if column is None:
+        return np.zeros(len(table))
+    rest = np.nan_to_num(table.parse(column, table.likely_decimal or ",") - rows.enrolment)
+    rest = np.where(rest > rows.enrolment, rest, 0)
+    if (is_at_risk := (rest > 0) & ~is_locked).any():
+        findings.warn(
+            "mostly_other_students",
+            "By the column {column}, these schools mostly teach students whom the study leaves "
+            "out. They would stay open, so closing them saves less than it seems. Lock them, or "
+            "give their own costs: {ids}.",
+            column=column,
+            ids=listing(table.name_rows(is_at_risk)),
+        )
+    return rest
 
 
 def _placed(

@@ -134,7 +134,10 @@ def give_data(dock: Any) -> Waits:
     rolls.setCheckedItems(["MAT_ENS_2"])
     kept.setExpression(f'{kept.expression()} AND "MAT_ENS_2" > 0')
     control(dock, "schools", "within_km").setText("1")
-    dock.data.locked.widget.setExpression('"COD_DEPE2" IN (2, 3, 4)')
+    # The private schools, and the secondary ones that have a few younger classes.
+    dock.data.locked.widget.setExpression(
+        '"COD_DEPE2" IN (2, 3, 4) OR "MAT_TOTAL" > 2 * "MAT_ENS_2"'
+    )
     dock.study.layer("schools").selectByExpression("\"NOM_RBD\" LIKE 'AULA HOSP%'")
     dock.data.lock_selected()
     dock.study.layer("schools").removeSelection()
@@ -182,7 +185,9 @@ def what_if(dock: Any) -> Waits:
     yield from timed("what if starts", dock, lambda: dock.go_to(page))
     yield pause(3)
     page.buttons["pick"].click()
-    click_map(-71.244797, -29.90328)
+    schools = page.map.layer("schools").getFeatures('"capacity" > 0 AND NOT "locked"')
+    place = min(schools, key=lambda school: school["enrolment"]).geometry().asPoint()
+    click_map(place.x(), place.y())
     yield from timed("close", dock, page.buttons["close"].click)
     public = [
         k

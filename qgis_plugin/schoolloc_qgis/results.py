@@ -10,6 +10,7 @@ from typing import Any
 
 from qgis.core import (
     QgsExpressionContextUtils,
+    QgsField,
     QgsLayerTree,
     QgsLayerTreeGroup,
     QgsLayoutExporter,
@@ -164,12 +165,27 @@ def _as_section(layout: Any) -> Any:
     if layout.atlas().enabled():
         section = QgsReportSectionFieldGroup()
         section.setLayer(layout.atlas().coverageLayer())
-        section.setField("fid")
+        section.setField(_page_numbers(layout))
     else:
         section = QgsReportSectionLayout()
     section.setBody(layout.clone())
     section.setBodyEnabled(True)
     return section
+
+
+def _page_numbers(layout: Any) -> str:
+    """Add a field with the atlas's order, since a report sorts by nothing else. Gives its name."""
+    layer = layout.atlas().coverageLayer()
+    variables = zip(*(layout.customProperty(f"variable{key}") for key in ("Names", "Values")))
+    cases = [
+        f"WHEN $id = {name[len('number_') :]} THEN {value}"
+        for name, value in variables
+        if name.startswith("number_")
+    ]
+    field = QgsField(layer.fields().field("fid"))  # the types' names differ between versions
+    field.setName("page_number")
+    layer.addExpressionField(f"CASE {' '.join(cases)} END", field)
+    return field.name()
 
 
 def list_runs(project: QgsProject) -> list[Run]:

@@ -22,6 +22,7 @@ from schoolloc_gis.pipeline.collect import Collector
 from schoolloc_gis.pipeline.prepare import make_request, prepare
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.search.cases import Case, Outcome, pose
+from schoolloc_gis.search.problem.rules import RULES
 from schoolloc_gis.search.reorganisation import solve_plan
 from schoolloc_gis.study.consistency import PLAN
 from schoolloc_gis.study.plan_file import PlanFile, describe_links, read_plan
@@ -179,4 +180,8 @@ class WhatIf:
         heading = " ".join(["The sites under allowed_types are held as edited.", *notes])
         with replacing_file(path) as draft:
             draft.write_text(format_settings(content, heading), encoding="utf-8")
-        return path, notes
+        return path, [
+            rule.describe(self._say, eased[rule.key])
+            for rule in RULES
+            if rule.describe and eased.get(rule.key)
+        ] + [self._say("A school may be cut below its roll.")] * ("protect_rolls" in eased)

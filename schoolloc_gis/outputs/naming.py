@@ -57,7 +57,9 @@ def _school_names(schools: pd.DataFrame, near: list[str], say: Language) -> list
     for id_, name, shared, place in zip(
         schools["id"], schools["name"], is_shared, near, strict=True
     ):
-        own = name if name != id_ else say("School {id}", id=id_.removeprefix("zone:"))
+        own = (
+            name if name != id_ or " " in id_ else say("School {id}", id=id_.removeprefix("zone:"))
+        )
         detail = (place or id_) if shared else place * (name == id_)
         names.append(f"{own} ({detail})" if detail else own)
     return names

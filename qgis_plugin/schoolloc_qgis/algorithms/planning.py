@@ -253,7 +253,7 @@ class RunStudyFile(MappingAlgorithm):
 
     def initAlgorithm(self, config: Any = None) -> None:
         self.add(
-            QgsProcessingParameterFile("STUDY", "Study file", fileFilter="Study (*.toml)"),
+            QgsProcessingParameterFile("STUDY", "Study file", fileFilter="TOML (*.toml)"),
             "Paths in it are relative to it.",
         )
         self.add(

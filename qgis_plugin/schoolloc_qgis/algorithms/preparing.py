@@ -37,7 +37,7 @@ class SetUpEngine(Algorithm):
     def initAlgorithm(self, config: Any = None) -> None:
         self.add(
             QgsProcessingParameterFile(
-                "PYTHON", "Use this Python instead", optional=True, fileFilter="Any file (*)"
+                "PYTHON", "Use this Python instead", optional=True, fileFilter="* (*)"
             ),
             "Python 3.11 or later, with the packages in the plugin's engine/requirements.txt.",
         )

@@ -154,13 +154,13 @@ def add_study_parameters(algorithm: Algorithm, *, with_schools: bool = True) -> 
     file(
         "MATRIX",
         "Ready travel table",
-        "Tables (*.csv *.parquet *.xlsx)",
+        "CSV, Parquet, Excel (*.csv *.parquet *.xlsx)",
         "zone, site, mode, minutes and yearly cost, in place of roads.",
     )
     file(
         "FORECAST",
         "Forecast",
-        "Tables (*.csv *.xlsx)",
+        "CSV, Excel (*.csv *.xlsx)",
         "Its students by year. Each change then gets a year.",
     )
     algorithm.add(
@@ -178,7 +178,7 @@ def add_study_parameters(algorithm: Algorithm, *, with_schools: bool = True) -> 
     file(
         "SETTINGS",
         "Other settings, from a study file",
-        "Study (*.toml)",
+        "TOML (*.toml)",
         "Its costs, groups, modes and the like apply, with the layers above.",
     )
     algorithm.add(

@@ -57,8 +57,12 @@ def adopt(python: Path, feedback: Any) -> Path:
         _try_out(python, feedback)
     except QgsProcessingException as error:
         raise QgsProcessingException(
-            f"{python} cannot run the engine. {error} It needs Python 3.11 or later, and: "
-            f'"{python}" -m pip install -r "{environment.REQUIREMENTS}"'
+            tr(
+                "{python} cannot run the engine. {error} It needs Python 3.11 or later, and:",
+                python=python,
+                error=error,
+            )
+            + f' "{python}" -m pip install -r "{environment.REQUIREMENTS}"'
         ) from None
     environment.name_python(str(python))
     return python
@@ -136,7 +140,9 @@ def _ways(feedback: Any) -> Iterator[Callable[[], None]]:
     if uv:
         yield partial(with_uv, uv)
     if _proxy_variables().get("HTTPS_PROXY", "").startswith("socks"):
-        feedback.pushWarning("pip cannot use a SOCKS proxy. Install uv, or choose an HTTP proxy.")
+        feedback.pushWarning(
+            tr("pip cannot use a SOCKS proxy. Install uv, or choose an HTTP proxy.")
+        )
         return
     pythons = _local_pythons()
     for python in pythons:

@@ -45,7 +45,11 @@ class Process:
             )
         except OSError as error:
             raise QgsProcessingException(
-                f"{command[0]} cannot be started ({error.strerror})."
+                tr(
+                    "{program} cannot be started ({reason}).",
+                    program=command[0],
+                    reason=error.strerror,
+                )
             ) from None
         self.has_ended = False
         threading.Thread(target=self._read, daemon=True).start()
@@ -141,7 +145,8 @@ def run_engine(
     if code and code not in tolerated:
         last_words = " ".join(text[-1:])
         raise QgsProcessingException(
-            error or f"The engine stopped (code {code}): {last_words} Try setting it up again."
+            error
+            or f"{tr('The engine stopped. Try again, or set it up again.')} ({code}: {last_words})"
         )
     if error:
         feedback.reportError(error)

@@ -47,6 +47,11 @@ def in_users_terms(text: str, study: Study, controls: list[Control]) -> tuple[st
     for pattern in _SETTINGS:
         text = pattern.sub(label_for, text)
     for control in controls:
+        bare = rf"`{re.escape(control.pattern[-1])}(?: = {_VALUE})?`"
+        file = study.file_of((*control.pattern[:-1], "path"))
+        if re.search(bare, text) and (file is None or file.name in text):
+            text = re.sub(bare, f"“{control.label}”", text)
+            named.append(control)
         if control.pattern in ROLES.values():
             text = text.replace(f"[{'.'.join(control.pattern)}]", f"“{control.label}”")
     for role, keys in ROLES.items():

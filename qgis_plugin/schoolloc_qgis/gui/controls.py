@@ -17,7 +17,7 @@ from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QLineEdit, QWidget
 
 from ..words import tr
 from .filters import as_expression, matching
-from .study import Keys, Study
+from .study import ROLES, Keys, Study
 from .widgets import form_on, narrow, note
 
 
@@ -217,7 +217,7 @@ def field(study: Study, role: str, key: str, label: str) -> Choice:
     usual = {tr("found by its name"): None, tr("none"): ""}
     return Choice(
         study,
-        (role, key),
+        (*ROLES[role], key),
         label,
         lambda: {**usual, **{name: name for name in field_names(study, role)}},
     )

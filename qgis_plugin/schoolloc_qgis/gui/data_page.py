@@ -178,6 +178,9 @@ class DataPage(Page):
             Number(
                 study, ("travel", "roads", "tolerance_m"), tr("Join road ends within metres"), "1"
             ),
+            Switch(study, ("travel", "roads", "join_crossings"), tr("Roads join where they cross")),
+            field(study, "roads", "road_class", tr("Road class")),
+            Text(study, ("schools", "encoding"), tr("Encoding of the schools"), "utf-8"),
         )
 
     def refresh(self) -> None:

@@ -20,13 +20,13 @@ _MARK = "schoolloc/what_if"
 
 
 class WhatIfMap:
-    """Three layers, pointed at each new answer's GeoPackage."""
+    """Layers that are pointed at each new answer's GeoPackage."""
 
     def __init__(self) -> None:
         self._ids: dict[str, str] = {}
 
-    def show(self, answer: dict[str, Any]) -> None:
-        """Draw an answer above all else, in place of the runs."""
+    def show(self, answer: dict[str, Any], roads: QgsVectorLayer | None) -> None:
+        """Draw an answer above all else, in place of the runs, with a copy of any roads."""
         project, root = QgsProject.instance(), QgsProject.instance().layerTreeRoot()
         kinds = [kind for kind in self._ids if self.layer(kind)]
         if kinds != answer["layers"] or not root.children()[0].customProperty(_MARK):
@@ -43,6 +43,8 @@ class WhatIfMap:
         for kind in answer["layers"]:
             source, layer = f"{answer['geopackage']}|layername=plan_{kind}", self.layer(kind)
             title = f"{titles[kind]} ({tr('What if')})"
+            if layer is None and kind == "zones" and roads:
+                self._add_roads(roads.clone())
             if layer is None:
                 layer = project.addMapLayer(QgsVectorLayer(source, title, "ogr"), False)
                 root.children()[0].addLayer(layer).setCustomProperty("schoolloc/kind", kind)
@@ -53,6 +55,14 @@ class WhatIfMap:
                 )
             layer.setCustomProperty(_MARK, True)
             layer.triggerRepaint()
+
+    def _add_roads(self, copy: QgsVectorLayer) -> None:
+        project = QgsProject.instance()
+        copy.setName(f"{tr('Roads')} ({tr('What if')})")
+        copy.setCustomProperty(_MARK, True)
+        node = project.layerTreeRoot().children()[0].addLayer(project.addMapLayer(copy, False))
+        node.setCustomProperty("schoolloc/kind", "roads")
+        node.setExpanded(False)
 
     def layer(self, kind: str) -> QgsVectorLayer | None:
         """One of the layers, unless the user has removed it."""

@@ -25,6 +25,7 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
+from ..results import list_runs
 from ..words import tr
 from .live_engine import Event
 from .what_if_map import WhatIfMap
@@ -118,9 +119,12 @@ class WhatIfPage(QWidget):
         """Work on a study, from the plans of some results. With a `plan`, from that one."""
         self.base.clear()
         self.base.addItem(tr("Today's schools"), "")
+        runs = [run for run in list_runs(QgsProject.instance()) if run.folder == results]
+        titles = {name: own["title"] for run in runs for name, own in run.plans.items()}
         for path in sorted((results / "plans").glob("*.csv")) if results else ():
             if not path.stem.endswith("baseline") and not path.stem.startswith("nearest_"):
-                self.base.addItem(path.stem.replace("_", " ").capitalize(), str(path))
+                usual = path.stem.replace("_", " ").capitalize()
+                self.base.addItem(titles.get(path.stem, usual), str(path))
         wanted = str(results / "plans" / f"{plan}.csv") if results and plan else self.session.base
         if (
             self.session.edits
@@ -284,7 +288,11 @@ class WhatIfPage(QWidget):
 
     def _optimise(self, event: Event) -> None:
         if event["eased"]:
-            self._warn(" ".join([tr("Your edits pass some limits."), *event["eased"]]))
+            self._warn(
+                " ".join(
+                    [tr("Your edits pass some limits, which are eased to these:"), *event["eased"]]
+                )
+            )
         self._work.solve("run", Path(event["study"]))
 
     def _warn(self, message: str) -> None:
@@ -304,7 +312,7 @@ class WhatIfPage(QWidget):
         answer, choices, edits = self.session.answer, self.session.choices, self.session.edits
         self.text.setHtml(answer["html"])
         if self.isVisible():
-            self.map.show(answer)
+            self.map.show(answer, self._roads())
         for widget in (self.editing, self.save_button, self.optimise):
             widget.setEnabled(True)
         self.kind.clear()
@@ -322,6 +330,14 @@ class WhatIfPage(QWidget):
         )
         self._list_sites(self.other, self.other.currentData())
         self._show_site()
+
+    def _roads(self) -> Any:
+        """A run's roads, which are styled by rank, or else the study's."""
+        nodes = [
+            node for run in list_runs(QgsProject.instance()) for node in run.group.findLayers()
+        ]
+        drawn = (node.layer() for node in nodes if node.customProperty("schoolloc/kind") == "roads")
+        return next(drawn, None) or self._work.study.layer("roads")
 
     def _list_sites(self, box: QComboBox, chosen: str | None) -> None:
         lock = QgsApplication.getThemeIcon("/locked.svg")

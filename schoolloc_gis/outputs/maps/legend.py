@@ -32,7 +32,7 @@ def change_legend(plan: PlanMap, scale: Scale, width: float, moves: pd.DataFrame
         if action in plan.actions
     ]
     if len(moves):
-        students = float(f"{moves['students'].max():.1g}") or 1
+        students = max(float(f"{moves['students'].max():.1g}"), 1)
         sample = signs.arrow(MIDDLE + np.array([(-7, 0), (8, 0)]), scale.arrow_width(students))
         changes.append(
             (

@@ -27,7 +27,21 @@ def field_elements(layer: pd.DataFrame, kind: str, say: Language) -> list[Elemen
         for name in columns
         if pd.api.types.is_float_dtype(layer[name])
     )
-    return [node("fieldConfiguration", *formats), node("aliases", *aliases)]
+    words = (
+        node("field", node("editWidget", node("config", values), type="ValueMap"), name=name)
+        for name in columns
+        if (values := _value_names(layer[name], say)) is not None
+    )
+    return [node("fieldConfiguration", *formats, *words), node("aliases", *aliases)]
+
+
+def _value_names(column: pd.Series, say: Language) -> Element | None:
+    """What a table shows for our own words, which filters and programs still know in English."""
+    namers = {"action": say.action, "mode": say.mode, "majority": say.group}
+    namers |= dict.fromkeys(("type", "type_before", "size_label", "performance"), say.word)
+    if column.name not in namers or not (values := sorted(set(column.dropna()) - {""})):
+        return None
+    return option({"map": {namers[column.name](value): value for value in values}})
 
 
 def _rounding(column: str, kind: str) -> Element:
@@ -48,11 +62,11 @@ def _alias(column: str, titles: dict[str, str], say: Language) -> str:
         return ", ".join([*([say.group(group[1:])] if group else []), say.mode(mode)])
     for start in ("students", "welfare_change"):
         if column.startswith(f"{start}_"):
-            return f"{titles[start]}: {say.group(column.removeprefix(f'{start}_'))}"
+            return say.labelled(titles[start], say.group(column.removeprefix(f"{start}_")))
     if column.startswith("share_"):
-        return f"{say('Share of students')}: {say.mode(column.removeprefix('share_'))}"
+        return say.labelled(say("Share of students"), say.mode(column.removeprefix("share_")))
     if column.endswith("_share"):
-        return f"{titles['chosen_share']}: {say.action(column.removesuffix('_share'))}"
+        return say.labelled(titles["chosen_share"], say.action(column.removesuffix("_share")))
     return column
 
 
@@ -71,6 +85,7 @@ def _titles(say: Language) -> dict[str, str]:
         "seats_assumed": say("Seats are estimated"),
         "locked": say("Locked"),
         "roll": say("Roll today"),
+        "other_students": say("Students whom the study leaves out"),
         "enrolment_before": say("Students without the plan"),
         "enrolment": say("Students"),
         "students": say("Students"),

@@ -82,7 +82,7 @@ def atlas_layout(
             f"number_{brief.row + 1}": str(brief.number),
             f"title_{brief.row + 1}": f"{brief.number}  {brief.title}",
             f"facts_{brief.row + 1}": "   ·   ".join(
-                f"{label}: {value}" for label, value in brief.facts
+                say.labelled(*fact).replace(" ", "\xa0") for fact in brief.facts
             ),
             f"text_{brief.row + 1}": _as_text(brief, say),
             f"scale_{brief.row + 1}": f"{max(scale, _LEAST_SCALE):.0f}",
@@ -118,8 +118,7 @@ def _own(word: str) -> str:
 def _as_text(brief: Brief, say: Language) -> str:
     headings = partner_headings(say)[1:]
     moves = [
-        f"{cells[0]}. "
-        + "; ".join(f"{heading}: {cell}" for heading, cell in zip(headings, cells[1:], strict=True))
+        f"{cells[0]}. " + "  ·  ".join(map(say.labelled, headings, cells[1:]))
         for cells in brief.partners
     ]
     return "\n".join(

@@ -95,11 +95,12 @@ class _Builder:
         say, is_open = self.say, plan == opening_plan(self.result)
         sentences = [
             wording.headline(self.result, plan, say),
-            *wording.consequences(self.result, plan, say),
+            " ".join(wording.consequences(self.result, plan, say)),
+            *wording.cautions(self.result, plan, say),
         ]
         about = {
             "schoolloc/plan": plan,
-            "schoolloc/answer": " ".join(sentences),
+            "schoolloc/answer": "\n\n".join(sentences),
             "schoolloc/years": _years(self.result),
         }
         group = node(

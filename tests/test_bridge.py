@@ -7,9 +7,11 @@ import pytest
 import schoolloc_gis
 from schoolloc_gis import InputError
 from schoolloc_gis.bridge.compose import compose_study
+from schoolloc_gis.bridge.problems import list_findings
+from schoolloc_gis.bridge.study_edits import apply_changes
 from schoolloc_gis.bridge.what_if import WhatIf
 from schoolloc_gis.progress import silent
-from tests.support import edit_study
+from tests.support import edit_study, points
 
 
 def composed(folder, base="", limits=None, **changes):
@@ -60,3 +62,66 @@ def test_limits_that_edits_pass_are_eased_and_not_dropped(tmp_path):
     assert len(answer["eased"]) == 3
     assert not {rule["rule"] for rule in plan["rules_broken"]} & rules.keys()
     assert 0 < plan["rules"]["max_added_minutes"] - zones["minutes_change"].max() <= 0.1
+
+
+def test_the_panels_changes_keep_other_keys_and_a_refused_one_changes_nothing(tmp_path):
+    study = tmp_path / "study.toml"
+    study.write_text('# mine\n[travel]\nroads = "r.gpkg"\n\n[search]\nseed = 7\n', encoding="utf-8")
+    changes = [
+        (["travel", "roads", "tolerance_m"], {"typed": "2,5"}),
+        (["scenarios", "mine", "spare_seats"], {"typed": "7%", "percent": True}),
+    ]
+    apply_changes(study, changes)
+    text = study.read_text(encoding="utf-8")
+    assert text.startswith("# mine")
+    assert tomllib.loads(text) == {
+        "travel": {"roads": {"path": "r.gpkg", "tolerance_m": 2.5}},
+        "search": {"seed": 7},
+        "scenarios": {"mine": {"spare_seats": 0.07}},
+    }
+    with pytest.raises(InputError, match="max_closures"):
+        apply_changes(study, [(["name"], "x"), (["scenarios", "mine", "max_closures"], -1)])
+    assert study.read_text(encoding="utf-8") == text
+
+
+def street(folder, **settings):
+    """Three zones in a row, a kilometre apart, and a school in each."""
+    places = {"a": (0, 0), "b": (1000, 0), "c": (2000, 0)}
+    points(places, students=[100, 0, 80], school=list("ABC")).to_file(folder / "zones.gpkg")
+    schools = points({id_.upper(): at for id_, at in places.items()}, capacity=200)
+    schools.assign(roll=[90, 900, 80], juniors=[90, 10, 80]).to_file(folder / "schools.gpkg")
+    usual = {"zones": {"path": "zones.gpkg"}, "schools": {"path": "schools.gpkg"}}
+    edit_study(folder / "study.toml", **usual)
+    return edit_study(folder / "study.toml", schools={"enrolment": "juniors"}, **settings)
+
+
+def test_findings_point_at_their_rows(tmp_path):
+    findings = list_findings(street(tmp_path), "en", silent)["findings"]
+    rows = {each["text"][:14]: each["rows"] for each in findings if each["kind"] == "warning"}
+    assert rows["Zones with no "] == {"zones": [1]}
+    assert rows["By the column "] == {"schools": [1]}
+
+
+def test_closing_a_school_that_mostly_teaches_others_is_cautioned(tmp_path):
+    session = WhatIf(street(tmp_path), tmp_path, silent)
+    for site, is_cautioned in (("B", True), ("C", False)):
+        answer = session.answer("", [{"do": "size", "site": site, "size": "closed"}])
+        assert ("overstated: School B" in answer["html"]) == is_cautioned
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        {"do": "add", "site": "new", "place": [3.02, 45.155], "size": 150},
+        {"do": "receive", "site": "A", "other": "C"},
+        {"do": "merge", "site": "A", "other": "B"},
+        {"do": "zone", "site": "B", "zone": "a"},
+    ],
+    ids=lambda edit: edit["do"],
+)
+def test_each_kind_of_edit_scores_as_its_saved_plan_does(edit, tmp_path):
+    study = street(tmp_path, boundaries={"school": "school"})
+    answer = WhatIf(study, tmp_path, silent).answer("", [edit])
+    plan = schoolloc_gis.evaluate(study, plan=answer["plan_file"]).summary["scenarios"]["plan"]
+    assert answer["objective"] == pytest.approx(plan["objective"], rel=1e-6)
+    assert abs(plan["objective"]) > 1e-4

@@ -119,7 +119,7 @@ class Run:
         self.group.setCustomProperty("schoolloc/year", year)
         for node in self.group.findLayers():
             if year and node.layer():
-                QgsExpressionContextUtils.setLayerVariable(node.layer(), _YEAR_VARIABLE, year)
+                QgsExpressionContextUtils.setLayerVariables(node.layer(), {_YEAR_VARIABLE: year})
                 node.layer().triggerRepaint()
 
     def bring_forward(self) -> None:

@@ -61,7 +61,10 @@ def run(application):
 
 @pytest.fixture(scope="session")
 def sample(run, tmp_path_factory):
-    return Path(run("sample", SAMPLE=1, OUTPUT=tmp_path_factory.mktemp("Ñuble sample"))["OUTPUT"])
+    folder = Path(run("sample", SAMPLE=1, OUTPUT=tmp_path_factory.mktemp("Ñuble sample"))["OUTPUT"])
+    with (folder / "study.toml").open("a", encoding="utf-8") as file:
+        file.write("\n[search]\neffort = 0.1  # quick enough for tests\n")
+    return folder
 
 
 @pytest.fixture

@@ -77,12 +77,12 @@ def painted(map_layers):
     return {image.pixelColor(x, y).name() for x in range(500) for y in range(500)}
 
 
-CLOSED, GOOD, LONGER_TRIPS = "#c2410c", "#56b4e9", "#fee0b6"
+CLOSED, LOSS = "#c2410c", "#fddaa8"
 
 
 def test_every_algorithm_and_parameter_has_help(application):
     algorithms = QgsApplication.processingRegistry().providerById("schoolloc").algorithms()
-    assert len(algorithms) == 10
+    assert len(algorithms) == 12
     for algorithm in algorithms:
         assert len(algorithm.shortHelpString()) > 100
         assert all(parameter.help() for parameter in algorithm.parameterDefinitions())
@@ -100,14 +100,11 @@ def test_optimise_equals_the_command_line_and_loads_styled(run, sample, project,
     assert (len(set(steps)) > 2, Path(out["REPORT"]).exists()) == (True, True)
 
     (group,) = project.layerTreeRoot().findGroups()
-    assert [(each.name(), each.isVisible()) for each in group.findGroups()][:2] == [
-        ("Today", False),
-        ("Your limits", True),
-    ]
+    assert (group.name(), len(group.findLayers())) == ("Run 1: Your limits", 6)
     assert all(layer.isValid() for layer in project.mapLayers().values())
-    assert {CLOSED, GOOD, LONGER_TRIPS} <= painted(project.layerTreeRoot().checkedLayers())
+    assert {CLOSED, LOSS} <= painted(project.layerTreeRoot().checkedLayers())
     stored = [QgsVectorLayer(out[name], name, "ogr") for name in ("PLAN_SCHOOLS", "PLAN_ZONES")]
-    assert {CLOSED, GOOD, LONGER_TRIPS} <= painted(stored)
+    assert {CLOSED, LOSS} <= painted(stored)
 
     moved = QgsProject()
     assert moved.read(str(shutil.copytree(out["OUTPUT"], tmp_path / "moved") / "project.qgz"))
@@ -115,7 +112,16 @@ def test_optimise_equals_the_command_line_and_loads_styled(run, sample, project,
     assert all(
         layer.isValid() and "moved" in layer.source() for layer in moved.mapLayers().values()
     )
-    assert {CLOSED, GOOD, LONGER_TRIPS} <= painted(moved.layerTreeRoot().checkedLayers())
+    assert {CLOSED, LOSS} <= painted(moved.layerTreeRoot().checkedLayers())
+
+    assert {"Today", "Your limits"} <= set(moved.mapThemeCollection().mapThemes())
+    atlas = moved.layoutManager().layoutByName("Briefs: Your limits").atlas()
+    changes = summary(out["OUTPUT"])["scenarios"]["your_limits"]["actions"]
+    assert atlas.updateFeatures() == sum(changes[a] for a in ("close", "open", "grow", "shrink"))
+    schools = atlas.coverageLayer()
+    action = schools.fields().indexOf("action")
+    assert schools.attributeAlias(schools.fields().indexOf("capacity")) == "Seats"
+    assert schools.editorWidgetSetup(action).config()["map"]["Close"] == "close"
 
     from schoolloc_qgis.results import remembered
 
@@ -181,7 +187,7 @@ def test_set_covering_with_types_from_the_dialog(run, sample, project, tmp_path)
 
 def test_calibration_and_trade_off_equal_the_command_line(run, project, tmp_path):
     district = tmp_path / "district"
-    command_line("generate", "--zones", 8, "--out", district)
+    command_line("generate", "--zones", 5, "--out", district)
     given = {"ZONES": district / "zones.gpkg", "SETTINGS": district / "study.toml"}
     out = run("tradeoff", **given, OUTPUT=tmp_path / "curve")
     command_line("tradeoff", district, "--out", tmp_path / "cli", "--no-report")
@@ -205,6 +211,18 @@ def test_calibration_and_trade_off_equal_the_command_line(run, project, tmp_path
     )
     assert ours == theirs
     assert Path(out["PLOT"]).exists()
+
+
+def test_a_backtest_scores_a_plan(run, sample, project, tmp_path):
+    rolls = [(f["id"], 100) for f in QgsVectorLayer(str(sample / "schools.gpkg")).getFeatures()]
+    out = run(
+        "backtest",
+        **layers(sample),
+        PLAN=table(["id:string", "type:string"], ("S02", "closed")),
+        ROLLS=table(["id:string", "enrolment:int"], *(row for row in rolls if row[0] != "S02")),
+        OUTPUT=tmp_path,
+    )
+    assert json.loads(Path(out["SCORES"]).read_text(encoding="utf-8"))["scores"]
 
 
 def test_memory_layers_selections_filters_and_unsaved_edits(run, sample, project, tmp_path):

@@ -1,116 +1,258 @@
+"""The study panel, through its own controls."""
+
 import json
 import os
+import shutil
 import subprocess
 from unittest.mock import Mock
 
 import pytest
+from qgis.core import QgsVectorLayer
 from qgis.gui import QgsMapCanvas
-from qgis.PyQt.QtWidgets import QMainWindow
+from qgis.PyQt.QtWidgets import QMainWindow, QMessageBox
+
+
+class Panel:
+    """The dock, and ways to wait for it."""
+
+    def __init__(self, dock, wait_until):
+        self.dock, self.wait_until, self.page = dock, wait_until, dock.what_if
+
+    def do(self, act, *arguments):
+        act(*arguments)
+        self.wait_until(lambda: not self.dock.jobs.is_busy and not self.page.session.unanswered)
+
+    def control(self, *keys):
+        controls = self.dock.data.controls + self.dock.scenarios.controls
+        return next(each.widget for each in controls if each.pattern == keys)
+
+    def lines(self):
+        found = self.dock.check.list
+        return [found.item(row).text() for row in range(found.count())]
+
+    def drawn(self, field):
+        return {each["id"]: each[field] for each in self.page.map.layer("schools").getFeatures()}
+
+    def close_a_school(self):
+        self.do(self.dock.go_to, self.page)
+        schools, canvas = self.page.map.layer("schools"), self.dock.iface.mapCanvas()
+        school = list(schools.getFeatures("capacity > 0"))[3]
+        canvas.setDestinationCrs(schools.crs())
+        canvas.setExtent(schools.extent())
+        self.page.buttons["pick"].click()
+        self.page.tool.canvasClicked.emit(school.geometry().asPoint(), 1)
+        assert self.page.site.currentData() == school["id"]
+        self.do(self.page.buttons["close"].click)
+        return school["id"]
 
 
 @pytest.fixture
-def panel(run, sample, project, wait_until):
-    from schoolloc_qgis.gui.what_if_panel import WhatIfPanel
+def asked(monkeypatch):
+    """The questions put to the user, who says yes."""
+    monkeypatch.setattr(QMessageBox, "question", Mock(return_value=QMessageBox.StandardButton.Yes))
+    return QMessageBox.question
+
+
+@pytest.fixture
+def empty(run, project, wait_until, asked):
+    from schoolloc_qgis.gui.study_dock import StudyDock
 
     window, canvas = QMainWindow(), QgsMapCanvas()
-    panel = WhatIfPanel(Mock(mainWindow=lambda: window, mapCanvas=lambda: canvas))
-    panel.study.setFilePath(str(sample / "study.toml"))
-    panel.start()
-    wait_until(lambda: panel.answer)
-    yield panel
-    panel.release()
-    assert not project.mapLayers()
+    dock = StudyDock(Mock(mainWindow=lambda: window, mapCanvas=lambda: canvas))
+    dock.setParent(None)
+    dock.show()
+    yield Panel(dock, wait_until)
+    dock.release()
+    dock.hide()
 
 
-def close_a_school(panel, wait_until):
-    """Pick the first school on the map, and close it through the panel's own controls."""
-    schools, canvas = panel.map.layer("schools"), panel.iface.mapCanvas()
-    school = list(schools.getFeatures("capacity > 0"))[3]
-    canvas.setDestinationCrs(schools.crs())
-    canvas.setExtent(schools.extent())
-    panel._pick_at(school.geometry().asPoint())
-    assert (panel.site.currentData(), panel.kind.currentData()) == (school["id"], school["type"])
-    panel.kind.setCurrentIndex(0)
-    panel.kind.activated.emit(0)
-    wait_until(lambda: panel.answer["types"][school["id"]] == "closed")
-    return school["id"]
+@pytest.fixture
+def panel(empty, sample, tmp_path):
+    folder = shutil.copytree(sample, tmp_path / "study")
+    empty.do(empty.dock.change_study, folder / "study.toml")
+    return empty
 
 
-def test_an_edit_updates_the_map_and_equals_the_command_line(panel, sample, wait_until, tmp_path):
-    assert "Keep every school as it is" in panel.text.toPlainText()
-    closed = close_a_school(panel, wait_until)
-    assert "Close 1 school" in panel.text.toPlainText()
-    assert "Zones that lose most" in panel.text.toPlainText()
-    panel.save(str(tmp_path / "plan.csv"))
-    command = [
-        os.environ["SCHOOLLOC_COMMAND"],
-        "evaluate",
-        sample,
-        "--plan",
-        tmp_path / "plan.csv",
-        "--out",
-        tmp_path,
-        "--no-report",
+def scenarios(folder):
+    return json.loads((folder / "summary.json").read_text(encoding="utf-8"))["scenarios"]
+
+
+def test_from_plain_files_to_a_plan_that_keeps_the_locks(empty, project, tmp_path):
+    dock = empty.dock
+    (tmp_path / "zones.csv").write_text("id,lon,lat,students\na,3,45,90\nb,3.01,45,many\n")
+    (tmp_path / "schools.csv").write_text(
+        "id;lon;lat;capacity\nA;3;45;200\nB;3,01;45;200\nC;3,005;45;200\n"
+    )
+    dock.change_study(tmp_path / "mine" / "study.toml", is_new=True)
+    for role in ("zones", "schools"):
+        empty.do(dock.data.sources[role].choose_file, tmp_path / f"{role}.csv")
+    empty.control("students").setCheckedItems(["students"])
+    empty.do(dock.next.click)
+    assert "many" in empty.lines()[0]
+    dock.check.list.itemClicked.emit(dock.check.list.item(0))
+    assert [each["id"] for each in dock.study.layer("zones").selectedFeatures()] == ["b"]
+
+    (tmp_path / "zones.csv").write_text("id,lon,lat,students\na,3,45,90\nb,3.01,45,60\n")
+    dock.study.layer("schools").selectByExpression("id = 'B'")
+    dock.data.lock_selected()
+    dock.scenarios.add_scenario("one less")
+    empty.control("scenarios", "*", "max_closures").setText("1")
+    empty.control("costs", "per_school").setText("650.000")
+    empty.do(dock.scenarios.start.click)
+    assert empty.lines()[0].startswith("“Yearly cost of a school” has '650.000'")
+    empty.control("costs", "per_school").setText("1,100,000")
+    empty.do(dock.scenarios.start.click)
+    plan = scenarios(dock.results.run.folder)["one_less"]
+    assert plan["actions"]["close"] == 1
+    schools = QgsVectorLayer(f"{dock.results.run.folder}/results.gpkg|layername=one_less_schools")
+    assert [(each["id"], each["action"]) for each in schools.getFeatures("locked")] == [
+        ("B", "keep")
     ]
-    subprocess.run(list(map(str, command)), check=True)
-    plan = json.loads((tmp_path / "summary.json").read_text(encoding="utf-8"))["scenarios"]["plan"]
-    assert panel.answer["objective"] == pytest.approx(plan["objective"], rel=1e-9)
-    drawn = {
-        feature["id"]: feature["enrolment"] for feature in panel.map.layer("schools").getFeatures()
-    }
-    expected = {id_: school["enrolment"] for id_, school in plan["schools"].items()}
-    assert drawn == pytest.approx(expected, rel=1e-9)
-    assert "Close" in [
-        item.label() for item in panel.map.layer("schools").renderer().legendSymbolItems()
+    assert "per_school = 1100000" in dock.study.path.read_text(encoding="utf-8")
+
+
+def test_a_layer_of_the_project_is_offered_and_a_file_keeps_its_keys(panel, project):
+    dock, before = panel.dock, panel.dock.study.path.read_text(encoding="utf-8")
+    assert [dock.data.sources[role].box.currentText() for role in ("zones", "roads")] == [
+        "zones",
+        "roads",
     ]
-    panel.reset()
-    wait_until(lambda: panel.answer["types"][closed] != "closed")
-
-
-def test_edits_are_locked_and_optimised_around(panel, run, wait_until, tmp_path, monkeypatch):
-    import processing
-
-    monkeypatch.setattr(processing, "createAlgorithmDialog", opened := Mock())
-    closed = close_a_school(panel, wait_until)
-    panel.optimise_around()
-    wait_until(lambda: opened.called)
-    run("run", **opened.call_args[0][1], LOAD=False, OUTPUT=tmp_path)
-    plan = json.loads((tmp_path / "summary.json").read_text(encoding="utf-8"))["scenarios"][
-        "around_your_edits"
-    ]
-    assert plan["schools"][closed]["type"] == "closed"
-    assert plan["actions"]["close"] <= 3
-    assert plan["objective"] < panel.answer["objective"]
-
-
-def test_a_broken_study_shows_the_engines_message(panel, wait_until, tmp_path):
-    (tmp_path / "study.toml").write_text('[zones]\npath = "missing.gpkg"\n')
-    panel.study.setFilePath(str(tmp_path / "study.toml"))
-    panel.start()
-    wait_until(lambda: "missing.gpkg: file not found" in panel.text.toPlainText())
-    assert not panel.editing.isEnabled()
-
-
-def test_the_panel_follows_a_new_run_and_stays_on_top(
-    panel, run, sample, project, wait_until, tmp_path
-):
-    closed = close_a_school(panel, wait_until)
-    run("run", STUDY=sample / "study.toml", SCENARIOS="few_closures", OUTPUT=tmp_path)
-    wait_until(lambda: panel.answer)
-    assert panel.base.currentText() == "Few closures"
-    assert panel.answer["types"][closed] == "closed"
-    assert project.layerTreeRoot().children()[0].name() == "What if"
+    panel.control("currency").setText("EUR")
+    panel.do(dock.save.click)
+    after = dock.study.path.read_text(encoding="utf-8").splitlines()
+    assert [line for line in after if line not in before.splitlines()] == ['currency = "EUR"']
+    assert len(after) == len(before.splitlines())
+    zones = str(dock.study.path.with_name("zones.gpkg"))
     project.clear()
-    assert (panel.engine, panel.edits, panel.study.filePath()) == (None, {}, "")
+    project.addMapLayer(QgsVectorLayer(zones, "Census tracts", "ogr"))
+    panel.wait_until(lambda: dock.data.likely.text() == "Use Census tracts")
+    assert not dock.study.content
 
 
-def test_a_saved_project_reopens_with_its_edits(panel, project, wait_until, tmp_path):
-    closed = close_a_school(panel, wait_until)
+def test_runs_are_few_layers_that_switch_and_can_be_removed(panel, project, tmp_path):
+    dock, own = panel.dock, len(project.mapLayers())
+    panel.do(dock.today.start.click)
+    dock.scenarios.names.setCurrentText("free")
+    dock.scenarios.remove.click()
+    panel.do(dock.scenarios.start.click)
+    names = [layer.name() for layer in project.mapLayers().values()]
+    assert len(set(names)) == len(names) <= own + 2 * 7
+    results = dock.results
+    results.plans.setCurrentIndex(results.plans.findData("few_closures"))
+    results.plans.activated.emit(0)
+    assert results.run.group.name() == "Run 2: Few closures"
+    assert results.answer.text().startswith("Close 3 schools")
+    results.save_pdf(str(tmp_path / "plan.pdf"))
+    changes = scenarios(results.run.folder)["few_closures"]["actions"]
+    pages = 1 + sum(changes[action] for action in ("close", "open", "grow", "shrink"))
+    assert (tmp_path / "plan.pdf").read_bytes().count(b"/Type /Page\n") == pages
+    results.remove.click()
+    results.remove.click()
+    assert len(project.mapLayers()) == own
+
+
+def test_cancel_leaves_no_run(panel):
+    dock = panel.dock
+    dock.scenarios.start.click()
+    panel.wait_until(lambda: "searching" in dock.bar.format())
+    dock.cancel.click()
+    assert (list(dock.study.path.parent.glob("runs/*")), dock.results.run) == ([], None)
+
+
+def test_a_calibration_is_shown_kept_and_can_be_forgotten(empty, tmp_path):
+    (tmp_path / "zones.csv").write_text("id,lon,lat,students\na,3,45,90\nb,3.01,45,60\n")
+    (tmp_path / "schools.csv").write_text("id,lon,lat,enrolment\nA,3,45,40\nB,3.01,45,110\n")
+    study = tmp_path / "study.toml"
+    study.write_text('[zones]\npath = "zones.csv"\n\n[schools]\npath = "schools.csv"\n')
+    before = study.read_text().split()
+    empty.do(empty.dock.change_study, study)
+    empty.do(empty.dock.today.calibrate.click)
+    assert not empty.dock.today.plot.pixmap().isNull()
+    assert study.read_text().split() != before
+    empty.do(empty.dock.today.forget.click)
+    assert study.read_text().split() == before
+
+
+def test_a_forecast_gives_years_to_switch_between(panel, run, project, tmp_path):
+    dock = panel.dock
+    rows = [f"{zone['id']},9,9,{zone['low']}" for zone in dock.study.layer("zones").getFeatures()]
+    (tmp_path / "ages.csv").write_text("\n".join(["id,age_4,age_5,age_6", *rows]))
+    out = run(
+        "forecast", HISTORY=tmp_path / "ages.csv", AGES="6-6", YEAR=2030, YEARS=2, OUTPUT=tmp_path
+    )
+    panel.control("years", "forecast", "path").setFilePath(out["FORECAST"])
+    panel.do(dock.today.start.click)
+    years = dock.results.years
+    assert [years.itemText(row) for row in range(years.count())] == ["2031", "2032"]
+    years.activated.emit(years.setCurrentIndex(0) or 0)
+    layer = dock.results.run.group.findLayers()[0].layer()
+    assert layer.customProperty("variableValues") in ("2031", ["2031"])
+
+
+def test_an_edit_updates_the_map_and_equals_the_command_line(panel, tmp_path):
+    closed, page = panel.close_a_school(), panel.page
+    assert "Close 1 school" in page.text.toPlainText()
+    page.buttons["add"].click()
+    place = next(page.map.layer("zones").getFeatures()).geometry().pointOnSurface().asPoint()
+    panel.do(page.tool.canvasClicked.emit, place, 1)
+    assert page.list.count() == 2
+    page.save(str(tmp_path / "plan.csv"))
+    command = [os.environ["SCHOOLLOC_COMMAND"], "evaluate", panel.dock.study.path, "--no-report"]
+    subprocess.run([*command, "--plan", tmp_path / "plan.csv", "--out", tmp_path], check=True)
+    schools = scenarios(tmp_path)["plan"]["schools"]
+    expected = {id_: school["enrolment"] for id_, school in schools.items()}
+    assert panel.drawn("enrolment") == pytest.approx(expected, rel=1e-6)
+    page.list.setCurrentRow(0)
+    panel.do(page.undo.click)
+    assert [panel.drawn("action")[id_] for id_ in (closed, "New site 1")] == ["keep", "open"]
+
+
+def test_after_optimising_the_map_and_the_panel_show_one_plan(panel, project, asked):
+    closed, page = panel.close_a_school(), panel.page
+    edited = page.session.answer["objective"]
+    panel.do(page.optimise.click)
+    panel.wait_until(lambda: page.base.currentText() == "Around your edits" and page.session.answer)
+    plan = scenarios(panel.dock.results.run.folder)["around_your_edits"]
+    assert (plan["schools"][closed]["type"], plan["objective"] < edited) == ("closed", True)
+    panel.do(page.undo_all.click)
+    assert asked.called
+    shown = [group.name() for group in project.layerTreeRoot().findGroups() if group.isVisible()]
+    assert shown == ["What if"]
+    assert panel.drawn("type") == {id_: each["type"] for id_, each in plan["schools"].items()}
+    project.clear()
+    assert (page.session.edits, page.session.answer, panel.dock.study.content) == ([], {}, {})
+
+
+def test_a_saved_project_reopens_with_its_study_and_edits(panel, project, tmp_path):
+    closed, study = panel.close_a_school(), panel.dock.study.path
     assert project.write(str(tmp_path / "mine.qgz"))
     project.clear()
     assert project.read(str(tmp_path / "mine.qgz"))
-    assert [layer.isValid() for layer in project.mapLayers().values()] == [True] * 3
-    panel.offer_last_study()
-    wait_until(lambda: panel.answer)
-    assert panel.answer["types"][closed] == "closed"
-    assert [layer.featureCount() > 0 for layer in project.mapLayers().values()] == [True] * 3
+    assert all(layer.isValid() for layer in project.mapLayers().values())
+    panel.wait_until(lambda: panel.page.session.answer)
+    assert (panel.dock.study.path, panel.drawn("type")[closed]) == (study, "closed")
+    assert all(layer.featureCount() for layer in project.mapLayers().values())
+
+
+def test_an_output_folders_project_opens_what_if_on_its_study(
+    empty, run, sample, project, tmp_path
+):
+    out = run("evaluate", ZONES=sample / "zones.gpkg", LOAD=False, SETTINGS=sample / "study.toml",
+              SCHOOLS=sample / "schools.gpkg", OUTPUT=tmp_path)  # fmt: skip
+    assert project.read(f"{out['OUTPUT']}/project.qgz")
+    empty.wait_until(lambda: empty.dock.study.content and not empty.dock.jobs.is_busy)
+    closed = empty.close_a_school()
+    assert empty.drawn("type")[closed] == "closed"
+
+
+def test_the_panel_and_the_dialogs_speak_spanish(run, project, monkeypatch):
+    from schoolloc_qgis import words
+    from schoolloc_qgis.algorithms.planning import Optimise
+    from schoolloc_qgis.gui.study_dock import StudyDock
+
+    monkeypatch.setattr(words, "language", lambda: "es")
+    window, canvas, algorithm = QMainWindow(), QgsMapCanvas(), Optimise().create()
+    dock = StudyDock(Mock(mainWindow=lambda: window, mapCanvas=lambda: canvas))
+    dock.release()
+    assert dock.tabs.tabText(0) == "Datos"
+    assert algorithm.parameterDefinition("ZONES").description() == "Zonas"

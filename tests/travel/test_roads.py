@@ -9,7 +9,7 @@ import shapely
 
 import schoolloc_gis
 from schoolloc_gis import InputError
-from schoolloc_gis.travel import routing
+from schoolloc_gis.travel import trip_finder
 from schoolloc_gis.travel.roads.tags import parse_speed
 from tests.support import UTM, at, lines, points
 
@@ -337,7 +337,7 @@ def test_a_huge_zones_origin_is_where_people_live(tmp_path):
 
 
 def test_a_large_study_keeps_near_pairs_and_a_remote_zones_nearest_sites(monkeypatch):
-    monkeypatch.setattr(routing, "_ALL_PAIRS_UP_TO", 0)
+    monkeypatch.setattr(trip_finder, "_ALL_PAIRS_UP_TO", 0)
     schools = {f"s{i:02d}": (1000 * i + 500, 0) for i in range(20)}
     table = route(
         lines(([(0, 0), (90_000, 0)], STREET)),

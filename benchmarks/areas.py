@@ -6,7 +6,6 @@ python -m benchmarks.areas [plans] [scale] [country] [pruning]
 import json
 import signal
 import sys
-import tempfile
 import time
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.commands import study_file
-from benchmarks.common import DATA, cases_of, print_table, run_python, search
+from benchmarks.common import DATA, cases_of, print_table, run_parts, run_python, search
 from schoolloc_gis.search.problem.scoring import score_plan
 from schoolloc_gis.search.tabu.priced import pruned
 
@@ -121,14 +120,8 @@ def pruning(folder: Path) -> None:
     print_table([row])
 
 
-def main() -> None:
-    """Run the parts named on the command line, or all."""
-    parts = {part.__name__: part for part in (plans, scale, country, pruning)}
-    for name in sys.argv[1:] or parts:
-        print(parts[name].__doc__, end="\n\n")
-        with tempfile.TemporaryDirectory() as folder:
-            parts[name](Path(folder))
-
-
 if __name__ == "__main__":
-    watch(*sys.argv[2:]) if sys.argv[1:2] == ["watch"] else main()
+    if sys.argv[1:2] == ["watch"]:
+        watch(*sys.argv[2:])
+    else:
+        run_parts(plans, scale, country, pruning)

@@ -2,8 +2,9 @@
 
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,15 @@ from schoolloc_gis.study.settings.schema import Search
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"
 CASES = ROOT / "tests" / "cases"
+
+
+def run_parts(*parts: Callable[[Path], None]) -> None:
+    """Run the parts named on the command line, or all, each in a new folder."""
+    by_name = {part.__name__: part for part in parts}
+    for name in sys.argv[1:] or by_name:
+        print(by_name[name].__doc__, end="\n\n")
+        with tempfile.TemporaryDirectory() as folder:
+            by_name[name](Path(folder))
 
 
 def print_table(rows: Sequence[dict[str, Any]]) -> None:

@@ -137,6 +137,10 @@ class Language(Formatter):
         spec = ",.0f" if abs(value) >= 100 or abs(value) < 1e-3 else ",g"
         return self.format_field(about(value), sign + spec)
 
+    def people(self, count: float | None) -> str:
+        """An estimated number of people: whole, and to three figures."""
+        return self.format_field(count and about(count), ",.0f")
+
     def change(self, before: float, after: float, spec: str = ",.0f") -> str:
         """A figure before and after, or once if both read the same."""
         return " → ".join(

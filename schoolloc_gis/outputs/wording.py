@@ -156,13 +156,13 @@ def consequences(result: Result, name: str, say: Language) -> list[str]:
 
 
 def _better_and_worse(plan: dict[str, Any], say: Language) -> str:
-    better, worse = (min(about(plan[key]), plan["students"]) for key in ("better_off", "worse_off"))
+    students, better, worse = (about(plan[key]) for key in ("students", "better_off", "worse_off"))
     if max(better, worse) < 0.5:
         return say("No zone gains or loses as much as a minute a trip, on average.")
     return say(
         "Of {students:,.0f} students, {better:,.0f} live in zones that gain a minute a trip or "
         "more, and {worse:,.0f} in zones that lose as much.",
-        students=plan["students"],
+        students=students,
         better=better,
         worse=worse,
     )

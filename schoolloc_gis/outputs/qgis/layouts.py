@@ -15,12 +15,14 @@ from schoolloc_gis.arrays import Floats
 from schoolloc_gis.outputs import wording
 from schoolloc_gis.outputs.briefs import Brief, partner_headings
 from schoolloc_gis.outputs.language import Language
+from schoolloc_gis.outputs.maps.lettering import wrapped
 from schoolloc_gis.outputs.qgis.elements import by_expression, crs_element, node, option
 from schoolloc_gis.result import Result
 
 _PAGE, _MAP, _LABEL, _LEGEND, _SCALE_BAR = 65638, 65639, 65641, 65642, 65646
 _MAP_ID = "{00000000-0000-0000-0000-000000000001}"
 _LEAST_SCALE = 8_000
+_COLUMNS = (84, 20, 24, 26, 28)  # of the table of moves, in millimetres
 Box = tuple[float, float, float, float]
 """Left, top, width and height, in millimetres. All stays within Letter as well as A4."""
 
@@ -69,14 +71,14 @@ def atlas_layout(
         {
             "subtitle": f"{result.summary['name']}  ·  {view.theme}",
             "credit": wording.credit(result, say),
+            **{f"heading{k}": text for k, text in enumerate(partner_headings(say))},
         },
     )
     sites = result.layers[f"{name}_schools"].geometry.to_crs(view.crs).to_numpy()
     xy = shapely.bounds(sites)[:, :2] * view.crs.axis_info[0].unit_conversion_factor
     for brief in briefs:
-        reach = np.abs(
-            xy[[brief.row, *brief.moves["source"], *brief.moves["target"]]] - xy[brief.row]
-        )
+        rows = [brief.row, *brief.moves["source"], *brief.moves["target"]]
+        reach = np.abs(xy[rows] - xy[brief.row])
         scale = 2_400 * np.nanmax(np.append(reach / box[2:], 0))
         words |= {
             f"number_{brief.row + 1}": str(brief.number),
@@ -84,15 +86,25 @@ def atlas_layout(
             f"facts_{brief.row + 1}": "   ·   ".join(
                 say.labelled(*fact).replace(" ", "\xa0") for fact in brief.facts
             ),
-            f"text_{brief.row + 1}": _as_text(brief, say),
+            f"text_{brief.row + 1}": "\n\n".join(
+                filter(None, [brief.remark, " ".join(brief.doubts)])
+            ),
+            f"named_{brief.row + 1}": ",".join(str(row + 1) for row in rows),
+            **{
+                f"column{k}_{brief.row + 1}": "\n".join(
+                    wrapped(cells[k], 8, 2.7 * width, 1)[0] for cells in brief.partners
+                )
+                for k, width in enumerate(_COLUMNS)
+            },
             f"scale_{brief.row + 1}": f"{max(scale, _LEAST_SCALE):.0f}",
         }
     items = [
         _label("@subtitle", (14, 10, 182, 6), 8.5),
         _label(_own("title"), (14, 16, 182, 13), 13, is_bold=True),
         _label(_own("facts"), (14, 29, 182, 10), 9),
-        *_map_with_keys(view, box, (14, 147, 182, 42), 3, f"to_real({_own('scale')})"),
-        _label(_own("text"), (14, 192, 182, 68), 8.5),
+        *_map_with_keys(view, box, (14, 147, 182, 39), 3, f"to_real({_own('scale')})"),
+        *_table_of_moves(14, 187),
+        _label(_own("text"), (14, 217, 182, 43), 8.5),
         _label("@credit", (14, 261, 182, 9), 6.5),
     ]
     layout = _layout(name, say("Briefs: {plan}", plan=view.theme), (210, 297), items, words)
@@ -115,22 +127,16 @@ def _own(word: str) -> str:
     return f"var('{word}_' || $id)"
 
 
-def _as_text(brief: Brief, say: Language) -> str:
-    headings = partner_headings(say)[1:]
-    moves = [
-        f"{cells[0]}. " + "  ·  ".join(map(say.labelled, headings, cells[1:]))
-        for cells in brief.partners
-    ]
-    return "\n".join(
-        [
-            say("Who moves where"),
-            *moves,
-            brief.remark,
-            "",
-            say("How sure is this?"),
-            " ".join(brief.doubts),
+def _table_of_moves(left: float, top: float) -> list[Element]:
+    """Labels as columns, since not every QGIS can show HTML."""
+    labels = []
+    for k, width in enumerate(_COLUMNS):
+        labels += [
+            _label(f"@heading{k}", (left, top, width, 8), 8, is_bold=True),
+            _label(_own(f"column{k}"), (left, top + 8, width, 21), 8),
         ]
-    )
+        left += width
+    return labels
 
 
 def _layout(
@@ -262,6 +268,7 @@ def _map_with_keys(
         columnCount=columns,
         symbolWidth=6,
         symbolHeight=3.2,
+        maxSymbolSize=4,
         boxSpace=0,
         columnSpace=6,
         resizeToContents=0,

@@ -28,6 +28,13 @@ IS_CHANGED = "\"action\" NOT IN ('keep', 'unused')"
 YEAR_VARIABLE = "schoolloc_year"
 """In a plan with years, the variable of a project or layer that says which one is drawn."""
 _IS_LATER = f'coalesce("year" > to_int(@{YEAR_VARIABLE}), false)'
+# An atlas page names only its school and those that it shares students with, and draws their moves.
+_ON_THE_PAGE = "var('named_' || @atlas_featureid)"
+_IS_NAMED = f"array_contains(string_to_array({_ON_THE_PAGE}), to_string($id))"
+_IS_OWN_MOVE = (
+    f"if({_ON_THE_PAGE} IS NULL, true, "
+    """attribute(@atlas_feature, 'id') IN ("from_site", "to_site"))"""
+)
 _CHANGE_MM, _PAPER_MM = 4.0, 4.2
 _NAMES_BELOW_SCALE = 40_000
 _FEW_SCHOOLS = 30
@@ -268,6 +275,7 @@ def _move_rule(result: Result, moves: pd.DataFrame, say: Language) -> Rule:
         )
     )
     test = f'"rank" <= {arrows_per_school(moves)} AND "students" >= {symbols.min_flow(result):g}'
+    test += f" AND {_IS_OWN_MOVE}"
     test += f" AND NOT {_IS_LATER}" * ("year" in moves)
     return say("students who change school"), test, symbol("line", shaft, head, opacity=0.85)
 
@@ -315,7 +323,16 @@ def _school_labels(schools: pd.DataFrame, only: str) -> list[tuple[str, Element]
     ]
     for _, label in changes if "year" in schools else ():
         label[0].attrib |= {"fieldName": """"name" || ' (' || "year" || ')'""", "isExpression": "1"}
-    return changes * (only != "others") + others * (only != "changes")
+    rules = changes * (only != "others") + others * (only != "changes")
+    is_subject = "$id = @atlas_featureid"
+    on_a_page = [
+        (f"{_IS_NAMED} AND {is_subject}", _label(8.5, symbols.INK, 10, fontWeight=75)),
+        (f"{_IS_NAMED} AND NOT ({is_subject})", _label(7, symbols.ORIGIN, 6)),
+    ]
+    own = {"changes": IS_CHANGED, "others": f"NOT ({IS_CHANGED})", "": "true"}[only]
+    return [(f"{test} AND {_ON_THE_PAGE} IS NULL", label) for test, label in rules] + [
+        (f"{own} AND {test}", label) for test, label in on_a_page
+    ]
 
 
 def _label(size: float, colour: str, priority: int, below_scale: int = 0, **font: Any) -> Element:

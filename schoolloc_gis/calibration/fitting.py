@@ -110,8 +110,7 @@ def calibrate_to_flows(
     if unreachable := _unreachable(study, matrix, observed):
         warnings.append(
             f"{unreachable:,.0f} observed students make a trip that the model has no route for, "
-            "and "
-            "were left out."
+            "and were left out."
         )
     progress("Estimating", 0)
     fit, precision, is_free, spread = estimate(study, design, warnings)

@@ -36,8 +36,7 @@ def housing_students(
     if np.isnan(yields).any():
         raise InputError(
             f"{housing.label}: how many students does a dwelling bring? Give --yield, as in 0.25, "
-            "or "
-            "a column 'yield' with a value in every row."
+            "or a column 'yield' with a value in every row."
         )
     students, finished = read_counts(housing, column, None, findings) * yields, read_years(housing)
     if (is_old := finished <= history.last_year).any():
@@ -63,8 +62,7 @@ def _rows_of(housing: Table, places: Table | None, history: History, findings: F
         if not (column := housing.find([*column_names.PLACE_ID[1:], "school", "id"])):
             raise InputError(
                 f"{housing.label}: nothing says where the dwellings are. Add a column 'id' with "
-                "the "
-                "school or zone, or give a layer of those with --places."
+                "the school or zone, or give a layer of those with --places."
             )
         return find_ids(housing.text(column), history.ids, housing.label, "school or zone")
     places = identified(places, None, column_names.PLACE_ID, findings)
@@ -97,7 +95,9 @@ def _rows_of(housing: Table, places: Table | None, history: History, findings: F
     return row[is_usable][nearest]
 
 
-def total_factors(students: Floats, years: Ints, totals: Mapping[int, float], label: str) -> Floats:
+def total_factors(
+    students: Floats, years: Ints, totals: Mapping[int, float], label: str, findings: Findings
+) -> Floats:
     """By year: what brings the sum to an official total. It changes evenly between given years."""
     given = [k for k, year in enumerate(years) if year in totals]
     if not given:
@@ -105,4 +105,12 @@ def total_factors(students: Floats, years: Ints, totals: Mapping[int, float], la
             f"{label}: has none of the years {years[0]} to {years[-1]}. Add one, or raise --years."
         )
     factors = [totals[years[k]] / students[k].sum() for k in given]
+    if not 0.75 < (farthest := max(factors, key=lambda own: abs(np.log(own)))) < 1.33:
+        findings.warn(
+            "total_far_off",
+            "{file} gives {factor:.2f} times the students that the history leads to. Check that it "
+            "covers the same area and grades.",
+            file=label,
+            factor=float(farthest),
+        )
     return np.interp(np.arange(len(years)), [-1, *given], [1, *factors])

@@ -5,9 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from schoolloc_gis.arrays import Bools, Floats, Ints, ratio
-from schoolloc_gis.forecasting.history import History
+from schoolloc_gis.forecasting.history import YEARS_USED, History
 
-_YEARS_USED = 4
 _PRIOR_STUDENTS = 300  # a school's own survival counts half once it has seen so many move up
 _DAMPING = 0.6  # the share of its own survival that lasts another year
 _LATEST_WEIGHT = 0.6  # of the last two intakes
@@ -24,7 +23,7 @@ def project(history: History, years: int, entrants: Mapping[int, float]) -> Floa
         years: How far to look.
         entrants: By year: the births of those who then reach the first grade or age.
     """
-    counts, today = history.counts[-_YEARS_USED:], history.students[-1]
+    counts, today = history.counts[-YEARS_USED:], history.students[-1]
     area = counts.sum(axis=1, keepdims=True)
     births = _birth_factors(area[:, 0, 0], history.last_year, years, entrants)
     if history.is_by_age:

@@ -16,6 +16,9 @@ from schoolloc_gis.study.readers.identity import identified, refuse_repeats
 from schoolloc_gis.study.readers.table import Table, words_of
 from schoolloc_gis.study.readers.years import read_years
 
+YEARS_USED = 4
+_A_CLASS = 10
+_BEFORE_GRADE_1 = {"pk": -2, "prek": -2, "pre_k": -2, "k": -1, "kg": -1, "reception": -1}
 _AGE = re.compile(r"(?:age[sd]?|edad|idade)_?(\d\d?)(?:\D{1,4}(\d\d?))?")
 _NO_GRADE = re.compile(
     rf"total|^all|^(x|y|lon|lat)$|capac|^f?id$|^schoolloc_row$|{column_names.LIKE_AN_ID}"
@@ -84,7 +87,28 @@ def read_history(
         raise InputError(
             f"{table.label}: has no students in {last}, its last year. Delete those rows."
         )
-    return History(list(ids), last, counts, is_student, bool(ages))
+    history = History(list(ids), last, counts, is_student, bool(ages))
+    _warn_of_holes(history, table.label, findings)
+    return history
+
+
+def _warn_of_holes(history: History, label: str, findings: Findings) -> None:
+    """A blank or a missing row counts as no students, which a whole class seldom turns into."""
+    counts = history.counts[-YEARS_USED:]
+    is_open = counts.sum(axis=2) > 0
+    was_taught = (counts[:-1, :, :-1] >= _A_CLASS) & (counts[:-1, :, 1:] > 0)
+    has_hole = (was_taught & (counts[1:, :, 1:] == 0)).any(axis=2) & is_open[1:]
+    has_hole |= is_open[:-1] & ~is_open[1:] & is_open[-1]
+    year, row = np.nonzero(has_hole)
+    if len(row):
+        first = history.last_year - len(has_hole) + 1
+        findings.warn(
+            "holes_in_history",
+            "{file}: these lose a whole class or year at once, which lowers their forecast. Fill "
+            "in any count that is only missing: {ids}.",
+            file=label,
+            ids=listing(f"{history.ids[k]} ({first + t})" for t, k in zip(year, row, strict=True)),
+        )
 
 
 def _years(table: Table, year: int | None) -> Ints:
@@ -128,9 +152,9 @@ def _by_grade(table: Table, named: Sequence[str], findings: Findings) -> tuple[F
         if all(_AGE.fullmatch(words_of(each)) for each in columns):
             raise InputError(
                 f"{table.label}: the columns are ages. Say which are students, as in --ages 6-11. "
-                "If "
-                "they are rolls by age, name them with --grades."
+                "If they are rolls by age, name them with --grades."
             )
+        columns = _in_order(_without_sum(table, columns, findings))
         findings.assume(
             "grade_columns",
             "{file}: these columns are taken as the grades, youngest first: {columns}.",
@@ -138,6 +162,23 @@ def _by_grade(table: Table, named: Sequence[str], findings: Findings) -> tuple[F
             columns=listing(columns, None),
         )
     return _counts(table, columns, findings), np.ones(len(columns), bool)
+
+
+def _without_sum(table: Table, columns: list[str], findings: Findings) -> list[str]:
+    counts = _counts(table, columns, findings)
+    is_sum = np.isclose(2 * counts, counts.sum(axis=1, keepdims=True)).all(axis=0)
+    return [name for name, own in zip(columns, is_sum, strict=True) if not own or is_sum.sum() > 1]
+
+
+def _in_order(columns: list[str]) -> list[str]:
+    """Youngest first, where the names say how: by one series of numbers, after any kindergarten."""
+    names = {column: words_of(column) for column in columns}
+    numbered = {column: name for column, name in names.items() if name not in _BEFORE_GRADE_1}
+    found = [re.fullmatch(r"(\D*)(\d+)(\D*)", name) for name in numbered.values()]
+    if not all(found) or len({own[1] for own in found if own}) > 1:
+        return columns
+    ranks = {column: int(own[2]) for column, own in zip(numbered, found, strict=True) if own}
+    return sorted(columns, key=lambda column: _BEFORE_GRADE_1.get(names[column]) or ranks[column])
 
 
 def _by_age(table: Table, ages: str, findings: Findings) -> tuple[Floats, Bools]:
@@ -155,8 +196,8 @@ def _by_age(table: Table, ages: str, findings: Findings) -> tuple[Floats, Bools]
     if held != list(range(min([*held, youngest]), oldest + 1)):
         raise InputError(
             f"{table.label}: needs each age up to {oldest} once, in columns such as age_6 or "
-            f"age_6_9, but has {listing(held, 30) or 'none'}. Rename the columns, or correct "
-            "--ages."
+            f"age_6_9, but has {listing(bands, 30) or 'none'}. Rename or delete columns, or "
+            "correct --ages."
         )
     if wide := [column for column, band in bands.items() if len(band) > 1]:
         findings.assume(

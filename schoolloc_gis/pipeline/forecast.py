@@ -27,6 +27,7 @@ from schoolloc_gis.study.years import FORECAST_SUMMARY, MOST_YEARS
 from schoolloc_gis.version import __version__
 
 _TABLE = "forecast.csv"
+_SUSPECT_JUMP = 0.06
 
 
 @dataclass(frozen=True)
@@ -57,15 +58,22 @@ def run_forecast(
     )
     entrants = {year + entry_age: count for year, count in births.items()}
     years = history.last_year + np.arange(1, assumed.years + 1)
-    _note_entrants(history, entrants, years.tolist(), findings)
+    _note_entrants(history, entrants, entry_age, years.tolist(), findings)
     students = project(history, assumed.years, entrants)
+    if abs(jump := students[0].sum() / history.students[-1].sum() - 1) > _SUSPECT_JUMP:
+        findings.warn(
+            "first_year_jumps",
+            "The students change by {jump:+.0%} in the first year. Check that each age or grade "
+            "is counted in full, and leave out one that is not.",
+            jump=float(jump),
+        )
     if "housing" in tables:
         students += housing_students(
             tables["housing"], tables.get("places"), assumed.per_dwelling, history, years, findings
         )
     if "total" in tables:
         totals = read_series(tables["total"], (*column_names.STUDENTS, "total"), findings)
-        students *= total_factors(students, years, totals, tables["total"].label)[:, None]
+        students *= total_factors(students, years, totals, tables["total"].label, findings)[:, None]
     trials = accuracy.run_trials(history, assumed.years, entrants, entry_age)
     table, area = _with_ranges(history, students, trials, findings)
     scores = accuracy.score_trials(trials)
@@ -129,15 +137,22 @@ def _entry_age(history: History, assumed: Assumed) -> int:
 
 
 def _note_entrants(
-    history: History, entrants: Mapping[int, float], years: list[int], findings: Findings
+    history: History, entrants: Mapping[int, float], age: int, years: list[int], findings: Findings
 ) -> None:
     if entrants and not entrants.keys() & range(history.last_year - 3, history.last_year + 1):
         findings.warn(
             "births_unused",
-            "The births are not used, because they lack the years in which the latest intakes "
-            "were born.",
+            "The births are not used. They need {year}, when the latest intake was born.",
+            year=str(history.last_year - age),
         )
         entrants = {}
+    elif entrants and not history.is_by_age:
+        findings.assume(
+            "entry_age",
+            "Children are taken to start the first of these grades at {age}. If not, give "
+            "--entry-age.",
+            age=age,
+        )
     unseen = [year for year in years[int((~history.is_student).sum()) :] if year not in entrants]
     if unseen:
         findings.assume(

@@ -1,5 +1,7 @@
 """Forecasts against cohorts that are worked out by hand."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -154,3 +156,24 @@ def test_the_command_writes_the_table(tmp_path):
     assert table["year"].tolist() == [2021, 2022] * 2
     assert (table["low"] < table["students"]).all()
     assert (table["students"] < table["high"]).all()
+
+
+def test_grades_are_put_in_order_and_their_sum_is_left_out():
+    rolls = drifting(2, schools=5).rename(columns={"g1": "K", "g6": "g10"})
+    jumbled = rolls[sorted(rolls.columns)].assign(k10=rolls.iloc[:, 2:].sum(axis=1))
+    assert students(schoolloc_gis.forecast(jumbled)) == students(schoolloc_gis.forecast(rolls))
+
+
+@pytest.mark.parametrize(
+    ("rolls", "options", "warning"),
+    [
+        (history(a=[(30, 30, 30), (30, np.nan, 30)]), {}, "whole class or year.*: a .2020"),
+        (history(a=[(9, 9, 9), None, (9, 9, 9)], b=[(9, 9, 9)] * 3), {}, "year at once.*a .2019"),
+        (history(a=[(50, 50, 5)]), {}, r"change by \+\d+% in the first year"),
+        (STEADY, {"total": pd.DataFrame({"year": [2021], "students": 1200})}, "10.00 times"),
+        (STEADY, {"births": pd.DataFrame({"year": [2020], "births": 9})}, "They need 2015"),
+    ],
+)
+def test_doubtful_input_is_warned_of(rolls, options, warning):
+    warnings = schoolloc_gis.forecast(rolls, **options).summary["warnings"]
+    assert re.search(warning, " ".join(warnings))

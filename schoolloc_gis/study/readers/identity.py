@@ -1,6 +1,7 @@
 """The ids and names of a table's rows."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -75,7 +76,8 @@ def refuse_repeats(table: Table, repeated: Bools, remedy: str) -> None:
 
 def bare_id(id_: str) -> str:
     """An id without what files add: a census prefix, `.0`, or our own guard against formulas."""
-    return _ID_WRAPPING.sub("", id_)
+    # macOS writes an accent apart from its letter.
+    return _ID_WRAPPING.sub("", unicodedata.normalize("NFC", id_))
 
 
 def ids_of(table: Table) -> list[str]:

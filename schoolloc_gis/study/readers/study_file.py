@@ -120,6 +120,8 @@ def _explain(error: tomllib.TOMLDecodeError, text: str) -> str:
 def _describe(key: str, fault: Mapping[str, Any]) -> str:
     if fault["type"] == "value_error":
         return (f"in [{key}], " if key else "") + str(fault["ctx"]["error"])
+    if key.endswith(".[key]") and key.startswith("years."):
+        return f"in [years], {fault['input']!r} is no year. Write one such as 2027."
     if fault["type"] == "missing":
         return f"{key} is missing. Add it."
     if fault["type"] in ("model_type", "dict_type"):

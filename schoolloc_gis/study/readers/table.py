@@ -208,7 +208,9 @@ class Table:
                 column,
                 np.arange(len(self)) == doubt.row,
                 "does not show whether its mark is decimal or separates thousands",
-                f'Add decimal = "." or decimal = "," to {self.section}.',
+                f'Add decimal = "." or decimal = "," to {self.section}.'
+                if self.section.startswith("[")
+                else "Write its numbers with no mark between thousands.",
             ) from None
         values[is_number] = cells[is_number].to_numpy(np.float64)
         return values

@@ -96,7 +96,12 @@ class Console(logging.Handler):
         rows = [
             ("scenario", "schools", "closed", "yearly cost", "minutes", "displaced", "objective")
         ]
-        for name, plan in summary["scenarios"].items():
+        plans, years = summary["scenarios"], summary["scenarios"]["baseline"].get("years")
+        if years:  # a plan's cost is to be read beside that of today's schools in the same year
+            bases = {plan["compared_with"] for plan in plans.values()} & {*summary["comparisons"]}
+            today = {name: summary["comparisons"][name] for name in sorted(bases)}
+            plans = {"baseline": plans["baseline"]} | today | plans
+        for name, plan in plans.items():
             figures = (
                 f"{plan['cost']:,.0f}",
                 f"{plan['mean_minutes']:.1f}",
@@ -107,9 +112,13 @@ class Console(logging.Handler):
             for rule in plan["rules_broken"]:
                 self.tell("warning", f"{name} breaks the rule {rule['rule']}. {rule['text']}")
         lines = _aligned(rows)
-        for row, plan in enumerate(summary["scenarios"].values(), 1):
+        for row, plan in enumerate(plans.values(), 1):
             lines[row] += "" if plan["admissible"] else "  (not admissible)"
-        if years := summary["scenarios"]["baseline"].get("years"):
+        for name, plan in plans.items():
+            if doubt := plan.get("robustness"):
+                share, draws = doubt["admissible_share"], doubt["draws"]
+                lines.append(f"{name} keeps its rules in {share:.0%} of {draws} draws.")
+        if years:
             lines.append(
                 f"\nThe baseline is today. Plans are as in {years[-1]['year']}, but for the "
                 "objective, which covers all years."

@@ -51,7 +51,7 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
         ],
         "rules": case.scenario.model_dump(mode="json", exclude_defaults=True),
         "terms": _terms(outcome),
-        "costs": _costs(outcome),
+        "costs": cost_parts(outcome),
         "open_schools": scored.schools,
         "actions": {action: int((done == action).sum()) for action in ACTIONS},
         "seats": outcome.seats.sum(),
@@ -105,7 +105,7 @@ def sizes(outcome: Outcome) -> list[dict[str, Any]]:
     ]
 
 
-def _costs(outcome: Outcome) -> dict[str, float]:
+def cost_parts(outcome: Outcome) -> dict[str, float]:
     """The parts of the yearly cost. Those that the study does not have are left out."""
     journeys, metrics = outcome.journeys, outcome.scored.metrics
     parts = {

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from schoolloc_gis.analysis.summary import cost_parts
 from schoolloc_gis.analysis.tables import weighted_mean, welfare_change
 from schoolloc_gis.arrays import Floats, ratio, sum_by
 from schoolloc_gis.choice.equilibrium import OUTSIDE
@@ -89,11 +90,13 @@ def follow_years(horizon: Horizon, outcomes: Sequence[Outcome], years: Years) ->
     )
     is_changed = (last.seats != last.before.seats) | (last.types != last.before.types)
     change_years = np.where(is_changed, np.array(horizon.years)[is_final.argmax(axis=0)], np.nan)
+    gains = list(map(_gains, outcomes))
     summary = {
         "objective": horizon.weights @ [each.scored.objective for each in outcomes],
         "admissible": not broken,
         "rules_broken": list(broken.values()),
         "present_saving": horizon.worth @ [row["cost_without"] - row["cost"] for row in rows],
+        "present_gains": {part: horizon.worth @ [own[part] for own in gains] for part in gains[0]},
         "range_from_forecast": years.is_forecast,
         "years": rows,
     }
@@ -114,6 +117,16 @@ def _figures(outcome: Outcome, spread: float) -> dict[str, float]:
         "mean_minutes": scored.mean_minutes,
         "objective": scored.objective,
     }
+
+
+def _gains(outcome: Outcome) -> dict[str, float]:
+    """What a year's plan saves in each part of the cost, and what it gives families."""
+    before, after = cost_parts(outcome.before), cost_parts(outcome)
+    lost, settings = outcome.scored.metrics[metric.LOST_MINUTES], outcome.case.study.settings
+    return {
+        part: before.get(part, 0) - after.get(part, 0)
+        for part in ("operating", "change", "subsidy", "transport")
+    } | {"families": -lost * (settings.objective.minute_value or 0)}
 
 
 def _school_spread(outcome: Outcome, years: Years, period: int) -> Floats:

@@ -37,10 +37,15 @@ def dependences(result: Result, name: str, say: Language) -> list[Dependence]:
     plan, keys = all_plans(result)[name], note_keys(result)
     before = all_plans(result)[plan["compared_with"]]
 
-    def saved(*parts: str) -> float:
-        return sum(before["costs"].get(part, 0) - plan["costs"].get(part, 0) for part in parts)
+    gains = plan.get("present_gains") or {
+        part: before["costs"].get(part, 0) - plan["costs"].get(part, 0)
+        for part in before["costs"] | plan["costs"]
+    } | {"families": -(plan["cost_to_families"] or 0)}
 
-    families = 0 if plan["goal"] == "paper" else -(plan["cost_to_families"] or 0)
+    def saved(*parts: str) -> float:
+        return sum(gains.get(part) or 0 for part in parts)
+
+    families = 0 if plan["goal"] == "paper" else saved("families")
     parts = [
         (say("Running costs"), saved("operating"), result.summary["costs_are_placeholders"]),
         (say("Families' time, fares and choice"), families, "minute_value" in keys),
@@ -50,15 +55,24 @@ def dependences(result: Result, name: str, say: Language) -> list[Dependence]:
     gain, largest = sum(part[1] for part in parts), max(abs(part[1]) for part in parts)
     return [
         Dependence(
-            say("{part}: a gain of {sum} a year.", part=part, sum=say.money(amount))
-            if amount > 0
-            else say("{part}: a cost of {sum} a year.", part=part, sum=say.money(-amount)),
+            _gain_or_cost(part, amount, say, is_yearly="present_gains" not in plan),
             _margin(gain, amount, say) if gain > 0 and plan["goal"] == "welfare" else "",
             is_placeholder,
         )
         for part, amount, is_placeholder in sorted(parts, key=lambda part: -abs(part[1]))
         if abs(amount) > _SLIGHT * largest
     ]
+
+
+def _gain_or_cost(part: str, amount: float, say: Language, *, is_yearly: bool) -> str:
+    values = {"part": part, "sum": say.money(abs(amount))}
+    if is_yearly and amount > 0:
+        return say("{part}: a gain of {sum} a year.", **values)
+    if is_yearly:
+        return say("{part}: a cost of {sum} a year.", **values)
+    if amount > 0:
+        return say("{part}: a gain of {sum} over all the years.", **values)
+    return say("{part}: a cost of {sum} over all the years.", **values)
 
 
 def _margin(gain: float, amount: float, say: Language) -> str:

@@ -200,6 +200,8 @@ def _doubts(
     result: Result, plan: dict[str, Any], school: dict[str, Any], say: Language
 ) -> list[str]:
     action, sentences = plan.get("explanations", {}).get(school["id"], {}), []
+    if "years" in plan:
+        sentences.append(wording.last_year(plan, say))
     if school["action"] == "close" and school.get("other_students"):
         sentences.append(
             say(

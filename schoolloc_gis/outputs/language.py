@@ -18,6 +18,8 @@ from schoolloc_gis.outputs.symbols import FULLNESS, Shading
 from schoolloc_gis.study.consistency import BASELINE, NEAREST_ASSUMED, NEAREST_CHOSEN, PLAN
 
 _UNITS = {"thousand": 1e3, "mil": 1e3, "million": 1e6}
+EDITED = "_around_edits"
+"""What ends the name of a scenario that was searched around a user's edits."""
 WORD = "word"
 """The context, in a catalogue, of the usual names in a study."""
 
@@ -167,6 +169,10 @@ class Language(Formatter):
             return self(
                 "Today's schools, with the students of {name}",
                 name=self.plan_title(name.removesuffix(f"_{BASELINE}")),
+            )
+        if name.endswith(EDITED):
+            return self(
+                "{name}, around your edits", name=self.plan_title(name.removesuffix(EDITED))
             )
         words = titles.get(name) or self.word(name)
         return words[:1].upper() + words[1:]

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from schoolloc_gis.findings import listing
 from schoolloc_gis.outputs.changes import changed_rows
 from schoolloc_gis.outputs.language import Language, about
 from schoolloc_gis.result import Result, all_plans
@@ -98,7 +97,7 @@ def consequences(result: Result, name: str, say: Language) -> list[str]:
                 minutes=plan["mean_minutes"],
             )
         ]
-    if "search" in plan and _changes_nothing(plan) and not plan["rules"].get("subsidy"):
+    if "search" in plan and changes_nothing(plan) and not plan["rules"].get("subsidy"):
         return [_why_nothing(plan, say)]
     change = plan["cost"] - before["cost"]
     values: dict[str, Any] = {
@@ -116,7 +115,7 @@ def consequences(result: Result, name: str, say: Language) -> list[str]:
             say("This costs {sum} a year more ({share:.1%}), the changes included.", **values)
         ]
     if "present_saving" in plan:
-        sentences = [_last_year(plan, say), *sentences, _all_years(plan, say)]
+        sentences = [last_year(plan, say), *sentences, _all_years(plan, say)]
     sentences += _reorganisation(result, name, say)
     if plan["goal"] != "paper" and plan["welfare_change"] is not None:
         sentences += _for_families(plan, say)
@@ -168,7 +167,8 @@ def _better_and_worse(plan: dict[str, Any], say: Language) -> str:
     )
 
 
-def _last_year(plan: dict[str, Any], say: Language) -> str:
+def last_year(plan: dict[str, Any], say: Language) -> str:
+    """Which of a plan's years its figures describe."""
     return say(
         "These figures are for {year}, against today's schools with that year's students.",
         year=str(plan["years"][-1]["year"]),
@@ -212,7 +212,8 @@ def _reorganisation(result: Result, name: str, say: Language) -> list[str]:
     return sentences
 
 
-def _changes_nothing(plan: dict[str, Any]) -> bool:
+def changes_nothing(plan: dict[str, Any]) -> bool:
+    """Whether a plan keeps every site as it is."""
     return not any(count for action, count in plan["actions"].items() if action != "keep")
 
 
@@ -271,101 +272,6 @@ def break_even(action: dict[str, Any], say: Language) -> str:
     if saving > 0:
         return say("under {high}", high=say.amount(value))
     return say("over {low}", low=say.amount(value))
-
-
-def cautions(result: Result, name: str, say: Language) -> list[str]:
-    """What a reader must know before acting on a plan."""
-    plan = all_plans(result)[name]
-    before = all_plans(result)[plan["compared_with"]]
-    notes = [
-        say.labelled(str(rule["year"]), say.note(rule)) if "year" in rule else say.note(rule)
-        for rule in plan["rules_broken"]
-    ]
-    if (
-        plan["actions"]["close"] > before["open_schools"] / 4
-        and "search" in plan
-        and "max_closures" not in plan["rules"]
-    ):
-        share = plan["actions"]["close"] / before["open_schools"]
-        notes.append(
-            say(
-                "This plan closes {share:.0%} of today's schools, and no rule limits that. Take "
-                "it as an extreme, not as advice.",
-                share=share,
-            )
-            if plan["goal"] != "paper"
-            else say(
-                "This plan closes {share:.0%} of today's schools. The score rewards large schools, "
-                "so it closes many unless a limit stops it. Take it as an extreme, not as advice.",
-                share=share,
-            )
-        )
-    if (added := round(plan["over_limit"]) - round(before["over_limit"])) >= 1:
-        notes.append(
-            say(
-                "Students with a longer or dearer trip than their family accepts: {added:,.0f} "
-                "more than today.",
-                added=added,
-            )
-        )
-    if short := [str(row["year"]) for row in plan.get("years", []) if row["high"] > row["seats"]]:
-        notes.append(
-            say(
-                "At the top of the range, there would be more students than seats in: {years}.",
-                years=", ".join(short),
-            )
-        )
-    if plan["newly_enrolled"] <= -0.5:
-        notes.append(
-            say(
-                "Students who would leave for other schools, or for none: {count:,.0f}.",
-                count=-plan["newly_enrolled"],
-            )
-        )
-    if "search" in plan and plan["objective"] > 1e-5 and not plan["rules"].get("subsidy"):
-        notes.append(
-            say(
-                "Today's schools break a rule of this scenario. This plan is the best way found "
-                "to keep it, and scores worse than today."
-            )
-        )
-    schools = result.layers[f"{name}_schools"]
-    if "seats_assumed" in schools and not _changes_nothing(plan) and schools["seats_assumed"].any():
-        notes.append(
-            say(
-                "Seats are estimated from the students. Check the real room in the schools that "
-                "must take more."
-            )
-        )
-    is_part = (schools["action"] == "close") & (schools.get("other_students", 0) > 0)
-    if is_part.any():
-        notes.append(
-            say(
-                "These mostly teach other students, and would stay open for them, so the saving "
-                "is overstated: {names}.",
-                names=listing(schools["name"][is_part]),
-            )
-        )
-    is_cut = (schools["action"] == "shrink") & (schools["roll"] > schools["capacity"])
-    if "years" not in plan and (count := int(is_cut.sum())):
-        notes.append(
-            say(
-                "Schools made smaller than their real roll today: {count}. Check that they can "
-                "lose those students.",
-                count=count,
-            )
-        )
-    if result.summary["costs_are_placeholders"]:
-        notes.append(
-            say("The costs are placeholders, so the sums show only the direction of change.")
-        )
-    if stopped_by := plan.get("search", {}).get("stopped_by"):
-        notes.append(
-            say("The search was interrupted. This is the best plan it had found.")
-            if stopped_by == "interrupt"
-            else say("The time limit cut the search short. Another run may give another plan.")
-        )
-    return notes
 
 
 def rules(result: Result, name: str, say: Language) -> list[str]:

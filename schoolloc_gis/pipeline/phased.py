@@ -42,12 +42,11 @@ class Phaser:
     def evaluate(self, given: PlanFile, scenario: str | None, as_name: str) -> Phased:
         """Score a user's plan."""
         horizon, compared_with = self._pose(scenario, as_name)
-        tasks = zip(horizon.cases, map(given.in_year, horizon.years), strict=True)
-        outcomes = map_in_threads(lambda task: solve_plan(*task), tasks)
-        outcomes = [
-            *map(_before_building, outcomes[: horizon.first_built]),
-            *outcomes[horizon.first_built :],
+        tasks = [
+            (case, given.in_year(year), before_building if t < horizon.first_built else None)
+            for t, (year, case) in enumerate(zip(horizon.years, horizon.cases, strict=True))
         ]
+        outcomes = map_in_threads(lambda task: solve_plan(*task), tasks)
         timeline = follow_years(horizon, outcomes, self._years)
         for site in given.moves:
             timeline.change_years[site] = given.years.get(site, horizon.years[0])
@@ -103,8 +102,3 @@ class Phaser:
             students_by_year(self._collector.today, self._years),
             lambda done: self._progress("Solving each year", done),
         )
-
-
-def _before_building(outcome: Outcome) -> Outcome:
-    """A plan with sizes of its own is posed anew, and so needs that year's eased limits again."""
-    return replace(outcome, case=before_building(outcome.case))

@@ -1,5 +1,6 @@
 """A plan file's outcome, with its mergers, moves and designated receiving schools."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -25,8 +26,11 @@ from schoolloc_gis.study.travel_table import TravelMatrix
 _FILLING_ROUNDS = 20
 
 
-def solve_plan(case: Case, given: PlanFile) -> Outcome:
-    """Solve a plan as a user wrote it. Its sizes need not be among the sites' options."""
+def solve_plan(case: Case, given: PlanFile, eased: Callable[[Case], Case] | None = None) -> Outcome:
+    """Solve a plan as a user wrote it. Its sizes need not be among the sites' options.
+
+    A case that is posed anew for them is then `eased` as the given one was.
+    """
     options, plan = options_for_plan(case.study, case.options, given.sizes)
     is_changed = bool(given.moves or given.mergers or given.zones)
     if is_changed or options is not case.options:
@@ -38,6 +42,7 @@ def solve_plan(case: Case, given: PlanFile) -> Outcome:
             )
             changed = study, _with_mergers(study, matrix, given.mergers, case.matrix)
         case = pose(case.today or case.outcome(options.today), case.scenario, options, changed)
+        case = eased(case) if eased else case
     free = case.outcome(plan)
     return _with_followers(free, given) if any(given.shares.values()) else free
 

@@ -15,7 +15,7 @@ from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.files import Files
-from schoolloc_gis.study.readers.identity import find_ids, identified
+from schoolloc_gis.study.readers.identity import find_ids, identified, refuse_repeats
 from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.readers.years import read_years
 from schoolloc_gis.study.settings.sources import TableSource
@@ -95,7 +95,9 @@ def read_plan(plan: Path | Mapping[str, str | float], study: Study, files: Files
         )
     if not len(table):
         return PlanFile()
-    table = identified(table, id_column, (), files.findings)
+    table = identified(table, id_column, (), files.findings, may_repeat=True)
+    is_repeated = table.text(id_column).duplicated(keep=False).to_numpy()
+    refuse_repeats(table, is_repeated, "A site changes only once, so keep one row for each.")
     sites = find_ids(table.text(id_column), study.sites.ids, table.label, "site")
     receiving, mergers, moves = (_links(table, name, sites, study) for name in _LINKS)
     read = PlanFile(
@@ -199,6 +201,13 @@ def _sizes(
 
 def _years(table: Table, sites: Ints, study: Study, files: Files) -> dict[int, int]:
     column = table.find(column_names.YEAR)
+    if not column and study.years:
+        files.findings.warn(
+            "plan_without_years",
+            "{file} has no column 'year', so all its changes are made in {year}.",
+            file=table.label,
+            year=str(study.years.planned[0]),
+        )
     if not column or table.is_blank(column).all():
         return {}
     if study.years is None:

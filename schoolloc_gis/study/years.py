@@ -20,7 +20,6 @@ from schoolloc_gis.study.readers.identity import (
     identified,
     positions_among,
     refuse_repeats,
-    unmatched_ids,
 )
 from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.readers.years import read_years
@@ -31,7 +30,7 @@ MOST_YEARS = 40
 FORECAST_SUMMARY = "forecast.json"
 RANGE_SPREADS = float(ndtri(0.9))
 """From a forecast to its low or its high, between which the truth lies four times in five."""
-_SUSPECT_JUMP = 0.15
+_SUSPECT_JUMP = 0.08
 
 
 def read_study_years(study: Study, files: Files) -> Study:
@@ -64,6 +63,18 @@ def read_study_years(study: Study, files: Files) -> Study:
         raise InputError(
             f"[years]: there are no students at all in {listing(empty)}. Check the data."
         )
+    last, now = given[-1], np.nan_to_num(study.sites.enrolment)
+    files.findings.assume(
+        "years_planned",
+        "The plans run from {first} to {last}, when there are {share:.0%} of today's students.",
+        first=str(given[0]),
+        last=str(last),
+        share=float(
+            by_school[last] @ now / now.sum()
+            if by_school
+            else ratio(others[last].sum(), study.zones.students.sum(), 1.0)
+        ),
+    )
     if spreads is None:
         # Doubt grows with time, up to that of [robustness] in the last year.
         share = np.sqrt((np.array(given) - given[0] + 1) / (given[-1] - given[0] + 1))
@@ -141,8 +152,11 @@ def _matched(table: Table, study: Study, files: Files) -> tuple[Ints, bool]:
     is_by_school = (site >= 0).sum() > (zone >= 0).sum()
     row, ids = (site, study.sites.ids) if is_by_school else (zone, study.zones.ids)
     if (row < 0).all():
+        known = [*np.array(study.sites.ids)[has_roll][:3], *study.zones.ids[:3]]
         raise InputError(
-            unmatched_ids(table.label, sorted(set(written)), ids, "zone or school with a roll")
+            f"{table.label}: no zone, and no school with a roll, has the id "
+            f"{listing(written.unique(), 5)}. Write them as the study does, leading zeros "
+            f"included: {listing(known)}."
         )
     if (row < 0).any():
         files.findings.warn(

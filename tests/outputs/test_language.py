@@ -179,5 +179,5 @@ def test_nothing_is_left_in_english(result, code, tmp_path):
     own = (result.summary["note"], result.summary["credit"], ": surface.")
     given = re.compile("|".join(map(re.escape, own)))
     for name, texts in found.items():
-        assert Language(code)("Who moves where") in "".join(texts) or name == "report.html"
+        assert Language(code)("Their trip, minutes") in "".join(texts) or name == "report.html"
         assert {text for text in texts if words([given.sub("", text)]) & english} == set(), name

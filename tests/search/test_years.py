@@ -177,7 +177,36 @@ def test_a_fitted_study_and_a_batch_keep_the_years(tmp_path):
     assert changes(schoolloc_gis.read_result(tmp_path / "all" / "fit")) == [("W", "close", 2031)]
 
 
-def test_years_from_two_sources_are_refused(tmp_path):
-    study = two_villages(tmp_path, years={"growth": {"2030": 1.0}, "students": {"2030": "later"}})
-    with pytest.raises(InputError, match="no more than one"):
-        schoolloc_gis.evaluate(study)
+def test_a_crowded_school_waits_to_grow_and_is_not_closed_meanwhile(tmp_path):
+    study = planning_study(
+        tmp_path,
+        {"id": ["town"], "students": [720]},
+        {"id": ["full", "big", "tiny"], "capacity": [300, 900, 300], "enrolment": [340, 350, 30]},
+        [("town", site, 10) for site in ("full", "big", "tiny")],
+        years={"growth": {"2030": 1.0, "2033": 1.0}},
+        scenarios={"mine": {"safeguards": True, "lead_years": 2}},
+    )
+    result = schoolloc_gis.run(study, tmp_path / "out")
+    assert {("tiny", "close", 2030), ("full", "grow", 2032)} <= {*changes(result)}
+    plan = tmp_path / "out" / "plans" / "mine.csv"
+    again = schoolloc_gis.evaluate(study, plan=plan, scenario="mine")
+    assert again.summary["scenarios"]["plan"]["admissible"]
+
+
+def test_the_parts_of_the_gain_add_up_to_the_objective(tmp_path):
+    plan = schoolloc_gis.run(two_villages(tmp_path, [1, 0.5, 0.4])).summary["scenarios"]["mine"]
+    costs = sum(row["cost_without"] / 1.04**ahead for ahead, row in enumerate(plan["years"]))
+    assert sum(plan["present_gains"].values()) == pytest.approx(-plan["objective"] * costs)
+
+
+@pytest.mark.parametrize(
+    ("years", "message"),
+    [
+        ({"growth": {"2030": 1.0}, "students": {"2030": "later"}}, "no more than one"),
+        ({"growth": {"2030": 80}}, "write 0.8"),
+        ({"growth": {"2030-31": 1.0}}, "'2030-31' is no year"),
+    ],
+)
+def test_bad_years_are_refused(years, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        schoolloc_gis.evaluate(two_villages(tmp_path, years=years))

@@ -12,6 +12,7 @@ from schoolloc_gis.outputs import symbols
 
 LEADING = 1.18
 """The distance between lines of text, over its size."""
+Style = Literal["normal", "bold", "italic"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +54,7 @@ class Text:
     size: float
     colour: str = symbols.INK
     anchor: Literal["start", "middle", "end"] = "start"
-    style: Literal["normal", "bold", "italic"] = "normal"
+    style: Style = "normal"
     has_halo: bool = False
     role: str = ""
 

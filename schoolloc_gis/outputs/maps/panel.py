@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -21,12 +21,13 @@ from schoolloc_gis.outputs.maps.marks import (
     Mark,
     Page,
     Paint,
+    Style,
     Text,
     polyline,
     rectangle,
     traced,
 )
-from schoolloc_gis.outputs.maps.placing import FAR, NEAR, Room, spread, text_size
+from schoolloc_gis.outputs.maps.placing import FAR, NEAR, Anchor, Room, spread, text_size
 
 NAME_SIZE, _SMALL_SIZE = 7.5, 6.5
 _NAME_WIDTH = 96
@@ -195,19 +196,8 @@ class PlanMap:
         """A change's label. Where that finds no room, its number alone, which starts it."""
         for tried in (lines, lines[0].split()[:1]):
             if found := room.find(at, radius, text_size(tried, NAME_SIZE, is_bold=True), FAR):
-                box, anchor = found
-                text = Text(
-                    _x_of(box, anchor),
-                    box[1],
-                    tuple(tried),
-                    NAME_SIZE,
-                    symbols.INK,
-                    anchor,
-                    "bold",
-                    True,
-                    "change-name",
-                )
-                return [*_leader(at, radius, box), text]
+                text = _text_in(found, tried, NAME_SIZE, symbols.INK, "bold")
+                return [*_leader(at, radius, found[0]), replace(text, role="change-name")]
         return []
 
     def _quiet_name(
@@ -215,17 +205,8 @@ class PlanMap:
     ) -> list[Mark]:
         lines = wrapped(name, _SMALL_SIZE, _NAME_WIDTH, 2)
         if found := room.find(at, radius, text_size(lines, _SMALL_SIZE), gaps, is_shy=gaps == NEAR):
-            box, anchor = found
-            text = Text(
-                _x_of(box, anchor),
-                box[1],
-                tuple(lines),
-                _SMALL_SIZE,
-                symbols.ORIGIN,
-                anchor,
-                has_halo=True,
-            )
-            return [*_leader(at, radius, box), text]
+            text = _text_in(found, lines, _SMALL_SIZE, symbols.ORIGIN, "normal")
+            return [*_leader(at, radius, found[0]), text]
         return []
 
     def _place_names(self, frame: Frame, room: Room, which: str) -> list[Mark]:
@@ -240,19 +221,7 @@ class PlanMap:
             if found := room.find(
                 at, 1, text_size(lines, size), FAR[: 4 if is_town else 1], is_shy=True
             ):
-                box, anchor = found
-                marks.append(
-                    Text(
-                        _x_of(box, anchor),
-                        box[1],
-                        tuple(lines),
-                        size,
-                        symbols.PLACE,
-                        anchor,
-                        "italic",
-                        True,
-                    )
-                )
+                marks.append(_text_in(found, lines, size, symbols.PLACE, "italic"))
         return marks
 
 
@@ -332,8 +301,12 @@ def furniture(
     return marks
 
 
-def _x_of(box: Floats, anchor: str) -> float:
-    return float({"start": box[0], "middle": (box[0] + box[2]) / 2, "end": box[2]}[anchor])
+def _text_in(
+    found: tuple[Floats, Anchor], lines: list[str], size: float, colour: str, style: Style
+) -> Text:
+    box, anchor = found
+    x = {"start": box[0], "middle": (box[0] + box[2]) / 2, "end": box[2]}[anchor]
+    return Text(float(x), box[1], tuple(lines), size, colour, anchor, style, has_halo=True)
 
 
 def _leader(at: Floats, radius: float, box: Floats) -> list[Mark]:

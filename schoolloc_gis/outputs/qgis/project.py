@@ -12,6 +12,7 @@ from pyproj import CRS
 from schoolloc_gis.arrays import Floats
 from schoolloc_gis.outputs import symbols, wording
 from schoolloc_gis.outputs.briefs import Brief
+from schoolloc_gis.outputs.cautions import cautions
 from schoolloc_gis.outputs.changes import changed_rows
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.outputs.qgis.elements import crs_element, node, option
@@ -96,7 +97,7 @@ class _Builder:
         sentences = [
             wording.headline(self.result, plan, say),
             " ".join(wording.consequences(self.result, plan, say)),
-            *wording.cautions(self.result, plan, say),
+            *cautions(self.result, plan, say),
         ]
         about = {
             "schoolloc/plan": plan,

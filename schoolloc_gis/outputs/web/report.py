@@ -12,6 +12,7 @@ from xstatic.pkg import leaflet
 
 from schoolloc_gis.analysis.summary import MINUTE_BINS
 from schoolloc_gis.outputs import basis, briefs, symbols, wording
+from schoolloc_gis.outputs.cautions import cautions
 from schoolloc_gis.outputs.changes import changed_rows
 from schoolloc_gis.outputs.language import Language, about
 from schoolloc_gis.outputs.maps.sheets import Sheets
@@ -34,7 +35,9 @@ def page_templates(say: Language) -> jinja2.Environment:
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     templates.filters["num"] = lambda value, spec=",.0f": say.format_field(value, spec)
-    templates.globals.update(say=say, symbols=symbols, wording=wording, about=about, quote=quote)
+    templates.globals.update(
+        say=say, symbols=symbols, wording=wording, cautions=cautions, about=about, quote=quote
+    )
     return templates
 
 

@@ -99,5 +99,13 @@ def before_building(case: Case) -> Case:
     limit = np.where(
         problem.today_metrics > problem.limit, problem.today_metrics + 1e-4, problem.limit
     )
-    allowed[np.arange(len(seats)), problem.today] |= ~allowed.any(axis=1)
-    return replace(case, problem=problem._replace(allowed=allowed, limit=limit))
+    # A school that has to grow waits for that, and is not left with closing as its only choice.
+    allowed[np.arange(len(seats)), problem.today] |= (problem.allowed & ~allowed).any(axis=1)
+    # A school that is too full gets the usual margin, or it would bar every change around it.
+    most, limit[metric.OVERFILL] = problem.max_enrolment.copy(), problem.limit[metric.OVERFILL]
+    if case.today:
+        rolls = np.fmax(case.today.scored.state.enrolment, case.study.sites.enrolment)
+        full = np.flatnonzero(rolls > chosen(most, problem.today))
+        margin = 1 + case.study.settings.objective.max_overfill
+        most[full, problem.today[full]] = margin * rolls[full]
+    return replace(case, problem=problem._replace(allowed=allowed, limit=limit, max_enrolment=most))

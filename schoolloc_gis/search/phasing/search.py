@@ -194,8 +194,7 @@ def _enumerate(timer: Timer, menus: Menus, progress: Progress) -> None:
     if (count := math.prod(map(len, menus.values()))) > _MOST_ENUMERATED:
         raise InputError(
             f"Over its years, this study has more than {_MOST_ENUMERATED:,} plans, which is too "
-            "many "
-            "for --method exact. Use tabu, lock some sites, or raise [years] step."
+            "many for --method exact. Use tabu, lock some sites, or raise [years] step."
         )
     schedules = (Schedule(*np.array(each).T) for each in product(*menus.values()))
     for done in range(0, count, 200):
@@ -232,5 +231,8 @@ def _failure(horizon: Horizon, nearest: Schedule, is_proven: bool) -> str:
         scored = case.outcome(horizon.plan(nearest, t)).scored
         if broken := list_violations(case.study, case.problem, scored):
             rules = " ".join(f"[{each.rule}] {each.note}" for each in broken)
-            return f"{start}. In {year}, the nearest breaks: {rules} Relax a rule."
+            limits = ("max_yearly_investment", "lead_years")
+            own = [key for key in limits if getattr(case.scenario, key)]
+            remedy = ", or ".join(["Relax that rule", *own])
+            return f"{start}. In {year}, the nearest breaks: {rules} {remedy}."
     return f"{start}. The nearest costs more in one year than max_yearly_investment. Raise that."

@@ -6,7 +6,7 @@ Each attribute's docstring is its entry in docs/study-file.md.
 import datetime
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from schoolloc_gis.study.settings.section import (
     Amount,
@@ -199,6 +199,12 @@ class BoundarySettings(LayerSource):
     """Otherwise, the utility of the zoned school. By default it is fitted to flows or rolls."""
 
 
+def _as_factor(growth: float) -> float:
+    if growth > 10:
+        raise ValueError(f"{growth:g} would multiply the students. For 80% of today's, write 0.8.")
+    return growth
+
+
 class YearSettings(Section):
     """The years to plan for. Give one of `forecast`, `students` and `growth`."""
 
@@ -206,7 +212,9 @@ class YearSettings(Section):
     """A table of `id, year, students` for the zones or the schools, as `forecast` writes it."""
     students: dict[Year, Names | dict[str, Names]] = Field(default_factory=dict)
     """The zones' column for each year: `{ 2030 = "kids_2030" }`, or within that one by group."""
-    growth: dict[Year, Positive] = Field(default_factory=dict)
+    growth: dict[Year, Annotated[Positive, AfterValidator(_as_factor)]] = Field(
+        default_factory=dict
+    )
     """A factor on today's students for each year: `{ 2027 = 1, 2036 = 0.75 }`."""
     step: Annotated[int, Field(ge=1)] = 1
     """Plan every so many years, and the last. Students change evenly between the years given."""

@@ -56,7 +56,7 @@ def test_limits_that_edits_pass_are_eased_and_not_dropped(tmp_path):
         "", [{"do": "size", "site": smallest, "size": "closed"}], lock=True
     )
     result = schoolloc_gis.evaluate(
-        answer["study"], plan={smallest: "closed"}, scenario="around_your_edits"
+        answer["study"], plan={smallest: "closed"}, scenario="tight_around_edits"
     )
     plan, zones = result.summary["scenarios"]["plan"], result.layers["plan_zones"]
     assert len(answer["eased"]) == 3

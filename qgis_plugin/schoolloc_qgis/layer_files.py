@@ -32,6 +32,13 @@ def own_file(layer: QgsVectorLayer) -> tuple[Path, str | None] | None:
     return (path, name or None) if path.suffix.lower() in _READ_AS_THEY_ARE else None
 
 
+def stamp(path: Path) -> str:
+    """What changes when a file does, or the log in which a GeoPackage keeps new edits."""
+    parts = [path, path.with_suffix(".dbf"), path.with_name(f"{path.name}-wal")]
+    facts = [each.stat() for each in parts if each.exists()]
+    return repr([(own.st_size, own.st_mtime_ns) for own in facts if own.st_size])
+
+
 def write_features(source: Any, features: Iterable[Any], path: Path, transforms: Any) -> None:
     """Copy some features of a layer or a feature source into a GeoPackage."""
     path.parent.mkdir(parents=True, exist_ok=True)

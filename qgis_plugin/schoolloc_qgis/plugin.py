@@ -10,6 +10,7 @@ from qgis.PyQt.QtWidgets import QAction
 
 from . import compat
 from .engine import environment
+from .project_copies import follow_folder, note_folder
 from .provider import Provider, icon
 from .results import EVENTS, SCOPE, open_last_report
 from .words import tr
@@ -28,10 +29,12 @@ class Plugin:
         self.dialog: Any = None
 
     def initProcessing(self) -> None:
-        """Register the algorithms."""
+        """Register the algorithms, and follow the project's folder."""
         if self.provider is None:
             self.provider = Provider()
             QgsApplication.processingRegistry().addProvider(self.provider)
+            QgsProject.instance().writeProject.connect(note_folder)
+            QgsProject.instance().readProject.connect(follow_folder)
 
     def initGui(self) -> None:
         """Add the menu and the button."""
@@ -65,13 +68,18 @@ class Plugin:
             self.iface.removeDockWidget(self.dock)
             self.dock.deleteLater()
         if self.provider:
+            QgsProject.instance().writeProject.disconnect(note_folder)
+            QgsProject.instance().readProject.disconnect(follow_folder)
             QgsApplication.processingRegistry().removeProvider(self.provider)
 
     def load_sample(self) -> None:
         """Open the dialog that loads a sample, and the panel that will hold it."""
         self.show_dock()
         if self.dock:
-            self.dialog = compat.open_algorithm("schoolloc:sample", {})
+            from .gui.study_dock import usual_place
+
+            folder = str(usual_place().parent)  # QGIS would delete a temporary one
+            self.dialog = compat.open_algorithm("schoolloc:sample", {"OUTPUT": folder})
 
     def show_setup(self) -> None:
         """Open the set-up dialog."""

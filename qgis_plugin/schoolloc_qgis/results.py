@@ -52,6 +52,11 @@ class Run:
         return found_again(self._own("folder"), self.project)
 
     @property
+    def study(self) -> Path | None:
+        """The study file that it belongs to."""
+        return found_again(self._own("study"), self.project) if self._own("study") else None
+
+    @property
     def plan(self) -> str:
         """The scenario that it shows."""
         return self._own("plan")
@@ -208,6 +213,7 @@ def load_results(folder: Path, study: Path, project: QgsProject) -> None:
     run = Run(project.layerTreeRoot().insertGroup(0, ""), project)
     run.group.setCustomProperty("schoolloc/label", tr("Run {number}", number=number))
     run.group.setCustomProperty("schoolloc/folder", str(folder))
+    run.group.setCustomProperty("schoolloc/study", str(study))
     if run.show():
         # The layers panel misses a group's state unless it changes after the group has children.
         run.group.setExpanded(False)

@@ -151,6 +151,57 @@ def test_runs_are_few_layers_that_switch_and_can_be_removed(panel, project, tmp_
     assert len(project.mapLayers()) == own
 
 
+def test_filters_and_locks_outlive_changes_to_their_layers(empty, project, tmp_path):
+    def checked():
+        empty.do(dock.check.start.click)
+        return dock.check.verdict.text()
+
+    dock, schools = empty.dock, tmp_path / "schools.csv"
+    (tmp_path / "zones.csv").write_text("id,lon,lat,students\na,3,45,90\n")
+    schools.write_text("code,lon,lat,capacity\nA,3,45,200\nB,3.01,45,90\nC,3.02,45,200\n")
+    dock.change_study(tmp_path / "study.toml", is_new=True)
+    empty.do(dock.data.sources["zones"].choose_file, tmp_path / "zones.csv")
+    table = project.addMapLayer(QgsVectorLayer(str(schools), "mine", "ogr"))
+    empty.do(dock.work.use_layer, "schools", table)
+    dock.data.locked.widget.setExpression('"capacity" < 100')
+    assert "3 schools have 490 seats. A plan may change 2" in checked()
+    schools.write_text(schools.read_text().replace("3,45,200", "3,45,80"))
+    table.reload()
+    assert "370 seats. A plan may change 1" in checked()
+    project.removeMapLayer(dock.study.layer("schools"))
+    empty.do(dock.work.use_layer, "schools", table)
+    table.setSubsetString("code <> 'B'")
+    assert "2 schools have 280 seats. A plan may change 1" in checked()
+    dock.study.layer("schools").setSubsetString("code = 'A'")
+    assert "could not be done" in checked()
+
+
+def test_what_if_follows_unsaved_edits_of_a_layer(panel):
+    panel.do(panel.dock.go_to, panel.page)
+    before, zones = sum(panel.drawn("enrolment").values()), panel.dock.study.layer("zones")
+    zone = next(zones.getFeatures())
+    zones.startEditing()
+    for added in (10, 20):
+        panel.dock.go_to(panel.dock.data)
+        zones.changeAttributeValue(zone.id(), zones.fields().indexOf("low"), zone["low"] + added)
+        panel.do(panel.dock.go_to, panel.page)
+        assert sum(panel.drawn("enrolment").values()) == pytest.approx(before + added)
+    zones.rollBack()
+
+
+def test_a_file_that_cannot_be_opened_leaves_the_study_and_messages_name_controls(panel, tmp_path):
+    dock, study = panel.dock, panel.dock.study.path
+    (tmp_path / "broken.toml").write_text("zones = [")
+    panel.do(dock.change_study, tmp_path / "broken.toml")
+    assert (dock.study.path, "broken.toml" in panel.lines()[0]) == (study, True)
+    dock.study.layer("schools").selectByExpression("id = 'S01'")
+    dock.data.lock_selected()
+    assert dock.data.locked.count.text().startswith("1 of")
+    panel.control("scenarios", "*", "subsidy").setText("150")
+    panel.do(dock.save.click)
+    assert panel.lines() == ["“Travel costs paid, %” is 150. Give 0 to 100."]
+
+
 def test_cancel_leaves_no_run(panel):
     dock = panel.dock
     dock.scenarios.start.click()
@@ -211,9 +262,14 @@ def test_after_optimising_the_map_and_the_panel_show_one_plan(panel, project, as
     closed, page = panel.close_a_school(), panel.page
     edited = page.session.answer["objective"]
     panel.do(page.optimise.click)
-    panel.wait_until(lambda: page.base.currentText() == "Around your edits" and page.session.answer)
-    plan = scenarios(panel.dock.results.run.folder)["around_your_edits"]
+    panel.wait_until(lambda: "around your edits" in page.base.currentText() and page.session.answer)
+    plan = scenarios(panel.dock.results.run.folder)["cautious_around_edits"]
     assert (plan["schools"][closed]["type"], plan["objective"] < edited) == ("closed", True)
+    optimised = page.session.answer["objective"]
+    panel.do(panel.dock.go_to, panel.dock.check)
+    panel.do(panel.dock.check.start.click)
+    panel.do(panel.dock.go_to, page)
+    assert page.session.answer["objective"] == optimised == pytest.approx(plan["objective"])
     panel.do(page.undo_all.click)
     assert asked.called
     shown = [group.name() for group in project.layerTreeRoot().findGroups() if group.isVisible()]
@@ -223,14 +279,20 @@ def test_after_optimising_the_map_and_the_panel_show_one_plan(panel, project, as
     assert (page.session.edits, page.session.answer, panel.dock.study.content) == ([], {}, {})
 
 
-def test_a_saved_project_reopens_with_its_study_and_edits(panel, project, tmp_path):
-    closed, study = panel.close_a_school(), panel.dock.study.path
+def test_a_copied_project_reopens_with_its_study_and_edits(
+    panel, project, tmp_path, tmp_path_factory
+):
+    closed = panel.close_a_school()
     assert project.write(str(tmp_path / "mine.qgz"))
     project.clear()
-    assert project.read(str(tmp_path / "mine.qgz"))
+    copy = shutil.copytree(tmp_path, tmp_path_factory.mktemp("elsewhere") / "copy")
+    assert project.read(str(copy / "mine.qgz"))
     assert all(layer.isValid() for layer in project.mapLayers().values())
     panel.wait_until(lambda: panel.page.session.answer)
-    assert (panel.dock.study.path, panel.drawn("type")[closed]) == (study, "closed")
+    assert (panel.dock.study.path, panel.drawn("type")[closed]) == (
+        copy / "study" / "study.toml",
+        "closed",
+    )
     assert all(layer.featureCount() for layer in project.mapLayers().values())
 
 

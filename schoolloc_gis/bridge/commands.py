@@ -61,7 +61,7 @@ def _answer(study: Path, progress: Progress, do: str, **asked: Any) -> dict[str,
 @app.command()
 def sample(name: str, out: Path, progress: str = "json") -> None:
     """Copy a sample, with its schools as a layer that QGIS can open."""
-    from schoolloc_gis.bridge.compose import copy_sample_for_qgis
+    from schoolloc_gis.bridge.inspection import copy_sample_for_qgis
 
     with reporting(progress):
         copy_sample_for_qgis(name, out)

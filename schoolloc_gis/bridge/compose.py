@@ -8,7 +8,6 @@ import pandas as pd
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings
-from schoolloc_gis.pipeline.samples import copy_sample
 from schoolloc_gis.study.readers.numbers import DoubtfulMarkError, parse_numbers
 from schoolloc_gis.study.readers.study_file import format_settings, parse_settings, read_settings
 from schoolloc_gis.study.settings.relocation import as_written, path_from, set_key, with_paths
@@ -92,12 +91,3 @@ def typed_number(text: str, place: str) -> float:
             "thousands, as in 650000."
         )
     return int(value) if value.is_integer() else float(value)
-
-
-def copy_sample_for_qgis(name: str, folder: Path) -> None:
-    """Copy a sample. A table of schools also becomes a layer of points."""
-    source = read_settings(copy_sample(name, folder), Findings()).schools
-    if source.path:
-        from schoolloc_gis.bridge.inspection import write_view
-
-        write_view(source, folder, folder / "schools.gpkg")

@@ -3,12 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
-import pandas as pd
-
+from schoolloc_gis.errors import InputError
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.plan_file import PlanFile, check_links, read_plan
 from schoolloc_gis.study.readers.files import Files
-from schoolloc_gis.study.readers.identity import find_ids
 from schoolloc_gis.study.settings.schema import CLOSED
 from schoolloc_gis.study.sites import Points
 
@@ -28,7 +26,9 @@ def with_edits(plan: PlanFile, edits: list[Edit], study: Study, files: Files) ->
 
     def position(id_: str, kind: str = "site") -> int:
         known = study.sites.ids if kind == "site" else study.zones.ids
-        return int(find_ids(pd.Series([id_], dtype=object), known, _LABEL, kind)[0])
+        if id_ not in known:
+            raise InputError(f"{_LABEL} name {id_}, which the study no longer has. Undo that edit.")
+        return known.index(id_)
 
     for edit in edits:
         site, do = position(edit["site"]), edit["do"]

@@ -8,11 +8,14 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from schoolloc_gis.bridge.study_edits import apply_changes
 from schoolloc_gis.findings import Findings
 from schoolloc_gis.outputs.gis_files import write_layer
+from schoolloc_gis.pipeline.samples import copy_sample
 from schoolloc_gis.study.guess import guess_study
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.positions import read_geometry
+from schoolloc_gis.study.readers.study_file import read_settings
 from schoolloc_gis.study.settings.sources import LayerSource
 
 
@@ -48,3 +51,11 @@ def write_view(source: LayerSource, folder: Path, path: Path) -> None:
     )
     path.parent.mkdir(parents=True, exist_ok=True)
     write_layer(layer, path, path.stem, FID="schoolloc_row")
+
+
+def copy_sample_for_qgis(name: str, folder: Path) -> None:
+    """Copy a sample. A table of schools becomes a layer of points, which its study then reads."""
+    study = copy_sample(name, folder)
+    if (source := read_settings(study, Findings()).schools).path:
+        write_view(source, folder, folder / "schools.gpkg")
+        apply_changes(study, [(["schools", "path"], "schools.gpkg"), (["schools", "crs"], None)])

@@ -9,6 +9,7 @@ from typing import Any
 import tomlkit
 
 from schoolloc_gis.bridge.compose import groups_for, typed_number
+from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings
 from schoolloc_gis.outputs.safe_folder import replacing_file
 from schoolloc_gis.study.readers.study_file import parse_settings, read_settings, study_text
@@ -69,9 +70,10 @@ def _meant(value: Any, keys: list[str], folder: Path) -> Any:
     if isinstance(value, dict) and value.keys() == {"file"}:
         return path_from(folder, Path(value["file"]))
     if isinstance(value, dict) and value.keys() - {"percent"} == {"typed"}:
-        number = typed_number(
-            value["typed"].removesuffix("%"), f"[{'.'.join(keys[:-1])}] {keys[-1]}"
-        )
+        place = f"[{'.'.join(keys[:-1])}] {keys[-1]}"
+        number = typed_number(value["typed"].removesuffix("%"), place)
+        if value.get("percent") and not 0 <= number <= 100:
+            raise InputError(f"{place} is {number:g}. Give 0 to 100.")
         return round(number / 100, 12) if value.get("percent") else number
     return value
 

@@ -1,6 +1,8 @@
 """One study kept in memory, on which the what-if panel tries plans."""
 
+import json
 import shutil
+from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -15,8 +17,9 @@ from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import listing
 from schoolloc_gis.outputs import store, symbols, wording
 from schoolloc_gis.outputs.gis_files import write_geopackage
+from schoolloc_gis.outputs.language import EDITED
 from schoolloc_gis.outputs.naming import with_names
-from schoolloc_gis.outputs.safe_folder import replacing_file
+from schoolloc_gis.outputs.safe_folder import SUMMARY, replacing_file
 from schoolloc_gis.outputs.web.report import page_templates
 from schoolloc_gis.pipeline.collect import Collector
 from schoolloc_gis.pipeline.prepare import make_request, prepare
@@ -82,13 +85,14 @@ class WhatIf:
         self._place(
             {
                 id_: at
-                for id_, at in added_points(edits).items()
+                for id_, at in (_points_of(base) | added_points(edits)).items()
                 if id_ not in self._plain.study.sites.ids
             }
         )
         study, files = self._collector.prepared.study, self._plain.files
         # A scenario's own plan is scored under its subsidy, demand and rules.
-        scenario = Path(base).stem if Path(base).stem in study.settings.scenarios else None
+        name = Path(base).stem.removesuffix(EDITED)
+        scenario = name if name in study.settings.scenarios else None
         given = with_edits(
             read_plan(Path(base), study, files) if base else PlanFile(), edits, study, files
         )
@@ -96,7 +100,8 @@ class WhatIf:
             path, eased = self._write_locked(
                 scenario, given, {edit["site"] for edit in edits if edit["do"] != "zone"}
             )
-            return {"event": "locked", "study": str(path), "eased": eased}
+            has_links = bool(given.receiving or given.mergers or given.zones)
+            return {"event": "locked", "study": str(path), "eased": eased, "has_links": has_links}
         if scenario not in self._cases:
             self._cases[scenario] = self._collector.pose(scenario, scenario or PLAN)
         case, compared_with = self._cases[scenario]
@@ -148,7 +153,8 @@ class WhatIf:
     ) -> tuple[Path, list[str]]:
         """A study beside the first that holds the edited sites as they are, and what it eases."""
         study = self._collector.prepared.study
-        rules = study.settings.scenarios[scenario or next(iter(study.settings.scenarios))]
+        scenario = scenario or next(iter(study.settings.scenarios))
+        rules = study.settings.scenarios[scenario]
         outcome = solve_plan(pose(self._collector.today, rules), PlanFile(given.sizes))
         edits = {
             study.sites.ids[site]: f"{size.seats:.12g}"
@@ -163,7 +169,7 @@ class WhatIf:
         kept |= eased
         kept["locked"] = [id_ for id_ in rules.locked if id_ not in edits]
         kept["allowed_types"] = rules.allowed_types | {id_: [kind] for id_, kind in edits.items()}
-        content = as_written(self._request.settings) | {"scenarios": {"around_your_edits": kept}}
+        content = as_written(self._request.settings) | {"scenarios": {scenario + EDITED: kept}}
         if points := study.settings.candidates.points:
             content["candidates"] = content.get("candidates", {}) | {"points": points}
         if held := [
@@ -185,3 +191,12 @@ class WhatIf:
             for rule in RULES
             if rule.describe and eased.get(rule.key)
         ] + [self._say("A school may be cut below its roll.")] * ("protect_rolls" in eased)
+
+
+def _points_of(plan: str) -> Points:
+    """The sites that had been added to the study whose results hold a plan."""
+    with suppress(OSError, ValueError, LookupError):
+        summary = (Path(plan).parents[1] / SUMMARY).read_text(encoding="utf-8")
+        points = json.loads(summary)["provenance"]["settings"]["candidates"]["points"]
+        return {id_: (at[0], at[1]) for id_, at in points.items()}
+    return {}

@@ -12,7 +12,7 @@ from qgis.PyQt.QtWidgets import QListWidget, QListWidgetItem, QVBoxLayout, QWidg
 from ..words import tr
 from .controls import Control
 from .live_engine import Event
-from .study import ROLES, Study
+from .study import ROLES, Keys, Study
 from .widgets import button, note
 from .workflow import Workflow
 
@@ -40,7 +40,9 @@ def in_users_terms(text: str, study: Study, controls: list[Control]) -> tuple[st
         keys = (*found["table"].split("."), found["key"])
         keys = ("students",) if keys[0] == "groups" and keys[-1] == "students" else keys
         keys = ("scenarios", "*", *keys[2:]) if keys[0] == "scenarios" else keys
-        own = [control for control in controls if control.pattern[: len(keys)] == keys]
+        own = [control for control in controls if _leads_to(control.pattern, keys)]
+        if keys[-1] == "replace" and '""' not in found[0]:  # the control is only for blanks
+            return found[0]
         named.extend(own[:1])
         return f"“{own[0].label}”" if own else found[0]
 
@@ -48,6 +50,8 @@ def in_users_terms(text: str, study: Study, controls: list[Control]) -> tuple[st
         text = pattern.sub(label_for, text)
     for control in controls:
         bare = rf"`{re.escape(control.pattern[-1])}(?: = {_VALUE})?`"
+        if "*" in control.pattern and "_" in control.pattern[2]:  # a rule
+            bare = rf"\[?\b{control.pattern[2]}\b\]?"
         file = study.file_of((*control.pattern[:-1], "path"))
         if re.search(bare, text) and (file is None or file.name in text):
             text = re.sub(bare, f"“{control.label}”", text)
@@ -61,6 +65,11 @@ def in_users_terms(text: str, study: Study, controls: list[Control]) -> tuple[st
     return re.sub(
         r"\b([Aa])dd (?=“)", lambda found: "Set " if found[1] == "A" else "set ", text
     ), next(iter(named), None)
+
+
+def _leads_to(pattern: Keys, keys: Keys) -> bool:
+    """Whether a control sets a key, a part of it, or as for a subsidy one entry of it."""
+    return pattern[: len(keys)] == keys or (pattern not in ROLES.values() and keys[:-1] == pattern)
 
 
 class CheckPage(QWidget):

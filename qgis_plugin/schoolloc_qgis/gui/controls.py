@@ -197,6 +197,9 @@ class Schools(Control):
         self.count.setText("")
         with suppress(QgsProcessingException):  # it may be half typed
             if layer and text:
+                own = as_expression(self.study.get(("schools", "filter")))
+                kept = self.keys[-1] == "locked" and self.study.expressions.get("filter", own)
+                text = f"({text}) AND ({kept})" if kept else text
                 self.count.setText(
                     tr(
                         "{count} of {all} rows",

@@ -6,12 +6,12 @@ import re
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProject, QgsVectorLayer, QgsWkbTypes
+from qgis.core import QgsProcessingException, QgsProject, QgsVectorLayer, QgsWkbTypes
 from qgis.PyQt.QtWidgets import QComboBox, QFileDialog
 
 from ..words import tr
 from .controls import Choice, Control, Fields, File, Number, Page, Schools, Switch, Text, field
-from .filters import as_text, one_of
+from .filters import as_text, key_field, one_of
 from .study import ROLES, Study
 from .widgets import button, narrow, row
 from .workflow import Workflow, student_columns
@@ -40,18 +40,20 @@ class Source(Control):
         self._work.use_file(self.role, Path(path).resolve())
 
     def show(self, value: Any) -> None:
-        own, file = self.study.layer(self.role), self.study.file_of((*self.keys, "path"))
+        own = self.study.table(self.role) or self.study.layer(self.role)
+        file = self.study.file_of((*self.keys, "path"))
         self.box.clear()
         self.box.addItem(self._unset, "")
         for layer in offered_layers(self.role):
-            self.box.addItem(layer.name(), layer.id())
+            if layer is own or layer is not self.study.layer(self.role):
+                self.box.addItem(layer.name(), layer.id())
         if file and (own is None or self.box.findData(own.id()) < 0):
             self.box.addItem(own.name() if own else file.name, own.id() if own else "file")
         self.box.setCurrentIndex(self.box.findData(own.id() if own else "file" if file else ""))
 
     def _take_choice(self) -> None:
         id_ = self.box.currentData()
-        if id_ not in ("file", self.study.layers.get(self.role, {}).get("id")):
+        if id_ not in ("file", *self.study.layers.get(self.role, {}).values()):
             self._work.use_layer(self.role, QgsProject.instance().mapLayer(id_))
 
     def _ask_for_file(self) -> None:
@@ -146,6 +148,7 @@ class DataPage(Page):
             self.sources["boundaries"],
             field(study, "boundaries", "school", tr("Each boundary's school")),
             Switch(study, ("boundaries", "strict"), tr("Students must attend it")),
+            Number(study, ("boundaries", "pull"), tr("Or its pull"), tr("fitted")),
             File(study, ("travel", "gtfs"), tr("Timetable (GTFS)"), "GTFS (*.zip)"),
         )
         self.section(tr("Mending the data"), is_open=False)
@@ -202,11 +205,14 @@ class DataPage(Page):
 
     def lock_selected(self) -> None:
         """Add the schools that are selected on the map to those that are locked."""
-        layer, id_field = self.study.layer("schools"), self.study.get(("schools", "id"))
-        if not (layer and layer.selectedFeatureCount() and id_field):
-            self._work.jobs.failed.emit(
-                tr("First select some schools in their layer, and choose the field with their ids.")
-            )
+        layers = filter(None, (self.study.layer("schools"), self.study.table("schools")))
+        layer = next((each for each in layers if each.selectedFeatureCount()), None)
+        try:
+            if layer is None:
+                raise QgsProcessingException(tr("First select some schools in their layer."))
+            id_field = key_field(layer, self.study.get(("schools", "id")))
+        except QgsProcessingException as error:
+            self._work.jobs.failed.emit(str(error))
             return
         ids = one_of(id_field, [as_text(feature[id_field]) for feature in layer.selectedFeatures()])
         self.locked.widget.setExpression(

@@ -63,10 +63,20 @@ def matching(layer: QgsVectorLayer, text: str) -> list[Any]:
     return found
 
 
+def key_field(layer: QgsVectorLayer, named: str | None) -> str:
+    """The field of ids, or if none is named the first that tells all features apart."""
+    if named and layer.fields().lookupField(named) >= 0:
+        return named
+    for index, name in enumerate(layer.fields().names()):
+        is_own = name not in ("fid", "schoolloc_row")
+        if is_own and len(layer.uniqueValues(index)) == layer.featureCount():
+            return name
+    raise QgsProcessingException(tr("To pick schools, first choose the field with their ids."))
+
+
 def as_filter(layer: QgsVectorLayer, text: str, id_field: str | None) -> dict[str, Any]:
     """A filter that lists the ids of the features that an expression picks."""
-    if not id_field or layer.fields().lookupField(id_field) < 0:
-        raise QgsProcessingException(tr("To pick schools, first choose the field with their ids."))
+    id_field = key_field(layer, id_field)
     return {id_field: sorted({as_text(feature[id_field]) for feature in matching(layer, text)})}
 
 

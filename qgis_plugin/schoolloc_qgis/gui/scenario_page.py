@@ -103,7 +103,7 @@ class ScenarioPage(Page):
         self.add(
             Text(study, ("name",), tr("Title")),
             Choice(study, ("objective", "goal"), tr("Goal"), lambda: goals),
-            Text(study, ("currency",), tr("Currency"), "USD"),
+            Text(study, ("currency",), tr("Currency"), tr("such as EUR")),
             Number(study, ("costs", "per_school"), tr("Yearly cost of a school"), usual),
             Number(study, ("costs", "per_seat"), tr("Yearly cost of a seat"), usual),
             Number(study, ("costs", "per_student"), tr("Yearly cost of a student"), usual),

@@ -36,6 +36,7 @@ class Study(QObject):
         content: Its settings as they will be, with the changes.
         changes: Keys and values that the file does not have yet.
         layers: By role: the `id` of its layer, and whether that `is_view`, a copy only to look at.
+            A copy has the `stamp` of its file, and the id of any `table` that it draws.
         expressions: By dotted key: the expression from which a filter is made before each run.
         fit: Of a calibration: its `plot` and `text`, and the changes that `undo` it.
     """
@@ -77,6 +78,10 @@ class Study(QObject):
         layer = QgsProject.instance().mapLayer(self.layers.get(role, {}).get("id", ""))
         return layer if layer and layer.isValid() else None
 
+    def table(self, role: str) -> QgsVectorLayer | None:
+        """The user's own layer for a role, if it has no geometry and we draw a copy of it."""
+        return QgsProject.instance().mapLayer(self.layers.get(role, {}).get("table", ""))
+
     def file_of(self, keys: Keys) -> Path | None:
         """The file that a setting names."""
         value = self.get(keys)
@@ -84,6 +89,10 @@ class Study(QObject):
         if isinstance(value, dict):
             return Path(value["file"])
         return self.path.parent / value if value and self.path else None
+
+    def files(self) -> list[Path]:
+        """The files of all its roles."""
+        return list(filter(None, (self.file_of((*keys, "path")) for keys in ROLES.values())))
 
     def begin(self, path: Path | None) -> None:
         """Hold another study, of which nothing is known yet."""

@@ -184,7 +184,11 @@ class StudyDock(QgsDockWidget):
         self._show_state()
 
     def _results_folder(self) -> Path | None:
-        return self.results.run.folder if self.results.run else remembered("results")
+        """Those that are shown, unless they are another study's, whose plans would not fit."""
+        run = self.results.run
+        if run is None:
+            return remembered("results")
+        return run.folder if run.study in (None, remembered("study")) else None
 
     def _cancel(self) -> None:
         self.jobs.cancel()
@@ -239,7 +243,7 @@ class StudyDock(QgsDockWidget):
         self.check.show_findings([])
         self.results.refresh()
         if self.study.path is None:
-            self.study.path = _usual_place()
+            self.study.path = usual_place()
             self._show_state()
             self._take_offered_study()
         if self.what_if.session.edits:
@@ -276,7 +280,7 @@ class StudyDock(QgsDockWidget):
             group.setExpanded(False)
 
 
-def _usual_place() -> Path:
+def usual_place() -> Path:
     """A study file in a new folder: beside the project, or else among the user's documents."""
     project = QgsProject.instance()
     documents = QStandardPaths.writableLocation(QStandardPaths.StandardLocation.DocumentsLocation)

@@ -138,7 +138,7 @@ class WhatIfPage(QWidget):
         self.session.base = self.base.currentData()
         self._show_edits()
         if study and study.exists():
-            self.session.start(study)
+            self.session.start(study, self._work.study.files())
 
     def stop(self) -> None:
         """End the engine, and take its layers away. The edits stay in the project."""
@@ -291,6 +291,13 @@ class WhatIfPage(QWidget):
             self._warn(
                 " ".join(
                     [tr("Your edits pass some limits, which are eased to these:"), *event["eased"]]
+                )
+            )
+        if event["has_links"]:
+            self._warn(
+                tr(
+                    "The search holds your sizes, but not receiving schools, mergers or handed "
+                    "zones. What if adds those again, so its figures differ from the run's."
                 )
             )
         self._work.solve("run", Path(event["study"]))

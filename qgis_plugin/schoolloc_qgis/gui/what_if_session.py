@@ -9,6 +9,7 @@ from typing import Any
 from qgis.core import QgsProject
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
+from ..layer_files import stamp
 from ..results import SCOPE
 from ..words import engine_language, step_name, tr
 from .live_engine import Event, LiveEngine
@@ -34,7 +35,7 @@ class Session(QObject):
     def __init__(self) -> None:
         super().__init__()
         self._engine: LiveEngine | None = None
-        self._source: tuple[Path, bytes] | None = None
+        self._source: tuple[Path, bytes, list[str]] | None = None
         self.choices: Event = {}
         self.answer: Event = {}
         self.unanswered = 0
@@ -46,11 +47,12 @@ class Session(QObject):
         self.edits: list[Event] = saved.get("edits", [])
         self.base: str = saved.get("base", "")
 
-    def start(self, study: Path) -> None:
+    def start(self, study: Path, inputs: list[Path]) -> None:
         """Load a study, unless it is loaded as it now is, and score the edits."""
-        if self._source != (study, study.read_bytes()):
+        source = study, study.read_bytes(), list(map(stamp, inputs))
+        if self._source != source:
             self.stop()
-            self._engine, self._source = LiveEngine(), (study, study.read_bytes())
+            self._engine, self._source = LiveEngine(), source
             self._engine.heard.connect(self._hear)
             self._engine.start(
                 "bridge", "what-if", study, self._engine.folder, f"--language={engine_language()}"

@@ -11,8 +11,8 @@ from typing import Any, Callable
 from qgis.core import QgsLayerTreeGroup, QgsProcessingException, QgsProject, QgsVectorLayer
 from qgis.PyQt.QtGui import QColor
 
-from ..layer_files import own_file, write_features
-from ..results import load_results, remember
+from ..layer_files import own_file, stamp, write_features
+from ..results import load_results, remember, remembered
 from ..words import engine_language, tr
 from .filters import as_filter
 from .live_engine import Event, Jobs
@@ -46,28 +46,42 @@ class Workflow:
 
     def open(self, path: Path) -> None:
         """Hold a study file, and show its layers."""
-        self.study.begin(path)
-        self.write()
+
+        def take(answer: Event) -> None:
+            for own in self.study.layers.values():
+                if own["is_view"]:
+                    QgsProject.instance().removeMapLayer(own["id"])
+            self.study.begin(path)
+            self.study.written(answer["content"], [])
+            remember(QgsProject.instance(), path)
+
+        # Until it has been read, the panel keeps the study that it has.
+        self.jobs.then(lambda: self.jobs.ask(path, "write", take, changes=[]))
         for role in ROLES:
             self.jobs.then(partial(self._show_file, role))
 
     def use_layer(self, role: str, layer: QgsVectorLayer | None) -> None:
         """Give a role one of the project's layers, or nothing."""
-        self._forget(role)
-        table = own_file(layer) if layer and not layer.isSpatial() else None
+        found = own_file(layer) if layer else None
+        if not (found and self._points_at(role, found[0], found[1])):
+            self._forget(role)
+        self._drop_layer(role)
+        table = found if layer and not layer.isSpatial() else None
         if layer is None:
             self.study.set(ROLES[role], None)
             self.study.changed.emit()
         elif table:
             self.use_file(role, *table)
+            self.jobs.then(lambda: self.study.layers.get(role, {}).update(table=layer.id()))
         else:
             self.study.layers[role] = {"id": layer.id(), "is_view": False}
-            self.jobs.then(lambda: self._point_at_layer(role))
+            self.jobs.then(lambda: self._point_at_layer(role, layer))
             self.jobs.then(lambda: self._guess(role))
 
     def use_file(self, role: str, path: Path, layer: str | None = None) -> None:
         """Give a role a file, and add that to the project."""
-        self._forget(role)
+        if not self._points_at(role, path):
+            self._forget(role)
         self._point_at(role, path, layer)
         self.look_again(role)
 
@@ -78,6 +92,8 @@ class Workflow:
 
     def write(self) -> None:
         """Bring the study file up to date with the controls and the layers."""
+        for role in ROLES:
+            self.jobs.then(partial(self._follow_layer, role))
         self.jobs.then(self._write)
 
     def check(self, done: Callable[[Event], None]) -> None:
@@ -92,7 +108,7 @@ class Workflow:
             path, folder = study or self._path, self._new_folder("run", study)
             self.jobs.run(
                 [command, path, "--out", folder],
-                lambda answer: finish(answer, path, folder),
+                lambda answer: finish(answer, (study and remembered("study")) or path, folder),
                 (_NO_ADMISSIBLE_PLAN,),
             )
 
@@ -167,16 +183,12 @@ class Workflow:
 
     def _write(self) -> None:
         study = self.study
-        for role, own in study.layers.items():
-            if not own["is_view"] and study.layer(role):
-                self._point_at_layer(role)
         schools = study.layer("schools")
         for key, text in study.expressions.items():
-            if schools:
-                study.set(
-                    ("schools", key),
-                    as_filter(schools, text, study.get(("schools", "id"))) if text else None,
-                )
+            if text and not schools:
+                raise QgsProcessingException(tr("To pick schools, first choose their layer."))
+            picked = as_filter(schools, text, study.get(("schools", "id"))) if text else None
+            study.set(("schools", key), picked)
         if (
             not self._path.exists()
             and engine_language() != "en"
@@ -192,11 +204,45 @@ class Workflow:
         )
         remember(QgsProject.instance(), self._path)
 
-    def _forget(self, role: str) -> None:
-        """Drop what describes a role's old file. The user's own layer stays in the project."""
+    def _follow_layer(self, role: str) -> None:
+        """Have the engine read what QGIS shows, and QGIS show what the engine will read."""
+        study, own = self.study, self.study.layers.get(role)
+        layer, table = study.layer(role), study.table(role)
+        if own is None:
+            return
+        if own["is_view"] and layer and layer.subsetString():
+            raise QgsProcessingException(
+                tr(
+                    "{layer} is only a copy of a file, so its filter does not count. Clear it. "
+                    "Pick schools under Data, or filter a layer of your own.",
+                    layer=layer.name(),
+                )
+            )
+        self._point_at_layer(role, table if own["is_view"] else layer)
+        path = study.file_of((*ROLES[role], "path"))
+        is_stale = own["is_view"] and layer and path and own.get("stamp") != stamp(path)
+        if is_stale or (role == "schools" and not layer and any(study.expressions.values())):
+            self._drop_layer(role)
+            self._show_file(role, own.get("table", ""))
+
+    def _drop_layer(self, role: str) -> None:
+        """The user's own layer stays in the project."""
         old = self.study.layers.pop(role, {})
         if old.get("is_view"):
             QgsProject.instance().removeMapLayer(old["id"])
+
+    def _points_at(self, role: str, path: Path, layer: str | None = None) -> bool:
+        old, name = (
+            self.study.file_of((*ROLES[role], "path")),
+            self.study.get((*ROLES[role], "layer")),
+        )
+        return bool(old and old.resolve() == path.resolve()) and (
+            name is None or layer in (None, name)
+        )
+
+    def _forget(self, role: str) -> None:
+        """Drop what describes a role's old file."""
+        self._drop_layer(role)
         for key in (*_OF_THE_FILE, *_OF_ITS_COLUMNS):
             if self.study.get((*ROLES[role], key)) is not None:
                 self.study.set((*ROLES[role], key), None)
@@ -206,14 +252,13 @@ class Workflow:
             self.study.set(("travel", "matrix"), None)
 
     def _point_at(self, role: str, path: Path, layer: str | None) -> None:
-        keys, old = ROLES[role], self.study.file_of((*ROLES[role], "path"))
-        if old is None or old.resolve() != path.resolve():
+        keys = ROLES[role]
+        if not self._points_at(role, path, layer):
             self.study.set((*keys, "path"), {"file": str(path)})
             self.study.set((*keys, "layer"), layer)
 
-    def _point_at_layer(self, role: str) -> None:
+    def _point_at_layer(self, role: str, layer: QgsVectorLayer | None) -> None:
         """At its own file, or at a copy of what QGIS shows, with its filter and unsaved edits."""
-        layer = self.study.layer(role)
         if layer is None:
             return
         found = own_file(layer)
@@ -259,7 +304,7 @@ class Workflow:
             layer and layer.fields().lookupField(name) >= 0 for name in columns
         )
 
-    def _show_file(self, role: str) -> None:
+    def _show_file(self, role: str, table: str = "") -> None:
         """Draw a role's file, unless the project has it already."""
         source, path = self.study.get(ROLES[role]), self.study.file_of((*ROLES[role], "path"))
         if (
@@ -269,13 +314,13 @@ class Workflow:
             or path.suffix.lower() in _NOT_DRAWN
         ):
             self.study.changed.emit()
-        elif path.suffix.lower() in TABLES or source.get("crs"):
+        elif path.suffix.lower() in TABLES or source.get("crs") or table:
             views = (self._path.parent / "inputs" / f"{role}_view_{n}.gpkg" for n in count(1))
             view = next(each for each in views if not each.exists())
             self.jobs.ask(
                 self._path,
                 "view",
-                lambda _: self._add(role, str(view), path.stem, is_view=True),
+                lambda _: self._add(role, str(view), path.stem, stamp=stamp(path), table=table),
                 source={**source, "path": str(path)},
                 view=str(view),
             )
@@ -284,24 +329,22 @@ class Workflow:
             for layer in QgsProject.instance().mapLayers().values():
                 found = isinstance(layer, QgsVectorLayer) and own_file(layer)
                 if found and found[0].resolve() == path.resolve() and name in (None, found[1]):
-                    self._link(role, layer, is_view=False)
+                    self._link(role, layer)
                     return
-            self._add(
-                role, f"{path}|layername={name}" if name else str(path), path.stem, is_view=False
-            )
+            self._add(role, f"{path}|layername={name}" if name else str(path), path.stem)
 
-    def _add(self, role: str, source: str, name: str, *, is_view: bool) -> None:
+    def _add(self, role: str, source: str, name: str, **of_view: str) -> None:
         layer = QgsVectorLayer(source, name, "ogr")
         if layer.isValid():
-            layer.setReadOnly(is_view)
+            layer.setReadOnly(bool(of_view))
             _make_plain(layer, role)
             data_group().insertLayer(
                 -1 if role == "zones" else 0, QgsProject.instance().addMapLayer(layer, False)
             )
-            self._link(role, layer, is_view=is_view)
+            self._link(role, layer, **of_view)
 
-    def _link(self, role: str, layer: QgsVectorLayer, *, is_view: bool) -> None:
-        self.study.layers[role] = {"id": layer.id(), "is_view": is_view}
+    def _link(self, role: str, layer: QgsVectorLayer, **of_view: str) -> None:
+        self.study.layers[role] = {"id": layer.id(), "is_view": bool(of_view), **of_view}
         self.study.save()
         self.study.changed.emit()
 

@@ -1,6 +1,6 @@
-"""Whole commands on real areas, with no settings but their files, and no report.
+"""Whole commands on real areas, with no settings but their files.
 
-python -m benchmarks.areas [plans] [scale] [country] [pruning]
+python -m benchmarks.areas [plans] [scale] [country] [report] [pruning]
 """
 
 import json
@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 
 from benchmarks.commands import study_file
-from benchmarks.common import DATA, cases_of, print_table, run_parts, run_python, search
+from benchmarks.common import DATA, cases_of, print_table, run_parts, run_python, search, stopwatch
 from schoolloc_gis.search.problem.scoring import score_plan
 from schoolloc_gis.search.tabu.priced import pruned
+from tests.browser import open_browser
 
 DUTCH = DATA / "netherlands"
 EAST = ["Groningen", "Friesland", "Drenthe", "Overijssel", "Gelderland"]
@@ -105,6 +106,26 @@ def country(folder: Path) -> None:
     print_table([timed(folder, "calibrate", dutch_study(folder, None), *flows)])
 
 
+def report(folder: Path) -> None:
+    """The Netherlands' cautious plan with its report, and how soon Chromium shows that."""
+    row = timed(folder, "run", dutch_study(folder, None), "--scenario", "cautious")
+    out = folder / "out"
+    row["report MB"] = f"{(out / 'report.html').stat().st_size / 1e6:.1f}"
+    seconds: dict[str, float] = {}
+    painted = "requestAnimationFrame(() => requestAnimationFrame(arguments[0]))"
+    with open_browser() as browser:
+        for step, act in {
+            "open": lambda: browser.get((out / "report.html").as_uri()),
+            "search": lambda: browser.find_element("id", "find-school").send_keys("regenboog"),
+            "zoomable map": lambda: browser.execute_script("byId('explore').open = true"),
+            "briefs": lambda: browser.get((out / "briefs" / "cautious.html").as_uri()),
+        }.items():
+            with stopwatch(seconds, step):
+                act()
+                browser.execute_async_script(painted)
+    print_table([row | {f"{step}, s": f"{own:.1f}" for step, own in seconds.items()}])
+
+
 def pruning(folder: Path) -> None:
     """Gelderland's cautious plan, scored as the search sees it and on every pair."""
     case = cases_of(dutch_study(folder, ["Gelderland"]))["cautious"]
@@ -124,4 +145,4 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["watch"]:
         watch(*sys.argv[2:])
     else:
-        run_parts(plans, scale, country, pruning)
+        run_parts(plans, scale, country, report, pruning)

@@ -7,12 +7,13 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsApplication
+from qgis.core import QgsApplication, QgsSettings
 
 
 def language() -> str:
     """The language that QGIS speaks, such as `es`."""
-    return str(QgsApplication.locale())[:2].lower()
+    # The desktop notes its choice here. `locale()` misses one made by `--lang`.
+    return str(QgsSettings().value("locale/userLocale") or QgsApplication.locale())[:2].lower()
 
 
 def engine_language() -> str:

@@ -7,7 +7,7 @@ import subprocess
 from unittest.mock import Mock
 
 import pytest
-from qgis.core import QgsVectorLayer
+from qgis.core import QgsSettings, QgsVectorLayer
 from qgis.gui import QgsMapCanvas
 from qgis.PyQt.QtWidgets import QMainWindow, QMessageBox
 
@@ -307,12 +307,17 @@ def test_an_output_folders_project_opens_what_if_on_its_study(
     assert empty.drawn("type")[closed] == "closed"
 
 
-def test_the_panel_and_the_dialogs_speak_spanish(run, project, monkeypatch):
-    from schoolloc_qgis import words
+@pytest.fixture
+def spanish_desktop(application):
+    QgsSettings().setValue("locale/userLocale", "es_CL")
+    yield
+    QgsSettings().remove("locale/userLocale")
+
+
+def test_the_panel_and_the_dialogs_speak_spanish(run, project, spanish_desktop):
     from schoolloc_qgis.algorithms.planning import Optimise
     from schoolloc_qgis.gui.study_dock import StudyDock
 
-    monkeypatch.setattr(words, "language", lambda: "es")
     window, canvas, algorithm = QMainWindow(), QgsMapCanvas(), Optimise().create()
     dock = StudyDock(Mock(mainWindow=lambda: window, mapCanvas=lambda: canvas))
     dock.release()

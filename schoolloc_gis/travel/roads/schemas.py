@@ -83,7 +83,7 @@ def read_tags(table: Table, source: RoadSource, findings: Findings) -> tuple[pd.
         tags["oneway"] = tags["oneway"].replace("", "no")
     findings.assume(
         "road_columns",
-        "{file}: roads are read with the schema {schema}. Class: {kind}; speed: {speed}; "
+        "{file}: how the roads are read. Schema: {schema}; class: {kind}; speed: {speed}; "
         "direction: {direction}; surface: {surface}.",
         file=table.label,
         schema=schema,

@@ -147,28 +147,13 @@ class Console(logging.Handler):
 
     def show_calibration(self, calibration: Calibration) -> None:
         """Show the estimates, how well they fit, and what they leave open."""
+        from schoolloc_gis.outputs.fit_wording import describe_scores
+        from schoolloc_gis.outputs.language import Language
+
         fit = calibration.fit
         self.warn(fit["warnings"])
-        lines = []
-        for each in fit.get("parameters", []):
-            error = (
-                "fixed" if each["std_error"] is None else f"standard error {each['std_error']:.2g}"
-            )
-            lines.append(f"{each['group']}: {each['key']} = {each['estimate']:.4g} ({error})")
-        for key, title in (("in_sample", "all zones"), ("held_out", "held-out zones")):
-            if scores := fit.get(key):
-                lines.append(
-                    f"Students placed right in {title}: {scores['overlap']:.1%} (before: "
-                    f"{scores['uncalibrated_overlap']:.1%}; by nearest school: "
-                    f"{scores['nearest_school_overlap']:.1%})"
-                )
-        if scores := fit.get("roll_overlap"):
-            lines.append(
-                f"Rolls matched: {scores['model']:.1%} (before: {scores['uncalibrated']:.1%}; by "
-                f"nearest school: {scores['nearest_school']:.1%})"
-            )
         self.print(
-            *lines,
+            *describe_scores(fit, Language("en")),
             "",
             *fit["notes"],
             "",

@@ -10,6 +10,8 @@ from schoolloc_gis.bridge.compose import compose_study
 from schoolloc_gis.bridge.problems import list_findings
 from schoolloc_gis.bridge.study_edits import apply_changes
 from schoolloc_gis.bridge.what_if import WhatIf
+from schoolloc_gis.outputs.fit_wording import describe_fit
+from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.progress import silent
 from tests.support import edit_study, points
 
@@ -45,6 +47,23 @@ def test_typed_numbers_get_the_care_of_a_files(tmp_path):
     }
     with pytest.raises(InputError, match=r"one has '650\.000'"):
         cost("650.000")
+
+
+def test_a_typed_number_is_refused_in_the_panels_language(tmp_path):
+    change = ["costs", "per_school"], {"typed": "160.000"}
+    with pytest.raises(InputError, match="no es un número claro"):
+        apply_changes(tmp_path / "study.toml", [change], "es")
+
+
+def test_the_panel_tells_a_calibrations_warnings_in_its_language(tmp_path):
+    (tmp_path / "zones.csv").write_text("id,lon,lat,students\na,3,45,90\nb,3.01,45,60\n")
+    (tmp_path / "schools.csv").write_text("id,lon,lat,enrolment\nA,3,45,40\nB,3.01,45,130\n")
+    files = {name: {"path": f"{name}.csv"} for name in ("zones", "schools")}
+    fit = schoolloc_gis.calibrate(edit_study(tmp_path / "study.toml", **files)).fit
+    text = describe_fit(fit, Language("es"))
+    assert text.startswith("Matrículas reproducidas: ")
+    assert "Las matrículas suman 170, pero esas escuelas reciben 150" in text
+    assert " the " not in text
 
 
 def test_limits_that_edits_pass_are_eased_and_not_dropped(tmp_path):

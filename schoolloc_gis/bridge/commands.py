@@ -43,11 +43,23 @@ def _answer(study: Path, progress: Progress, do: str, **asked: Any) -> dict[str,
         return list_findings(study, asked["language"], progress)
     if do in ("write", "keep"):
         from schoolloc_gis.bridge import study_edits
+        from schoolloc_gis.outputs.fit_wording import describe_fit
+        from schoolloc_gis.outputs.language import Language
 
         if do == "write":
-            return {"content": study_edits.apply_changes(study, asked["changes"])}
-        content, undo = study_edits.keep_fit(study, Path(asked["fitted"]))
-        return {"content": content, "undo": undo}
+            return {
+                "content": study_edits.apply_changes(
+                    study, asked["changes"], asked.get("language", "en")
+                )
+            }
+        fitted = Path(asked["fitted"])
+        content, undo = study_edits.keep_fit(study, fitted / "study.toml")
+        fit = json.loads((fitted / "fit.json").read_text(encoding="utf-8"))
+        return {
+            "content": content,
+            "undo": undo,
+            "text": describe_fit(fit, Language(asked["language"])),
+        }
     from schoolloc_gis.bridge import inspection
     from schoolloc_gis.study.settings.sources import LayerSource
 

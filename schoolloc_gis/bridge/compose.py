@@ -8,6 +8,7 @@ import pandas as pd
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings
+from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.study.readers.numbers import DoubtfulMarkError, parse_numbers
 from schoolloc_gis.study.readers.study_file import format_settings, parse_settings, read_settings
 from schoolloc_gis.study.settings.relocation import as_written, path_from, set_key, with_paths
@@ -79,15 +80,20 @@ def groups_for(columns: list[str], groups: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def typed_number(text: str, place: str) -> float:
+def typed_number(text: str, place: str, language: str = "en") -> float:
     """A number that was typed, read with the same care as a file's."""
     try:
         value = parse_numbers(pd.Series([text.strip()]), None)[0]
     except DoubtfulMarkError:
         value = math.nan
     if not math.isfinite(value):
+        say = Language(language)
         raise InputError(
-            f"{place} has '{text}', which is no clear number. Write it without marks between "
-            "thousands, as in 650000."
+            say(
+                "{place} has '{text}', which is no clear number. Write it without marks between "
+                "thousands, as in 650000.",
+                place=place,
+                text=text,
+            )
         )
     return int(value) if value.is_integer() else float(value)

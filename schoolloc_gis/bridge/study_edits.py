@@ -11,6 +11,7 @@ import tomlkit
 from schoolloc_gis.bridge.compose import groups_for, typed_number
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings
+from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.outputs.safe_folder import replacing_file
 from schoolloc_gis.study.readers.study_file import parse_settings, read_settings, study_text
 from schoolloc_gis.study.settings.relocation import as_written, path_from, with_paths
@@ -21,7 +22,7 @@ Change = tuple[list[str], Any]
 the zones' columns, and makes the groups."""
 
 
-def apply_changes(study: Path, changes: list[Change]) -> dict[str, Any]:
+def apply_changes(study: Path, changes: list[Change], language: str = "en") -> dict[str, Any]:
     """Change a study file, or start one, and give its content. A refused change changes nothing."""
     if study.exists():
         read_settings(study, Findings())  # a file that is not valid gets the usual message
@@ -32,7 +33,7 @@ def apply_changes(study: Path, changes: list[Change]) -> dict[str, Any]:
                 document, ["groups"], groups_for(value, document.unwrap().get("groups", {})) or None
             )
         else:
-            _set(document, keys, _meant(value, keys, study.parent))
+            _set(document, keys, _meant(value, keys, study.parent, language))
     text = tomlkit.dumps(document)
     settings = parse_settings(tomllib.loads(text), study.name)
     if changes:
@@ -66,14 +67,17 @@ def _differences(old: Any, new: Any, keys: list[str]) -> Iterator[Change]:
         yield keys, new
 
 
-def _meant(value: Any, keys: list[str], folder: Path) -> Any:
+def _meant(value: Any, keys: list[str], folder: Path, language: str) -> Any:
     if isinstance(value, dict) and value.keys() == {"file"}:
         return path_from(folder, Path(value["file"]))
     if isinstance(value, dict) and value.keys() - {"percent"} == {"typed"}:
         place = f"[{'.'.join(keys[:-1])}] {keys[-1]}"
-        number = typed_number(value["typed"].removesuffix("%"), place)
+        number = typed_number(value["typed"].removesuffix("%"), place, language)
         if value.get("percent") and not 0 <= number <= 100:
-            raise InputError(f"{place} is {number:g}. Give 0 to 100.")
+            say = Language(language)
+            raise InputError(
+                say("{place} is {number:g}. Give 0 to 100.", place=place, number=number)
+            )
         return round(number / 100, 12) if value.get("percent") else number
     return value
 

@@ -7,14 +7,14 @@ import numpy as np
 from schoolloc_gis.arrays import Bools, Floats
 from schoolloc_gis.calibration.logit import Fit, cell_shares, derivatives, fit_logit
 from schoolloc_gis.calibration.tastes import Design, taste_at
-from schoolloc_gis.findings import listing
+from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study.model import Study
 
 _SPREAD_OF_FULL_SCHOOLS = 30.0
 _RUNAWAY_VARIANCE = 100.0
 
 
-def estimate(study: Study, design: Design, warnings: list[str]) -> tuple[Fit, Floats, Bools, float]:
+def estimate(study: Study, design: Design, findings: Findings) -> tuple[Fit, Floats, Bools, float]:
     """The fit, its prior precisions, which parameters were free, and the spread of the effects."""
     count, groups = len(design.parameters), list(study.settings.groups.items())
     values, spread = np.zeros(design.data.features.shape[1]), 1.0
@@ -41,9 +41,10 @@ def estimate(study: Study, design: Design, warnings: list[str]) -> tuple[Fit, Fl
         is_free[np.flatnonzero(runaway)[-1]] = False
     values = fit.values * is_free
     if not is_free.all():
-        warnings.append(
-            "The flows cannot tell these apart from the rest, so they stay as they were: "
-            f"{listing(map(name, np.flatnonzero(~is_free).tolist()))}."
+        findings.warn(
+            "tastes_not_identified",
+            "The flows cannot tell these apart from the rest, so they stay as they were: {tastes}.",
+            tastes=listing(map(name, np.flatnonzero(~is_free).tolist())),
         )
     for _ in range(count + 4):
         fit = fit_logit(design.data, values, precisions(spread), is_free, tolerance=1e-3)
@@ -57,12 +58,18 @@ def estimate(study: Study, design: Design, warnings: list[str]) -> tuple[Fit, Fl
                 wrong[k] = to_zero
         for k in list(wrong)[-1:]:
             values[k], is_free[k] = wrong[k], False
-            warnings.append(f"The estimate of {name(k)} has the wrong sign, so it is held at 0.")
+            findings.warn(
+                "wrong_sign",
+                "The estimate of {taste} has the wrong sign, so it is held at 0.",
+                taste=name(k),
+            )
         if not wrong and abs(np.log(spread / before)) < 0.1:
             break
     fit = fit_logit(design.data, values, precisions(spread), is_free, tolerance=1e-4)
     if not fit.is_converged:
-        warnings.append("The estimation did not settle. Do not rely on these estimates.")
+        findings.warn(
+            "estimation_unsettled", "The estimation did not settle. Do not rely on these estimates."
+        )
     return fit, precisions(spread), is_free, spread
 
 

@@ -11,11 +11,12 @@ from schoolloc_gis.calibration.constants import SPREAD_FROM_ROLLS, fit_constants
 from schoolloc_gis.calibration.estimation import estimate
 from schoolloc_gis.calibration.local import LocalFit, Pairs, fit_local, list_pairs
 from schoolloc_gis.calibration.logit import fit_logit
+from schoolloc_gis.calibration.misses import note_misses
 from schoolloc_gis.calibration.outside import fit_outside
 from schoolloc_gis.calibration.rolls import with_local_constants
 from schoolloc_gis.calibration.tastes import build_design, sample_for_tastes, taste_at, with_tastes
 from schoolloc_gis.errors import InputError
-from schoolloc_gis.findings import listing
+from schoolloc_gis.findings import Findings, Note, listing
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.search.cases import Outcome, solve_today
 from schoolloc_gis.study.affinity import with_affinity
@@ -23,18 +24,19 @@ from schoolloc_gis.study.model import PairValues, Study
 from schoolloc_gis.study.observed import ObservedFlows, overlap
 from schoolloc_gis.study.travel_table import TravelMatrix
 
-TOLERANCE = 0.02
 _HELD_OUT_SHARE = 0.2
 _WIDE_SPREAD = 5.0
-_CARRY_OVER = (
+_CARRY_OVER = Note(
+    "constants_carry_over",
     "A school keeps its constant when it is resized or stays as it is. A new school has about "
-    "the average, and differs from that only by its attributes."
+    "the average, and differs from that only by its attributes.",
 )
-_ROLLS_CANNOT_TELL = (
+_ROLLS_CANNOT_TELL = Note(
+    "rolls_cannot_tell",
     "Rolls give one number per school, and the constants use them all. They cannot tell how "
     "families weigh time, money, modes or attributes, which stay as the study has them, nor how "
     "many more would come to a full school. No zone can be held out, so a close fit here is no "
-    "evidence of a good model."
+    "evidence of a good model.",
 )
 
 
@@ -48,7 +50,7 @@ class Calibrated:
 
 def calibrate_to_rolls(study: Study, matrix: TravelMatrix) -> Calibrated:
     """Fit one constant per school, leaving the tastes as they are."""
-    rolls, warnings = np.where(study.sites.today > 0, study.sites.enrolment, np.nan), []
+    rolls, findings = np.where(study.sites.today > 0, study.sites.enrolment, np.nan), Findings()
     if not np.nansum(rolls):
         raise InputError(
             "There is nothing to fit to. Give [schools] an enrolment column, or give --flows."
@@ -57,15 +59,20 @@ def calibrate_to_rolls(study: Study, matrix: TravelMatrix) -> Calibrated:
     is_known = ~np.isnan(rolls)
     scale = before.scored.state.enrolment[is_known].sum() / rolls[is_known].sum()
     if abs(scale - 1) > 0.005:
-        warnings.append(
-            f"The rolls add up to {rolls[is_known].sum():,.0f}, but those schools draw "
-            f"{scale * rolls[is_known].sum():,.0f} students from the zones. Each roll was scaled "
-            f"by {scale:.3f}, so it is their shares that are fitted."
+        findings.warn(
+            "rolls_scaled",
+            "The rolls add up to {rolls:,.0f}, but those schools draw {drawn:,.0f} students from "
+            "the zones. Each roll was scaled by {scale:.3f}, so it is their shares that are "
+            "fitted.",
+            rolls=rolls[is_known].sum(),
+            drawn=scale * rolls[is_known].sum(),
+            scale=scale,
         )
     if (unknown := (study.sites.today > 0) & ~is_known).any():
-        warnings.append(
-            "Schools with no roll keep a constant of 0: "
-            f"{listing(np.array(study.sites.ids)[unknown])}."
+        findings.warn(
+            "no_roll_to_fit",
+            "Schools with no roll keep a constant of 0: {ids}.",
+            ids=listing(np.array(study.sites.ids)[unknown]),
         )
     today = fit_constants(study, matrix, scale * rolls, SPREAD_FROM_ROLLS)
     students = (study.zones.students * (1 - study.zones.outside_share)).sum(axis=1)
@@ -83,9 +90,9 @@ def calibrate_to_rolls(study: Study, matrix: TravelMatrix) -> Calibrated:
             name: _overlap(scale * rolls[is_known], some[is_known])
             for name, some in predictions.items()
         },
-        "notes": [_ROLLS_CANNOT_TELL, _CARRY_OVER],
     }
-    return _finished(today, scale * rolls, fit, warnings, explain_misses=True)
+    findings.assumptions.append(_ROLLS_CANNOT_TELL)
+    return _finished(today, scale * rolls, fit, findings, explain_misses=True)
 
 
 def calibrate_to_flows(
@@ -98,7 +105,7 @@ def calibrate_to_flows(
     is_pull_stated: bool,
 ) -> Calibrated:
     """Estimate tastes, then what is local, test both on held-out zones, and fit the constants."""
-    study, matrix, warnings = _without_fits(study), replace(matrix, affinity=None), list[str]()
+    study, matrix, findings = _without_fits(study), replace(matrix, affinity=None), Findings()
     pull = _known_pull(study, is_pull_stated)
     plain, search = _unfitted(study, matrix), study.settings.search
     sample = sample_for_tastes(study, matrix, observed)
@@ -108,12 +115,14 @@ def calibrate_to_flows(
             "None of the observed trips is in the travel table. Check the flows' ids and modes."
         )
     if unreachable := _unreachable(study, matrix, observed):
-        warnings.append(
-            f"{unreachable:,.0f} observed students make a trip that the model has no route for, "
-            "and were left out."
+        findings.warn(
+            "flows_without_route",
+            "{count:,.0f} observed students make a trip that the model has no route for, and were "
+            "left out.",
+            count=unreachable,
         )
     progress("Estimating", 0)
-    fit, precision, is_free, spread = estimate(study, design, warnings)
+    fit, precision, is_free, spread = estimate(study, design, findings)
     count = len(design.parameters)
     fitted = with_tastes(study, design.parameters, fit.values[:count])
     errors = np.sqrt(np.diag(fit.covariance(precision, is_free)))
@@ -153,9 +162,10 @@ def calibrate_to_flows(
         len(study.sites.ids),
     )
     if (unseen := (totals == 0) & (students > 0)).any():
-        warnings.append(
-            "Zones with no observed flow follow the model: "
-            f"{listing(np.array(study.zones.ids)[unseen])}."
+        findings.warn(
+            "zones_without_flows",
+            "Zones with no observed flow follow the model: {ids}.",
+            ids=listing(np.array(study.zones.ids)[unseen]),
         )
         guessed = local.shares * (students * unseen)[pairs.zone]
         expanded += sum_by(pairs.site, guessed, len(expanded))
@@ -169,10 +179,13 @@ def calibrate_to_flows(
     predicted = today.journeys.students.sum(axis=0) * ratio(totals, students, 0.0)[trips.zone]
     if observed.mode is None and len(study.settings.modes) > 1:
         shares = sum_by(trips.mode, predicted, len(study.settings.modes)) / predicted.sum()
-        warnings.append(
+        findings.warn(
+            "flows_without_modes",
             "The flows give no mode, so the mode constants rest only on how far students go. Check "
-            "the shares that follow, and set [modes] if they are off: "
-            f"{listing(f'{m} {s:.0%}' for m, s in zip(study.settings.modes, shares, strict=True))}."
+            "the shares that follow, and set [modes] if they are off: {shares}.",
+            shares=listing(
+                f"{m} {s:.0%}" for m, s in zip(study.settings.modes, shares, strict=True)
+            ),
         )
     content = {
         "fitted_to": "flows",
@@ -193,9 +206,9 @@ def calibrate_to_flows(
         "local": local.choices,
         "in_sample": _compare(observed, zones, nearest, plain, today.flows),
         "held_out": held_out,
-        "notes": [*_unobserved_notes(study, observed, sample), _CARRY_OVER],
     }
-    return _finished(today, target, content, warnings, explain_misses=False)
+    _note_the_unobserved(study, observed, sample, findings)
+    return _finished(today, target, content, findings, explain_misses=False)
 
 
 def _unfitted(study: Study, matrix: TravelMatrix) -> Outcome:
@@ -270,63 +283,51 @@ def _unreachable(study: Study, matrix: TravelMatrix, observed: ObservedFlows) ->
     return float(observed.students[routed.at(observed.zone, site) == 0].sum())
 
 
-def _unobserved_notes(study: Study, observed: ObservedFlows, sample: ObservedFlows) -> list[str]:
-    notes = ["Limits, budgets, and the utility of size and peers are not estimated."]
+def _note_the_unobserved(
+    study: Study, observed: ObservedFlows, sample: ObservedFlows, findings: Findings
+) -> None:
+    findings.assume(
+        "not_estimated", "Limits, budgets, and the utility of size and peers are not estimated."
+    )
     if sample is not observed:
-        notes.append(
-            f"Tastes come from {sample.students.sum():,.0f} of the students, in a few areas. All "
-            "the rest uses every student."
+        findings.assume(
+            "tastes_from_sample",
+            "Tastes come from {count:,.0f} of the students, in a few areas. All the rest uses "
+            "every student.",
+            count=sample.students.sum(),
         )
     if observed.group is None and len(study.settings.groups) > 1:
-        notes.append(
-            "The flows give no group, so the groups move together and keep their differences."
+        findings.assume(
+            "flows_without_groups",
+            "The flows give no group, so the groups move together and keep their differences.",
         )
-    return notes
 
 
 def _finished(
     today: Outcome,
     target: Floats,
     fit: dict[str, Any],
-    warnings: list[str],
+    findings: Findings,
     *,
     explain_misses: bool,
 ) -> Calibrated:
     study, enrolment = today.case.study, today.scored.state.enrolment
     seats = today.case.problem.market.capacity[np.arange(len(target)), today.scored.plan]
-    schools: dict[str, dict[str, Any]] = {}
-    misses: dict[str, list[str]] = {}
-    for j in np.flatnonzero(~np.isnan(target)):
-        id_, constant = study.sites.ids[j], study.settings.school_constants[study.sites.ids[j]]
-        schools[id_] = {
+    schools: dict[str, dict[str, Any]] = {
+        study.sites.ids[j]: {
             "observed": target[j],
             "predicted": enrolment[j],
             "capacity": seats[j],
-            "constant": constant,
+            "constant": study.settings.school_constants[study.sites.ids[j]],
         }
-        if explain_misses and abs(enrolment[j] - target[j]) > max(TOLERANCE * target[j], 0.01):
-            if target[j] > seats[j]:
-                why = "their rolls are above their capacity; give their real capacity"
-            elif constant > 4:
-                why = "too few of the zones' students live within reach of them"
-            elif (
-                abs(
-                    enrolment[j]
-                    + constant * study.settings.choice.scale / SPREAD_FROM_ROLLS**2
-                    - target[j]
-                )
-                < 0.1
-            ):
-                why = (
-                    "they are small, so their constants are held nearer to 0 than an exact fit "
-                    "needs"
-                )
-            else:
-                why = "size or majority labels change as the constants do"
-            schools[id_]["missed_because"] = why
-            misses.setdefault(why, []).append(id_)
-    warnings += [
-        f"These schools are off by more than {TOLERANCE:.0%}, because {why}: {listing(ids)}."
-        for why, ids in misses.items()
-    ]
-    return Calibrated(today, fit | {"warnings": warnings, "schools": schools})
+        for j in np.flatnonzero(~np.isnan(target))
+    }
+    if explain_misses:
+        note_misses(schools, study.settings.choice.scale, findings)
+    notes = [*findings.assumptions, _CARRY_OVER]
+    told = {
+        "notes": list(map(str, notes)),
+        "warnings": list(map(str, findings.warnings)),
+        "remarks": [note.as_json() for note in (*findings.warnings, *notes)],
+    }
+    return Calibrated(today, fit | told | {"schools": schools})

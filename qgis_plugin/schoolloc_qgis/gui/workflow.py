@@ -135,23 +135,15 @@ class Workflow:
                 folder,
                 *([f"--flows={flows}"] if flows else []),
             ]
-            self.jobs.run(command, lambda answer: keep(answer, folder))
+            self.jobs.run(command, lambda _: keep(folder))
 
-        def keep(answer: Event, folder: Path) -> None:
+        def keep(folder: Path) -> None:
             self._unfinished = None
-            shown = {
-                "plot": str(folder / "fit.png"),
-                "text": answer["text"].strip().rpartition("\n")[0].strip(),
-            }
-            self.jobs.ask(
-                self._path,
-                "keep",
-                lambda kept: take(kept, shown),
-                fitted=str(folder / "study.toml"),
-            )
+            done = partial(take, folder / "fit.png")
+            self.jobs.ask(self._path, "keep", done, fitted=str(folder), language=engine_language())
 
-        def take(kept: Event, shown: dict[str, str]) -> None:
-            self.study.fit = {**shown, "undo": kept["undo"]}
+        def take(plot: Path, kept: Event) -> None:
+            self.study.fit = {"plot": str(plot), "text": kept["text"], "undo": kept["undo"]}
             self.study.written(kept["content"], [])
 
         self.forget_fit()
@@ -201,6 +193,7 @@ class Workflow:
             "write",
             lambda answer: study.written(answer["content"], changes),
             changes=changes,
+            language=engine_language(),
         )
         remember(QgsProject.instance(), self._path)
 

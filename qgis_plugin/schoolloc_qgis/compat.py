@@ -13,7 +13,7 @@ from qgis.core import (
 )
 
 if hasattr(Qgis, "ProcessingSourceType"):
-    ANY_GEOMETRY = Qgis.ProcessingSourceType.VectorAnyGeometry
+    POINTS = Qgis.ProcessingSourceType.VectorPoint
     LINES = Qgis.ProcessingSourceType.VectorLine
     POLYGONS = Qgis.ProcessingSourceType.VectorPolygon
     ANY_TABLE = Qgis.ProcessingSourceType.Vector
@@ -22,7 +22,7 @@ if hasattr(Qgis, "ProcessingSourceType"):
     ADVANCED = Qgis.ProcessingParameterFlag.Advanced
     ANY_FIELD = Qgis.ProcessingFieldParameterDataType.Any
 else:
-    ANY_GEOMETRY = QgsProcessing.SourceType.TypeVectorAnyGeometry
+    POINTS = QgsProcessing.SourceType.TypeVectorPoint
     LINES = QgsProcessing.SourceType.TypeVectorLine
     POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
     ANY_TABLE = QgsProcessing.SourceType.TypeVector

@@ -92,8 +92,10 @@ _FILES = {
 def add_study_parameters(algorithm: Algorithm, *, with_schools: bool = True) -> None:
     """Add the layers, fields and files of a study. Only the zones are required."""
 
-    def layer(name: str, label: str, kind: Any, help_: str, *, advanced: bool = False) -> None:
-        source = QgsProcessingParameterFeatureSource(name, label, [kind], optional=name != "ZONES")
+    def layer(
+        name: str, label: str, kinds: list[Any], help_: str, *, advanced: bool = False
+    ) -> None:
+        source = QgsProcessingParameterFeatureSource(name, label, kinds, optional=name != "ZONES")
         algorithm.add(source, help_, advanced=advanced)
         if name == "ZONES":
             algorithm.add(
@@ -116,31 +118,32 @@ def add_study_parameters(algorithm: Algorithm, *, with_schools: bool = True) -> 
             advanced=True,
         )
 
-    layer("ZONES", "Zones", compat.ANY_GEOMETRY, "Polygons or points where students live.")
+    places = [compat.POLYGONS, compat.POINTS]
+    layer("ZONES", "Zones", places, "Polygons or points where students live.")
     if with_schools:
         layer(
             "SCHOOLS",
             "Today's schools",
-            compat.ANY_GEOMETRY,
+            places,
             "If left empty, set covering places them.",
         )
     layer(
         "ROADS",
         "Roads",
-        compat.LINES,
+        [compat.LINES],
         "If left empty, and with no OpenStreetMap file, trips are straight lines.",
     )
     layer(
         "CANDIDATES",
         "Sites for new schools",
-        compat.ANY_GEOMETRY,
+        places,
         "With no schools and no sites, every zone is a site.",
         advanced=True,
     )
     layer(
         "EXCLUDE",
         "Areas where nothing may open",
-        compat.POLYGONS,
+        [compat.POLYGONS],
         "Such as flood plains.",
         advanced=True,
     )

@@ -232,16 +232,18 @@ def calibrate(
 ) -> None:
     """Fit how families choose to what was counted."""
     with reporting(progress) as console:
-        console.show_calibration(
-            api.calibrate(
-                study,
-                out,
-                flows=flows,
-                log_time=log_time,
-                report=not no_report,
-                progress=console.progress,
-            )
+        from schoolloc_gis.outputs.fit_wording import describe_scores
+        from schoolloc_gis.outputs.language import Language
+
+        fitted = api.calibrate(
+            study,
+            out,
+            flows=flows,
+            log_time=log_time,
+            report=not no_report,
+            progress=console.progress,
         )
+        console.show_calibration(fitted, describe_scores(fitted.fit, Language("en")))
 
 
 @app.command()

@@ -145,15 +145,12 @@ class Console(logging.Handler):
                 "No problems found.",
             )
 
-    def show_calibration(self, calibration: Calibration) -> None:
+    def show_calibration(self, calibration: Calibration, scores: list[str]) -> None:
         """Show the estimates, how well they fit, and what they leave open."""
-        from schoolloc_gis.outputs.fit_wording import describe_scores
-        from schoolloc_gis.outputs.language import Language
-
         fit = calibration.fit
         self.warn(fit["warnings"])
         self.print(
-            *describe_scores(fit, Language("en")),
+            *scores,
             "",
             *fit["notes"],
             "",

@@ -57,12 +57,14 @@ def test_a_typed_number_is_refused_in_the_panels_language(tmp_path):
 
 def test_the_panel_tells_a_calibrations_warnings_in_its_language(tmp_path):
     (tmp_path / "zones.csv").write_text("id,lon,lat,students\na,3,45,90\nb,3.01,45,60\n")
-    (tmp_path / "schools.csv").write_text("id,lon,lat,enrolment\nA,3,45,40\nB,3.01,45,130\n")
+    (tmp_path / "schools.csv").write_text(
+        "id,lon,lat,enrolment,capacity\nA,3,45,40,90\nB,3.01,45,110,80\n"
+    )
     files = {name: {"path": f"{name}.csv"} for name in ("zones", "schools")}
     fit = schoolloc_gis.calibrate(edit_study(tmp_path / "study.toml", **files)).fit
     text = describe_fit(fit, Language("es"))
     assert text.startswith("Matrículas reproducidas: ")
-    assert "Las matrículas suman 170, pero esas escuelas reciben 150" in text
+    assert "indique su capacidad real: B." in text
     assert " the " not in text
 
 

@@ -212,14 +212,16 @@ def test_cancel_leaves_no_run(panel):
 
 def test_a_calibration_is_shown_kept_and_can_be_forgotten(empty, tmp_path):
     (tmp_path / "zones.csv").write_text("id,lon,lat,students\na,3,45,90\nb,3.01,45,60\n")
-    (tmp_path / "schools.csv").write_text("id,lon,lat,enrolment\nA,3,45,40\nB,3.01,45,130\n")
+    (tmp_path / "schools.csv").write_text(
+        "id,lon,lat,enrolment,capacity\nA,3,45,40,90\nB,3.01,45,110,80\n"
+    )
     study = tmp_path / "study.toml"
     study.write_text('[zones]\npath = "zones.csv"\n\n[schools]\npath = "schools.csv"\n')
     before = study.read_text().split()
     empty.do(empty.dock.change_study, study)
     empty.do(empty.dock.today.calibrate.click)
     assert not empty.dock.today.plot.pixmap().isNull()
-    assert "The rolls add up to 170" in empty.dock.today.text.text()
+    assert "give their real capacity: B." in empty.dock.today.text.text()
     assert study.read_text().split() != before
     empty.do(empty.dock.today.forget.click)
     assert study.read_text().split() == before

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 from qgis.core import (
     QgsApplication,
+    QgsExpression,
     QgsFeature,
     QgsFeatureRequest,
     QgsMapRendererSequentialJob,
@@ -122,6 +123,10 @@ def test_optimise_equals_the_command_line_and_loads_styled(run, sample, project,
     action = schools.fields().indexOf("action")
     assert schools.attributeAlias(schools.fields().indexOf("capacity")) == "Seats"
     assert schools.editorWidgetSetup(action).config()["map"]["Close"] == "close"
+    context = schools.createExpressionContext()
+    context.setFeature(next(schools.getFeatures("\"id\" = 'S01'")))
+    label = schools.labeling().rootRule().children()[0].settings().fieldName
+    assert QgsExpression(label).evaluate(context) == "School S01"
 
     from schoolloc_qgis.results import remembered
 

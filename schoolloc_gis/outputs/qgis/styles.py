@@ -72,7 +72,7 @@ def add_style(element: Element, result: Result, name: str, say: Language, only: 
     labels = None
     if kind == "schools":
         element.append(_school_renderer(result, layer, say, only))
-        labels = _school_labels(layer, only)
+        labels = _school_labels(layer, say, only)
     elif kind == "places":
         element.append(node("renderer-v2", type="nullSymbol"))
         is_town = f'"kind" IN ({", ".join(map(quoted, symbols.TOWNS))})'
@@ -302,7 +302,7 @@ def _flow_rules(result: Result, say: Language) -> list[Rule]:
     ]
 
 
-def _school_labels(schools: pd.DataFrame, only: str) -> list[tuple[str, Element]]:
+def _school_labels(schools: pd.DataFrame, say: Language, only: str) -> list[tuple[str, Element]]:
     """Changes are always named, but on a crowded map the resized schools only from close by."""
     is_major = f'"action" IN ({", ".join(map(quoted, symbols.MAJOR))})'
     changed, kept = (schools["action"].isin(some).sum() for some in (symbols.CHANGES, ["keep"]))
@@ -321,14 +321,19 @@ def _school_labels(schools: pd.DataFrame, only: str) -> list[tuple[str, Element]
             _label(7, symbols.ORIGIN, 4, _NAMES_BELOW_SCALE // 2 * (kept > _FEW_SCHOOLS)),
         )
     ]
-    for _, label in changes if "year" in schools else ():
-        label[0].attrib |= {"fieldName": """"name" || ' (' || "year" || ')'""", "isExpression": "1"}
     rules = changes * (only != "others") + others * (only != "changes")
     is_subject = "$id = @atlas_featureid"
     on_a_page = [
         (f"{_IS_NAMED} AND {is_subject}", _label(8.5, symbols.INK, 10, fontWeight=75)),
         (f"{_IS_NAMED} AND NOT ({is_subject})", _label(7, symbols.ORIGIN, 6)),
     ]
+    # As in the report, a school that has only an id is not labelled with a bare number.
+    unnamed = f"""replace({quoted(say("School {id}", id="#"))}, '#', replace("id", 'zone:', ''))"""
+    name = f"""if("name" = "id" AND strpos("id", ' ') = 0, {unnamed}, "name")"""
+    dated = name + """ || ' (' || "year" || ')'""" * ("year" in schools)
+    for text, labels in ((dated, changes), (name, others + on_a_page)):
+        for _, label in labels:
+            label[0].attrib |= {"fieldName": text, "isExpression": "1"}
     own = {"changes": IS_CHANGED, "others": f"NOT ({IS_CHANGED})", "": "true"}[only]
     return [(f"{test} AND {_ON_THE_PAGE} IS NULL", label) for test, label in rules] + [
         (f"{own} AND {test}", label) for test, label in on_a_page

@@ -17,6 +17,7 @@ from qgis.core import (
 
 from ..engine import installer
 from ..engine.process import run_engine
+from ..plain_style import make_plain
 from ..results import EVENTS, remember
 from ..words import tr
 from .base import Algorithm, Inputs
@@ -91,9 +92,9 @@ class LoadSample(Algorithm):
             for name, title in titles.items():
                 path = self._study.with_name(f"{name}.gpkg")
                 if path.exists():
-                    group.addLayer(
-                        project.addMapLayer(QgsVectorLayer(str(path), title, "ogr"), False)
-                    )
+                    layer = QgsVectorLayer(str(path), title, "ogr")
+                    make_plain(layer, name)
+                    group.addLayer(project.addMapLayer(layer, False))
             remember(project, self._study)
             EVENTS.study_offered.emit()
         return {}

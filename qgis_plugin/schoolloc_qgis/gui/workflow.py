@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, Callable
 
 from qgis.core import QgsLayerTreeGroup, QgsProcessingException, QgsProject, QgsVectorLayer
-from qgis.PyQt.QtGui import QColor
 
 from ..layer_files import own_file, stamp, write_features
+from ..plain_style import make_plain
 from ..results import load_results, remember, remembered
 from ..words import engine_language, tr
 from .filters import as_filter
@@ -330,7 +330,7 @@ class Workflow:
         layer = QgsVectorLayer(source, name, "ogr")
         if layer.isValid():
             layer.setReadOnly(bool(of_view))
-            _make_plain(layer, role)
+            make_plain(layer, role)
             data_group().insertLayer(
                 -1 if role == "zones" else 0, QgsProject.instance().addMapLayer(layer, False)
             )
@@ -362,15 +362,3 @@ def data_group(*, may_add: bool = True) -> QgsLayerTreeGroup:
         found = root.insertGroup(0, tr("Study data"))
         found.setCustomProperty("schoolloc/data", True)
     return found
-
-
-def _make_plain(layer: QgsVectorLayer, role: str) -> None:
-    """Quiet colours, in place of random ones."""
-    symbol = layer.renderer() and hasattr(layer.renderer(), "symbol") and layer.renderer().symbol()
-    if symbol:
-        symbol.setColor(
-            QColor(
-                {"zones": "#f3f1ea", "roads": "#b9af98", "schools": "#0072b2"}.get(role, "#9aa5b1")
-            )
-        )
-        symbol.setOpacity(0.3 if role == "boundaries" else 1)

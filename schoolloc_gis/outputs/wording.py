@@ -158,6 +158,13 @@ def _better_and_worse(plan: dict[str, Any], say: Language) -> str:
     students, better, worse = (about(plan[key]) for key in ("students", "better_off", "worse_off"))
     if max(better, worse) < 0.5:
         return say("No zone gains or loses as much as a minute a trip, on average.")
+    if better < 0.5:
+        return say(
+            "Of {students:,.0f} students, {worse:,.0f} live in zones that lose a minute a trip or "
+            "more. No zone gains as much.",
+            students=students,
+            worse=worse,
+        )
     return say(
         "Of {students:,.0f} students, {better:,.0f} live in zones that gain a minute a trip or "
         "more, and {worse:,.0f} in zones that lose as much.",

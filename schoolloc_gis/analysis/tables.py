@@ -138,7 +138,7 @@ def zone_table(outcome: Outcome) -> pd.DataFrame:
         return sum_by(trips.zone, values, len(students))
 
     flows = outcome.flows
-    largest = ranks_within(flows.zone, -flows.value) == 0
+    largest = ranks_within(flows.zone, -flows.value.round(6)) == 0  # a tie goes to the first id
     main_school = np.full(len(students), "", object)
     main_school[flows.zone[largest]] = np.array(study.sites.ids, object)[flows.site[largest]]
     change, groups = welfare_change(outcome), list(enumerate(study.settings.groups))

@@ -59,7 +59,7 @@ def test_layers_agree_with_each_other_and_the_summary(result, name):
     assert sum(plan["minutes_histogram"]) == pytest.approx(3670)
     assert (
         zones["main_school"].tolist()
-        == flows.loc[flows.groupby("zone")["students"].idxmax(), "site"].tolist()
+        == flows.loc[flows["students"].round(6).groupby(flows["zone"]).idxmax(), "site"].tolist()
     )
     assert catchments.area.sum() == pytest.approx(zones.area.sum())
 

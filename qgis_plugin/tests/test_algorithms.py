@@ -124,9 +124,9 @@ def test_optimise_equals_the_command_line_and_loads_styled(run, sample, project,
     assert schools.attributeAlias(schools.fields().indexOf("capacity")) == "Seats"
     assert schools.editorWidgetSetup(action).config()["map"]["Close"] == "close"
     context = schools.createExpressionContext()
-    context.setFeature(next(schools.getFeatures("\"id\" = 'S01'")))
+    context.setFeature(first := next(schools.getFeatures()))
     label = schools.labeling().rootRule().children()[0].settings().fieldName
-    assert QgsExpression(label).evaluate(context) == "School S01"
+    assert QgsExpression(label).evaluate(context) == f"School {first['id']}"
 
     from schoolloc_qgis.results import remembered
 

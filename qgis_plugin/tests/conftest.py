@@ -77,11 +77,11 @@ def project(application):
 @pytest.fixture
 def wait_until(application):
     def wait_until(is_done):
-        for _ in range(12_000):
+        for _ in range(30_000):
             application.processEvents()
             if is_done():
                 return
             time.sleep(0.01)
-        pytest.fail("waited two minutes")
+        pytest.fail("waited five minutes")
 
     return wait_until

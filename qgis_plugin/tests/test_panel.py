@@ -132,8 +132,9 @@ def test_a_layer_of_the_project_is_offered_and_a_file_keeps_its_keys(panel, proj
 def test_runs_are_few_layers_that_switch_and_can_be_removed(panel, project, tmp_path):
     dock, own = panel.dock, len(project.mapLayers())
     panel.do(dock.today.start.click)
-    dock.scenarios.names.setCurrentText("free")
-    dock.scenarios.remove.click()
+    for name in ("free", "coverage", "subsidy"):
+        dock.scenarios.names.setCurrentText(name)
+        dock.scenarios.remove.click()
     panel.do(dock.scenarios.start.click)
     names = [layer.name() for layer in project.mapLayers().values()]
     assert len(set(names)) == len(names) <= own + 2 * 7

@@ -10,7 +10,7 @@ from schoolloc_gis.bridge.compose import compose_study
 from schoolloc_gis.bridge.problems import list_findings
 from schoolloc_gis.bridge.study_edits import apply_changes
 from schoolloc_gis.bridge.what_if import WhatIf
-from schoolloc_gis.outputs.fit_wording import describe_fit
+from schoolloc_gis.outputs.fit_wording import describe_fit, describe_scores
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.progress import silent
 from tests.support import edit_study, points
@@ -66,6 +66,13 @@ def test_the_panel_tells_a_calibrations_warnings_in_its_language(tmp_path):
     assert text.startswith("Matrículas reproducidas: ")
     assert "indique su capacidad real: B." in text
     assert " the " not in text
+
+
+def test_estimates_are_written_as_a_study_file_takes_them():
+    estimate = {"group": "all", "key": "time", "estimate": -0.15, "std_error": 2e-5}
+    assert describe_scores({"parameters": [estimate]}, Language("en")) == [
+        "all: time = -0.15 (standard error 2e-05)"
+    ]
 
 
 def test_limits_that_edits_pass_are_eased_and_not_dropped(tmp_path):

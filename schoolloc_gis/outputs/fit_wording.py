@@ -8,12 +8,12 @@ from schoolloc_gis.outputs.language import Language
 def describe_scores(fit: dict[str, Any], say: Language) -> list[str]:
     """A line for each estimate in fit.json, and for each test of the fit."""
     lines = []
+    # Estimates are written as in a study file. A Windows console may lack the typeset minus.
     for each in fit.get("parameters", []):
         error = say("fixed")
         if each["std_error"] is not None:
-            error = say("standard error {error:.2g}", error=each["std_error"])
-        estimate = say.format_field(each["estimate"], ".4g")
-        lines.append(f"{each['group']}: {each['key']} = {estimate} ({error})")
+            error = say("standard error {error}", error=f"{each['std_error']:.2g}")
+        lines.append(f"{each['group']}: {each['key']} = {each['estimate']:.4g} ({error})")
     tests = [
         (
             title,

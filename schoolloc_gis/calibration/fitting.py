@@ -13,7 +13,7 @@ from schoolloc_gis.calibration.local import LocalFit, Pairs, fit_local, list_pai
 from schoolloc_gis.calibration.logit import fit_logit
 from schoolloc_gis.calibration.misses import note_misses
 from schoolloc_gis.calibration.outside import fit_outside
-from schoolloc_gis.calibration.rolls import with_local_constants
+from schoolloc_gis.calibration.rolls import rolls_of, with_local_constants
 from schoolloc_gis.calibration.tastes import build_design, sample_for_tastes, taste_at, with_tastes
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, Note, listing
@@ -50,7 +50,7 @@ class Calibrated:
 
 def calibrate_to_rolls(study: Study, matrix: TravelMatrix) -> Calibrated:
     """Fit one constant per school, leaving the tastes as they are."""
-    rolls, findings = np.where(study.sites.today > 0, study.sites.enrolment, np.nan), Findings()
+    rolls, findings = rolls_of(study), Findings()
     if not np.nansum(rolls):
         raise InputError(
             "There is nothing to fit to. Give [schools] an enrolment column, or give --flows."

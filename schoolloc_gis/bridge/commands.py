@@ -41,19 +41,17 @@ def _answer(study: Path, progress: Progress, do: str, **asked: Any) -> dict[str,
         from schoolloc_gis.bridge.problems import list_findings
 
         return list_findings(study, asked["language"], progress)
-    if do in ("write", "keep"):
-        from schoolloc_gis.bridge import study_edits
+    if do == "write":
+        from schoolloc_gis.bridge.study_edits import apply_changes
+
+        return {"content": apply_changes(study, **asked)}
+    if do == "keep":
+        from schoolloc_gis.bridge.study_edits import keep_fit
         from schoolloc_gis.outputs.fit_wording import describe_fit
         from schoolloc_gis.outputs.language import Language
 
-        if do == "write":
-            return {
-                "content": study_edits.apply_changes(
-                    study, asked["changes"], asked.get("language", "en")
-                )
-            }
         fitted = Path(asked["fitted"])
-        content, undo = study_edits.keep_fit(study, fitted / "study.toml")
+        content, undo = keep_fit(study, fitted / "study.toml")
         fit = json.loads((fitted / "fit.json").read_text(encoding="utf-8"))
         return {
             "content": content,

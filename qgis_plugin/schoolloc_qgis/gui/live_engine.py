@@ -95,7 +95,7 @@ class Jobs(QObject):
     def run(
         self, arguments: list[Any], done: Callable[[Event], None], tolerated: tuple[int, ...] = ()
     ) -> None:
-        """Within a step: run a command. `done` hears its `text`, and any tolerated `error`."""
+        """Within a step: run a command. `done` hears any tolerated `error`."""
         self._follow(LiveEngine(), arguments, done, tolerated)
 
     def cancel(self) -> None:
@@ -125,7 +125,7 @@ class Jobs(QObject):
         done: Callable[[Event], None],
         tolerated: tuple[int, ...],
     ) -> None:
-        answer: Event = {"text": "", "error": ""}
+        answer: Event = {"error": ""}
 
         def hear(event: Event) -> None:
             kind = event["event"]
@@ -133,8 +133,8 @@ class Jobs(QObject):
                 self.progressed.emit(step_name(event["step"]), event["done"])
             elif kind == "answer":
                 answer.update(event)
-            elif kind in ("text", "error"):
-                answer[kind] += event["message"] + "\n"
+            elif kind == "error":
+                answer["error"] += event["message"] + "\n"
             elif kind == "ended" and event["code"] not in (0, *tolerated):
                 self._fail(
                     answer["error"].strip()

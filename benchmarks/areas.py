@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks.commands import study_file
 from benchmarks.common import DATA, cases_of, print_table, run_parts, run_python, search, stopwatch
-from schoolloc_gis.search.problem.scoring import score_plan
+from schoolloc_gis.search.problem.scoring import score_layout
 from schoolloc_gis.search.tabu.priced import pruned
 from tests.browser import open_browser
 
@@ -33,11 +33,13 @@ def watch(answer: str, *arguments: str) -> None:
     """Run a command, and save the longest time for which it could not have heard Ctrl-C."""
     from schoolloc_gis.cli import app
 
-    longest, last = (0.0, ""), time.perf_counter()
+    longest = (0.0, "")
+    last = time.perf_counter()
 
     def tick(_: int, frame: Any) -> None:
         nonlocal longest, last
-        before, last = last, time.perf_counter()
+        before = last
+        last = time.perf_counter()
         longest = max(longest, (last - before, frame.f_code.co_qualname))
 
     signal.signal(signal.SIGALRM, tick)
@@ -51,7 +53,8 @@ def watch(answer: str, *arguments: str) -> None:
 
 def timed(folder: Path, *arguments: object) -> dict[str, Any]:
     """Run a command of `schoolloc` into `folder / "out"`."""
-    answer, options = folder / "deaf.txt", ("--out", folder / "out", "--progress", "none")
+    answer = folder / "deaf.txt"
+    options = ("--out", folder / "out", "--progress", "none")
     seconds, megabytes = run_python("-m", "benchmarks.areas", "watch", answer, *arguments, *options)
     return {
         "seconds": f"{seconds:.0f}",
@@ -129,8 +132,9 @@ def report(folder: Path) -> None:
 def pruning(folder: Path) -> None:
     """Gelderland's cautious plan, scored as the search sees it and on every pair."""
     case = cases_of(dutch_study(folder, ["Gelderland"]))["cautious"]
-    whole, few = search(case).plans[0], pruned(case.problem)
-    rough = score_plan(few, whole.plan)
+    whole = search(case).plans[0]
+    few = pruned(case.problem)
+    rough = score_layout(few, whole.layout)
     miss = np.abs(rough.state.enrolment - whole.state.enrolment).max()
     row = {
         "pairs": len(case.problem.market.pair_site),

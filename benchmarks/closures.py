@@ -36,8 +36,10 @@ def placed_right(counted: pd.DataFrame, predicted: pd.DataFrame) -> pd.Series:
 
 def dutch_province(name: str) -> pd.DataFrame:
     """By zone: its test set, its pupils in 2024, and how many each predictor from 2017 places."""
-    zones, schools = read("netherlands/zones.csv"), read("netherlands/schools.csv")
-    zones, schools = zones[zones["province"] == name], schools[schools["province"] == name]
+    zones = read("netherlands/zones.csv")
+    schools = read("netherlands/schools.csv")
+    zones = zones[zones["province"] == name]
+    schools = schools[schools["province"] == name]
     before, after = (read(f"netherlands/flows_{year}.csv") for year in (2017, 2024))
     before = before[before["zone"].isin(zones["id"]) & before["site"].isin(schools["id"])]
     after = after[after["zone"].isin(zones["id"])]

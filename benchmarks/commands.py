@@ -34,7 +34,8 @@ def study_file(folder: Path, **content: Any) -> Path:
 
 def demo(folder: Path) -> None:
     """The demo, first with nothing compiled or cached, and then again."""
-    usual, os.environ["NUMBA_CACHE_DIR"] = os.environ["NUMBA_CACHE_DIR"], str(folder / "compiled")
+    usual = os.environ["NUMBA_CACHE_DIR"]
+    os.environ["NUMBA_CACHE_DIR"] = str(folder / "compiled")
     rows = [{"run": run} | timed("demo", "--out", folder / run) for run in ("first", "second")]
     os.environ["NUMBA_CACHE_DIR"] = usual
     print_table(

@@ -48,7 +48,8 @@ def stopwatch(seconds: dict[str, float], name: str) -> Iterator[None]:
 
 def run_python(*arguments: object) -> tuple[float, list[float]]:
     """Run Python. Give the seconds, and the MB that it and its children held as it went."""
-    start, samples = time.perf_counter(), []
+    start = time.perf_counter()
+    samples = []
     with psutil.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL) as process:
         while process.poll() is None:
             with suppress(psutil.Error):

@@ -33,7 +33,8 @@ from qgis.PyQt.QtCore import QPoint, Qt, QTimer
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QApplication, QDockWidget
 
-SHOTS, WORK = Path(os.environ["SHOTS"]), Path.home() / "schools"
+SHOTS = Path(os.environ["SHOTS"])
+WORK = Path.home() / "schools"
 DATA = Path("../shared/data/coquimbo").resolve()
 iface = qgis.utils.iface
 Waits = Iterator[Callable[[], Any]]
@@ -77,7 +78,8 @@ def control(dock: Any, *keys: str) -> Any:
 
 def click_map(lon: float, lat: float) -> None:
     """Click a place on the map."""
-    canvas, degrees = iface.mapCanvas(), QgsCoordinateReferenceSystem("EPSG:4326")
+    canvas = iface.mapCanvas()
+    degrees = QgsCoordinateReferenceSystem("EPSG:4326")
     to_map = QgsCoordinateTransform(
         degrees, canvas.mapSettings().destinationCrs(), QgsProject.instance()
     )
@@ -89,7 +91,8 @@ def click_map(lon: float, lat: float) -> None:
 
 def show_zones(dock: Any) -> None:
     """Zoom to the study."""
-    canvas, zones = iface.mapCanvas(), dock.study.layer("zones")
+    canvas = iface.mapCanvas()
+    zones = dock.study.layer("zones")
     canvas.zoomToFeatureExtent(
         canvas.mapSettings().layerExtentToOutputExtent(zones, zones.extent())
     )
@@ -129,7 +132,8 @@ def give_data(dock: Any) -> Waits:
         )
     show_zones(dock)
     yield from shoot("guesses")
-    rolls, kept = control(dock, "schools", "enrolment"), control(dock, "schools", "filter")
+    rolls = control(dock, "schools", "enrolment")
+    kept = control(dock, "schools", "filter")
     rolls.deselectAllOptions()
     rolls.setCheckedItems(["MAT_ENS_2"])
     kept.setExpression(f'{kept.expression()} AND "MAT_ENS_2" > 0')
@@ -207,7 +211,8 @@ def what_if(dock: Any) -> Waits:
 
 def reopen(dock: Any) -> Waits:
     """Save the project, open it again, and save a PDF."""
-    project, edits = QgsProject.instance(), len(dock.what_if.session.edits)
+    project = QgsProject.instance()
+    edits = len(dock.what_if.session.edits)
     project.write(str(WORK / "schools.qgz"))
     iface.newProject(False)
     yield pause(0.5)
@@ -247,7 +252,8 @@ def fail(*error: Any) -> None:
     os._exit(1)
 
 
-steps, waiting = script(), [lambda: True]
+steps = script()
+waiting = [lambda: True]
 
 
 def advance() -> None:

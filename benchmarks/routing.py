@@ -25,7 +25,8 @@ _NETWORKX_SITES = 20
 def load() -> tuple[Array, Array, Array, Array, Array]:
     """Positions, edges without repeats, their lengths, and the nodes of the zones and sites."""
     with np.load(DATA / "rome" / "rome.npz") as rome:
-        xy, edges = rome["xy"].astype(float), np.unique(np.sort(rome["edges"]), axis=0)
+        xy = rome["xy"].astype(float)
+        edges = np.unique(np.sort(rome["edges"]), axis=0)
     nodes = np.random.default_rng(0).choice(len(xy), 2_500, replace=False)
     return (
         xy,
@@ -80,7 +81,8 @@ def scipy_contracted() -> Callable[..., Array]:
         values = np.ascontiguousarray(np.broadcast_to(metres[:, None, None], (len(edges), 2, 1)))
         tail, head, lengths = contract(*(end.astype(np.int32) for end in edges.T), values, is_kept)
         is_kept[tail] = is_kept[head] = True
-        number, count = np.cumsum(is_kept) - 1, int(is_kept.sum())
+        number = np.cumsum(is_kept) - 1
+        count = int(is_kept.sum())
         # The matrix would add up parallel links, so only the shortest of them goes in.
         order = np.argsort(lengths[:, 0])
         links = np.column_stack([number[tail], number[head]])[order]
@@ -131,7 +133,8 @@ ROUTERS = {router.__name__: router for router in (ours, scipy_contracted, scipy,
 
 def run_one(name: str, answer: str) -> None:
     """Time one router, and save its distances."""
-    route, problem = ROUTERS[name](), load()
+    route = ROUTERS[name]()
+    problem = load()
     start = time.perf_counter()
     table = route(*problem)
     np.savez(answer, table=table, seconds=(time.perf_counter() - start) * 500 / table.shape[1])
@@ -140,7 +143,8 @@ def run_one(name: str, answer: str) -> None:
 def main() -> None:
     """Compare the routers."""
     os.environ |= {"SCHOOLLOC_THREADS": "1", "OMP_NUM_THREADS": "1"}
-    rows, answers = [], {}
+    rows = []
+    answers = {}
     with tempfile.TemporaryDirectory() as folder:
         for name in ROUTERS:
             _, megabytes = run_python(
@@ -148,7 +152,8 @@ def main() -> None:
             )
             with np.load(path) as saved:
                 answers[name] = table, seconds = saved["table"], float(saved["seconds"])
-            own, reached = answers["ours"][0][:, : table.shape[1]], np.isfinite(table)
+            own = answers["ours"][0][:, : table.shape[1]]
+            reached = np.isfinite(table)
             rows.append(
                 {
                     "router": name,

@@ -95,8 +95,10 @@ def compare_with_osmnx(folder: Path) -> pd.DataFrame:
 
     tables = []
     for mode in modes:
-        part, rows = usable_part(graph, mode), []
-        homes, gates = nearest_nodes(part, zones), nearest_nodes(part, schools)
+        part = usable_part(graph, mode)
+        rows = []
+        homes = nearest_nodes(part, zones)
+        gates = nearest_nodes(part, schools)
         for site, (end, last) in zip(schools["id"], gates, strict=True):
             metres = nx.single_source_dijkstra_path_length(
                 part.reverse(copy=False), end, weight="length"

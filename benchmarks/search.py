@@ -17,13 +17,13 @@ from benchmarks.common import CASES, cases_of, print_table, search, stopwatch
 from schoolloc_gis.choice.newton import FINE
 from schoolloc_gis.search.cases import Case
 from schoolloc_gis.search.optimise import Optimum
-from schoolloc_gis.search.problem.scoring import score_plan
+from schoolloc_gis.search.paper.nearest_assignment import measure_nearness
+from schoolloc_gis.search.paper.nearest_surrogate import NearestSurrogate
+from schoolloc_gis.search.paper.region import Regions
+from schoolloc_gis.search.problem.scoring import score_layout
 from schoolloc_gis.search.stopping import Stop
 from schoolloc_gis.search.tabu import trajectory
-from schoolloc_gis.search.tabu.nearest_assignment import measure_nearness
-from schoolloc_gis.search.tabu.nearest_surrogate import NearestSurrogate
 from schoolloc_gis.search.tabu.parameters import TUNING, Budget
-from schoolloc_gis.search.tabu.region import Regions
 
 SEEDS = 10
 SAME = 1e-6
@@ -72,10 +72,8 @@ def small(_: Path) -> None:
     rows = []
     for name in ("ten_zones", "ten_zones_score", "nine_zones_multigrade"):
         for scenario, case, optimum in reference_cases(name):
-            exact, runs = (
-                search(case, method="exact"),
-                [search(case, seed=seed) for seed in range(SEEDS)],
-            )
+            exact = search(case, method="exact")
+            runs = [search(case, seed=seed) for seed in range(SEEDS)]
             seconds = float(np.mean([run.seconds for run in runs]))
             rows.append(
                 {
@@ -96,7 +94,9 @@ def small(_: Path) -> None:
 
 def fresh(folder: Path) -> None:
     """50 generated districts of 10 zones, each in one of the default scenarios, with 4 seeds."""
-    found, slowest, gaps = [], 0.0, []
+    found = []
+    slowest = 0.0
+    gaps = []
     for number in range(50):
         cases = list(
             cases_of(
@@ -104,7 +104,8 @@ def fresh(folder: Path) -> None:
             ).values()
         )
         case = cases[number % len(cases)]
-        exact, runs = search(case, method="exact"), [search(case, seed=seed) for seed in range(4)]
+        exact = search(case, method="exact")
+        runs = [search(case, seed=seed) for seed in range(4)]
         found += [run.plans[0].objective < exact.plans[0].objective + SAME for run in runs]
         slowest = max(slowest, exact.seconds)
         gaps.append(exact.plans[0].objective - runs[0].bound(case.problem).value)
@@ -141,7 +142,9 @@ def district(_: Path) -> None:
 
 def neighbour(_: Path) -> None:
     """One plan's cost at 45 zones on one core, over a trajectory from today's schools."""
-    rows, solve_moves, laps = [], trajectory.solve_moves, list[float]()
+    rows = []
+    solve_moves = trajectory.solve_moves
+    laps = list[float]()
 
     def timed(*arguments: object) -> object:
         start = time.perf_counter()
@@ -150,7 +153,8 @@ def neighbour(_: Path) -> None:
         return values
 
     for scenario, case, _known in reference_cases("forty_five_zones"):
-        problem, seconds = case.problem, dict[str, float]()
+        problem = case.problem
+        seconds = dict[str, float]()
         surrogate = NearestSurrogate(problem, measure_nearness(problem.market))
         follower = trajectory.Trajectory(
             problem, surrogate, Budget(12, 150), np.random.default_rng(0)
@@ -160,7 +164,7 @@ def neighbour(_: Path) -> None:
             visits = follower.follow(problem.today, Stop())
         with stopwatch(seconds, "cold"):
             for visit in visits:
-                score_plan(problem, visit.plan)
+                score_layout(problem, visit.layout)
         per_plan = {
             "scoring a neighbour, ms": sum(laps) / (follower.solves - len(visits)),
             "with the rest of the step, ms": seconds["walk"] / follower.solves,
@@ -180,29 +184,32 @@ def influence(folder: Path) -> None:
         case = cases_of(schoolloc_gis.generate(folder / str(zones), zones=zones, sites=sites))[
             "free"
         ]
-        problem, today = case.problem, case.today.scored
-        regions, near = Regions(problem, today), measure_nearness(problem.market)
+        problem = case.problem
+        today = case.today.score
+        regions = Regions(problem, today)
+        near = measure_nearness(problem.market)
         for radius in (30, 45, 60 * TUNING.influence):
-            errors, local, whole = [], 0.0, 0.0
+            errors = []
+            local = 0.0
+            whole = 0.0
             for site in np.flatnonzero(problem.today)[:: sites // 25]:
-                entries, plan = (
-                    slice(*near.site_start[site : site + 2]),
-                    np.where(np.arange(sites) == site, 0, problem.today),
-                )
+                entries = slice(*near.site_start[site : site + 2])
+                plan = np.where(np.arange(sites) == site, 0, problem.today)
                 inside = np.isin(
                     np.arange(zones), near.zone[entries][near.minutes[entries] <= radius]
                 )
                 start = time.perf_counter()
                 region = regions.around(np.arange(sites) == site, inside)
-                rough = score_plan(
+                rough = score_layout(
                     region.problem,
                     plan[region.sites],
                     pressure=region.start.state.pressure,
                     accuracy=FINE,
                 )
                 middle = time.perf_counter()
-                full = score_plan(problem, plan, pressure=today.state.pressure, accuracy=FINE)
-                local, whole = local + middle - start, whole + time.perf_counter() - middle
+                full = score_layout(problem, plan, pressure=today.state.pressure, accuracy=FINE)
+                local = local + middle - start
+                whole = whole + time.perf_counter() - middle
                 errors.append(abs(rough.objective / full.objective - 1))
             rows.append(
                 {
@@ -218,11 +225,13 @@ def influence(folder: Path) -> None:
 
 def region(folder: Path) -> None:
     """500 zones and 500 sites: a run of at most 60 s against one kept going ten times as long."""
-    rows, cases = [], cases_of(schoolloc_gis.generate(folder, zones=500))
+    rows = []
+    cases = cases_of(schoolloc_gis.generate(folder, zones=500))
     for scenario in ("free", "cautious"):
         usual = search(cases[scenario], time_limit=60)
         longer = search(cases[scenario], seed=1, effort=1e3, time_limit=10 * usual.seconds)
-        found, best = usual.plans[0].objective, longer.plans[0].objective
+        found = usual.plans[0].objective
+        best = longer.plans[0].objective
         rows.append(
             {
                 "scenario": scenario,

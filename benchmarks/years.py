@@ -13,7 +13,8 @@ from benchmarks.common import DATA, print_table, run_parts
 
 def accuracy(_: Path) -> None:
     """Chicago's schools, forecast from each past year."""
-    primary, high = ["k", *(f"g{n}" for n in range(1, 9))], [f"g{n}" for n in range(9, 13)]
+    primary = ["k", *(f"g{n}" for n in range(1, 9))]
+    high = [f"g{n}" for n in range(9, 13)]
     for grades in (primary, high):
         found = schoolloc_gis.forecast(DATA / "chicago" / "enrolment_by_grade.csv", grades=grades)
         print_table(

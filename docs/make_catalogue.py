@@ -55,13 +55,15 @@ def english_messages() -> set[tuple[str | None, Any]]:
 
 def updated(code: str) -> Catalog:
     """A catalogue of today's messages. A note keeps its translation, even once it is retired."""
-    old, messages = read_catalogue(code), english_messages()
+    old = read_catalogue(code)
+    messages = english_messages()
     notes = {entry.context: entry for entry in old if entry.context not in (None, WORD)}
     in_use = {context for context, _ in messages}
     messages |= {(key, entry.id) for key, entry in notes.items() if key not in in_use}
     name = str(Locale.parse(code).display_name).capitalize()
     new = Catalog(code, project="schoolloc-gis", language_team=name, fuzzy=False)
-    new.header_comment, new.creation_date = f"# {name}\n# Model-translated.", old.creation_date
+    new.header_comment = f"# {name}\n# Model-translated."
+    new.creation_date = old.creation_date
     for context, text in sorted(messages, key=lambda message: (message[0] or "", str(message[1]))):
         known = notes.get(context) or old.get(text, context)
         new.add(text, known.string if known else "", context=context).flags.clear()

@@ -400,7 +400,8 @@ def batch(
     )
     from schoolloc_gis.batches.runner import run_batch
 
-    scenarios, scheduler = options.get("scenarios"), options.get("scheduler")
+    scenarios = options.get("scenarios")
+    scheduler = options.get("scheduler")
     return run_batch(
         jobs, Path(out), notes, _listed(scenarios), report, workers, scheduler, progress
     )

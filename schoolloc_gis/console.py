@@ -35,7 +35,8 @@ class Console(logging.Handler):
     def __init__(self, style: str, cleanup: ExitStack) -> None:
         super().__init__(logging.WARNING)
         self.style = ("bar" if sys.stderr.isatty() else "plain") if style == "auto" else style
-        self._last, self._bar = ("", -1.0), None
+        self._last = ("", -1.0)
+        self._bar = None
         if self.style == "bar":
             from rich import console, progress
 
@@ -96,7 +97,8 @@ class Console(logging.Handler):
         rows = [
             ("scenario", "schools", "closed", "yearly cost", "minutes", "displaced", "objective")
         ]
-        plans, years = summary["scenarios"], summary["scenarios"]["baseline"].get("years")
+        plans = summary["scenarios"]
+        years = summary["scenarios"]["baseline"].get("years")
         if years:  # a plan's cost is to be read beside that of today's schools in the same year
             bases = {plan["compared_with"] for plan in plans.values()} & {*summary["comparisons"]}
             today = {name: summary["comparisons"][name] for name in sorted(bases)}
@@ -116,7 +118,8 @@ class Console(logging.Handler):
             lines[row] += "" if plan["admissible"] else "  (not admissible)"
         for name, plan in plans.items():
             if doubt := plan.get("robustness"):
-                share, draws = doubt["admissible_share"], doubt["draws"]
+                share = doubt["admissible_share"]
+                draws = doubt["draws"]
                 lines.append(f"{name} keeps its rules in {share:.0%} of {draws} draws.")
         if years:
             lines.append(
@@ -229,7 +232,8 @@ def _counted(number: float, plural: str) -> str:
 def reporting(style: str = "auto") -> Iterator[Console]:
     """Run a command, and turn whatever ends it into a message and an exit code."""
     with ExitStack() as cleanup:
-        console, log = Console(style, cleanup), logging.getLogger("schoolloc_gis")
+        console = Console(style, cleanup)
+        log = logging.getLogger("schoolloc_gis")
         log.addHandler(console)
         cleanup.callback(log.removeHandler, console)
         try:

@@ -24,7 +24,8 @@ from schoolloc_gis.study.readers.study_file import format_settings
 _STUDENTS_PER_SITE = 3_670 / 45
 _SCHOOLS_PER_SITE = 34 / 45
 _METRES_BETWEEN_SITES = 5_000
-_CRS, _CENTRE = "EPSG:32718", np.array([700_000, 5_700_000])
+_CRS = "EPSG:32718"
+_CENTRE = np.array([700_000, 5_700_000])
 _TYPES = {"small": (120, 44_000, 1), "medium": (240, 76_000, 5), "large": (360, 105_000, 15)}
 # Share of students, budget, time, money, and how much performance and peers matter.
 _GROUPS = {
@@ -100,13 +101,13 @@ def _roads(rng: np.random.Generator, xy: Floats, students: Floats) -> gpd.GeoDat
     tree = minimum_spanning_tree(sparse.csr_matrix((metres, links.T), (len(xy),) * 2))
     in_tree = np.asarray((tree + tree.T)[links[:, 0], links[:, 1]]).ravel() > 0
     keep = in_tree | ((metres < 1.3 * np.median(metres)) & (rng.random(len(links)) < 0.6))
-    links, metres, in_tree = links[keep], metres[keep], in_tree[keep]
+    links = links[keep]
+    metres = metres[keep]
+    in_tree = in_tree[keep]
     towns = np.argsort(-students, kind="stable")[: max(2, round(math.sqrt(len(xy)) / 1.5))]
     graph = sparse.csr_matrix((metres, links.T), (len(xy),) * 2)
-    before, main = (
-        shortest_path(graph, directed=False, indices=towns, return_predecessors=True)[1],
-        set(),
-    )
+    before = shortest_path(graph, directed=False, indices=towns, return_predecessors=True)[1]
+    main = set()
     for origin, neighbours in enumerate(KDTree(xy[towns]).query(xy[towns], min(3, len(towns)))[1]):
         for town in towns[neighbours]:
             node = town
@@ -114,7 +115,9 @@ def _roads(rng: np.random.Generator, xy: Floats, students: Floats) -> gpd.GeoDat
                 main.add((min(node, previous), max(node, previous)))
                 node = previous
     is_main = np.array([tuple(link) in main for link in links.tolist()])
-    start, along, steps = xy[links[:, 0]], xy[links[:, 1]] - xy[links[:, 0]], np.linspace(0, 1, 9)
+    start = xy[links[:, 0]]
+    along = xy[links[:, 1]] - xy[links[:, 0]]
+    steps = np.linspace(0, 1, 9)
     bends = rng.normal(0, 0.03, (len(links), 2)) @ np.sin(np.pi * np.outer([1, 2], steps))
     lines = (
         start[:, None]
@@ -135,7 +138,8 @@ def _roads(rng: np.random.Generator, xy: Floats, students: Floats) -> gpd.GeoDat
 def _schools(rng: np.random.Generator, xy: Floats, students: Floats, count: int) -> pd.DataFrame:
     """Sites in the larger villages, most with a school that holds the students nearest to it."""
     by_size = np.argsort(-students * rng.lognormal(0, 0.5, len(xy)), kind="stable")
-    sites, schools = np.sort(by_size[:count]), by_size[: round(_SCHOOLS_PER_SITE * count)]
+    sites = np.sort(by_size[:count])
+    schools = by_size[: round(_SCHOOLS_PER_SITE * count)]
     load = np.bincount(schools[KDTree(xy[schools]).query(xy)[1]], students, len(xy))[sites]
     seats = [seats for seats, _, _ in _TYPES.values()]
     kind = np.array(list(_TYPES))[np.minimum(np.searchsorted(seats, 0.85 * load), len(seats) - 1)]

@@ -22,10 +22,8 @@ def own_file(layer: QgsVectorLayer) -> tuple[Path, str | None] | None:
     if layer.providerType() != "ogr" or layer.subsetString() or layer.isModified():
         return None
     parts = QgsProviderRegistry.instance().decodeUri("ogr", layer.source())
-    path, is_extended = (
-        Path(parts["path"]),
-        layer.fields().count() != layer.dataProvider().fields().count(),
-    )
+    path = Path(parts["path"])
+    is_extended = layer.fields().count() != layer.dataProvider().fields().count()
     if is_extended or layer.crs() != layer.dataProvider().crs() or not path.is_file():
         return None
     name = parts.get("layerName") if path.suffix.lower() in (".gpkg", ".xlsx", ".ods") else None
@@ -44,7 +42,8 @@ def write_features(source: Any, features: Iterable[Any], path: Path, transforms:
     path.parent.mkdir(parents=True, exist_ok=True)
     options = QgsVectorFileWriter.SaveVectorOptions()
     # A GeoPackage takes a field called fid for its key, and refuses repeats in it.
-    options.driverName, options.layerOptions = "GPKG", ["FID=schoolloc_row"]
+    options.driverName = "GPKG"
+    options.layerOptions = ["FID=schoolloc_row"]
     writer = QgsVectorFileWriter.create(
         str(path), source.fields(), source.wkbType(), source.sourceCrs(), transforms, options
     )

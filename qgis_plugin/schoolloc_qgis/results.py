@@ -44,7 +44,8 @@ class Run:
     """
 
     def __init__(self, group: QgsLayerTreeGroup, project: QgsProject) -> None:
-        self.group, self.project = group, project
+        self.group = group
+        self.project = project
 
     @property
     def folder(self) -> Path:
@@ -234,7 +235,8 @@ def remember(project: QgsProject, study: Path, results: Path | None = None) -> N
 def remembered(key: str) -> Path | None:
     """The latest `study` or `results`, or else those of the folder that the project is in."""
     project = QgsProject.instance()
-    path, home = project.readEntry(SCOPE, key)[0], Path(project.absolutePath())
+    path = project.readEntry(SCOPE, key)[0]
+    home = Path(project.absolutePath())
     if path and found_again(path, project).exists():
         return found_again(path, project)
     if not project.fileName() or not (home / "summary.json").exists():
@@ -246,7 +248,9 @@ def found_again(path: str, project: QgsProject) -> Path:
     """A path, or if that is gone, where it is if it has moved together with the project."""
     if Path(path).exists() or not project.fileName():
         return Path(path)
-    parts, home = PureWindowsPath(path).parts, Path(project.absolutePath())  # it splits at / too
+    # it splits at / too
+    parts = PureWindowsPath(path).parts
+    home = Path(project.absolutePath())
     options = (home.joinpath(*parts[first:]) for first in range(1, len(parts)))
     return next((option for option in options if option.exists()), Path(path))
 

@@ -14,16 +14,17 @@ from schoolloc_gis.progress import Progress, silent
 from schoolloc_gis.search.cases import Outcome
 from schoolloc_gis.search.diagnosis import list_violations
 from schoolloc_gis.search.problem import metrics as metric
-from schoolloc_gis.search.problem.scoring import score_plan
+from schoolloc_gis.search.problem.scoring import score_layout
 
 _MANY_PAIRS = 100_000
-_LIKELY_SCHOOLS, _MOST_RECEIVING = 4, 3
+_LIKELY_SCHOOLS = 4
+_MOST_RECEIVING = 3
 _FELT = 1.0  # minutes, summed over all students
 
 
 def above_capacity(outcome: Outcome) -> float:
     """The students for whom their school has no seat."""
-    return float(np.maximum(outcome.scored.state.enrolment - outcome.seats, 0).sum())
+    return float(np.maximum(outcome.score.state.enrolment - outcome.seats, 0).sum())
 
 
 def explain_actions(
@@ -34,12 +35,14 @@ def explain_actions(
     Its worth is what undoing it alone would change. That is worked out for the first `most`
     actions: closures, then openings, largest first.
     """
-    study, problem = outcome.case.study, outcome.case.problem
+    study = outcome.case.study
+    problem = outcome.case.problem
     # Actions are weighed with families choosing freely, with the action and without.
-    free = outcome if outcome.assigned is None else outcome.case.outcome(outcome.scored.plan)
-    scored = free.scored
-    done, changed = actions(outcome), np.flatnonzero(scored.plan != problem.today)
-    size = np.maximum(outcome.before.scored.state.enrolment, scored.state.enrolment)
+    free = outcome if outcome.assigned is None else outcome.case.outcome(outcome.score.layout)
+    score = free.score
+    done = actions(outcome)
+    changed = np.flatnonzero(score.layout != problem.today)
+    size = np.maximum(outcome.before.score.state.enrolment, score.state.enrolment)
     changed = changed[
         np.lexsort((-size[changed].round(6), done[changed] != "open", done[changed] != "close"))
     ]
@@ -47,10 +50,11 @@ def explain_actions(
     accuracy = FINE if len(problem.market.pair_site) > _MANY_PAIRS else EXACT
 
     def undo(site: int) -> dict[str, Any]:
-        plan = np.where(np.arange(len(done)) == site, problem.today, scored.plan)
-        undone = score_plan(problem, plan, pressure=scored.state.pressure, accuracy=accuracy)
-        change = undone.metrics - scored.metrics
-        saving, lost = change[metric.COST], -change[metric.LOST_MINUTES]
+        layout = np.where(np.arange(len(done)) == site, problem.today, score.layout)
+        undone = score_layout(problem, layout, pressure=score.state.pressure, accuracy=accuracy)
+        change = undone.metrics - score.metrics
+        saving = change[metric.COST]
+        lost = -change[metric.LOST_MINUTES]
         return {
             "saving": saving,
             "cost_to_families": lost * (study.settings.objective.minute_value or 0),
@@ -61,10 +65,10 @@ def explain_actions(
             else None,
             "undone": {
                 "cost": saving,
-                "mean_minutes": undone.mean_minutes - scored.mean_minutes,
+                "mean_minutes": undone.mean_minutes - score.mean_minutes,
                 "above_capacity": above_capacity(Outcome(outcome.case, undone))
                 - above_capacity(free),
-                "objective": undone.objective - scored.objective,
+                "objective": undone.objective - score.objective,
                 "rules_broken": [each.rule for each in list_violations(study, problem, undone)],
             },
         }
@@ -79,13 +83,14 @@ def explain_actions(
     ):
         explained[study.sites.ids[site]] |= undone
     closed = changed[done[changed] == "close"]
-    room = outcome.seats - outcome.before.scored.state.enrolment
-    moves, ids = move_table(outcome), pd.Index(study.sites.ids)
+    room = outcome.seats - outcome.before.score.state.enrolment
+    moves = move_table(outcome)
+    ids = pd.Index(study.sites.ids)
     for site in closed:
         own = moves[moves["from_site"] == ids[site]]
         heirs = ids.get_indexer(own["to_site"])
         following = (
-            study.settings.choice.receiving_share * outcome.before.scored.state.enrolment[site]
+            study.settings.choice.receiving_share * outcome.before.score.state.enrolment[site]
         )
         explained[study.sites.ids[site]] |= {
             "students_go_to": dict(zip(own["to_site"], own["students"], strict=True)),
@@ -107,5 +112,6 @@ def _propose(heirs: Ints, following: float, room: Floats) -> list[int]:
         proposed = roomy[: min(enough, _MOST_RECEIVING)] if len(roomy) else likely[:1]
     for site in proposed:
         taken = min(max(room[site], 0), following)
-        room[site], following = room[site] - taken, following - taken
+        room[site] = room[site] - taken
+        following = following - taken
     return proposed.tolist()

@@ -17,7 +17,9 @@ class Mapper:
 
     def __init__(self, study: Study, *, with_areas: bool = True) -> None:
         """Without areas, it leaves out the catchments and boundaries, which are slow to merge."""
-        self._study, self._zones, self._with_areas = study, study.zones, with_areas
+        self._study = study
+        self._zones = study.zones
+        self._with_areas = with_areas
         self._crs = None if study.zones.geometry is None else study.zones.geometry.crs
         self._is_across_180 = bool(
             self._crs and self._crs.is_geographic and crosses_180(self._longitudes())
@@ -36,9 +38,11 @@ class Mapper:
         if self._zones.geometry is None:
             return {"schools": schools, "zones": zones, "flows": flows, **moved}
         place = pd.Index(self._study.sites.ids).get_indexer
-        zone, site = pd.Index(self._zones.ids).get_indexer(flows["zone"]), place(flows["site"])
+        zone = pd.Index(self._zones.ids).get_indexer(flows["zone"])
+        site = place(flows["site"])
         for kind, table in moved.items():
-            source, target = place(table["from_site"]), place(table["to_site"])
+            source = place(table["from_site"])
+            target = place(table["to_site"])
             moved[kind] = self._layer(table, _lines(self._sites, source, self._sites, target))
         return {
             **moved,
@@ -127,6 +131,7 @@ class Mapper:
 def _lines(starts: np.ndarray, start: Ints, ends: np.ndarray, end: Ints) -> np.ndarray:
     """Straight lines between some of two lists of points; None where a point is missing."""
     xy = np.stack([shapely.bounds(starts)[start, :2], shapely.bounds(ends)[end, :2]], axis=1)
-    lines, is_whole = np.full(len(xy), None), np.isfinite(xy).all(axis=(1, 2))
+    lines = np.full(len(xy), None)
+    is_whole = np.isfinite(xy).all(axis=(1, 2))
     lines[is_whole] = shapely.linestrings(xy[is_whole])
     return lines

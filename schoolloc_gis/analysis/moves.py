@@ -18,26 +18,30 @@ def move_table(outcome: Outcome) -> pd.DataFrame:
     Those who leave a school go where their zone and group now send more. The largest move comes
     first, and `rank` counts a changed school's moves from 1.
     """
-    is_changed = outcome.scored.plan != outcome.case.problem.today
-    (before, was_minutes), (after, minutes) = _by_row(outcome.before), _by_row(outcome)
-    gained, lost = (after - before).maximum(0), (before - after).maximum(0)
+    is_changed = outcome.score.layout != outcome.case.problem.today
+    (before, was_minutes) = _by_row(outcome.before)
+    (after, minutes) = _by_row(outcome)
+    gained = (after - before).maximum(0)
+    lost = (before - after).maximum(0)
     moving = np.maximum(lost.sum(axis=1), gained.sum(axis=1))
     shares = sparse.diags_array(ratio(1.0, moving, 0.0)) @ gained
     # Nearly all of a country's flows change a little, and multiplying them all would take minutes.
     lost, shares = (each.multiply(each > least) for each, least in ((lost, 1e-5), (shares, 1e-6)))
     movers = sparse.coo_array(lost.T @ shares)
     kept = (movers.data >= LEAST_MOVERS) & (is_changed[movers.row] | is_changed[movers.col])
-    source, target, students = movers.row[kept], movers.col[kept], movers.data[kept]
+    source = movers.row[kept]
+    target = movers.col[kept]
+    students = movers.data[kept]
     order = np.lexsort((target, source, -students.round(9)))
-    source, target, students = source[order], target[order], students[order]
+    source = source[order]
+    target = target[order]
+    students = students[order]
 
     def mean(total: sparse.sparray) -> Floats:
         return sparse.csr_array(total)[source, target] / students if len(students) else students
 
-    ids, owner = (
-        np.array(outcome.case.study.sites.ids, object),
-        np.where(is_changed[source], source, target),
-    )
+    ids = np.array(outcome.case.study.sites.ids, object)
+    owner = np.where(is_changed[source], source, target)
     return pd.DataFrame(
         {
             "from_site": ids[source],
@@ -52,11 +56,13 @@ def move_table(outcome: Outcome) -> pd.DataFrame:
 
 def _by_row(outcome: Outcome) -> tuple[sparse.csr_array, sparse.csr_array]:
     """From each group in each zone to each site: the students, and their minutes."""
-    market, flows, plan = outcome.case.problem.market, outcome.group_flows, outcome.scored.plan
+    market = outcome.case.problem.market
+    flows = outcome.group_flows
+    layout = outcome.score.layout
     group, pair = np.nonzero(flows > 1e-9)
     places = run_keys(market.pair_start)[pair] * len(flows) + group, market.pair_site[pair]
     students, minutes = (
-        sparse.csr_array((values[group, pair], places), (market.students.size, len(plan)))
-        for values in (flows, pair_layer(market, plan, MINUTES))
+        sparse.csr_array((values[group, pair], places), (market.students.size, len(layout)))
+        for values in (flows, pair_layer(market, layout, MINUTES))
     )
     return students, minutes

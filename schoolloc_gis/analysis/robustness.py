@@ -29,7 +29,7 @@ class Advice:
     matrix: TravelMatrix
     scenario: Scenario
     students: Floats
-    plan: Ints
+    layout: Ints
 
 
 @dataclass(frozen=True)
@@ -55,15 +55,17 @@ def one_by_one(
 
 def assess_robustness(outcome: Outcome, spread: Spreader, progress: Progress) -> dict[str, Any]:
     """The share of draws in which each action is chosen, and the plan's regret."""
-    case, count, draws = outcome.case, outcome.case.study.settings.robustness.draws, []
+    case = outcome.case
+    count = outcome.case.study.settings.robustness.draws
+    draws = []
     advice = Advice(
-        case.study, case.matrix, case.scenario, case.problem.market.students, outcome.scored.plan
+        case.study, case.matrix, case.scenario, case.problem.market.students, outcome.score.layout
     )
     for draw in spread(solve_draw, advice, range(count)):
         draws.append(draw)
         progress("Robustness", len(draws) / count)
     chosen = np.array([draw.actions for draw in draws if draw.actions is not None], str).reshape(
-        -1, len(advice.plan)
+        -1, len(advice.layout)
     )
     shares = {
         action: (chosen == action).sum(axis=0) / max(len(chosen), 1)
@@ -93,14 +95,15 @@ def solve_draw(advice: Advice, number: int) -> Draw:
     # Tastes are in doubt, but the rolls and the share outside are not.
     fitted = fit_today(study, advice.matrix).case
     today = solve_today(fitted.study, advice.matrix, students, None, fitted.problem.market)
-    study, case = fitted.study, pose(today, advice.scenario)
-    advised = case.outcome(advice.plan).scored
+    study = fitted.study
+    case = pose(today, advice.scenario)
+    advised = case.outcome(advice.layout).score
     quick = search.model_copy(
         update={"effort": TUNING.quick_effort * search.effort, "seed": search.seed + number}
     )
     try:
         optimum = optimise(
-            study, case.matrix, case.scenario, case.problem, quick, silent, (advice.plan,)
+            study, case.matrix, case.scenario, case.problem, quick, silent, (advice.layout,)
         )
     except NoAdmissiblePlanError:
         return Draw(None, False, np.nan)
@@ -115,7 +118,8 @@ def solve_draw(advice: Advice, number: int) -> Draw:
 
 def perturbed(study: Study, students: Floats, rng: np.random.Generator) -> tuple[Study, Floats]:
     """The study and its students, with each doubtful figure times a random factor of mean 1."""
-    settings, spread = study.settings, study.settings.robustness
+    settings = study.settings
+    spread = study.settings.robustness
     if study.years and study.years.is_forecast:
         errors = {
             "demand": study.years.area_spread[-1],

@@ -22,7 +22,7 @@ from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.build import minutes_by_mode
 from schoolloc_gis.search.problem.goals import goal_name, paper_parts
 from schoolloc_gis.search.problem.objective import objective, pack
-from schoolloc_gis.search.problem.scoring import Scored
+from schoolloc_gis.search.problem.scoring import Score
 from schoolloc_gis.study.settings.defaults import COVER_MINUTES, cover_mode
 from schoolloc_gis.study.settings.schema import Reach
 from schoolloc_gis.study.site_options import chosen
@@ -33,26 +33,30 @@ NOTICEABLE_MINUTES = 1.0
 
 def summarise(outcome: Outcome) -> dict[str, Any]:
     """Every figure of a plan that is not by zone."""
-    case, scored, journeys = outcome.case, outcome.scored, outcome.journeys
-    study, metrics = case.study, scored.metrics
-    travelling, done = journeys.students.sum(axis=0), actions(outcome)
-    outside, was_outside = (o.scored.state.totals[OUTSIDE] for o in (outcome, outcome.before))
+    case = outcome.case
+    score = outcome.score
+    journeys = outcome.journeys
+    study = case.study
+    metrics = score.metrics
+    travelling = journeys.students.sum(axis=0)
+    done = actions(outcome)
+    outside, was_outside = (o.score.state.totals[OUTSIDE] for o in (outcome, outcome.before))
     return {
         "goal": goal_name(study.settings, case.scenario),
-        "objective": scored.objective,
+        "objective": score.objective,
         "cost": metrics[metric.COST],
-        "mean_minutes": scored.mean_minutes,
-        "settled": scored.settled,
-        "flipping_schools": [study.sites.ids[j] for j in np.flatnonzero(scored.state.flips)],
-        "admissible": scored.admissible,
+        "mean_minutes": score.mean_minutes,
+        "settled": score.settled,
+        "flipping_schools": [study.sites.ids[j] for j in np.flatnonzero(score.state.flips)],
+        "admissible": score.admissible,
         "rules_broken": [
             {"rule": violation.rule, "ids": violation.ids, **violation.note.as_json()}
-            for violation in list_violations(study, case.problem, scored)
+            for violation in list_violations(study, case.problem, score)
         ],
         "rules": case.scenario.model_dump(mode="json", exclude_defaults=True),
         "terms": _terms(outcome),
         "costs": cost_parts(outcome),
-        "open_schools": scored.schools,
+        "open_schools": score.schools,
         "actions": {action: int((done == action).sum()) for action in ACTIONS},
         "seats": outcome.seats.sum(),
         "stranded": metrics[metric.STRANDED],
@@ -84,7 +88,7 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
         "schools": {
             id_: size | {"enrolment": enrolment}
             for id_, size, enrolment in zip(
-                study.sites.ids, sizes(outcome), scored.state.enrolment.tolist(), strict=True
+                study.sites.ids, sizes(outcome), score.state.enrolment.tolist(), strict=True
             )
         },
     }
@@ -92,7 +96,8 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
 
 def sizes(outcome: Outcome) -> list[dict[str, Any]]:
     """Each site's `type`, with its `capacity` wherever a plan file needs that too."""
-    study, kinds = outcome.case.study, chosen(outcome.case.options.type, outcome.scored.plan)
+    study = outcome.case.study
+    kinds = chosen(outcome.case.options.type, outcome.score.layout)
     implied = np.where(kinds == study.sites.today, study.seats_today, study.type_seats[kinds])
     # A school that moves would otherwise be read as taking its new building's seats.
     implied[
@@ -107,7 +112,8 @@ def sizes(outcome: Outcome) -> list[dict[str, Any]]:
 
 def cost_parts(outcome: Outcome) -> dict[str, float]:
     """The parts of the yearly cost. Those that the study does not have are left out."""
-    journeys, metrics = outcome.journeys, outcome.scored.metrics
+    journeys = outcome.journeys
+    metrics = outcome.score.metrics
     parts = {
         "change": metrics[metric.INVESTMENT],
         "subsidy": (journeys.students * journeys.subsidy).sum(),
@@ -121,7 +127,8 @@ def cost_parts(outcome: Outcome) -> dict[str, float]:
 
 def _within_reach(outcome: Outcome) -> dict[str, Any]:
     """The students with a school near, by the scenario's limit or else by that of `[cover]`."""
-    case, settings = outcome.case, outcome.case.study.settings
+    case = outcome.case
+    settings = outcome.case.study.settings
     reach = (
         case.scenario.school_within
         or settings.cover
@@ -132,7 +139,7 @@ def _within_reach(outcome: Outcome) -> dict[str, Any]:
     zone, site, _ = minutes_by_mode(case.study, case.matrix.rows(is_near), reach)
     students = case.problem.market.students.sum(axis=1)
     now, before = (
-        np.bincount(zone[each.scored.plan[site] > 0], minlength=len(students)) > 0
+        np.bincount(zone[each.score.layout[site] > 0], minlength=len(students)) > 0
         for each in (outcome, outcome.before)
     )
     return {
@@ -144,9 +151,10 @@ def _within_reach(outcome: Outcome) -> dict[str, Any]:
 
 def _terms(outcome: Outcome) -> dict[str, float]:
     """The parts of the paper's objective, as in its Table 4."""
-    weights, today = outcome.case.study.settings.objective, outcome.case.problem.today_metrics
+    weights = outcome.case.study.settings.objective
+    today = outcome.case.problem.today_metrics
     parts = {
-        name: objective(pack([part]), outcome.scored.metrics)
+        name: objective(pack([part]), outcome.score.metrics)
         for name, part in paper_parts(weights, today).items()
     }
     quality = sum(getattr(weights, name) * parts[name] for name in ("travel", "size", "multigrade"))
@@ -170,8 +178,9 @@ def summarise_search(case: Case, optimum: Optimum, bound: Bound) -> dict[str, An
     }
 
 
-def _alternative(case: Case, other: Scored, best: Scored) -> dict[str, Any]:
-    own, changed = sizes(Outcome(case, other)), np.flatnonzero(other.plan != best.plan)
+def _alternative(case: Case, other: Score, best: Score) -> dict[str, Any]:
+    own = sizes(Outcome(case, other))
+    changed = np.flatnonzero(other.layout != best.layout)
     ids = case.study.sites.ids
     return {
         "objective": other.objective,
@@ -184,11 +193,14 @@ def _alternative(case: Case, other: Scored, best: Scored) -> dict[str, Any]:
 
 def _students(outcome: Outcome, groups: slice) -> dict[str, Any]:
     """How some groups fare."""
-    journeys, modes = outcome.journeys, outcome.case.study.settings.modes
-    students, flows = outcome.case.problem.market.students[:, groups], journeys.students[groups]
-    change, placed = welfare_change(outcome)[:, groups], flows.sum()
+    journeys = outcome.journeys
+    modes = outcome.case.study.settings.modes
+    students = outcome.case.problem.market.students[:, groups]
+    flows = journeys.students[groups]
+    change = welfare_change(outcome)[:, groups]
+    placed = flows.sum()
     was_stranded, is_stranded = (
-        np.isnan(o.scored.state.welfare[:, groups]) for o in (outcome.before, outcome)
+        np.isnan(o.score.state.welfare[:, groups]) for o in (outcome.before, outcome)
     )
     shares = ratio(sum_by(journeys.trips.mode, flows.sum(axis=0), len(modes)), placed, 0.0)
     return {

@@ -19,27 +19,35 @@ _HEIRS_LISTED = 10
 
 def actions(outcome: Outcome) -> np.ndarray:
     """What a plan does at each site."""
-    problem, plan = outcome.case.problem, outcome.scored.plan
-    today, added = problem.today, outcome.seats - outcome.before.seats
+    problem = outcome.case.problem
+    layout = outcome.score.layout
+    today = problem.today
+    added = outcome.seats - outcome.before.seats
     conditions = {
-        "unused": (today == 0) & (plan == 0),
-        "keep": today == plan,
+        "unused": (today == 0) & (layout == 0),
+        "keep": today == layout,
         "open": today == 0,
-        "close": plan == 0,
-        "grow": (added > 0) | ((added == 0) & (plan > today)),
+        "close": layout == 0,
+        "grow": (added > 0) | ((added == 0) & (layout > today)),
     }
     return np.select(list(conditions.values()), list(conditions), "shrink")
 
 
 def school_table(outcome: Outcome) -> pd.DataFrame:
     """One row for each site."""
-    study, scored = outcome.case.study, outcome.scored
-    plan, state, journeys = scored.plan, scored.state, outcome.journeys
+    study = outcome.case.study
+    score = outcome.score
+    layout = score.layout
+    state = score.state
+    journeys = outcome.journeys
     types = np.array(study.type_names, object)
-    seats, groups = outcome.seats, list(study.settings.groups)
-    by_group = [sum_by(journeys.trips.site, students, len(plan)) for students in journeys.students]
+    seats = outcome.seats
+    groups = list(study.settings.groups)
+    by_group = [
+        sum_by(journeys.trips.site, students, len(layout)) for students in journeys.students
+    ]
     minutes = sum_by(
-        journeys.trips.site, journeys.students.sum(axis=0) * journeys.trips.minutes, len(plan)
+        journeys.trips.site, journeys.students.sum(axis=0) * journeys.trips.minutes, len(layout)
     )
     return pd.DataFrame(
         {
@@ -55,7 +63,7 @@ def school_table(outcome: Outcome) -> pd.DataFrame:
             "locked": outcome.case.problem.allowed.sum(axis=1) <= 1,
             "roll": study.sites.enrolment,
             **({"other_students": others} if (others := study.sites.other_students).any() else {}),
-            "enrolment_before": outcome.before.scored.state.enrolment,
+            "enrolment_before": outcome.before.score.state.enrolment,
             "enrolment": state.enrolment,
             **{
                 f"students_{group}": students
@@ -63,8 +71,8 @@ def school_table(outcome: Outcome) -> pd.DataFrame:
             },
             "utilisation": ratio(state.enrolment, seats),
             "mean_minutes": ratio(minutes, state.enrolment),
-            "size_label": np.where(plan > 0, types[state.size_label], ""),
-            "majority": np.where(plan > 0, np.array(groups, object)[state.majority], ""),
+            "size_label": np.where(layout > 0, types[state.size_label], ""),
+            "majority": np.where(layout > 0, np.array(groups, object)[state.majority], ""),
             "unsettled": state.flips > 0,
         }
     )
@@ -103,7 +111,7 @@ def welfare_change(outcome: Outcome) -> Floats:
 
     NaN where students are stranded, are sent to schools, or do not mind time.
     """
-    rise = outcome.scored.state.welfare - outcome.before.scored.state.welfare
+    rise = outcome.score.state.welfare - outcome.before.score.state.welfare
     per_utility = outcome.case.problem.minutes_per_utility
     change = rise * np.where(per_utility > 0, per_utility, np.nan)
     return change if outcome.is_chosen else change * np.nan
@@ -117,10 +125,12 @@ def weighted_mean(values: Floats, weights: Floats, axis: int | None = None) -> F
 
 def zoning_columns(outcome: Outcome) -> dict[str, Any]:
     """By zone, where there are boundaries: its school before and after, and who is moved."""
-    study, market = outcome.before.case.study, outcome.case.problem.market
+    study = outcome.before.case.study
+    market = outcome.case.problem.market
     if study.zoned_site is None:
         return {}
-    ids, zoned = np.array([*study.sites.ids, ""], object), zoned_sites(market, outcome.scored.plan)
+    ids = np.array([*study.sites.ids, ""], object)
+    zoned = zoned_sites(market, outcome.score.layout)
     return {
         "zoned_school_before": ids[study.zoned_site],
         "zoned_school": ids[zoned],
@@ -130,9 +140,12 @@ def zoning_columns(outcome: Outcome) -> dict[str, Any]:
 
 def zone_table(outcome: Outcome) -> pd.DataFrame:
     """One row for each zone."""
-    study, journeys = outcome.case.study, outcome.journeys
-    students, trips = outcome.case.problem.market.students, journeys.trips
-    minutes, travelling = outcome.scored.state.zone_minutes, journeys.students.sum(axis=0)
+    study = outcome.case.study
+    journeys = outcome.journeys
+    students = outcome.case.problem.market.students
+    trips = journeys.trips
+    minutes = outcome.score.state.zone_minutes
+    travelling = journeys.students.sum(axis=0)
 
     def by_zone(values: Floats) -> Floats:
         return sum_by(trips.zone, values, len(students))
@@ -141,7 +154,8 @@ def zone_table(outcome: Outcome) -> pd.DataFrame:
     largest = ranks_within(flows.zone, -flows.value.round(6)) == 0  # a tie goes to the first id
     main_school = np.full(len(students), "", object)
     main_school[flows.zone[largest]] = np.array(study.sites.ids, object)[flows.site[largest]]
-    change, groups = welfare_change(outcome), list(enumerate(study.settings.groups))
+    change = welfare_change(outcome)
+    groups = list(enumerate(study.settings.groups))
     return pd.DataFrame(
         {
             "id": study.zones.ids,
@@ -149,7 +163,7 @@ def zone_table(outcome: Outcome) -> pd.DataFrame:
             "students": students.sum(axis=1),
             **{f"students_{group}": students[:, h] for h, group in groups},
             "mean_minutes": minutes,
-            "minutes_change": minutes - outcome.before.scored.state.zone_minutes,
+            "minutes_change": minutes - outcome.before.score.state.zone_minutes,
             **{
                 f"share_{mode}": ratio(by_zone(travelling * (trips.mode == m)), by_zone(travelling))
                 for m, mode in enumerate(study.settings.modes)
@@ -171,8 +185,11 @@ def zone_table(outcome: Outcome) -> pd.DataFrame:
 
 def flow_table(outcome: Outcome) -> pd.DataFrame:
     """One row for each zone and school between which students travel."""
-    study, journeys = outcome.case.study, outcome.journeys
-    trips, groups, modes = journeys.trips, study.settings.groups, study.settings.modes
+    study = outcome.case.study
+    journeys = outcome.journeys
+    trips = journeys.trips
+    groups = study.settings.groups
+    modes = study.settings.modes
     keys, pair = np.unique(trips.zone * len(study.sites.ids) + trips.site, return_inverse=True)
     zone, site = np.divmod(keys, len(study.sites.ids))
     split = np.zeros((len(groups), len(modes), len(keys)))

@@ -10,7 +10,7 @@ from schoolloc_gis.calibration.rolls import holds_rolls
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.search.diagnosis import cover_gap
-from schoolloc_gis.search.milp.cover import fewest_sites, sized_plan
+from schoolloc_gis.search.milp.cover import fewest_sites, sized_layout
 from schoolloc_gis.search.problem.build import minutes_by_mode
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.settings import defaults
@@ -23,12 +23,12 @@ from schoolloc_gis.study.travel_table import TravelMatrix
 
 def with_covering_schools(study: Study, matrix: TravelMatrix, findings: Findings) -> Study:
     """A study with no schools, given those of the set-covering start as today's."""
-    plan, reach, is_exact = covering_plan(study, matrix)
+    layout, reach, is_exact = covering_layout(study, matrix)
     findings.assume(
         "covering_schools",
         "Today's schools are not real ones. Set covering placed {count}, so that every zone has "
         "one within {minutes:g} minutes by {mode} and every student a seat.",
-        count=int(np.count_nonzero(plan)),
+        count=int(np.count_nonzero(layout)),
         minutes=reach.minutes,
         mode=str(reach.mode),
     )
@@ -38,21 +38,22 @@ def with_covering_schools(study: Study, matrix: TravelMatrix, findings: Findings
             "The covering sites are the best found; the study is too large for a proof.",
         )
     settings = study.settings.model_copy(update={"cover": reach})
-    sites = replace(study.sites, today=plan)
+    sites = replace(study.sites, today=layout)
     if settings.schools.classroom:
         options = list_options(study)
         sites = replace(
             sites,
-            today=chosen(options.type, plan),
-            capacity=np.where(plan > 0, chosen(options.seats, plan), np.nan),
-            has_assumed_seats=plan > 0,
+            today=chosen(options.type, layout),
+            capacity=np.where(layout > 0, chosen(options.seats, layout), np.nan),
+            has_assumed_seats=layout > 0,
         )
     return replace(study, settings=settings, sites=sites)
 
 
-def covering_plan(study: Study, matrix: TravelMatrix) -> tuple[Ints, Reach, bool]:
+def covering_layout(study: Study, matrix: TravelMatrix) -> tuple[Ints, Reach, bool]:
     """The set-covering plan, the limit it keeps, and whether it is proven the best."""
-    settings, zones = study.settings, study.zones
+    settings = study.settings
+    zones = study.zones
     students = (zones.students * (1 - zones.outside_share)).sum(axis=1)
     options = list_options(study)
     seats = options.seats * allowed_options(study, options, Scenario())
@@ -75,7 +76,7 @@ def covering_plan(study: Study, matrix: TravelMatrix) -> tuple[Ints, Reach, bool
     zone, site, trip = minutes_by_mode(study, matrix, reach)
     zone, site, trip = zone[usable[site]], site[usable[site]], trip[usable[site]]
     opened, is_exact = fewest_sites(zone, site, trip, reach.minutes, students, len(seats))
-    return sized_plan(zone, site, trip, students, opened, seats), reach, is_exact
+    return sized_layout(zone, site, trip, students, opened, seats), reach, is_exact
 
 
 def worst_minutes(study: Study, matrix: TravelMatrix, among: np.ndarray) -> float:
@@ -125,12 +126,11 @@ def students_in_school(study: Study) -> float:
 
 def warn_about_today(study: Study, matrix: TravelMatrix, findings: Findings) -> None:
     """Note what is amiss between today's schools and students, short of solving anything."""
-    students, is_open = study.zones.students.sum(axis=1), study.sites.today > 0
-    total, seats, rolls = (
-        students_in_school(study),
-        float(study.seats_today.sum()),
-        float(np.nansum(study.sites.enrolment[is_open])),
-    )
+    students = study.zones.students.sum(axis=1)
+    is_open = study.sites.today > 0
+    total = students_in_school(study)
+    seats = float(study.seats_today.sum())
+    rolls = float(np.nansum(study.sites.enrolment[is_open]))
     if seats < total - 0.5:
         findings.warn(
             "too_few_seats_today",

@@ -14,13 +14,15 @@ from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.goals import families_loss, goal_name, paper_parts
 from schoolloc_gis.search.problem.model import Problem
 from schoolloc_gis.search.problem.objective import pack
-from schoolloc_gis.search.problem.scoring import Scored, score_plan
+from schoolloc_gis.search.problem.scoring import Score, score_layout
 from schoolloc_gis.search.tabu.parameters import TUNING
 from schoolloc_gis.study.site_options import chosen
 
 _MOST_CLOSURE_POINTS = 40
 _BUDGETS = 10
-_CLOSURES_PAST_BEST, _MOST_OPENINGS, _INVESTMENT_STEPS = 3, 6, (0.5, 1, 2, 3, 5, 8)
+_CLOSURES_PAST_BEST = 3
+_MOST_OPENINGS = 6
+_INVESTMENT_STEPS = (0.5, 1, 2, 3, 5, 8)
 _DEAREST = 1.3  # times today's cost
 _QUICK_FROM_SITES = 16
 
@@ -36,12 +38,14 @@ class Explorer:
     """
 
     def __init__(self, case: Case, findings: Findings, progress: Progress) -> None:
-        self.case, self.findings, self.progress = case, findings, progress
+        self.case = case
+        self.findings = findings
+        self.progress = progress
         self.is_paper = goal_name(case.study.settings, case.scenario) == "paper"
-        self.seen: dict[bytes, Scored] = {}
+        self.seen: dict[bytes, Score] = {}
         self.closure_counts: list[int] = []
-        self.openings: dict[int, Scored] = {}
-        self.budgets: dict[float, Scored] = {}
+        self.openings: dict[int, Score] = {}
+        self.budgets: dict[float, Score] = {}
 
     def explore(self) -> None:
         """Trace every curve. What has been found stays, whatever ends this."""
@@ -51,7 +55,7 @@ class Explorer:
             self._trace_openings()
             self._trace_budgets()
 
-    def closures(self) -> dict[int, Scored]:
+    def closures(self) -> dict[int, Score]:
         """The best plan seen for each number of closures that was searched and has one."""
         best = {
             int(s.metrics[metric.CLOSURES]): s
@@ -59,24 +63,24 @@ class Explorer:
         }
         return {count: best[count] for count in sorted(self.closure_counts) if count in best}
 
-    def frontier(self) -> list[Scored]:
+    def frontier(self) -> list[Score]:
         """The plans seen that no other beats on both cost and harm, cheapest first.
 
         Harm is the families' loss of welfare, or under the paper's goal the mean trip.
         """
 
-        def harm(scored: Scored) -> float:
-            students = scored.metrics[metric.PLACED] or 1
+        def harm(score: Score) -> float:
+            students = score.metrics[metric.PLACED] or 1
             return (
-                scored.mean_minutes
+                score.mean_minutes
                 if self.is_paper
-                else scored.metrics[metric.LOST_MINUTES] / students
+                else score.metrics[metric.LOST_MINUTES] / students
             )
 
-        kept: list[Scored] = []
-        for scored in sorted(self.seen.values(), key=lambda s: (s.metrics[metric.COST], harm(s))):
-            if not kept or harm(scored) < harm(kept[-1]) - (1e-9 if self.is_paper else 1e-6):
-                kept.append(scored)
+        kept: list[Score] = []
+        for score in sorted(self.seen.values(), key=lambda s: (s.metrics[metric.COST], harm(s))):
+            if not kept or harm(score) < harm(kept[-1]) - (1e-9 if self.is_paper else 1e-6):
+                kept.append(score)
         return kept
 
     def _trace_closures(self) -> None:
@@ -84,7 +88,8 @@ class Explorer:
         problem = self.case.problem
         self.progress("Closures", 0)
         best = self._search(problem, (), is_quick=False)
-        found, today = int(best.metrics[metric.CLOSURES]), int(np.count_nonzero(problem.today))
+        found = int(best.metrics[metric.CLOSURES])
+        today = int(np.count_nonzero(problem.today))
         self.closure_counts.append(found)
         # Where the best plan closes few or none, the question is what the next closure would cost.
         most = found if self.is_paper else min(found + _CLOSURES_PAST_BEST, today - 1)
@@ -94,14 +99,14 @@ class Explorer:
             self.progress("Closures", count / most)
             exactly = problem.with_limits({metric.CLOSURES: count, metric.KEPT: today - count})
             with suppress(NoAdmissiblePlanError):
-                previous = self._search(exactly, (previous, best.plan)).plan
+                previous = self._search(exactly, (previous, best.layout)).layout
             self.closure_counts.append(count)
 
     def _trace_frontier(self) -> None:
         """The least harm within each of a range of yearly costs."""
         step_name = "Cost against travel" if self.is_paper else "Cost against welfare"
         self.progress(step_name, 0)
-        cheapest = self._search(self._weighing(0.999), (self.frontier()[0].plan,)).metrics[
+        cheapest = self._search(self._weighing(0.999), (self.frontier()[0].layout,)).metrics[
             metric.COST
         ]
         today = self.case.problem.today_metrics[metric.COST]
@@ -115,13 +120,14 @@ class Explorer:
             budget = cheapest + share * (dearest - cheapest)
             start = [s for s in self.frontier() if s.metrics[metric.COST] <= budget][-1]
             self._search(
-                self._weighing(0.001).with_limits({metric.COST: budget}), (start.plan,), keep=1
+                self._weighing(0.001).with_limits({metric.COST: budget}), (start.layout,), keep=1
             )
 
     def _trace_openings(self) -> None:
         """Exactly so many new schools, placed and sized by what they give and cost."""
         problem = self._only_adding(self._weighing(0.5))
-        is_empty, previous = problem.today == 0, problem.today
+        is_empty = problem.today == 0
+        previous = problem.today
         most = min(int((is_empty & any_in_row(problem.allowed[:, 1:])).sum()), _MOST_OPENINGS)
         for count in range(1, most + 1):
             self.progress("New schools", (count - 1) / most)
@@ -130,7 +136,7 @@ class Explorer:
                 self.openings[count] = self._search(
                     problem.with_limits(limits), (previous,), keep=1
                 )
-                previous = self.openings[count].plan
+                previous = self.openings[count].layout
 
     def _trace_budgets(self) -> None:
         """The most for families from rising investment, in steps of about one new school."""
@@ -139,18 +145,20 @@ class Explorer:
         if not (is_useful := problem.allowed & (costs > 0)).any():
             return
         unit = self.openings[1].metrics[metric.INVESTMENT] if 1 in self.openings else 0
-        unit, previous = unit or np.median(costs[is_useful]), problem.today
+        unit = unit or np.median(costs[is_useful])
+        previous = problem.today
         for step, times in enumerate(_INVESTMENT_STEPS):
             self.progress("Budgets", step / len(_INVESTMENT_STEPS))
             budget = float(f"{times * unit:.2g}")
             with suppress(NoAdmissiblePlanError):
                 within = problem.with_limits({metric.INVESTMENT: budget * (1 + 1e-12)})
                 self.budgets[budget] = self._search(within, (previous,), keep=1)
-                previous = self.budgets[budget].plan
+                previous = self.budgets[budget].layout
 
     def _weighing(self, cost: float) -> Problem:
         """The problem with this weight on cost, and the rest on harm."""
-        problem, weights = self.case.problem, self.case.study.settings.objective
+        problem = self.case.problem
+        weights = self.case.study.settings.objective
         money, travel = (
             paper_parts(weights, problem.today_metrics)[key] for key in ("cost", "travel")
         )
@@ -180,9 +188,10 @@ class Explorer:
         *,
         is_quick: bool = True,
         keep: int | None = None,
-    ) -> Scored:
+    ) -> Score:
         """The best plan of a changed problem, scored, like its runners-up, on the case's own."""
-        case, search = self.case, self.case.study.settings.search
+        case = self.case
+        search = self.case.study.settings.search
         if is_quick and len(problem.today) >= _QUICK_FROM_SITES:
             search = search.model_copy(update={"effort": TUNING.quick_effort * search.effort})
         optimum = optimise(case.study, case.matrix, case.scenario, problem, search, silent, starts)
@@ -195,5 +204,5 @@ class Explorer:
                 name="tradeoff",
             )
         for found in optimum.plans[:keep]:
-            self.seen[found.plan.tobytes()] = score_plan(case.problem, found.plan)
-        return self.seen[optimum.plans[0].plan.tobytes()]
+            self.seen[found.layout.tobytes()] = score_layout(case.problem, found.layout)
+        return self.seen[optimum.plans[0].layout.tobytes()]

@@ -42,7 +42,8 @@ class Timeline:
 
 def students_by_year(today: Outcome, years: Years) -> list[Floats]:
     """By planned year, zone and group. A school's growth goes to the zones that attend it today."""
-    zones, flows = today.case.study.zones, today.flows
+    zones = today.case.study.zones
+    flows = today.flows
     given = {year: each for year, each in zones.other_students.items() if isinstance(year, int)}
     attending = sum_by(flows.zone, flows.value, len(zones.ids))
     for year, growth in years.school_growth.items():
@@ -57,9 +58,13 @@ def students_by_year(today: Outcome, years: Years) -> list[Floats]:
 
 def follow_years(horizon: Horizon, outcomes: Sequence[Outcome], years: Years) -> Timeline:
     """The figures of a plan's outcome in each year."""
-    last, share = outcomes[-1], yearly_share(outcomes[0].case.study.settings)
-    spent = np.diff([each.scored.metrics[metric.INVESTMENT] for each in outcomes], prepend=0)
-    rows, broken, schools, zones = [], dict[str, Any](), dict[str, Floats](), {}
+    last = outcomes[-1]
+    share = yearly_share(outcomes[0].case.study.settings)
+    spent = np.diff([each.score.metrics[metric.INVESTMENT] for each in outcomes], prepend=0)
+    rows = []
+    broken = dict[str, Any]()
+    schools = dict[str, Floats]()
+    zones = {}
     for t, (year, outcome) in enumerate(zip(horizon.years, outcomes, strict=True)):
         own = _broken(outcome, horizon.overspending(spent)[t] / share, t < horizon.first_built)
         for rule in own:
@@ -72,10 +77,8 @@ def follow_years(horizon: Horizon, outcomes: Sequence[Outcome], years: Years) ->
                 "admissible": not own,
             }
         )
-        students, width = (
-            outcome.scored.state.enrolment,
-            RANGE_SPREADS * _school_spread(outcome, years, t),
-        )
+        students = outcome.score.state.enrolment
+        width = RANGE_SPREADS * _school_spread(outcome, years, t)
         schools |= {
             f"capacity_{year}": outcome.seats,
             f"enrolment_{year}": students,
@@ -92,7 +95,7 @@ def follow_years(horizon: Horizon, outcomes: Sequence[Outcome], years: Years) ->
     change_years = np.where(is_changed, np.array(horizon.years)[is_final.argmax(axis=0)], np.nan)
     gains = list(map(_gains, outcomes))
     summary = {
-        "objective": horizon.weights @ [each.scored.objective for each in outcomes],
+        "objective": horizon.weights @ [each.score.objective for each in outcomes],
         "admissible": not broken,
         "rules_broken": list(broken.values()),
         "present_saving": horizon.worth @ [row["cost_without"] - row["cost"] for row in rows],
@@ -104,25 +107,27 @@ def follow_years(horizon: Horizon, outcomes: Sequence[Outcome], years: Years) ->
 
 
 def _figures(outcome: Outcome, spread: float) -> dict[str, float]:
-    scored = outcome.scored
-    students = outcome.case.problem.market.students.sum() - scored.state.totals[OUTSIDE]
+    score = outcome.score
+    students = outcome.case.problem.market.students.sum() - score.state.totals[OUTSIDE]
     return {
         "students": students,
         "low": students * np.exp(-RANGE_SPREADS * spread),
         "high": students * np.exp(RANGE_SPREADS * spread),
         "seats": outcome.seats.sum(),
-        "open_schools": scored.schools,
-        "cost": scored.metrics[metric.COST],
-        "cost_without": outcome.before.scored.metrics[metric.COST],
-        "mean_minutes": scored.mean_minutes,
-        "objective": scored.objective,
+        "open_schools": score.schools,
+        "cost": score.metrics[metric.COST],
+        "cost_without": outcome.before.score.metrics[metric.COST],
+        "mean_minutes": score.mean_minutes,
+        "objective": score.objective,
     }
 
 
 def _gains(outcome: Outcome) -> dict[str, float]:
     """What a year's plan saves in each part of the cost, and what it gives families."""
-    before, after = cost_parts(outcome.before), cost_parts(outcome)
-    lost, settings = outcome.scored.metrics[metric.LOST_MINUTES], outcome.case.study.settings
+    before = cost_parts(outcome.before)
+    after = cost_parts(outcome)
+    lost = outcome.score.metrics[metric.LOST_MINUTES]
+    settings = outcome.case.study.settings
     return {
         part: before.get(part, 0) - after.get(part, 0)
         for part in ("operating", "change", "subsidy", "transport")
@@ -131,7 +136,8 @@ def _gains(outcome: Outcome) -> dict[str, float]:
 
 def _school_spread(outcome: Outcome, years: Years, period: int) -> Floats:
     """By site. The errors of the zones that it draws on partly cancel."""
-    flows, students = outcome.flows, outcome.scored.state.enrolment
+    flows = outcome.flows
+    students = outcome.score.state.enrolment
     part = (
         1.0
         if years.school_growth
@@ -141,11 +147,12 @@ def _school_spread(outcome: Outcome, years: Years, period: int) -> Floats:
 
 
 def _broken(outcome: Outcome, overspent: float, is_too_soon: bool) -> list[dict[str, Any]]:
-    case, ids = outcome.case, np.array(outcome.case.study.sites.ids)
+    case = outcome.case
+    ids = np.array(outcome.case.study.sites.ids)
     early = ids[is_too_soon & (outcome.seats > outcome.before.seats)].tolist()
     found = [
         (each.rule, each.ids, each.note)
-        for each in list_violations(case.study, case.problem, outcome.scored)
+        for each in list_violations(case.study, case.problem, outcome.score)
         if not (early and each.rule == "allowed_types" and set(each.ids) <= set(early))
     ]
     if overspent:

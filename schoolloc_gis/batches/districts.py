@@ -32,7 +32,8 @@ def split_job(job: Job, column: str, notes: list[Note], *, is_alone: bool) -> li
 
 
 def _split(job: Job, column: str, notes: list[Note], is_alone: bool) -> list[Job]:
-    settings, files = parse_settings(job.content, job.name), Files(job.folder, Findings())
+    settings = parse_settings(job.content, job.name)
+    files = Files(job.folder, Findings())
     zones = identified(
         files.open(settings.zones, "[zones]"),
         settings.zones.id,

@@ -122,7 +122,8 @@ def _swept(
     job: Job, sweep: Mapping[str, Sequence[Any]], options: Mapping[str, Any]
 ) -> Iterator[Job]:
     for values in itertools.product(*sweep.values()):
-        chosen, content = dict(zip(sweep, values, strict=True)), copy.deepcopy(job.content)
+        chosen = dict(zip(sweep, values, strict=True))
+        content = copy.deepcopy(job.content)
         for scenario in (
             content.get("scenarios", {}).values() if "objective.goal" in options else ()
         ):
@@ -143,7 +144,8 @@ def _swept(
 def _with_folder_names(jobs: list[Job]) -> list[Job]:
     """Names that any system allows. Two that would be alike each get a mark of their source."""
     names = [re.sub(r"[^\w.+-]+", "_", job.name).strip("._")[:80] or "study" for job in jobs]
-    uses, named = Counter(map(fold, names)), {}
+    uses = Counter(map(fold, names))
+    named = {}
     for job, name in zip(jobs, names, strict=True):
         if uses[fold(name)] > 1 or _WINDOWS_DEVICES.fullmatch(name.lower()):
             source = repr((job.name, str(job.folder), job.content.get("zones"), job.sweep))

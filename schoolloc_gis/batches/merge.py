@@ -58,7 +58,8 @@ class Merger:
     """Takes in the studies of a batch, and writes into one folder."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self._started = folder, set[str]()
+        self.folder = folder
+        self._started = set[str]()
         self.rows: list[dict[str, Any]] = []
 
     def add(self, task: Task, summary: dict[str, Any] | None, error: str | None) -> None:
@@ -121,13 +122,12 @@ class Merger:
             return
         columns = ["study", "scenario", *_COLUMNS[kind]]
         if "geometry" not in layer:
-            name, layer = f"{kind}_without_geometry", layer[columns]
+            name = f"{kind}_without_geometry"
+            layer = layer[columns]
         else:
             is_points = kind == "zones" and (layer.geom_type == "Point").all()
-            name, layer = (
-                "zones_as_points" if is_points else kind,
-                layer[[*columns, "geometry"]].to_crs(4326),
-            )
+            name = "zones_as_points" if is_points else kind
+            layer = layer[[*columns, "geometry"]].to_crs(4326)
         write_layer(
             layer,
             self.folder / "merged.gpkg",

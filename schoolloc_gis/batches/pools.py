@@ -27,12 +27,14 @@ def run_locally(tasks: list[Task], workers: int | None) -> Iterator[Ending]:
             1, multiprocessing.get_context("spawn"), start_worker, (threads,)
         )
 
-    waiting, idle = tasks[::-1], [new_worker() for _ in range(count)]
+    waiting = tasks[::-1]
+    idle = [new_worker() for _ in range(count)]
     busy: dict[Future[str | None], tuple[Task, ProcessPoolExecutor]] = {}
     try:
         while waiting or busy:
             while waiting and idle:
-                task, worker = waiting.pop(), idle.pop()
+                task = waiting.pop()
+                worker = idle.pop()
                 busy[worker.submit(run_task, task)] = task, worker
             for future in wait(busy, timeout=0.2, return_when=FIRST_COMPLETED).done:
                 task, worker = busy.pop(future)

@@ -26,7 +26,8 @@ def compose_study(form: dict[str, Any], folder: Path) -> str:
     content = {"name": form["name"]} | with_paths(
         settings, lambda path: path_from(folder, base.parent / path)
     )
-    changes, travel = form["changes"], content.setdefault("travel", {})
+    changes = form["changes"]
+    travel = content.setdefault("travel", {})
     if "travel.matrix.path" in changes:
         for key in ("roads", "gtfs", "elevation"):
             travel.pop(key, None)

@@ -15,8 +15,10 @@ from schoolloc_gis.search.problem.scoring import zone_losses
 
 def eased_rules(outcome: Outcome) -> dict[str, Any]:
     """A value that a plan keeps, for each limit that it passes. Seats are left to the search."""
-    case, scored = outcome.case, outcome.scored
-    now, today = scored.metrics, outcome.before.scored
+    case = outcome.case
+    score = outcome.score
+    now = score.metrics
+    today = outcome.before.score
     needed: dict[str, Any] = {
         "max_closures": round(now[metric.CLOSURES]),
         "max_openings": round(now[metric.OPENINGS]),
@@ -25,19 +27,19 @@ def eased_rules(outcome: Outcome) -> dict[str, Any]:
         "max_added_over_limit": math.ceil(
             now[metric.OVER_LIMIT] - today.metrics[metric.OVER_LIMIT]
         ),
-        "max_added_minutes": _rounded_up(scored.state.zone_minutes - today.state.zone_minutes),
-        "max_loss_minutes": _rounded_up(zone_losses(case.problem, scored.state)),
+        "max_added_minutes": _rounded_up(score.state.zone_minutes - today.state.zone_minutes),
+        "max_loss_minutes": _rounded_up(zone_losses(case.problem, score.state)),
         "protect_rolls": False,
     }
     if reach := case.scenario.school_within:
         zone, site, minutes = minutes_by_mode(case.study, case.matrix, reach)
-        is_open = scored.plan[site] > 0
+        is_open = score.layout[site] > 0
         nearest = least_by(zone[is_open], minutes[is_open], len(case.problem.needs_cover))
         worst = _rounded_up(nearest[case.problem.needs_cover])
         needed["school_within"] = reach.model_dump(exclude_none=True) | {
             "minutes": max(worst, reach.minutes)
         }
-    broken = {violation.rule for violation in list_violations(case.study, case.problem, scored)}
+    broken = {violation.rule for violation in list_violations(case.study, case.problem, score)}
     return {key: value for key, value in needed.items() if key in broken}
 
 

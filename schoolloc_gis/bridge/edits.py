@@ -31,7 +31,8 @@ def with_edits(plan: PlanFile, edits: list[Edit], study: Study, files: Files) ->
         return known.index(id_)
 
     for edit in edits:
-        site, do = position(edit["site"]), edit["do"]
+        site = position(edit["site"])
+        do = edit["do"]
         if do == "zone":
             zone = position(edit["zone"], "zone")
             zones = {

@@ -34,7 +34,8 @@ def write_view(source: LayerSource, folder: Path, path: Path) -> None:
     table = Files(folder, Findings()).open(source, "the table")
     columns = {}
     for name in table.columns:
-        text, is_blank = table.text(name), table.is_blank(name)
+        text = table.text(name)
+        is_blank = table.is_blank(name)
         numbers = table.parse(name, table.likely_decimal or ",")
         is_number = np.isfinite(numbers[~is_blank]).all() and not text.str.match(r"0\d").any()
         is_whole = (np.nan_to_num(numbers) % 1 == 0).all() and np.abs(np.nan_to_num(numbers)).max(
@@ -43,7 +44,8 @@ def write_view(source: LayerSource, folder: Path, path: Path) -> None:
         columns[name] = (
             pd.array(numbers, "Int64" if is_whole else float) if is_number else text.to_numpy()
         )
-    frame, shapes = pd.DataFrame(columns), read_geometry(table, source, Findings())
+    frame = pd.DataFrame(columns)
+    shapes = read_geometry(table, source, Findings())
     layer = (
         frame
         if shapes is None

@@ -22,7 +22,8 @@ class SiteAdder:
     """Reads the roads in the background, so that they are there when the first site is added."""
 
     def __init__(self, prepared: Prepared) -> None:
-        self._prepared, pool = prepared, ThreadPoolExecutor(1)
+        self._prepared = prepared
+        pool = ThreadPoolExecutor(1)
         # With a ready travel table, `with_points` refuses before the network is needed.
         self._network = pool.submit(self._read)
         pool.shutdown(wait=False)
@@ -44,10 +45,9 @@ class SiteAdder:
         return replace(prepared, travel=travel, market=today.case.problem.market)
 
     def _read(self) -> Network:
-        study, files = self._prepared.study, replace(self._prepared.files, findings=Findings())
+        study = self._prepared.study
+        files = replace(self._prepared.files, findings=Findings())
         read = locate_roads(study, files)
-        roads, feeds = (
-            read() if read else None,
-            [files.locate(each, "gtfs") for each in study.settings.travel.gtfs],
-        )
+        roads = read() if read else None
+        feeds = [files.locate(each, "gtfs") for each in study.settings.travel.gtfs]
         return network_of(study, roads, feeds, files.findings)

@@ -24,7 +24,8 @@ _ITEM = re.compile(r"(?<=[:,] )([^:,]+?)(?= has '| is blank| \(|, |\. |\.$| …|
 
 def list_findings(study: Path, language: str, progress: Progress) -> dict[str, Any]:
     """Problems, warnings and assumptions, and the totals if there is no problem."""
-    (check, findings), say = check_study(study, {}, progress), Language(language)
+    (check, findings) = check_study(study, {}, progress)
+    say = Language(language)
     tables = _tables(study)
     found = [
         {"kind": "problem", "text": text, **_features(text, text, "", tables)}

@@ -51,7 +51,8 @@ def keep_fit(study: Path, fitted: Path) -> tuple[dict[str, Any], list[Change]]:
             with_paths(settings, lambda path: path_from(study.parent, file.parent / path))
         )
 
-    own, new = content_of(study), content_of(fitted)
+    own = content_of(study)
+    new = content_of(fitted)
     return apply_changes(study, list(_differences(own, new, []))), list(_differences(new, own, []))
 
 
@@ -91,7 +92,8 @@ def _set(
     is_named: bool = False,
 ) -> None:
     """A table that is left empty goes too, unless it `is_named` by the user, as a scenario is."""
-    key, rest = keys[0], keys[1:]
+    key = keys[0]
+    rest = keys[1:]
     if not rest:
         if value is None:
             table.pop(key, None)

@@ -44,29 +44,29 @@ class WhatIf:
     def __init__(
         self, study: Path, scratch: Path, progress: Progress, language: str | None = None
     ) -> None:
-        self._path, self._scratch, self._request = study, scratch, make_request(study)
+        self._path = study
+        self._scratch = scratch
+        self._request = make_request(study)
         prepared = prepare(self._request.with_options({"language": language}), progress)
         progress("Solving", 0)
         # The roads are on the user's map already, and are slow to prepare for ours.
         self._plain = replace(
             prepared, travel=replace(prepared.travel, roads=None, diagnostics=None)
         )
-        self._collector, self._points = (
-            Collector(self._plain, "evaluate", with_areas=False),
-            Points(),
-        )
+        self._collector = Collector(self._plain, "evaluate", with_areas=False)
+        self._points = Points()
         self._say = store.language_of(self._collector.result())
         self._page = page_templates(self._say).get_template("what_if.html")
         self._cases: dict[str | None, tuple[Case, str]] = {}
-        self._numbers, self._adder = count(), SiteAdder(prepared)
+        self._numbers = count()
+        self._adder = SiteAdder(prepared)
 
     def choices(self) -> dict[str, Any]:
         """The types and their labels, the sizes of a classroom and a new school, and more."""
-        study, result = self._plain.study, self._collector.result()
-        classroom, seats = (
-            study.settings.schools.classroom,
-            study.seats_today[study.sites.today > 0],
-        )
+        study = self._plain.study
+        result = self._collector.result()
+        classroom = study.settings.schools.classroom
+        seats = study.seats_today[study.sites.today > 0]
         types = [
             (kind, wording.type_label(result, kind, self._say, is_range=False))
             for kind in study.settings.types
@@ -89,7 +89,8 @@ class WhatIf:
                 if id_ not in self._plain.study.sites.ids
             }
         )
-        study, files = self._collector.prepared.study, self._plain.files
+        study = self._collector.prepared.study
+        files = self._plain.files
         # A scenario's own plan is scored under its subsidy, demand and rules.
         name = Path(base).stem.removesuffix(EDITED)
         scenario = name if name in study.settings.scenarios else None
@@ -115,17 +116,17 @@ class WhatIf:
         prepared = self._collector.prepared if is_more else self._plain
         if new := {id_: at for id_, at in points.items() if not (is_more and id_ in self._points)}:
             prepared = self._adder.with_sites(prepared, new)
-        self._collector, self._points, self._cases = (
-            Collector(prepared, "evaluate", with_areas=False),
-            points,
-            {},
-        )
+        self._collector = Collector(prepared, "evaluate", with_areas=False)
+        self._points = points
+        self._cases = {}
 
     def _show(self, outcome: Outcome, compared_with: str, given: PlanFile) -> dict[str, Any]:
         links = describe_links(given, outcome.case.study)
         self._collector.add(PLAN, outcome, compared_with, **links)
-        result, number = with_names(self._collector.result(), self._say), next(self._numbers)
-        folder, schools = self._scratch / str(number), result.layers["plan_schools"]
+        result = with_names(self._collector.result(), self._say)
+        number = next(self._numbers)
+        folder = self._scratch / str(number)
+        schools = result.layers["plan_schools"]
         folder.mkdir()
         shutil.rmtree(self._scratch / str(number - _ANSWERS_KEPT), ignore_errors=True)
         drawn = [kind for kind in _DRAWN if f"plan_{kind}" in result.layers]

@@ -20,9 +20,12 @@ def predictions(outcome: Outcome, before: PairValues) -> dict[str, PairValues]:
     Under `nearest_school` only the closed schools' students move. Under `old_shares` they spread as
     the rest of their zone does, or go to its nearest school if there is no such rest.
     """
-    is_open, zones = outcome.scored.plan > 0, len(outcome.case.study.zones.ids)
-    nearest, stays = outcome.case.matrix.quickest_sites(is_open, zones), is_open[before.site]
-    zone, nearest = np.flatnonzero(nearest >= 0), nearest[nearest >= 0]
+    is_open = outcome.score.layout > 0
+    zones = len(outcome.case.study.zones.ids)
+    nearest = outcome.case.matrix.quickest_sites(is_open, zones)
+    stays = is_open[before.site]
+    zone = np.flatnonzero(nearest >= 0)
+    nearest = nearest[nearest >= 0]
     moving, staying = (sum_by(before.zone, before.value * part, zones) for part in (~stays, stays))
 
     def with_nearest(kept: Floats, sent: Floats) -> PairValues:
@@ -40,17 +43,16 @@ def predictions(outcome: Outcome, before: PairValues) -> dict[str, PairValues]:
 
 def score_on_flows(outcome: Outcome, before: PairValues, counted: PairValues) -> dict[str, Any]:
     """The overlap with later flows: in all zones, in those that lost a school, and in the rest."""
-    zones, is_closed = len(outcome.case.study.zones.ids), outcome.scored.plan[before.site] == 0
+    zones = len(outcome.case.study.zones.ids)
+    is_closed = outcome.score.layout[before.site] == 0
     lost = ratio(
         sum_by(before.zone, before.value * is_closed, zones),
         sum_by(before.zone, before.value, zones),
         0.0,
     )
-    is_affected, predicted, scores = (
-        lost[counted.zone] >= _AFFECTED_SHARE,
-        predictions(outcome, before),
-        {},
-    )
+    is_affected = lost[counted.zone] >= _AFFECTED_SHARE
+    predicted = predictions(outcome, before)
+    scores = {}
     for name, rows in (
         ("all_zones", np.ones(len(is_affected), bool)),
         ("affected_zones", is_affected),
@@ -68,18 +70,20 @@ def score_on_flows(outcome: Outcome, before: PairValues, counted: PairValues) ->
 
 def score_on_rolls(outcome: Outcome, before: PairValues, counted: Floats) -> dict[str, Any]:
     """The error in each school's change of roll: for all, and for those near a change."""
-    sites, plan = outcome.before.case.study.sites, outcome.scored.plan
-    modelled = sum_by(before.site, before.value, len(plan))
+    sites = outcome.before.case.study.sites
+    layout = outcome.score.layout
+    modelled = sum_by(before.site, before.value, len(layout))
     real = counted - np.where(np.isnan(sites.enrolment), modelled, sites.enrolment)
     changes = {
-        rule: sum_by(flows.site, flows.value, len(plan)) - modelled
+        rule: sum_by(flows.site, flows.value, len(layout)) - modelled
         for rule, flows in predictions(outcome, before).items()
     }
-    changes["model"] = outcome.scored.state.enrolment - outcome.before.scored.state.enrolment
-    is_known, scores = (plan > 0) & ~np.isnan(real), {}
+    changes["model"] = outcome.score.state.enrolment - outcome.before.score.state.enrolment
+    is_known = (layout > 0) & ~np.isnan(real)
+    scores = {}
     for name, among in (
         ("all_schools", is_known),
-        ("nearby_schools", is_known & _near_a_change(sites.xy, sites.today, plan)),
+        ("nearby_schools", is_known & _near_a_change(sites.xy, sites.today, layout)),
     ):
         if among.any():
             scores[name] = {
@@ -95,11 +99,11 @@ def score_on_rolls(outcome: Outcome, before: PairValues, counted: Floats) -> dic
     return scores
 
 
-def _near_a_change(xy: Floats, today: Ints, plan: Ints) -> Bools:
+def _near_a_change(xy: Floats, today: Ints, layout: Ints) -> Bools:
     is_placed = ~np.isnan(xy[:, 0])
-    changed = ((today > 0) != (plan > 0)) & is_placed
+    changed = ((today > 0) != (layout > 0)) & is_placed
     if not changed.any():
-        return np.zeros(len(plan), bool)
+        return np.zeros(len(layout), bool)
     return is_placed & (KDTree(xy[changed]).query(np.nan_to_num(xy))[0] <= _NEARBY_METRES)
 
 

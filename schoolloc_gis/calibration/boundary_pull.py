@@ -14,7 +14,8 @@ from schoolloc_gis.study.settings.schema import Scenario
 from schoolloc_gis.study.site_options import chosen, list_options
 from schoolloc_gis.study.travel_table import TravelMatrix
 
-_USUAL_PULL, _LARGEST_PULL = 2.0, 6.0
+_USUAL_PULL = 2.0
+_LARGEST_PULL = 6.0
 _FEWEST_SCHOOLS = 20
 
 
@@ -54,10 +55,12 @@ def with_this_pull(study: Study, pull: float) -> Study:
 
 def _best_pull(study: Study, matrix: TravelMatrix, zoned: Ints) -> float:
     """The pull under which the rolls are likeliest, with no constant for any school."""
-    options, rolls = list_options(study), rolls_of(study)
+    options = list_options(study)
+    rolls = rolls_of(study)
     market = build_market(study, options, matrix, Scenario(), study.zones.students)
     pairs = np.flatnonzero(options.today[market.pair_site] > 0)
-    zone, site = run_keys(market.pair_start)[pairs], market.pair_site[pairs]
+    zone = run_keys(market.pair_start)[pairs]
+    site = market.pair_site[pairs]
     logs = market.trips[LOG_WEIGHT, 0][:, pairs] + chosen(market.utility, options.today).T[:, site]
     is_known = (rolls > 0) & np.isin(np.arange(len(rolls)), zoned)
     is_own = zoned[zone] == site

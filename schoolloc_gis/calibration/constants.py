@@ -54,11 +54,12 @@ def fit_constants(
         market = build_market(study, options, matrix, Scenario(), students)
     else:
         market = with_same_trips(trips_from, study, options, students)
-    known, scale = np.flatnonzero(~np.isnan(target)), study.settings.choice.scale
+    known = np.flatnonzero(~np.isnan(target))
+    scale = study.settings.choice.scale
     labels = np.zeros((students.shape[1], len(target)))
     if market.size_utility.any() or market.peer_utility.any():
         labels = label_utility(
-            market, solve_today(study, matrix, students, None, market).scored.state
+            market, solve_today(study, matrix, students, None, market).score.state
         )
     tried: dict[bytes, Outcome] = {}
     # Labels follow the constants, so each round fits under those that the last one gave.
@@ -77,8 +78,8 @@ def fit_constants(
         )
         latest = solve_today(replace(fitted, zones=zones), matrix, zones.students, None, market)
         tried[labels.tobytes()] = latest
-        labels = label_utility(market, latest.scored.state)
+        labels = label_utility(market, latest.score.state)
     return min(
         tried.values(),
-        key=lambda outcome: np.abs(outcome.scored.state.enrolment - target)[known].sum(),
+        key=lambda outcome: np.abs(outcome.score.state.enrolment - target)[known].sum(),
     )

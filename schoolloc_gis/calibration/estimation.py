@@ -16,8 +16,10 @@ _RUNAWAY_VARIANCE = 100.0
 
 def estimate(study: Study, design: Design, findings: Findings) -> tuple[Fit, Floats, Bools, float]:
     """The fit, its prior precisions, which parameters were free, and the spread of the effects."""
-    count, groups = len(design.parameters), list(study.settings.groups.items())
-    values, spread = np.zeros(design.data.features.shape[1]), 1.0
+    count = len(design.parameters)
+    groups = list(study.settings.groups.items())
+    values = np.zeros(design.data.features.shape[1])
+    spread = 1.0
     has_room = np.append(np.zeros(count, bool), ~design.is_full)
 
     def precisions(spread: float) -> Floats:
@@ -48,7 +50,8 @@ def estimate(study: Study, design: Design, findings: Findings) -> tuple[Fit, Flo
         )
     for _ in range(count + 4):
         fit = fit_logit(design.data, values, precisions(spread), is_free, tolerance=1e-3)
-        values, before = fit.values, spread
+        values = fit.values
+        before = spread
         spread = _spread_of_effects(fit, precisions(spread), is_free, has_room, spread)
         wrong = {}
         for k, parameter in enumerate(design.parameters):
@@ -57,7 +60,8 @@ def estimate(study: Study, design: Design, findings: Findings) -> tuple[Fit, Flo
             if is_free[k] and parameter.sign * (values[k] - to_zero) < 0:
                 wrong[k] = to_zero
         for k in list(wrong)[-1:]:
-            values[k], is_free[k] = wrong[k], False
+            values[k] = wrong[k]
+            is_free[k] = False
             findings.warn(
                 "wrong_sign",
                 "The estimate of {taste} has the wrong sign, so it is held at 0.",
@@ -87,7 +91,8 @@ def _identified(information: Floats, count: int) -> Bools:
 
 def _runaway(fit: Fit, at_start: Floats, precision: Floats, is_free: Bools) -> Bools:
     """The parameters that the flows push towards infinity, as when nobody takes a dear trip."""
-    variance, before = np.diag(fit.covariance(precision, is_free)), np.zeros(len(is_free))
+    variance = np.diag(fit.covariance(precision, is_free))
+    before = np.zeros(len(is_free))
     before[is_free] = np.diag(np.linalg.inv(at_start[np.ix_(is_free, is_free)]))
     return is_free & (variance > fit.values**2) & (variance > _RUNAWAY_VARIANCE * before)
 
@@ -111,6 +116,7 @@ def _spread_of_effects(
         )
 
     # The evidence has one peak, so a coarse grid and then a fine one around its best will do.
-    grid, known = np.geomspace(0.02, 5, 30).tolist(), cache(log_evidence)
+    grid = np.geomspace(0.02, 5, 30).tolist()
+    known = cache(log_evidence)
     best = grid.index(max(grid[2::5], key=known))
     return max(grid[max(best - 3, 0) : best + 4], key=known)

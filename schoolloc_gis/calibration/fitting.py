@@ -50,14 +50,15 @@ class Calibrated:
 
 def calibrate_to_rolls(study: Study, matrix: TravelMatrix) -> Calibrated:
     """Fit one constant per school, leaving the tastes as they are."""
-    rolls, findings = rolls_of(study), Findings()
+    rolls = rolls_of(study)
+    findings = Findings()
     if not np.nansum(rolls):
         raise InputError(
             "There is nothing to fit to. Give [schools] an enrolment column, or give --flows."
         )
     before = _unfitted(with_constants(study, {}), matrix)
     is_known = ~np.isnan(rolls)
-    scale = before.scored.state.enrolment[is_known].sum() / rolls[is_known].sum()
+    scale = before.score.state.enrolment[is_known].sum() / rolls[is_known].sum()
     if abs(scale - 1) > 0.005:
         findings.warn(
             "rolls_scaled",
@@ -79,8 +80,8 @@ def calibrate_to_rolls(study: Study, matrix: TravelMatrix) -> Calibrated:
     nearest = nearest_schools(study, matrix)
     by_nearest = sum_by(nearest[nearest >= 0], students[nearest >= 0], len(rolls))
     predictions = {
-        "model": today.scored.state.enrolment,
-        "uncalibrated": before.scored.state.enrolment,
+        "model": today.score.state.enrolment,
+        "uncalibrated": before.score.state.enrolment,
         "nearest_school": by_nearest,
     }
     fit = {
@@ -105,9 +106,12 @@ def calibrate_to_flows(
     is_pull_stated: bool,
 ) -> Calibrated:
     """Estimate tastes, then what is local, test both on held-out zones, and fit the constants."""
-    study, matrix, findings = _without_fits(study), replace(matrix, affinity=None), Findings()
+    study = _without_fits(study)
+    matrix = replace(matrix, affinity=None)
+    findings = Findings()
     pull = _known_pull(study, is_pull_stated)
-    plain, search = _unfitted(study, matrix), study.settings.search
+    plain = _unfitted(study, matrix)
+    search = study.settings.search
     sample = sample_for_tastes(study, matrix, observed)
     design = build_design(plain, observed, sample, log_time=log_time)
     if not design.data.counts.any():
@@ -128,7 +132,8 @@ def calibrate_to_flows(
     errors = np.sqrt(np.diag(fit.covariance(precision, is_free)))
 
     progress("Testing on held-out zones", 0)
-    zones, nearest = np.unique(observed.zone), nearest_schools(study, matrix)
+    zones = np.unique(observed.zone)
+    nearest = nearest_schools(study, matrix)
     held = np.random.default_rng(search.seed).permutation(zones)[
         : int(_HELD_OUT_SHARE * len(zones))
     ]
@@ -152,10 +157,8 @@ def calibrate_to_flows(
     matrix = with_affinity(fitted, matrix)
 
     progress("Fitting constants", 0)
-    totals, students = (
-        sum_by(observed.zone, observed.students, len(nearest)),
-        (study.zones.students * (1 - study.zones.outside_share)).sum(axis=1),
-    )
+    totals = sum_by(observed.zone, observed.students, len(nearest))
+    students = (study.zones.students * (1 - study.zones.outside_share)).sum(axis=1)
     expanded = sum_by(
         observed.site,
         observed.students * ratio(students, totals, 0.0)[observed.zone],
@@ -231,10 +234,8 @@ def _compare(
     observed: ObservedFlows, zones: Ints, nearest: Ints, plain: Outcome, predicted: PairValues
 ) -> dict[str, float]:
     """The share of some zones' students placed right: fitted, unfitted, and by nearest school."""
-    counted, reached = (
-        observed.rows(np.isin(observed.zone, zones)).pairs(),
-        np.flatnonzero(nearest >= 0),
-    )
+    counted = observed.rows(np.isin(observed.zone, zones)).pairs()
+    reached = np.flatnonzero(nearest >= 0)
     return {
         "zones": len(zones),
         "overlap": overlap(counted, predicted),
@@ -311,8 +312,9 @@ def _finished(
     *,
     explain_misses: bool,
 ) -> Calibrated:
-    study, enrolment = today.case.study, today.scored.state.enrolment
-    seats = today.case.problem.market.capacity[np.arange(len(target)), today.scored.plan]
+    study = today.case.study
+    enrolment = today.score.state.enrolment
+    seats = today.case.problem.market.capacity[np.arange(len(target)), today.score.layout]
     schools: dict[str, dict[str, Any]] = {
         study.sites.ids[j]: {
             "observed": target[j],

@@ -15,14 +15,18 @@ from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.site_options import chosen
 
 # Past this size a constant is held back, by so many students a unit: the roll is out of reach.
-_LARGEST, _STIFFNESS = 12.0, 20.0
-_WARM_UP_STEPS, _LONGEST_STEP, _SMALL_SYSTEM = 4, 5.0, 300
+_LARGEST = 12.0
+_STIFFNESS = 20.0
+_WARM_UP_STEPS = 4
+_LONGEST_STEP = 5.0
+_SMALL_SYSTEM = 300
 _DEPTH = (
     26.0  # a large study leaves out pairs with under exp(-this) of a zone's and a school's best
 )
 # Where constants would make all of a zone's schools this much better or worse than other zones',
 # they are hauling students across the map. Its students then give, by this share for each unit.
-_HAULING, _ELASTICITY = 5.0, 0.05
+_HAULING = 5.0
+_ELASTICITY = 0.05
 
 
 class Inverted(NamedTuple):
@@ -44,24 +48,25 @@ class Inversion:
         self,
         study: Study,
         market: Market,
-        plan: Ints,
+        layout: Ints,
         labels: Floats,
         target: Floats,
         spread: float,
     ) -> None:
-        self.market, self.share, self.schools = (
-            market,
-            study.zones.outside_share,
-            np.flatnonzero(plan),
-        )
-        (zones, groups), pairs = market.students.shape, np.flatnonzero(plan[market.pair_site])
-        self.is_by_zone, site = outside_is_by_zone(study), market.pair_site[pairs]
+        self.market = market
+        self.share = study.zones.outside_share
+        self.schools = np.flatnonzero(layout)
+        (zones, groups) = market.students.shape
+        pairs = np.flatnonzero(layout[market.pair_site])
+        self.is_by_zone = outside_is_by_zone(study)
+        site = market.pair_site[pairs]
         self.leaving = np.flatnonzero(self.share.any(axis=0) & ~self.is_by_zone)
         self.students = (market.students * (1 - self.share * self.is_by_zone)).T.ravel()
-        worth = (labels + chosen(market.utility, plan).T)[:, site]
-        first_rows, count = zones * np.arange(groups)[:, None], len(self.schools)
+        worth = (labels + chosen(market.utility, layout).T)[:, site]
+        first_rows = zones * np.arange(groups)[:, None]
+        count = len(self.schools)
         self.logs = np.append(
-            log_weights(market, plan)[:, pairs] + worth,
+            log_weights(market, layout)[:, pairs] + worth,
             np.zeros(zones * len(self.leaving)),
         )
         self.row = np.append(
@@ -73,7 +78,7 @@ class Inversion:
             np.repeat(count + np.arange(len(self.leaving)), zones),
         )
         self.seats = np.append(
-            chosen(market.capacity, plan)[self.schools], np.full(len(self.leaving), np.inf)
+            chosen(market.capacity, layout)[self.schools], np.full(len(self.leaving), np.inf)
         )
         wanted = np.append(
             target[self.schools], (market.students * self.share).sum(axis=0)[self.leaving]
@@ -84,11 +89,15 @@ class Inversion:
             kept = (share > np.minimum(best, 0)[self.slot] - _DEPTH) | np.isinf(self.seats)[
                 self.slot
             ]
-            self.logs, self.row, self.slot = self.logs[kept], self.row[kept], self.slot[kept]
+            self.logs = self.logs[kept]
+            self.row = self.row[kept]
+            self.slot = self.slot[kept]
         first = log_sum_by(self.row, self.logs, len(self.students))
-        self.first_logsum, self.elasticity = np.where(np.isfinite(first), first, 0), 0.0
+        self.first_logsum = np.where(np.isfinite(first), first, 0)
+        self.elasticity = 0.0
         # A school with no count keeps a constant of 0.
-        self.is_known, self.wanted = ~np.isnan(wanted), np.nan_to_num(wanted)
+        self.is_known = ~np.isnan(wanted)
+        self.wanted = np.nan_to_num(wanted)
         self.shrink = np.where(np.isinf(self.seats), 1e-9, np.where(self.is_known, spread**-2, 1.0))
 
     def solve(self, *, may_rescale: bool) -> Inverted:
@@ -97,7 +106,8 @@ class Inversion:
         if may_rescale and self._is_hauling(state.logsum):
             self.elasticity = _ELASTICITY
             net, state = self._converge(self._warm_start(), stop_if_hauling=False)
-        (zones, groups), count = self.share.shape, len(self.schools)
+        (zones, groups) = self.share.shape
+        count = len(self.schools)
         logsum = np.where(np.isfinite(state.logsum), state.logsum, 0).reshape(groups, zones).T
         outside = np.where(self.is_by_zone, outside_at(logsum, self.share), -np.inf)
         outside[:, self.leaving] = net[count:]
@@ -132,7 +142,8 @@ class Inversion:
                     break
             else:
                 break
-            net, state = net + move, trial
+            net = net + move
+            state = trial
         return net, state
 
     def _is_hauling(self, logsum: Floats) -> bool:
@@ -144,12 +155,11 @@ class Inversion:
         return np.where(np.isfinite(logsum), logsum, 0) - self.first_logsum
 
     def _state(self, net: Floats) -> "_State":
-        market, logs = self.market, self.logs + net[self.slot]
+        market = self.market
+        logs = self.logs + net[self.slot]
         logsum = log_sum_by(self.row, logs, len(self.students))
-        shares, factor = (
-            np.exp(logs - logsum[self.row]),
-            np.exp(self.elasticity * self._rise(logsum)),
-        )
+        shares = np.exp(logs - logsum[self.row])
+        factor = np.exp(self.elasticity * self._rise(logsum))
         enrolment = sum_by(self.slot, (factor * self.students)[self.row] * shares, len(net))
         pressure = market.steepness * (enrolment - self.seats) + market.offset
         constants = net + np.logaddexp(0, pressure)
@@ -164,10 +174,8 @@ class Inversion:
 
     def _newton_step(self, state: "_State") -> Floats:
         """By GMRES on the Jacobian, steered by the LU factors of its larger entries."""
-        count, root = (
-            len(state.miss),
-            np.sqrt(state.factor * self.students)[self.row] * state.shares,
-        )
+        count = len(state.miss)
+        root = np.sqrt(state.factor * self.students)[self.row] * state.shares
         response = self.is_known + state.prior * self.market.steepness * expit(state.pressure)
 
         def by_row(least: float) -> tuple[sparse.csr_array, Floats]:
@@ -179,10 +187,8 @@ class Inversion:
             return np.sqrt(1 - self.elasticity) * table, response * (table.T @ table.sum(axis=1))
 
         is_small = count <= _SMALL_SYSTEM
-        (whole, diagonal), (large, own) = (
-            by_row(1e-12 if is_small else 1e-6),
-            by_row(1e-12 if is_small else 1e-2),
-        )
+        (whole, diagonal) = by_row(1e-12 if is_small else 1e-6)
+        (large, own) = by_row(1e-12 if is_small else 1e-2)
         # A little of what was left out keeps schools that seem cut off from taking wild steps.
         own += 0.3 * (diagonal - own) + state.prior
         diagonal += state.prior

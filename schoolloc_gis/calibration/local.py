@@ -37,8 +37,11 @@ _DECAY_SPREADS = (0.0, 0.15, 0.5, 1.5)
 _BANDWIDTHS = (0.7, 1.0, 1.5, 2.5, 4.0)  # times the distance to the third nearest zone
 _NEARBY_PRIORS = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0)  # students
 _OWN_PRIORS = np.geomspace(1, 3_000, 22)  # students
-_NEIGHBOURS, _LEAST_SHARE, _KEPT_SCHOOLS = 16, 1e-6, 30
-_ROUNDS, _CONSTANT_SPREAD = 30, 3.0
+_NEIGHBOURS = 16
+_LEAST_SHARE = 1e-6
+_KEPT_SCHOOLS = 30
+_ROUNDS = 30
+_CONSTANT_SPREAD = 3.0
 _WORTHWHILE = 3.0  # in log-likelihood: a layer that gains less is left out
 _LEAST_CONSTANT = 0.02
 _STRAY = 1e-4  # the share of students who go anywhere at all, so that one of them decides nothing
@@ -124,10 +127,12 @@ class LocalFit:
 
 def list_pairs(study: Study, matrix: TravelMatrix, observed: ObservedFlows) -> Pairs:
     """Each zone's likelier schools under a study's tastes, and all that its students attend."""
-    options, (zones, groups) = list_options(study), study.zones.students.shape
+    options = list_options(study)
+    (zones, groups) = study.zones.students.shape
     market = build_market(study, options, matrix, Scenario(), study.zones.students)
     is_open = np.flatnonzero(options.today[market.pair_site] > 0)
-    zone, site = run_keys(market.pair_start)[is_open], market.pair_site[is_open].astype(np.int64)
+    zone = run_keys(market.pair_start)[is_open]
+    site = market.pair_site[is_open].astype(np.int64)
     logs = (
         market.trips[LOG_WEIGHT, 0][:, is_open] + chosen(market.utility, options.today).T[:, site]
     )
@@ -140,7 +145,8 @@ def list_pairs(study: Study, matrix: TravelMatrix, observed: ObservedFlows) -> P
     kept = (counts > 0) | (shares > _LEAST_SHARE)
     few = np.bincount(zone[kept], minlength=zones)[zone] < _KEPT_SCHOOLS
     kept[few] |= ranks_within(zone[few], -np.asarray(shares)[few]) < _KEPT_SCHOOLS
-    zone, site = zone[kept], site[kept]
+    zone = zone[kept]
+    site = site[kept]
     first = np.flatnonzero(np.diff(matrix.zone * len(options.today) + matrix.site, prepend=-1))
     far = PairValues(matrix.zone[first], matrix.site[first], remoteness(matrix)[first])
     return Pairs(
@@ -184,9 +190,15 @@ def fit_local(pairs: Pairs, xy: Floats, seed: int, pull: float | None) -> LocalF
 
 def _fit_schools(pairs: Pairs, spread: float, pull: float | None, rounds: int) -> SchoolLayer:
     """Each round takes a Newton step for each school on its own, then for what they share."""
-    site, far, sites, totals = pairs.site, pairs.remoteness, pairs.shape[1], pairs.totals
-    constant, decay, common = np.zeros(sites), np.zeros(sites), 0.0
-    is_pull_free, pull = pull is None and bool(pairs.is_zoned.any()), pull or 0.0
+    site = pairs.site
+    far = pairs.remoteness
+    sites = pairs.shape[1]
+    totals = pairs.totals
+    constant = np.zeros(sites)
+    decay = np.zeros(sites)
+    common = 0.0
+    is_pull_free = pull is None and bool(pairs.is_zoned.any())
+    pull = pull or 0.0
 
     def shares() -> Floats:
         return pairs.shares(SchoolLayer(constant, common + decay, pull or 0.0))
@@ -208,7 +220,8 @@ def _fit_schools(pairs: Pairs, spread: float, pull: float | None, rounds: int) -
             by_decay = sum_by(site, miss * far, sites) - decay / spread**2 - mean * by_constant
             variance = sum_by(site, weight * far**2, sites) - total * mean**2 + spread**-2
             step = np.clip(by_decay / variance, -0.5, 0.5)
-            decay, constant = decay + step, constant - mean * step
+            decay = decay + step
+            constant = constant - mean * step
         constant += np.clip(by_constant / total, -1, 1)
         if spread:
             common += shared_step(far, share := shares())
@@ -227,7 +240,8 @@ def _share_with_neighbours(
     if len(counted) < 5 or np.isnan(xy).any():
         return best
     metres, other = KDTree(xy[counted]).query(xy, min(_NEIGHBOURS + 1, len(counted)))
-    own, other = np.broadcast_to(np.arange(len(xy))[:, None], other.shape), counted[other]
+    own = np.broadcast_to(np.arange(len(xy))[:, None], other.shape)
+    other = counted[other]
     # Zones are small in towns and large in the country, so each has its own measure of near.
     spacing = np.maximum(np.sort(np.where(own == other, np.inf, metres), axis=1)[:, 2:3], 1.0)
     by_zone = [
@@ -243,13 +257,15 @@ def _share_with_neighbours(
             trial = shares * (seen + prior) / (expected + prior)
             trial /= sum_by(pairs.zone, trial, len(xy))[pairs.zone]
             if (score := pairs.log_likelihood(trial)) > highest:
-                highest, best = score, (trial, bandwidth, prior)
+                highest = score
+                best = (trial, bandwidth, prior)
     return best
 
 
 def _add_own_counts(pairs: Pairs, shares: Floats) -> tuple[Floats, float | None]:
     """Layer 3: the shares so far count as so many students, chosen by leaving out one at a time."""
-    totals, one = pairs.totals, np.minimum(pairs.counts, 1)
+    totals = pairs.totals
+    one = np.minimum(pairs.counts, 1)
     # Where small counts are hidden, nothing shows how often a new pair turns up.
     priors = _OWN_PRIORS[min(pairs.counts[pairs.counts > 0].min(), 10) <= _OWN_PRIORS]
     scores = [

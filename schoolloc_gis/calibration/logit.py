@@ -49,7 +49,8 @@ class Fit:
 
     def covariance(self, precision: Floats, is_free: Bools) -> Floats:
         """The covariance of the free parameters, with 0 for the others."""
-        free, covariance = np.ix_(is_free, is_free), np.zeros_like(self.information)
+        free = np.ix_(is_free, is_free)
+        covariance = np.zeros_like(self.information)
         covariance[free] = np.linalg.inv((self.information + np.diag(precision))[free])
         return covariance
 
@@ -67,7 +68,8 @@ def fit_logit(
     data: Observations, start: Floats, precision: Floats, is_free: Bools, tolerance: float = 1e-7
 ) -> Fit:
     """Maximise the log-likelihood less `precision` times half each square, by Fisher scoring."""
-    values, shares = start.copy(), cell_shares(data, start)
+    values = start.copy()
+    shares = cell_shares(data, start)
 
     def penalised(values: Floats, shares: tuple[Floats, Floats, Floats]) -> float:
         return float(data.counts @ shares[2] - precision @ values**2 / 2)
@@ -88,7 +90,8 @@ def fit_logit(
         for length in 0.5 ** np.arange(30):
             trial = cell_shares(data, values + length * step)
             if penalised(values + length * step, trial) > before + 0.2 * length * (gradient @ step):
-                values, shares = values + length * step, trial
+                values = values + length * step
+                shares = trial
                 break
         else:
             is_converged = bool(gradient @ step < 0.01)  # no step helps: as near as rounding allows
@@ -100,7 +103,9 @@ def derivatives(
     data: Observations, of_situation: Floats, of_cell: Floats, cell_logs: Floats
 ) -> tuple[Floats, Floats]:
     """The gradient of the log-likelihood, and its expected information."""
-    each, cells, situations = np.arange(len(data.cell)), len(data.counts), len(data.share)
+    each = np.arange(len(data.cell))
+    cells = len(data.counts)
+    situations = len(data.share)
     usual = (
         sparse.csr_array((of_situation, (data.situation, each)), (situations, len(each)))
         @ data.features
@@ -112,7 +117,8 @@ def derivatives(
     expected = sparse.diags_array(
         sum_by(data.pool, data.counts, data.pool.max() + 1)[data.pool] * np.exp(cell_logs)
     )
-    weighted, usual = expected @ chosen, usual.toarray()
+    weighted = expected @ chosen
+    usual = usual.toarray()
     cross = (whose.T @ weighted).T @ usual
     return gradient, (chosen.T @ weighted).toarray() - cross - cross.T + usual.T @ (
         (whose.T @ expected @ whose) @ usual

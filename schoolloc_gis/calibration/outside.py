@@ -29,12 +29,11 @@ def outside_at(logsum: Floats, share: Floats) -> Floats:
 
 def fit_outside(study: Study, matrix: TravelMatrix, trips_from: Market | None = None) -> Outcome:
     """Today's equilibrium with the outside option fitted, and the schools left as they are."""
-    students, share, scale = (
-        study.zones.students,
-        study.zones.outside_share,
-        study.settings.choice.scale,
-    )
-    is_by_zone, wanted = outside_is_by_zone(study), (students * share).sum(axis=0)
+    students = study.zones.students
+    share = study.zones.outside_share
+    scale = study.settings.choice.scale
+    is_by_zone = outside_is_by_zone(study)
+    wanted = (students * share).sum(axis=0)
     leaving = np.flatnonzero((wanted > 0) & ~is_by_zone)
     closed = replace(
         study, zones=replace(study.zones, outside_utility=np.full(share.shape, -np.inf))
@@ -61,25 +60,26 @@ def fit_outside(study: Study, matrix: TravelMatrix, trips_from: Market | None = 
             ).x
         today = solved(outside)
         off = np.abs(_inside(today) - students * (1 - share))[:, is_by_zone]
-        if off[~np.isnan(today.scored.state.zone_minutes)].max(initial=0) < _CLOSE_ENOUGH:
+        if off[~np.isnan(today.score.state.zone_minutes)].max(initial=0) < _CLOSE_ENOUGH:
             break
     return today
 
 
 def _inside(today: Outcome) -> Floats:
     market = today.case.problem.market
-    zone, zones = run_keys(market.pair_start), len(market.students)
+    zone = run_keys(market.pair_start)
+    zones = len(market.students)
     return np.column_stack([sum_by(zone, flows, zones) for flows in market.today_flows])
 
 
 def _logsums(today: Outcome) -> Floats:
     """By zone and group, over today's schools at their prices; 0 where none is in reach."""
-    market, plan, state = today.case.problem.market, today.scored.plan, today.scored.state
-    is_open, net = (
-        plan[market.pair_site] > 0,
-        site_utility(market, plan, state) - np.logaddexp(0, state.pressure),
-    )
-    logs = (log_weights(market, plan) + net[:, market.pair_site])[:, is_open]
+    market = today.case.problem.market
+    layout = today.score.layout
+    state = today.score.state
+    is_open = layout[market.pair_site] > 0
+    net = site_utility(market, layout, state) - np.logaddexp(0, state.pressure)
+    logs = (log_weights(market, layout) + net[:, market.pair_site])[:, is_open]
     zone = run_keys(market.pair_start)[is_open]
     sums = np.column_stack([log_sum_by(zone, each, len(market.students)) for each in logs])
     return np.where(np.isfinite(sums), sums, 0)

@@ -38,15 +38,15 @@ def holds_rolls(study: Study) -> bool:
 
 def with_students_of_rolls(study: Study, matrix: TravelMatrix, findings: Findings) -> Study:
     """The study with as many students in its schools as their rolls add up to."""
-    zones, sites, is_open = study.zones, study.sites, study.sites.today > 0
+    zones = study.zones
+    sites = study.sites
+    is_open = study.sites.today > 0
     trips = is_open[matrix.site] & any_in_row(zones.students)[matrix.zone]
     is_reached = is_open & (np.bincount(matrix.site[trips], minlength=len(is_open)) > 0)
     has_school = np.bincount(matrix.zone[trips], minlength=len(zones.ids)) > 0
     residents = float((zones.students * (1 - zones.outside_share))[has_school].sum())
-    rolls, unknown = (
-        np.nansum(sites.enrolment[is_reached]),
-        study.seats_today[is_reached & np.isnan(sites.enrolment)].sum(),
-    )
+    rolls = np.nansum(sites.enrolment[is_reached])
+    unknown = study.seats_today[is_reached & np.isnan(sites.enrolment)].sum()
     wanted = float(
         np.clip(residents, rolls + _EMPTIEST * unknown, rolls + USUAL_OCCUPANCY * unknown)
     )
@@ -55,7 +55,8 @@ def with_students_of_rolls(study: Study, matrix: TravelMatrix, findings: Finding
     study = replace(study, sites=replace(sites, proven_room=np.where(is_open, room, np.nan)))
     if not residents or not wanted:
         return study
-    factor, values = wanted / residents, {"rolls": wanted, "students": residents}
+    factor = wanted / residents
+    values = {"rolls": wanted, "students": residents}
     if not 1 / _LOUD_FACTOR <= factor <= _LOUD_FACTOR:
         findings.warn(
             "rolls_far_from_residents",
@@ -118,12 +119,17 @@ def with_local_constants(today: Outcome) -> Outcome:
     Constants drift from town to town, since only their differences within reach matter. At 0, a
     new school would draw everyone in one town and nobody in another.
     """
-    study, market, is_open = today.case.study, today.case.problem.market, today.scored.plan > 0
+    study = today.case.study
+    market = today.case.problem.market
+    is_open = today.score.layout > 0
     if is_open.all():
         return today
     constants = np.array([study.settings.school_constants.get(id_, 0.0) for id_ in study.sites.ids])
-    zone, site, zones = run_keys(market.pair_start), market.pair_site, len(market.students)
-    nearness, students = market.trips[LOG_WEIGHT, 0].mean(axis=0), market.students.sum(axis=1)
+    zone = run_keys(market.pair_start)
+    site = market.pair_site
+    zones = len(market.students)
+    nearness = market.trips[LOG_WEIGHT, 0].mean(axis=0)
+    students = market.students.sum(axis=1)
 
     def mean_by(keys: Ints, pairs: Bools, values: Floats, count: int) -> Floats:
         weight = np.exp(
@@ -144,7 +150,8 @@ def rolls_of(study: Study) -> Floats:
 
 def note_fit(today: Outcome, students: Floats, findings: Findings) -> None:
     """Say how the baseline stands to the rolls, and to the `students` that it was fitted from."""
-    study, predicted = today.case.study, today.scored.state.enrolment
+    study = today.case.study
+    predicted = today.score.state.enrolment
     rolls = rolls_of(study)
     miss = np.nan_to_num(np.abs(predicted - rolls))
     worst = np.argsort(-miss.round(6), kind="stable")

@@ -28,7 +28,9 @@ from schoolloc_gis.study.travel_table import TravelMatrix
 Key = tuple[str, ...]
 _SIGNS: dict[Key, int] = {("time",): -1, ("money",): 1}
 _SPREAD_OF_UNSEEN_MODES = 0.5
-_MOST_SCHOOLS, _AREAS, _SCHOOLS_PER_ZONE = 700, 5, 60
+_MOST_SCHOOLS = 700
+_AREAS = 5
+_SCHOOLS_PER_ZONE = 60
 _CUT_OFF = 25.0  # an alternative that limits cut by more, beside the best, is left out
 
 
@@ -102,14 +104,16 @@ def build_design(
 
     The `whole` of the flows says how full schools are, and those `observed` are fitted.
     """
-    study, market, plan = today.case.study, today.case.problem.market, today.scored.plan
+    study = today.case.study
+    market = today.case.problem.market
+    layout = today.score.layout
     trips = _likely_trips(today, observed)
     schools = np.unique(trips.site)
     zones, groups = market.students.shape
     sizes = (
         zones,
         groups if observed.group is not None else 1,
-        len(plan),
+        len(layout),
         len(study.settings.modes) if observed.mode is not None else 1,
     )
 
@@ -125,14 +129,13 @@ def build_design(
     is_counted = np.isin(np.arange(zones * sizes[1]), seen // (sizes[2] * sizes[3])).reshape(
         zones, -1
     )
-    option_fee = chosen(today.case.options.fee, plan)[trips.site]
+    option_fee = chosen(today.case.options.fee, layout)[trips.site]
     enrolment, worth = _observed_schools(today, whole)
-    parts, pull = [], market.pull * (zoned_sites(market, plan)[trips.zone] == trips.site)
+    parts = []
+    pull = market.pull * (zoned_sites(market, layout)[trips.zone] == trips.site)
     for h in range(groups):
-        valued, keys = (
-            value_trips(study, trips, Scenario(), h, option_fee),
-            cell_key(trips.zone, h, trips.site, trips.mode),
-        )
+        valued = value_trips(study, trips, Scenario(), h, option_fee)
+        keys = cell_key(trips.zone, h, trips.site, trips.mode)
         distinct, cell = np.unique(keys, return_inverse=True)
         in_zone, in_cell = (
             least_by(by, -valued.cut_off, by.max() + 1)[by] + valued.cut_off
@@ -171,7 +174,8 @@ def build_design(
         replace(p, precision=spreads.get(p.key[0], 10.0 if len(p.key) > 2 else np.inf) ** -2)
         for p in parameters
     ]
-    scale, each = study.settings.choice.scale, np.arange(len(row))
+    scale = study.settings.choice.scale
+    each = np.arange(len(row))
     tastes = [
         sparse.csc_array((scale * columns[p.key] * p.by_group[group])[:, None]) for p in parameters
     ]
@@ -188,10 +192,8 @@ def build_design(
         cells // (sizes[2] * sizes[3]),
         counts,
     )
-    seats, sampled = (
-        market.capacity[schools, plan[schools]],
-        min(whole.students.sum() / market.students.sum(), 1),
-    )
+    seats = market.capacity[schools, layout[schools]]
+    sampled = min(whole.students.sum() / market.students.sum(), 1)
     is_full = enrolment[schools] > seats - 7 / market.steepness - 2.5 * np.sqrt(seats / sampled)
     cell_zone = np.unravel_index(cells, sizes)[0]
     return Design(
@@ -205,7 +207,8 @@ def build_design(
 
 def sample_for_tastes(study: Study, matrix: TravelMatrix, observed: ObservedFlows) -> ObservedFlows:
     """The flows of a few areas of a large study: the work grows as the cube of the schools."""
-    attended, rng = np.unique(observed.site), np.random.default_rng(study.settings.search.seed)
+    attended = np.unique(observed.site)
+    rng = np.random.default_rng(study.settings.search.seed)
     if len(attended) <= _MOST_SCHOOLS:
         return observed
     is_taken = np.zeros(len(study.zones.ids), bool)
@@ -225,9 +228,10 @@ def sample_for_tastes(study: Study, matrix: TravelMatrix, observed: ObservedFlow
 
 def _likely_trips(today: Outcome, observed: ObservedFlows) -> TravelMatrix:
     """Counted zones' trips to open schools; in a large study, only to their likelier ones."""
-    matrix, plan = today.case.matrix, today.scored.plan
-    trips = matrix.rows((plan[matrix.site] > 0) & np.isin(matrix.zone, observed.zone))
-    if np.count_nonzero(plan) <= _MOST_SCHOOLS:
+    matrix = today.case.matrix
+    layout = today.score.layout
+    trips = matrix.rows((layout[matrix.site] > 0) & np.isin(matrix.zone, observed.zone))
+    if np.count_nonzero(layout) <= _MOST_SCHOOLS:
         return trips
     flows = today.flows
     likely = (ranks_within(flows.zone, -flows.value) < _SCHOOLS_PER_ZONE) * 1.0
@@ -237,32 +241,31 @@ def _likely_trips(today: Outcome, observed: ObservedFlows) -> TravelMatrix:
 
 def _observed_schools(today: Outcome, observed: ObservedFlows) -> tuple[Floats, Floats]:
     """Each site's observed students, scaled to the study's, and what the site is worth."""
-    market, plan, majority = (
-        today.case.problem.market,
-        today.scored.plan,
-        today.scored.state.majority,
-    )
+    market = today.case.problem.market
+    layout = today.score.layout
+    majority = today.score.state.majority
     enrolment = (
-        sum_by(observed.site, observed.students, len(plan))
+        sum_by(observed.site, observed.students, len(layout))
         * market.students.sum()
         / observed.students.sum()
     )
-    filled = np.minimum(enrolment, market.capacity[np.arange(len(plan)), plan])
+    filled = np.minimum(enrolment, market.capacity[np.arange(len(layout)), layout])
     size = [size_label(market.label_capacity, students) for students in filled]
     if observed.group is not None:
         groups = market.students.shape[1]
         by_group = sum_by(
-            observed.site * groups + observed.group, observed.students, len(plan) * groups
+            observed.site * groups + observed.group, observed.students, len(layout) * groups
         )
         majority = by_group.reshape(-1, groups).argmax(axis=1)
     return enrolment, market.size_utility[:, size] + market.peer_utility[:, majority] + chosen(
-        market.utility, plan
+        market.utility, layout
     ).T
 
 
 def _attribute_features(study: Study) -> dict[Key, Floats]:
     """Each attribute by site; a category against the first that today's schools have."""
-    features, is_open = dict[Key, Floats](), study.sites.today > 0
+    features = dict[Key, Floats]()
+    is_open = study.sites.today > 0
     for group in study.settings.groups.values():
         for name, values, taste in attributes.tasted_columns(study.sites, study.settings, group):
             key = (name,) if taste is group.performance else ("attributes", name)
@@ -280,10 +283,8 @@ def _attribute_features(study: Study) -> dict[Key, Floats]:
 def _parameters(study: Study, key: Key, *, is_by_group: bool) -> list[Parameter]:
     """One parameter per group where flows tell groups apart. Else one, which keeps their ratios."""
     values = [taste_at(group, key) for group in study.settings.groups.values()]
-    has, sign = (
-        np.array([value is not None for value in values], float),
-        _SIGNS.get(key, 0),
-    )
+    has = np.array([value is not None for value in values], float)
+    sign = _SIGNS.get(key, 0)
     if is_by_group:
         return [Parameter(key, np.eye(len(has))[h], sign) for h in np.flatnonzero(has)]
     sizes = np.abs(np.array(values, float)) if sign else has

@@ -56,7 +56,8 @@ class Choices(NamedTuple):
 
 def make_choices(market: Market) -> Choices:
     """Working arrays large enough for any plan in a market."""
-    sites, (zones, groups) = len(market.capacity), market.students.shape
+    sites = len(market.capacity)
+    (zones, groups) = market.students.shape
     entries = groups * len(market.pair_site) + 1
     return Choices(
         slot_site=np.zeros(sites, np.int64),
@@ -79,12 +80,12 @@ def make_choices(market: Market) -> Choices:
 
 
 @kernel
-def assign_slots(site_order: Ints, plan: Ints, slot_site: Ints, site_slot: Ints) -> int:
+def assign_slots(site_order: Ints, layout: Ints, slot_site: Ints, site_slot: Ints) -> int:
     """Number the open schools, and count them."""
     count = 0
     for site in site_order:
         site_slot[site] = -1
-        if plan[site] > 0:
+        if layout[site] > 0:
             site_slot[site] = count
             slot_site[count] = site
             count += 1
@@ -92,18 +93,25 @@ def assign_slots(site_order: Ints, plan: Ints, slot_site: Ints, site_slot: Ints)
 
 
 @kernel
-def anchor_weights(market: Market, plan: Ints, choices: Choices, count: int, depth: float) -> None:
+def anchor_weights(
+    market: Market, layout: Ints, choices: Choices, count: int, depth: float
+) -> None:
     """Scale the weights around the net utilities, and drop those below exp(-depth) of the best."""
     zones, groups = market.students.shape
-    site_slot, entry_slot, entry_pair = choices.site_slot, choices.entry_slot, choices.entry_pair
-    weight, net_utility, first_rival = choices.weight, choices.net_utility, choices.first_rival
+    site_slot = choices.site_slot
+    entry_slot = choices.entry_slot
+    entry_pair = choices.entry_pair
+    weight = choices.weight
+    net_utility = choices.net_utility
+    first_rival = choices.first_rival
     fee_class = np.empty(count, np.uint32)
     for slot in range(count):
-        fee_class[slot] = market.fee_class[choices.slot_site[slot], plan[choices.slot_site[slot]]]
+        fee_class[slot] = market.fee_class[choices.slot_site[slot], layout[choices.slot_site[slot]]]
         first_rival[slot] = slot
         for h in range(groups):
             choices.anchor[h, slot] = net_utility[h, slot]
-    slots, pairs = np.empty(count + 1, np.uint32), np.empty(count + 1, np.uint32)
+    slots = np.empty(count + 1, np.uint32)
+    pairs = np.empty(count + 1, np.uint32)
     logs = np.empty(count)
     end = 0
     for zone in range(zones):
@@ -111,10 +119,12 @@ def anchor_weights(market: Market, plan: Ints, choices: Choices, count: int, dep
         zoned = site_slot[choices.zoned[zone]] if choices.zoned[zone] >= 0 else -1
         for pair in range(market.pair_start[zone], market.pair_start[zone + 1]):
             slot = site_slot[market.pair_site[pair]]
-            slots[found], pairs[found] = slot, pair
+            slots[found] = slot
+            pairs[found] = pair
             found += slot >= 0
         for h in range(groups):
-            start, row = end, zone * groups + h
+            start = end
+            row = zone * groups + h
             if market.students[zone, h] > 0:
                 best = -np.inf
                 for k in range(found):
@@ -127,7 +137,8 @@ def anchor_weights(market: Market, plan: Ints, choices: Choices, count: int, dep
                 if market.outside[zone, h] > -np.inf:
                     choices.outside_weight[row] = np.exp(market.outside[zone, h] - shift)
                 for k in range(found):
-                    entry_slot[end], entry_pair[end] = slots[k], pairs[k]
+                    entry_slot[end] = slots[k]
+                    entry_pair[end] = pairs[k]
                     weight[end] = logs[k] - shift
                     end += logs[k] - best > -depth
                 for entry in range(start, end):
@@ -140,7 +151,9 @@ def anchor_weights(market: Market, plan: Ints, choices: Choices, count: int, dep
 @kernel
 def update_factors(choices: Choices, count: int) -> float:
     """Turn net utilities into factors, and say how far they have drifted since the anchor."""
-    net_utility, anchor, drift = choices.net_utility, choices.anchor, 0.0
+    net_utility = choices.net_utility
+    anchor = choices.anchor
+    drift = 0.0
     for h in range(len(net_utility)):
         low = high = 0.0  # the outside option never moves
         for slot in range(count):
@@ -157,8 +170,11 @@ def update_factors(choices: Choices, count: int) -> float:
 def spread_students(students: Floats, choices: Choices, count: int) -> None:
     """Split every row over its schools, into `enrolment`."""
     zones, groups = students.shape
-    row_start, entry_slot, weight = choices.row_start, choices.entry_slot, choices.weight
-    factor, enrolment = choices.factor, choices.enrolment
+    row_start = choices.row_start
+    entry_slot = choices.entry_slot
+    weight = choices.weight
+    factor = choices.factor
+    enrolment = choices.enrolment
     for h in range(groups):
         for slot in range(count):
             enrolment[h, slot] = 0.0

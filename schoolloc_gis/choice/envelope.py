@@ -26,7 +26,8 @@ def solve_in_place(matrix: Floats, first: Ints, offset: Ints, count: int, vector
     for row in range(count):
         own = offset[row]
         for column in range(first[row], row + 1):
-            other, start = offset[column], max(first[row], first[column])
+            other = offset[column]
+            start = max(first[row], first[column])
             rest = matrix[own + column] - _dot(
                 matrix, own + start, matrix, other + start, column - start
             )

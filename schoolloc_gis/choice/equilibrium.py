@@ -66,7 +66,7 @@ def make_equilibrium(market: Market) -> Equilibrium:
 @kernel
 def solve_equilibrium(
     market: Market,
-    plan: Ints,
+    layout: Ints,
     choices: Choices,
     state: Equilibrium,
     accuracy: Accuracy,
@@ -77,9 +77,10 @@ def solve_equilibrium(
     `keep_labels` is a shortcut for ranking plans: solve once, under the labels in `state`.
     """
     groups = market.students.shape[1]
-    count = assign_slots(market.site_order, plan, choices.slot_site, choices.site_slot)
-    hand_on(market.zoning, plan, market.capacity, choices.zoned)
-    pressure, utility = np.empty(count), np.empty((groups, count))
+    count = assign_slots(market.site_order, layout, choices.slot_site, choices.site_slot)
+    hand_on(market.zoning, layout, market.capacity, choices.zoned)
+    pressure = np.empty(count)
+    utility = np.empty((groups, count))
     # A round's labels are size * groups + majority for each slot. Round 0 has none.
     rounds: Ints = np.zeros((8, count), np.int64)
     for slot in range(count):
@@ -94,12 +95,16 @@ def solve_equilibrium(
             size, majority = divmod(rounds[used, slot], groups)
             for h in range(groups):
                 both = market.size_utility[h, size] + market.peer_utility[h, majority]
-                utility[h, slot] = market.utility[site, plan[site], h] + (both if size > 0 else 0.0)
-        if not solve_pressures(market, plan, choices, count, utility, pressure, accuracy, used > 0):
+                utility[h, slot] = market.utility[site, layout[site], h] + (
+                    both if size > 0 else 0.0
+                )
+        if not solve_pressures(
+            market, layout, choices, count, utility, pressure, accuracy, used > 0
+        ):
             return FAILED
         if used + 1 == len(rounds):
             rounds = _doubled(rounds)
-        _read_labels(market, plan, choices, count, rounds[used + 1])
+        _read_labels(market, layout, choices, count, rounds[used + 1])
         if keep_labels:
             used = repeat = 1
             break
@@ -110,8 +115,10 @@ def solve_equilibrium(
         if used == _MOST_LABEL_ROUNDS:
             return FAILED
 
-    for site in range(len(plan)):
-        state.enrolment[site], state.size_label[site], state.flips[site] = 0.0, 0, 0
+    for site in range(len(layout)):
+        state.enrolment[site] = 0.0
+        state.size_label[site] = 0
+        state.flips[site] = 0
     for slot in range(count):
         site = choices.slot_site[slot]
         state.pressure[site] = pressure[slot]
@@ -120,7 +127,7 @@ def solve_equilibrium(
             state.enrolment[site] += choices.enrolment[h, slot]
         for earlier in range(repeat, used):
             state.flips[site] |= rounds[earlier, slot] != rounds[used, slot]
-    _add_up_trips(market, plan, choices, count, state)
+    _add_up_trips(market, layout, choices, count, state)
     return SETTLED if repeat == used else CYCLING
 
 
@@ -134,16 +141,18 @@ def size_label(label_capacity: Floats, students: float) -> int:
 
 
 @kernel
-def _read_labels(market: Market, plan: Ints, choices: Choices, count: int, labels: Ints) -> None:
+def _read_labels(market: Market, layout: Ints, choices: Choices, count: int, labels: Ints) -> None:
     enrolment = choices.enrolment
     for slot in range(count):
-        site, total, majority = choices.slot_site[slot], 0.0, 0
+        site = choices.slot_site[slot]
+        total = 0.0
+        majority = 0
         for h in range(len(enrolment)):
             total += enrolment[h, slot]
             if enrolment[h, slot] > enrolment[majority, slot] * (1 + 1e-12):
                 majority = h
-        size = size_label(market.label_capacity, min(total, market.capacity[site, plan[site]]))
-        twin = market.twin_label[site, plan[site]]
+        size = size_label(market.label_capacity, min(total, market.capacity[site, layout[site]]))
+        twin = market.twin_label[site, layout[site]]
         if market.label_capacity[twin] == market.label_capacity[size]:
             size = twin
         labels[slot] = size * len(enrolment) + majority
@@ -171,27 +180,33 @@ def _doubled(rounds: Ints) -> Ints:
 
 @kernel
 def _add_up_trips(
-    market: Market, plan: Ints, choices: Choices, count: int, state: Equilibrium
+    market: Market, layout: Ints, choices: Choices, count: int, state: Equilibrium
 ) -> None:
     zones, groups = market.students.shape
-    trips, today, totals = market.trips, market.today_flows, state.totals
-    row_start, entry_slot, entry_pair = choices.row_start, choices.entry_slot, choices.entry_pair
-    weight, factor = choices.weight, choices.factor
-    fee_class, price = np.empty(count, np.uint32), np.empty(count)
+    trips = market.trips
+    today = market.today_flows
+    totals = state.totals
+    row_start = choices.row_start
+    entry_slot = choices.entry_slot
+    entry_pair = choices.entry_pair
+    weight = choices.weight
+    factor = choices.factor
+    fee_class = np.empty(count, np.uint32)
+    price = np.empty(count)
     for slot in range(count):
         site = choices.slot_site[slot]
-        fee_class[slot], price[slot] = (
-            market.fee_class[site, plan[site]],
-            softplus(state.pressure[site]),
-        )
+        fee_class[slot] = market.fee_class[site, layout[site]]
+        price[slot] = softplus(state.pressure[site])
     all_placed = all_minutes = subsidy = over_limit = staying = outside = 0.0
     for zone in range(zones):
         placed = minutes = 0.0
         for h in range(groups):
-            row, crowding = zone * groups + h, 0.0
+            row = zone * groups + h
+            crowding = 0.0
             scale = choices.row_scale[row]
             for entry in range(row_start[row], row_start[row + 1]):
-                slot, pair = entry_slot[entry], entry_pair[entry]
+                slot = entry_slot[entry]
+                pair = entry_pair[entry]
                 flow = weight[entry] * factor[h, slot] * scale
                 placed += flow
                 minutes += flow * trips[MINUTES, fee_class[slot], h, pair]
@@ -211,5 +226,9 @@ def _add_up_trips(
         state.zone_minutes[zone] = minutes / placed if placed > 0 else np.nan
         all_placed += placed
         all_minutes += minutes
-    totals[PLACED], totals[TOTAL_MINUTES], totals[STAYING] = all_placed, all_minutes, staying
-    totals[TOTAL_SUBSIDY], totals[TOTAL_OVER_LIMIT], totals[OUTSIDE] = subsidy, over_limit, outside
+    totals[PLACED] = all_placed
+    totals[TOTAL_MINUTES] = all_minutes
+    totals[STAYING] = staying
+    totals[TOTAL_SUBSIDY] = subsidy
+    totals[TOTAL_OVER_LIMIT] = over_limit
+    totals[OUTSIDE] = outside

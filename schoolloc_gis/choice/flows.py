@@ -46,45 +46,48 @@ def label_utility(market: Market, state: Equilibrium) -> Floats:
     return market.size_utility[:, state.size_label] + market.peer_utility[:, state.majority]
 
 
-def site_utility(market: Market, plan: Ints, state: Equilibrium) -> Floats:
+def site_utility(market: Market, layout: Ints, state: Equilibrium) -> Floats:
     """What each site's option and labels are worth, by group and site."""
-    return chosen(market.utility, plan).T + label_utility(market, state)
+    return chosen(market.utility, layout).T + label_utility(market, state)
 
 
-def pair_layer(market: Market, plan: Ints, layer: int) -> Floats:
+def pair_layer(market: Market, layout: Ints, layer: int) -> Floats:
     """One layer of the market's trips under a plan, by group and pair."""
-    fee_class = chosen(market.fee_class, plan)[market.pair_site]
+    fee_class = chosen(market.fee_class, layout)[market.pair_site]
     return market.trips[layer, fee_class, :, np.arange(len(fee_class))].T
 
 
-def zoned_sites(market: Market, plan: Ints) -> Ints:
+def zoned_sites(market: Market, layout: Ints) -> Ints:
     """Each zone's school under a plan, or -1."""
     zoned = np.full(len(market.students), -1)
     if market.zoning is not None:
-        hand_on(market.zoning, np.asarray(plan, np.int64), market.capacity, zoned)
+        hand_on(market.zoning, np.asarray(layout, np.int64), market.capacity, zoned)
     return zoned
 
 
-def log_weights(market: Market, plan: Ints) -> Floats:
+def log_weights(market: Market, layout: Ints) -> Floats:
     """By group and pair: the log weight of the trips, with the pull of a zone's own school."""
-    logs = pair_layer(market, plan, LOG_WEIGHT)
+    logs = pair_layer(market, layout, LOG_WEIGHT)
     if market.zoning is None:
         return logs
     return logs + market.pull * (
-        zoned_sites(market, plan)[run_keys(market.pair_start)] == market.pair_site
+        zoned_sites(market, layout)[run_keys(market.pair_start)] == market.pair_site
     )
 
 
-def pair_flows(market: Market, plan: Ints, state: Equilibrium) -> Floats:
+def pair_flows(market: Market, layout: Ints, state: Equilibrium) -> Floats:
     """Students by group and pair, equation (17)."""
-    is_open = plan[market.pair_site] > 0
-    zone, site = run_keys(market.pair_start)[is_open], market.pair_site[is_open]
-    net_utility = site_utility(market, plan, state) - np.logaddexp(0, state.pressure)
-    logs = log_weights(market, plan)[:, is_open] + net_utility[:, site]
-    flows, outside = np.zeros((len(logs), len(is_open))), np.maximum(market.outside, -1e300)
+    is_open = layout[market.pair_site] > 0
+    zone = run_keys(market.pair_start)[is_open]
+    site = market.pair_site[is_open]
+    net_utility = site_utility(market, layout, state) - np.logaddexp(0, state.pressure)
+    logs = log_weights(market, layout)[:, is_open] + net_utility[:, site]
+    flows = np.zeros((len(logs), len(is_open)))
+    outside = np.maximum(market.outside, -1e300)
     for h, students in enumerate(market.students.T):
         # The outside option is one more alternative in each zone.
-        keys, both = np.append(zone, np.arange(len(students))), np.append(logs[h], outside[:, h])
+        keys = np.append(zone, np.arange(len(students)))
+        both = np.append(logs[h], outside[:, h])
         flows[h, is_open] = students[zone] * _shares(keys, both, len(students))[: len(zone)]
     return flows
 
@@ -95,19 +98,20 @@ def split_by_mode(
     scenario: Scenario,
     market: Market,
     options: SiteOptions,
-    plan: Ints,
+    layout: Ints,
     flows: Floats,
 ) -> Journeys:
     """Split flows by group and pair over the modes."""
     used = np.flatnonzero(flows.sum(axis=0) > LEAST_FLOW)
-    keys = run_keys(market.pair_start)[used] * len(plan) + market.pair_site[used]
-    order, rows = np.argsort(keys), matrix.zone * len(plan) + matrix.site
+    keys = run_keys(market.pair_start)[used] * len(layout) + market.pair_site[used]
+    order = np.argsort(keys)
+    rows = matrix.zone * len(layout) + matrix.site
     first, last = (np.searchsorted(rows, keys[order], side) for side in ("left", "right"))
     pair = np.repeat(used[order], last - first)
     trips = matrix.rows(
         np.arange(len(pair)) + np.repeat(last - np.cumsum(last - first), last - first)
     )
-    option_fee = chosen(options.fee, plan)[trips.site]
+    option_fee = chosen(options.fee, layout)[trips.site]
     valued = [value_trips(study, trips, scenario, h, option_fee) for h in range(len(flows))]
     students = np.array(
         [flows[h, pair] * _shares(pair, v.log_weight, flows.shape[1]) for h, v in enumerate(valued)]

@@ -13,7 +13,8 @@ from schoolloc_gis.choice.demand import Choices
 from schoolloc_gis.choice.envelope import row_offsets, solve_in_place
 from schoolloc_gis.compiled import kernel
 
-_USUAL_ITERATIONS, _MOST_ITERATIONS = 30, 400
+_USUAL_ITERATIONS = 30
+_MOST_ITERATIONS = 400
 _RELATIVE_ERROR = 1e-3
 
 
@@ -39,7 +40,8 @@ class Shares(NamedTuple):
 def make_shares(choices: Choices, count: int) -> Shares:
     """Room for the shares of any plan with so many schools."""
     entries = len(choices.weight)
-    start, slot = np.zeros(len(choices.row_start), np.uint64), np.empty(entries, np.uint32)
+    start = np.zeros(len(choices.row_start), np.uint64)
+    slot = np.empty(entries, np.uint32)
     return Shares(start, slot, np.empty(entries), np.zeros(count), np.zeros(count))
 
 
@@ -47,19 +49,20 @@ def make_shares(choices: Choices, count: int) -> Shares:
 def gather_shares(choices: Choices, students: Floats, least: float, shares: Shares) -> float:
     """Keep the shares above `least`, and count the products that forming the matrix would take."""
     zones, groups = students.shape
-    row_start, entry_slot, weight, factor = (
-        choices.row_start,
-        choices.entry_slot,
-        choices.weight,
-        choices.factor,
-    )
+    row_start = choices.row_start
+    entry_slot = choices.entry_slot
+    weight = choices.weight
+    factor = choices.factor
     start, slots, roots, own, stiffness = shares
     for slot in range(len(own)):
         own[slot] = stiffness[slot] = 0.0
-    end, products = 0, 0.0
+    end = 0
+    products = 0.0
     for zone in range(zones):
         for h in range(groups):
-            row, size, first = zone * groups + h, np.sqrt(students[zone, h]), end
+            row = zone * groups + h
+            size = np.sqrt(students[zone, h])
+            first = end
             scale = choices.row_scale[row] / size if size > 0 else 0.0
             kept = choices.outside_weight[row] * choices.outside_factor[h] * scale
             for entry in range(row_start[row], row_start[row + 1]):
@@ -91,9 +94,11 @@ def solve_step(
     """
     count = len(step)
     # The system is symmetric in prices, whose slope against pressure is the logistic function.
-    give, excess = np.empty(count), np.empty(count)
+    give = np.empty(count)
+    excess = np.empty(count)
     for slot in range(count):
-        give[slot], excess[slot] = (1 + np.exp(min(-pressure[slot], 40.0))) / steepness, step[slot]
+        give[slot] = (1 + np.exp(min(-pressure[slot], 40.0))) / steepness
+        excess[slot] = step[slot]
         products += (slot - first[slot]) ** 2 / 4
     if products < 2.0 * _USUAL_ITERATIONS * shares.start[-1]:
         _factor_and_solve(shares, first, give, step)
@@ -114,11 +119,13 @@ def solve_step(
 @kernel
 def _factor_and_solve(shares: Shares, first: Ints, give: Floats, vector: Floats) -> None:
     start, slots, roots, _, stiffness = shares
-    count, offset = len(vector), np.empty(len(vector), np.int64)
+    count = len(vector)
+    offset = np.empty(len(vector), np.int64)
     matrix = np.zeros(row_offsets(first, count, offset))
     for row in range(len(start) - 1):
         for a in range(start[row], start[row + 1]):
-            own, root = offset[slots[a]], roots[a]
+            own = offset[slots[a]]
+            root = roots[a]
             for b in range(start[row], a):
                 matrix[np.uint64(own + slots[b])] -= root * roots[b]
     for slot in range(count):
@@ -142,24 +149,30 @@ def _respond(shares: Shares, prices: Floats, lost: Floats) -> None:
 
 @kernel
 def _conjugate_gradients(shares: Shares, give: Floats, vector: Floats) -> None:
-    count, stiffness = len(vector), shares.stiffness
-    residual, direction, image = np.empty(count), np.zeros(count), np.empty(count)
+    count = len(vector)
+    stiffness = shares.stiffness
+    residual = np.empty(count)
+    direction = np.zeros(count)
+    image = np.empty(count)
     for slot in range(count):
-        residual[slot], vector[slot] = vector[slot], 0.0
+        residual[slot] = vector[slot]
+        vector[slot] = 0.0
     last = enough = 0.0
     for iteration in range(_MOST_ITERATIONS):
         norm = 0.0
         for slot in range(count):
             norm += residual[slot] ** 2 / (stiffness[slot] + give[slot])
         if iteration == 0:
-            last, enough = np.inf, norm * _RELATIVE_ERROR**2
+            last = np.inf
+            enough = norm * _RELATIVE_ERROR**2
         if norm <= enough:
             break
         for slot in range(count):
             direction[slot] *= norm / last
             direction[slot] += residual[slot] / (stiffness[slot] + give[slot])
         _respond(shares, direction, image)
-        last, curvature = norm, 0.0
+        last = norm
+        curvature = 0.0
         for slot in range(count):
             image[slot] += give[slot] * direction[slot]
             curvature += direction[slot] * image[slot]

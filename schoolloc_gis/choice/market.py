@@ -71,19 +71,20 @@ def build_market(
     study: Study, options: SiteOptions, matrix: TravelMatrix, scenario: Scenario, students: Floats
 ) -> Market:
     """Sum the modes out of a travel matrix that is sorted by zone and site."""
-    settings, site_count = study.settings, len(study.sites.ids)
+    settings = study.settings
+    site_count = len(study.sites.ids)
     firsts = np.flatnonzero(np.diff(matrix.zone * site_count + matrix.site, prepend=-1) > 0)
-    fees, ends = _fees(study), np.append(firsts, len(matrix.zone))
+    fees = _fees(study)
+    ends = np.append(firsts, len(matrix.zone))
     trips = np.empty((4, len(fees), len(settings.groups), len(firsts)))
 
     def sum_modes(first: int) -> None:
         last = min(first + _PAIRS_AT_ONCE, len(firsts))
-        rows, starts = (
-            matrix.rows(slice(ends[first], ends[last])),
-            ends[first : last + 1] - ends[first],
-        )
+        rows = matrix.rows(slice(ends[first], ends[last]))
+        starts = ends[first : last + 1] - ends[first]
         for f, h in np.ndindex(trips.shape[1:3]):
-            valued, own = value_trips(study, rows, scenario, h, fees[f]), trips[:, f, h, first:last]
+            valued = value_trips(study, rows, scenario, h, fees[f])
+            own = trips[:, f, h, first:last]
             own[LOG_WEIGHT] = np.logaddexp.reduceat(valued.log_weight, starts[:-1])
             share = np.exp(valued.log_weight - np.repeat(own[LOG_WEIGHT], np.diff(starts)))
             for layer, values in (
@@ -94,7 +95,8 @@ def build_market(
                 own[layer] = np.add.reduceat(share * values, starts[:-1])
 
     map_in_threads(sum_modes, range(0, len(firsts), _PAIRS_AT_ONCE))
-    groups, scale = settings.groups.values(), settings.choice.scale
+    groups = settings.groups.values()
+    scale = settings.choice.scale
     market = Market(
         **_varying_fields(study, options, students),
         pair_start=run_starts(matrix.zone[firsts], len(students)),
@@ -124,7 +126,8 @@ def _fees(study: Study) -> Floats:
 
 
 def _varying_fields(study: Study, options: SiteOptions, students: Floats) -> dict[str, Any]:
-    scale, seats = study.settings.choice.scale, study.type_seats
+    scale = study.settings.choice.scale
+    seats = study.type_seats
     zoning = study.settings.boundaries
     full_label = np.searchsorted(seats[:-1], options.seats - 1e-7)
     return {
@@ -145,15 +148,18 @@ def attending(market: Market) -> Floats:
     """By zone and group: the students who are not outside the study's schools today."""
     if not np.isfinite(market.outside).any():
         return market.students
-    zone, zones = run_keys(market.pair_start), len(market.students)
+    zone = run_keys(market.pair_start)
+    zones = len(market.students)
     inside = np.column_stack([sum_by(zone, flows, zones) for flows in market.today_flows])
     return np.where(np.isfinite(market.outside), inside, market.students)
 
 
 def keep_pairs(market: Market, keep: Bools) -> Market:
     """A market with only some of its pairs, and its sites arranged anew."""
-    zone, site = run_keys(market.pair_start)[keep], market.pair_site[keep]
-    zone_count, site_count = len(market.students), len(market.capacity)
+    zone = run_keys(market.pair_start)[keep]
+    site = market.pair_site[keep]
+    zone_count = len(market.students)
+    site_count = len(market.capacity)
     size = site_count + zone_count
     links = sparse.csr_matrix((np.ones(len(zone), bool), (site, site_count + zone)), (size, size))
     nodes = reverse_cuthill_mckee(links)
@@ -200,7 +206,8 @@ def best_label_utility(market: Market) -> Floats:
 
 def with_seated(market: Market, sites: Ints, students: Floats) -> Market:
     """A market with one more zone for each of some schools, whose students can go nowhere else."""
-    count, zoning = len(sites), market.zoning
+    count = len(sites)
+    zoning = market.zoning
     if zoning is not None:
         zoning = zoning._replace(
             today=np.append(zoning.today, np.full(count, -1)),

@@ -48,7 +48,7 @@ def softplus(value: float) -> float:
 @kernel
 def solve_pressures(
     market: Market,
-    plan: Ints,
+    layout: Ints,
     choices: Choices,
     count: int,
     site_utility: Floats,
@@ -60,7 +60,7 @@ def solve_pressures(
 
     Args:
         market: How families choose.
-        plan: Each site's option.
+        layout: Each site's option.
         choices: Working arrays, with slots assigned. They are left holding the demand.
         count: The number of slots.
         site_utility: By group and slot: what the school and its labels are worth.
@@ -68,18 +68,22 @@ def solve_pressures(
         accuracy: How closely to solve.
         is_anchored: Whether the weights in `choices` are this plan's already.
     """
-    groups, steepness = len(site_utility), market.steepness
-    excess, start, step = np.empty(count), np.empty(count), np.empty(count)
+    groups = len(site_utility)
+    steepness = market.steepness
+    excess = np.empty(count)
+    start = np.empty(count)
+    step = np.empty(count)
     shares = make_shares(choices, count)
     stiffness = shares.stiffness
-    length, last_error = 1.0, np.inf
+    length = 1.0
+    last_error = np.inf
     for _ in range(_MOST_STEPS):
         for slot in range(count):
             price = softplus(pressure[slot])
             for h in range(groups):
                 choices.net_utility[h, slot] = site_utility[h, slot] - price
         if not is_anchored or update_factors(choices, count) > 0.5 * accuracy.depth:
-            anchor_weights(market, plan, choices, count, accuracy.depth)
+            anchor_weights(market, layout, choices, count, accuracy.depth)
             update_factors(choices, count)
             is_anchored = True
         spread_students(market.students, choices, count)
@@ -88,7 +92,7 @@ def solve_pressures(
         for slot in range(count):
             site = choices.slot_site[slot]
             excess[slot] = (
-                -market.capacity[site, plan[site]] - (pressure[slot] - market.offset) / steepness
+                -market.capacity[site, layout[site]] - (pressure[slot] - market.offset) / steepness
             )
             demand = 0.0
             for h in range(groups):
@@ -101,9 +105,11 @@ def solve_pressures(
             return True
 
         if error < last_error * (1 - 1e-4 * length):
-            last_error, length = error, 1.0
+            last_error = error
+            length = 1.0
             for slot in range(count):
-                start[slot], step[slot] = pressure[slot], excess[slot]
+                start[slot] = pressure[slot]
+                step[slot] = excess[slot]
             products = gather_shares(choices, market.students, accuracy.least_share, shares)
             solve_step(shares, products, choices.first_rival, start, steepness, step)
         elif length > _SHORTEST_STEP:

@@ -63,13 +63,15 @@ def equilibrium(
         steepness: Of the capacity cut-off.
         eta: The share of its weight that a school keeps when it is exactly full.
     """
-    labels_read, label_utility = [], np.zeros((students.shape[1], len(capacity)))
+    labels_read = []
+    label_utility = np.zeros((students.shape[1], len(capacity)))
     while True:
         weights = log_weight + label_utility[:, :, None]
         solved = fixed_point(students, weights, capacity, steepness, eta)
         by_group = solved.sum(axis=(0, 3))
         seated = np.minimum(by_group.sum(axis=0), capacity)
-        size, majority = np.searchsorted(label_capacity[:-1], seated), by_group.argmax(axis=0)
+        size = np.searchsorted(label_capacity[:-1], seated)
+        majority = by_group.argmax(axis=0)
         if (labels := [*size, *majority]) in labels_read:
             return solved, weights
         labels_read.append(labels)

@@ -45,7 +45,8 @@ def value_trips(
     study: Study, matrix: TravelMatrix, scenario: Scenario, group: int, option_fee: Floats | float
 ) -> Trips:
     """Value every trip for one group. `option_fee` is what the site's option adds to its fee."""
-    settings, choice = study.settings, study.settings.choice
+    settings = study.settings
+    choice = study.settings.choice
     name, tastes = list(settings.groups.items())[group]
     covered = settings.modes if scenario.subsidy_modes is None else scenario.subsidy_modes
     shares = np.array(
@@ -79,7 +80,8 @@ def value_trips(
 
 def _after_transport(study: Study, matrix: TravelMatrix) -> tuple[Floats, Floats]:
     """What each trip costs the family and the planner, where the planner pays for long ones."""
-    rule, modes = study.settings.costs.transport, list(study.settings.modes)
+    rule = study.settings.costs.transport
+    modes = list(study.settings.modes)
     if rule is None:
         return matrix.cost, np.zeros(len(matrix.cost))
     pairs, pair = np.unique(matrix.zone * len(study.sites.ids) + matrix.site, return_inverse=True)

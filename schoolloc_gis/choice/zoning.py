@@ -11,7 +11,8 @@ from schoolloc_gis.study.model import Study
 
 STRICT_PULL = 1e4
 """Far beyond any trip's disutility or any price of crowding."""
-_NONE, _WAITING = -1, -2
+_NONE = -1
+_WAITING = -2
 _OVERLOAD_MINUTES = 30.0  # what a zone would sooner travel than join a school with no room for it
 
 
@@ -43,7 +44,8 @@ def build_zoning(study: Study, zone: Ints, site: Ints, minutes: Floats) -> Zonin
     """A study's boundaries, given its trips; None if it has none."""
     if study.zoned_site is None or study.settings.boundaries is None:
         return None
-    zones, sites = len(study.zones.ids), len(study.sites.ids)
+    zones = len(study.zones.ids)
+    sites = len(study.sites.ids)
     quickest = np.full((zones, sites), np.inf, np.float32)
     np.minimum.at(quickest, (zone, site), minutes)
     is_zoned = study.zoned_site >= 0
@@ -68,7 +70,7 @@ def build_zoning(study: Study, zone: Ints, site: Ints, minutes: Floats) -> Zonin
 
 
 @kernel
-def hand_on(zoning: Zoning | None, plan: Ints, seats: Floats, zoned: Ints) -> None:
+def hand_on(zoning: Zoning | None, layout: Ints, seats: Floats, zoned: Ints) -> None:
     """Put each zone's school under a plan into `zoned`, or -1 where it has none.
 
     A new school takes the zones that are nearer to it than to their own, while it has room. Then
@@ -81,12 +83,12 @@ def hand_on(zoning: Zoning | None, plan: Ints, seats: Floats, zoned: Ints) -> No
     load = zoning.load.copy()
     for zone in range(len(zoned)):
         own = zoning.today[zone]
-        zoned[zone] = _WAITING if own >= 0 and plan[own] == 0 else own
-    for site in range(len(plan)):
-        if plan[site] > 0 and zoning.is_new[site]:
-            _carve_out(zoning, site, seats[site, plan[site]], load, zoned)
-    while _grow_by_one(zoning, plan, seats, load, zoned, True) or _grow_by_one(
-        zoning, plan, seats, load, zoned, False
+        zoned[zone] = _WAITING if own >= 0 and layout[own] == 0 else own
+    for site in range(len(layout)):
+        if layout[site] > 0 and zoning.is_new[site]:
+            _carve_out(zoning, site, seats[site, layout[site]], load, zoned)
+    while _grow_by_one(zoning, layout, seats, load, zoned, True) or _grow_by_one(
+        zoning, layout, seats, load, zoned, False
     ):
         pass
     for zone in range(len(zoned)):
@@ -95,8 +97,11 @@ def hand_on(zoning: Zoning | None, plan: Ints, seats: Floats, zoned: Ints) -> No
 
 @kernel
 def _carve_out(zoning: Zoning, site: int, seats: float, load: Floats, zoned: Ints) -> None:
-    minutes, has_zones = zoning.minutes, False
-    start, neighbour, demand = zoning.neighbour_start, zoning.neighbour, zoning.demand
+    minutes = zoning.minutes
+    has_zones = False
+    start = zoning.neighbour_start
+    neighbour = zoning.neighbour
+    demand = zoning.demand
     while True:
         best = -1
         for zone in range(len(zoned)):
@@ -113,35 +118,39 @@ def _carve_out(zoning: Zoning, site: int, seats: float, load: Floats, zoned: Int
             return
         if zoned[best] >= 0:
             load[zoned[best]] -= demand[best]
-        zoned[best], has_zones = site, True
+        zoned[best] = site
+        has_zones = True
         load[site] += demand[best]
 
 
 @kernel
 def _grow_by_one(
-    zoning: Zoning, plan: Ints, seats: Floats, load: Floats, zoned: Ints, only_beside: bool
+    zoning: Zoning, layout: Ints, seats: Floats, load: Floats, zoned: Ints, only_beside: bool
 ) -> bool:
     """Hand on the zone that does so at least cost, and say whether there was one."""
-    start, neighbour, minutes, demand = (
-        zoning.neighbour_start,
-        zoning.neighbour,
-        zoning.minutes,
-        zoning.demand,
-    )
-    has_boundary, is_new = zoning.has_boundary, zoning.is_new
-    least, best_zone, best_site = np.inf, -1, -1
+    start = zoning.neighbour_start
+    neighbour = zoning.neighbour
+    minutes = zoning.minutes
+    demand = zoning.demand
+    has_boundary = zoning.has_boundary
+    is_new = zoning.is_new
+    least = np.inf
+    best_zone = -1
+    best_site = -1
     for zone in range(len(zoned)):
         if zoned[zone] != _WAITING:
             continue
-        for k in range(start[zone + 1] - start[zone] if only_beside else len(plan)):
+        for k in range(start[zone + 1] - start[zone] if only_beside else len(layout)):
             site = zoned[neighbour[start[zone] + k]] if only_beside else k
-            if site >= 0 and plan[site] > 0 and (has_boundary[site] or is_new[site]):
-                fullness = (load[site] + demand[zone]) / seats[site, plan[site]]
+            if site >= 0 and layout[site] > 0 and (has_boundary[site] or is_new[site]):
+                fullness = (load[site] + demand[zone]) / seats[site, layout[site]]
                 cost = minutes[zone, site] + (
                     _OVERLOAD_MINUTES * fullness**4 if fullness > 1 else 0.0
                 )
                 if cost < least:
-                    least, best_zone, best_site = cost, zone, site
+                    least = cost
+                    best_zone = zone
+                    best_site = site
     if best_zone >= 0:
         zoned[best_zone] = best_site
         load[best_site] += demand[best_zone]

@@ -18,7 +18,8 @@ _EARLIER_YEARS = 3  # that a trial needs to be reported, unless the history is t
 _ENOUGH_ERRORS = 20
 _WIDENING = 0.75  # errors grow as this power of the years ahead
 # One year ahead, as on Chicago's schools. They stand in where the history is too short.
-_USUAL_ERROR, _USUAL_AREA_ERROR = 1.0, 0.012
+_USUAL_ERROR = 1.0
+_USUAL_AREA_ERROR = 0.012
 
 
 @dataclass(frozen=True)
@@ -48,19 +49,19 @@ def run_trials(
     history: History, years: int, entrants: Mapping[int, float], entry_age: int
 ) -> list[Trial]:
     """Forecast from each past year that has one before it, knowing nothing of later ones."""
-    students, trials = history.students, []
+    students = history.students
+    trials = []
     for known in range(1 if history.is_by_age else 2, len(students)):
         past = history.until(known)
         born = {
             year: count for year, count in entrants.items() if year - entry_age <= past.last_year
         }
-        today, reach = students[known - 1], min(years, len(students) - known)
+        today = students[known - 1]
+        reach = min(years, len(students) - known)
         was_open = students[max(known - 1 - _EARLIER_YEARS, 0) : known].min(axis=0) > 0
         for ahead, forecast in enumerate(project(past, reach, born), 1):
-            counted, kept = (
-                students[known + ahead - 1],
-                (students[known - 1 : known + ahead] > 0).all(axis=0),
-            )
+            counted = students[known + ahead - 1]
+            kept = (students[known - 1 : known + ahead] > 0).all(axis=0)
             area = forecast.sum(), today.sum(), counted.sum()
             trials.append(
                 Trial(
@@ -72,7 +73,8 @@ def run_trials(
 
 def row_range(trials: list[Trial], ahead: int, forecast: Floats) -> tuple[Floats, Floats, bool]:
     """The low and the high of some forecasts, and whether the history's own errors gave them."""
-    ends, tried = _USUAL_ERROR * ndtri(_ENDS), 0
+    ends = _USUAL_ERROR * ndtri(_ENDS)
+    tried = 0
     for tried in range(ahead, -1, -1):
         errors = [(t.counted - t.forecast) / _scale(t.forecast) for t in trials if t.ahead == tried]
         if sum(map(len, errors)) >= _ENOUGH_ERRORS:

@@ -38,7 +38,8 @@ def housing_students(
             f"{housing.label}: how many students does a dwelling bring? Give --yield, as in 0.25, "
             "or a column 'yield' with a value in every row."
         )
-    students, finished = read_counts(housing, column, None, findings) * yields, read_years(housing)
+    students = read_counts(housing, column, None, findings) * yields
+    finished = read_years(housing)
     if (is_old := finished <= history.last_year).any():
         findings.assume(
             "housing_counted",

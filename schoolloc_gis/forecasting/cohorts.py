@@ -12,7 +12,9 @@ _DAMPING = 0.6  # the share of its own survival that lasts another year
 _LATEST_WEIGHT = 0.6  # of the last two intakes
 _INTAKE_RATIO = 1.25  # a grade this much larger than the one below it takes in new students
 _USUAL_END = 0.15  # a grade at which this share of schools ends is where growing ones stop
-_SCHOOL_TRUST, _AREA_TRUST = 0.6, 0.75  # in the cohorts; the rest goes to "no change"
+# in the cohorts; the rest goes to "no change"
+_SCHOOL_TRUST = 0.6
+_AREA_TRUST = 0.75
 
 
 def project(history: History, years: int, entrants: Mapping[int, float]) -> Floats:
@@ -23,7 +25,8 @@ def project(history: History, years: int, entrants: Mapping[int, float]) -> Floa
         years: How far to look.
         entrants: By year: the births of those who then reach the first grade or age.
     """
-    counts, today = history.counts[-YEARS_USED:], history.students[-1]
+    counts = history.counts[-YEARS_USED:]
+    today = history.students[-1]
     area = counts.sum(axis=1, keepdims=True)
     births = _birth_factors(area[:, 0, 0], history.last_year, years, entrants)
     if history.is_by_age:
@@ -38,19 +41,25 @@ def project(history: History, years: int, entrants: Mapping[int, float]) -> Floa
 
 def _moved_up(counts: Floats, births: Floats, is_student: Bools) -> Floats:
     """Cohort survival, with each row's own rate shrunk towards that of all, and fading."""
-    last, before = counts[-1], counts[max(len(counts) - 2, 0)]
-    below, above = counts[:-1, :, :-1], counts[1:, :, 1:]
-    fed, arrived = (below * (above > 0)).sum(axis=0), above.sum(axis=0)
+    last = counts[-1]
+    before = counts[max(len(counts) - 2, 0)]
+    below = counts[:-1, :, :-1]
+    above = counts[1:, :, 1:]
+    fed = (below * (above > 0)).sum(axis=0)
+    arrived = above.sum(axis=0)
     is_intake = last > 0
     is_intake[:, 1:] &= (arrived > _INTAKE_RATIO * fed + 3 * np.sqrt(arrived)) | _is_lowest(
         last, before
     )
     is_seen = (below > 0) & (above > 0) & ~is_intake[:, 1:]
-    below, above = (below * is_seen).sum(axis=0), (above * is_seen).sum(axis=0)
+    below = (below * is_seen).sum(axis=0)
+    above = (above * is_seen).sum(axis=0)
     survival = ratio(above.sum(axis=0), below.sum(axis=0), 1.0)
     own = (above.sum(axis=1) + _PRIOR_STUDENTS) / (below @ survival + _PRIOR_STUDENTS)
     intake = np.where(before > 0, _LATEST_WEIGHT * last + (1 - _LATEST_WEIGHT) * before, last)
-    is_taught, now, students = _grades_taught(last, before), last, []
+    is_taught = _grades_taught(last, before)
+    now = last
+    students = []
     for ahead, born in enumerate(births):
         moved = np.zeros(now.shape)
         moved[:, 1:] = now[:, :-1] * survival * own[:, None] ** (_DAMPING**ahead)
@@ -77,7 +86,8 @@ def _is_adding_grades(last: Floats, before: Floats) -> Bools:
 def _grades_taught(last: Floats, before: Floats) -> Bools:
     """By school and grade. One that has just added a grade goes on to where schools end."""
     grades = np.arange(last.shape[1])
-    top, is_growing = _top_grade(last), _is_adding_grades(last, before)
+    top = _top_grade(last)
+    is_growing = _is_adding_grades(last, before)
     settled = top[(top >= 0) & ~is_growing]
     is_end = np.bincount(settled, minlength=len(grades)) >= max(_USUAL_END * len(settled), 1)
     is_end[-1] = True

@@ -186,7 +186,8 @@ def _by_age(table: Table, ages: str, findings: Findings) -> tuple[Floats, Bools]
         limits[2]
     ):
         raise InputError(f"--ages is '{ages}'. Give the youngest and the oldest, as in 6-11.")
-    youngest, oldest = int(limits[1]), int(limits[2])
+    youngest = int(limits[1])
+    oldest = int(limits[2])
     bands = {
         column: range(int(found[1]), int(found[2] or found[1]) + 1)
         for column in table.columns
@@ -212,7 +213,8 @@ def _by_age(table: Table, ages: str, findings: Findings) -> tuple[Floats, Bools]
 
 def read_series(table: Table, names: Sequence[str], findings: Findings) -> dict[int, float]:
     """A count for each year, such as births. Several rows of one year are added up."""
-    column, years = table.find(names) or table.require(names[0], "the file"), read_years(table)
+    column = table.find(names) or table.require(names[0], "the file")
+    years = read_years(table)
     if len(set(years)) < len(years):
         findings.assume(
             "years_added_up", "{file}: the rows of each year are added up.", file=table.label

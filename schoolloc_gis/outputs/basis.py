@@ -34,7 +34,8 @@ def note_keys(result: Result) -> set[str]:
 
 def dependences(result: Result, name: str, say: Language) -> list[Dependence]:
     """The parts of a plan's gain, largest first, so that the first is the one to check."""
-    plan, keys = all_plans(result)[name], note_keys(result)
+    plan = all_plans(result)[name]
+    keys = note_keys(result)
     before = all_plans(result)[plan["compared_with"]]
 
     gains = plan.get("present_gains") or {
@@ -52,7 +53,8 @@ def dependences(result: Result, name: str, say: Language) -> list[Dependence]:
         (say("Making the changes"), saved("change"), "placeholder_change_costs" in keys),
         (say("Trips that the planner pays for"), saved("subsidy", "transport"), False),
     ]
-    gain, largest = sum(part[1] for part in parts), max(abs(part[1]) for part in parts)
+    gain = sum(part[1] for part in parts)
+    largest = max(abs(part[1]) for part in parts)
     return [
         Dependence(
             _gain_or_cost(part, amount, say, is_yearly="present_gains" not in plan),
@@ -90,7 +92,8 @@ def _margin(gain: float, amount: float, say: Language) -> str:
 
 def sources(result: Result, say: Language) -> tuple[list[str], list[str]]:
     """The inputs that the study gives, and those for which placeholders or estimates stand."""
-    keys, summary = note_keys(result), result.summary
+    keys = note_keys(result)
+    summary = result.summary
     schools = result.layers["baseline_schools"].query("capacity > 0")
     assumed = int(schools["seats_assumed"].sum()) if "seats_assumed" in schools else 0
     seats = say("seats")

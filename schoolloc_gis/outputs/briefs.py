@@ -11,7 +11,8 @@ from schoolloc_gis.outputs.changes import all_moves, changed_rows
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.result import Result, all_plans
 
-_SCHOOLS_LISTED, _ZONES_LISTED = 5, 4
+_SCHOOLS_LISTED = 5
+_ZONES_LISTED = 4
 
 
 @dataclass(frozen=True)
@@ -72,12 +73,14 @@ def zone_headings(say: Language) -> list[str]:
 
 def list_briefs(result: Result, name: str, say: Language) -> list[Brief]:
     """A brief for each of a plan's changes."""
-    plan, layer = all_plans(result)[name], result.layers[f"{name}_schools"]
+    plan = all_plans(result)[name]
+    layer = result.layers[f"{name}_schools"]
     schools, zones = (
         pd.DataFrame(each).drop(columns="geometry", errors="ignore").to_dict("records")
         for each in (layer, result.layers[f"{name}_zones"])
     )
-    moves, zone_row = all_moves(result, name), {zone["id"]: row for row, zone in enumerate(zones)}
+    moves = all_moves(result, name)
+    zone_row = {zone["id"]: row for row, zone in enumerate(zones)}
     intakes = {
         is_growing: _intakes(result.layers[f"{own}_flows"])
         for is_growing, own in ((True, name), (False, plan["compared_with"]))
@@ -88,7 +91,8 @@ def list_briefs(result: Result, name: str, say: Language) -> list[Brief]:
         is_growing = school["action"] in ("open", "grow")
         own, other = ("target", "source") if is_growing else ("source", "target")
         movers = moves[moves[own].to_numpy() == row]
-        listed, intake = movers.head(_SCHOOLS_LISTED), intakes[is_growing].get(school["id"], [])
+        listed = movers.head(_SCHOOLS_LISTED)
+        intake = intakes[is_growing].get(school["id"], [])
         briefs.append(
             Brief(
                 number,
@@ -135,10 +139,8 @@ def _facts(school: dict[str, Any], plan: dict[str, Any], say: Language) -> list[
     ]
     if abs(school["roll"] - school["enrolment_before"]) >= 0.5:
         facts.insert(0, (say("Roll today"), say.format_field(school["roll"], ",.0f")))
-    saving, loss = (
-        school.get("saving", school.get("undo_cost", np.nan)),
-        school.get("cost_to_families", np.nan),
-    )
+    saving = school.get("saving", school.get("undo_cost", np.nan))
+    loss = school.get("cost_to_families", np.nan)
     if not np.isnan(saving):
         facts.append(
             (say("Saves a year") if saving >= 0 else say("Costs a year"), say.money(abs(saving)))
@@ -199,7 +201,8 @@ def _remark(school: dict[str, Any], movers: pd.DataFrame, say: Language) -> str:
 def _doubts(
     result: Result, plan: dict[str, Any], school: dict[str, Any], say: Language
 ) -> list[str]:
-    action, sentences = plan.get("explanations", {}).get(school["id"], {}), []
+    action = plan.get("explanations", {}).get(school["id"], {})
+    sentences = []
     if "years" in plan:
         sentences.append(wording.last_year(plan, say))
     if school["action"] == "close" and school.get("other_students"):

@@ -116,7 +116,8 @@ def cautions(result: Result, name: str, say: Language) -> list[str]:
 
 def _fragility(plan: dict[str, Any], schools: Any, say: Language) -> list[str]:
     """What failed in most trials under doubt."""
-    notes, held = [], plan["robustness"]["admissible_share"]
+    notes = []
+    held = plan["robustness"]["admissible_share"]
     if held < 0.5:
         notes.append(
             say(

@@ -7,7 +7,8 @@ from schoolloc_gis.arrays import Ints
 from schoolloc_gis.outputs import symbols
 from schoolloc_gis.result import Result, all_plans
 
-_MOST_ARROWS, _ARROWS_PER_SCHOOL = 90, 3
+_MOST_ARROWS = 90
+_ARROWS_PER_SCHOOL = 3
 
 
 def changed_rows(schools: pd.DataFrame) -> Ints:

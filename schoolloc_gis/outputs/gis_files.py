@@ -20,7 +20,8 @@ from schoolloc_gis.study.readers.gdal_paths import plain_path
 from schoolloc_gis.study.readers.text import fold
 
 _STYLES = "layer_styles"
-_SHORT_LAYER, _LONG_LAYER = 1_000, 50_000
+_SHORT_LAYER = 1_000
+_LONG_LAYER = 50_000
 _ROWS_AT_ONCE = 150_000  # GDAL is deaf to Ctrl-C while it writes
 
 

@@ -47,8 +47,10 @@ class Language(Formatter):
     """Translates a sentence, and fills in its values. What is not translated stays in English."""
 
     def __init__(self, code: str, currency: str = "") -> None:
-        catalogue, self.currency = read_catalogue(code), currency
-        self.code, self._plural_form = code, gettext.c2py(catalogue.plural_expr)
+        catalogue = read_catalogue(code)
+        self.currency = currency
+        self.code = code
+        self._plural_form = gettext.c2py(catalogue.plural_expr)
         self._marks = str.maketrans(
             {",": numbers.get_group_symbol(code), ".": numbers.get_decimal_symbol(code)}
         )
@@ -76,7 +78,8 @@ class Language(Formatter):
 
     def count(self, number: float, one: str, many: str) -> str:
         """A phrase about so many things, which it calls {n}."""
-        n, forms = round(number), self._sentences.get((one, many))
+        n = round(number)
+        forms = self._sentences.get((one, many))
         form = forms and forms[self._plural_form(n)]
         return self.format(form or (one if n == 1 else many), n=n)
 
@@ -124,7 +127,8 @@ class Language(Formatter):
         currency = self.currency
         unit, _, rest = currency.partition(" ")
         if rest and unit.lower() in _UNITS:  # or it would read "1.2 million thousand pesos"
-            amount, currency = amount * _UNITS[unit.lower()], rest
+            amount = amount * _UNITS[unit.lower()]
+            currency = rest
         if abs(amount) >= 1e6:
             digits = max(0, 2 - int(math.log10(abs(amount) / 1e6)))
             text = self("{sum} million", sum=self.format_field(amount / 1e6, f",.{digits}f"))

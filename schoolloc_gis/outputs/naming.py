@@ -21,7 +21,8 @@ _LISTED = re.compile(r"(.+?)((?: \(.*\))?(?: … \(\+[\d,]+\))?)")
 
 def with_names(result: Result, say: Language) -> Result:
     """The result with a name for every school and zone, in its layers and in its notes."""
-    schools, zones = result.layers["baseline_schools"], result.layers["baseline_zones"]
+    schools = result.layers["baseline_schools"]
+    zones = result.layers["baseline_zones"]
     is_named = (schools["name"] != schools["id"]).to_numpy()
     landmarks = [result.layers.get("places"), schools[is_named & (schools["capacity"] > 0)]]
     names = {
@@ -100,7 +101,8 @@ def _named_note(note: dict[str, Any], by_id: dict[str, dict[str, str]]) -> dict[
     """A note that lists names for ids. Where a zone and a school share one, its key decides."""
     if not isinstance(written := note["values"].get("ids"), str):
         return note
-    zones, schools = by_id["zones"], by_id["schools"]
+    zones = by_id["zones"]
+    schools = by_id["schools"]
     known = (
         schools | zones
         if ABOUT_ZONES.search(note.get("key") or note.get("rule", ""))

@@ -11,7 +11,8 @@ from schoolloc_gis.result import Result, all_plans
 
 def build_tables(result: Result, say: Language) -> dict[str, pd.DataFrame]:
     """The tables by name."""
-    plans, changed = all_plans(result), []
+    plans = all_plans(result)
+    changed = []
     for name in plans:
         schools = pd.DataFrame(result.layers[f"{name}_schools"]).drop(
             columns="geometry", errors="ignore"
@@ -35,8 +36,10 @@ def build_tables(result: Result, say: Language) -> dict[str, pd.DataFrame]:
 
 
 def _network(result: Result, name: str, plan: dict[str, Any]) -> dict[str, Any]:
-    settings, schools = result.summary["provenance"]["settings"], result.layers[f"{name}_schools"]
-    is_open, placed = schools["capacity"] > 0, plan["students"] - plan["stranded"] - plan["outside"]
+    settings = result.summary["provenance"]["settings"]
+    schools = result.layers[f"{name}_schools"]
+    is_open = schools["capacity"] > 0
+    placed = plan["students"] - plan["stranded"] - plan["outside"]
     grades = [grade for grade in dict.fromkeys(schools["performance"]) if grade]
 
     def counts(column: str, values: Any) -> dict[str, int]:

@@ -31,7 +31,8 @@ class SafeFolder:
     """A results folder that this process alone is writing to."""
 
     def __init__(self, path: Path, inputs: Collection[Path]) -> None:
-        self.path, self.inputs = path, inputs
+        self.path = path
+        self.inputs = inputs
         self._new, self._old, self._journal = (
             path / _OWN / name for name in ("new", "old", "journal.json")
         )

@@ -48,7 +48,8 @@ def write_workbook(tables: dict[str, pd.DataFrame], path: Path) -> None:
                         "#,##0" if value == round(value) else "#,##0.00"
                     )
         for cell, name in zip(sheet[1], table.columns, strict=True):
-            cell.font, cell.alignment = Font(bold=True), Alignment(wrap_text=True, vertical="top")
+            cell.font = Font(bold=True)
+            cell.alignment = Alignment(wrap_text=True, vertical="top")
             longest = max((len(text) for text in table[name] if isinstance(text, str)), default=0)
             sheet.column_dimensions[cell.column_letter].width = min(max(longest + 2, 15), 50)
         sheet.freeze_panes = "B2"

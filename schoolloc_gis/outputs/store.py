@@ -22,7 +22,8 @@ from schoolloc_gis.outputs.symbols import output_of
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.result import FORMAT_VERSION, Result, all_plans
 
-REPORT, PROJECT = "report.html", "project.qgz"
+REPORT = "report.html"
+PROJECT = "project.qgz"
 MAIN_FILES = (SUMMARY, GEOPACKAGE, REPORT, PROJECT)
 
 

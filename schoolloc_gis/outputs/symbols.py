@@ -11,12 +11,20 @@ import numpy as np
 
 from schoolloc_gis.result import Result, all_plans
 
-INK, PAPER, LAND, BORDER = "#1f2933", "#ffffff", "#f3f1ea", "#c9c6bd"
-FLOW, ORIGIN, TODAY, PLANNED = "#33518a", "#52606d", "#9aa5b1", "#0072b2"
+INK = "#1f2933"
+PAPER = "#ffffff"
+LAND = "#f3f1ea"
+BORDER = "#c9c6bd"
+FLOW = "#33518a"
+ORIGIN = "#52606d"
+TODAY = "#9aa5b1"
+PLANNED = "#0072b2"
 ROADS = {"minor": ("#d3ccbb", 0.6), "main": ("#b9af98", 1.4)}
 """Colour and width in pixels."""
 CLOSED = "#c2410c"
-ARROW, PLACE, HATCH = "#1f2933", "#7a6f58", "#3d7ea6"
+ARROW = "#1f2933"
+PLACE = "#7a6f58"
+HATCH = "#3d7ea6"
 CHANGES = {
     "close": ("circle", CLOSED),
     "open": ("star", "#007a5a"),
@@ -68,7 +76,8 @@ class Shading:
         return list(zip(ends[:-1], ends[1:], self.colours, strict=True))
 
 
-_LOSSES, HATCHED = ("#fddaa8", "#fbb871", "#e68a3f"), ("#d6e8f3", "#a6cde6")
+_LOSSES = ("#fddaa8", "#fbb871", "#e68a3f")
+HATCHED = ("#d6e8f3", "#a6cde6")
 """Gains are hatched, because in grey print they are as dark as losses."""
 MINUTES = Shading(
     "mean_minutes", (10, 15, 20, 30), ("#eaf4d9", "#d3ebc3", "#b4dfbd", "#8ccbbd", "#68b2c2")

@@ -190,7 +190,8 @@ def _all_years(plan: dict[str, Any], say: Language) -> str:
 
 
 def _reorganisation(result: Result, name: str, say: Language) -> list[str]:
-    plan, sentences = all_plans(result)[name], []
+    plan = all_plans(result)[name]
+    sentences = []
     names = dict(result.layers[f"{name}_schools"][["id", "name"]].to_numpy())
     for id_, links in plan.get("links", {}).items():
         if "merge_into" in links:
@@ -234,7 +235,8 @@ def _why_nothing(plan: dict[str, Any], say: Language) -> str:
 
 
 def _for_families(plan: dict[str, Any], say: Language) -> list[str]:
-    loss, sentences = plan["cost_to_families"], []
+    loss = plan["cost_to_families"]
+    sentences = []
     if abs(plan["welfare_change"]) < 0.005:
         sentences.append(say("On the whole, families neither gain nor lose."))
     elif loss > 0:
@@ -272,7 +274,8 @@ def _for_families(plan: dict[str, Any], say: Language) -> list[str]:
 
 def break_even(action: dict[str, Any], say: Language) -> str:
     """At which values of a minute an action is worth doing."""
-    value, saving = action["break_even_minute_value"], action["saving"]
+    value = action["break_even_minute_value"]
+    saving = action["saving"]
     if value is None:
         is_worth_it = saving > 0 or (saving == 0 and action["cost_to_families"] < 0)
         return say("at any value") if is_worth_it else say("at none")
@@ -350,7 +353,8 @@ def credit(result: Result, say: Language) -> str:
 def type_label(result: Result, kind: str, say: Language, *, is_range: bool = True) -> str:
     """A type's name and seats, or where schools have their own sizes the range it stands for."""
     settings = result.summary["provenance"]["settings"]
-    seats, names = settings["types"][kind]["capacity"], list(settings["types"])
+    seats = settings["types"][kind]["capacity"]
+    names = list(settings["types"])
     if is_range and settings["schools"].get("classroom"):
         if kind == names[-1] and len(names) > 1:
             seats = settings["types"][names[-2]]["capacity"]

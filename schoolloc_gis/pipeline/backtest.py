@@ -31,7 +31,8 @@ def run_backtest(
     progress: Progress,
 ) -> Backtest:
     """Predict a plan, and score that. `counts` has `flows` or `rolls`, and any `flows_before`."""
-    study, files = prepared.study, prepared.files
+    study = prepared.study
+    files = prepared.files
     given, flows, rolls, earlier = (
         read_plan(plan, study, files),
         *(counts[key] for key in ("flows", "rolls", "flows_before")),
@@ -67,8 +68,8 @@ def run_backtest(
             {
                 "id": study.sites.ids,
                 "name": study.sites.names,
-                "before": today.scored.state.enrolment,
-                "predicted": outcome.scored.state.enrolment,
+                "before": today.score.state.enrolment,
+                "predicted": outcome.score.state.enrolment,
             }
         )
         schools = schools if later_rolls is None else schools.assign(counted=later_rolls)

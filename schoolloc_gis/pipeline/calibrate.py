@@ -38,7 +38,8 @@ def calibrate_study(
     """Fit a study, and write it out as a study of its own."""
     # The fitted study states its constants, so it will be read with its seats as they are.
     sites = replace(prepared.study.sites, proven_room=prepared.study.sites.proven_room * np.nan)
-    study, matrix = replace(prepared.study, sites=sites), prepared.matrix
+    study = replace(prepared.study, sites=sites)
+    matrix = prepared.matrix
     if log_time and flows is None:
         raise InputError(
             "A log-time term can be estimated only from flows. Give --flows, or drop --log-time."
@@ -142,7 +143,8 @@ def _pair_constants(fitted: Calibrated) -> pd.DataFrame | None:
     study = fitted.today.case.study
     if (pairs := study.pair_constants) is None:
         return None
-    zones, sites = np.array(study.zones.ids, object), np.array(study.sites.ids, object)
+    zones = np.array(study.zones.ids, object)
+    sites = np.array(study.sites.ids, object)
     table = pd.DataFrame(
         {"zone": zones[pairs.zone], "site": sites[pairs.site], "constant": pairs.value}
     )
@@ -170,7 +172,8 @@ def _plot(
 ) -> None:
     from schoolloc_gis.outputs.printed.fit_plot import write_fit_plot
 
-    schools, study = pd.DataFrame(fitted.fit["schools"].values()), fitted.today.case.study
+    schools = pd.DataFrame(fitted.fit["schools"].values())
+    study = fitted.today.case.study
     say = Language(study.settings.output.language)
     panels = {say("Each school"): (schools["observed"].to_numpy(), schools["predicted"].to_numpy())}
     if observed:

@@ -35,15 +35,14 @@ class Collector:
         *,
         with_areas: bool = True,
     ) -> None:
-        self.prepared, self.command = prepared, command
+        self.prepared = prepared
+        self.command = command
         self.scenarios: dict[str, Any] = {}
         self.comparisons: dict[str, Any] = {}
         self.failed: dict[str, str] = {}
         self.extra: dict[str, Any] = {}
-        self._mapper, self._layers = (
-            Mapper(prepared.study, with_areas=with_areas),
-            dict[str, pd.DataFrame](),
-        )
+        self._mapper = Mapper(prepared.study, with_areas=with_areas)
+        self._layers = dict[str, pd.DataFrame]()
         travel = prepared.travel
         self._study_layers = self._mapper.study_layers(
             roads=travel.roads, places=travel.places, diagnostics=travel.diagnostics
@@ -60,12 +59,10 @@ class Collector:
         scenario = scenario.model_copy(update=changes)
         if (students := study.zones.other_students.get(scenario_name or "")) is None:
             return pose(self.today, scenario), BASELINE
-        today, name = (
-            solve_today(
-                study, self.prepared.matrix, students, None, self.today.case.problem.market
-            ),
-            f"{as_name}_{BASELINE}",
+        today = solve_today(
+            study, self.prepared.matrix, students, None, self.today.case.problem.market
         )
+        name = f"{as_name}_{BASELINE}"
         self.add(name, today, name, is_comparison=True)
         return pose(today, scenario), name
 
@@ -90,10 +87,8 @@ class Collector:
         moves = None if name == compared_with else move_table(outcome)
         zones = zone_table(outcome)
         if timeline:
-            schools, zones = (
-                schools.join(pd.DataFrame(timeline.schools)),
-                zones.assign(**timeline.zones),
-            )
+            schools = schools.join(pd.DataFrame(timeline.schools))
+            zones = zones.assign(**timeline.zones)
             years = pd.Series(timeline.change_years, schools["id"]).dropna().astype(int)
             for id_, year in years.items():
                 entry["schools"][id_]["year"] = year
@@ -108,11 +103,9 @@ class Collector:
 
     def result(self) -> Result:
         """All that has been added."""
-        travel, findings, settings = (
-            self.prepared.travel,
-            self.prepared.findings,
-            self.prepared.study.settings,
-        )
+        travel = self.prepared.travel
+        findings = self.prepared.findings
+        settings = self.prepared.study.settings
         summary = {
             "format_version": FORMAT_VERSION,
             **{key: getattr(settings, key) for key in ("name", "note", "credit", "currency")},

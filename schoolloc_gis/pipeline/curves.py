@@ -53,7 +53,8 @@ def trace_curves(
         )
     with destination(out, prepared, (*store.MAIN_FILES, *_FILES.values())) as folder:
         progress("Solving", 0)
-        collector, study = Collector(prepared, "tradeoff"), prepared.study
+        collector = Collector(prepared, "tradeoff")
+        study = prepared.study
         rules = usual_rules(study) if has_usual_scenarios and not scenario else {}
         case, compared_with = collector.pose(scenario, "tradeoff", max_closures=None, **rules)
         check_goal(study.settings, case.scenario, scenario or "NAME")
@@ -75,11 +76,11 @@ def trace_curves(
         }
         names: dict[bytes, str] = {}
         for kind, curve in curves.items():
-            for number, scored in curve.items():
-                if names.setdefault(scored.plan.tobytes(), name := f"{kind}_{number}") == name:
-                    collector.add(name, Outcome(case, scored), compared_with)
+            for number, score in curve.items():
+                if names.setdefault(score.layout.tobytes(), name := f"{kind}_{number}") == name:
+                    collector.add(name, Outcome(case, score), compared_with)
         listed = {
-            kind: [names[scored.plan.tobytes()] for scored in curve.values()]
+            kind: [names[score.layout.tobytes()] for score in curve.values()]
             for kind, curve in curves.items()
             if curve
         }
@@ -95,7 +96,8 @@ def trace_curves(
 
 
 def _write_tables(result: Result, folder: Path) -> None:
-    summary, listed = result.summary, result.summary["tradeoff"]
+    summary = result.summary
+    listed = result.summary["tradeoff"]
     plans = summary["scenarios"] | summary["comparisons"]
 
     def row(name: str) -> dict[str, Any]:

@@ -19,7 +19,8 @@ from schoolloc_gis.study.readers.study_file import parse_settings
 
 def export_matrix(prepared: Prepared, out: Path | None, diagnostics: Path | None) -> pd.DataFrame:
     """The travel table, written if asked, and likewise the layer of road diagnostics."""
-    study, matrix = prepared.study, prepared.matrix
+    study = prepared.study
+    matrix = prepared.matrix
     names = {"zone": study.zones.ids, "site": study.sites.ids, "mode": list(study.settings.modes)}
     table = pd.DataFrame(
         {column: pd.Index(ids).take(getattr(matrix, column)) for column, ids in names.items()}

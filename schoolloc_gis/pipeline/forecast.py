@@ -175,10 +175,12 @@ def _with_ranges(
             year=str(history.last_year),
             ids=listing(np.array(history.ids)[~is_listed]),
         )
-    parts, area = [], []
+    parts = []
+    area = []
     for ahead, own in enumerate(students, 1):
         low, high, is_own = accuracy.row_range(trials, ahead, own)
-        year, ends = history.last_year + ahead, accuracy.area_range(trials, ahead, own.sum())
+        year = history.last_year + ahead
+        ends = accuracy.area_range(trials, ahead, own.sum())
         part = pd.DataFrame(
             {"id": history.ids, "year": year, "students": own, "low": low, "high": high}
         )

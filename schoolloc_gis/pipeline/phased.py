@@ -29,7 +29,9 @@ class Phaser:
     """Poses a study's scenarios over its years. It gives the baseline its years too."""
 
     def __init__(self, collector: Collector, years: Years, progress: Progress) -> None:
-        self._collector, self._years, self._progress = collector, years, progress
+        self._collector = collector
+        self._years = years
+        self._progress = progress
         self._baselines = self._solve_baselines(1.0)
         unchanged = follow_years(
             pose_years(self._baselines, years.planned, Scenario()), self._baselines, years
@@ -69,22 +71,21 @@ class Phaser:
                 first.study.settings.search,
                 progress,
             )
-            schedule = Schedule(optimum.plans[0].plan, 0 * horizon.today)
-        outcomes = [case.outcome(horizon.plan(schedule, t)) for t, case in enumerate(horizon.cases)]
+            schedule = Schedule(optimum.plans[0].layout, 0 * horizon.today)
+        outcomes = [
+            case.outcome(horizon.layout(schedule, t)) for t, case in enumerate(horizon.cases)
+        ]
         return (outcomes[-1], compared_with, follow_years(horizon, outcomes, self._years)), optimum
 
     def _pose(self, scenario: str | None, as_name: str) -> tuple[Horizon, str]:
-        collector, planned = self._collector, self._years.planned
-        zones, baselines, name = (
-            collector.prepared.study.zones,
-            self._baselines,
-            f"{planned[-1]}_{BASELINE}",
-        )
+        collector = self._collector
+        planned = self._years.planned
+        zones = collector.prepared.study.zones
+        baselines = self._baselines
+        name = f"{planned[-1]}_{BASELINE}"
         if (own := zones.other_students.get(scenario or "")) is not None:
-            baselines, name = (
-                self._solve_baselines(ratio(own, zones.students, 1.0)),
-                f"{as_name}_{BASELINE}",
-            )
+            baselines = self._solve_baselines(ratio(own, zones.students, 1.0))
+            name = f"{as_name}_{BASELINE}"
         if np.array_equal(baselines[-1].case.problem.market.students, zones.students):
             name = BASELINE
         elif name not in collector.comparisons:

@@ -149,7 +149,8 @@ def prepare_travel(request: Request, progress: Progress) -> Prepared:
     from schoolloc_gis.study.load import load_study
     from schoolloc_gis.study.readers.files import Files
 
-    findings, sources = request.findings, request.settings.travel
+    findings = request.findings
+    sources = request.settings.travel
     files = Files(request.folder, findings, request.given)
     if request.path:
         files.locate(request.path.name, "the study file's name")
@@ -184,7 +185,9 @@ def prepare(request: Request, progress: Progress, *, fit: bool = True) -> Prepar
     from schoolloc_gis.calibration.boundary_pull import with_pull
     from schoolloc_gis.study.affinity import with_affinity
 
-    study, findings, market = prepared.study, prepared.findings, None
+    study = prepared.study
+    findings = prepared.findings
+    market = None
     matrix = with_affinity(study, prepared.matrix)
     if not len(matrix.zone):
         raise InputError("No zone can reach any site. Check the roads or the travel table.")
@@ -200,7 +203,8 @@ def prepare(request: Request, progress: Progress, *, fit: bool = True) -> Prepar
         progress("Fitting today", 0)
         fitted = rolls.fit_today(study, matrix)
         rolls.note_fit(fitted, study.zones.students, findings)
-        study, market = fitted.case.study, fitted.case.problem.market
+        study = fitted.case.study
+        market = fitted.case.problem.market
     study = today.with_default_scenarios(study, matrix)
     return replace(
         prepared,

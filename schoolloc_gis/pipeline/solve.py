@@ -24,8 +24,8 @@ from schoolloc_gis.result import Result
 from schoolloc_gis.search.bounds.lower_bound import Bound
 from schoolloc_gis.search.cases import Outcome, pose
 from schoolloc_gis.search.exact.enumeration import check_enumerable
-from schoolloc_gis.search.nearest import assume_nearest, nearest_school_plan
 from schoolloc_gis.search.optimise import Optimum, nearest_allowed, optimise
+from schoolloc_gis.search.paper.nearest_school import assume_nearest, nearest_school_layout
 from schoolloc_gis.search.problem.goals import check_goal
 from schoolloc_gis.search.reorganisation import solve_plan, warn_of_full_hosts
 from schoolloc_gis.search.stopping import stop_after
@@ -50,7 +50,8 @@ def evaluate(
         collector = Collector(prepared, "evaluate", rules)
         phaser = Phaser(collector, years, progress) if (years := prepared.study.years) else None
         if plan is not None or scenario:
-            timeline, most = None, prepared.study.settings.search.explain_actions
+            timeline = None
+            most = prepared.study.settings.search.explain_actions
             if phaser:
                 outcome, compared_with, timeline = phaser.evaluate(given, scenario, PLAN)
             else:
@@ -146,7 +147,9 @@ def _optimise_scenario(
     spread: Spreader,
     progress: Progress,
 ) -> None:
-    study, findings, timeline = collector.prepared.study, collector.prepared.findings, None
+    study = collector.prepared.study
+    findings = collector.prepared.findings
+    timeline = None
     progress("Searching", 0)
     try:
         if phaser:
@@ -160,7 +163,8 @@ def _optimise_scenario(
     except NoAdmissiblePlanError as error:
         collector.failed[name] = str(error)
         return
-    case, bound = outcome.case, Bound(None, [])
+    case = outcome.case
+    bound = Bound(None, [])
     evidence: dict[str, Any] = {}
     # The plan is worth keeping even if what follows does not finish.
     with Ending(lambda: True) as ending:
@@ -204,7 +208,7 @@ def _add_nearest_school(collector: Collector) -> None:
     search = study.settings.search
     start = nearest_allowed(case.problem, case.problem.today)
     with stop_after(search.time_limit) as stop:
-        plan = nearest_school_plan(case.problem, start, search.seed, stop, search.effort)
+        plan = nearest_school_layout(case.problem, start, search.seed, stop, search.effort)
         if stop.reason == "interrupt":
             raise KeyboardInterrupt
         if stop.reason:

@@ -31,12 +31,16 @@ def check_study(
     study: str | PathLike[str] | Mapping[str, Any], layers: dict[str, Any], progress: Progress
 ) -> tuple[Check, Findings]:
     """Do all that a run does before it solves anything. The findings hold its notes as data."""
-    findings, problems, totals, unlocked = Findings(), [], {}, 0
+    findings = Findings()
+    problems = []
+    totals = {}
+    unlocked = 0
     try:
         request = make_request(study, **layers)
         findings = request.findings
         prepared = prepare(request, progress)
-        ready, residents = prepared.study, prepared.residents
+        ready = prepared.study
+        residents = prepared.residents
         from schoolloc_gis.search.problem.goals import check_goal
 
         for name, scenario in ready.settings.scenarios.items():

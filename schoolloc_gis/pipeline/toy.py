@@ -11,7 +11,7 @@ from schoolloc_gis.findings import Findings
 from schoolloc_gis.progress import silent
 from schoolloc_gis.search.bounds.site_prices import relax
 from schoolloc_gis.search.problem.build import build_problem, compared_with
-from schoolloc_gis.search.problem.scoring import score_plan
+from schoolloc_gis.search.problem.scoring import score_layout
 from schoolloc_gis.search.stopping import Stop
 from schoolloc_gis.search.tabu.logit_surrogate import LogitSurrogate
 from schoolloc_gis.study.load import load_study
@@ -27,16 +27,19 @@ def compile_part(part: str) -> None:
     layers = {"[zones]": places.assign(students=50), "[schools]": places.assign(capacity=60)}
     files = Files(Path(), Findings(), layers)
     travel = build_travel(load_study(Settings(), files)[0], files, silent)
-    study, matrix, rules = travel.study, travel.matrix, Scenario()
+    study = travel.study
+    matrix = travel.matrix
+    rules = Scenario()
     options = list_options(study)
     market = build_market(study, options, matrix, rules, study.zones.students)
     problem = build_problem(study, options, matrix, rules, market)
     if part == "equilibrium":
-        score_plan(problem, problem.today)
+        score_layout(problem, problem.today)
         return
     if hasattr(os, "nice"):
         os.nice(5)  # the equilibrium takes longer, and is needed first
-    state, halted = make_equilibrium(market), Stop()
+    state = make_equilibrium(market)
+    halted = Stop()
     problem = compared_with(problem, state, study, rules)
     halted.request("time limit")
     relax(problem, halted)

@@ -8,30 +8,33 @@ from schoolloc_gis.choice.equilibrium import make_equilibrium, size_label
 from schoolloc_gis.choice.flows import pair_layer
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.model import Problem
-from schoolloc_gis.search.problem.scoring import Scored, judge, read_metrics
+from schoolloc_gis.search.problem.scoring import Score, judge, read_metrics
 
 
 def score_flows(
-    problem: Problem, plan: Ints, flows: Floats, welfare: Floats, outside: float
-) -> Scored:
+    problem: Problem, layout: Ints, flows: Floats, welfare: Floats, outside: float
+) -> Score:
     """Score a plan from what happens under it.
 
     Args:
         problem: The problem.
-        plan: Each site's option.
+        layout: Each site's option.
         flows: Students by group and pair.
         welfare: By zone and group.
         outside: The students who attend no school in the study.
     """
-    market, state = problem.market, make_equilibrium(problem.market)
-    zone, zones = run_keys(market.pair_start), len(market.students)
-    by_group = np.array([sum_by(market.pair_site, row, len(plan)) for row in flows])
-    state.enrolment[:], state.majority[:] = by_group.sum(axis=0), by_group.argmax(axis=0)
-    for site in np.flatnonzero(plan):
-        filled = min(state.enrolment[site], market.capacity[site, plan[site]])
+    market = problem.market
+    state = make_equilibrium(problem.market)
+    zone = run_keys(market.pair_start)
+    zones = len(market.students)
+    by_group = np.array([sum_by(market.pair_site, row, len(layout)) for row in flows])
+    state.enrolment[:] = by_group.sum(axis=0)
+    state.majority[:] = by_group.argmax(axis=0)
+    for site in np.flatnonzero(layout):
+        filled = min(state.enrolment[site], market.capacity[site, layout[site]])
         state.size_label[site] = size_label(market.label_capacity, filled)
     minutes, subsidy, over_limit = (
-        (flows * pair_layer(market, plan, layer)).sum(axis=0)
+        (flows * pair_layer(market, layout, layer)).sum(axis=0)
         for layer in (layers.MINUTES, layers.SUBSIDY, layers.OVER_LIMIT)
     )
     state.zone_minutes[:] = ratio(
@@ -43,5 +46,5 @@ def score_flows(
         np.isnan(state.zone_minutes)[:, None] & np.isinf(market.outside), np.nan, welfare
     )
     metrics = np.zeros(metric.METRIC_COUNT)
-    read_metrics(problem, plan, state, metrics)
-    return judge(problem, plan, state, metrics, settled=True)
+    read_metrics(problem, layout, state, metrics)
+    return judge(problem, layout, state, metrics, settled=True)

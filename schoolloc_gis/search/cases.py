@@ -10,7 +10,7 @@ from schoolloc_gis.choice.flows import LEAST_FLOW, Journeys, pair_flows, split_b
 from schoolloc_gis.choice.market import Market, build_market, with_same_trips
 from schoolloc_gis.search.problem.build import build_problem, compared_with
 from schoolloc_gis.search.problem.model import Problem
-from schoolloc_gis.search.problem.scoring import Scored, judge, score_plan
+from schoolloc_gis.search.problem.scoring import Score, judge, score_layout
 from schoolloc_gis.study.model import PairValues, Study
 from schoolloc_gis.study.settings.schema import Scenario
 from schoolloc_gis.study.site_options import (
@@ -41,9 +41,9 @@ class Case:
     problem: Problem
     today: "Outcome | None"
 
-    def outcome(self, plan: Ints) -> "Outcome":
+    def outcome(self, layout: Ints) -> "Outcome":
         """Solve a plan."""
-        return Outcome(self, score_plan(self.problem, plan))
+        return Outcome(self, score_layout(self.problem, layout))
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Outcome:
     """
 
     case: Case
-    scored: Scored
+    score: Score
     assigned: Floats | None = None
     is_chosen: bool = True
 
@@ -70,27 +70,29 @@ class Outcome:
     @property
     def seats(self) -> Floats:
         """Each site's seats."""
-        return chosen(self.case.options.seats, self.scored.plan)
+        return chosen(self.case.options.seats, self.score.layout)
 
     @property
     def types(self) -> np.ndarray:
         """The name of each site's type."""
         names = np.array(self.case.study.type_names, object)
-        return names[chosen(self.case.options.type, self.scored.plan)]
+        return names[chosen(self.case.options.type, self.score.layout)]
 
     @cached_property
     def group_flows(self) -> Floats:
         """Students by group and by the market's pair."""
-        market, scored = self.case.problem.market, self.scored
+        market = self.case.problem.market
+        score = self.score
         if self.assigned is not None:
             return self.assigned
-        is_baseline = self.case.today is None and (scored.plan == self.case.problem.today).all()
-        return market.today_flows if is_baseline else pair_flows(market, scored.plan, scored.state)
+        is_baseline = self.case.today is None and (score.layout == self.case.problem.today).all()
+        return market.today_flows if is_baseline else pair_flows(market, score.layout, score.state)
 
     @cached_property
     def flows(self) -> PairValues:
         """Students by zone and school, less flows too small to change any figure."""
-        market, students = self.case.problem.market, self.group_flows.sum(axis=0)
+        market = self.case.problem.market
+        students = self.group_flows.sum(axis=0)
         used = students > LEAST_FLOW
         return PairValues(
             run_keys(market.pair_start)[used],
@@ -101,14 +103,15 @@ class Outcome:
     @cached_property
     def journeys(self) -> Journeys:
         """Its trips by group and mode."""
-        case, market = self.case, self.case.problem.market
+        case = self.case
+        market = self.case.problem.market
         return split_by_mode(
             case.study,
             case.matrix,
             case.scenario,
             market,
             case.options,
-            self.scored.plan,
+            self.score.layout,
             self.group_flows,
         )
 
@@ -129,22 +132,20 @@ def solve_today(
         rules: What the baseline is judged by.
         trips_from: A market under the same tastes and no subsidy, which saves building one.
     """
-    scenario, options = (
-        (rules or Scenario()).model_copy(update={"subsidy": {}}),
-        list_options(study),
-    )
+    scenario = (rules or Scenario()).model_copy(update={"subsidy": {}})
+    options = list_options(study)
     if trips_from is None:
         market = build_market(study, options, matrix, scenario, students)
     else:
         market = with_same_trips(trips_from, study, options, students)
     problem = build_problem(study, options, matrix, scenario, market)
-    solved = score_plan(problem, problem.today)
-    market = market._replace(today_flows=pair_flows(market, solved.plan, solved.state))
+    solved = score_layout(problem, problem.today)
+    market = market._replace(today_flows=pair_flows(market, solved.layout, solved.state))
     problem = compared_with(problem._replace(market=market), solved.state, study, scenario)
-    scored = judge(
-        problem, solved.plan, solved.state, problem.today_metrics, settled=solved.settled
+    score = judge(
+        problem, solved.layout, solved.state, problem.today_metrics, settled=solved.settled
     )
-    return Outcome(Case(study, options, matrix, scenario, problem, None), scored)
+    return Outcome(Case(study, options, matrix, scenario, problem, None), score)
 
 
 def pose(
@@ -161,18 +162,17 @@ def pose(
         options: The sites' options, if not the baseline's.
         changed: The study and its trips, if schools have moved or merged.
     """
-    (study, matrix), plain = (
-        changed or (today.case.study, today.case.matrix),
-        today.case.problem.market,
-    )
+    (study, matrix) = changed or (today.case.study, today.case.matrix)
+    plain = today.case.problem.market
     options = options or today.case.options
     if scenario.subsidy or changed:
         market = build_market(study, options, matrix, scenario, plain.students)
-        before, pairs = run_keys(plain.pair_start), (run_keys(market.pair_start), market.pair_site)
+        before = run_keys(plain.pair_start)
+        pairs = (run_keys(market.pair_start), market.pair_site)
         flows = [PairValues(before, plain.pair_site, each).at(*pairs) for each in plain.today_flows]
         market = market._replace(today_flows=np.array(flows))
     else:
         market = with_same_trips(plain, study, options, plain.students)
     problem = build_problem(study, options, matrix, scenario, market)
-    problem = compared_with(problem, today.scored.state, study, scenario)
+    problem = compared_with(problem, today.score.state, study, scenario)
     return Case(study, options, matrix, scenario, problem, today)

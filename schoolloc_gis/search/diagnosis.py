@@ -6,12 +6,12 @@ import numpy as np
 
 from schoolloc_gis.arrays import Bools, Ints, any_in_row, least_by, run_keys
 from schoolloc_gis.findings import Note, listing
-from schoolloc_gis.search.milp.plans import INFEASIBLE, cheapest_plan, plan_rules
+from schoolloc_gis.search.milp.layouts import INFEASIBLE, cheapest_layout, layout_rules
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.build import minutes_by_mode
 from schoolloc_gis.search.problem.model import TOLERANCE, Problem
 from schoolloc_gis.search.problem.rules import RULES
-from schoolloc_gis.search.problem.scoring import Scored
+from schoolloc_gis.search.problem.scoring import Score
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.settings.schema import Reach, Scenario
 from schoolloc_gis.study.site_options import chosen, list_options
@@ -27,21 +27,21 @@ class Violation:
     ids: list[str]
 
 
-def list_violations(study: Study, problem: Problem, scored: Scored) -> list[Violation]:
+def list_violations(study: Study, problem: Problem, score: Score) -> list[Violation]:
     """Every rule that a plan breaks."""
     found = []
     for rule in RULES:
         most = float(problem.limit[rule.metric])
-        if (excess := float(scored.metrics[rule.metric]) - most) > 0 and rule.broken:
+        if (excess := float(score.metrics[rule.metric]) - most) > 0 and rule.broken:
             among = getattr(study, rule.offenders_are).ids
-            ids = _pick(among, rule.offenders(problem, scored)) if rule.offenders else []
+            ids = _pick(among, rule.offenders(problem, score)) if rule.offenders else []
             values: dict[str, str | float] = {
                 "excess": round(excess, 4),
                 "most": round(most, 4),
                 "ids": listing(ids),
             }
             found.append(Violation(rule.key, replace(rule.broken, values=values), ids))
-    if barred := _pick(study.sites.ids, ~chosen(problem.allowed, scored.plan)):
+    if barred := _pick(study.sites.ids, ~chosen(problem.allowed, score.layout)):
         note = Note(
             "broken_allowed_types",
             "Sites that are locked, or may not take this type: {ids}.",
@@ -55,7 +55,8 @@ def find_obstacle(
     study: Study, matrix: TravelMatrix, scenario: Scenario, problem: Problem
 ) -> str | None:
     """Why no plan can keep a rule even on its own, if that is so."""
-    market, can_open = problem.market, any_in_row(problem.allowed[:, 1:])
+    market = problem.market
+    can_open = any_in_row(problem.allowed[:, 1:])
     students = market.students.sum(axis=1)
     if stuck := _pick(study.sites.ids, ~any_in_row(problem.allowed)):
         return f"allowed_types: no type is left for {listing(stuck)}. Allow one."
@@ -104,10 +105,10 @@ def cover_gap(
 
 def explain_conflict(study: Study, problem: Problem) -> str:
     """Name the rules that cannot all be kept, once `cheapest_plan` has shown that some cannot."""
-    rules = plan_rules(problem)
-    for rule in plan_rules(problem):
+    rules = layout_rules(problem)
+    for rule in layout_rules(problem):
         rest = [other for other in rules if other != rule]
-        if cheapest_plan(problem, rest).status == INFEASIBLE:
+        if cheapest_layout(problem, rest).status == INFEASIBLE:
             rules = rest
     text = f"these rules cannot be kept together: {listing(rule.key for rule in rules)}."
     if fixed := _pick(

@@ -12,21 +12,21 @@ from schoolloc_gis.search.bounds import site_prices
 from schoolloc_gis.search.bounds.lower_bound import Bound, lower_bound
 from schoolloc_gis.search.diagnosis import explain_conflict, find_obstacle, list_violations
 from schoolloc_gis.search.exact.enumeration import compile_enumeration, search_exact
-from schoolloc_gis.search.milp.cover import fewest_sites, sized_plan
-from schoolloc_gis.search.milp.plans import INFEASIBLE, cheapest_plan, plan_from, plan_rules
+from schoolloc_gis.search.milp.cover import fewest_sites, sized_layout
+from schoolloc_gis.search.milp.layouts import INFEASIBLE, cheapest_layout, layout_from, layout_rules
+from schoolloc_gis.search.paper.nearest_assignment import measure_nearness
+from schoolloc_gis.search.paper.nearest_surrogate import NearestSurrogate
+from schoolloc_gis.search.paper.published import search_paper
 from schoolloc_gis.search.problem.goals import TIE, goal_of
 from schoolloc_gis.search.problem.model import Problem
 from schoolloc_gis.search.problem.objective import Term, mean_minutes, pack, unpack
-from schoolloc_gis.search.problem.scoring import Scored, score_plan
+from schoolloc_gis.search.problem.scoring import Score, score_layout
 from schoolloc_gis.search.record import Record
 from schoolloc_gis.search.stopping import Stop, stop_after
 from schoolloc_gis.search.tabu.logit_surrogate import LogitSurrogate
 from schoolloc_gis.search.tabu.moves import Surrogate
-from schoolloc_gis.search.tabu.nearest_assignment import measure_nearness
-from schoolloc_gis.search.tabu.nearest_surrogate import NearestSurrogate
 from schoolloc_gis.search.tabu.parameters import TUNING, Budget
 from schoolloc_gis.search.tabu.priced import search_from_prices
-from schoolloc_gis.search.tabu.published import search_paper
 from schoolloc_gis.search.tabu.rounds import search_tabu
 from schoolloc_gis.search.tabu.trajectory import Trajectory
 from schoolloc_gis.study.model import Study
@@ -48,7 +48,7 @@ class Optimum:
         known_bound: A lower bound that the search found on its way.
     """
 
-    plans: list[Scored]
+    plans: list[Score]
     history: list[tuple[int, float, float]]
     solves: int
     seconds: float
@@ -96,18 +96,22 @@ def optimise(
     _compile_kernels(problem, today, search)
     with stop_after(search.time_limit) if within is None else nullcontext(within) as stop:
         record = _search(study, problem, [today, *also_from], search, stop, progress)
-        best, bound, is_proven = record.best, record.bound, record.is_proven
+        best = record.best
+        bound = record.bound
+        is_proven = record.is_proven
         if best.admissible and tie_break and len(problem.terms) == 1 and not stop:
             tied = _search(
-                study, _among_ties(problem, best, tie_break), [best.plan], search, stop, progress
+                study, _among_ties(problem, best, tie_break), [best.layout], search, stop, progress
             )
             record.solves += tied.solves
-            first, others = score_plan(problem, tied.best.plan), record.plans
+            first = score_layout(problem, tied.best.layout)
+            others = record.plans
             record.plans = [
                 first,
-                *(p for p in others if ((p.plan > 0) != (first.plan > 0)).any()),
+                *(p for p in others if ((p.layout > 0) != (first.layout > 0)).any()),
             ][: record.keep]
-        seconds, stopped_by = stop.elapsed, stop.reason
+        seconds = stop.elapsed
+        stopped_by = stop.reason
     if not record.best.admissible:
         if stopped_by == "interrupt":
             raise KeyboardInterrupt
@@ -116,7 +120,7 @@ def optimise(
     # Where the best plan beats today, one that does not is no runner-up.
     to_beat = 0 if record.best.objective < -1e-9 else np.inf
     plans = [
-        score_plan(problem, found.plan)
+        score_layout(problem, found.layout)
         for found in record.plans
         if (found.admissible and found.objective < to_beat) or found is record.best
     ]
@@ -132,10 +136,10 @@ def _search(
     progress: Progress,
 ) -> Record:
     record = Record(problem, search.alternatives + 1, stop)
-    starts = [nearest_allowed(problem, plan) for plan in starts]
-    for plan in starts:
-        record.offer(plan)
-    if any(record.best.metrics[r.metric] > problem.limit[r.metric] for r in plan_rules(problem)):
+    starts = [nearest_allowed(problem, layout) for layout in starts]
+    for layout in starts:
+        record.offer(layout)
+    if any(record.best.metrics[r.metric] > problem.limit[r.metric] for r in layout_rules(problem)):
         starts += _repaired_starts(study, record)
     if search.method == "exact":
         search_exact(record, progress)
@@ -155,20 +159,20 @@ def has_prices(problem: Problem) -> bool:
     return all(map(site_prices.can_bound, unpack(problem.terms)))
 
 
-def _among_ties(problem: Problem, best: Scored, tie_break: list[Term]) -> Problem:
+def _among_ties(problem: Problem, best: Score, tie_break: list[Term]) -> Problem:
     """The problem of finding the best, by another objective, of the plans as good as one."""
     (term,) = unpack(problem.terms)
     most = min(best.metrics[term.metric] + TIE / term.weight, problem.limit[term.metric])
     return problem.with_limits({term.metric: most})._replace(terms=pack(tie_break))
 
 
-def nearest_allowed(problem: Problem, plan: Ints) -> Ints:
+def nearest_allowed(problem: Problem, layout: Ints) -> Ints:
     """A plan with each barred option replaced by the nearest allowed one, the larger on a tie."""
-    distance = np.abs(np.arange(problem.allowed.shape[1]) - plan[:, None] - 0.25)
+    distance = np.abs(np.arange(problem.allowed.shape[1]) - layout[:, None] - 0.25)
     return np.where(problem.allowed, distance, np.inf).argmin(axis=1)
 
 
-def _compile_kernels(problem: Problem, plan: Ints, search: Search) -> None:
+def _compile_kernels(problem: Problem, layout: Ints, search: Search) -> None:
     """Take one step, so that a first run does not spend its time limit on compiling."""
     if search.time_limit is None:
         return
@@ -184,48 +188,53 @@ def _compile_kernels(problem: Problem, plan: Ints, search: Search) -> None:
     else:
         surrogate = NearestSurrogate(problem, measure_nearness(problem.market))
     budget = Budget(1, 1, sample=1, most_steps=1)
-    Trajectory(problem, surrogate, budget, np.random.default_rng(0)).follow(plan, Stop())
+    Trajectory(problem, surrogate, budget, np.random.default_rng(0)).follow(layout, Stop())
 
 
 def _repaired_starts(study: Study, record: Record) -> list[Ints]:
     """A plan that keeps the rules which today's schools break, or the reason why there is none."""
     problem = record.problem
-    result = cheapest_plan(problem, stop=record.stop)
+    result = cheapest_layout(problem, stop=record.stop)
     if result.status == INFEASIBLE:
         broken = [violation.note for violation in list_violations(study, problem, record.best)]
         today = " ".join(map(str, broken))
         raise NoAdmissiblePlanError(
             f"{explain_conflict(study, problem)} Today: {today} Relax one of the rules."
         )
-    plan = plan_from(result, problem)
-    if plan is None:
+    layout = layout_from(result, problem)
+    if layout is None:
         return []
-    record.offer(plan)
-    return [plan]
+    record.offer(layout)
+    return [layout]
 
 
 def _cover_start(problem: Problem) -> list[Ints]:
     """The set-covering plan: within the scenario's limit, or else today's longest trip."""
     if len(problem.today) > TUNING.cover_start_sites:
         return []
-    near, seats = measure_nearness(problem.market), problem.market.capacity * problem.allowed
+    near = measure_nearness(problem.market)
+    seats = problem.market.capacity * problem.allowed
     site = run_keys(near.site_start)
     usable = any_in_row(seats)[site]
-    zone, site, minutes = near.zone[usable], site[usable], near.minutes[usable]
+    zone = near.zone[usable]
+    site = site[usable]
+    minutes = near.minutes[usable]
     nearest = least_by(zone, minutes, len(near.students))
     limit = max(nearest[near.students > 0].max(), 1.5 * mean_minutes(problem.today_metrics))
     few = ranks_within(zone, minutes) < 8
     chosen, _ = fewest_sites(
         zone[few], site[few], minutes[few], limit, near.students, len(seats), quick=True
     )
-    return [nearest_allowed(problem, sized_plan(zone, site, minutes, near.students, chosen, seats))]
+    return [
+        nearest_allowed(problem, sized_layout(zone, site, minutes, near.students, chosen, seats))
+    ]
 
 
 def _failure(study: Study, record: Record, stopped_by: str | None) -> str:
     """What the plans that came nearest break, once for each set of rules."""
     by_rules: dict[tuple[str, ...], str] = {}
-    for scored in record.plans:
-        violations = list_violations(study, record.problem, scored)
+    for score in record.plans:
+        violations = list_violations(study, record.problem, score)
         by_rules.setdefault(
             tuple(b.rule for b in violations), " ".join(f"[{b.rule}] {b.note}" for b in violations)
         )

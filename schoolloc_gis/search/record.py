@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from schoolloc_gis.arrays import Ints
 from schoolloc_gis.search.problem.model import Problem
-from schoolloc_gis.search.problem.scoring import Scored, score_plan
+from schoolloc_gis.search.problem.scoring import Score, score_layout
 from schoolloc_gis.search.stopping import Stop
 
 
@@ -28,7 +28,7 @@ class Record:
     problem: Problem
     keep: int
     stop: Stop
-    plans: list[Scored] = field(default_factory=list)
+    plans: list[Score] = field(default_factory=list)
     history: list[tuple[int, float, float]] = field(default_factory=list)
     solves: int = 0
     bound: float | None = None
@@ -36,7 +36,7 @@ class Record:
     _seen: set[bytes] = field(default_factory=set)
 
     @property
-    def best(self) -> Scored:
+    def best(self) -> Score:
         """The best plan so far. It is inadmissible only if all so far were."""
         return self.plans[0]
 
@@ -45,22 +45,22 @@ class Record:
         """The rank that a plan must beat to be kept."""
         return self.plans[-1].rank if len(self.plans) == self.keep else (float("inf"), 0.0)
 
-    def offer(self, plan: Ints) -> bool:
+    def offer(self, layout: Ints) -> bool:
         """Score a plan and keep it if it is among the best. Say if it is the new best."""
-        if (key := plan.astype("uint16").tobytes()) in self._seen:
+        if (key := layout.astype("uint16").tobytes()) in self._seen:
             return False
         self._seen.add(key)
         self.solves += 1
         pressure = self.best.state.pressure if self.plans else None
-        return self.add(score_plan(self.problem, plan, pressure=pressure))
+        return self.add(score_layout(self.problem, layout, pressure=pressure))
 
-    def add(self, scored: Scored) -> bool:
+    def add(self, score: Score) -> bool:
         """As `offer`, for a plan that is scored already."""
-        is_best = not self.plans or scored.rank < self.best.rank
-        if is_best and scored.admissible:
-            self.history.append((self.solves, self.stop.elapsed, scored.objective))
-        by_open_sites: dict[bytes, Scored] = {}
-        for plan in sorted([*self.plans, scored], key=lambda plan: plan.rank):
-            by_open_sites.setdefault((plan.plan > 0).tobytes(), plan)
+        is_best = not self.plans or score.rank < self.best.rank
+        if is_best and score.admissible:
+            self.history.append((self.solves, self.stop.elapsed, score.objective))
+        by_open_sites: dict[bytes, Score] = {}
+        for layout in sorted([*self.plans, score], key=lambda layout: layout.rank):
+            by_open_sites.setdefault((layout.layout > 0).tobytes(), layout)
         self.plans = list(by_open_sites.values())[: self.keep]
         return is_best

@@ -15,7 +15,7 @@ from schoolloc_gis.search.assigned import score_flows
 from schoolloc_gis.search.cases import Case, Outcome, pose
 from schoolloc_gis.search.problem.build import build_problem
 from schoolloc_gis.search.problem.model import Problem
-from schoolloc_gis.search.problem.scoring import score_plan
+from schoolloc_gis.search.problem.scoring import score_layout
 from schoolloc_gis.study.affinity import with_affinity
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.plan_file import PlanFile
@@ -31,7 +31,7 @@ def solve_plan(case: Case, given: PlanFile, eased: Callable[[Case], Case] | None
 
     A case that is posed anew for them is then `eased` as the given one was.
     """
-    options, plan = options_for_plan(case.study, case.options, given.sizes)
+    options, layout = options_for_plan(case.study, case.options, given.sizes)
     is_changed = bool(given.moves or given.mergers or given.zones)
     if is_changed or options is not case.options:
         changed = None
@@ -43,14 +43,15 @@ def solve_plan(case: Case, given: PlanFile, eased: Callable[[Case], Case] | None
             changed = study, _with_mergers(study, matrix, given.mergers, case.matrix)
         case = pose(case.today or case.outcome(options.today), case.scenario, options, changed)
         case = eased(case) if eased else case
-    free = case.outcome(plan)
+    free = case.outcome(layout)
     return _with_followers(free, given) if any(given.shares.values()) else free
 
 
 def warn_of_full_hosts(outcome: Outcome, given: PlanFile, findings: Findings) -> None:
     """Name the closed schools whose receiving schools lack the seats for those who would follow."""
-    before, ids = outcome.before.scored.state.enrolment, outcome.case.study.sites.ids
-    room = np.maximum(chosen(outcome.case.options.room, outcome.scored.plan) - before, 0)
+    before = outcome.before.score.state.enrolment
+    ids = outcome.case.study.sites.ids
+    room = np.maximum(chosen(outcome.case.options.room, outcome.score.layout) - before, 0)
     if short := [
         ids[j]
         for j, hosts in given.receiving.items()
@@ -95,7 +96,8 @@ def _with_mergers(
     study: Study, matrix: TravelMatrix, mergers: dict[int, int], before: TravelMatrix
 ) -> TravelMatrix:
     """A merged school draws from each zone what the two would, side by side in its building."""
-    scale, zones = study.settings.choice.scale, len(study.zones.ids)
+    scale = study.settings.choice.scale
+    zones = len(study.zones.ids)
     constants = np.array([study.settings.school_constants.get(id_, 0.0) for id_ in study.sites.ids])
     worth = constants + study.sites.utility @ ratio(
         study.zones.students.sum(axis=0), study.zones.students.sum()
@@ -115,19 +117,24 @@ def _with_mergers(
 
 def _with_followers(free: Outcome, given: PlanFile) -> Outcome:
     """Seat those who follow, and let all others choose among the seats that are left."""
-    case, plan, market = free.case, free.scored.plan, free.case.problem.market
-    followers, zone = _followers(free, given), run_keys(market.pair_start)
-    zones, sites = len(market.students), len(plan)
+    case = free.case
+    layout = free.score.layout
+    market = free.case.problem.market
+    followers = _followers(free, given)
+    zone = run_keys(market.pair_start)
+    zones = len(market.students)
+    sites = len(layout)
     by_row = np.column_stack([sum_by(zone, each, zones) for each in followers])
     seated = np.column_stack([sum_by(market.pair_site, each, sites) for each in followers])
     hosts = np.flatnonzero(seated.any(axis=1))
     rest = with_seated(
         market._replace(students=np.maximum(market.students - by_row, 0)), hosts, seated[hosts]
     )
-    solved = score_plan(_without_rules(case, rest), plan, pressure=free.scored.state.pressure)
-    flows = followers + pair_flows(rest, plan, solved.state)[:, : len(zone)]
+    solved = score_layout(_without_rules(case, rest), layout, pressure=free.score.state.pressure)
+    flows = followers + pair_flows(rest, layout, solved.state)[:, : len(zone)]
     worth = (
-        log_weights(market, plan) + site_utility(market, plan, solved.state)[:, market.pair_site]
+        log_weights(market, layout)
+        + site_utility(market, layout, solved.state)[:, market.pair_site]
     )
     shares = ratio(flows, market.students[zone].T, 0.0)
     welfare, inside = (
@@ -137,21 +144,21 @@ def _with_followers(free: Outcome, given: PlanFile) -> Outcome:
     away = np.where(np.isfinite(market.outside), np.maximum(1 - inside, 0), 0)
     welfare += away * np.where(away > 0, market.outside, 0) + entr(away)
     # Being sent somewhere can only narrow a family's choice.
-    welfare = np.minimum(welfare, free.scored.state.welfare)
-    scored = score_flows(case.problem, plan, flows, welfare, solved.state.totals[OUTSIDE])
-    return Outcome(case, replace(scored, settled=solved.settled), flows)
+    welfare = np.minimum(welfare, free.score.state.welfare)
+    score = score_flows(case.problem, layout, flows, welfare, solved.state.totals[OUTSIDE])
+    return Outcome(case, replace(score, settled=solved.settled), flows)
 
 
 def _followers(free: Outcome, given: PlanFile) -> Floats:
     """By group and pair: those who follow, within the seats that today's students leave empty."""
-    market, today, plan = free.case.problem.market, free.before, free.scored.plan
-    zone, zones, before = (
-        run_keys(market.pair_start),
-        len(market.students),
-        today.case.problem.market,
-    )
-    logs = log_weights(market, plan)
-    room = np.maximum(chosen(free.case.options.room, plan) - today.scored.state.enrolment, 0)
+    market = free.case.problem.market
+    today = free.before
+    layout = free.score.layout
+    zone = run_keys(market.pair_start)
+    zones = len(market.students)
+    before = today.case.problem.market
+    logs = log_weights(market, layout)
+    room = np.maximum(chosen(free.case.options.room, layout) - today.score.state.enrolment, 0)
     waiting = {}
     for site, hosts in given.receiving.items():
         left = np.zeros((len(logs), zones))
@@ -171,7 +178,7 @@ def _followers(free: Outcome, given: PlanFile) -> Floats:
                 left[:, zone[pairs]] * np.exp(logs[:, pairs] - sums[:, zone[pairs]]),
             )
         demand = sum(
-            sum_by(market.pair_site[pairs], flows.sum(axis=0), len(plan))
+            sum_by(market.pair_site[pairs], flows.sum(axis=0), len(layout))
             for pairs, flows in asked.values()
         )
         admitted = np.minimum(ratio(room, np.asarray(demand), 0.0), 1)

@@ -54,7 +54,8 @@ def remoteness(matrix: TravelMatrix) -> Floats:
 
 def with_affinity(study: Study, matrix: TravelMatrix) -> TravelMatrix:
     """A travel matrix with the study's decays and pair constants."""
-    decays, pairs = study.settings.school_decay, study.pair_constants
+    decays = study.settings.school_decay
+    pairs = study.pair_constants
     if not (decays or pairs) or not len(matrix.zone):
         return replace(matrix, affinity=None)
     affinity = np.array([decays.get(id_, 0.0) for id_ in study.sites.ids])[

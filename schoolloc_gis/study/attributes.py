@@ -55,7 +55,8 @@ def attribute_names(settings: Settings) -> list[str]:
 
 def site_utility(sites: Sites, settings: Settings, findings: Findings) -> Floats:
     """Add up grades and attributes by site and group. An unknown value counts as today's mean."""
-    is_open, total = sites.today > 0, np.zeros((len(sites.ids), len(settings.groups)))
+    is_open = sites.today > 0
+    total = np.zeros((len(sites.ids), len(settings.groups)))
     for h, (group_name, group) in enumerate(settings.groups.items()):
         for name, values, taste in tasted_columns(sites, settings, group):
             if isinstance(taste, Mapping):

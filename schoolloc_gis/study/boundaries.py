@@ -23,7 +23,8 @@ _NEAREST_POINTS = 5
 
 def read_boundaries(study: Study, files: Files) -> Study:
     """The study with each zone's school, if it has boundaries."""
-    source, findings = study.settings.boundaries, files.findings
+    source = study.settings.boundaries
+    findings = files.findings
     if source is None:
         return study
     if source.path:
@@ -36,8 +37,10 @@ def read_boundaries(study: Study, files: Files) -> Study:
         table = files.open(study.settings.zones, "[zones]")
         table = identified(table, study.settings.zones.id, column_names.ZONE_ID, findings)
         column = table.require(source.school, "[boundaries] school")
-        label, written = table.label, table.text(column).mask(table.is_blank(column), "")
-    site, names = positions_among(written, study.sites.ids), list(map(fold, study.sites.names))
+        label = table.label
+        written = table.text(column).mask(table.is_blank(column), "")
+    site = positions_among(written, study.sites.ids)
+    names = list(map(fold, study.sites.names))
     by_name = {name: j for j, name in enumerate(names) if names.count(name) == 1}
     site = np.where(site < 0, [by_name.get(fold(text), -1) for text in written], site)
     site = np.where((site >= 0) & (study.sites.today[site] > 0) & (written != ""), site, -1)
@@ -90,19 +93,20 @@ def _from_polygons(source: BoundarySettings, zones: Zones, files: Files) -> tupl
     areas = positions.require_geometry(table, source, files.findings)
     if zones.shapes is None or not (shapely.get_dimensions(areas.to_numpy()) == 2).any():
         raise InputError(f"{table.label}: boundaries need polygons here, and zones with positions.")
-    shapes, areas = (
-        zones.shapes.to_numpy(),
-        shapely.make_valid(areas.to_crs(zones.shapes.crs).to_numpy()),
-    )
+    shapes = zones.shapes.to_numpy()
+    areas = shapely.make_valid(areas.to_crs(zones.shapes.crs).to_numpy())
     zone, area = shapely.STRtree(areas).query(shapes, "intersects")
-    size, schools = shapely.area(shapes[zone]), table.text(column).to_numpy()
+    size = shapely.area(shapes[zone])
+    schools = table.text(column).to_numpy()
     share = np.where(
         size > 0,
         shapely.area(shapely.intersection(shapes[zone], areas[area])) / np.maximum(size, 1e-9),
         1,
     )
     order = np.lexsort((schools[area].astype(str), shapely.area(areas[area]).round()))
-    zone, area, share = zone[order], area[order], share[order].round(3)
+    zone = zone[order]
+    area = area[order]
+    share = share[order].round(3)
     best = (ranks_within(zone, -share) == 0) & (share > 0.05)
     if (split := best & (share < 0.8)).any():
         files.findings.assume(

@@ -17,14 +17,17 @@ def with_budgets_split(study: Study, given: Settings, findings: Findings) -> Stu
     Beside a placeholder for `per_student`, a column of operating costs is taken as whole too: the
     user has not said that teaching is out of it.
     """
-    sites, settings = study.sites, study.settings
-    per_student, is_stated = settings.costs.per_student or 0, given.costs.per_student is not None
+    sites = study.sites
+    settings = study.settings
+    per_student = settings.costs.per_student or 0
+    is_stated = given.costs.per_student is not None
     whole = sites.budget
     if per_student and not is_stated:
         whole = np.where(np.isnan(whole), sites.operating_cost, whole)
     if not (known := ~np.isnan(whole) & (sites.today > 0)).any():
         return study
-    whole, seats = whole[known], study.seats_today[known]
+    whole = whole[known]
+    seats = study.seats_today[known]
     rolls = np.where(
         np.isnan(sites.enrolment[known]), USUAL_OCCUPANCY * seats, sites.enrolment[known]
     )

@@ -24,7 +24,8 @@ _SCENARIO_NAME = re.compile(
 
 def check_settings(settings: Settings, findings: Findings) -> None:
     """Check what can be checked before any data is read."""
-    problems, travel = findings.problems, settings.travel
+    problems = findings.problems
+    travel = settings.travel
     if CLOSED in map(str.lower, settings.types):
         problems.append("[types]: 'closed' is built in. Remove it.")
     if travel.matrix and (travel.roads or travel.gtfs):
@@ -72,7 +73,9 @@ def check_names(study: Study, findings: Findings) -> None:
         for name in used:
             if name not in known:
                 findings.problems.append(f"{place}: '{name}' is unknown. {suggestion(name, known)}")
-    sites, ids, stuck = study.sites, np.array(study.sites.ids), ~any_in_row(study.sites.allowed)
+    sites = study.sites
+    ids = np.array(study.sites.ids)
+    stuck = ~any_in_row(study.sites.allowed)
     if stuck.any():
         findings.problems.append(
             f"No type is allowed at {listing(ids[stuck])}. Allow at least one."
@@ -100,7 +103,8 @@ def seats_in(word: str) -> float | None:
 
 
 def _references(study: Study) -> Iterator[tuple[str, Iterable[str], Collection[str]]]:
-    settings, site_ids = study.settings, set(study.sites.ids)
+    settings = study.settings
+    site_ids = set(study.sites.ids)
     for name, group in settings.groups.items():
         yield f"[groups.{name}] size", group.size, settings.types
         yield f"[groups.{name}] peers", group.peers, settings.groups

@@ -84,10 +84,8 @@ class _Layer:
         self, written: str, role: str, folder: Path, crs: str | None, zones_crs: Any = None
     ) -> None:
         path, _, layer = written.partition("|")
-        source, findings = (
-            LayerSource(path=path, layer=layer.removeprefix("layername=") or None),
-            Findings(),
-        )
+        source = LayerSource(path=path, layer=layer.removeprefix("layername=") or None)
+        findings = Findings()
         self.lines = [f"[{role}]", *_source(find_file(path, Path(), f"--{role}"), layer, folder)]
         try:
             self.table = Files(Path(), findings).open(source, f"[{role}]")
@@ -223,7 +221,8 @@ def _open_schools(table: Table) -> list[str]:
 
 
 def _school_columns(schools: _Layer, zones: _Layer) -> list[str]:
-    table, lines = schools.table, _open_schools(schools.table)
+    table = schools.table
+    lines = _open_schools(schools.table)
     lines.append(
         "# Keep only the schools that these students can attend, as in: filter = "
         '{ level = "primary" }'

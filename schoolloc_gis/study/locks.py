@@ -58,7 +58,8 @@ def with_locked_ids(settings: Settings, schools: Table | None, findings: Finding
     scenarios = dict(settings.scenarios)
     for name, scenario in scenarios.items():
         if isinstance(scenario.locked, dict):
-            key, ids = f"[scenarios.{name}] locked", []
+            key = f"[scenarios.{name}] locked"
+            ids = []
             if schools is None:
                 findings.problems.append(f"{key}: a filter needs [schools]. List ids instead.")
             else:

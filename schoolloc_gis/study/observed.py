@@ -62,11 +62,10 @@ def read_observed(
     students = read_counts(table, require_column(table, "students"), {}, files.findings)
     if not students.any():
         raise InputError(f"{table.label}: holds no students. Check that it is the right file.")
-    table, students = table.rows(students > 0), students[students > 0]
-    zone, site = (
-        positions_of(table, "zone", study.zones.ids),
-        positions_of(table, "site", study.sites.ids),
-    )
+    table = table.rows(students > 0)
+    students = students[students > 0]
+    zone = positions_of(table, "zone", study.zones.ids)
+    site = positions_of(table, "site", study.sites.ids)
     if (is_closed := study.sites.today[site] == 0).any():
         raise table.fault(
             require_column(table, "site"),
@@ -74,10 +73,8 @@ def read_observed(
             "needs schools that are open today",
             "Correct the flows or the schools.",
         )
-    group, mode = (
-        _optional(table, "group", list(study.settings.groups)),
-        _optional(table, "mode", list(study.settings.modes)),
-    )
+    group = _optional(table, "group", list(study.settings.groups))
+    mode = _optional(table, "mode", list(study.settings.modes))
     return ObservedFlows(zone, site, group, mode, students)
 
 
@@ -132,20 +129,16 @@ def read_later_flows(flows: Path | pd.DataFrame, study: Study, files: Files) -> 
 def read_later_rolls(rolls: Path | pd.DataFrame, study: Study, files: Files) -> Floats:
     """Each site's roll after a change, or NaN, from a table of `id, enrolment`."""
     table = _open(rolls, "--rolls", files)
-    id_column, column = (
-        table.find([*column_names.SITE_ID, "school"]),
-        table.find(column_names.ENROLMENT),
-    )
+    id_column = table.find([*column_names.SITE_ID, "school"])
+    column = table.find(column_names.ENROLMENT)
     if not id_column or not column:
         raise InputError(
             f"{table.label}: needs the columns id and enrolment. It has: "
             f"{listing(table.columns, 30)}."
         )
     table = identified(table, id_column, (), files.findings)
-    site, counted = (
-        positions_among(table.text(id_column), study.sites.ids),
-        np.full(len(study.sites.ids), np.nan),
-    )
+    site = positions_among(table.text(id_column), study.sites.ids)
+    counted = np.full(len(study.sites.ids), np.nan)
     counted[site[site >= 0]] = read_counts(table, column, {}, files.findings, blank_ok=True)[
         site >= 0
     ]

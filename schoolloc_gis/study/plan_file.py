@@ -130,7 +130,8 @@ def new_sites(plan: Path) -> dict[str, tuple[float, float]]:
 
 def describe_links(plan: PlanFile, study: Study) -> dict[str, Any]:
     """A plan's designations, mergers and moves as `links`: by id, its columns in a plan file."""
-    ids, links = study.sites.ids, defaultdict[str, dict[str, Any]](dict)
+    ids = study.sites.ids
+    links = defaultdict[str, dict[str, Any]](dict)
     for site, others in plan.receiving.items():
         links[ids[site]] |= {
             "receiving": ";".join(ids[j] for j in others),
@@ -149,18 +150,18 @@ def describe_links(plan: PlanFile, study: Study) -> dict[str, Any]:
 def _sizes(
     table: Table, sites: Ints, links: PlanFile, study: Study, files: Files
 ) -> dict[int, Size]:
-    type_column, seats_column = table.find(column_names.TYPE), table.find(column_names.CAPACITY)
-    types, seats = np.full(len(table), -1), np.full(len(table), np.nan)
+    type_column = table.find(column_names.TYPE)
+    seats_column = table.find(column_names.CAPACITY)
+    types = np.full(len(table), -1)
+    seats = np.full(len(table), np.nan)
     if type_column:
         codes = study.settings.schools.type_codes
         types = table.categories(type_column, study.type_names, codes, "Correct the plan.")
     if seats_column:
         seats = table.numbers(seats_column, blank_ok=True, likely=table.likely_decimal)
     # What a row leaves blank follows from its links.
-    is_unsaid, buildings = (
-        (types < 0) & np.isnan(seats),
-        np.array([links.moves.get(site, site) for site in sites]),
-    )
+    is_unsaid = (types < 0) & np.isnan(seats)
+    buildings = np.array([links.moves.get(site, site) for site in sites])
     types = np.where(is_unsaid & np.isin(sites, [*links.receiving, *links.mergers]), 0, types)
     keeps_size = np.isnan(seats) & ((types < 0) | (types == study.sites.today[sites]))
     moved_seats = np.where(
@@ -217,7 +218,8 @@ def _years(table: Table, sites: Ints, study: Study, files: Files) -> dict[int, i
             file=table.label,
         )
         return {}
-    first, last = study.years.planned[0], study.years.planned[-1]
+    first = study.years.planned[0]
+    last = study.years.planned[-1]
     years = read_years(table, first)
     if (is_outside := (years < first) | (years > last)).any():
         raise table.fault(
@@ -239,7 +241,8 @@ def _links(table: Table, name: str, sites: Ints, study: Study) -> dict[int, list
     kind, among = ("zone", study.zones.ids) if name == "takes_zones" else ("site", study.sites.ids)
     if not (column := table.find([name])):
         return {}
-    texts, known = table.text(column).mask(table.is_blank(column), ""), set(among)
+    texts = table.text(column).mask(table.is_blank(column), "")
+    known = set(among)
     listed = [
         [text] if text in known else [*filter(None, map(str.strip, text.split(";")))]
         for text in texts
@@ -259,7 +262,8 @@ def _links(table: Table, name: str, sites: Ints, study: Study) -> dict[int, list
 def _shares(
     table: Table, sites: Ints, receiving: dict[int, list[int]], study: Study, files: Files
 ) -> dict[int, float]:
-    shares, has_receiving = np.full(len(table), np.nan), np.isin(sites, list(receiving))
+    shares = np.full(len(table), np.nan)
+    has_receiving = np.isin(sites, list(receiving))
     if column := table.find(["receiving_share"]):
         shares = table.numbers(column, blank_ok=True, likely=".,")
         if (shares > 1).any():
@@ -290,7 +294,8 @@ def _shares(
 
 def check_links(plan: PlanFile, study: Study, label: str) -> None:
     """Refuse a plan that sends students, schools or zones where they cannot go."""
-    ids, was_open = study.sites.ids, study.sites.today > 0
+    ids = study.sites.ids
+    was_open = study.sites.today > 0
     is_open = was_open.copy()
     is_open[list(plan.sizes)] = [size.seats > 0 for size in plan.sizes.values()]
     heirs = {site: others for site, others in plan.receiving.items() if plan.shares[site] > 0}

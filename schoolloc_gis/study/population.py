@@ -64,7 +64,8 @@ def grid_zones(
     boundary: Table | None, zones: ZoneSettings, source: Population, files: Files
 ) -> tuple[Table, Homes]:
     """The inhabited squares of a grid over a boundary, or over the raster, in order of id."""
-    path, size = files.locate(source.path, _KEY), 1000 * (source.grid_km or 1)
+    path = files.locate(source.path, _KEY)
+    size = 1000 * (source.grid_km or 1)
     outline = (
         rasters.extent(path)
         if boundary is None

@@ -17,7 +17,8 @@ from schoolloc_gis.study.settings.defaults import TYPE_SEATS, USUAL_OCCUPANCY
 from schoolloc_gis.study.settings.schema import Scenario
 
 # Where no column limits it, a school may grow by this share, and by so many classrooms.
-_GROWTH, _GROWTH_CLASSROOMS = 0.5, (4, 10)
+_GROWTH = 0.5
+_GROWTH_CLASSROOMS = (4, 10)
 _MOST_STEPS = 100
 _AMPLE_SEATS = 10_000
 
@@ -67,7 +68,8 @@ def chosen(values: np.ndarray, plan: Ints) -> np.ndarray:
 
 def list_options(study: Study) -> SiteOptions:
     """Every site's options: steps of a classroom, or else the study's types."""
-    sites, count = study.sites, len(study.sites.ids)
+    sites = study.sites
+    count = len(study.sites.ids)
     # Most sites are like many others, and share their list.
     columns = (
         sites.today,
@@ -102,7 +104,8 @@ def options_for_plan(
     study: Study, options: SiteOptions, sizes: Mapping[int, Size]
 ) -> tuple[SiteOptions, Ints]:
     """The plan that gives some sites a size, and the options with any that were not listed."""
-    plan, width = options.today.copy(), options.seats.shape[1]
+    plan = options.today.copy()
+    width = options.seats.shape[1]
     kind, seats = (np.hstack([each, each[:, -1:]]) for each in (options.type, options.seats))
     for site, size in sizes.items():
         is_same = options.is_listed[site] & np.isclose(options.seats[site], size.seats, 0, 1e-6)
@@ -118,14 +121,16 @@ def options_for_plan(
 
 def allowed_options(study: Study, options: SiteOptions, scenario: Scenario) -> Bools:
     """By site and option: whether a scenario's plans may take it."""
-    sites, is_today = study.sites, np.arange(options.seats.shape[1]) == options.today[:, None]
+    sites = study.sites
+    is_today = np.arange(options.seats.shape[1]) == options.today[:, None]
     allowed = options.is_listed & np.take_along_axis(sites.allowed, options.type, axis=1)
     fewest, most = sites.seat_limits.T[:, :, None]
     allowed &= (
         is_today | (options.seats == 0) | ~((options.seats < fewest) | (options.seats > most))
     )
     for id_, words in scenario.allowed_types.items():
-        site, numbers = sites.ids.index(id_), [seats_in(word) or -1 for word in words]
+        site = sites.ids.index(id_)
+        numbers = [seats_in(word) or -1 for word in words]
         by_type = np.isin(study.type_names, words)[options.type[site]]
         allowed[site] &= by_type | np.isin(options.seats[site], numbers)
     locked = sites.is_locked | np.isin(sites.ids, list(scenario.locked))
@@ -139,8 +144,10 @@ def size_of(study: Study, seats: float) -> Size:
 
 
 def _usual_sizes(study: Study, site: int, now: float) -> list[Size]:
-    sites, classroom = study.sites, study.settings.schools.classroom
-    kind, type_seats = int(sites.today[site]), study.type_seats
+    sites = study.sites
+    classroom = study.settings.schools.classroom
+    kind = int(sites.today[site])
+    type_seats = study.type_seats
     if not classroom:
         return [Size(k, float(now if k == kind else seats)) for k, seats in enumerate(type_seats)]
     fewest, most = sites.seat_limits[site]
@@ -178,7 +185,8 @@ def _named_size(study: Study, word: str, listed: list[Size]) -> Size | None:
 
 
 def _priced(study: Study, is_listed: Bools, kind: Ints, seats: Floats, today: Ints) -> SiteOptions:
-    sites, settings = study.sites, study.settings
+    sites = study.sites
+    settings = study.settings
     constants = np.array([settings.school_constants.get(id_, 0) for id_ in sites.ids])
     is_no_smaller = (seats > 0) & (seats >= chosen(seats, today)[:, None])
     room = np.where(is_no_smaller, np.fmax(seats, sites.proven_room[:, None]), seats)
@@ -203,12 +211,11 @@ def moving_costs(study: Study, options: SiteOptions, moves: Mapping[int, int]) -
     One that stands is resized, and its own school pays the closure. A new one is built, and the
     old one closed.
     """
-    costs, (opening, expanding, shrinking, closing) = (
-        options.change_cost.copy(),
-        _change_rates(study).T,
-    )
+    costs = options.change_cost.copy()
+    (opening, expanding, shrinking, closing) = _change_rates(study).T
     for site, building in moves.items():
-        seats, there = options.seats[site, 1:], study.seats_today[building]
+        seats = options.seats[site, 1:]
+        there = study.seats_today[building]
         resizing = np.maximum(
             expanding[building] * (seats - there), shrinking[building] * (there - seats)
         )
@@ -217,7 +224,8 @@ def moving_costs(study: Study, options: SiteOptions, moves: Mapping[int, int]) -
 
 
 def _change_rates(study: Study) -> Floats:
-    settings, own = study.settings, study.sites.change_costs
+    settings = study.settings
+    own = study.sites.change_costs
     usual = np.array([getattr(settings.costs, key) for key in CHANGE_COSTS], float)
     return np.where(np.isnan(own), usual, own) * yearly_share(settings)
 
@@ -230,7 +238,8 @@ def _change_costs(study: Study, seats: Floats, today: Ints) -> Floats:
 
 
 def _operating_costs(study: Study, kind: Ints, seats: Floats, today: Ints) -> Floats:
-    sites, settings = study.sites, study.settings
+    sites = study.sites
+    settings = study.settings
     is_today = np.arange(kind.shape[1]) == today[:, None]
     is_own_size = np.where(
         is_today, sites.is_priced_by_seats[:, None], seats != study.type_seats[kind]
@@ -245,7 +254,8 @@ def _operating_costs(study: Study, kind: Ints, seats: Floats, today: Ints) -> Fl
     costs[own, own_option] = sites.operating_cost[own]
     # Seats that we only assumed cost the same in every plan. A closure saves those that were
     # filled.
-    now, is_assumed = chosen(costs, today), sites.has_assumed_seats
+    now = chosen(costs, today)
+    is_assumed = sites.has_assumed_seats
     filled = np.where(
         np.isnan(sites.enrolment), USUAL_OCCUPANCY * chosen(seats, today), sites.enrolment
     )

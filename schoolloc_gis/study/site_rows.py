@@ -33,7 +33,8 @@ def open_sites(
     section: str, settings: Settings, zones: Zones | None, files: Files
 ) -> SiteRows | None:
     """Open `[schools]` or `[candidates]`, or give None if the study has no such rows."""
-    is_schools, findings = section == "[schools]", files.findings
+    is_schools = section == "[schools]"
+    findings = files.findings
     source = settings.schools if is_schools else settings.candidates
     if not files.has(source, section):
         return None
@@ -62,7 +63,8 @@ def open_sites(
 
 def other_students(rows: SiteRows, is_locked: Bools, findings: Findings) -> Floats:
     """The students whom the study does not count, where they are most of a school's whole roll."""
-    table, column = rows.table, rows.table.find(column_names.ENROLMENT)
+    table = rows.table
+    column = rows.table.find(column_names.ENROLMENT)
     if column is None:
         return np.zeros(len(table))
     rest = np.nan_to_num(table.parse(column, table.likely_decimal or ",") - rows.enrolment)
@@ -99,7 +101,8 @@ def _placed(
                 km=source.within_km,
                 ids=listing(table.name_rows(is_far)),
             )
-        table, geometry = table.rows(~is_far), geometry[~is_far]
+        table = table.rows(~is_far)
+        geometry = geometry[~is_far]
     known = geometry.notna().to_numpy()
     if needed and not known.any():
         raise InputError(
@@ -122,12 +125,14 @@ def _placed(
             file=table.label,
             ids=listing(table.name_rows(~known), None),
         )
-        table, geometry = table.rows(known), geometry[known]
+        table = table.rows(known)
+        geometry = geometry[known]
     return table, positions.inner_points(geometry.to_crs(zones.shapes.crs))
 
 
 def _counted(rows: SiteRows, settings: Settings, findings: Findings) -> SiteRows:
-    table, source = rows.table, settings.schools
+    table = rows.table
+    source = settings.schools
 
     def counts(column: str) -> Floats:
         return read_counts(table, column, source.replace, findings, blank_ok=True)

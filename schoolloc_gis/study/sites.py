@@ -39,7 +39,8 @@ def read_sites(
     files: Files,
 ) -> Sites:
     """Put schools, candidates and zones together, sorted by id."""
-    findings, parts = files.findings, []
+    findings = files.findings
+    parts = []
     if schools:
         parts.append(_as_schools(schools, settings, findings))
     if candidates:

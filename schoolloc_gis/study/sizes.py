@@ -18,7 +18,8 @@ _OUTSIZED = 1.25
 
 def sizes_today(rows: SiteRows, settings: Settings, findings: Findings) -> dict[str, Any]:
     """The fields of `Sites` that give each school's size."""
-    table, capacity = rows.table, np.where(rows.capacity > 0, rows.capacity, np.nan)
+    table = rows.table
+    capacity = np.where(rows.capacity > 0, rows.capacity, np.nan)
     stated, is_guessed = _stated_types(rows, capacity, settings, findings)
     by_roll = (stated < 0) & np.isnan(capacity)
     size = np.where(by_roll, rows.enrolment, capacity)
@@ -81,7 +82,8 @@ def _stated_types(
     rows: SiteRows, capacity: Floats, settings: Settings, findings: Findings
 ) -> tuple[Ints, Bools]:
     """Each school's type, or -1, and whether it is only `default_type`."""
-    table, source = rows.table, settings.schools
+    table = rows.table
+    source = settings.schools
     today = np.full(len(table), -1)
     if column := table.choose(source.type, "type", column_names.TYPE):
         remedy = (

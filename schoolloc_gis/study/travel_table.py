@@ -54,7 +54,8 @@ class TravelMatrix:
 
     def quickest_sites(self, among: Bools, zones: int) -> Ints:
         """Each zone's quickest of some sites by any mode, or -1."""
-        minutes, nearest = np.where(among[self.site], self.minutes, np.inf), np.full(zones, -1)
+        minutes = np.where(among[self.site], self.minutes, np.inf)
+        nearest = np.full(zones, -1)
         best = np.flatnonzero(
             (minutes == least_by(self.zone, minutes, zones)[self.zone]) & among[self.site]
         )
@@ -104,10 +105,8 @@ def modes_in(table: Table, settings: Settings) -> list[str]:
 
 def read_matrix(table: Table, study: Study, findings: Findings) -> TravelMatrix:
     """Check a travel table against the study. A row with blank minutes is no alternative."""
-    modes, mode_column = (
-        [fold(name) for name in study.settings.modes],
-        require_column(table, "mode"),
-    )
+    modes = [fold(name) for name in study.settings.modes]
+    mode_column = require_column(table, "mode")
     codes, written = pd.factorize(table.text(mode_column))
     if "" in written:
         raise table.fault(mode_column, table.is_blank(mode_column), "needs a mode", "Fill it in.")
@@ -129,11 +128,11 @@ def read_matrix(table: Table, study: Study, findings: Findings) -> TravelMatrix:
             count=blanks,
         )
     keep = (mode >= 0) & ~np.isnan(minutes)
-    table, mode, minutes = table.rows(keep), mode[keep], minutes[keep]
-    zone, site = (
-        positions_of(table, "zone", study.zones.ids),
-        positions_of(table, "site", study.sites.ids),
-    )
+    table = table.rows(keep)
+    mode = mode[keep]
+    minutes = minutes[keep]
+    zone = positions_of(table, "zone", study.zones.ids)
+    site = positions_of(table, "site", study.sites.ids)
     trip = (zone * len(study.sites.ids) + site) * len(modes) + mode
     if (repeated := pd.Index(trip).duplicated(keep=False)).any():
         raise InputError(

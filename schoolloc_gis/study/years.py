@@ -35,7 +35,8 @@ _SUSPECT_JUMP = 0.08
 
 def read_study_years(study: Study, files: Files) -> Study:
     """The study with its years, if it has any."""
-    source, doubt = study.settings.years, study.settings.robustness
+    source = study.settings.years
+    doubt = study.settings.robustness
     if source is None:
         return study
     if sum(map(bool, (source.forecast, source.students, source.growth))) != 1:
@@ -63,7 +64,8 @@ def read_study_years(study: Study, files: Files) -> Study:
         raise InputError(
             f"[years]: there are no students at all in {listing(empty)}. Check the data."
         )
-    last, now = given[-1], np.nan_to_num(study.sites.enrolment)
+    last = given[-1]
+    now = np.nan_to_num(study.sites.enrolment)
     files.findings.assume(
         "years_planned",
         "The plans run from {first} to {last}, when there are {share:.0%} of today's students.",
@@ -78,7 +80,8 @@ def read_study_years(study: Study, files: Files) -> Study:
     if spreads is None:
         # Doubt grows with time, up to that of [robustness] in the last year.
         share = np.sqrt((np.array(given) - given[0] + 1) / (given[-1] - given[0] + 1))
-        area, local = doubt.demand * share, doubt.zone_demand * share
+        area = doubt.demand * share
+        local = doubt.zone_demand * share
     else:
         area, local = spreads
     years = Years(
@@ -104,12 +107,14 @@ def _read_forecast(
         may_repeat=True,
     )
     row, is_by_school = _matched(table, study, files)
-    table, row = table.rows(row >= 0), row[row >= 0]
+    table = table.rows(row >= 0)
+    row = row[row >= 0]
     years = read_years(table)
     is_repeated = pd.DataFrame({"row": row, "year": years}).duplicated(keep=False).to_numpy()
     refuse_repeats(table, is_repeated, "Keep one row for each id and year.")
     column = table.find(column_names.STUDENTS) or table.require("students", "[years.forecast]")
-    students, scale = read_counts(table, column, None, files.findings), study.settings.zones.scale
+    students = read_counts(table, column, None, files.findings)
+    scale = study.settings.zones.scale
     today = (
         np.nan_to_num(study.sites.enrolment)
         if is_by_school
@@ -146,7 +151,8 @@ def _read_forecast(
 
 def _matched(table: Table, study: Study, files: Files) -> tuple[Ints, bool]:
     """Each row's zone or school, or -1, and whether they are schools."""
-    written, has_roll = table.text(str(table.id_column)), study.sites.enrolment > 0
+    written = table.text(str(table.id_column))
+    has_roll = study.sites.enrolment > 0
     zone, site = (positions_among(written, ids) for ids in (study.zones.ids, study.sites.ids))
     site = np.where((site >= 0) & has_roll[site], site, -1)
     is_by_school = (site >= 0).sum() > (zone >= 0).sum()

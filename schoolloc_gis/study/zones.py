@@ -32,7 +32,8 @@ _MEDOID_CANDIDATES = 200
 
 def read_zones(settings: Settings, files: Files) -> Zones:
     """Read the zones. A fault in their counts or positions is collected, not raised."""
-    source, findings = settings.zones, files.findings
+    source = settings.zones
+    findings = files.findings
     has_file = files.has(source, "[zones]")
     homes = None
     if source.population and source.population.grid_km:
@@ -138,7 +139,8 @@ def _joined(zones: Table, source: JoinedTable, files: Files) -> Table:
     usual = (str(zones.id_column), *column_names.ZONE_ID)
     column = table.choose(source.id, "id", usual) or table.require(usual[0], "[zones.table] id")
     table = identified(table, column, (), files.findings, may_repeat=True)
-    zone_ids, written = ids_of(zones), table.text(column)
+    zone_ids = ids_of(zones)
+    written = table.text(column)
     zone = positions_among(written, zone_ids)
     if missing := [zone_ids[i] for i in np.setdiff1d(np.arange(len(zone_ids)), zone)]:
         raise InputError(
@@ -186,7 +188,8 @@ def _read_settlements(shapes: gpd.GeoSeries, source: Settlements, files: Files) 
     if column := table.choose(source.weight, "weight", ()):
         weights = table.numbers(column)
     zone, point = shapely.STRtree(shapely.points(xy)).query(shapes.to_numpy(), "intersects")
-    zone, point = zone[weights[point] > 0], point[weights[point] > 0]
+    zone = zone[weights[point] > 0]
+    point = point[weights[point] > 0]
     if not len(zone):
         raise InputError(f"{table.label}: no point lies in any zone. Check the file and its CRS.")
     return population.Homes(zone, xy[point], weights[point], shapes.crs)
@@ -194,8 +197,11 @@ def _read_settlements(shapes: gpd.GeoSeries, source: Settlements, files: Files) 
 
 def _at_homes(zones: Zones, shapes: gpd.GeoSeries, homes: population.Homes, files: Files) -> Zones:
     point = np.argsort(homes.zone, kind="stable")
-    zone, xy, weights = homes.zone[point], homes.xy_in(shapes.crs), homes.people
-    origins, starts = zones.xy.copy(), run_starts(zone, len(shapes))
+    zone = homes.zone[point]
+    xy = homes.xy_in(shapes.crs)
+    weights = homes.people
+    origins = zones.xy.copy()
+    starts = run_starts(zone, len(shapes))
     for i in np.unique(zone):
         inside = point[starts[i] : starts[i + 1]]
         origins[i] = central_point(xy[inside], weights[inside])

@@ -21,7 +21,8 @@ from schoolloc_gis.travel.routing import route_study
 
 def build_travel(study: Study, files: Files, progress: Progress) -> Travel:
     """Route a study, unless the same routes are in the cache."""
-    travel, findings = study.settings.travel, files.findings
+    travel = study.settings.travel
+    findings = files.findings
     own = replace(files, findings=Findings(), hashes={})
     read_roads = locate_roads(study, own)
     feeds = [own.locate(path, "[travel] gtfs") for path in travel.gtfs]

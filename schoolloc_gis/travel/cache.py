@@ -27,7 +27,9 @@ _NOT_ROUTING = {"cost_per_year", "cost_per_trip", "cost_per_km", "constant", "ma
 
 def routes_key(study: Study, input_hashes: list[str]) -> str:
     """A hash of the inputs' content, the points, the routing settings and the routing code."""
-    settings, zones, sites = study.settings, study.zones, study.sites
+    settings = study.settings
+    zones = study.zones
+    sites = study.sites
     described = [
         __version__,
         input_hashes,

@@ -31,7 +31,8 @@ def place_origins(zones: Zones, roads: Roads | None) -> tuple[Floats, Floats]:
     Without settlement points, homes are taken to lie along the roads, mostly the residential ones.
     """
     shapes = np.asarray(zones.shapes)
-    xy, spread = zones.xy.copy(), 0.5 * np.sqrt(shapely.area(shapes) / np.pi)
+    xy = zones.xy.copy()
+    spread = 0.5 * np.sqrt(shapely.area(shapes) / np.pi)
     if roads is None or not spread.any():
         return xy, spread / 1000
     points, weights = _homes_along(roads)
@@ -58,5 +59,6 @@ def _homes_along(roads: Roads) -> tuple[Floats, Floats]:
     along = (np.arange(len(segment)) - (np.cumsum(samples) - samples)[segment] + 0.5) / samples[
         segment
     ]
-    start, end = roads.xy[roads.tail[segment]], roads.xy[roads.head[segment]]
+    start = roads.xy[roads.tail[segment]]
+    end = roads.xy[roads.head[segment]]
     return start + along[:, None] * (end - start), homes[segment] / samples[segment]

@@ -59,8 +59,10 @@ def route_study(
     study: Study, roads: Roads | None, feeds: list[Path], findings: Findings, progress: Progress
 ) -> Routes:
     """Route all modes."""
-    settings, limits = study.settings, routing_limits(study)
-    job, trips = TripFinder(study, network_of(study, roads, feeds, findings), findings), []
+    settings = study.settings
+    limits = routing_limits(study)
+    job = TripFinder(study, network_of(study, roads, feeds, findings), findings)
+    trips = []
     for number, name in enumerate(settings.modes):
         progress("Routing", number / len(settings.modes))
         trips.append(job.trips(name, limits[name]))

@@ -29,7 +29,8 @@ from schoolloc_gis.travel.transit.timetable import Timetable
 
 MEASURES = ["minutes", "km", "ridden_km", "boardings", "fare"]
 _ALL_PAIRS_UP_TO = 250_000
-_NEAREST_SITES, _NEAREST_SCHOOLS = 8, 3
+_NEAREST_SITES = 8
+_NEAREST_SCHOOLS = 3
 _STRAIGHT_WALK_TO_BUS = 8.0  # minutes, at both ends together
 _REMOTE_ZONES_AT_ONCE = 500
 _LOST_METRES = 5_000
@@ -63,14 +64,17 @@ class TripFinder:
     """One list of points (zones, sites, stops), and the routers over it."""
 
     def __init__(self, study: Study, network: Network, findings: Findings) -> None:
-        self.study, self.findings, self.modes = study, findings, routed_modes(study)
-        self.roads, self.timetable, self.speeds = network.roads, network.timetable, network.speeds
-        self.travel, home, timetable = (
-            study.settings.travel,
-            study.sites.home_zone,
-            network.timetable,
-        )
-        origins, self.spread_km = network.origins, network.spread_km
+        self.study = study
+        self.findings = findings
+        self.modes = routed_modes(study)
+        self.roads = network.roads
+        self.timetable = network.timetable
+        self.speeds = network.speeds
+        self.travel = study.settings.travel
+        home = study.sites.home_zone
+        timetable = network.timetable
+        origins = network.origins
+        self.spread_km = network.spread_km
         sites = np.where((home >= 0)[:, None], origins[home], study.sites.xy)
         self.xy = np.vstack([origins, sites, *([timetable.stop_xy] if timetable else [])])
         self.zones, self.sites, self.stops = np.split(
@@ -128,14 +132,16 @@ class TripFinder:
         """All trips within the limit, and a remote zone's nearest sites however far they are."""
         if len(self.zones) * len(self.sites) <= _ALL_PAIRS_UP_TO:
             return router.between(self.zones, self.sites, np.inf)
-        legs, is_school = router.between(self.zones, self.sites, limit), self.study.sites.today > 0
+        legs = router.between(self.zones, self.sites, limit)
+        is_school = self.study.sites.today > 0
 
         def lack_sites(found: Legs, zones: int) -> Bools:
             sites = np.bincount(found.start, minlength=zones)
             schools = np.bincount(found.start[is_school[found.end]], minlength=zones)
             return (sites < _NEAREST_SITES) | (schools < min(_NEAREST_SCHOOLS, is_school.sum()))
 
-        parts, remote = [legs], np.flatnonzero(lack_sites(legs, len(self.zones)))
+        parts = [legs]
+        remote = np.flatnonzero(lack_sites(legs, len(self.zones)))
         # Most remote zones need only a little more reach, which is far quicker than no limit.
         for reach in (3 * limit, np.inf):
             still_remote = [remote[:0]]
@@ -144,7 +150,8 @@ class TripFinder:
                 far = router.between(self.zones[some], self.sites, reach)
                 is_left = lack_sites(far, len(some)) & np.isfinite(reach)
                 still_remote.append(some[is_left])
-                minutes, at_school = far.values[:, MINUTES], is_school[far.end]
+                minutes = far.values[:, MINUTES]
+                at_school = is_school[far.end]
                 keep = ranks_within(far.start, minutes) < _NEAREST_SITES
                 keep[at_school] |= (
                     ranks_within(far.start[at_school], minutes[at_school]) < _NEAREST_SCHOOLS
@@ -161,7 +168,8 @@ class TripFinder:
         return joined(parts)
 
     def _router(self, name: str) -> Router:
-        kph, wait = self.modes[name].speed_kph or 1, self.travel.transit.wait_minutes
+        kph = self.modes[name].speed_kph or 1
+        wait = self.travel.transit.wait_minutes
         if name == "walk":
             return self._walker
         if self.roads is None:
@@ -213,7 +221,9 @@ class TripFinder:
         return speeds
 
     def _snap(self, roads: Roads, speeds: Floats, name: str) -> Snapped:
-        zones, sites, points = self.study.zones, self.study.sites, np.arange(len(self.xy))
+        zones = self.study.zones
+        sites = self.study.sites
+        points = np.arange(len(self.xy))
         snapped = snap(
             roads, speeds, self.xy, np.isin(points, self.zones), np.isin(points, self.sites)
         )

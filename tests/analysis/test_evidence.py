@@ -5,7 +5,7 @@ import pytest
 
 import schoolloc_gis
 from schoolloc_gis.search.problem import metrics as metric
-from schoolloc_gis.search.problem.scoring import score_plan
+from schoolloc_gis.search.problem.scoring import score_layout
 from tests.support import (
     CASES,
     cli,
@@ -44,7 +44,7 @@ def test_both_curves_against_every_plan(tmp_path, seed):
     problem = posed(study).problem
     every = [
         s
-        for s in (score_plan(problem, plan) for plan in itertools.product(range(4), repeat=5))
+        for s in (score_layout(problem, plan) for plan in itertools.product(range(4), repeat=5))
         if s.admissible
     ]
     summary = schoolloc_gis.tradeoff(study).summary
@@ -117,7 +117,7 @@ def test_the_welfare_curves_against_every_plan(tmp_path):
     summary = schoolloc_gis.tradeoff(CASES / "welfare_eight", out, method="exact").summary
     problem = posed(CASES / "welfare_eight").problem
     adding = itertools.product(*(range(today, 4) for today in problem.today))
-    adding = [s for s in (score_plan(problem, plan) for plan in adding) if s.admissible]
+    adding = [s for s in (score_layout(problem, plan) for plan in adding) if s.admissible]
     openings, budgets, frontier = (
         pd.read_csv(out / f"{n}.csv") for n in ("openings", "budgets", "frontier")
     )

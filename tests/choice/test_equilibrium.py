@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import schoolloc_gis
 from schoolloc_gis.choice import plain
 from schoolloc_gis.choice.utility import value_trips
-from schoolloc_gis.search.problem.scoring import score_plan
+from schoolloc_gis.search.problem.scoring import score_layout
 from schoolloc_gis.study.site_options import chosen
 from tests.support import (
     CASE_NAMES,
@@ -166,8 +166,8 @@ def test_students_are_conserved_from_any_start(district, seed, closed):
     rng = np.random.default_rng(seed)
     plan = rng.integers(1, 4, 45) * (rng.random(45) > closed)
     plan[seed % 45] = 1
-    cold = score_plan(district.problem, plan)
-    warm = score_plan(district.problem, plan, pressure=rng.normal(0, 50, 45))
+    cold = score_layout(district.problem, plan)
+    warm = score_layout(district.problem, plan, pressure=rng.normal(0, 50, 45))
     assert cold.state.enrolment.sum() == pytest.approx(
         district.problem.market.students.sum(), abs=1e-6
     )
@@ -253,6 +253,6 @@ def test_the_compiled_model_is_the_plain_one(seed, tmp_path):
     trips, slot = outcome.journeys.trips, np.cumsum(plan > 0) - 1
     wanted = flows[trips.zone, :, slot[trips.site], trips.mode].T
     assert outcome.journeys.students == pytest.approx(wanted, abs=1e-5)
-    assert outcome.scored.state.welfare == pytest.approx(
+    assert outcome.score.state.welfare == pytest.approx(
         plain.welfare(flows, log_weight), abs=1e-6, nan_ok=True
     )

@@ -8,7 +8,7 @@ from schoolloc_gis.errors import NoAdmissiblePlanError
 from schoolloc_gis.search.bounds import site_prices
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.rules import rules_in_force
-from schoolloc_gis.search.problem.scoring import score_plan
+from schoolloc_gis.search.problem.scoring import score_layout
 from schoolloc_gis.search.stopping import Stop
 from tests.support import (
     CASES,
@@ -61,14 +61,14 @@ def test_the_reference_optima_are_found(name, scenario):
 def test_methods_bound_and_rows_agree_with_trying_every_plan(seed, tmp_path):
     case = posed(random_welfare_study(tmp_path, seed, labels=seed % 4 < 2), "rules")
     problem = case.problem
-    every = [score_plan(problem, plan) for plan in itertools.product(range(4), repeat=5)]
+    every = [score_layout(problem, plan) for plan in itertools.product(range(4), repeat=5)]
     admissible = [scored for scored in every if scored.admissible]
     if not admissible:
         for method in ("exact", "tabu"):
             with pytest.raises(NoAdmissiblePlanError):
                 search(case, method=method, effort=0.2)
         return
-    variables = np.array([np.eye(4)[scored.plan].ravel() for scored in admissible])
+    variables = np.array([np.eye(4)[scored.layout].ravel() for scored in admissible])
     for rule in rules_in_force(problem):
         if rule.rows:
             matrix, _, most = rule.rows(problem)
@@ -94,8 +94,8 @@ def test_with_seats_to_spare_no_closure_raises_welfare(seed, tmp_path):
     )
     plan = np.full(5, 2)
     for site in np.random.default_rng(seed).permutation(np.arange(1, 5)):
-        before, plan[site] = score_plan(problem, plan).state.welfare, 0
-        assert not (score_plan(problem, plan).state.welfare > before + 1e-9).any()
+        before, plan[site] = score_layout(problem, plan).state.welfare, 0
+        assert not (score_layout(problem, plan).state.welfare > before + 1e-9).any()
 
 
 def test_closing_the_only_affordable_school_is_a_loss():

@@ -11,13 +11,13 @@ from schoolloc_gis.choice.newton import FINE
 from schoolloc_gis.errors import NoAdmissiblePlanError
 from schoolloc_gis.search.bounds.best_case import fewest_students
 from schoolloc_gis.search.bounds.lower_bound import lower_bound
+from schoolloc_gis.search.paper.region import Regions
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.linear import between, solve_milp
 from schoolloc_gis.search.problem.objective import Term, pack
-from schoolloc_gis.search.problem.scoring import score_plan
+from schoolloc_gis.search.problem.scoring import score_layout
 from schoolloc_gis.search.stopping import Stop
 from schoolloc_gis.search.tabu.parameters import TUNING
-from schoolloc_gis.search.tabu.region import Regions
 from tests.support import CASE_NAMES, CASES, cli, edit_study, expected, posed, random_study, search
 
 SCENARIOS = ["free", "coverage", "subsidy", "few_closures"]
@@ -30,7 +30,7 @@ def test_the_reference_optima_are_found(name, scenario):
     found = search(case)
     assert found.plans[0].objective <= wanted["objective"] + 1e-6
     assert lower_bound(case.problem, found.plans[-1]).value <= wanted["objective"] + 1e-6
-    assert len({tuple(plan.plan > 0) for plan in found.plans}) == len(found.plans) > 1
+    assert len({tuple(plan.layout > 0) for plan in found.plans}) == len(found.plans) > 1
     assert all(plan.admissible for plan in found.plans)
     assert [step[2] for step in found.history] == sorted(
         (step[2] for step in found.history), reverse=True
@@ -44,9 +44,9 @@ def test_the_reference_optima_are_found(name, scenario):
 @pytest.mark.parametrize("seed", range(24))
 def test_methods_and_bounds_agree_with_trying_every_plan(seed, tmp_path):
     case = posed(random_study(tmp_path, seed), "rules")
-    every = [score_plan(case.problem, plan) for plan in itertools.product(range(4), repeat=5)]
+    every = [score_layout(case.problem, plan) for plan in itertools.product(range(4), repeat=5)]
     for scored in every[1::37]:
-        least = fewest_students(case.problem.market, scored.plan > 0)[np.arange(5), scored.plan]
+        least = fewest_students(case.problem.market, scored.layout > 0)[np.arange(5), scored.layout]
         assert (scored.state.enrolment >= least - 1e-6).all()
     admissible = sorted(
         (scored for scored in every if scored.admissible), key=lambda scored: scored.objective
@@ -64,7 +64,7 @@ def test_methods_and_bounds_agree_with_trying_every_plan(seed, tmp_path):
 
 
 def test_the_papers_search_moves_one_step_at_a_time_and_improves(monkeypatch):
-    from schoolloc_gis.search.tabu import published
+    from schoolloc_gis.search.paper import published
 
     steps, step = [], published._Search.step
 
@@ -78,11 +78,11 @@ def test_the_papers_search_moves_one_step_at_a_time_and_improves(monkeypatch):
     case = posed(CASES / "ten_zones", "free")
     assert search(case, method="paper").plans[0].objective < -0.1
     for before, after in steps:
-        change = after.plan - before.plan
+        change = after.layout - before.layout
         assert np.abs(change).sum() <= 1
         use = before.state.enrolment - np.outer(
             [tuning.grow_above, tuning.shrink_below],
-            case.problem.market.label_capacity[before.plan],
+            case.problem.market.label_capacity[before.layout],
         )
         assert (use[0, change > 0] >= 0).all()
         assert (use[1, change < 0] <= 0).all()
@@ -112,7 +112,7 @@ def test_the_number_of_threads_changes_nothing(size, region_study, monkeypatch):
 
 def test_a_region_scores_a_closure_almost_as_the_whole_study_does(region_study):
     problem = posed(region_study, "coverage").problem
-    today = score_plan(problem, problem.today)
+    today = score_layout(problem, problem.today)
     regions = Regions(problem, today)
     for site in np.flatnonzero(problem.today)[::12]:
         nearby = (
@@ -123,11 +123,13 @@ def test_a_region_scores_a_closure_almost_as_the_whole_study_does(region_study):
         )
         region = regions.around(np.arange(len(problem.today)) == site, nearby)
         assert len(region.problem.market.students) < len(problem.market.students)
-        assert score_plan(region.problem, region.start.plan).objective == pytest.approx(0, abs=1e-4)
-        closed = np.where(region.sites == site, 0, region.start.plan)
+        assert score_layout(region.problem, region.start.layout).objective == pytest.approx(
+            0, abs=1e-4
+        )
+        closed = np.where(region.sites == site, 0, region.start.layout)
         local, whole = (
-            score_plan(region.problem, closed, accuracy=FINE),
-            score_plan(problem, region.applied(closed, problem.today)),
+            score_layout(region.problem, closed, accuracy=FINE),
+            score_layout(problem, region.applied(closed, problem.today)),
         )
         assert local.objective == pytest.approx(whole.objective, abs=3e-4)
         assert local.metrics[metric.UNCOVERED] == whole.metrics[metric.UNCOVERED]

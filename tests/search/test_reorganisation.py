@@ -9,7 +9,7 @@ import shapely
 import schoolloc_gis
 from schoolloc_gis import InputError
 from schoolloc_gis.search.bounds import site_prices
-from schoolloc_gis.search.problem.scoring import score_plan
+from schoolloc_gis.search.problem.scoring import score_layout
 from schoolloc_gis.search.stopping import Stop
 from tests.support import UTM, at, planning_study, points, posed, search
 
@@ -163,7 +163,7 @@ def test_polygons_give_the_same_boundaries_as_a_column_and_pull_by_their_odds(to
 def test_the_searches_and_the_bound_hold_with_boundaries(town, source):
     types = {"small": {"capacity": 120}, "large": {"capacity": 180}}
     case = posed({"boundaries": {"school": "school"} | source, "types": types}, **town)
-    every = [score_plan(case.problem, plan) for plan in itertools.product(range(3), repeat=4)]
+    every = [score_layout(case.problem, plan) for plan in itertools.product(range(3), repeat=4)]
     best = min(scored.objective for scored in every if scored.admissible)
     assert site_prices.relax(case.problem, Stop()).value <= best < 0
     for method in ("exact", "tabu"):

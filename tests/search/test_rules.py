@@ -2,8 +2,8 @@ import networkx as nx
 import pytest
 
 import schoolloc_gis
-from schoolloc_gis.search.nearest import assume_nearest
-from schoolloc_gis.search.tabu.nearest_assignment import measure_nearness
+from schoolloc_gis.search.paper.nearest_assignment import measure_nearness
+from schoolloc_gis.search.paper.nearest_school import assume_nearest
 from tests.support import CASES, cli, edit_csv, posed, table_study
 
 ZONES = {"x": 60, "y": 60, "z": 60}

@@ -97,12 +97,10 @@ class Inputs:
     def __init__(
         self, algorithm: Algorithm, parameters: dict[str, Any], context: Any, feedback: Any
     ) -> None:
-        self.algorithm, self.parameters, self.context, self.feedback = (
-            algorithm,
-            parameters,
-            context,
-            feedback,
-        )
+        self.algorithm = algorithm
+        self.parameters = parameters
+        self.context = context
+        self.feedback = feedback
         self.new_folders: list[Path] = []
 
     def get(self, kind: str, name: str) -> Any:

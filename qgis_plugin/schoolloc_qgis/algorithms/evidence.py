@@ -28,7 +28,8 @@ class Calibrate(Algorithm):
     Use the fitted study with "Run a study file", or as the other settings of any algorithm here.
     """
 
-    key, title = "calibrate", "Calibrate"
+    key = "calibrate"
+    title = "Calibrate"
 
     def initAlgorithm(self, config: Any = None) -> None:
         add_study_parameters(self)
@@ -49,7 +50,8 @@ class Calibrate(Algorithm):
 
     def work(self, inputs: Inputs) -> dict[str, Any]:
         study = write_study(inputs)
-        flows, fitted = export_layer(inputs, "FLOWS", study.parent), study.with_name("fitted")
+        flows = export_layer(inputs, "FLOWS", study.parent)
+        fitted = study.with_name("fitted")
         options = [
             *(["--flows", study.parent / flows] if flows else []),
             *(["--log-time"] if inputs.get("Boolean", "LOG_TIME") else []),
@@ -69,7 +71,8 @@ class TradeOff(MappingAlgorithm):
     The report has the curves: choose a point to see its map. tradeoff.csv has the figures.
     """
 
-    key, title = "tradeoff", "Trade-off: what each closure buys"
+    key = "tradeoff"
+    title = "Trade-off: what each closure buys"
 
     def initAlgorithm(self, config: Any = None) -> None:
         add_study_parameters(self)
@@ -88,7 +91,8 @@ class Backtest(Algorithm):
     log sets the model beside simple rules, such as sending everyone to the nearest school.
     """
 
-    key, title = "backtest", "Backtest a past change"
+    key = "backtest"
+    title = "Backtest a past change"
 
     def initAlgorithm(self, config: Any = None) -> None:
         add_study_parameters(self)

@@ -37,7 +37,8 @@ class Forecast(Algorithm):
     the study panel, under Scenarios, and each change of a plan gets a year.
     """
 
-    key, title = "forecast", "Forecast students"
+    key = "forecast"
+    title = "Forecast students"
 
     def initAlgorithm(self, config: Any = None) -> None:
         self.add(

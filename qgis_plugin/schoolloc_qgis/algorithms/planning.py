@@ -94,7 +94,8 @@ class CoveringStart(MappingAlgorithm):
     would do.
     """
 
-    key, title = "cover", "Set-covering start"
+    key = "cover"
+    title = "Set-covering start"
 
     def initAlgorithm(self, config: Any = None) -> None:
         add_study_parameters(self, with_schools=False)
@@ -136,7 +137,8 @@ class EvaluatePlan(MappingAlgorithm):
     warning.
     """
 
-    key, title = "evaluate", "Evaluate a plan"
+    key = "evaluate"
+    title = "Evaluate a plan"
 
     def initAlgorithm(self, config: Any = None) -> None:
         add_study_parameters(self)
@@ -153,10 +155,8 @@ class EvaluatePlan(MappingAlgorithm):
 
     def work(self, inputs: Inputs) -> dict[str, Any]:
         study = write_study(inputs)
-        plan, scenario = (
-            export_layer(inputs, "PLAN", study.parent),
-            inputs.get("String", "SCENARIO"),
-        )
+        plan = export_layer(inputs, "PLAN", study.parent)
+        scenario = inputs.get("String", "SCENARIO")
         command = [
             "evaluate",
             study,
@@ -179,7 +179,8 @@ class Optimise(MappingAlgorithm):
     which the command line repeats the run.
     """
 
-    key, title = "optimise", "Optimise the school network"
+    key = "optimise"
+    title = "Optimise the school network"
 
     def initAlgorithm(self, config: Any = None) -> None:
         add_study_parameters(self)
@@ -249,7 +250,8 @@ class RunStudyFile(MappingAlgorithm):
     Each of them leaves one in its output folder, to start from.
     """
 
-    key, title = "run", "Run a study file"
+    key = "run"
+    title = "Run a study file"
 
     def initAlgorithm(self, config: Any = None) -> None:
         self.add(

@@ -33,7 +33,8 @@ class SetUpEngine(Algorithm):
     computer with no internet, name it instead.
     """
 
-    key, title = "setup", "Set up the engine"
+    key = "setup"
+    title = "Set up the engine"
 
     def initAlgorithm(self, config: Any = None) -> None:
         self.add(
@@ -61,7 +62,8 @@ class LoadSample(Algorithm):
     The city's roads and zones are real, and its students are estimates. The district is invented.
     """
 
-    key, title = "sample", "Load the sample"
+    key = "sample"
+    title = "Load the sample"
     _study: Path | None = None
 
     def initAlgorithm(self, config: Any = None) -> None:
@@ -106,7 +108,8 @@ class CheckInputs(Algorithm):
     If there is none, it lists what would be assumed, and the seats against the students.
     """
 
-    key, title = "check", "Check inputs"
+    key = "check"
+    title = "Check inputs"
 
     def initAlgorithm(self, config: Any = None) -> None:
         add_study_parameters(self)
@@ -126,7 +129,8 @@ class TravelMatrix(Algorithm):
     shows how each point joins them, and which pieces are not connected.
     """
 
-    key, title = "matrix", "Travel matrix"
+    key = "matrix"
+    title = "Travel matrix"
 
     def initAlgorithm(self, config: Any = None) -> None:
         add_study_parameters(self)
@@ -136,10 +140,8 @@ class TravelMatrix(Algorithm):
 
     def work(self, inputs: Inputs) -> dict[str, Any]:
         study = write_study(inputs)
-        command, layers = (
-            ["matrix", study, "--out", study.with_name("travel.csv")],
-            {"TRAVEL": str(study.with_name("travel.csv"))},
-        )
+        command = ["matrix", study, "--out", study.with_name("travel.csv")]
+        layers = {"TRAVEL": str(study.with_name("travel.csv"))}
         if inputs.get("Source", "ROADS") is not None or inputs.path("OSM"):
             command += ["--diagnostics", study.with_name("diagnostics.gpkg")]
             layers["DIAGNOSTICS"] = f"{command[-1]}|layername=diagnostics"

@@ -78,7 +78,8 @@ def _try_out(python: Path, feedback: Any) -> None:
 
 
 def _ways(feedback: Any) -> Iterator[Callable[[], None]]:
-    folder, requirements = environment.own_folder(), environment.REQUIREMENTS
+    folder = environment.own_folder()
+    requirements = environment.REQUIREMENTS
 
     def with_uv(uv: object) -> None:
         try:
@@ -222,7 +223,8 @@ def _succeeds(command: list[Any], feedback: Any, variables: dict[str, str] | Non
 
 def _run(command: list[Any], feedback: Any, variables: dict[str, str] | None = None) -> None:
     variables = _download_variables(variables or environment.clean_variables())
-    process, last_line = Process([str(part) for part in command], variables), ""
+    process = Process([str(part) for part in command], variables)
+    last_line = ""
     for line in process.follow(feedback):
         feedback.pushConsoleInfo(line)
         last_line = line.strip() or last_line

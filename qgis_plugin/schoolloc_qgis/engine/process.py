@@ -127,7 +127,10 @@ def run_engine(
     command = environment.engine_command(
         python or require_engine(), *arguments, "--progress", "json"
     )
-    process, text, step, error = Process(command), [], "", None
+    process = Process(command)
+    text = []
+    step = ""
+    error = None
     for event in map(as_event, process.follow(feedback)):
         if event["event"] == "progress":
             if event["step"] != step:

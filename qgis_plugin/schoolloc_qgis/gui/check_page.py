@@ -59,7 +59,8 @@ def in_users_terms(text: str, study: Study, controls: list[Control]) -> tuple[st
         if control.pattern in ROLES.values():
             text = text.replace(f"[{'.'.join(control.pattern)}]", f"“{control.label}”")
     for role, keys in ROLES.items():
-        file, layer = study.file_of((*keys, "path")), study.layer(role)
+        file = study.file_of((*keys, "path"))
+        layer = study.layer(role)
         if file and layer:
             text = text.replace(file.name, layer.name())
     return re.sub(
@@ -79,8 +80,12 @@ class CheckPage(QWidget):
         self, iface: Any, work: Workflow, controls: list[Control], reveal: Callable[[Control], None]
     ) -> None:
         super().__init__()
-        self._iface, self._work, self._controls, self._reveal = iface, work, controls, reveal
-        self.verdict, self.list = note(), QListWidget()
+        self._iface = iface
+        self._work = work
+        self._controls = controls
+        self._reveal = reveal
+        self.verdict = note()
+        self.list = QListWidget()
         self.findings: list[Event] = []
         self.list.setWordWrap(True)
         self.list.setAlternatingRowColors(True)
@@ -117,7 +122,8 @@ class CheckPage(QWidget):
 
     def point_at(self, finding: Event) -> None:
         """Select and zoom to a finding's features. With none, go to its control."""
-        canvas, is_found = self._iface.mapCanvas(), False
+        canvas = self._iface.mapCanvas()
+        is_found = False
         for role, rows in finding.get("rows", {}).items():
             layer = self._work.study.layer(role)
             if layer:

@@ -28,13 +28,11 @@ class Control:
     """
 
     def __init__(self, study: Study, keys: Keys, label: str, widget: QWidget) -> None:
-        self.study, self.pattern, self.label, self.widget, self.wild = (
-            study,
-            keys,
-            label,
-            widget,
-            "",
-        )
+        self.study = study
+        self.pattern = keys
+        self.label = label
+        self.widget = widget
+        self.wild = ""
         self._is_showing = False
 
     @property
@@ -142,7 +140,8 @@ class Fields(Control):
         chosen: Callable[[], Any] | None = None,
     ) -> None:
         super().__init__(study, keys, label, narrow(QgsCheckableComboBox()))
-        self._role, self._chosen = role, chosen
+        self._role = role
+        self._chosen = chosen
         self.widget.setDefaultText(tr("found by its name"))
         self.widget.checkedItemsChanged.connect(
             lambda _: self.store(self.widget.checkedItems() or None)
@@ -193,7 +192,8 @@ class Schools(Control):
         self._count()
 
     def _count(self) -> None:
-        layer, text = self.study.layer("schools"), self.widget.expression().strip()
+        layer = self.study.layer("schools")
+        text = self.widget.expression().strip()
         self.count.setText("")
         with suppress(QgsProcessingException):  # it may be half typed
             if layer and text:

@@ -32,7 +32,9 @@ class Source(Control):
         super().__init__(
             work.study, ROLES[role], label, row(self.box, button(tr("File…"), self._ask_for_file))
         )
-        self._work, self.role, self._unset = work, role, unset
+        self._work = work
+        self.role = role
+        self._unset = unset
         self.box.activated.connect(lambda _: self._take_choice())
 
     def choose_file(self, path: str) -> None:
@@ -115,10 +117,8 @@ class DataPage(Page):
             Fields(study, ("schools", "enrolment"), tr("Students in each school"), "schools"),
             field(study, "schools", "capacity", tr("Seats in each school")),
         )
-        kept, self.locked = (
-            Schools(study, "filter", tr("Only these schools")),
-            Schools(study, "locked", tr("Locked schools")),
-        )
+        kept = Schools(study, "filter", tr("Only these schools"))
+        self.locked = Schools(study, "locked", tr("Locked schools"))
         self.add(kept)
         self.form.addRow("", kept.count)
         self.add(self.locked)

@@ -32,7 +32,8 @@ class Subsidy(Number):
         return (*super().keys, self.group.currentText())
 
     def refresh(self) -> None:
-        names, shown = list(self.study.get(("groups",)) or ["all"]), self.group.currentText()
+        names = list(self.study.get(("groups",)) or ["all"])
+        shown = self.group.currentText()
         self.group.clear()
         self.group.addItems(names)
         self.group.setCurrentText(shown)
@@ -66,10 +67,8 @@ class ScenarioPage(Page):
         self.form.addRow(self.start)
         self._add_costs()
         self.section(tr("Scenarios"))
-        self.names, self.usual = (
-            narrow(QComboBox()),
-            note(tr("With none of your own, five usual ones run, from cautious to free.")),
-        )
+        self.names = narrow(QComboBox())
+        self.usual = note(tr("With none of your own, five usual ones run, from cautious to free."))
         self.names.activated.connect(lambda _: self.refresh())
         self.remove = button(tr("Remove"), self._remove)
         self.form.addRow(row(self.names, button(tr("Add…"), self._ask_for_name), self.remove))
@@ -98,7 +97,8 @@ class ScenarioPage(Page):
         )
 
     def _add_costs(self) -> None:
-        study, usual = self.study, tr("a placeholder")
+        study = self.study
+        usual = tr("a placeholder")
         goals = {tr(label): goal for label, goal in GOALS.items() if goal}
         self.add(
             Text(study, ("name",), tr("Title")),
@@ -125,7 +125,9 @@ class ScenarioPage(Page):
         )
 
     def _add_rules(self) -> None:
-        study, free, own = self.study, tr("any"), ("scenarios", "*")
+        study = self.study
+        free = tr("any")
+        own = ("scenarios", "*")
         modes = {tr(label): None if mode == "public" else mode for label, mode in MODES.items()}
         self.subsidy = Subsidy(study)
         self.add(
@@ -149,7 +151,8 @@ class ScenarioPage(Page):
         self.form.addRow(tr("For the group"), self.subsidy.group)
 
     def refresh(self) -> None:
-        names, shown = list(self.study.get(("scenarios",)) or {}), self.names.currentText()
+        names = list(self.study.get(("scenarios",)) or {})
+        shown = self.names.currentText()
         self.names.clear()
         self.names.addItems(names)
         self.names.setCurrentText(shown)

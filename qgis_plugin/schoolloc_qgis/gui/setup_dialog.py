@@ -58,7 +58,9 @@ class SetupDialog(QDialog):
                 folder=environment.home(),
             )
         )
-        self.status, self.log, self.bar = QLabel(), QPlainTextEdit(), QProgressBar()
+        self.status = QLabel()
+        self.log = QPlainTextEdit()
+        self.bar = QProgressBar()
         self.log.setReadOnly(True)
         self.bar.setRange(0, 0)
         self.install, self.choose, self.cancel = (
@@ -67,7 +69,8 @@ class SetupDialog(QDialog):
         self.install.clicked.connect(lambda: self.start(""))
         self.choose.clicked.connect(self._choose_python)
         self.cancel.clicked.connect(lambda: self.task.cancel() if self.task else self.close())
-        layout, buttons = QVBoxLayout(self), QHBoxLayout()
+        layout = QVBoxLayout(self)
+        buttons = QHBoxLayout()
         for label in (about, self.status):
             label.setWordWrap(True)
             label.setTextFormat(Qt.TextFormat.PlainText)
@@ -83,7 +86,8 @@ class SetupDialog(QDialog):
 
     def start(self, python: str) -> None:
         """Install the engine, or check and use the given interpreter."""
-        self._context, self._feedback = QgsProcessingContext(), _Feedback()
+        self._context = QgsProcessingContext()
+        self._feedback = _Feedback()
         self._feedback.said.connect(self.log.appendPlainText)
         algorithm = QgsApplication.processingRegistry().algorithmById("schoolloc:setup")
         self.task = QgsProcessingAlgRunnerTask(
@@ -110,7 +114,8 @@ class SetupDialog(QDialog):
         self._show_state(self._feedback.error)
 
     def _show_state(self, message: str) -> None:
-        is_busy, is_ready = self.task is not None, environment.find_engine() is not None
+        is_busy = self.task is not None
+        is_ready = environment.find_engine() is not None
         usual = (
             tr("The engine is ready. Close this, and the study panel opens.")
             if is_ready

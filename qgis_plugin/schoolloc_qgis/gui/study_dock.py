@@ -42,7 +42,9 @@ class StudyDock(QgsDockWidget):
     def __init__(self, iface: Any) -> None:
         super().__init__(tr("School Location"), iface.mainWindow())
         self.setObjectName("SchoolLocationStudy")
-        self.iface, self.study, self.jobs = iface, Study(), Jobs()
+        self.iface = iface
+        self.study = Study()
+        self.jobs = Jobs()
         self.work = Workflow(self.study, self.jobs)
         self._build()
         project = QgsProject.instance()
@@ -66,15 +68,15 @@ class StudyDock(QgsDockWidget):
         self._take_project()
 
     def _build(self) -> None:
-        self.data, self.today = DataPage(self.study, self.work), TodayPage(self.study, self.work)
-        self.scenarios, self.results = (
-            ScenarioPage(self.study, self.work),
-            ResultsPage(self._show_failure),
-        )
+        self.data = DataPage(self.study, self.work)
+        self.today = TodayPage(self.study, self.work)
+        self.scenarios = ScenarioPage(self.study, self.work)
+        self.results = ResultsPage(self._show_failure)
         self.check = CheckPage(
             self.iface, self.work, self.data.controls + self.scenarios.controls, self.reveal
         )
-        self.what_if, self.tabs = WhatIfPage(self.iface, self.work), QTabWidget()
+        self.what_if = WhatIfPage(self.iface, self.work)
+        self.tabs = QTabWidget()
         titles = (
             tr("Data"),
             tr("Check"),
@@ -91,15 +93,17 @@ class StudyDock(QgsDockWidget):
             area.setWidget(page)
             self.tabs.addTab(area, title)
         self.tabs.currentChanged.connect(self._enter)
-        self.file, self.bar, content = QLineEdit(), QProgressBar(), QWidget()
+        self.file = QLineEdit()
+        self.bar = QProgressBar()
+        content = QWidget()
         self.file.setReadOnly(True)
-        self.new, self.open = (
-            button(tr("New…"), self._ask_for_new),
-            button(tr("Open…"), self._ask_to_open),
-        )
-        self.cancel, self.next = button(tr("Cancel"), self._cancel), button(tr("Next"), self._go_on)
+        self.new = button(tr("New…"), self._ask_for_new)
+        self.open = button(tr("Open…"), self._ask_to_open)
+        self.cancel = button(tr("Cancel"), self._cancel)
+        self.next = button(tr("Next"), self._go_on)
         self.save = button(tr("Save the study"), self.work.write)
-        self.busy, self.idle = row(self.bar, self.cancel), row(self.save, self.next)
+        self.busy = row(self.bar, self.cancel)
+        self.idle = row(self.save, self.next)
         layout = QVBoxLayout(content)
         for widget in (row(self.file, self.new, self.open), self.tabs, self.busy, self.idle):
             layout.addWidget(widget)

@@ -34,7 +34,9 @@ class TodayPage(Page):
         )
         self.form.addRow(self.start)
         self.section(tr("Calibration"))
-        self.flows, self.plot, self.text = QgsFileWidget(), QLabel(), note()
+        self.flows = QgsFileWidget()
+        self.plot = QLabel()
+        self.text = note()
         self.calibrate = button(tr("Calibrate"), lambda: work.calibrate(self.flows.filePath()))
         self.forget = button(tr("Forget the calibration"), work.forget_fit)
         self.form.addRow(

@@ -27,7 +27,8 @@ class WhatIfMap:
 
     def show(self, answer: dict[str, Any], roads: QgsVectorLayer | None) -> None:
         """Draw an answer above all else, in place of the runs, with a copy of any roads."""
-        project, root = QgsProject.instance(), QgsProject.instance().layerTreeRoot()
+        project = QgsProject.instance()
+        root = QgsProject.instance().layerTreeRoot()
         kinds = [kind for kind in self._ids if self.layer(kind)]
         if kinds != answer["layers"] or not root.children()[0].customProperty(_MARK):
             self.remove()
@@ -41,7 +42,8 @@ class WhatIfMap:
             "zones": answer["shading"],
         }
         for kind in answer["layers"]:
-            source, layer = f"{answer['geopackage']}|layername=plan_{kind}", self.layer(kind)
+            source = f"{answer['geopackage']}|layername=plan_{kind}"
+            layer = self.layer(kind)
             title = f"{titles[kind]} ({tr('What if')})"
             if layer is None and kind == "zones" and roads:
                 self._add_roads(roads.clone())
@@ -70,7 +72,9 @@ class WhatIfMap:
 
     def nearest(self, kind: str, point: QgsPointXY, crs: object, within: float) -> Any:
         """The feature nearest to a point of the map, if one is within so many map units."""
-        layer, clicked, found = self.layer(kind), QgsGeometry.fromPointXY(point), []
+        layer = self.layer(kind)
+        clicked = QgsGeometry.fromPointXY(point)
+        found = []
         to_map = layer and QgsCoordinateTransform(layer.crs(), crs, QgsProject.instance())
         for feature in layer.getFeatures() if layer else ():
             place = feature.geometry()

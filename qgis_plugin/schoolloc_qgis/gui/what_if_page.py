@@ -41,21 +41,24 @@ class WhatIfPage(QWidget):
 
     def __init__(self, iface: Any, work: Workflow) -> None:
         super().__init__()
-        self._iface, self._work, self.session, self.map = iface, work, Session(), WhatIfMap()
+        self._iface = iface
+        self._work = work
+        self.session = Session()
+        self.map = WhatIfMap()
         self.session.answered.connect(self._show_answer)
         self.session.said.connect(self._say)
         self.session.locked.connect(self._optimise)
         self.tool = QgsMapToolEmitPoint(iface.mapCanvas())
         self._on_click: Callable[[Any], None] = self._pick_site
         self.tool.canvasClicked.connect(lambda point, _button: self._on_click(point))
-        self.editing, self.list, self.text = QWidget(), QListWidget(), QTextBrowser()
+        self.editing = QWidget()
+        self.list = QListWidget()
+        self.text = QTextBrowser()
         self.list.setMaximumHeight(76)
         self.text.setMinimumHeight(170)
         self._build_controls()
-        self.undo, self.undo_all = (
-            button(tr("Undo"), self._undo),
-            button(tr("Undo all"), self._undo_all),
-        )
+        self.undo = button(tr("Undo"), self._undo)
+        self.undo_all = button(tr("Undo all"), self._undo_all)
         self.save_button = button(tr("Save plan…"), self._ask_where_to_save)
         self.optimise = button(tr("Optimise the rest"), lambda: self.session.ask(lock=True))
         layout = QVBoxLayout(self)
@@ -70,11 +73,10 @@ class WhatIfPage(QWidget):
         self.stop()
 
     def _build_controls(self) -> None:
-        self.base, self.kind = narrow(QComboBox()), narrow(QComboBox())
-        self.site, self.other = (
-            search_box(tr("Type part of a name")),
-            search_box(tr("Type part of a name")),
-        )
+        self.base = narrow(QComboBox())
+        self.kind = narrow(QComboBox())
+        self.site = search_box(tr("Type part of a name"))
+        self.other = search_box(tr("Type part of a name"))
         self.base.activated.connect(lambda _: self._change_base())
         self.site.currentIndexChanged.connect(lambda _: self._show_site())
         self.kind.activated.connect(
@@ -103,7 +105,8 @@ class WhatIfPage(QWidget):
             "add": button(tr("Add a site on the map"), lambda: self._await_click(self._add_site)),
             "zone": button(tr("Hand it a zone"), lambda: self._await_click(self._hand_zone)),
         }
-        own, form = self.buttons, form_on(self.editing)
+        own = self.buttons
+        form = form_on(self.editing)
         own["zone"].setToolTip(
             tr("Click a zone on the map. The study needs attendance boundaries.")
         )
@@ -316,7 +319,9 @@ class WhatIfPage(QWidget):
             widget.setEnabled(bool(self.session.edits))
 
     def _show_answer(self) -> None:
-        answer, choices, edits = self.session.answer, self.session.choices, self.session.edits
+        answer = self.session.answer
+        choices = self.session.choices
+        edits = self.session.edits
         self.text.setHtml(answer["html"])
         if self.isVisible():
             self.map.show(answer, self._roads())
@@ -357,7 +362,8 @@ class WhatIfPage(QWidget):
         box.blockSignals(False)
 
     def _show_site(self) -> None:
-        site, schools = self._chosen(), self.map.layer("schools")
+        site = self._chosen()
+        schools = self.map.layer("schools")
         self.kind.setCurrentIndex(self.kind.findData(site.get("type")))
         self.site.lineEdit().setCursorPosition(0)
         if schools:

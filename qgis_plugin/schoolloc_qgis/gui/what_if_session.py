@@ -52,7 +52,8 @@ class Session(QObject):
         source = study, study.read_bytes(), list(map(stamp, inputs))
         if self._source != source:
             self.stop()
-            self._engine, self._source = LiveEngine(), source
+            self._engine = LiveEngine()
+            self._source = source
             self._engine.heard.connect(self._hear)
             self._engine.start(
                 "bridge", "what-if", study, self._engine.folder, f"--language={engine_language()}"
@@ -63,13 +64,11 @@ class Session(QObject):
         """End the engine. The edits stay."""
         if self._engine:
             self._engine.stop()
-        self._engine, self._source, self.choices, self.answer, self.unanswered = (
-            None,
-            None,
-            {},
-            {},
-            0,
-        )
+        self._engine = None
+        self._source = None
+        self.choices = {}
+        self.answer = {}
+        self.unanswered = 0
 
     def edit(self, edits: list[Event]) -> None:
         """Have these edits."""
@@ -78,7 +77,8 @@ class Session(QObject):
 
     def ask(self, **more: Any) -> None:
         """Save the edits, and have them scored."""
-        request, project = {"base": self.base, "edits": self.edits}, QgsProject.instance()
+        request = {"base": self.base, "edits": self.edits}
+        project = QgsProject.instance()
         if self.edits or project.readEntry(SCOPE, _ENTRY)[0]:
             project.writeEntry(SCOPE, _ENTRY, json.dumps(request))
         if self._engine:

@@ -29,10 +29,8 @@ def button(text: str, handle: Callable[[], Any]) -> QPushButton:
 def row(*widgets: QWidget) -> QWidget:
     """Some widgets side by side. Buttons give way to the others."""
     holder = QWidget()
-    layout, has_others = (
-        QHBoxLayout(holder),
-        not all(isinstance(each, QPushButton) for each in widgets),
-    )
+    layout = QHBoxLayout(holder)
+    has_others = not all(isinstance(each, QPushButton) for each in widgets)
     layout.setContentsMargins(0, 0, 0, 0)
     for widget in widgets:
         layout.addWidget(widget, int(not has_others or not isinstance(widget, QPushButton)))

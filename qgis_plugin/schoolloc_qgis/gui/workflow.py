@@ -41,7 +41,8 @@ class Workflow:
     """Acts on a study through some jobs."""
 
     def __init__(self, study: Study, jobs: Jobs) -> None:
-        self.study, self.jobs = study, jobs
+        self.study = study
+        self.jobs = jobs
         self._unfinished: Path | None = None
 
     def open(self, path: Path) -> None:
@@ -105,7 +106,8 @@ class Workflow:
         """`evaluate` or `run` the study, or another, and add the results to the project."""
 
         def start() -> None:
-            path, folder = study or self._path, self._new_folder("run", study)
+            path = study or self._path
+            folder = self._new_folder("run", study)
             self.jobs.run(
                 [command, path, "--out", folder],
                 lambda answer: finish(answer, (study and remembered("study")) or path, folder),
@@ -199,8 +201,10 @@ class Workflow:
 
     def _follow_layer(self, role: str) -> None:
         """Have the engine read what QGIS shows, and QGIS show what the engine will read."""
-        study, own = self.study, self.study.layers.get(role)
-        layer, table = study.layer(role), study.table(role)
+        study = self.study
+        own = self.study.layers.get(role)
+        layer = study.layer(role)
+        table = study.table(role)
         if own is None:
             return
         if own["is_view"] and layer and layer.subsetString():
@@ -225,10 +229,8 @@ class Workflow:
             QgsProject.instance().removeMapLayer(old["id"])
 
     def _points_at(self, role: str, path: Path, layer: str | None = None) -> bool:
-        old, name = (
-            self.study.file_of((*ROLES[role], "path")),
-            self.study.get((*ROLES[role], "layer")),
-        )
+        old = self.study.file_of((*ROLES[role], "path"))
+        name = self.study.get((*ROLES[role], "layer"))
         return bool(old and old.resolve() == path.resolve()) and (
             name is None or layer in (None, name)
         )
@@ -261,10 +263,8 @@ class Workflow:
         self._point_at(role, *found)
 
     def _written(self, role: str) -> str:
-        path, layer = (
-            self.study.file_of((*ROLES[role], "path")),
-            self.study.get((*ROLES[role], "layer")),
-        )
+        path = self.study.file_of((*ROLES[role], "path"))
+        layer = self.study.get((*ROLES[role], "layer"))
         return "" if path is None else f"{path}|{layer}" if layer else str(path)
 
     def _guess(self, role: str) -> None:
@@ -292,14 +292,16 @@ class Workflow:
 
     def _has_students(self) -> bool:
         """Whether the study's groups name columns that its zones have."""
-        layer, columns = self.study.layer("zones"), student_columns(self.study)
+        layer = self.study.layer("zones")
+        columns = student_columns(self.study)
         return bool(layer and columns) and all(
             layer and layer.fields().lookupField(name) >= 0 for name in columns
         )
 
     def _show_file(self, role: str, table: str = "") -> None:
         """Draw a role's file, unless the project has it already."""
-        source, path = self.study.get(ROLES[role]), self.study.file_of((*ROLES[role], "path"))
+        source = self.study.get(ROLES[role])
+        path = self.study.file_of((*ROLES[role], "path"))
         if (
             path is None
             or self.study.layer(role)

@@ -28,7 +28,8 @@ class Frame:
     @property
     def bounds(self) -> tuple[float, float, float, float]:
         """West, south, east and north."""
-        across, down = self.metres_per_point * self.width, self.metres_per_point * self.height
+        across = self.metres_per_point * self.width
+        down = self.metres_per_point * self.height
         return self.west, self.north - down, self.west + across, self.north
 
     def on_page(self, xy: Floats) -> Floats:
@@ -51,7 +52,8 @@ class Frame:
 
 def frame_around(xy: Floats, width: float, height: float, margin: float) -> Frame:
     """The closest frame of some size that has some places at least `margin` points inside."""
-    low, high = np.nanmin(xy, axis=0), np.nanmax(xy, axis=0)
+    low = np.nanmin(xy, axis=0)
+    high = np.nanmax(xy, axis=0)
     room = np.array([width, height]) - 2 * margin
     scale = max(((high - low) / room).max(), _LEAST_METRES / room.max())
     x, y = (low + high) / 2
@@ -66,7 +68,8 @@ def crowded_towns(main: Frame, schools: Floats, is_changed: Bools, most: int) ->
     at = main.on_page(schools)
     if len(at) < 2:
         return []
-    tree, half = KDTree(at), _INSET_SHARE * max(main.width, main.height) / 2
+    tree = KDTree(at)
+    half = _INSET_SHARE * max(main.width, main.height) / 2
     is_crowded = tree.query(at, 2)[0][:, 1] < _CROWDED_POINTS
     weight = is_crowded * np.where(is_changed, _CHANGE_WEIGHT, 1.0)
     pairs = tree.sparse_distance_matrix(tree, half, np.inf, output_type="ndarray")

@@ -23,7 +23,8 @@ class Ground:
     """Keeps what it has cut out for each frame, so that the maps of all plans share it."""
 
     def __init__(self, result: Result) -> None:
-        self.result, self.crs = result, local_crs(result.layers["origins"].geometry)
+        self.result = result
+        self.crs = local_crs(result.layers["origins"].geometry)
         self.origins = self.points("origins")
         self.place_xy = self.points("places")
         places = result.layers.get("places", pd.DataFrame(columns=["name", "kind"]))
@@ -73,7 +74,8 @@ class Ground:
             ]
             self._cut[frame] = rows, zones, land, self._lines(frame, zones)
         rows, zones, below, above = self._cut[frame]
-        known, shaded = values.to_numpy(float)[rows], list[Mark]()
+        known = values.to_numpy(float)[rows]
+        shaded = list[Mark]()
         rank = np.where(np.isnan(known), -1, np.digitize(known, shading.breaks))
         for k, colour in enumerate(shading.colours):
             own = zones[(rank == k) & ~shapely.is_empty(zones)]

@@ -14,7 +14,9 @@ from schoolloc_gis.outputs.maps.lettering import wrapped
 from schoolloc_gis.outputs.maps.marks import LEADING, Mark, Page, Paint, Text, polyline, rectangle
 from schoolloc_gis.outputs.maps.panel import PlanMap, Scale
 
-_SIZE, _INDENT, _GUTTER = 7.2, 19, 10
+_SIZE = 7.2
+_INDENT = 19
+_GUTTER = 10
 MIDDLE = np.array([[7.0, 4.4]])
 """Where an entry's symbol is centred."""
 _HATCHED_SWATCH = hatching(np.array([shapely.box(0, 0.5, 14, 8.5)]))
@@ -25,7 +27,8 @@ Block = tuple[str, Sequence[Entry]]
 
 def change_legend(plan: PlanMap, scale: Scale, width: float, moves: pd.DataFrame) -> Page:
     """The legend of a map of the changes, on which `moves` are the arrows."""
-    say, result = plan.say, plan.ground.result
+    say = plan.say
+    result = plan.ground.result
     changes: list[Entry] = [
         (signs.change_signs(action, MIDDLE, 4.3), say.action(action))
         for action in symbols.CHANGES
@@ -86,7 +89,8 @@ def trips_entry(least: float, say: Language) -> Entry:
 
 def columns(blocks: Sequence[Block], width: float) -> Page:
     """Some blocks side by side."""
-    page, each = Page(width), width / max(len(blocks), 3)
+    page = Page(width)
+    each = width / max(len(blocks), 3)
     for number, (heading, entries) in enumerate(blocks):
         column = Page(each)
         if heading:

@@ -46,7 +46,8 @@ def fallback_fonts(texts: Iterable[str]) -> list[str]:
     lacking = {ord(c) for c in set("".join(texts)) if c.isprintable()} - _own_letters()
     if not lacking:
         return []
-    found, chosen = _system_letters(), []
+    found = _system_letters()
+    chosen = []
     while (
         found and lacking & found[best := max(found, key=lambda path: len(lacking & found[path]))]
     ):

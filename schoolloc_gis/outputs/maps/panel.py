@@ -29,7 +29,8 @@ from schoolloc_gis.outputs.maps.marks import (
 )
 from schoolloc_gis.outputs.maps.placing import FAR, NEAR, Anchor, Room, spread, text_size
 
-NAME_SIZE, _SMALL_SIZE = 7.5, 6.5
+NAME_SIZE = 7.5
+_SMALL_SIZE = 6.5
 _NAME_WIDTH = 96
 _POINTS_PER_PLACE = 5_500  # square points of map for each place name
 _FEW_SCHOOLS = 30  # in a frame with no more, the quiet ones are named where there is room
@@ -68,11 +69,16 @@ class PlanMap:
     """Draws frames of one plan. Schools are known by their rows in its layer."""
 
     def __init__(self, ground: Ground, name: str, say: Language) -> None:
-        self.ground, self.name, self.say, result = ground, name, say, ground.result
-        self.schools, self.xy = result.layers[f"{name}_schools"], ground.points(f"{name}_schools")
+        self.ground = ground
+        self.name = name
+        self.say = say
+        result = ground.result
+        self.schools = result.layers[f"{name}_schools"]
+        self.xy = ground.points(f"{name}_schools")
         self.shading = symbols.shading_of(result, name)
         self.values = result.layers[f"{name}_zones"][self.shading.column]
-        self.actions, self.names = self.schools["action"].to_numpy(), list(self.schools["name"])
+        self.actions = self.schools["action"].to_numpy()
+        self.names = list(self.schools["name"])
         self.changed = changed_rows(self.schools)
         for row in self.changed if "year" in self.schools else ():
             self.names[row] += f" ({self.schools['year'].iloc[row]:.0f})"
@@ -83,8 +89,10 @@ class PlanMap:
 
     def scale_for(self, frame: Frame, moves: pd.DataFrame) -> Scale:
         """Symbols as large as a frame's schools leave room for, and arrows for some moves."""
-        inside, side = frame.holds(self.xy), math.sqrt(frame.width * frame.height)
-        seats, shown = self.seats[inside & (self.seats > 0)], inside[self.changed]
+        inside = frame.holds(self.xy)
+        side = math.sqrt(frame.width * frame.height)
+        seats = self.seats[inside & (self.seats > 0)]
+        shown = inside[self.changed]
 
         def radius(share: float, count: int, least: float, most: float) -> float:
             return min(max(share * side / math.sqrt(max(count, 1)), least), most)
@@ -119,11 +127,14 @@ class PlanMap:
             windows: The insets to outline, by their letters.
             title: What the frame is called, in its corner.
         """
-        page, room = Page(frame.width, frame.height), Room(frame.width, frame.height)
+        page = Page(frame.width, frame.height)
+        room = Room(frame.width, frame.height)
         page.add(self.ground.marks(frame, self.values, self.shading))
         if symbols.output_of(self.ground.result)["all_trips"]:
             page.add(trip_lines(self.ground, self.name, frame, 0.5))
-        at, radius, inside = frame.on_page(self.xy), self._radii(scale), frame.holds(self.xy)
+        at = frame.on_page(self.xy)
+        radius = self._radii(scale)
+        inside = frame.holds(self.xy)
         changed = self.changed[inside[self.changed]]
         true = at[changed]
         at[changed] = spread(true, radius[changed], frame.width, frame.height)
@@ -211,12 +222,14 @@ class PlanMap:
 
     def _place_names(self, frame: Frame, room: Room, which: str) -> list[Mark]:
         """Towns, which come before the quiet schools' names, or the villages, which come after."""
-        ground, marks = self.ground, list[Mark]()
+        ground = self.ground
+        marks = list[Mark]()
         inside = np.flatnonzero(frame.holds(ground.place_xy, 6))
         for k in inside[: int(frame.width * frame.height / _POINTS_PER_PLACE)]:
             if (is_town := ground.is_town[k]) != (which == "large"):
                 continue
-            size, lines = 8.5 if is_town else _SMALL_SIZE, [ground.place_names[k]]
+            size = 8.5 if is_town else _SMALL_SIZE
+            lines = [ground.place_names[k]]
             at = frame.on_page(ground.place_xy[k])
             if found := room.find(
                 at, 1, text_size(lines, size), FAR[: 4 if is_town else 1], is_shy=True
@@ -259,7 +272,8 @@ def furniture(
     rough = frame.width * frame.metres_per_point / 5_000
     power = 10 ** math.floor(math.log10(rough))
     km = max(step * power for step in (1, 2, 5) if step * power <= rough)
-    length, text = 1000 * km / frame.metres_per_point, say("{km:g} km", km=km)
+    length = 1000 * km / frame.metres_per_point
+    text = say("{km:g} km", km=km)
     marks: list[Mark] = []
     size = text_size([text], _SMALL_SIZE) + np.array([length + 3, 0])
     corners = [(x, y) for y in (frame.height - 3, 3) for x in (3, frame.width - 3)]

@@ -14,8 +14,12 @@ from schoolloc_gis.outputs.maps.placing import Room
 
 def paper_map(plan: PlanMap, frame: Frame) -> Page:
     """The map with its legend."""
-    ground, schools, say = plan.ground, plan.schools, plan.say
-    result, page, at = ground.result, Page(frame.width, frame.height), frame.on_page(plan.xy)
+    ground = plan.ground
+    schools = plan.schools
+    say = plan.say
+    result = ground.result
+    page = Page(frame.width, frame.height)
+    at = frame.on_page(plan.xy)
     shading = symbols.shading_of(result, plan.name)
     page.add(ground.marks(frame, plan.values, shading))
     page.add(trip_lines(ground, plan.name, frame, 1))
@@ -24,11 +28,9 @@ def paper_map(plan: PlanMap, frame: Frame) -> Page:
     page.add([Dots(origins, np.full(len(origins), dot), Paint(symbols.ORIGIN))])
     page.add(furniture(frame, Room(frame.width, frame.height), say, {}, ""))
     radius = float(np.clip(35 / math.sqrt(max(int((plan.seats > 0).sum()), 1)), 1.6, 5))
-    colours, shapes, inside = (
-        symbols.grade_colours(result),
-        symbols.type_symbols(result),
-        frame.holds(plan.xy),
-    )
+    colours = symbols.grade_colours(result)
+    shapes = symbols.type_symbols(result)
+    inside = frame.holds(plan.xy)
     for (kind, grade), rows in schools.groupby(["type", "performance"]).indices.items():
         if kind in shapes:
             paint = Paint(colours[grade], symbols.PAPER, radius / 7)

@@ -14,7 +14,8 @@ _PUSHES = 400
 _DIRECTIONS = np.array(
     [(1, 0), (-1, 0), (1, -1), (-1, -1), (1, 1), (-1, 1), (0, -1), (0, 1)], float
 )
-NEAR, FAR = (1.5,), (1.5, 6, 12, 20, 30, 45, 65, 90, 130, 180)
+NEAR = (1.5,)
+FAR = (1.5, 6, 12, 20, 30, 45, 65, 90, 130, 180)
 """The gaps, in points, at which a label is tried."""
 Anchor = Literal["start", "middle", "end"]
 
@@ -22,7 +23,8 @@ Anchor = Literal["start", "middle", "end"]
 def spread(xy: Floats, reach: Floats, width: float, height: float) -> Floats:
     """Places near `xy`, in a frame and apart, for squares that `reach` so far each way."""
     turn = 2.4 * np.arange(len(xy))  # so that two at one address part in some direction
-    at, edge = xy + 1e-3 * np.column_stack([np.cos(turn), np.sin(turn)]), reach[:, None] + 0.15
+    at = xy + 1e-3 * np.column_stack([np.cos(turn), np.sin(turn)])
+    edge = reach[:, None] + 0.15
     for _ in range(_PUSHES * (len(xy) > 0)):
         at = np.clip(at, edge, (width, height) - edge)
         first, second = KDTree(at).query_pairs(2 * edge.max(), np.inf, output_type="ndarray").T
@@ -48,7 +50,8 @@ class Room:
 
     def __init__(self, width: float, height: float) -> None:
         self._corner = np.array([width, height])
-        self._taken, self._busy = np.zeros((0, 4)), np.zeros((0, 2))
+        self._taken = np.zeros((0, 4))
+        self._busy = np.zeros((0, 2))
 
     def take(self, boxes: Floats) -> None:
         """Keep all labels off some boxes."""
@@ -97,7 +100,8 @@ class Room:
 
 def _overlaps(boxes: Floats, others: Floats) -> np.ndarray:
     """By box and other box: whether they share any room."""
-    a, b = boxes[:, None], others[None]
+    a = boxes[:, None]
+    b = others[None]
     return (
         (a[..., 0] < b[..., 2])
         & (a[..., 1] < b[..., 3])

@@ -18,17 +18,23 @@ from schoolloc_gis.outputs.maps.paper_style import paper_map
 from schoolloc_gis.result import Result, all_plans
 
 WIDTH = 540.0
-_TALLEST, _INSET, _GAP, _MOST_INSETS = 480.0, 176.0, 6.0, 3
+_TALLEST = 480.0
+_INSET = 176.0
+_GAP = 6.0
+_MOST_INSETS = 3
 _LOCAL_HEIGHT = 250.0
 _POINTS_PER_NAME = 9_000  # square points of map for each change that is named and not just numbered
-_MOST_LISTED, _FIRST_LISTED = 90, 30
+_MOST_LISTED = 90
+_FIRST_LISTED = 30
 
 
 class Sheets:
     """The maps of one result, each drawn once."""
 
     def __init__(self, result: Result, say: Language) -> None:
-        self.result, self.say, self.ground = result, say, Ground(result)
+        self.result = result
+        self.say = say
+        self.ground = Ground(result)
         self._plans: dict[str, PlanMap] = {}
         self._pages: dict[str, list[Page]] = {}
         self._extent = self._peopled_extent()
@@ -51,7 +57,8 @@ class Sheets:
 
     def local(self, name: str, brief: Brief) -> Page | None:
         """One change, with the schools at the other end of its moves, if it has a position."""
-        plan, moves = self.plan(name), brief.moves
+        plan = self.plan(name)
+        moves = brief.moves
         if np.isnan(plan.xy[brief.row]).any():
             return None
         rows = list(dict.fromkeys([brief.row, *moves["source"], *moves["target"]]))
@@ -70,7 +77,8 @@ class Sheets:
 
     def _peopled_extent(self) -> Floats:
         """All schools and students, with the zones unless they reach far beyond those."""
-        ground, layers = self.ground, self.result.layers
+        ground = self.ground
+        layers = self.result.layers
         is_used = np.any(
             [layers[f"{name}_schools"]["action"] != "unused" for name in all_plans(self.result)],
             axis=0,
@@ -78,10 +86,8 @@ class Sheets:
         has_students = layers["baseline_zones"]["students"].to_numpy() > 0
         xy = np.vstack([ground.points("baseline_schools")[is_used], ground.origins[has_students]])
         corners = np.array([np.nanmin(xy, axis=0), np.nanmax(xy, axis=0)])
-        zones, slack = (
-            shapely.total_bounds(ground.zones).reshape(2, 2),
-            0.15 * np.ptp(corners, axis=0).max(),
-        )
+        zones = shapely.total_bounds(ground.zones).reshape(2, 2)
+        slack = 0.15 * np.ptp(corners, axis=0).max()
         return np.vstack([corners, np.clip(zones, corners[0] - slack, corners[1] + slack)])
 
     def _main_frame(self, width: float) -> Frame:
@@ -111,9 +117,11 @@ class Sheets:
 
     def _changes(self, plan: PlanMap) -> list[Page]:
         main, insets = self._layout(plan)
-        scale, page = plan.scale_for(main, plan.moves), Page(WIDTH)
+        scale = plan.scale_for(main, plan.moves)
+        page = Page(WIDTH)
         numbers = _to_label(plan)
-        left, listed = dict(numbers), set[int]()
+        left = dict(numbers)
+        listed = set[int]()
         frames = [*insets, (main, 0.0, 0.0)]
         windows = {
             letter: frame for letter, (frame, _, _) in zip(ascii_uppercase, insets, strict=False)

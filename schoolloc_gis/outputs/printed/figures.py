@@ -32,7 +32,8 @@ from schoolloc_gis.result import all_plans
 
 _DRAWING = threading.Lock()
 _STYLE: dict[Any, Any] = {"text.parse_math": False, "font.size": 8.5, "text.color": symbols.INK}
-_MARGIN, _DOTS_PER_INCH = 22, 200
+_MARGIN = 22
+_DOTS_PER_INCH = 200
 
 
 def write_figures(sheets: Sheets, folder: Path, progress: Progress) -> None:
@@ -58,7 +59,9 @@ def write_figures(sheets: Sheets, folder: Path, progress: Progress) -> None:
 
 def titled_page(sheets: Sheets, name: str) -> Page:
     """A plan's map with its title, its figures and its credit."""
-    result, say, content = sheets.result, sheets.say, Page(WIDTH)
+    result = sheets.result
+    say = sheets.say
+    content = Page(WIDTH)
     content.append(
         paragraph(
             f"{result.summary['name']}  ·  {say.plan_title(name)}", 8.5, WIDTH, symbols.ORIGIN
@@ -141,9 +144,11 @@ def _write(renderer: RendererBase, text: Text, place: Affine2D) -> None:
     )
     share = {"start": 0, "middle": 0.5, "end": 1}[text.anchor]
     for number, line in enumerate(text.lines):
-        x, y = text.x, text.baseline(number)
+        x = text.x
+        y = text.baseline(number)
         if text.has_halo or share:
-            letters, factor = _letters(line, font), text.size / text_to_path.FONT_SCALE
+            letters = _letters(line, font)
+            factor = text.size / text_to_path.FONT_SCALE
             x -= share * factor * np.asarray(letters.vertices)[:, 0].max(initial=0)
             on_page = Affine2D().scale(factor, -factor).translate(x, y) + place
             if text.has_halo:
@@ -151,7 +156,8 @@ def _write(renderer: RendererBase, text: Text, place: Affine2D) -> None:
             if renderer.flipy():  # on a raster, the outlines are quicker than hinted letters
                 _paint(renderer, letters, Paint(text.colour), on_page)
                 continue
-        pen, (across, up) = renderer.new_gc(), place.transform((x, y))
+        pen = renderer.new_gc()
+        (across, up) = place.transform((x, y))
         pen.set_foreground(text.colour)
         if renderer.flipy():
             up = renderer.get_canvas_width_height()[1] - up
@@ -166,10 +172,12 @@ def _letters(line: str, font: font_manager.FontProperties) -> Outline:
 
 
 def _lines(lines: Lines) -> Outline:
-    xy, codes = lines.xy, np.where(lines.is_first, Outline.MOVETO, Outline.LINETO)
+    xy = lines.xy
+    codes = np.where(lines.is_first, Outline.MOVETO, Outline.LINETO)
     if lines.paint.fill:
         ends = np.append(np.flatnonzero(lines.is_first)[1:], len(xy))
-        xy, codes = np.insert(xy, ends, 0, axis=0), np.insert(codes, ends, Outline.CLOSEPOLY)
+        xy = np.insert(xy, ends, 0, axis=0)
+        codes = np.insert(codes, ends, Outline.CLOSEPOLY)
     return Outline(xy, codes)
 
 

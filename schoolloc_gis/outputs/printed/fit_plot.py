@@ -18,7 +18,8 @@ def write_fit_plot(panels: dict[str, tuple[Floats, Floats]], say: Language, stem
         for axes, (title, (observed, predicted)) in zip(
             figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), strict=True
         ):
-            top, crowd = 1.05 * max(observed.max(), predicted.max()), np.sqrt(len(observed))
+            top = 1.05 * max(observed.max(), predicted.max())
+            crowd = np.sqrt(len(observed))
             axes.axline((0, 0), slope=1, color=symbols.TODAY, linewidth=1, zorder=0)
             axes.scatter(
                 observed,

@@ -83,7 +83,8 @@ def line(colour: str, width: float, opacity: float = 1) -> Element:
 def renderer(rules: list[Rule]) -> Element:
     """A renderer by rules."""
     whole = node("renderer-v2", type="RuleRenderer")
-    listed, drawn = SubElement(whole, "rules", key="root"), SubElement(whole, "symbols")
+    listed = SubElement(whole, "rules", key="root")
+    drawn = SubElement(whole, "symbols")
     for number, (label, condition, own) in enumerate(rules):
         listed.append(
             node("rule", key=f"rule{number}", symbol=number, label=label, filter=condition)

@@ -16,7 +16,8 @@ _HUNDREDTHS = re.compile("share|utilisation")
 
 def field_elements(layer: pd.DataFrame, kind: str, say: Language) -> list[Element]:
     """The aliases and the formats of a layer's columns."""
-    columns, titles = [name for name in layer.columns if name != "geometry"], _titles(say)
+    columns = [name for name in layer.columns if name != "geometry"]
+    titles = _titles(say)
     aliases = (node("alias", field=name, name=_alias(name, titles, say)) for name in columns)
     formats = (
         node(

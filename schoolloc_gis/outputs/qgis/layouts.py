@@ -19,7 +19,11 @@ from schoolloc_gis.outputs.maps.lettering import wrapped
 from schoolloc_gis.outputs.qgis.elements import by_expression, crs_element, node, option
 from schoolloc_gis.result import Result
 
-_PAGE, _MAP, _LABEL, _LEGEND, _SCALE_BAR = 65638, 65639, 65641, 65642, 65646
+_PAGE = 65638
+_MAP = 65639
+_LABEL = 65641
+_LEGEND = 65642
+_SCALE_BAR = 65646
 _MAP_ID = "{00000000-0000-0000-0000-000000000001}"
 _LEAST_SCALE = 8_000
 _COLUMNS = (84, 20, 24, 26, 28)  # of the table of moves, in millimetres
@@ -66,14 +70,12 @@ def atlas_layout(
     result: Result, name: str, say: Language, view: View, briefs: list[Brief], layer_id: str
 ) -> Element:
     """A portrait page for each change. A feature's id is its row in the layer, from 1."""
-    box, words = (
-        (14, 40, 182, 105),
-        {
-            "subtitle": f"{result.summary['name']}  ·  {view.theme}",
-            "credit": wording.credit(result, say),
-            **{f"heading{k}": text for k, text in enumerate(partner_headings(say))},
-        },
-    )
+    box = (14, 40, 182, 105)
+    words = {
+        "subtitle": f"{result.summary['name']}  ·  {view.theme}",
+        "credit": wording.credit(result, say),
+        **{f"heading{k}": text for k, text in enumerate(partner_headings(say))},
+    }
     sites = result.layers[f"{name}_schools"].geometry.to_crs(view.crs).to_numpy()
     xy = shapely.bounds(sites)[:, :2] * view.crs.axis_info[0].unit_conversion_factor
     for brief in briefs:
@@ -197,7 +199,8 @@ def _map_with_keys(
     view: View, box: Box, legend_box: Box, columns: int, scale: str | None = None
 ) -> list[Element]:
     """A map, its scale bar and its legend. With a `scale`, the atlas moves the map."""
-    centre, span = (view.bounds[:2] + view.bounds[2:]) / 2, view.bounds[2:] - view.bounds[:2]
+    centre = (view.bounds[:2] + view.bounds[2:]) / 2
+    span = view.bounds[2:] - view.bounds[:2]
     half = np.array(box[2:]) * (span / box[2:]).max() / 2
     extent = dict(
         zip(("xmin", "ymin", "xmax", "ymax"), [*(centre - half), *(centre + half)], strict=True)

@@ -29,7 +29,8 @@ def write_project(
     result: Result, say: Language, briefs: dict[str, list[Brief]], path: Path
 ) -> None:
     """Write a project that finds the GeoPackage beside it, with a theme for each plan."""
-    title, builder = result.summary["name"], _Builder(result, say)
+    title = result.summary["name"]
+    builder = _Builder(result, say)
     study = node(
         "layer-tree-group", *map(builder.group, all_plans(result)), name=title, **_state(True, True)
     )
@@ -76,7 +77,8 @@ class _Builder:
     """Makes the layers. The roads are in every group, to be drawn between its zones and schools."""
 
     def __init__(self, result: Result, say: Language) -> None:
-        self.result, self.say = result, say
+        self.result = result
+        self.say = say
         self.layers: list[Element] = []
         self._shown: dict[str, dict[str, str]] = {"": {}}
         output = symbols.output_of(result)
@@ -93,7 +95,8 @@ class _Builder:
 
     def group(self, plan: str) -> Element:
         """A plan's group. The plugin finds its plan, and each layer's kind, by their properties."""
-        say, is_open = self.say, plan == opening_plan(self.result)
+        say = self.say
+        is_open = plan == opening_plan(self.result)
         sentences = [
             wording.headline(self.result, plan, say),
             " ".join(wording.consequences(self.result, plan, say)),
@@ -118,7 +121,8 @@ class _Builder:
     def theme(self, plan: str) -> Element:
         """A plan's map theme."""
         marked: dict[str, Any] = {"has-checked-group-info": 1}
-        study, title = self.result.summary["name"], self.say.plan_title(plan)
+        study = self.result.summary["name"]
+        title = self.say.plan_title(plan)
         layers = (
             node("layer", id=id_, visible=1, style="default") for id_ in self._shown[plan].values()
         )
@@ -133,11 +137,14 @@ class _Builder:
 
     def layouts(self, briefs: dict[str, list[Brief]], crs: CRS, bounds: Floats) -> list[Element]:
         """Each scenario's map and atlas. A trade-off has too many plans, and gets one map."""
-        result, say, layouts = self.result, self.say, []
+        result = self.result
+        say = self.say
+        layouts = []
         for plan in (
             [opening_plan(result)] if "tradeoff" in result.summary else result.summary["scenarios"]
         ):
-            shown, titles = self._shown[plan], self._titles(plan)
+            shown = self._shown[plan]
+            titles = self._titles(plan)
             legend = {
                 shown[kind]: "|".join(textwrap.wrap(titles[kind], _LEGEND_LETTERS))
                 for kind in _IN_LEGEND
@@ -184,10 +191,8 @@ class _Builder:
         name = kind if kind in result.layers else own
         if name not in result.layers or (kind == "diagnostics" and plan != "baseline"):
             return None
-        id_, geometry = (
-            f"schoolloc_layer_{len(self.layers):05d}",
-            geometry_kind(result.layers[name]),
-        )
+        id_ = f"schoolloc_layer_{len(self.layers):05d}"
+        geometry = geometry_kind(result.layers[name])
         source = f"./{GEOPACKAGE}|layername={name}" + f"|subset={IS_CHANGED}" * (kind == "changes")
         layer = node(
             "maplayer",
@@ -225,7 +230,8 @@ def _state(is_checked: bool, is_expanded: bool) -> dict[str, Any]:
 
 def _canvas(result: Result) -> tuple[CRS, Floats]:
     """The CRS to draw in, and the zones and schools in it, with a margin."""
-    zones, schools = result.layers["baseline_zones"], result.layers["baseline_schools"]
+    zones = result.layers["baseline_zones"]
+    schools = result.layers["baseline_schools"]
     # Drawn in degrees, a map is stretched sideways.
     crs = zones.estimate_utm_crs() if zones.crs.is_geographic else zones.crs
     both = np.array([layer.to_crs(crs).total_bounds for layer in (zones, schools)])

@@ -35,7 +35,8 @@ _IS_OWN_MOVE = (
     f"if({_ON_THE_PAGE} IS NULL, true, "
     """attribute(@atlas_feature, 'id') IN ("from_site", "to_site"))"""
 )
-_CHANGE_MM, _PAPER_MM = 4.0, 4.2
+_CHANGE_MM = 4.0
+_PAPER_MM = 4.2
 _NAMES_BELOW_SCALE = 40_000
 _FEW_SCHOOLS = 30
 _SHAPES = {
@@ -65,7 +66,8 @@ def add_style(element: Element, result: Result, name: str, say: Language, only: 
 
     Of a layer of schools, `only` the `changes` or the `others` may be drawn.
     """
-    layer, kind = result.layers[name], layer_kind(name)[1]
+    layer = result.layers[name]
+    kind = layer_kind(name)[1]
     element.extend(field_elements(layer, kind, say))
     if "geometry" not in layer:
         return
@@ -116,7 +118,8 @@ def _rules(result: Result, name: str, say: Language) -> list[Rule]:
 
 def _school_renderer(result: Result, schools: pd.DataFrame, say: Language, only: str) -> Element:
     is_paper = symbols.output_of(result)["map_style"] == "paper"
-    counts, rules = schools["action"].value_counts(), list[Rule]()
+    counts = schools["action"].value_counts()
+    rules = list[Rule]()
     for action in symbols.CHANGES if only != "others" else ():
         if action in counts:
             rivals = (
@@ -236,7 +239,8 @@ def _zone_rules(shading: symbols.Shading, zones: pd.DataFrame, say: Language) ->
 
     value = _in_year(shading.column, zones)
     if symbols.LAND in shading.colours:
-        value, rest = f"coalesce({value}, 0)", []
+        value = f"coalesce({value}, 0)"
+        rest = []
     else:
         rest = [(say("no students placed"), f"{value} IS NULL", fill(symbols.LAND))]
     classes = zip(shading.classes(), say.class_labels(shading), strict=True)
@@ -281,7 +285,8 @@ def _move_rule(result: Result, moves: pd.DataFrame, say: Language) -> Rule:
 
 
 def _flow_rules(result: Result, say: Language) -> list[Rule]:
-    least, heavy = symbols.min_flow(result), symbols.heavy_flow(result)
+    least = symbols.min_flow(result)
+    heavy = symbols.heavy_flow(result)
     ends = sorted(
         {
             least,

@@ -22,7 +22,8 @@ class Axis:
 
 def axis(values: Iterable[float], start: float, end: float, *, whole: bool = False) -> Axis:
     """An axis with round ticks that takes in some values."""
-    low, high = min(known := list(values)), max(known)
+    low = min(known := list(values))
+    high = max(known)
     locator = MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole)
     ticks = locator.tick_values(low, high if high > low + 1e-9 else low + 1)
     return Axis([round(float(tick), 9) for tick in ticks], start, end)

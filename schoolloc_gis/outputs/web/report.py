@@ -43,7 +43,8 @@ def page_templates(say: Language) -> jinja2.Environment:
 
 def write_report(result: Result, say: Language, sheets: Sheets | None, path: Path) -> None:
     """Write the report. A study with no coordinates has no `sheets`."""
-    templates, svg = page_templates(say), Svg()
+    templates = page_templates(say)
+    svg = Svg()
     templates.globals.update(
         result=result,
         summary=result.summary,
@@ -83,12 +84,15 @@ def write_briefs(
     progress: Progress,
 ) -> None:
     """Write a file for each plan, with a page for each of its changes."""
-    template, done = page_templates(say).get_template("briefs.html"), 0
+    template = page_templates(say).get_template("briefs.html")
+    done = 0
     for name, own in by_plan.items():
-        svg, maps = Svg(), []
+        svg = Svg()
+        maps = []
         for brief in own:
             progress("Writing briefs", done / sum(map(len, by_plan.values())))
-            page, done = sheets and sheets.local(name, brief), done + 1
+            page = sheets and sheets.local(name, brief)
+            done = done + 1
             maps.append(svg.paint(page, brief.title) if page else "")
         text = template.render(
             result=result,

@@ -23,7 +23,8 @@ SHADINGS = (symbols.WELFARE_CHANGE, symbols.MINUTES_CHANGE, symbols.MINUTES)
 
 def table_data(result: Result, say: Language) -> dict[str, Any]:
     """The sites once, and each plan's schools as columns."""
-    sites, plans = result.layers["baseline_schools"], {}
+    sites = result.layers["baseline_schools"]
+    plans = {}
     years = [row["year"] for row in all_plans(result)["baseline"].get("years", [])]
     for name in all_plans(result):
         schools = result.layers[f"{name}_schools"]
@@ -46,9 +47,11 @@ def table_data(result: Result, say: Language) -> dict[str, Any]:
 
 def map_data(result: Result, say: Language) -> dict[str, Any]:
     """Geometry once, and each plan's zones and trips as columns."""
-    layers, plans = result.layers, all_plans(result)
+    layers = result.layers
+    plans = all_plans(result)
     layers = layers | _in_degrees(layers)
-    zones, sites = layers["baseline_zones"], layers["baseline_schools"]
+    zones = layers["baseline_zones"]
+    sites = layers["baseline_schools"]
     roads = layers.get("roads", zones.iloc[:0].assign(rank=""))
     corners = np.array([zones.total_bounds, sites.total_bounds]).reshape(-1, 2)[:, ::-1]
     return {
@@ -107,7 +110,8 @@ def _plan(result: Result, name: str, most_flows: int) -> dict[str, Any]:
     schools, zones, flows = (
         result.layers[f"{name}_{kind}"] for kind in ("schools", "zones", "flows")
     )
-    least, moves = min(_LEAST_LISTED, symbols.min_flow(result)), main_moves(result, name)
+    least = min(_LEAST_LISTED, symbols.min_flow(result))
+    moves = main_moves(result, name)
     flows = flows[flows["students"] >= least].nlargest(most_flows, "students")
     lines = int((flows["students"] >= symbols.min_flow(result)).sum())
     return {
@@ -178,6 +182,7 @@ def _encode(lines: np.ndarray) -> list[list[int]]:
     """Each line as whole steps of latitude and longitude, the first from 0."""
     lon_lat, line = shapely.get_coordinates(lines, return_index=True)
     whole = np.round(lon_lat[:, ::-1] * _PER_DEGREE).astype(np.int64)
-    steps, is_first = np.diff(whole, axis=0, prepend=0), np.diff(line, prepend=-1) > 0
+    steps = np.diff(whole, axis=0, prepend=0)
+    is_first = np.diff(line, prepend=-1) > 0
     steps[is_first] = whole[is_first]
     return [part.ravel().tolist() for part in np.split(steps, np.flatnonzero(is_first))[1:]]

@@ -80,7 +80,8 @@ def _steps(lines: Lines) -> str:
 
 
 def _circles(dots: Dots) -> str:
-    (x, y), radius = np.rint(10 * dots.xy.T).astype(int), np.rint(10 * dots.radius).astype(int)
+    (x, y) = np.rint(10 * dots.xy.T).astype(int)
+    radius = np.rint(10 * dots.radius).astype(int)
     values = np.column_stack([x - radius, y, 2 * radius, -2 * radius])
     # A radius too small for an arc is scaled up to fit it.
     return "M%d %da1 1 0 0 0 %d 0 1 1 0 0 0 %d 0" * len(x) % tuple(values.ravel().tolist())

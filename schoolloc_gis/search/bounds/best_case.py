@@ -67,7 +67,8 @@ def list_reachable(market: Market) -> Reachable:
         sites = np.flatnonzero(np.isfinite(least))
         none = np.zeros(len(sites), np.int64)
         return Reachable(market.students.sum().reshape(1), none, sites, least[sites], 0.0 * none)
-    students, zone = market.students.T.ravel(), run_keys(market.pair_start)
+    students = market.students.T.ravel()
+    zone = run_keys(market.pair_start)
     groups = np.arange(market.students.shape[1])
     row = (groups[:, None] * len(market.students) + zone).ravel()
     keep = students[row] > 0
@@ -83,7 +84,8 @@ def terms_without_best_case(terms: np.ndarray) -> list[str]:
     """The metrics of an objective of which nothing is known in the direction that it favours."""
     lacking = []
     for term in unpack(terms):
-        known, needed = METRICS[term.metric].best_case, "lower" if term.weight > 0 else "upper"
+        known = METRICS[term.metric].best_case
+        needed = "lower" if term.weight > 0 else "upper"
         if known not in ("exact", needed) or (term.is_per_student and term.weight < 0):
             lacking.append(METRICS[term.metric].name)
     return lacking
@@ -93,7 +95,8 @@ class BestCase:
     """What the trips add to each metric at best, given only which sites are open."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.reachable = problem, list_reachable(problem.market)
+        self.problem = problem
+        self.reachable = list_reachable(problem.market)
         self.starts = run_starts(self.reachable.row, len(self.reachable.students))[:-1]
         self.size_score = cache(partial(most_size_score, problem))
         self.counts_size_score = weight_on(problem.terms, metric.SIZE_SCORE) != 0
@@ -109,7 +112,8 @@ class BestCase:
 
         Those with no `best_case` are minus infinity, so that no limit on them rules a plan out.
         """
-        reachable, metrics = self.reachable, self.problem.offset.copy()
+        reachable = self.reachable
+        metrics = self.problem.offset.copy()
         closed = np.where(is_open, 0, np.inf)[reachable.site]
         for which, values in (
             (metric.MINUTES, reachable.minutes),
@@ -130,8 +134,10 @@ class BestCase:
 
     def _least_loss(self, is_open: Bools) -> float:
         """No split over open schools gives more than their logsum, with the best labels."""
-        problem, market = self.problem, self.problem.market
-        pairs, lost = is_open[market.pair_site], 0.0
+        problem = self.problem
+        market = self.problem.market
+        pairs = is_open[market.pair_site]
+        lost = 0.0
         zone = run_keys(market.pair_start)[pairs]
         for h, logs in enumerate(self.log_weights):
             logsum = np.logaddexp(
@@ -169,20 +175,20 @@ def fewest_students(market: Market, is_open: Bools) -> Floats:
     what it would with the worst labels, against rivals that have room and the best labels.
     """
     pairs = np.flatnonzero(is_open[market.pair_site])
-    zone, site, zones = (
-        run_keys(market.pair_start)[pairs],
-        market.pair_site[pairs],
-        len(market.students),
-    )
+    zone = run_keys(market.pair_start)[pairs]
+    site = market.pair_site[pairs]
+    zones = len(market.students)
     handicap = np.ptp(market.size_utility[:, 1:], axis=1) + np.ptp(market.peer_utility, axis=1)
     handicap += market.pull
     handicap += np.logaddexp(0, _NEARLY_FULL)
     drawn = np.zeros(len(is_open))
     for h, students in enumerate(market.students.T):
-        trips, own = market.trips[LOG_WEIGHT, :, h][:, pairs], market.utility[site, 1:, h]
+        trips = market.trips[LOG_WEIGHT, :, h][:, pairs]
+        own = market.utility[site, 1:, h]
         logs = np.array([trips.min(axis=0) + own.min(axis=1), trips.max(axis=0) + own.max(axis=1)])
         top = -least_by(zone, -logs.max(axis=0), zones)[zone]
-        own, rival = np.exp(logs.min(axis=0) - handicap[h] - top), np.exp(logs.max(axis=0) - top)
+        own = np.exp(logs.min(axis=0) - handicap[h] - top)
+        rival = np.exp(logs.max(axis=0) - top)
         others = np.maximum(sum_by(zone, rival, zones)[zone] - rival, 0) + 1e-12
         others += np.exp(
             np.minimum(market.outside[zone, h] - best_label_utility(market)[h] - top, 700)
@@ -199,7 +205,9 @@ def size_score_limits(problem: Problem, may_open: Bools, is_open: Bools) -> tupl
     puts one price on those students (a Lagrangian relaxation). They hold for every plan that opens
     all of `is_open` and nothing outside `may_open`.
     """
-    market, floors, scores = problem.market, label_floors(problem.market), problem.size_score[1:]
+    market = problem.market
+    floors = label_floors(problem.market)
+    scores = problem.size_score[1:]
     fewest = fewest_students(market, may_open)[:, :, None]
     spare = market.students.sum() - fewest[is_open, 1:].min(axis=1).sum()
     needed = np.maximum(floors, fewest)

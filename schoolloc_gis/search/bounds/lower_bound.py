@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 
-from schoolloc_gis.search.bounds import site_prices, travel_time
+from schoolloc_gis.search.bounds import site_prices
+from schoolloc_gis.search.paper import bound as travel_time
 from schoolloc_gis.search.problem.metrics import METRICS
 from schoolloc_gis.search.problem.model import Problem
 from schoolloc_gis.search.problem.objective import unpack
 from schoolloc_gis.search.problem.rules import rules_in_force
-from schoolloc_gis.search.problem.scoring import Scored
+from schoolloc_gis.search.problem.scoring import Score
 
 _RELAXATIONS = (site_prices, travel_time)
 
@@ -26,7 +27,7 @@ class Bound:
     leaves_out: list[str]
 
 
-def lower_bound(problem: Problem, best: Scored, known: float | None = None) -> Bound:
+def lower_bound(problem: Problem, best: Score, known: float | None = None) -> Bound:
     """Bound a problem, given an admissible plan and any value that the search found on its way."""
     terms = unpack(problem.terms)
     for relaxation in _RELAXATIONS:

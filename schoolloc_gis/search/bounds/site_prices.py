@@ -14,12 +14,12 @@ from scipy.optimize import minimize
 from schoolloc_gis.arrays import Floats, Ints, any_in_row, log_sum_by, run_keys, run_starts
 from schoolloc_gis.choice.market import SUBSIDY, best_label_utility, best_log_weights
 from schoolloc_gis.search.bounds.site_values import Offers, value_sites
-from schoolloc_gis.search.milp.plans import plan_from, plan_rows, usable_options
+from schoolloc_gis.search.milp.layouts import layout_from, layout_rows, usable_options
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.linear import solve_milp
 from schoolloc_gis.search.problem.model import Problem
 from schoolloc_gis.search.problem.objective import Term, objective, weight_on
-from schoolloc_gis.search.problem.scoring import Scored
+from schoolloc_gis.search.problem.scoring import Score
 from schoolloc_gis.search.stopping import Stop
 
 BUILT_IN = (metric.OVERFILL,)
@@ -42,7 +42,7 @@ class Relaxation:
     """
 
     value: float
-    plan: Ints
+    layout: Ints
     odds: Floats
 
 
@@ -51,7 +51,7 @@ def can_bound(term: Term) -> bool:
     return term.metric in (metric.COST, metric.LOST_MINUTES) and term.is_linear and term.weight > 0
 
 
-def lower_bound(problem: Problem, best: Scored) -> float | None:
+def lower_bound(problem: Problem, best: Score) -> float | None:
     """No admissible plan scores below this. `best` is an admissible plan."""
     return min(relax(problem, Stop()).value, best.objective)
 
@@ -86,18 +86,21 @@ def relax(problem: Problem, stop: Stop, *, is_quick: bool = False) -> Relaxation
         point = found.x * scale
         dual.negated(found.x, scale, smoothing)
         odds = dual.chosen.copy()
-    value, plan = dual.best_value, odds.argmax(axis=1)
+    value = dual.best_value
+    layout = odds.argmax(axis=1)
     if dual.usable.sum() <= _MILP_OPTIONS and not (stop or is_quick):
-        value, plan = dual.keeping_rules(value, plan, stop)
-    return Relaxation(value - _MARGIN, plan, odds)
+        value, layout = dual.keeping_rules(value, layout, stop)
+    return Relaxation(value - _MARGIN, layout, odds)
 
 
 class _Dual:
     """The bound as a function of prices: one for each row of students, then one for each rule."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, market = problem, problem.market
-        (zones, groups), sites = market.students.shape, len(problem.today)
+        self.problem = problem
+        market = problem.market
+        (zones, groups) = market.students.shape
+        sites = len(problem.today)
         money = weight_on(problem.terms, metric.COST)
         by_group = (
             weight_on(problem.terms, metric.LOST_MINUTES)
@@ -106,18 +109,20 @@ class _Dual:
         )
         temperature = np.maximum(by_group, _LEAST_TEMPERATURE / market.students.sum())
         worth = by_group * ~np.isnan(problem.today_welfare)
-        self.usable, zone = usable_options(problem), run_keys(market.pair_start)
+        self.usable = usable_options(problem)
+        zone = run_keys(market.pair_start)
         utility = best_log_weights(market) + best_label_utility(market)[:, None]
         logs = (worth[zone].T * utility - money * market.trips[SUBSIDY].min(axis=0)) / temperature[
             :, None
         ] - 1
-        row, site = (
-            zone * groups + np.arange(groups)[:, None],
-            np.broadcast_to(market.pair_site, logs.shape),
-        )
-        self.students, self.temperature = market.students.ravel(), np.tile(temperature, zones)
+        row = zone * groups + np.arange(groups)[:, None]
+        site = np.broadcast_to(market.pair_site, logs.shape)
+        self.students = market.students.ravel()
+        self.temperature = np.tile(temperature, zones)
         kept = (self.students[row] > 0) & any_in_row(self.usable[:, 1:])[site]
-        row, site, logs = row[kept], site[kept], logs[kept]
+        row = row[kept]
+        site = site[kept]
+        logs = logs[kept]
         order = np.argsort(site, kind="stable")
         self.offers = Offers(
             run_starts(site[order], sites),
@@ -141,11 +146,12 @@ class _Dual:
             worth * market.students * problem.today_welfare
         )
         self.cost = np.where(self.usable, money * problem.option_metrics[:, :, metric.COST], np.inf)
-        self.rows = plan_rows(problem)
+        self.rows = layout_rows(problem)
         self.rules = sparse.vstack([rows[0] for rows in self.rows[1:]], format="csr")
         self.most = np.concatenate([rows[2] for rows in self.rows[1:]])
         self.values, self.chosen = np.zeros((2, *self.cost.shape))
-        self.best_value, self.best_cut = -np.inf, (0.0, self.cost)
+        self.best_value = -np.inf
+        self.best_cut = (0.0, self.cost)
 
     def scale(self, smoothing: float) -> Floats:
         """By variable: about one over the root of the curvature along it."""
@@ -157,21 +163,24 @@ class _Dual:
     def negated(self, scaled: Floats, scale: Floats, smoothing: float) -> tuple[float, Floats]:
         """Minus the smoothed bound, and its gradient. Keeps the best unsmoothed bound seen."""
         prices, tolls = np.split(scaled * scale, [len(self.students)])
-        toll, taken = (tolls @ self.rules).reshape(self.cost.shape), np.empty(len(prices))
+        toll = (tolls @ self.rules).reshape(self.cost.shape)
+        taken = np.empty(len(prices))
         soft = value_sites(
             self.offers, prices, self.cost + toll, smoothing, self.values, self.chosen, taken
         )
         outside = self.outside + prices
         leaving = np.exp(np.minimum(outside, 0))
         paid = self.wanted * (prices - leaving - np.maximum(outside, 0))
-        rest, owed = self.constant + (self.temperature * paid).sum(), (tolls * self.most).sum()
+        rest = self.constant + (self.temperature * paid).sum()
+        owed = (tolls * self.most).sum()
         if (value := rest - owed + self.values.min(axis=1).sum()) > self.best_value:
-            self.best_value, self.best_cut = value, (rest, self.values - toll)
+            self.best_value = value
+            self.best_cut = (rest, self.values - toll)
         by_price = self.temperature * (self.wanted * (1 - leaving) - taken)
         gradient = np.append(by_price, self.rules @ self.chosen.ravel() - self.most)
         return -(rest - owed + soft), -gradient * scale
 
-    def keeping_rules(self, value: float, plan: Ints, stop: Stop) -> tuple[float, Ints]:
+    def keeping_rules(self, value: float, layout: Ints, stop: Stop) -> tuple[float, Ints]:
         """A bound and a plan, improved by keeping the rules in whole sites and not at a price."""
         rest, values = self.best_cut
         least = values.min(axis=1, keepdims=True)
@@ -185,6 +194,6 @@ class _Dual:
             node_limit=20,
             stop=stop,
         )
-        if (found := plan_from(result, self.problem)) is None:
-            return value, plan
+        if (found := layout_from(result, self.problem)) is None:
+            return value, layout
         return max(value, rest + least.sum() + result.mip_dual_bound / 1e3 / sites), found

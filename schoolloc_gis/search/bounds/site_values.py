@@ -54,34 +54,40 @@ def value_sites(
     """
     sites, options = cost.shape
     start, entry_row, log_weight, students, temperature, most = offers
-    groups, longest, total = len(temperature), 0, 0.0
+    groups = len(temperature)
+    longest = 0
+    total = 0.0
     hottest = 0.0
     for h in range(groups):
         hottest = max(hottest, temperature[h])
     for site in range(sites):
         longest = max(longest, start[site + 1] - start[site])
-    rows, logs, shares = np.empty(longest, np.int64), np.empty(longest), np.empty(longest)
-    rent, cut = np.zeros(options), np.empty(groups)
+    rows = np.empty(longest, np.int64)
+    logs = np.empty(longest)
+    shares = np.empty(longest)
+    rent = np.zeros(options)
+    cut = np.empty(groups)
     for row in range(len(taken)):
         taken[row] = 0.0
     for site in range(sites):
         count = 0
         for entry in range(start[site], start[site + 1]):
-            rows[count], logs[count] = (
-                entry_row[entry],
-                log_weight[entry] + prices[entry_row[entry]],
-            )
+            rows[count] = entry_row[entry]
+            logs[count] = log_weight[entry] + prices[entry_row[entry]]
             count += logs[count] > _NEGLIGIBLE
         for k in range(count):
             shares[k] = np.exp(min(logs[k], 600.0))
         # From the largest option down, the rent on a seat only rises.
-        price, best = 0.0, cost[site, 0]
+        price = 0.0
+        best = cost[site, 0]
         demand, slope, earned = _demand(
             rows, logs, shares, count, students, temperature, price, cut
         )
         values[site, 0] = best
         for option in range(options - 1, 0, -1):
-            seats, low, high = most[site, option], price, np.inf
+            seats = most[site, option]
+            low = price
+            high = np.inf
             value = cost[site, option] - earned - price * seats
             for _ in range(40):
                 is_settled = abs(demand - seats) < 1e-4 * seats or (price == 0 and demand < seats)
@@ -95,7 +101,9 @@ def value_sites(
                     rows, logs, shares, count, students, temperature, price, cut
                 )
                 value = cost[site, option] - earned - price * seats
-            values[site, option], rent[option], best = value, price, min(best, value)
+            values[site, option] = value
+            rent[option] = price
+            best = min(best, value)
         weight = 0.0
         for option in range(options):
             chosen[site, option] = np.exp((best - values[site, option]) / smoothing)
@@ -134,7 +142,8 @@ def _demand(
     demand = slope = earned = 0.0
     for k in range(count):
         h = rows[k] % groups if groups > 1 else 0
-        share, size = shares[k] * cut[h], students[rows[k]]
+        share = shares[k] * cut[h]
+        size = students[rows[k]]
         if logs[k] > 600:
             share = np.exp(min(logs[k] - rent / temperature[h], 0.0))
         if share < 1:

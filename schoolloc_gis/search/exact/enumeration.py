@@ -25,7 +25,7 @@ from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.metrics import METRIC_COUNT, OPTION_METRIC_COUNT
 from schoolloc_gis.search.problem.model import Problem
 from schoolloc_gis.search.problem.objective import objective, violation, weight_on
-from schoolloc_gis.search.problem.scoring import add_up_options, count_cover, measure, score_plan
+from schoolloc_gis.search.problem.scoring import add_up_options, count_cover, measure, score_layout
 from schoolloc_gis.search.record import Record
 from schoolloc_gis.search.stopping import Stop
 
@@ -42,7 +42,8 @@ def check_enumerable(problem: Problem, scenario: str) -> None:
             "no optimistic bound, so enumeration could prove nothing. Use --method tabu."
         )
     choices = problem.allowed[:, 1:].sum(axis=1)
-    plans, open_sets = _count(problem, choices), _count(problem, np.minimum(choices, 1))
+    plans = _count(problem, choices)
+    open_sets = _count(problem, np.minimum(choices, 1))
     if plans > MOST_PLANS or open_sets > MOST_OPEN_SETS:
         digits = len(str(plans)) - 1 if plans < 10**1000 else int(math.log10(plans))
         count = f"{plans:,}" if digits < 15 else f"about {plans / 10**digits:.1f}e{digits}"
@@ -68,8 +69,8 @@ def search_exact(record: Record, progress: Progress) -> None:
         search = partial(_search_set, problem, limit, record.stop)
         for plans, solves in map_in_threads(search, sets[first : first + _SETS_PER_ROUND]):
             record.solves += solves
-            for plan in plans:
-                record.offer(plan)
+            for layout in plans:
+                record.offer(layout)
     record.is_proven = not record.stop
 
 
@@ -87,19 +88,21 @@ def _search_set(
     size_limits: tuple[Floats, Floats] = np.zeros(0), np.zeros((0, *options.shape))
     if weight_on(problem.terms, metric.SIZE_SCORE):
         size_limits = size_score_limits(problem, is_open, is_open)
-    market, best = problem.market, np.full(len(options), -1)
+    market = problem.market
+    best = np.full(len(options), -1)
     workspace = make_choices(market), make_equilibrium(market)
     solves = _enumerate(
         problem, options, best_case, *size_limits, limit, *workspace, False, stop.flag, best
     )
     if solves < 0:
-        score_plan(problem, best)  # raises, with the reason
+        score_layout(problem, best)  # raises, with the reason
     return [best] if best[0] >= 0 else [], solves
 
 
 def _limits(problem: Problem) -> list[tuple[Bools, float]]:
     """Today's schools and the other sites, each with how many of them may change sides."""
-    was_open, limit = problem.today > 0, problem.limit
+    was_open = problem.today > 0
+    limit = problem.limit
     return [(was_open, limit[metric.CLOSURES]), (~was_open, limit[metric.OPENINGS])]
 
 
@@ -123,7 +126,8 @@ def _count(problem: Problem, ways_open: Ints) -> int:
 
 
 def _open_sets(problem: Problem) -> Iterator[Bools]:
-    can_close, can_open = problem.allowed[:, 0], problem.allowed[:, 1:].any(axis=1)
+    can_close = problem.allowed[:, 0]
+    can_open = problem.allowed[:, 1:].any(axis=1)
     is_free = can_close & can_open
     usual = np.where(is_free, problem.today > 0, can_open)
     flips = []
@@ -134,14 +138,17 @@ def _open_sets(problem: Problem) -> Iterator[Bools]:
     for closing in flips[0]:
         for opening in flips[1]:
             is_open = usual.copy()
-            is_open[list(closing)], is_open[list(opening)] = False, True
+            is_open[list(closing)] = False
+            is_open[list(opening)] = True
             yield is_open
 
 
 def _promising_sets(record: Record) -> Iterator[tuple[float, Bools, Floats]]:
     """Each set of open sites that can be admissible: its bound, and its best case."""
-    problem, cases = record.problem, BestCase(record.problem)
-    adds, may_open = problem.option_metrics, problem.allowed[:, 1:, None]
+    problem = record.problem
+    cases = BestCase(record.problem)
+    adds = problem.option_metrics
+    may_open = problem.allowed[:, 1:, None]
     least = np.where(may_open, adds[:, 1:], np.inf).min(axis=1)
     most = np.where(may_open, adds[:, 1:], -np.inf).max(axis=1)
     is_more_better = [weight_on(problem.terms, m) < 0 for m in range(OPTION_METRIC_COUNT)]
@@ -154,7 +161,8 @@ def _promising_sets(record: Record) -> Iterator[tuple[float, Bools, Floats]]:
         )
         if ((problem.offset[: len(lowest)] + lowest) > problem.limit[: len(lowest)]).any():
             continue
-        zones, sites = len(problem.needs_cover), is_open.astype(np.int64)
+        zones = len(problem.needs_cover)
+        sites = is_open.astype(np.int64)
         cover = count_cover(problem.cover_start, problem.cover_zone, sites, zones)
         if (problem.needs_cover & (cover == 0)).any() or (case := cases.metrics(is_open)) is None:
             continue
@@ -194,42 +202,46 @@ def _enumerate(
         best: Receives the best plan, or the one that failed.
     """
     sites, option_count = options.shape
-    terms, limits, weight = problem.terms, problem.limit, problem.violation_weight
-    first, plan = np.zeros(sites, np.int64), np.zeros(sites, np.int64)
+    terms = problem.terms
+    limits = problem.limit
+    weight = problem.violation_weight
+    first = np.zeros(sites, np.int64)
+    layout = np.zeros(sites, np.int64)
     for site in range(sites):
         for option in range(option_count - 1, -1, -1):
             if options[site, option]:
-                first[site] = plan[site] = option
-    metrics, solves = np.zeros(METRIC_COUNT), 0
+                first[site] = layout[site] = option
+    metrics = np.zeros(METRIC_COUNT)
+    solves = 0
     while not stop[0]:
-        add_up_options(problem.option_metrics, best_case, plan, metrics)
+        add_up_options(problem.option_metrics, best_case, layout, metrics)
         score = min(
             metrics[metric.SIZE_SCORE] - best_case[metric.SIZE_SCORE], best_case[metric.SIZE_SCORE]
         )
         for price in range(len(size_constants)):
             priced = size_constants[price]
             for site in range(sites):
-                priced += size_terms[price, site, plan[site]]
+                priced += size_terms[price, site, layout[site]]
             score = min(score, priced)
         metrics[metric.SIZE_SCORE] = score
         if objective(terms, metrics) < limit and violation(metrics, limits, weight) == 0:
             solves += 1
-            failed = measure(problem, plan, choices, state, EXACT, keep_labels, metrics) == FAILED
+            failed = measure(problem, layout, choices, state, EXACT, keep_labels, metrics) == FAILED
             if failed or (
                 objective(terms, metrics) < limit and violation(metrics, limits, weight) == 0
             ):
                 limit = objective(terms, metrics)
                 for site in range(sites):
-                    best[site] = plan[site]
+                    best[site] = layout[site]
             if failed:
                 return -1
         for site in range(sites):
-            plan[site] += 1
-            while plan[site] < option_count and not options[site, plan[site]]:
-                plan[site] += 1
-            if plan[site] < option_count:
+            layout[site] += 1
+            while layout[site] < option_count and not options[site, layout[site]]:
+                layout[site] += 1
+            if layout[site] < option_count:
                 break
-            plan[site] = first[site]
+            layout[site] = first[site]
             if site == sites - 1:
                 return solves
     return solves

@@ -27,8 +27,11 @@ def fewest_sites(
     Every zone with students must have a site within the limit. `quick` gives up the proof.
     """
     near = (minutes <= limit) & (students[zone] > 0)
-    zone, site, minutes = zone[near], site[near], minutes[near]
-    lived_in, pairs = students > 0, np.arange(len(zone))
+    zone = zone[near]
+    site = site[near]
+    minutes = minutes[near]
+    lived_in = students > 0
+    pairs = np.arange(len(zone))
     covers = between(incidence(zone, site, (len(students), site_count))[lived_in], 1, np.inf)
     nodes = (
         max(1, _MOST_NODES // (1 + len(zone) // 1_000) ** 2)
@@ -55,7 +58,7 @@ def fewest_sites(
     return nearest.x[:site_count] > 0.5, fewest.status == nearest.status == 0
 
 
-def sized_plan(
+def sized_layout(
     zone: Ints,
     site: Ints,
     minutes: Floats,
@@ -68,7 +71,8 @@ def sized_plan(
     `seats` is by site and option, with 0 for one that is not allowed. Sites are added where the
     largest is too small, and options raised until everyone has a seat or no more can.
     """
-    chosen, most = chosen.copy(), seats.max(axis=1)
+    chosen = chosen.copy()
+    most = seats.max(axis=1)
     while True:
         is_open = np.flatnonzero(chosen[site])
         first = is_open[ranks_within(zone[is_open], minutes[is_open]) == 0]
@@ -87,20 +91,22 @@ def sized_plan(
         else:
             break
     holds = seats >= np.minimum(np.maximum(load, 1e-9), most)[:, None]
-    plan, sites = np.where(chosen, holds.argmax(axis=1), 0), np.arange(len(chosen))
-    while (now := seats[sites, plan]).sum() < students.sum() and (
+    layout = np.where(chosen, holds.argmax(axis=1), 0)
+    sites = np.arange(len(chosen))
+    while (now := seats[sites, layout]).sum() < students.sum() and (
         can := chosen & (now < most)
     ).any():
         fullest = np.argmax(np.where(can, load - now, -np.inf))
-        plan[fullest] = np.argmax(seats[fullest] > now[fullest])
-    return plan
+        layout[fullest] = np.argmax(seats[fullest] > now[fullest])
+    return layout
 
 
 def _swap_to_less_travel(
     zone: Ints, site: Ints, minutes: Floats, students: Floats, chosen: Bools
 ) -> Bools:
     """Move single sites of a cover for as long as that keeps the cover and shortens travel."""
-    chosen, moved = chosen.copy(), True
+    chosen = chosen.copy()
+    moved = True
     bare = 1e6 * minutes.max(initial=1) / students[students > 0].min()
     while moved:
         moved = False

@@ -25,7 +25,8 @@ class Schedule(NamedTuple):
     def with_site(self, site: int, option: int, start: int) -> "Schedule":
         """The schedule with another change at one site."""
         changed = Schedule(self.option.copy(), self.start.copy())
-        changed.option[site], changed.start[site] = option, start
+        changed.option[site] = option
+        changed.start[site] = start
         return changed
 
 
@@ -54,7 +55,7 @@ class Horizon:
         """Each site's option today."""
         return self.cases[0].problem.today
 
-    def plan(self, schedule: Schedule, period: int) -> Ints:
+    def layout(self, schedule: Schedule, period: int) -> Ints:
         """Each site's option in one period."""
         return np.where(schedule.start <= period, schedule.option, self.today)
 
@@ -74,11 +75,12 @@ class Horizon:
 
 def pose_years(baselines: Sequence[Outcome], years: list[int], scenario: Scenario) -> Horizon:
     """A scenario over some years, from today's schools with the students of each."""
-    settings, ahead = baselines[0].case.study.settings, np.array(years) - years[0]
+    settings = baselines[0].case.study.settings
+    ahead = np.array(years) - years[0]
     discounted = (1 + settings.costs.discount_rate) ** -np.arange(ahead[-1] + 1.0)
     worth = np.add.reduceat(discounted, ahead)
     # Each objective is a share of its year's cost, so this makes the sum one of money.
-    weights = worth * [each.scored.metrics[metric.COST] or 1 for each in baselines]
+    weights = worth * [each.score.metrics[metric.COST] or 1 for each in baselines]
     cap = np.inf if scenario.max_yearly_investment is None else scenario.max_yearly_investment
     first_built = int(np.searchsorted(ahead, scenario.lead_years))
     cases = [pose(baseline, scenario) for baseline in baselines]
@@ -94,7 +96,8 @@ def pose_years(baselines: Sequence[Outcome], years: list[int], scenario: Scenari
 
 def before_building(case: Case) -> Case:
     """A year in which nothing can be built yet. A rule that today's schools break may stay so."""
-    problem, seats = case.problem, case.options.seats
+    problem = case.problem
+    seats = case.options.seats
     allowed = problem.allowed & (seats <= chosen(seats, problem.today)[:, None])
     limit = np.where(
         problem.today_metrics > problem.limit, problem.today_metrics + 1e-4, problem.limit
@@ -102,9 +105,10 @@ def before_building(case: Case) -> Case:
     # A school that has to grow waits for that, and is not left with closing as its only choice.
     allowed[np.arange(len(seats)), problem.today] |= (problem.allowed & ~allowed).any(axis=1)
     # A school that is too full gets the usual margin, or it would bar every change around it.
-    most, limit[metric.OVERFILL] = problem.max_enrolment.copy(), problem.limit[metric.OVERFILL]
+    most = problem.max_enrolment.copy()
+    limit[metric.OVERFILL] = problem.limit[metric.OVERFILL]
     if case.today:
-        rolls = np.fmax(case.today.scored.state.enrolment, case.study.sites.enrolment)
+        rolls = np.fmax(case.today.score.state.enrolment, case.study.sites.enrolment)
         full = np.flatnonzero(rolls > chosen(most, problem.today))
         margin = 1 + case.study.settings.objective.max_overfill
         most[full, problem.today[full]] = margin * rolls[full]

@@ -44,12 +44,13 @@ def optimise_years(
             _improve(timer, _Sweeper(timer, search, progress).starts(), menus, search, progress)
         progress("Checking the plan", 0)
         bound = None if is_exact or stop else _bound(horizon, stop)
-        seconds, stopped_by = stop.elapsed, stop.reason
+        seconds = stop.elapsed
+        stopped_by = stop.reason
     if timer.rank[0] >= 0:
         if stopped_by == "interrupt":
             raise KeyboardInterrupt
         raise NoAdmissiblePlanError(_failure(horizon, timer.best, is_exact and not stopped_by))
-    last = replace(horizon.cases[-1].outcome(timer.best.option).scored, objective=timer.rank[1])
+    last = replace(horizon.cases[-1].outcome(timer.best.option).score, objective=timer.rank[1])
     is_proven = is_exact and not stopped_by
     return timer.best, Optimum(
         [last], timer.history, timer.solves, seconds, stopped_by, is_proven, bound
@@ -68,7 +69,8 @@ class _Sweeper:
 
     def starts(self) -> list[Schedule]:
         """A schedule from each of the last year, the year with most students, and the first."""
-        horizon, found = self.timer.horizon, []
+        horizon = self.timer.horizon
+        found = []
         students = [case.problem.market.students.sum() for case in horizon.cases]
         anchors = sorted({len(students) - 1, int(np.argmax(students)), 0}, reverse=True)
         self._expected = len(students) * (len(anchors) + 1)
@@ -82,8 +84,10 @@ class _Sweeper:
 
     def _around(self, anchor: int) -> list[Ints]:
         """The best plan for one year; before it, parts of that; after it, additions to it."""
-        horizon, today = self.timer.horizon, self.timer.horizon.today
-        so_far, plans = np.cumsum(horizon.caps), [today] * len(horizon.years)
+        horizon = self.timer.horizon
+        today = self.timer.horizon.today
+        so_far = np.cumsum(horizon.caps)
+        plans = [today] * len(horizon.years)
         plans[anchor] = self._best(anchor, self._adding_to(today), so_far[anchor], today, 1)
         for t in range(anchor - 1, -1, -1):
             plans[t] = self._best(t, self._either(today, plans[t + 1]), so_far[t], plans[t + 1])
@@ -93,11 +97,14 @@ class _Sweeper:
 
     def _within_caps(self, plans: list[Ints]) -> list[Ints]:
         """The same changes, none sooner, and each year those worth most within its cap."""
-        horizon, delayed = self.timer.horizon, [self.timer.horizon.today]
-        for t, plan in enumerate(plans):
+        horizon = self.timer.horizon
+        delayed = [self.timer.horizon.today]
+        for t, layout in enumerate(plans):
             spent = chosen(horizon.cases[t].options.change_cost, delayed[-1]).sum()
             delayed.append(
-                self._best(t, self._either(delayed[-1], plan), spent + horizon.caps[t], delayed[-1])
+                self._best(
+                    t, self._either(delayed[-1], layout), spent + horizon.caps[t], delayed[-1]
+                )
             )
         return delayed[1:]
 
@@ -105,8 +112,8 @@ class _Sweeper:
         options = np.arange(self.timer.horizon.cases[0].problem.allowed.shape[1])
         return (options == first[:, None]) | (options == second[:, None])
 
-    def _adding_to(self, plan: Ints) -> Bools:
-        return self._either(plan, plan) | (plan == self.timer.horizon.today)[:, None]
+    def _adding_to(self, layout: Ints) -> Bools:
+        return self._either(layout, layout) | (layout == self.timer.horizon.today)[:, None]
 
     def _best(
         self,
@@ -117,7 +124,8 @@ class _Sweeper:
         effort: float = TUNING.quick_effort,
     ) -> Ints:
         """One year's best plan among some options, or if none is admissible the `usual` one."""
-        case, timer = self.timer.horizon.cases[period], self.timer
+        case = self.timer.horizon.cases[period]
+        timer = self.timer
         self._done += 1
         self.progress("Searching", min(self._done / self._expected, 1))
         both = allowed & case.problem.allowed
@@ -144,7 +152,7 @@ class _Sweeper:
         except NoAdmissiblePlanError:
             return usual
         timer.solves += found.solves
-        return found.plans[0].plan
+        return found.plans[0].layout
 
 
 def _improve(
@@ -155,7 +163,8 @@ def _improve(
     progress: Progress,
 ) -> None:
     progress("Timing the changes", 0)
-    horizon, menus = timer.horizon, {site: own for site, own in menus.items() if len(own) > 1}
+    horizon = timer.horizon
+    menus = {site: own for site, own in menus.items() if len(own) > 1}
     most = (
         timer.solves
         + search.effort * _PAIRS_SOLVED / horizon.cases[0].problem.market.today_flows.size
@@ -164,10 +173,8 @@ def _improve(
         menus = _near_starts(menus, starts, horizon.today)
         descend(timer, timer.best, menus, most, in_pairs=False)
         return
-    rng, count = (
-        np.random.default_rng(search.seed),
-        len(starts) + math.ceil(_FRESH_STARTS * search.effort),
-    )
+    rng = np.random.default_rng(search.seed)
+    count = len(starts) + math.ceil(_FRESH_STARTS * search.effort)
     for number in range(count):
         progress("Timing the changes", number / count)
         start = starts[number] if number < len(starts) else timer.best
@@ -228,8 +235,8 @@ def _failure(horizon: Horizon, nearest: Schedule, is_proven: bool) -> str:
         else "no admissible plan was found, though one may exist"
     )
     for t, (year, case) in enumerate(zip(horizon.years, horizon.cases, strict=True)):
-        scored = case.outcome(horizon.plan(nearest, t)).scored
-        if broken := list_violations(case.study, case.problem, scored):
+        score = case.outcome(horizon.layout(nearest, t)).score
+        if broken := list_violations(case.study, case.problem, score):
             rules = " ".join(f"[{each.rule}] {each.note}" for each in broken)
             limits = ("max_yearly_investment", "lead_years")
             own = [key for key in limits if getattr(case.scenario, key)]

@@ -9,7 +9,7 @@ from schoolloc_gis.arrays import Ints
 from schoolloc_gis.machine import map_in_threads
 from schoolloc_gis.search.phasing.horizon import Horizon, Schedule
 from schoolloc_gis.search.problem import metrics as metric
-from schoolloc_gis.search.problem.scoring import score_plan
+from schoolloc_gis.search.problem.scoring import score_layout
 from schoolloc_gis.search.stopping import Stop
 from schoolloc_gis.search.tabu.parameters import TUNING
 
@@ -30,31 +30,37 @@ class Timer:
     """
 
     def __init__(self, horizon: Horizon, stop: Stop) -> None:
-        self.horizon, self.stop, self.solves = horizon, stop, 0
+        self.horizon = horizon
+        self.stop = stop
+        self.solves = 0
         self.history: list[tuple[int, float, float]] = []
         self._known: dict[tuple[int, bytes], Rank] = {}
         self._is_large = len(horizon.cases[0].problem.market.pair_site) > TUNING.small_pairs
-        self.best, self.rank = Schedule(horizon.today, 0 * horizon.today), (np.inf, np.inf)
+        self.best = Schedule(horizon.today, 0 * horizon.today)
+        self.rank = (np.inf, np.inf)
         self.offer([self.best])
 
     def offer(self, schedules: list[Schedule]) -> list[Rank]:
         """Rank some schedules."""
-        horizon, periods = self.horizon, range(len(self.horizon.years))
-        plans = [[horizon.plan(schedule, t) for t in periods] for schedule in schedules]
+        horizon = self.horizon
+        periods = range(len(self.horizon.years))
+        plans = [[horizon.layout(schedule, t) for t in periods] for schedule in schedules]
         keys = [
-            [(t, plan.astype(np.int16).tobytes()) for t, plan in enumerate(own)] for own in plans
+            [(t, layout.astype(np.int16).tobytes()) for t, layout in enumerate(own)]
+            for own in plans
         ]
         new = {
-            key: plan
+            key: layout
             for k, p in zip(keys, plans, strict=True)
-            for key, plan in zip(k, p, strict=True)
+            for key, layout in zip(k, p, strict=True)
             if key not in self._known
         }
-        tasks = [(key[0], plan) for key, plan in new.items()]
+        tasks = [(key[0], layout) for key, layout in new.items()]
         solved = map_in_threads(self._solve, tasks) if self._is_large else map(self._solve, tasks)
         self._known.update(zip(new, solved, strict=True))
         self.solves += len(new)
-        ranks, weight = [], horizon.cases[0].problem.violation_weight[metric.INVESTMENT]
+        ranks = []
+        weight = horizon.cases[0].problem.violation_weight[metric.INVESTMENT]
         for schedule, own in zip(schedules, keys, strict=True):
             broken, values = np.array([self._known[key] for key in own]).T
             violation = (
@@ -62,22 +68,24 @@ class Timer:
             )
             rank = round(violation, 9) if violation else -1.0, round(values @ horizon.weights, 11)
             if rank < self.rank:
-                self.best, self.rank = schedule, rank
+                self.best = schedule
+                self.rank = rank
                 self.history += [(self.solves, self.stop.elapsed, rank[1])] * (not violation)
             ranks.append(rank)
         return ranks
 
     def _solve(self, task: tuple[int, Ints]) -> Rank:
         case = self.horizon.cases[task[0]]
-        start = case.today.scored.state.pressure if case.today else None
-        scored = score_plan(case.problem, task[1], pressure=start)
-        return scored.violation, scored.objective
+        start = case.today.score.state.pressure if case.today else None
+        score = score_layout(case.problem, task[1], pressure=start)
+        return score.violation, score.objective
 
 
 def choices(horizon: Horizon, site: int, options: Iterable[int]) -> list[tuple[int, int]]:
     """Each of some options, with each period from which a site may have it."""
     allowed = np.array([case.problem.allowed[site] for case in horizon.cases])
-    today, periods = horizon.today[site], range(len(allowed))
+    today = horizon.today[site]
+    periods = range(len(allowed))
     return [
         (option, start)
         for option in options
@@ -95,7 +103,8 @@ def descend(
     in_pairs: bool,
 ) -> None:
     """Give each site in turn its best of some `choices`, until none gains. Then likewise two."""
-    (rank,), together = timer.offer([schedule]), 1
+    (rank,) = timer.offer([schedule])
+    together = 1
     while together <= 1 + in_pairs:
         before = rank
         for sites in combinations(menus, together):
@@ -106,5 +115,6 @@ def descend(
                 trials = [each.with_site(site, *own) for each, own in product(trials, menus[site])]
             for trial, value in zip(trials, timer.offer(trials), strict=True):
                 if value < rank:
-                    schedule, rank = trial, value
+                    schedule = trial
+                    rank = value
         together = 1 if rank < before else together + 1

@@ -34,12 +34,11 @@ def build_problem(
     study: Study, options: SiteOptions, matrix: TravelMatrix, scenario: Scenario, market: Market
 ) -> Problem:
     """A scenario's problem, with no goal and no limit until `compared_with` ties it to today."""
-    settings, students = study.settings, market.students.sum(axis=1)
+    settings = study.settings
+    students = market.students.sum(axis=1)
     size_score = np.array([0, *(kind.size_score for kind in settings.types.values())], float)
-    allowed, is_open = (
-        allowed_options(study, options, scenario),
-        options.today[market.pair_site] > 0,
-    )
+    allowed = allowed_options(study, options, scenario)
+    is_open = options.today[market.pair_site] > 0
     is_reached = sum_by(run_keys(market.pair_start), is_open, len(students)) > 0
     has_no_other = any_in_row((market.students > 0) & np.isinf(market.outside))
     needs_cover = (students > 0) & (scenario.school_within is not None)
@@ -48,7 +47,8 @@ def build_problem(
         zone, site, minutes = minutes_by_mode(study, matrix, scenario.school_within)
         near = np.flatnonzero((minutes <= scenario.school_within.minutes) & needs_cover[zone])
         near = near[np.argsort(site[near], kind="stable")]
-        zone, site = zone[near], site[near]
+        zone = zone[near]
+        site = site[near]
     return Problem(
         market=market,
         terms=pack([]),
@@ -77,9 +77,11 @@ def compared_with(
     problem: Problem, today: Equilibrium, study: Study, scenario: Scenario
 ) -> Problem:
     """Give a problem its goal and its limits, which both start from today's equilibrium."""
-    settings, market = study.settings, problem.market
+    settings = study.settings
+    market = problem.market
     students = market.students.sum() - today.totals[equilibrium.OUTSIDE]
-    offset, adds = problem.offset.copy(), problem.option_metrics.copy()
+    offset = problem.offset.copy()
+    adds = problem.option_metrics.copy()
     offset[metric.COST] = (settings.costs.per_student or 0) * students
     offset[metric.SEAT_SHORTFALL] = students
     offset[metric.SPARE_SHORTFALL] = (1 + (scenario.spare_seats or 0)) * students
@@ -102,11 +104,9 @@ def compared_with(
         today_welfare=_welfare_to_compare_with(market, today),
         minutes_per_utility=_minutes_per_utility(study, usual_minutes),
     )
-    metrics, limit, weight = (
-        np.zeros(metric.METRIC_COUNT),
-        problem.limit.copy(),
-        problem.violation_weight.copy(),
-    )
+    metrics = np.zeros(metric.METRIC_COUNT)
+    limit = problem.limit.copy()
+    weight = problem.violation_weight.copy()
     read_metrics(problem, problem.today, today, metrics)
     metrics[metric.DISPLACED] = 0
     for rule in RULES:
@@ -126,14 +126,16 @@ def _welfare_to_compare_with(market: Market, today: Equilibrium) -> Floats:
     """Today's. Students who are stranded today are compared with a school at their best site."""
     if not (np.isnan(today.welfare) & (market.students > 0)).any():
         return today.welfare
-    zone, zones = run_keys(market.pair_start), len(market.students)
+    zone = run_keys(market.pair_start)
+    zones = len(market.students)
     best = -np.column_stack([least_by(zone, -logs, zones) for logs in best_log_weights(market)])
     return np.where(np.isnan(today.welfare) & np.isfinite(best), best, today.welfare)
 
 
 def _minutes_per_utility(study: Study, usual_minutes: float) -> Floats:
     """0 for a group that does not mind time, whose welfare has no measure in minutes."""
-    groups, scale = study.settings.groups.values(), study.settings.choice.scale
+    groups = study.settings.groups.values()
+    scale = study.settings.choice.scale
     per_minute = [-(group.time or 0) - group.log_time / (1 + usual_minutes) for group in groups]
     return ratio(1.0, scale * np.array(per_minute), 0.0)
 
@@ -155,7 +157,8 @@ def minutes_by_mode(study: Study, matrix: TravelMatrix, reach: Reach) -> tuple[I
     rows = matrix.mode == modes.index(str(reach.mode))
     if reach.mode == "public" and "walk" in modes:
         pair = matrix.zone * len(study.sites.ids) + matrix.site
-        walks, rides = np.flatnonzero(matrix.mode == modes.index("walk")), np.append(pair[rows], -1)
+        walks = np.flatnonzero(matrix.mode == modes.index("walk"))
+        rides = np.append(pair[rows], -1)
         rows[walks[rides[np.searchsorted(rides[:-1], pair[walks])] != pair[walks]]] = True
     return matrix.zone[rows], matrix.site[rows], matrix.minutes[rows]
 
@@ -163,7 +166,8 @@ def minutes_by_mode(study: Study, matrix: TravelMatrix, reach: Reach) -> tuple[I
 def _option_metrics(
     study: Study, options: SiteOptions, market: Market, size_score: Floats
 ) -> Floats:
-    was_open, is_open = (options.today > 0)[:, None], options.seats > 0
+    was_open = (options.today > 0)[:, None]
+    is_open = options.seats > 0
     is_multigrade = np.array([False, *(kind.multigrade for kind in study.settings.types.values())])
     values = np.zeros((*is_open.shape, metric.OPTION_METRIC_COUNT))
     values[:, :, metric.COST] = options.operating_cost + options.change_cost

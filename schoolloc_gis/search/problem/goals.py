@@ -37,7 +37,8 @@ class Goal:
 
 def paper_parts(weights: Objective, today: Floats) -> dict[str, Term]:
     """The relative rise in cost, and the relative gains in quality: equations (27) to (32)."""
-    minutes, score = mean_minutes(today), today[metric.SIZE_SCORE]
+    minutes = mean_minutes(today)
+    score = today[metric.SIZE_SCORE]
     if weights.size_measure == "score":
         size = Term(metric.SIZE_SCORE, 1 / score if score > 0 else 0, score)
     else:

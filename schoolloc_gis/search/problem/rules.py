@@ -13,7 +13,7 @@ from schoolloc_gis.findings import Note, Speaker
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.linear import Rows, between, by_site, incidence
 from schoolloc_gis.search.problem.model import TOLERANCE, Problem
-from schoolloc_gis.search.problem.scoring import Scored, count_cover, zone_losses
+from schoolloc_gis.search.problem.scoring import Score, count_cover, zone_losses
 from schoolloc_gis.study.settings.schema import Scenario
 from schoolloc_gis.study.site_options import chosen
 
@@ -43,7 +43,7 @@ class Rule:
     limit: Callable[[Scenario, Floats], float | None]
     broken: Note | None = None
     describe: Callable[[Speaker, Any], str] | None = None
-    offenders: Callable[[Problem, Scored], Bools] | None = None
+    offenders: Callable[[Problem, Score], Bools] | None = None
     offenders_are: Literal["zones", "sites"] = "sites"
     school_worth: Callable[[Problem], float] = lambda problem: 1.0
     rows: Callable[[Problem], Rows] | None = None
@@ -71,8 +71,8 @@ def _sum_row(which: int) -> Callable[[Problem], Rows]:
     return rows
 
 
-def _adding_to(which: int) -> Callable[[Problem, Scored], Bools]:
-    return lambda problem, scored: chosen(problem.option_metrics, scored.plan)[:, which] > 0
+def _adding_to(which: int) -> Callable[[Problem, Score], Bools]:
+    return lambda problem, score: chosen(problem.option_metrics, score.layout)[:, which] > 0
 
 
 def _enough_open(problem: Problem, worth: sparse.csr_array, needed: Floats | float) -> Rows:
@@ -86,7 +86,8 @@ def _enough_open(problem: Problem, worth: sparse.csr_array, needed: Floats | flo
 
 
 def _reach_rows(problem: Problem) -> Rows:
-    market, sites = problem.market, len(problem.today)
+    market = problem.market
+    sites = len(problem.today)
     # A zone that reaches more sites than can be closed needs no row.
     fewest = problem.offset[metric.SEAT_SHORTFALL] / market.capacity.max()
     most_closed = min(
@@ -105,12 +106,11 @@ def _cover_rows(problem: Problem) -> Rows:
 
 def _loss_rows(problem: Problem) -> Rows:
     """A zone's welfare is at most the logsum of its open sites. docs/model.md derives the rest."""
-    market, zone = problem.market, run_keys(problem.market.pair_start)
+    market = problem.market
+    zone = run_keys(problem.market.pair_start)
     minutes = market.students * problem.minutes_per_utility * ~np.isnan(problem.today_welfare)
-    shares, today = (
-        ratio(minutes, minutes.sum(axis=1, keepdims=True), 0.0),
-        np.nan_to_num(problem.today_welfare),
-    )
+    shares = ratio(minutes, minutes.sum(axis=1, keepdims=True), 0.0)
+    today = np.nan_to_num(problem.today_welfare)
     is_limited = np.isfinite(problem.max_loss) & any_in_row(minutes)
     slack = (np.where(is_limited, problem.max_loss, 0) + _SOLVE_ERROR) * market.students.sum(axis=1)
     needed = np.exp(-ratio(slack, minutes.sum(axis=1), 0.0))
@@ -129,16 +129,17 @@ def _loss_rows(problem: Problem) -> Rows:
 
 def _displaced_rows(problem: Problem) -> Rows:
     """At least those are displaced who no longer fit into their school."""
-    market, scale = problem.market, problem.violation_weight[metric.DISPLACED]
+    market = problem.market
+    scale = problem.violation_weight[metric.DISPLACED]
     rolls = sum_by(market.pair_site, market.today_flows.sum(axis=0), len(problem.today))
     unseated = np.maximum(rolls[:, None] - problem.max_enrolment - TOLERANCE, 0)
     row = sparse.csr_array(scale * unseated.reshape(1, -1))
     return between(row, -np.inf, scale * problem.limit[metric.DISPLACED])
 
 
-def _uncovered(problem: Problem, scored: Scored) -> Bools:
+def _uncovered(problem: Problem, score: Score) -> Bools:
     zones = len(problem.needs_cover)
-    cover = count_cover(problem.cover_start, problem.cover_zone, scored.plan, zones)
+    cover = count_cover(problem.cover_start, problem.cover_zone, score.layout, zones)
     return problem.needs_cover & (cover == 0)
 
 
@@ -170,9 +171,7 @@ RULES = (
         metric.STRANDED,
         limit=lambda scenario, today: 0,
         broken=Note("broken_stranded", "Zones that reach no open school: {ids}."),
-        offenders=lambda problem, scored: (
-            np.isnan(scored.state.zone_minutes) & problem.needs_school
-        ),
+        offenders=lambda problem, score: np.isnan(score.state.zone_minutes) & problem.needs_school,
         offenders_are="zones",
         school_worth=lambda problem: _small_school(problem) / 10,
         rows=_reach_rows,
@@ -183,8 +182,8 @@ RULES = (
         metric.OVERFILL,
         limit=lambda scenario, today: TOLERANCE,
         broken=Note("broken_max_overfill", "Schools that are too full: {ids}."),
-        offenders=lambda problem, scored: (
-            scored.state.enrolment > chosen(problem.max_enrolment, scored.plan)
+        offenders=lambda problem, score: (
+            score.state.enrolment > chosen(problem.max_enrolment, score.layout)
         ),
         school_worth=_small_school,
     ),
@@ -246,8 +245,8 @@ RULES = (
         describe=lambda say, most: say(
             "No zone's average trip grows by more than {minutes:g} minutes.", minutes=most
         ),
-        offenders=lambda problem, scored: (
-            scored.state.zone_minutes > problem.max_minutes + TOLERANCE / len(problem.max_minutes)
+        offenders=lambda problem, score: (
+            score.state.zone_minutes > problem.max_minutes + TOLERANCE / len(problem.max_minutes)
         ),
         offenders_are="zones",
         school_worth=lambda problem: 1 / 0.3,
@@ -299,7 +298,7 @@ RULES = (
             "No zone's overall loss is worse than {minutes:g} more minutes on every trip.",
             minutes=most,
         ),
-        offenders=lambda problem, scored: zone_losses(problem, scored.state) > problem.max_loss,
+        offenders=lambda problem, score: zone_losses(problem, score.state) > problem.max_loss,
         offenders_are="zones",
         school_worth=lambda problem: 1 / 0.3,
         rows=_loss_rows,

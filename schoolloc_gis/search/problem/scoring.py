@@ -18,10 +18,10 @@ from schoolloc_gis.search.problem.objective import mean_minutes, objective, viol
 
 
 @dataclass(frozen=True)
-class Scored:
+class Score:
     """A plan, one option per site, with its equilibrium and score."""
 
-    plan: Ints
+    layout: Ints
     state: Equilibrium
     metrics: Floats
     objective: float
@@ -42,7 +42,7 @@ class Scored:
     @property
     def schools(self) -> int:
         """How many schools are open."""
-        return int(np.count_nonzero(self.plan))
+        return int(np.count_nonzero(self.layout))
 
     @property
     def mean_minutes(self) -> float:
@@ -50,34 +50,35 @@ class Scored:
         return mean_minutes(self.metrics)
 
 
-def score_plan(
-    problem: Problem, plan: Ints, *, pressure: Floats | None = None, accuracy: Accuracy = EXACT
-) -> Scored:
+def score_layout(
+    problem: Problem, layout: Ints, *, pressure: Floats | None = None, accuracy: Accuracy = EXACT
+) -> Score:
     """Score a plan by the full label rule. A similar plan's `pressure` only makes it quicker."""
-    plan, state = np.array(plan, np.int64), make_equilibrium(problem.market)
+    layout = np.array(layout, np.int64)
+    state = make_equilibrium(problem.market)
     if pressure is not None:
         state.pressure[:] = pressure
     metrics = np.zeros(METRIC_COUNT)
     # Not through `measure`, which takes seconds to compile and which a large study never needs.
     choices = make_choices(problem.market)
-    status = solve_equilibrium(problem.market, plan, choices, state, accuracy, False)
-    read_metrics(problem, plan, state, metrics)
+    status = solve_equilibrium(problem.market, layout, choices, state, accuracy, False)
+    read_metrics(problem, layout, state, metrics)
     if status == equilibrium.FAILED:
         raise SchoollocError(
             "The equilibrium of a plan could not be found. This happens where limits are nearly "
             "steps: lower budget_steepness or capacity_steepness in [choice]."
         )
-    return judge(problem, plan, state, metrics, settled=status == equilibrium.SETTLED)
+    return judge(problem, layout, state, metrics, settled=status == equilibrium.SETTLED)
 
 
 def judge(
-    problem: Problem, plan: Ints, state: Equilibrium, metrics: Floats, *, settled: bool
-) -> Scored:
+    problem: Problem, layout: Ints, state: Equilibrium, metrics: Floats, *, settled: bool
+) -> Score:
     """Put a plan's metrics to the objective and the rules."""
-    barred = int((~problem.allowed[np.arange(len(plan)), plan]).sum())
+    barred = int((~problem.allowed[np.arange(len(layout)), layout]).sum())
     broken = violation(metrics, problem.limit, problem.violation_weight) + barred
     value = objective(problem.terms, metrics)
-    return Scored(plan, state, metrics, value, broken, settled)
+    return Score(layout, state, metrics, value, broken, settled)
 
 
 def zone_losses(problem: Problem, state: Equilibrium) -> Floats:
@@ -88,21 +89,21 @@ def zone_losses(problem: Problem, state: Equilibrium) -> Floats:
 
 
 @kernel
-def add_up_options(option_metrics: Floats, offset: Floats, plan: Ints, metrics: Floats) -> None:
+def add_up_options(option_metrics: Floats, offset: Floats, layout: Ints, metrics: Floats) -> None:
     """Set `metrics` to what is known from the plan alone."""
     for f in range(METRIC_COUNT):
         metrics[f] = offset[f]
-    for site in range(len(plan)):
+    for site in range(len(layout)):
         for f in range(OPTION_METRIC_COUNT):
-            metrics[f] += option_metrics[site, plan[site], f]
+            metrics[f] += option_metrics[site, layout[site], f]
 
 
 @kernel
-def count_cover(cover_start: Ints, cover_zone: Ints, plan: Ints, zone_count: int) -> Ints:
+def count_cover(cover_start: Ints, cover_zone: Ints, layout: Ints, zone_count: int) -> Ints:
     """How many open schools each zone has within the `school_within` limit."""
     counts = np.zeros(zone_count, np.int64)
-    for site in range(len(plan)):
-        if plan[site] > 0:
+    for site in range(len(layout)):
+        if layout[site] > 0:
             for entry in range(cover_start[site], cover_start[site + 1]):
                 counts[cover_zone[entry]] += 1
     return counts
@@ -111,7 +112,7 @@ def count_cover(cover_start: Ints, cover_zone: Ints, plan: Ints, zone_count: int
 @kernel
 def measure(
     problem: Problem,
-    plan: Ints,
+    layout: Ints,
     choices: Choices,
     state: Equilibrium,
     accuracy: Accuracy,
@@ -119,27 +120,27 @@ def measure(
     metrics: Floats,
 ) -> int:
     """Solve a plan into `state` and `metrics`, and give the equilibrium's status."""
-    status = solve_equilibrium(problem.market, plan, choices, state, accuracy, keep_labels)
-    read_metrics(problem, plan, state, metrics)
+    status = solve_equilibrium(problem.market, layout, choices, state, accuracy, keep_labels)
+    read_metrics(problem, layout, state, metrics)
     return status
 
 
 @kernel
-def read_metrics(problem: Problem, plan: Ints, state: Equilibrium, metrics: Floats) -> None:
+def read_metrics(problem: Problem, layout: Ints, state: Equilibrium, metrics: Floats) -> None:
     """Fill `metrics` for a plan whose students are placed as in `state`."""
     market = problem.market
-    add_up_options(problem.option_metrics, problem.offset, plan, metrics)
+    add_up_options(problem.option_metrics, problem.offset, layout, metrics)
     metrics[metric.COST] += state.totals[equilibrium.TOTAL_SUBSIDY]
     metrics[metric.PLACED] += state.totals[equilibrium.PLACED]
     metrics[metric.MINUTES] += state.totals[equilibrium.TOTAL_MINUTES]
     metrics[metric.OVER_LIMIT] += state.totals[equilibrium.TOTAL_OVER_LIMIT]
     metrics[metric.DISPLACED] -= state.totals[equilibrium.STAYING]
     metrics[metric.SIZE_SCORE] = problem.offset[metric.SIZE_SCORE]
-    for site in range(len(plan)):
+    for site in range(len(layout)):
         metrics[metric.SIZE_SCORE] += problem.size_score[state.size_label[site]]
-        most = problem.max_enrolment[site, plan[site]]
+        most = problem.max_enrolment[site, layout[site]]
         metrics[metric.OVERFILL] += max(state.enrolment[site] - most, 0.0)
-    cover = count_cover(problem.cover_start, problem.cover_zone, plan, len(market.students))
+    cover = count_cover(problem.cover_start, problem.cover_zone, layout, len(market.students))
     for zone in range(len(cover)):
         metrics[metric.UNCOVERED] += problem.needs_cover[zone] and cover[zone] == 0
         students = lost = 0.0

@@ -41,13 +41,16 @@ class Moves:
 class Crowding:
     """What schools lose by their limits, from one solved plan's prices."""
 
-    def __init__(self, problem: Problem, plan: Ints, price: Floats, toggles: Toggles) -> None:
-        market, self.plan, self.toggles, self.problem = problem.market, plan, toggles, problem
-        self.price = np.where((price > 0.02) & (plan > 0), price, 0.0)
+    def __init__(self, problem: Problem, layout: Ints, price: Floats, toggles: Toggles) -> None:
+        market = problem.market
+        self.layout = layout
+        self.toggles = toggles
+        self.problem = problem
+        self.price = np.where((price > 0.02) & (layout > 0), price, 0.0)
         self.mobility = np.clip(toggles.mobile / (toggles.demand + 1e-9), 1e-3, 1)
         room = market.capacity - market.offset / market.steepness
         # A school with a price is full, wherever on the soft limit it stands.
-        room += np.where(self.price > 0, toggles.demand - chosen(room, plan), 0)[:, None]
+        room += np.where(self.price > 0, toggles.demand - chosen(room, layout), 0)[:, None]
         self.room = np.maximum(room, 0.1)
         beyond = problem.max_enrolment - market.capacity
         self.highest = np.maximum(market.steepness * beyond + market.offset, 0)
@@ -59,7 +62,9 @@ class Crowding:
     def at(self, site: Ints, option: Ints, shift: Floats | float) -> Floats:
         """The minutes lost and the overfill, along a last axis, if demand shifts by so much."""
         demand = np.maximum(self.toggles.demand[site] + shift, 1e-9)
-        room, price, mobility = self.room[site, option], self.price[site], self.mobility[site]
+        room = self.room[site, option]
+        price = self.price[site]
+        mobility = self.mobility[site]
         new_price = np.maximum(price + np.log(demand / room) / mobility, 0)
         gain = demand / mobility * np.expm1(mobility * (price - new_price)) + new_price * room
         staying = demand * np.exp(mobility * np.minimum(price - self.highest[site, option], 5))
@@ -68,7 +73,7 @@ class Crowding:
 
     def interaction(self, site: Ints, option: Ints, shift: Floats) -> Floats:
         """What enlarging a site gains beyond its gain alone, when its demand shifts too."""
-        now = self.plan[site]
+        now = self.layout[site]
         both = self.at(site, option, shift) - self.at(site, option, 0)
         both -= self.at(site, now, shift) - self.at(site, now, 0)
         # A site that opens takes the students too, at about its mean gain on each.
@@ -84,9 +89,13 @@ _CROWDED = np.array([metric.LOST_MINUTES, metric.OVERFILL])
 
 def change_one_site(crowding: Crowding, movable: Bools) -> tuple[Moves, Floats]:
     """Open, close or resize one site. Also gives the share of a toggle that each amounts to."""
-    problem, plan, toggles = crowding.problem, crowding.plan, crowding.toggles
+    problem = crowding.problem
+    layout = crowding.layout
+    toggles = crowding.toggles
     site, option = np.nonzero(movable)
-    now, demand, room = plan[site], toggles.demand[site] + 1e-9, crowding.room[site, option]
+    now = layout[site]
+    demand = toggles.demand[site] + 1e-9
+    room = crowding.room[site, option]
     part = np.where(now == 0, np.minimum(room / demand, 1), np.maximum(1 - room / demand, 0))
     part = np.where(option == 0, 1, part * ((now == 0) | (option < now)))
     effect = toggles.effect[site] * part[:, None]
@@ -98,10 +107,11 @@ def change_one_site(crowding: Crowding, movable: Bools) -> tuple[Moves, Floats]:
     )
     effect[:, _CROWDED] += crowding.at(site, option, 0) - crowding.at(site, now, 0)
     felt = np.flatnonzero(part > 0)
-    others, shift = toggles.neighbour[site[felt]], toggles.shift[site[felt]] * part[felt, None]
-    present = crowding.at(np.arange(len(plan)), plan, 0)
+    others = toggles.neighbour[site[felt]]
+    shift = toggles.shift[site[felt]] * part[felt, None]
+    present = crowding.at(np.arange(len(layout)), layout, 0)
     effect[np.ix_(felt, _CROWDED)] += (
-        crowding.at(others, plan[others], shift) - present[others]
+        crowding.at(others, layout[others], shift) - present[others]
     ).sum(axis=1)
     changes = np.repeat(np.column_stack([site, option])[:, None], MOST_CHANGES, axis=1)
     return Moves(changes, effect), part
@@ -113,20 +123,21 @@ def pair_neighbours(crowding: Crowding, smaller: Moves, part: Floats, larger: Mo
     `larger` is sorted by site.
     """
     toggles = crowding.toggles
-    others, shift = toggles.neighbour[smaller.site], toggles.shift[smaller.site] * part[:, None]
-    first, count = (
-        np.searchsorted(larger.site, others),
-        np.bincount(larger.site, minlength=len(crowding.plan))[others],
-    )
+    others = toggles.neighbour[smaller.site]
+    shift = toggles.shift[smaller.site] * part[:, None]
+    first = np.searchsorted(larger.site, others)
+    count = np.bincount(larger.site, minlength=len(crowding.layout))[others]
     count = (count * (shift > 0.5)).ravel()
     link = np.repeat(np.arange(len(count)), count)
     second = first.ravel()[link] + np.arange(len(link)) - np.repeat(np.cumsum(count) - count, count)
-    down, up, shift = smaller[link // others.shape[1]], larger[second], shift.ravel()[link]
+    down = smaller[link // others.shape[1]]
+    up = larger[second]
+    shift = shift.ravel()[link]
     moves = _joined(down, up, 1)
     moves.effect[:, _CROWDED] += crowding.interaction(up.site, up.option, shift)
     # A new school next door undoes much of what a closure does to the rules on trips.
     taken = np.minimum(2 * shift / (toggles.demand[down.site] + 1e-9), 1) * (
-        crowding.plan[up.site] == 0
+        crowding.layout[up.site] == 0
     )
     for which in (metric.EXCESS_LOSS, metric.DELAY, metric.UNCOVERED, metric.STRANDED):
         moves.effect[:, which] -= taken * np.maximum(down.effect[:, which], 0)
@@ -151,9 +162,10 @@ def close_and_grow_several(
         values: What each pair is worth, lower being better.
     """
     helper = pairs.changes[:, 1, 0]
-    best = np.flatnonzero(ranks_within(pairs.site * len(crowding.plan) + helper, values) == 0)
+    best = np.flatnonzero(ranks_within(pairs.site * len(crowding.layout) + helper, values) == 0)
     pairs, rank = pairs[best], ranks_within(pairs.site[best], values[best])
-    found, so_far = [], pairs[rank == 0]
+    found = []
+    so_far = pairs[rank == 0]
     for place in range(2, MOST_CHANGES):
         more = pairs[rank == place - 1]
         so_far = so_far[np.searchsorted(so_far.site, more.site)]

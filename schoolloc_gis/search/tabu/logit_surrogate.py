@@ -22,29 +22,33 @@ class LogitSurrogate:
     """See `Surrogate`."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.toggles = problem, make_toggles(problem)
+        self.problem = problem
+        self.toggles = make_toggles(problem)
         self.worth = TUNING.net_worth / max(problem.today_metrics[metric.SCHOOLS], 1)
         # Where welfare does not count, it still tells which schools' students have somewhere to go.
         counts_welfare = weight_on(problem.terms, metric.LOST_MINUTES) > 0
         self.hint = 0 if counts_welfare else TUNING.welfare_hint / problem.market.students.sum()
 
-    def fit(self, plan: Ints, state: Equilibrium, metrics: Floats) -> None:
+    def fit(self, layout: Ints, state: Equilibrium, metrics: Floats) -> None:
         """Work out what toggling each site would do."""
-        problem, market, toggles = self.problem, self.problem.market, self.toggles
-        price = np.logaddexp(0, state.pressure) * (plan > 0)
+        problem = self.problem
+        market = self.problem.market
+        toggles = self.toggles
+        price = np.logaddexp(0, state.pressure) * (layout > 0)
         if_opened = market.utility[:, 1].T + 0.5 * best_label_utility(market)[:, None]
-        net_utility = np.where(plan > 0, site_utility(market, plan, state) - price, if_opened)
-        toggles.zoned[:] = zoned_sites(market, plan)
-        find_shares(problem, plan, np.ascontiguousarray(net_utility), price, toggles)
-        find_effects(problem, plan, state, price, zone_losses(problem, state), toggles)
+        net_utility = np.where(layout > 0, site_utility(market, layout, state) - price, if_opened)
+        toggles.zoned[:] = zoned_sites(market, layout)
+        find_shares(problem, layout, np.ascontiguousarray(net_utility), price, toggles)
+        find_effects(problem, layout, state, price, zone_losses(problem, state), toggles)
         if len(problem.cover_zone):
             cover = count_cover(
-                problem.cover_start, problem.cover_zone, plan, len(problem.needs_cover)
+                problem.cover_start, problem.cover_zone, layout, len(problem.needs_cover)
             )
-            site, others = run_keys(problem.cover_start), cover[problem.cover_zone]
-            change = np.where(plan[site] > 0, others == 1, -1 * (others == 0))
-            toggles.effect[:, metric.UNCOVERED] = sum_by(site, change, len(plan))
-        self.crowding = Crowding(problem, plan.copy(), price, toggles)
+            site = run_keys(problem.cover_start)
+            others = cover[problem.cover_zone]
+            change = np.where(layout[site] > 0, others == 1, -1 * (others == 0))
+            toggles.effect[:, metric.UNCOVERED] = sum_by(site, change, len(layout))
+        self.crowding = Crowding(problem, layout.copy(), price, toggles)
 
     def shortlist(self, step: Step, length: int, rng: np.random.Generator) -> Shortlist:
         """See `Surrogate`."""
@@ -55,17 +59,18 @@ class LogitSurrogate:
 
     def ranked(self, step: Step, most: int, rng: np.random.Generator) -> tuple[Moves, Floats]:
         """The best moves that are not tabu, best first, and their values."""
-        crowding, plan = self.crowding, step.plan
+        crowding = self.crowding
+        layout = step.layout
         singles, part = logit_moves.change_one_site(crowding, step.movable & ~step.tabu)
-        is_down = singles.option < plan[singles.site]
-        is_toggle = (singles.option == 0) | (plan[singles.site] == 0)
+        is_down = singles.option < layout[singles.site]
+        is_toggle = (singles.option == 0) | (layout[singles.site] == 0)
         alone = self.values(step, singles.effect)
-        by_size = np.where(plan[singles.site] == 0, ranks_within(singles.site, alone), 0)
+        by_size = np.where(layout[singles.site] == 0, ranks_within(singles.site, alone), 0)
         is_up = ~is_down & (by_size < TUNING.option_reach)
         neighbours = logit_moves.pair_neighbours(
             crowding, singles[is_down], part[is_down], singles[is_up]
         )
-        growing = neighbours[(neighbours.option == 0) & (plan[neighbours.changes[:, 1, 0]] > 0)]
+        growing = neighbours[(neighbours.option == 0) & (layout[neighbours.changes[:, 1, 0]] > 0)]
         several = logit_moves.close_and_grow_several(
             crowding, singles[singles.option == 0], growing, self.values(step, growing.effect)
         )
@@ -73,7 +78,7 @@ class LogitSurrogate:
         unpenalised = self.values(step._replace(penalty=0 * step.penalty), singles.effect)
         unpenalised += step.error[singles.site, singles.option]
         is_lead = (
-            ranks_within(2 * is_down + is_toggle, unpenalised) < TUNING.partners + len(plan) // 40
+            ranks_within(2 * is_down + is_toggle, unpenalised) < TUNING.partners + len(layout) // 40
         )
         strangers = logit_moves.pair_strangers(singles[is_down & is_lead], singles[is_up & is_lead])
         kinds = (singles, neighbours, *several, strangers)

@@ -21,7 +21,7 @@ class Step(NamedTuple):
         error: By site and option: by how much moves that lead with it were lately overrated.
     """
 
-    plan: Ints
+    layout: Ints
     metrics: Floats
     penalty: Floats
     movable: Bools
@@ -51,7 +51,7 @@ class Surrogate(Protocol):
 
     worth: float
 
-    def fit(self, plan: Ints, state: Equilibrium, metrics: Floats) -> None:
+    def fit(self, layout: Ints, state: Equilibrium, metrics: Floats) -> None:
         """Take in a solved plan."""
 
     def shortlist(self, step: Step, length: int, rng: np.random.Generator) -> Shortlist:

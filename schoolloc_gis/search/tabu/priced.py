@@ -10,7 +10,7 @@ from schoolloc_gis.choice.market import best_log_weights, keep_pairs
 from schoolloc_gis.machine import map_in_threads
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.search.bounds.site_prices import Relaxation, relax
-from schoolloc_gis.search.milp.plans import usable_options
+from schoolloc_gis.search.milp.layouts import usable_options
 from schoolloc_gis.search.problem.model import Problem
 from schoolloc_gis.search.record import Record
 from schoolloc_gis.search.tabu.batches import Descent
@@ -23,7 +23,8 @@ def search_from_prices(
     record: Record, starts: Sequence[Ints], seed: int, effort: float, progress: Progress
 ) -> None:
     """Search until the bound is met or no round improves on the best, into `record`."""
-    rng, stop = np.random.default_rng(seed), record.stop
+    rng = np.random.default_rng(seed)
+    stop = record.stop
     progress("Pricing the sites", 0)
     is_thorough = effort >= TUNING.thorough_effort
     relaxation = relax(record.problem, stop, is_quick=not is_thorough)
@@ -35,11 +36,11 @@ def search_from_prices(
         descent = Descent(problem, task[1], effort)
         found = descent.follow(task[0], stop)
         if not found.admissible:
-            return found.plan, descent.solves
+            return found.layout, descent.solves
         # A plan at the very edge of a rule may be just past it once nothing is pruned.
         mending = Descent(record.problem._replace(allowed=problem.allowed), task[1], effort)
-        plan = mending.follow(found.plan, stop, until_admissible=True).plan
-        return plan, descent.solves + mending.solves
+        layout = mending.follow(found.layout, stop, until_admissible=True).layout
+        return layout, descent.solves + mending.solves
 
     def next_round(plans: list[Ints]) -> None:
         if is_small:
@@ -48,14 +49,14 @@ def search_from_prices(
             )
             return
         tasks = zip(plans, rng.spawn(len(plans)), strict=True)
-        for plan, solves in map_in_threads(
+        for layout, solves in map_in_threads(
             descend, tasks, lambda done: progress("Searching", done)
         ):
             record.solves += solves
-            record.offer(plan)
+            record.offer(layout)
 
     count = TUNING.per_round // (1 if is_thorough else 2) // (1 if is_small else 2)
-    plans = [relaxation.plan, *starts[::-1], *(_drawn(relaxation, rng) for _ in range(count))]
+    plans = [relaxation.layout, *starts[::-1], *(_drawn(relaxation, rng) for _ in range(count))]
     patience = math.ceil((TUNING.idle_rounds if is_small else 1) * effort)
     idle = 0
     while idle < patience and not stop:
@@ -81,8 +82,10 @@ def search_from_prices(
 
 def pruned(problem: Problem) -> Problem:
     """The problem without the options that no plan can use, or the pairs that few would."""
-    market, usable = problem.market, usable_options(problem)
-    zone, is_open = run_keys(market.pair_start), problem.today[market.pair_site] > 0
+    market = problem.market
+    usable = usable_options(problem)
+    zone = run_keys(market.pair_start)
+    is_open = problem.today[market.pair_site] > 0
     keep = np.zeros(len(zone), bool)
     for logs in best_log_weights(market):
         logsum = log_sum_by(zone[is_open], logs[is_open], len(market.students))

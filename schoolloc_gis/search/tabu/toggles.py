@@ -54,13 +54,16 @@ class Toggles(NamedTuple):
     felt_share: Floats
 
 
-_ROOMY, _STAYING = 4, 5
+_ROOMY = 4
+_STAYING = 5
 
 
 def make_toggles(problem: Problem) -> Toggles:
     """Working arrays for one thread."""
-    market, sites = problem.market, len(problem.today)
-    order, entries = np.argsort(market.pair_site, kind="stable"), market.today_flows.size + 1
+    market = problem.market
+    sites = len(problem.today)
+    order = np.argsort(market.pair_site, kind="stable")
+    entries = market.today_flows.size + 1
     return Toggles(
         effect=np.zeros((sites, METRIC_COUNT)),
         demand=np.zeros(sites),
@@ -81,12 +84,19 @@ def make_toggles(problem: Problem) -> Toggles:
 
 @kernel
 def find_shares(
-    problem: Problem, plan: Ints, net_utility: Floats, price: Floats, toggles: Toggles
+    problem: Problem, layout: Ints, net_utility: Floats, price: Floats, toggles: Toggles
 ) -> None:
     """Fill in the shares and means. `net_utility` is by group and site, empty sites included."""
-    market, share, mean = problem.market, toggles.share, toggles.mean
-    trips, pair_site, (zones, groups) = market.trips, market.pair_site, market.students.shape
-    felt_site, felt_share, today, end = toggles.felt_site, toggles.felt_share, market.today_flows, 0
+    market = problem.market
+    share = toggles.share
+    mean = toggles.mean
+    trips = market.trips
+    pair_site = market.pair_site
+    (zones, groups) = market.students.shape
+    felt_site = toggles.felt_site
+    felt_share = toggles.felt_share
+    today = market.today_flows
+    end = 0
     pull = min(market.pull, _LARGEST_PULL)
     for zone in range(zones):
         pairs = range(market.pair_start[zone], market.pair_start[zone + 1])
@@ -97,23 +107,22 @@ def find_shares(
                     trips[layers.LOG_WEIGHT, 0, h, pair] + net_utility[h, pair_site[pair]]
                 )
                 share[h, pair] += pull if pair_site[pair] == toggles.zoned[zone] else 0.0
-                top = max(top, share[h, pair]) if plan[pair_site[pair]] > 0 else top
+                top = max(top, share[h, pair]) if layout[pair_site[pair]] > 0 else top
             total = outside = np.exp(market.outside[zone, h] - top)
             for pair in pairs:
                 share[h, pair] = np.exp(min(share[h, pair] - top, 30.0))
-                total += share[h, pair] * (plan[pair_site[pair]] > 0)
-            total, students = total if total > 0 else 1.0, market.students[zone, h]
+                total += share[h, pair] * (layout[pair_site[pair]] > 0)
+            total = total if total > 0 else 1.0
+            students = market.students[zone, h]
             for layer in range(len(mean)):
                 mean[layer, zone, h] = outside / total if layer == _ROOMY else 0.0
             for pair in pairs:
                 site = pair_site[pair]
                 part = share[h, pair] = share[h, pair] / total
-                felt_site[end], felt_share[end] = (
-                    site,
-                    part if plan[site] > 0 else part / (1 + part),
-                )
+                felt_site[end] = site
+                felt_share[end] = part if layout[site] > 0 else part / (1 + part)
                 end += part > _LEAST_SHARE and students > 0
-                if plan[site] > 0 and part > 1e-6 and students > 0:
+                if layout[site] > 0 and part > 1e-6 and students > 0:
                     for layer in range(1, _ROOMY):
                         mean[layer, zone, h] += part * trips[layer, 0, h, pair]
                     mean[_ROOMY, zone, h] += part * (0.3 if price[site] > 0.2 else 1.0)
@@ -124,20 +133,31 @@ def find_shares(
 @kernel
 def find_effects(
     problem: Problem,
-    plan: Ints,
+    layout: Ints,
     state: Equilibrium,
     price: Floats,
     losses: Floats,
     toggles: Toggles,
 ) -> None:
     """Fill in the rest, once the shares are known. `losses` is each zone's, in minutes."""
-    market, share, mean, effect = problem.market, toggles.share, toggles.mean, toggles.effect
-    trips, students, today = market.trips, market.students, market.today_flows
-    felt_start, felt_site, felt_share = toggles.felt_start, toggles.felt_site, toggles.felt_share
-    groups, shift = students.shape[1], np.zeros(len(plan))
-    touched = np.empty(len(plan) + 1, np.int64)
-    for site in range(len(plan)):
-        is_open, count, demand, mobile = plan[site] > 0, 0, 0.0, 0.0
+    market = problem.market
+    share = toggles.share
+    mean = toggles.mean
+    effect = toggles.effect
+    trips = market.trips
+    students = market.students
+    today = market.today_flows
+    felt_start = toggles.felt_start
+    felt_site = toggles.felt_site
+    felt_share = toggles.felt_share
+    groups = students.shape[1]
+    shift = np.zeros(len(layout))
+    touched = np.empty(len(layout) + 1, np.int64)
+    for site in range(len(layout)):
+        is_open = layout[site] > 0
+        count = 0
+        demand = 0.0
+        mobile = 0.0
         for m in range(METRIC_COUNT):
             effect[site, m] = 0.0
         for entry in range(toggles.site_start[site], toggles.site_start[site + 1]):
@@ -145,13 +165,15 @@ def find_effects(
             zone = toggles.pair_zone[pair]
             everyone = lost = longer = 0.0
             for h in range(groups):
-                size, part = students[zone, h], share[h, pair]
+                size = students[zone, h]
+                part = share[h, pair]
                 everyone += size
                 if part < 1e-5 or size == 0:
                     continue
                 # The row's total weight changes by this factor, and its means by `pull`.
                 factor = max(1 - part, 1e-9) if is_open else 1 + part
-                pull, own = 1 - 1 / factor, part if is_open else part / factor
+                pull = 1 - 1 / factor
+                own = part if is_open else part / factor
                 if (factor < 1e-8) if is_open else (factor > 1e12):
                     effect[site, metric.STRANDED] += size * (
                         is_open - np.isnan(state.zone_minutes[zone])
@@ -198,7 +220,7 @@ def find_effects(
                         touched[count] = other
                         count += shift[other] == 0
                         gain = -pull * felt_share[k]
-                        if is_open and plan[other] == 0:
+                        if is_open and layout[other] == 0:
                             gain = felt_share[k] / (factor + felt_share[k] * part) - felt_share[k]
                         shift[other] += size * gain + (1e-12 if is_open else -1e-12)
             if everyone > 0:
@@ -211,7 +233,8 @@ def find_effects(
                     effect[site, metric.DELAY] += max(over + longer / everyone, 0.0) - max(
                         over, 0.0
                     )
-        toggles.demand[site], toggles.mobile[site] = demand, mobile
+        toggles.demand[site] = demand
+        toggles.mobile[site] = mobile
         _keep_largest(shift, touched, count, site, toggles.neighbour[site], toggles.shift[site])
 
 
@@ -221,12 +244,16 @@ def _keep_largest(
 ) -> None:
     """List the sites with the largest shifts, padded with `site`, and clear `shift`."""
     for rank in range(len(kept)):
-        kept[rank], amounts[rank] = site, 0.0
+        kept[rank] = site
+        amounts[rank] = 0.0
     for k in range(count):
-        other, rank = touched[k], len(kept) - 1
+        other = touched[k]
+        rank = len(kept) - 1
         if abs(shift[other]) > abs(amounts[rank]):
             while rank > 0 and abs(amounts[rank - 1]) < abs(shift[other]):
-                kept[rank], amounts[rank] = kept[rank - 1], amounts[rank - 1]
+                kept[rank] = kept[rank - 1]
+                amounts[rank] = amounts[rank - 1]
                 rank -= 1
-            kept[rank], amounts[rank] = other, shift[other]
+            kept[rank] = other
+            amounts[rank] = shift[other]
         shift[other] = 0.0

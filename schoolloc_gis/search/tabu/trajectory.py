@@ -14,6 +14,7 @@ from schoolloc_gis.choice.demand import Choices, make_choices
 from schoolloc_gis.choice.equilibrium import FAILED, Equilibrium, make_equilibrium
 from schoolloc_gis.choice.newton import FINE, ROUGH
 from schoolloc_gis.compiled import kernel
+from schoolloc_gis.search.paper.nearest_surrogate import NearestSurrogate
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.metrics import METRIC_COUNT
 from schoolloc_gis.search.problem.model import Problem
@@ -21,7 +22,6 @@ from schoolloc_gis.search.problem.objective import objective, violation
 from schoolloc_gis.search.problem.scoring import measure
 from schoolloc_gis.search.stopping import Stop
 from schoolloc_gis.search.tabu.moves import Shortlist, Step, Surrogate
-from schoolloc_gis.search.tabu.nearest_surrogate import NearestSurrogate
 from schoolloc_gis.search.tabu.parameters import TUNING, Budget
 
 
@@ -31,7 +31,7 @@ class Visit:
 
     violation: float
     objective: float
-    plan: Ints
+    layout: Ints
 
 
 class Trajectory:
@@ -40,9 +40,13 @@ class Trajectory:
     def __init__(
         self, problem: Problem, surrogate: Surrogate, budget: Budget, rng: np.random.Generator
     ) -> None:
-        self.problem, self.surrogate, self.budget, self.rng = problem, surrogate, budget, rng
+        self.problem = problem
+        self.surrogate = surrogate
+        self.budget = budget
+        self.rng = rng
         self.choices = make_choices(problem.market)
-        self.state, self.spare = make_equilibrium(problem.market), make_equilibrium(problem.market)
+        self.state = make_equilibrium(problem.market)
+        self.spare = make_equilibrium(problem.market)
         # Trajectories differ in how freely they break rules on the way.
         strictness = 10 ** rng.uniform(0, TUNING.penalty_spread)
         self.penalty = strictness * self.surrogate.worth * problem.violation_weight
@@ -55,66 +59,73 @@ class Trajectory:
 
     def follow(self, start: Ints, stop: Stop) -> list[Visit]:
         """Move on from a plan until the budget is spent, and give those visited, best first."""
-        problem, budget, plan = self.problem, self.budget, start.copy()
+        problem = self.problem
+        budget = self.budget
+        layout = start.copy()
         tabu_until = np.zeros(problem.allowed.shape, np.int64)
-        metrics = self._measure(plan)
-        visits = [self._visit(plan, metrics)]
+        metrics = self._measure(layout)
+        visits = [self._visit(layout, metrics)]
         lowest, highest = self.penalty_range
-        best, idle, step = visits[0], 0, 0
+        best = visits[0]
+        idle = 0
+        step = 0
         while idle < budget.patience and step < budget.most_steps and not stop:
-            step, idle = step + 1, idle + 1
+            step = step + 1
+            idle = idle + 1
             factor = np.where(metrics > problem.limit, TUNING.penalty_rise, TUNING.penalty_fall)
             self.penalty = np.minimum(np.maximum(self.penalty * factor, lowest), highest)
-            move = self._choose(plan, metrics, tabu_until > step, best)
+            move = self._choose(layout, metrics, tabu_until > step, best)
             if move is None:
                 continue
             for site, option in dict(move.tolist()).items():
                 # Going back is tabu: to the old option, or after a closure to any.
                 until = step + self.rng.integers(*TUNING.tenure)
-                tabu_until[site, slice(None) if option == 0 else plan[site]] = until
-                plan[site] = option
-            metrics = self._measure(plan)
-            visits.append(visit := self._visit(plan, metrics))
+                tabu_until[site, slice(None) if option == 0 else layout[site]] = until
+                layout[site] = option
+            metrics = self._measure(layout)
+            visits.append(visit := self._visit(layout, metrics))
             if (visit.violation, visit.objective + 1e-10) < (best.violation, best.objective):
-                best, idle = visit, 0
+                best = visit
+                idle = 0
         return sorted(visits, key=lambda visit: (visit.violation, round(visit.objective, 10)))
 
-    def _visit(self, plan: Ints, metrics: Floats) -> Visit:
+    def _visit(self, layout: Ints, metrics: Floats) -> Visit:
         problem = self.problem
         broken = violation(metrics, problem.limit, problem.violation_weight)
-        return Visit(broken, objective(problem.terms, metrics), plan.copy())
+        return Visit(broken, objective(problem.terms, metrics), layout.copy())
 
-    def _measure(self, plan: Ints) -> Floats:
+    def _measure(self, layout: Ints) -> Floats:
         if not self.budget.shortlist and isinstance(self.surrogate, NearestSurrogate):
-            return self.surrogate.estimate(plan)
-        return self._solve(plan)
+            return self.surrogate.estimate(layout)
+        return self._solve(layout)
 
-    def _solve(self, plan: Ints) -> Floats:
+    def _solve(self, layout: Ints) -> Floats:
         metrics = np.zeros(METRIC_COUNT)
         self.solves += 1
-        if measure(self.problem, plan, self.choices, self.state, FINE, False, metrics) == FAILED:
+        if measure(self.problem, layout, self.choices, self.state, FINE, False, metrics) == FAILED:
             metrics[metric.OVERFILL] += self.problem.market.students.sum()
-        self.surrogate.fit(plan, self.state, metrics)
+        self.surrogate.fit(layout, self.state, metrics)
         return metrics
 
-    def _in_sight(self, plan: Ints) -> Bools:
+    def _in_sight(self, layout: Ints) -> Bools:
         """The movable options, with the smaller ones of only a sample of the schools."""
-        movable = movable_options(self.problem, plan)
+        movable = movable_options(self.problem, layout)
         if self.budget.sample is not None:
-            is_larger = np.arange(movable.shape[1]) > plan[:, None]
+            is_larger = np.arange(movable.shape[1]) > layout[:, None]
             unseen = self.rng.permutation(np.flatnonzero((movable & ~is_larger).any(axis=1)))
             movable[unseen[self.budget.sample :]] &= is_larger[unseen[self.budget.sample :]]
         return movable
 
-    def _choose(self, plan: Ints, metrics: Floats, tabu: Bools, best: Visit) -> Ints | None:
-        problem, budget = self.problem, self.budget
+    def _choose(self, layout: Ints, metrics: Floats, tabu: Bools, best: Visit) -> Ints | None:
+        problem = self.problem
+        budget = self.budget
         is_descent = budget.sample is not None
         may_aspire = best.violation == 0 and not budget.shortlist
         step = Step(
-            plan,
+            layout,
             metrics,
             self.penalty,
-            self._in_sight(plan),
+            self._in_sight(layout),
             tabu & (not is_descent),
             best.objective - 1e-9 if may_aspire else -np.inf,
             self.error,
@@ -127,7 +138,7 @@ class Trajectory:
         if budget.shortlist:
             self.solves += len(values)
             values = solve_moves(
-                problem, plan, self.choices, self.state, self.spare, self.penalty, moves, True
+                problem, layout, self.choices, self.state, self.spare, self.penalty, moves, True
             )
             self._learn(shortlist, values)
         chosen = int(np.argmin(values))
@@ -143,12 +154,12 @@ class Trajectory:
         self.error *= TUNING.error_memory
 
 
-def movable_options(problem: Problem, plan: Ints) -> Bools:
+def movable_options(problem: Problem, layout: Ints) -> Bools:
     """By site and option: those near its own, closing, and any for an empty site."""
-    rise = np.arange(problem.allowed.shape[1]) - plan[:, None]
+    rise = np.arange(problem.allowed.shape[1]) - layout[:, None]
     if rise.shape[1] <= TUNING.option_reach + 1:
         return problem.allowed & (rise != 0)
-    movable = problem.allowed & ((np.abs(rise) <= TUNING.option_reach) | (plan == 0)[:, None])
+    movable = problem.allowed & ((np.abs(rise) <= TUNING.option_reach) | (layout == 0)[:, None])
     movable[:, 0] = problem.allowed[:, 0]
     return movable & (rise != 0)
 
@@ -156,7 +167,7 @@ def movable_options(problem: Problem, plan: Ints) -> Bools:
 @kernel
 def solve_moves(
     problem: Problem,
-    plan: Ints,
+    layout: Ints,
     choices: Choices,
     state: Equilibrium,
     spare: Equilibrium,
@@ -168,22 +179,24 @@ def solve_moves(
 
     `keep_labels` is always true. As a constant, it would make numba compile the solver again.
     """
-    trial, metrics = np.zeros(len(plan), np.int64), np.zeros(METRIC_COUNT)
+    trial = np.zeros(len(layout), np.int64)
+    metrics = np.zeros(METRIC_COUNT)
     values = np.empty(len(moves))
     for place in range(len(moves)):
-        for site in range(len(plan)):
-            trial[site], spare.pressure[site] = plan[site], state.pressure[site]
+        for site in range(len(layout)):
+            trial[site] = layout[site]
+            spare.pressure[site] = state.pressure[site]
             spare.size_label[site] = state.size_label[site]
             spare.majority[site] = state.majority[site]
         lead = moves[place, 0, 0]
         for change in range(moves.shape[1]):
-            site, option = moves[place, change, 0], moves[place, change, 1]
-            trial[site], spare.size_label[site] = option, problem.market.full_label[site, option]
-            if plan[site] == 0:
-                spare.pressure[site], spare.majority[site] = (
-                    state.pressure[lead],
-                    state.majority[lead],
-                )
+            site = moves[place, change, 0]
+            option = moves[place, change, 1]
+            trial[site] = option
+            spare.size_label[site] = problem.market.full_label[site, option]
+            if layout[site] == 0:
+                spare.pressure[site] = state.pressure[lead]
+                spare.majority[site] = state.majority[lead]
         status = measure(problem, trial, choices, spare, ROUGH, keep_labels, metrics)
         value = objective(problem.terms, metrics) + violation(metrics, problem.limit, penalty)
         values[place] = np.inf if status == FAILED else value

@@ -20,7 +20,9 @@ class Counts:
     def __init__(
         self, tables: Sequence[Table], replacements: Mapping[str, float], findings: Findings
     ) -> None:
-        self.tables, self.replacements, self.findings = tables, replacements, findings
+        self.tables = tables
+        self.replacements = replacements
+        self.findings = findings
 
     def by_group(self, groups: Mapping[str, Group], other: Mapping[str, list[str]]) -> Floats:
         """Students by zone and group, taking a group's columns from `other` where it has them."""

@@ -77,7 +77,8 @@ class Files:
 
         `within` is a box in degrees outside which features need not be read.
         """
-        likely, cut_names = None, None
+        likely = None
+        cut_names = None
         if section in self.given:
             label = f"the frame given for {section}"
             frame = self._take_frame(section, label)

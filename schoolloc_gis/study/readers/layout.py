@@ -111,7 +111,8 @@ def _found_header(rows: list[Row]) -> list[int]:
 
 def _is_two_rows(upper: Sequence[Any], lower: Sequence[Any], last: int) -> bool:
     """Whether cells of the upper row are merged across names in the lower."""
-    above, below = set(_filled(upper)), set(_filled(lower))
+    above = set(_filled(upper))
+    below = set(_filled(lower))
     groups = {column for column in above & below if column + 1 in below - above}
     if not groups or max(below) < last or 0 in groups or above & below - groups - {0}:
         return False
@@ -136,7 +137,8 @@ def _names(heads: list[Sequence[Any]]) -> list[str]:
 
 def _describes_columns(body: list[Row]) -> bool:
     """Whether the first row holds tags, units or long names. A suppressed count is none."""
-    first, later = body[0][1], [row for _, row in body[1:_ROWS_TO_SNIFF]]
+    first = body[0][1]
+    later = [row for _, row in body[1:_ROWS_TO_SNIFF]]
     if all(re.match(r"#[a-z]\w*( ?\+\w+)*$", _text(first, column)) for column in _filled(first)):
         return True
     start = _text(first, 0).lower()
@@ -150,7 +152,8 @@ def _footnotes_start(body: list[Row], width: int) -> int:
     """The place of the first of the notes under the data, or else the number of rows."""
     start = len(body)
     for place in range(len(body) - 1, 0, -1):
-        (number, row), columns = body[place], _filled(body[place][1])
+        (number, row) = body[place]
+        columns = _filled(body[place][1])
         text = _text(row, columns[0])
         is_marked = bool(_NOTE.match(text))
         if width < 2 or (not is_marked and (columns != [0] and _numeric(row))):

@@ -51,7 +51,8 @@ def parse_numbers(cells: pd.Series, decimal: str | None, likely: str | None = No
         for mark, pattern in _NUMBER.items()
     }
     if decimal is None:
-        for_point, for_comma = (fits["."] & ~fits[","]).sum(), (fits[","] & ~fits["."]).sum()
+        for_point = (fits["."] & ~fits[","]).sum()
+        for_comma = (fits[","] & ~fits["."]).sum()
         decimal = "," if for_comma > for_point else "."
         marked = (i for i, text in enumerate(texts) if fits["."][i] and re.search("[.,]", text))
         if for_point == for_comma == 0 and (doubtful := next(marked, None)) is not None:

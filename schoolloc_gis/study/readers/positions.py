@@ -27,7 +27,8 @@ def read_geometry(table: Table, source: LayerSource, findings: Findings) -> gpd.
     crs = _parse_crs(source.crs, table.section) if source.crs else None
     frame = table.frame
     if isinstance(frame, gpd.GeoDataFrame) and not (source.x or source.y):
-        shapes, crs = frame.geometry.to_numpy(), crs or frame.crs
+        shapes = frame.geometry.to_numpy()
+        crs = crs or frame.crs
     elif columns := coordinate_columns(table, source):
         in_degrees = table.find(column_names.LONGITUDE) == columns[0]
         crs = crs or (CRS(4326) if in_degrees else None)
@@ -71,7 +72,8 @@ def coordinate_columns(table: Table, source: LayerSource) -> tuple[str, str] | N
     if source.crs and _parse_crs(source.crs, table.section).is_projected:
         pairs.reverse()
     for x_names, y_names in pairs:
-        x, y = table.choose(source.x, "x", x_names), table.choose(source.y, "y", y_names)
+        x = table.choose(source.x, "x", x_names)
+        y = table.choose(source.y, "y", y_names)
         if x and y:
             return x, y
     return None
@@ -156,7 +158,8 @@ def check_no_stray(zones: gpd.GeoSeries, table: Table, limit_km: float) -> None:
 
 def _coordinates(table: Table, column: str, is_angle: bool, findings: Findings) -> Floats:
     """A column of coordinates. In a long register, a few garbled ones count as missing."""
-    values, remedy = table.parse(column, ".," if is_angle else table.likely_decimal), ""
+    values = table.parse(column, ".," if is_angle else table.likely_decimal)
+    remedy = ""
     if is_angle and not pd.api.types.is_numeric_dtype(table.frame[column]):
         texts = table.text(column)
         values[np.isnan(values)] = list(map(parse_angle, texts[np.isnan(values)]))
@@ -189,7 +192,8 @@ def _with_distances(table: Table, far: Bools, km: Floats) -> str:
 
 def km_to_nearest(shapes: gpd.GeoSeries, targets: gpd.GeoSeries) -> Floats:
     """Each shape's distance from the nearest target (in a metric CRS), or infinity if unknown."""
-    km, shapes = np.full(len(shapes), np.inf), shapes.to_crs(targets.crs)
+    km = np.full(len(shapes), np.inf)
+    shapes = shapes.to_crs(targets.crs)
     usable = np.flatnonzero(np.isfinite(shapes.bounds.to_numpy()).all(axis=1))
     (own, _), metres = shapely.STRtree(targets.to_numpy()).query_nearest(
         shapes.to_numpy()[usable], return_distance=True, all_matches=False
@@ -245,12 +249,15 @@ def _check_crs_fits(geometry: gpd.GeoSeries, table: Table) -> None:
     like_degrees = (np.abs(x) <= 360) & (np.abs(y) <= 90)
     remedy = f"Set the right crs in {table.section}, and check that x and y are not swapped."
     if geometry.crs.is_geographic:
-        bad, complaint = present & ~like_degrees, "is in degrees, but these coordinates are not"
+        bad = present & ~like_degrees
+        complaint = "is in degrees, but these coordinates are not"
     elif like_degrees[present].all() and 0 < np.ptp(x[present]) + np.ptp(y[present]) < 5:
-        bad, complaint = present, "is not in degrees, but these coordinates seem to be"
+        bad = present
+        complaint = "is not in degrees, but these coordinates seem to be"
     else:
         lon, lat = geometry.to_crs(4326).bounds.to_numpy()[:, :2].T
-        bad, complaint = present & ~np.isfinite(lon + lat), "does not reach these coordinates"
+        bad = present & ~np.isfinite(lon + lat)
+        complaint = "does not reach these coordinates"
         if area := geometry.crs.area_of_use:
             outside = np.maximum(area.south - lat, lat - area.north) > _DEGREES_OUTSIDE_CRS
             bad |= outside if outside[present].all() else False

@@ -109,7 +109,8 @@ def _beside(xy: Floats, middle: float) -> Floats:
 
 def _summed(raster: Any, low: Ints, high: Ints, merged: int) -> Floats:
     """A window's people, added up in blocks. It is read in strips, as a country may not fit."""
-    strips, height = [], merged * 256
+    strips = []
+    height = merged * 256
     for top in range(low[0], high[0], height):
         window = (top, min(top + height, high[0])), (low[1], high[1])
         # Files mark empty cells with a negative number, and do not always declare it.

@@ -27,7 +27,8 @@ def parse_csv(text: str, label: str) -> tuple[list[Row], str]:
     """Split text into its rows that are not empty, and say which separator it uses."""
     csv.field_size_limit(_LONGEST_CELL)
     if declared := re.match(r'"?sep=(.)"?\W*?(?=[\r\n])', text, re.IGNORECASE):
-        text, separator = text[declared.end() :], declared[1]
+        text = text[declared.end() :]
+        separator = declared[1]
     else:
         separator = max(_SEPARATORS, key=lambda candidate: _regularity(text, candidate))
     try:

@@ -21,7 +21,8 @@ _SEAT_SHARE_WITH_TEACHING = 0.6
 
 def with_costs(settings: Settings, given: Settings, findings: Findings) -> Settings:
     """Fill in the price level and all costs. `given` is as the user wrote it, with its goal."""
-    level, costs = settings.price_level or _price_level(settings, findings), settings.costs
+    level = settings.price_level or _price_level(settings, findings)
+    costs = settings.costs
     usual = {key: cost * level for key, cost in RUNNING_COSTS.items()}
     is_priced = [kind.operating_cost is not None for kind in settings.types.values()]
     is_paper = defaults.has_paper_types(given) and costs.per_seat is None
@@ -102,7 +103,8 @@ def cost_of_seats(seats: Floats, settings: Settings) -> Floats:
 
 def yearly_share(settings: Settings) -> float:
     """The yearly equivalent of a capital sum of 1, or 1 where costs are yearly already."""
-    years, rate = settings.costs.lifetime_years, settings.costs.discount_rate
+    years = settings.costs.lifetime_years
+    rate = settings.costs.discount_rate
     if years is None:
         return 1.0
     return rate / (1 - (1 + rate) ** -years) if rate else 1 / years
@@ -151,7 +153,8 @@ def _warn_of_teaching(settings: Settings, findings: Findings) -> None:
 
 def _price_level(settings: Settings, findings: Findings) -> float:
     """The user's own costs over ours, for schools that are full."""
-    costs, (school, seat, student) = settings.costs, RUNNING_COSTS.values()
+    costs = settings.costs
+    (school, seat, student) = RUNNING_COSTS.values()
     if priced := [kind for kind in settings.types.values() if kind.operating_cost]:
         own = sum((k.operating_cost or 0) + (costs.per_student or 0) * k.capacity for k in priced)
         return own / sum(school + (seat + student) * kind.capacity for kind in priced)

@@ -80,7 +80,8 @@ def has_paper_types(settings: Settings) -> bool:
 
 def with_types(settings: Settings, largest_school: float, findings: Findings) -> Settings:
     """Fill in the school types, or with none the classroom and the size labels."""
-    types, schools = settings.types, settings.schools
+    types = settings.types
+    schools = settings.schools
     if not types:
         factor = max(1, math.ceil(largest_school / max(TYPE_SEATS.values())))
         types = {name: SchoolType(capacity=seats * factor) for name, seats in TYPE_SEATS.items()}
@@ -102,7 +103,8 @@ def with_types(settings: Settings, largest_school: float, findings: Findings) ->
 
 def with_tastes(settings: Settings, grades: set[str], findings: Findings) -> Settings:
     """Fill in what each group cares about."""
-    level, groups = settings.price_level or 1, {}
+    level = settings.price_level or 1
+    groups = {}
     for name, group in settings.groups.items():
         is_own = _has_own_tastes(group)
         usual_grades = not is_own and bool(grades) and grades <= GRADE_UTILITY.keys()
@@ -127,7 +129,8 @@ def with_tastes(settings: Settings, grades: set[str], findings: Findings) -> Set
 
 def with_modes(settings: Settings, given: Settings, mode_names: list[str]) -> Settings:
     """Fill in the modes, and each group's constant for each. `given` is as the user wrote it."""
-    level, modes = settings.price_level or 1, {}
+    level = settings.price_level or 1
+    modes = {}
     for name in mode_names:
         usual = ANY_MODE | MODES.get(name, {})
         usual |= {key: usual[key] * level for key in MODE_COSTS}

@@ -20,37 +20,48 @@ def contract(tail: Ints, head: Ints, values: Floats, is_kept: Bools) -> tuple[In
     `values` is by link, direction (forward, backward) and measure. The first measure is the one to
     minimise, and is infinite where the link is barred. The others are carried along.
     """
-    measures, room = values.shape[2], 8 * len(tail) + 1024
+    measures = values.shape[2]
+    room = 8 * len(tail) + 1024
     # Each node has a linked list of half-links; a barred direction is still there, as infinity.
-    first, following = np.full(len(is_kept), -1, np.int32), np.empty(room, np.int32)
-    target, cost, used = np.empty(room, np.int32), np.empty((room, measures)), 0
+    first = np.full(len(is_kept), -1, np.int32)
+    following = np.empty(room, np.int32)
+    target = np.empty(room, np.int32)
+    cost = np.empty((room, measures))
+    used = 0
     for link in range(len(tail)):
         for side in range(2 * (tail[link] != head[link])):
             node, target[used] = (head[link], tail[link]) if side else (tail[link], head[link])
-            following[used], first[node] = first[node], used
+            following[used] = first[node]
+            first[node] = used
             for m in range(measures):
                 cost[used, m] = values[link, side, m]
             used += 1
 
-    is_gone, link_to = np.zeros(len(is_kept), np.bool_), np.full(len(is_kept), -1, np.int32)
+    is_gone = np.zeros(len(is_kept), np.bool_)
+    link_to = np.full(len(is_kept), -1, np.int32)
     leaving = np.empty(_PASSES[-1] + 1, np.int32)
     for most in _PASSES:
         for node in range(len(is_kept)):
             if is_kept[node] or is_gone[node] or used + most * most > room:
                 continue
-            degree, half = 0, first[node]
+            degree = 0
+            half = first[node]
             while half >= 0 and degree <= most:
                 leaving[degree] = half
-                degree, half = degree + 1, following[half]
+                degree = degree + 1
+                half = following[half]
             if degree > most:
                 continue
             is_gone[node] = True
             for own in range(degree):
-                neighbour, arriving = target[leaving[own]], -1
-                half, previous = first[neighbour], -1
+                neighbour = target[leaving[own]]
+                arriving = -1
+                half = first[neighbour]
+                previous = -1
                 while half >= 0:
                     if target[half] != node:
-                        link_to[target[half]], previous = half, half
+                        link_to[target[half]] = half
+                        previous = half
                     else:
                         if arriving < 0 or cost[half, 0] < cost[arriving, 0]:
                             arriving = half
@@ -68,27 +79,31 @@ def contract(tail: Ints, head: Ints, values: Floats, is_kept: Bools) -> tuple[In
                     half = link_to[end]
                     if half < 0:
                         half = link_to[end] = used
-                        target[half], following[half], first[neighbour] = (
-                            end,
-                            first[neighbour],
-                            half,
-                        )
-                        cost[half, 0], used = np.inf, used + 1
+                        target[half] = end
+                        following[half] = first[neighbour]
+                        first[neighbour] = half
+                        cost[half, 0] = np.inf
+                        used = used + 1
                     if cost[arriving, 0] + cost[onward, 0] < cost[half, 0]:
                         for m in range(measures):
                             cost[half, m] = cost[arriving, m] + cost[onward, m]
                 half = first[neighbour]
                 while half >= 0:
-                    link_to[target[half]], half = -1, following[half]
+                    link_to[target[half]] = -1
+                    half = following[half]
 
-    tails, halves, count = np.empty(used, np.int32), np.empty(used, np.int32), 0
+    tails = np.empty(used, np.int32)
+    halves = np.empty(used, np.int32)
+    count = 0
     for node in range(len(is_kept)):
         half = -1 if is_gone[node] else first[node]
         while half >= 0:
-            tails[count], halves[count] = node, half
+            tails[count] = node
+            halves[count] = half
             count += cost[half, 0] < np.inf
             half = following[half]
-    heads, kept = np.empty(count, np.int32), np.empty((count, measures))
+    heads = np.empty(count, np.int32)
+    kept = np.empty((count, measures))
     for link in range(count):
         heads[link] = target[halves[link]]
         for m in range(measures):

@@ -22,7 +22,9 @@ def read_lines(table: Table, source: RoadSource, crs: Any, findings: Findings) -
     """Turn a layer into a network. Lines join at shared vertices and where one ends on another."""
     shapes = require_geometry(table, source, findings).to_crs(crs).to_numpy()
     tags, is_road = read_tags(table, source, findings)
-    table, shapes, tags = table.rows(is_road), shapes[is_road], tags[is_road]
+    table = table.rows(is_road)
+    shapes = shapes[is_road]
+    tags = tags[is_road]
     parts, way = shapely.get_parts(shapes, return_index=True)
     parts, inner = shapely.get_parts(parts, return_index=True)  # multi-lines inside collections
     is_line = (
@@ -30,7 +32,8 @@ def read_lines(table: Table, source: RoadSource, crs: Any, findings: Findings) -
         & np.isfinite(shapely.length(parts))
         & ~shapely.is_empty(parts)
     )
-    parts, way = parts[is_line], way[inner][is_line]
+    parts = parts[is_line]
+    way = way[inner][is_line]
     if not len(parts):
         raise InputError(
             f"{table.label}: holds no lines that are roads. Give [travel] roads a layer of them."
@@ -70,13 +73,15 @@ def _join_ends(roads: Roads, ends: Ints, ways: Ints, levels: Ints, tolerance: fl
     """Join each line's end to the other lines within the tolerance."""
     tree = shapely.STRtree(roads.lines())
     end, segment = tree.query(shapely.points(roads.xy[ends]), "dwithin", max(tolerance, 2e-3))
-    node, other = ends[end], roads.way[segment]
+    node = ends[end]
+    other = roads.way[segment]
     touching = np.concatenate([roads.tail, roads.head])
     meets = np.isin(node * len(levels) + other, touching * len(levels) + np.tile(roads.way, 2))
     is_loose = np.bincount(touching, minlength=len(roads.xy))[node] <= 1
     # A road that is merely split under a bridge does not end there.
     keep = ~meets & (is_loose | (levels[ways[end]] == levels[other]))
-    node, segment = node[keep], segment[keep]
+    node = node[keep]
+    segment = segment[keep]
     roads, spots = roads.split(segment, roads.fractions(segment, roads.xy[node]))
     return _merge_nodes(roads, node, spots)
 
@@ -91,7 +96,8 @@ def _join_crossings(
     keep = (
         (first < second) & (levels[roads.way[first]] == levels[roads.way[second]]) & ~share_a_node
     )
-    first, second = first[keep], second[keep]
+    first = first[keep]
+    second = second[keep]
     if not join:
         if len(first):
             findings.assume(

@@ -73,16 +73,20 @@ class Roads:
         spots, which = np.unique(
             np.column_stack([segment, fraction])[inner], axis=0, return_inverse=True
         )
-        cut, at = spots[:, 0].astype(np.int64), spots[:, 1]
+        cut = spots[:, 0].astype(np.int64)
+        at = spots[:, 1]
         new = len(self.xy) + np.arange(len(cut))
         node[inner] = new[which.ravel()]
-        is_first, is_last = np.diff(cut, prepend=-1) > 0, np.diff(cut, append=len(self.tail)) > 0
-        head, metres = self.head.copy(), self.metres.copy()
+        is_first = np.diff(cut, prepend=-1) > 0
+        is_last = np.diff(cut, append=len(self.tail)) > 0
+        head = self.head.copy()
+        metres = self.metres.copy()
         head[cut[is_first]] = new[is_first]
         metres[cut[is_first]] *= at[is_first]
 
         def extended(values: Floats) -> Floats:
-            low, high = values[self.tail[cut]].T, values[self.head[cut]].T
+            low = values[self.tail[cut]].T
+            high = values[self.head[cut]].T
             return np.concatenate([values, (low + at * (high - low)).T])
 
         return Roads(

@@ -30,7 +30,8 @@ def read_osm(path: Path, box: Box, crs: Any, findings: Findings) -> Roads:
         raise InputError(
             f"{path.name}: cannot be read as OpenStreetMap data ({error}). Download it again."
         ) from None
-    way, is_placed = np.repeat(np.arange(len(sizes)), sizes), ~np.isnan(degrees[:, 0])
+    way = np.repeat(np.arange(len(sizes)), sizes)
+    is_placed = ~np.isnan(degrees[:, 0])
     if not is_placed.all():
         findings.assume(
             "roads_cut",
@@ -74,7 +75,11 @@ def readable(path: Path) -> Any:
 
 
 def _read_ways(path: Path, box: Box) -> tuple[np.ndarray, list[int], np.ndarray, pd.DataFrame]:
-    refs, degrees, sizes, tags, keys = array("q"), array("d"), [], [], frozenset(TAGS) - {"speed"}
+    refs = array("q")
+    degrees = array("d")
+    sizes = []
+    tags = []
+    keys = frozenset(TAGS) - {"speed"}
     ways: Any = osmium.FileProcessor(readable(path), osmium.osm.NODE | osmium.osm.WAY)
     ways = (
         (ways if _has_placed_ways(path) else ways.with_locations())
@@ -100,7 +105,8 @@ def _is_outside(nodes: Any, box: Box) -> bool:
     places = [nodes[index].location for index in (0, len(nodes) // 2, len(nodes) - 1)]
     if not all(place.valid() for place in places):
         return False
-    lons, lats = [place.lon for place in places], [place.lat for place in places]
+    lons = [place.lon for place in places]
+    lats = [place.lat for place in places]
     return max(lons) < box[0] or max(lats) < box[1] or min(lons) > box[2] or min(lats) > box[3]
 
 

@@ -51,7 +51,8 @@ def _tags(access: list[Any], limits: list[Any], surfaces: list[Any]) -> dict[str
 
 
 def _access_tags(rule: dict[str, Any]) -> dict[str, str]:
-    when, is_denied = rule.get("when") or {}, rule.get("access_type") == "denied"
+    when = rule.get("when") or {}
+    is_denied = rule.get("access_type") == "denied"
     if when.get("during") or _listed(when.get("vehicle")):  # for some hours, or for lorries
         return {}
     modes = _listed(when.get("mode"))

@@ -143,7 +143,8 @@ def _access(way: Tags, name: str) -> tuple[set[str], bool, bool]:
 
 
 def _speed(way: Tags, name: str, mode: Mode) -> float:
-    kind, own_kph = road_class(way), mode.speed_kph or 0.0
+    kind = road_class(way)
+    own_kph = mode.speed_kph or 0.0
     access, is_barred, invited = _access(way, name)
     if mode.obey_access and is_barred:
         return 0.0

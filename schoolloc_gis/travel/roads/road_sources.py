@@ -28,8 +28,11 @@ def locate_roads(study: Study, files: Files) -> Callable[[], Roads] | None:
 
     Reading is left for later, because a cached result makes it needless.
     """
-    travel, findings, crs = study.settings.travel, files.findings, study.metric_crs
-    source, given = travel.roads or RoadSource(), files.given.get(SECTION)
+    travel = study.settings.travel
+    findings = files.findings
+    crs = study.metric_crs
+    source = travel.roads or RoadSource()
+    given = files.given.get(SECTION)
     if given is None and not (source.path or source.download):
         if travel.roads or travel.elevation:
             raise InputError(f'{SECTION} has no file. Add path = "roads.gpkg", or download = true.')
@@ -79,13 +82,15 @@ def _one_way_round(box: Box) -> Box:
 def _reader(
     source: RoadSource, given: object, box: Box, study: Study, files: Files
 ) -> Callable[[], Roads]:
-    findings, crs = files.findings, study.metric_crs
+    findings = files.findings
+    crs = study.metric_crs
     if isinstance(given, pd.DataFrame):
         table = files.open(source, SECTION)
         return lambda: read_lines(table, source, crs, findings)
     if given is not None:
         return _graph_reader(given, source, crs, files)
-    path, box = _file(source, box, files), _one_way_round(box)
+    path = _file(source, box, files)
+    box = _one_way_round(box)
     if path.name.lower().endswith(osm.SUFFIXES):
         return lambda: osm.read_osm(path, box, crs, findings)
     if path.suffix.lower() != ".graphml":
@@ -123,7 +128,8 @@ def _study_box(study: Study, margin_km: float) -> Box:
     corners = np.vstack(
         [study.sites.xy, *([] if shapes is None else [shapes.total_bounds.reshape(2, 2)])]
     )
-    low, high = corners.min(axis=0) - 1000 * margin_km, corners.max(axis=0) + 1000 * margin_km
+    low = corners.min(axis=0) - 1000 * margin_km
+    high = corners.max(axis=0) + 1000 * margin_km
     return Transformer.from_crs(study.metric_crs, 4326, always_xy=True).transform_bounds(
         *low, *high
     )

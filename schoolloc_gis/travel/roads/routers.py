@@ -26,7 +26,10 @@ class StraightRouter:
     """Straight lines times a detour factor, at one speed, after a fixed delay."""
 
     def __init__(self, xy: Floats, detour: float, kph: float, delay: float = 0.0) -> None:
-        self._xy, self._detour, self._kph, self._delay = xy, detour, kph, delay
+        self._xy = xy
+        self._detour = detour
+        self._kph = kph
+        self._delay = delay
 
     def between(self, starts: Ints, ends: Ints, limit: float) -> Legs:
         """See `Router`."""
@@ -49,8 +52,11 @@ class RoadRouter:
         connectors: Floats,
         least_ride: float = 0.0,
     ) -> None:
-        self._graph, self._leave_from, self._arrive_at = graph, leave_from, arrive_at
-        self._connectors, self._least_ride = connectors, least_ride
+        self._graph = graph
+        self._leave_from = leave_from
+        self._arrive_at = arrive_at
+        self._connectors = connectors
+        self._least_ride = least_ride
 
     def between(self, starts: Ints, ends: Ints, limit: float) -> Legs:
         """See `Router`."""
@@ -83,7 +89,8 @@ def bus_router(
 
     The graph has three copies of the roads, one for each stage, which a trip can only go down.
     """
-    paths, count = on_foot.roads, len(on_foot.roads.xy)
+    paths = on_foot.roads
+    count = len(on_foot.roads.xy)
     # Splitting added nodes only to roads that can be walked; the others are as they were.
     unwalkable = all_roads.segments(~any_in_row(walk_speeds)[all_roads.way])
     walking = _link_values(paths, segment_minutes(paths, walk_speeds, "walk"), is_ridden=False)
@@ -97,7 +104,8 @@ def bus_router(
         one_way = np.broadcast_to([[minutes, 0, 0], [np.inf, 0, 0]], (len(stops), 2, 3))
         links.append((stops + stage, stops + stage + count, one_way))
     tail, head, values = (np.concatenate(column) for column in zip(*links, strict=True))
-    leave_from, arrive_at = on_foot.node, on_foot.node + 2 * count
+    leave_from = on_foot.node
+    arrive_at = on_foot.node + 2 * count
     graph = Graph(tail, head, values, 3 * count, np.append(leave_from, arrive_at))
     km = on_foot.metres / 1000
     connectors = np.column_stack([60 * km / walk_kph, km, np.zeros(len(km))])

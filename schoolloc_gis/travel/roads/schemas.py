@@ -37,7 +37,9 @@ _CLASSES = {
 _NOT_ROADS = ("waterway", "railway", "aerialway", "barrier", "man_made")
 _HSTORE_PAIR = re.compile(r'"([^"]+)"=>"((?:[^"\\]|\\.)*)"')
 _LOWEST_FIRST = ["steps", *PATHS, *sorted(CAR_KPH, key=CAR_KPH.__getitem__)]
-_GDAL, _GEOFABRIK, _OVERTURE = "GDAL OpenStreetMap", "Geofabrik", "Overture"
+_GDAL = "GDAL OpenStreetMap"
+_GEOFABRIK = "Geofabrik"
+_OVERTURE = "Overture"
 
 
 def read_tags(table: Table, source: RoadSource, findings: Findings) -> tuple[pd.DataFrame, Bools]:
@@ -50,7 +52,8 @@ def read_tags(table: Table, source: RoadSource, findings: Findings) -> tuple[pd.
     }
     if columns["class"] in (None, "class") and source.road_class is None:
         columns["class"] = _open_roads_function(table) or columns["class"]
-    schema, unit = _schema(table, columns["class"]), "km/h"
+    schema = _schema(table, columns["class"])
+    unit = "km/h"
     tags = _packed_tags(table, schema).reindex(columns=list(TAGS)).astype(object).fillna("")
     for key in TAGS:
         # A column that the settings turn off is not read under its usual name either.
@@ -74,7 +77,8 @@ def read_tags(table: Table, source: RoadSource, findings: Findings) -> tuple[pd.
     if column := columns["speed"]:
         speeds = _values(table, column)
         if (source.speed_unit or ("mph" if "mph" in fold(column) else "")) == "mph":
-            speeds, unit = speeds.str.replace(r"(\d)(?=;|$)", r"\1 mph", regex=True), "mph"
+            speeds = speeds.str.replace(r"(\d)(?=;|$)", r"\1 mph", regex=True)
+            unit = "mph"
         tags["maxspeed" if fold(column) == "maxspeed" else "speed"] = speeds
     if column := columns["direction"]:
         tags["oneway"] = _directions(table, column, source, schema, findings)

@@ -47,14 +47,16 @@ class Graph:
         links = tail.astype(np.int32), head.astype(np.int32), np.ascontiguousarray(values, float)
         tail, head, self._values = contract(*links, is_kept)
         is_kept[tail] = is_kept[head] = True
-        self._number, self._count = np.cumsum(is_kept) - 1, int(is_kept.sum())
+        self._number = np.cumsum(is_kept) - 1
+        self._count = int(is_kept.sum())
         self._ends = self._number[tail], self._number[head]
 
     def between(self, starts: Ints, ends: Ints, limit: float = np.inf) -> Legs:
         """The shortest path from each of some terminals to each of others, where within a limit."""
         is_backward = len(ends) < len(starts)
         sources, targets = (ends, starts) if is_backward else (starts, ends)
-        sources, targets = self._number[sources], self._number[targets]
+        sources = self._number[sources]
+        targets = self._number[targets]
         tail, head = self._ends[::-1] if is_backward else self._ends
         order = np.argsort(tail, kind="stable")
         links = run_starts(tail[order], self._count), head[order].astype(np.uint32)
@@ -82,26 +84,40 @@ def _dijkstra(
     limit: float,
     found: Floats,
 ) -> None:
-    nodes, measures = len(start) - 1, values.shape[1]
-    best, carried = np.empty(nodes), np.zeros((nodes, measures))
-    parent, via = np.zeros(nodes, np.uint32), np.zeros(nodes, np.uint32)
-    keys, queued = np.empty(len(head) + 2), np.empty(len(head) + 2, np.uint32)
+    nodes = len(start) - 1
+    measures = values.shape[1]
+    best = np.empty(nodes)
+    carried = np.zeros((nodes, measures))
+    parent = np.zeros(nodes, np.uint32)
+    via = np.zeros(nodes, np.uint32)
+    keys = np.empty(len(head) + 2)
+    queued = np.empty(len(head) + 2, np.uint32)
     for index in range(len(sources)):
         source = sources[index]
         for node in range(nodes):
             best[node] = np.inf
         # A binary heap from position 1. A node that improves is pushed again; stale copies are
         # skipped.
-        best[source], keys[1], queued[1], size = 0.0, 0.0, source, 1
+        best[source] = 0.0
+        keys[1] = 0.0
+        queued[1] = source
+        size = 1
         while size:
-            key, node = keys[1], queued[1]
-            last_key, last_node, size, place = keys[size], queued[size], size - 1, 1
+            key = keys[1]
+            node = queued[1]
+            last_key = keys[size]
+            last_node = queued[size]
+            size = size - 1
+            place = 1
             while 2 * place <= size:
                 child = 2 * place + (keys[2 * place + 1] < keys[2 * place])
                 if keys[child] >= last_key:
                     break
-                keys[place], queued[place], place = keys[child], queued[child], child
-            keys[place], queued[place] = last_key, last_node
+                keys[place] = keys[child]
+                queued[place] = queued[child]
+                place = child
+            keys[place] = last_key
+            queued[place] = last_node
             if key > best[node]:
                 continue
             for m in range(1, measures):
@@ -109,14 +125,19 @@ def _dijkstra(
                     0.0 if node == source else carried[parent[node], m] + values[via[node], m]
                 )
             for link in range(np.uint64(start[node]), np.uint64(start[node + 1])):
-                reached, other = key + cost[link], head[link]
+                reached = key + cost[link]
+                other = head[link]
                 if reached < best[other] and reached <= limit:
-                    best[other], parent[other], via[other] = reached, node, link
+                    best[other] = reached
+                    parent[other] = node
+                    via[other] = link
                     size = place = size + 1
                     while place > 1 and keys[place // 2] > reached:
-                        keys[place], queued[place] = keys[place // 2], queued[place // 2]
+                        keys[place] = keys[place // 2]
+                        queued[place] = queued[place // 2]
                         place //= 2
-                    keys[place], queued[place] = reached, other
+                    keys[place] = reached
+                    queued[place] = other
         for place in range(len(targets)):
             found[index, place, 0] = best[targets[place]]
             for m in range(1, measures):

@@ -48,7 +48,9 @@ def snap(roads: Roads, speeds: Floats, xy: Floats, is_zone: Bools, is_site: Bool
     )
     if (can_join & ~is_closed).any():
         can_join &= ~is_closed
-    lines, points, main = roads.lines(), shapely.points(xy), int(np.argmax(length))
+    lines = roads.lines()
+    points = shapely.points(xy)
+    main = int(np.argmax(length))
     segment_piece = piece[roads.tail]
     if not (can_join & (segment_piece == main)).any():
         can_join |= segment_piece == main
@@ -73,7 +75,8 @@ def snap(roads: Roads, speeds: Floats, xy: Floats, is_zone: Bools, is_site: Bool
                 )
                 gain = metres[unsettled] - distance
                 moves = gain > min(detour, _DETOUR_FROM_ISLAND)
-                segment[unsettled[moves]], metres[unsettled[moves]] = found[moves], distance[moves]
+                segment[unsettled[moves]] = found[moves]
+                metres[unsettled[moves]] = distance[moves]
     split, node = roads.split(segment, roads.fractions(segment, xy))
     piece = np.append(piece, np.zeros(len(split.xy) - len(piece), piece.dtype))
     piece[node] = segment_piece[segment]

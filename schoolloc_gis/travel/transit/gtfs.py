@@ -57,7 +57,9 @@ class Feed:
     """A GTFS feed in a zip file or a folder, at any depth in it."""
 
     def __init__(self, path: Path, findings: Findings) -> None:
-        self.path, self.label, self._findings = path, path.name, findings
+        self.path = path
+        self.label = path.name
+        self._findings = findings
         if path.is_dir():
             names = [file.relative_to(path).as_posix() for file in sorted(path.rglob("*.txt"))]
         else:
@@ -91,7 +93,9 @@ class Feed:
         absent: Mapping[str, str] | None = None,
     ) -> pd.DataFrame:
         """Some columns of a table as trimmed text. Those that it lacks are as `absent`, or ""."""
-        wanted, label, text = [*required, *optional], f"{self.label}, {name}.txt", ""
+        wanted = [*required, *optional]
+        label = f"{self.label}, {name}.txt"
+        text = ""
         if name in self._members:
             text = decode(self._read(self._members[name]), label, self._findings)
         if not text.strip():

@@ -22,9 +22,13 @@ from schoolloc_gis.travel.transit.service_day import bell_minutes
 from schoolloc_gis.travel.transit.timetable import Timetable
 
 # After the routers' measures. RIDDEN_KM and BOARDINGS count only rides with no FARE in the feed.
-BOARDINGS, FARE, WALKED_KM = 3, 4, 5
+BOARDINGS = 3
+FARE = 4
+WALKED_KM = 5
 # The ticket of the next ride: its kind, its rides from there on, and the time of its last boarding.
-_TICKET, _TICKET_RIDES, _TICKET_USED = 6, 7, 8
+_TICKET = 6
+_TICKET_RIDES = 7
+_TICKET_USED = 8
 _MEASURES = 9
 _MINUTES_A_KM = 17
 _ROUNDING = 1e-6
@@ -104,7 +108,8 @@ def _transfers(timetable: Timetable, walker: Router, stops: Ints, transit: Trans
     walks = pd.concat([stays[["start", "end"]].assign(minutes=0.0, km=0.0), walks])
     rules = timetable.transfer_rules.astype({"start": int, "end": int, "least": float})
     both = walks.drop_duplicates(["start", "end"]).merge(rules, how="outer")
-    start, end = both["start"].to_numpy(), both["end"].to_numpy()
+    start = both["start"].to_numpy()
+    end = both["end"].to_numpy()
     # A feed may link stops that the roads do not, as within a station.
     straight_km = np.linalg.norm(timetable.stop_xy[start] - timetable.stop_xy[end], axis=1) / 1000
     walked = both["minutes"].fillna(both["least"]).fillna(pd.Series(straight_km * _MINUTES_A_KM))
@@ -118,7 +123,8 @@ def _transfers(timetable: Timetable, walker: Router, stops: Ints, transit: Trans
 
 
 def _calls(calls: pd.DataFrame, stop_count: int) -> _Calls:
-    run, stop = pd.factorize(calls["run"])[0].astype(np.int64), np.array(calls["stop"], np.int64)
+    run = pd.factorize(calls["run"])[0].astype(np.int64)
+    stop = np.array(calls["stop"], np.int64)
     arrival, departure, km, fare, ticket, free_rides, ticket_minutes = (
         np.array(calls[name], float) for name in ("arrival", "departure", "km", *fares.COLUMNS)
     )
@@ -156,7 +162,8 @@ def _pay(calls: _Calls, board: int, alight: int, transfer_fare: float, journey: 
         journey[_TICKET_RIDES] += 1
     else:
         journey[FARE] += transfer_fare * calls.fare[alight]
-        journey[_TICKET], journey[_TICKET_RIDES] = calls.ticket[alight], 1
+        journey[_TICKET] = calls.ticket[alight]
+        journey[_TICKET_RIDES] = 1
         journey[_TICKET_USED] = calls.departure[board]
 
 
@@ -174,22 +181,24 @@ def _search_backward(
     transfer_fare: float,
     found: Floats,
 ) -> None:
-    stops, runs = len(calls.arrivals_start) - 1, len(calls.run_start) - 1
+    stops = len(calls.arrivals_start) - 1
+    runs = len(calls.run_start) - 1
     # By rides still to come and stop: the latest time to get off there, or to be there to get on,
     # in the MINUTES place, and the other measures from there to the school.
-    off, on = (
-        np.full((rides, stops, _MEASURES), -np.inf),
-        np.full((rides, stops, _MEASURES), -np.inf),
-    )
-    seen, labelled = np.zeros((rides, stops), np.int64), np.zeros((rides, runs), np.int64)
+    off = np.full((rides, stops, _MEASURES), -np.inf)
+    on = np.full((rides, stops, _MEASURES), -np.inf)
+    seen = np.zeros((rides, stops), np.int64)
+    labelled = np.zeros((rides, runs), np.int64)
     first_fare = np.zeros(stops)
-    off_changed, on_changed = np.zeros(stops, np.bool_), np.zeros(stops, np.bool_)
+    off_changed = np.zeros(stops, np.bool_)
+    on_changed = np.zeros(stops, np.bool_)
     for deadline in range(earliest, bell + 1):
         for walk in range(egress.first[site], egress.first[site + 1]):
             stop = egress.start[walk]
             for m in range(_MEASURES):
                 off[0, stop, m] = egress.km[walk] if m in (KM, WALKED_KM) else 0.0
-            off[0, stop, MINUTES], off_changed[stop] = deadline - egress.minutes[walk], True
+            off[0, stop, MINUTES] = deadline - egress.minutes[walk]
+            off_changed[stop] = True
         for ride in range(rides):
             for stop in range(stops):
                 if not off_changed[stop]:
@@ -202,18 +211,18 @@ def _search_backward(
                     if calls.arrival[alight] > off[ride, stop, MINUTES] + _ROUNDING:
                         break
                     seen[ride, stop] += 1
-                    run, fare = calls.run[alight], calls.fare[alight]
+                    run = calls.run[alight]
+                    fare = calls.fare[alight]
                     for board in range(max(labelled[ride, run], calls.run_start[run]), alight):
-                        here, ready = calls.stop[board], calls.departure[board] - boarding
+                        here = calls.stop[board]
+                        ready = calls.departure[board] - boarding
                         if calls.can_board[board] and ready > on[ride, here, MINUTES]:
                             for m in range(_MEASURES):
                                 on[ride, here, m] = off[ride, stop, m]
                             km = calls.km[alight] - calls.km[board]
-                            on[ride, here, MINUTES], first_fare[here], on_changed[here] = (
-                                ready,
-                                fare,
-                                True,
-                            )
+                            on[ride, here, MINUTES] = ready
+                            first_fare[here] = fare
+                            on_changed[here] = True
                             on[ride, here, KM] += km
                             _pay(calls, board, alight, transfer_fare, on[ride, here])
                     labelled[ride, run] = max(labelled[ride, run], alight)
@@ -223,10 +232,8 @@ def _search_backward(
                     continue
                 on_changed[stop] = False
                 for walk in range(access.first[stop], access.first[stop + 1]):
-                    zone, minutes = (
-                        access.start[walk],
-                        deadline - on[ride, stop, MINUTES] + access.minutes[walk],
-                    )
+                    zone = access.start[walk]
+                    minutes = deadline - on[ride, stop, MINUTES] + access.minutes[walk]
                     if minutes < found[zone, MINUTES] - _ROUNDING:
                         for m in range(_MEASURES):
                             found[zone, m] = on[ride, stop, m] + (
@@ -241,13 +248,12 @@ def _search_backward(
                 for walk in range(
                     transfers.first[stop], transfers.first[stop + 1] * (ride + 1 < rides)
                 ):
-                    other, latest = (
-                        transfers.start[walk],
-                        on[ride, stop, MINUTES] - transfers.minutes[walk],
-                    )
+                    other = transfers.start[walk]
+                    latest = on[ride, stop, MINUTES] - transfers.minutes[walk]
                     if latest > off[ride + 1, other, MINUTES]:
                         for m in range(_MEASURES):
                             off[ride + 1, other, m] = on[ride, stop, m] + (
                                 transfers.km[walk] if m in (KM, WALKED_KM) else 0.0
                             )
-                        off[ride + 1, other, MINUTES], off_changed[other] = latest, True
+                        off[ride + 1, other, MINUTES] = latest
+                        off_changed[other] = True

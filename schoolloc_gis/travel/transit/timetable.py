@@ -57,8 +57,13 @@ def read_timetable(
     feeds = [Feed(path, findings) for path in paths]
     last = bell_minutes(transit)
     first = last - transit.window_minutes - longest
-    all_stops, all_calls, all_rules, stops_so_far, runs_so_far = [], [], [], 0, 0
-    idle, tickets_so_far = [], 0.0
+    all_stops = []
+    all_calls = []
+    all_rules = []
+    stops_so_far = 0
+    runs_so_far = 0
+    idle = []
+    tickets_so_far = 0.0
     for feed, day in zip(feeds, choose_days(feeds, transit, findings), strict=True):
         stops = _read_stops(feed, crs)
         # Yesterday's service day reaches into this morning with times past 24:00.
@@ -85,7 +90,8 @@ def read_timetable(
         all_rules.append(
             rules.assign(start=rules["start"] + stops_so_far, end=rules["end"] + stops_so_far)
         )
-        stops_so_far, runs_so_far = stops_so_far + len(platforms), all_calls[-1]["run"].max() + 1
+        stops_so_far = stops_so_far + len(platforms)
+        runs_so_far = all_calls[-1]["run"].max() + 1
         tickets_so_far = np.nanmax([tickets_so_far, *fares["ticket"]])
     if not all_calls:
         raise InputError(
@@ -172,7 +178,8 @@ def _with_interpolated_times(
         share=float(blank.mean()),
     )
     timed = calls[["km", "arrival", "departure"]].mask(blank).groupby(trip)
-    before, after = timed.ffill(), timed.bfill()
+    before = timed.ffill()
+    after = timed.bfill()
     share = ((calls["km"] - before["km"]) / (after["km"] - before["km"])).fillna(0)
     between = before["departure"] + share * (after["arrival"] - before["departure"])
     return calls.fillna({"arrival": between, "departure": between})

@@ -71,7 +71,8 @@ def pair_mean(market: Market, layer: int) -> Floats:
 
 def measure_nearness(market: Market) -> Nearness:
     """Arrange a market's trips by site."""
-    students, zone = attending(market).sum(axis=1), run_keys(market.pair_start)
+    students = attending(market).sum(axis=1)
+    zone = run_keys(market.pair_start)
     minutes = pair_mean(market, layers.MINUTES)
     lived_in = np.flatnonzero(students[zone] > 0)
     order = lived_in[np.argsort(market.pair_site[lived_in], kind="stable")]
@@ -80,7 +81,8 @@ def measure_nearness(market: Market) -> Nearness:
         np.clip(len(market.capacity) * market.label_capacity[-1] / max(students.sum(), 1), 1, 8)
     )
     rank = ranks_within(zone[order], minutes[order])
-    first, later = minutes[order][rank == 0], minutes[order][rank == spacing]
+    first = minutes[order][rank == 0]
+    later = minutes[order][rank == spacing]
     detour = max(np.median(later) - np.median(first), 0.1) if len(later) else 1.0
     return Nearness(
         students,
@@ -96,7 +98,8 @@ def measure_nearness(market: Market) -> Nearness:
 
 def make_assignment(market: Market) -> Assignment:
     """Working arrays for one thread."""
-    zones, sites = len(market.students), len(market.capacity)
+    zones = len(market.students)
+    sites = len(market.capacity)
     return Assignment(
         site=np.zeros((2, zones), np.int64),
         minutes=np.zeros((2, zones)),
@@ -109,28 +112,30 @@ def make_assignment(market: Market) -> Assignment:
 
 
 @kernel
-def assign_zones(near: Nearness, capacity: Floats, plan: Ints, assignment: Assignment) -> Floats:
+def assign_zones(near: Nearness, capacity: Floats, layout: Ints, assignment: Assignment) -> Floats:
     """Assign the zones under a plan, and give the metrics of its travel."""
-    site, minutes, over = assignment.site, assignment.minutes, assignment.over_limit
+    site = assignment.site
+    minutes = assignment.minutes
+    over = assignment.over_limit
     for zone in range(len(near.students)):
         for rank in range(2):
-            site[rank, zone], minutes[rank, zone], over[rank, zone] = -1, near.unreachable, 0.0
-    for j in range(len(plan)):
-        assignment.load[j], assignment.seats[j] = 0.0, capacity[j, plan[j]]
-        for entry in range(near.site_start[j], near.site_start[j + (plan[j] > 0)]):
-            zone, trip = near.zone[entry], near.minutes[entry]
+            site[rank, zone] = -1
+            minutes[rank, zone] = near.unreachable
+            over[rank, zone] = 0.0
+    for j in range(len(layout)):
+        assignment.load[j] = 0.0
+        assignment.seats[j] = capacity[j, layout[j]]
+        for entry in range(near.site_start[j], near.site_start[j + (layout[j] > 0)]):
+            zone = near.zone[entry]
+            trip = near.minutes[entry]
             if trip < minutes[1, zone]:
                 rank = 0 if trip < minutes[0, zone] else 1
-                site[1, zone], minutes[1, zone], over[1, zone] = (
-                    site[0, zone],
-                    minutes[0, zone],
-                    over[0, zone],
-                )
-                site[rank, zone], minutes[rank, zone], over[rank, zone] = (
-                    j,
-                    trip,
-                    near.over_limit[entry],
-                )
+                site[1, zone] = site[0, zone]
+                minutes[1, zone] = minutes[0, zone]
+                over[1, zone] = over[0, zone]
+                site[rank, zone] = j
+                minutes[rank, zone] = trip
+                over[rank, zone] = near.over_limit[entry]
     metrics = np.zeros(METRIC_COUNT)
     for zone in range(len(near.students)):
         metrics[MINUTES] += near.students[zone] * minutes[0, zone]
@@ -140,7 +145,7 @@ def assign_zones(near: Nearness, capacity: Floats, plan: Ints, assignment: Assig
             metrics[STRANDED] += near.students[zone]
         else:
             assignment.load[site[0, zone]] += near.students[zone]
-    for j in range(len(plan)):
+    for j in range(len(layout)):
         metrics[MINUTES] += near.detour * max(assignment.load[j] - assignment.seats[j], 0.0)
     return metrics
 
@@ -161,16 +166,16 @@ def estimate_opening(
     """
     for f in range(METRIC_COUNT):
         effect[f] = 0.0
-    load, count = 0.0, 0
+    load = 0.0
+    count = 0
     for entry in range(near.site_start[j], near.site_start[j + 1]):
-        zone, trip = near.zone[entry], near.minutes[entry]
+        zone = near.zone[entry]
+        trip = near.minutes[entry]
         before = assignment.minutes[0, zone]
         if trip < before:
-            students, loser, farthest = (
-                near.students[zone],
-                assignment.site[0, zone],
-                assignment.farthest[zone],
-            )
+            students = near.students[zone]
+            loser = assignment.site[0, zone]
+            farthest = assignment.farthest[zone]
             effect[MINUTES] += students * (trip - before)
             effect[OVER_LIMIT] += students * (
                 near.over_limit[entry] - assignment.over_limit[0, zone]
@@ -184,7 +189,8 @@ def estimate_opening(
                 count += assignment.taken[loser] == 0
                 assignment.taken[loser] += students
     for k in range(count):
-        had, seats = assignment.load[losers[k]], assignment.seats[losers[k]]
+        had = assignment.load[losers[k]]
+        seats = assignment.seats[losers[k]]
         effect[MINUTES] += near.detour * crowding_change(
             had, seats, had - assignment.taken[losers[k]], seats
         )
@@ -195,12 +201,15 @@ def estimate_opening(
 @kernel
 def hand_over(near: Nearness, assignment: Assignment, zone: int, metrics: Floats) -> None:
     """Swap a zone's nearest and next school, and add the change to `metrics`."""
-    site, minutes, over = assignment.site, assignment.minutes, assignment.over_limit
+    site = assignment.site
+    minutes = assignment.minutes
+    over = assignment.over_limit
     site[0, zone], site[1, zone] = site[1, zone], site[0, zone]
     minutes[0, zone], minutes[1, zone] = minutes[1, zone], minutes[0, zone]
     over[0, zone], over[1, zone] = over[1, zone], over[0, zone]
     for rank in range(2):
-        j, sign = site[rank, zone], 1 - 2 * rank
+        j = site[rank, zone]
+        sign = 1 - 2 * rank
         students = sign * near.students[zone]
         metrics[MINUTES] += students * minutes[rank, zone]
         metrics[OVER_LIMIT] += students * over[rank, zone]
@@ -208,7 +217,8 @@ def hand_over(near: Nearness, assignment: Assignment, zone: int, metrics: Floats
         if j < 0:
             metrics[STRANDED] += students
         else:
-            had, seats = assignment.load[j], assignment.seats[j]
+            had = assignment.load[j]
+            seats = assignment.seats[j]
             metrics[MINUTES] += near.detour * crowding_change(had, seats, had + students, seats)
             assignment.load[j] += students
 

@@ -13,13 +13,13 @@ from scipy.optimize import OptimizeResult, linprog
 
 from schoolloc_gis.arrays import Floats, any_in_row, least_by, run_starts, sum_by
 from schoolloc_gis.search.bounds.best_case import label_floors, list_reachable, size_score_limits
-from schoolloc_gis.search.milp.plans import option_row, plan_rows
+from schoolloc_gis.search.milp.layouts import layout_rows, option_row
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.linear import Rows, between, incidence, widened
 from schoolloc_gis.search.problem.model import Problem
 from schoolloc_gis.search.problem.objective import Term, objective, weight_on
 from schoolloc_gis.search.problem.rules import rules_in_force
-from schoolloc_gis.search.problem.scoring import Scored
+from schoolloc_gis.search.problem.scoring import Score
 
 BUILT_IN: tuple[int, ...] = ()
 """The metrics whose limits the relaxation keeps without rows."""
@@ -39,10 +39,10 @@ def can_bound(term: Term) -> bool:
     }.get(term.metric, False)
 
 
-def lower_bound(problem: Problem, best: Scored) -> float | None:
+def lower_bound(problem: Problem, best: Score) -> float | None:
     """No admissible plan scores below this. `best` is an admissible plan; None if HiGHS fails."""
     relaxation = _Relaxation(problem)
-    relaxation.add_cuts((best.plan > 0).astype(float))
+    relaxation.add_cuts((best.layout > 0).astype(float))
     counts = relaxation.school_counts()
     if counts is None:
         return None
@@ -51,8 +51,9 @@ def lower_bound(problem: Problem, best: Scored) -> float | None:
     by_count = np.array([_nonlinear_part(problem, n, best.mean_minutes) for n in counts])
     by_minutes = np.array([_nonlinear_part(problem, counts[0], t) for t in minutes]) - by_count[0]
     linear = np.full((len(counts), len(minutes) - 1), -np.inf)
-    schools, price = best.schools, 0.0
-    for attempt in range(24 if len(best.plan) < 300 else 12):
+    schools = best.schools
+    price = 0.0
+    for attempt in range(24 if len(best.layout) < 300 else 12):
         if (solved := relaxation.solve(schools, price)) is None:
             break
         value, per_school = solved
@@ -61,7 +62,8 @@ def lower_bound(problem: Problem, best: Scored) -> float | None:
         linear = np.maximum(linear, allowed)
         total = linear + by_count[:, None] + by_minutes[:-1]
         row, column = np.unravel_index(np.argmin(total), total.shape)
-        schools, cell = counts[row], min(int(column), _GRID_POINTS - 2)
+        schools = counts[row]
+        cell = min(int(column), _GRID_POINTS - 2)
         slope = (by_minutes[cell + 1] - by_minutes[cell]) / (minutes[cell + 1] - minutes[cell])
         # Below the relaxation's own minutes, only a high price rules a cell out.
         is_too_quick = minutes[cell + 1] < 0.98 * relaxation.minutes
@@ -90,11 +92,9 @@ class _Relaxation:
         usable = any_in_row(problem.allowed[:, 1:])[reachable.site]
         order = np.lexsort((reachable.minutes, reachable.row))
         order = order[usable[order]]
-        self.row, self.site, self.trip = (
-            reachable.row[order],
-            reachable.site[order],
-            reachable.minutes[order],
-        )
+        self.row = reachable.row[order]
+        self.site = reachable.site[order]
+        self.trip = reachable.minutes[order]
         self.starts = run_starts(self.row, len(reachable.students))
         self.share = reachable.students / reachable.students.sum()
         self.least_minutes = self.minutes = float(self.share @ self.trip[self.starts[:-1]])
@@ -102,7 +102,8 @@ class _Relaxation:
         place = np.argsort(problem.market.site_order)[self.site[self.starts[:-1]]]
         self.bundle = place * min(_ROW_BUNDLES, len(problem.today)) // len(problem.today)
 
-        labels, self.plan_size = len(problem.size_score) - 1, problem.allowed.size
+        labels = len(problem.size_score) - 1
+        self.plan_size = problem.allowed.size
         self.first_bundle = self.plan_size + labels
         self.width = self.first_bundle + int(self.bundle.max()) + 1
         self.cost = np.zeros(self.width)
@@ -115,7 +116,7 @@ class _Relaxation:
         self.cost[self.plan_size : self.first_bundle] = by_score * problem.size_score[1:]
         self.count = widened(option_row(problem, metric.SCHOOLS)[None], self.width)
         rules = [rule for rule in rules_in_force(problem) if rule.metric != metric.STRANDED]
-        self.rows = [*plan_rows(problem, rules), self._label_rows()]
+        self.rows = [*layout_rows(problem, rules), self._label_rows()]
         if by_score:
             constants, terms = size_score_limits(
                 problem, any_in_row(problem.allowed[:, 1:]), ~problem.allowed[:, 0]
@@ -138,10 +139,10 @@ class _Relaxation:
         result = self._solve(1e3 * cost, schools)
         if result.status:
             return None
-        plan = result.x[: self.plan_size].reshape(self.problem.allowed.shape)
+        layout = result.x[: self.plan_size].reshape(self.problem.allowed.shape)
         self.minutes = result.x[self.first_bundle :].sum()
         if price:
-            self.add_cuts(plan[:, 1:].sum(axis=1))
+            self.add_cuts(layout[:, 1:].sum(axis=1))
         return result.fun / 1e3 + self.subsidy, result.eqlin.marginals[-1] / 1e3
 
     def add_cuts(self, openness: Floats) -> None:
@@ -151,7 +152,8 @@ class _Relaxation:
         enough = np.minimum(np.searchsorted(reached, before + 1 - 1e-6), self.starts[1:] - 1)
         level = self.trip[enough]
         saves = np.flatnonzero(self.trip < level[self.row])
-        row, bundles = self.row[saves], self.width - self.first_bundle
+        row = self.row[saves]
+        bundles = self.width - self.first_bundle
         saving = self.share[row] * (level[row] - self.trip[saves])
         per_site = incidence(self.bundle[row], self.site[saves], (bundles, len(openness)), saving)
         # In terms of each site's `closed` variable, which takes one column and not one per option.
@@ -175,7 +177,8 @@ class _Relaxation:
         matrix = sparse.vstack([widened(rows[0], self.width) for rows in self.rows], format="csr")
         low, high = (np.concatenate([rows[side] for rows in self.rows]) for side in (1, 2))
         fixed = low == high
-        has_low, has_high = np.isfinite(low) & ~fixed, np.isfinite(high) & ~fixed
+        has_low = np.isfinite(low) & ~fixed
+        has_high = np.isfinite(high) & ~fixed
         upper = np.append(
             self.problem.allowed.ravel(), np.full(self.width - self.plan_size, np.inf)
         )

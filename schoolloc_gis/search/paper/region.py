@@ -14,7 +14,7 @@ from schoolloc_gis.choice.market import keep_sites, with_seated
 from schoolloc_gis.choice.newton import FINE
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.model import Problem
-from schoolloc_gis.search.problem.scoring import Scored, count_cover, score_plan
+from schoolloc_gis.search.problem.scoring import Score, count_cover, score_layout
 from schoolloc_gis.search.tabu.parameters import TUNING
 
 _LOCAL_RULES = [
@@ -38,44 +38,51 @@ class Region:
 
     problem: Problem
     sites: Ints
-    start: Scored
+    start: Score
 
-    def applied(self, local_plan: Ints, whole_plan: Ints) -> Ints:
+    def applied(self, local_layout: Ints, whole_layout: Ints) -> Ints:
         """A whole plan with the changes that a plan of the region makes."""
-        plan, changed = whole_plan.copy(), local_plan != self.start.plan
-        plan[self.sites[changed]] = local_plan[changed]
-        return plan
+        layout = whole_layout.copy()
+        changed = local_layout != self.start.layout
+        layout[self.sites[changed]] = local_layout[changed]
+        return layout
 
 
 class Regions:
     """Cuts regions out of a problem, around one solved plan."""
 
-    def __init__(self, problem: Problem, present: Scored) -> None:
-        self.problem, self.present = problem, present
+    def __init__(self, problem: Problem, present: Score) -> None:
+        self.problem = problem
+        self.present = present
         market = problem.market
         self.pair_zone = run_keys(market.pair_start)
-        self.flows = pair_flows(market, present.plan, present.state)
+        self.flows = pair_flows(market, present.layout, present.state)
         self.pair_students = self.flows.sum(axis=0)
         self.enrolment = self._by_site(np.ones(len(self.pair_zone), bool))
 
     def around(self, core: Bools, zones: Bools) -> Region:
         """The region in which the `core` sites may change, and at least `zones` choose again."""
-        problem, market, plan = self.problem, self.problem.market, self.present.plan
-        students, to_core = market.students.sum(axis=1), core[market.pair_site]
+        problem = self.problem
+        market = self.problem.market
+        layout = self.present.layout
+        students = market.students.sum(axis=1)
+        to_core = core[market.pair_site]
         attending = sum_by(self.pair_zone[to_core], self.pair_students[to_core], len(students))
         outer_cover = count_cover(
-            problem.cover_start, problem.cover_zone, plan * ~core, len(students)
+            problem.cover_start, problem.cover_zone, layout * ~core, len(students)
         )
         needs_cover = problem.needs_cover & (outer_cover == 0)
         zones = (zones | needs_cover | (attending > TUNING.region_share * students)) & (
             students > 0
         )
 
-        is_inside = zones[self.pair_zone] & (to_core | (plan[market.pair_site] > 0))
-        pairs, is_used = np.flatnonzero(is_inside), core.copy()
+        is_inside = zones[self.pair_zone] & (to_core | (layout[market.pair_site] > 0))
+        pairs = np.flatnonzero(is_inside)
+        is_used = core.copy()
         is_used[market.pair_site[pairs]] = True
         sites = market.site_order[is_used[market.site_order]]
-        local_site, local_zone = np.zeros(len(plan), np.int64), np.cumsum(zones) - 1
+        local_site = np.zeros(len(layout), np.int64)
+        local_zone = np.cumsum(zones) - 1
         local_site[sites] = np.arange(len(sites))
         ring = np.flatnonzero(~core[sites])
         staying = np.maximum(self.enrolment - self._by_site(is_inside), 0)[sites[ring]]
@@ -91,7 +98,7 @@ class Regions:
         )
         local_market = with_seated(local_market, ring, staying)
         allowed = problem.allowed[sites]
-        allowed[ring] = np.arange(allowed.shape[1]) == plan[sites[ring], None]
+        allowed[ring] = np.arange(allowed.shape[1]) == layout[sites[ring], None]
         cover_site = run_keys(problem.cover_start)
         covers = np.flatnonzero(core[cover_site] & needs_cover[problem.cover_zone])
         covers = covers[np.argsort(local_site[cover_site[covers]], kind="stable")]
@@ -110,13 +117,14 @@ class Regions:
             cover_start=run_starts(local_site[cover_site[covers]], len(sites)),
             cover_zone=local_zone[problem.cover_zone[covers]],
         )
-        start = score_plan(
-            local, plan[sites], pressure=self.present.state.pressure[sites], accuracy=FINE
+        start = score_layout(
+            local, layout[sites], pressure=self.present.state.pressure[sites], accuracy=FINE
         )
         offset = self.present.metrics - start.metrics
         offset[_LOCAL_RULES] = 0  # violations elsewhere are beyond the region's power
         return Region(local._replace(offset=offset), sites, start)
 
     def _by_site(self, pairs: Bools) -> Floats:
-        site, count = self.problem.market.pair_site[pairs], len(self.present.plan)
+        site = self.problem.market.pair_site[pairs]
+        count = len(self.present.layout)
         return np.column_stack([sum_by(site, flows[pairs], count) for flows in self.flows])

@@ -10,6 +10,13 @@ import numpy as np
 
 from schoolloc_gis.arrays import Floats, Ints
 from schoolloc_gis.compiled import kernel
+from schoolloc_gis.search.paper.nearest_assignment import (
+    Assignment,
+    Nearness,
+    crowding_change,
+    estimate_opening,
+    hand_over,
+)
 from schoolloc_gis.search.problem.metrics import (
     METRIC_COUNT,
     MINUTES,
@@ -20,13 +27,6 @@ from schoolloc_gis.search.problem.model import Problem
 from schoolloc_gis.search.problem.objective import objective, violation
 from schoolloc_gis.search.problem.scoring import count_cover
 from schoolloc_gis.search.tabu.moves import Step
-from schoolloc_gis.search.tabu.nearest_assignment import (
-    Assignment,
-    Nearness,
-    crowding_change,
-    estimate_opening,
-    hand_over,
-)
 
 
 class Scan(NamedTuple):
@@ -84,20 +84,23 @@ def list_moves(
     rng: np.random.Generator,
 ) -> None:
     """Leave the best moves in `scan`, for a plan whose zones are assigned."""
-    plan, movable, sites = step.plan, step.movable, len(step.plan)
-    start, zones = problem.cover_start, problem.cover_zone
-    cover = count_cover(start, zones, plan, len(near.students))
+    layout = step.layout
+    movable = step.movable
+    sites = len(step.layout)
+    start = problem.cover_start
+    zones = problem.cover_zone
+    cover = count_cover(start, zones, layout, len(near.students))
     for site in range(sites):
-        if plan[site] == 0:
+        if layout[site] == 0:
             scan.load[site] = estimate_opening(
                 near, assignment, site, scan.losers, scan.effect[site]
             )
             scan.effect[site, UNCOVERED] = -_shift_cover(start, zones, cover, site, 0)
     for m in range(METRIC_COUNT):
         scan.base[m] = step.metrics[m]
-    _try_enlarging(problem, near, assignment, step, scan, cover, sites, plan[0], rng)
+    _try_enlarging(problem, near, assignment, step, scan, cover, sites, layout[0], rng)
     for site in range(sites):
-        for option in range(plan[site]):
+        for option in range(layout[site]):
             if movable[site, option]:
                 seats = assignment.seats[site]
                 handed = _try_downsizing(
@@ -126,12 +129,16 @@ def _try_downsizing(
 
     Gives the number of zones that it hands over.
     """
-    market, base, adds, count = problem.market, scan.base, problem.option_metrics, 0
+    market = problem.market
+    base = scan.base
+    adds = problem.option_metrics
+    count = 0
     for m in range(METRIC_COUNT):
         base[m] = step.metrics[m]
     for m in range(OPTION_METRIC_COUNT):
-        base[m] += adds[site, option, m] - adds[site, step.plan[site], m]
-    load, seats = assignment.load[site], market.capacity[site, option]
+        base[m] += adds[site, option, m] - adds[site, step.layout[site], m]
+    load = assignment.load[site]
+    seats = market.capacity[site, option]
     base[MINUTES] += near.detour * crowding_change(load, assignment.seats[site], load, seats)
     assignment.seats[site] = seats
     if option == 0:
@@ -151,7 +158,8 @@ def _try_downsizing(
     minutes = base[MINUTES]
     base[MINUTES] = _blurred(minutes, step.metrics[MINUTES], scan.noise * (rng.random() - 0.5))
     value = objective(problem.terms, base) + violation(base, problem.limit, step.penalty)
-    base[MINUTES], value = minutes, value + step.error[site, option]
+    base[MINUTES] = minutes
+    value = value + step.error[site, option]
     if value < step.aspiration or not step.tabu[site, option]:
         _insert(scan.moves, scan.values, scan.family, value, site, (site, option, site, option))
     return count
@@ -174,13 +182,26 @@ def _try_enlarging(
     `downsized` is the site that took the option `smaller`, or the number of sites for none.
     """
     # Taken out of their tuples once, since numba counts references each time that one is.
-    plan, movable, tabu, error = step.plan, step.movable, step.tabu, step.error
-    terms, limit, adds = problem.terms, problem.limit, problem.option_metrics
-    effect, load, values, base = scan.effect, scan.load, scan.values, scan.base
-    capacity, loads, seats = problem.market.capacity, assignment.load, assignment.seats
-    sites, trial, present = len(plan), np.empty(METRIC_COUNT), step.metrics[MINUTES]
+    layout = step.layout
+    movable = step.movable
+    tabu = step.tabu
+    error = step.error
+    terms = problem.terms
+    limit = problem.limit
+    adds = problem.option_metrics
+    effect = scan.effect
+    load = scan.load
+    values = scan.values
+    base = scan.base
+    capacity = problem.market.capacity
+    loads = assignment.load
+    seats = assignment.seats
+    sites = len(layout)
+    trial = np.empty(METRIC_COUNT)
+    present = step.metrics[MINUTES]
     for site in range(sites):
-        row, now = site, plan[site]
+        row = site
+        now = layout[site]
         if now == 0 and site != downsized and scan.rival_of[site] == downsized:
             row = sites
             load[row] = estimate_opening(near, assignment, site, scan.losers, effect[row])
@@ -228,7 +249,8 @@ def _insert(
     moves: Ints, values: Floats, families: Ints, value: float, family: int, move: tuple[int, ...]
 ) -> None:
     # One family may fill only a third of the list; past that, the worst of it gives way.
-    place, own = len(values) - 1, 0
+    place = len(values) - 1
+    own = 0
     for other in range(len(values)):
         own += values[other] < np.inf and families[other] == family
         if 3 * own >= len(values):
@@ -237,10 +259,12 @@ def _insert(
     if values[place] <= value:
         return
     while place > 0 and values[place - 1] > value:
-        values[place], families[place] = values[place - 1], families[place - 1]
+        values[place] = values[place - 1]
+        families[place] = families[place - 1]
         for part in range(4):
             moves[place, part // 2, part % 2] = moves[place - 1, part // 2, part % 2]
         place -= 1
-    values[place], families[place] = value, family
+    values[place] = value
+    families[place] = family
     for part in range(4):
         moves[place, part // 2, part % 2] = move[part]

@@ -20,12 +20,12 @@ def option_row(problem: Problem, which: int) -> Floats:
     return problem.option_metrics[:, :, which].ravel()
 
 
-def plan_rules(problem: Problem) -> list[Rule]:
+def layout_rules(problem: Problem) -> list[Rule]:
     """The rules in force that a plan keeps or breaks whatever families choose."""
     return [rule for rule in rules_in_force(problem) if rule.rows_suffice]
 
 
-def plan_rows(problem: Problem, rules: Collection[Rule] | None = None) -> list[Rows]:
+def layout_rows(problem: Problem, rules: Collection[Rule] | None = None) -> list[Rows]:
     """One option per site, and the rows of some rules, or else of all that are in force."""
     rules = rules_in_force(problem) if rules is None else rules
     one_each = between(by_site(np.ones(problem.allowed.shape)), 1, 1)
@@ -34,10 +34,12 @@ def plan_rows(problem: Problem, rules: Collection[Rule] | None = None) -> list[R
 
 def usable_options(problem: Problem) -> Bools:
     """The allowed options, less those that break a rule whatever the other sites do."""
-    usable, options = problem.allowed.copy(), problem.allowed.shape[1]
-    for matrix, _, most in plan_rows(problem)[1:]:
+    usable = problem.allowed.copy()
+    options = problem.allowed.shape[1]
+    for matrix, _, most in layout_rows(problem)[1:]:
         entries = matrix.tocoo()
-        site, is_open = entries.col // options, usable.ravel()[entries.col]
+        site = entries.col // options
+        is_open = usable.ravel()[entries.col]
         # The least that each site adds to each row: 0, unless all its options are in the row.
         keys, key = np.unique(
             entries.row.astype(np.int64) * len(usable) + site, return_inverse=True
@@ -50,21 +52,21 @@ def usable_options(problem: Problem) -> Bools:
     return usable if usable.any(axis=1).all() else problem.allowed
 
 
-def plan_from(result: OptimizeResult, problem: Problem) -> Ints | None:
+def layout_from(result: OptimizeResult, problem: Problem) -> Ints | None:
     """The plan in a solution, or None if none was found."""
     if result.x is None:
         return None
     return result.x[: problem.allowed.size].reshape(problem.allowed.shape).argmax(axis=1)
 
 
-def cheapest_plan(
+def cheapest_layout(
     problem: Problem, rules: Collection[Rule] | None = None, stop: Stop | None = None
 ) -> OptimizeResult:
     """A plan that keeps some rules at a low cost. Its status says if there is none."""
     cost = option_row(problem, metric.COST)
     return solve_milp(
         cost / max(cost.max(), 1e-300),
-        plan_rows(problem, rules),
+        layout_rows(problem, rules),
         len(cost),
         problem.allowed.ravel().astype(float),
         mip_rel_gap=0.2,

@@ -11,12 +11,12 @@ import numpy as np
 from schoolloc_gis.arrays import Ints, run_keys
 from schoolloc_gis.choice.newton import FINE
 from schoolloc_gis.progress import Progress
+from schoolloc_gis.search.paper.nearest_assignment import measure_nearness
+from schoolloc_gis.search.paper.region import Regions
 from schoolloc_gis.search.problem import metrics as metric
-from schoolloc_gis.search.problem.scoring import Scored, score_plan
+from schoolloc_gis.search.problem.scoring import Score, score_layout
 from schoolloc_gis.search.record import Record
-from schoolloc_gis.search.tabu.nearest_assignment import measure_nearness
 from schoolloc_gis.search.tabu.parameters import TUNING
-from schoolloc_gis.search.tabu.region import Regions
 
 
 def search_paper(
@@ -24,11 +24,9 @@ def search_paper(
 ) -> None:
     """Search from one plan into `record`. `max_minutes` is the longest of the modes' limits."""
     search = _Search(record, TUNING.influence * max_minutes, np.random.default_rng(seed))
-    present, idle, patience = (
-        score_plan(record.problem, start),
-        0,
-        math.ceil(TUNING.idle_iterations * effort),
-    )
+    present = score_layout(record.problem, start)
+    idle = 0
+    patience = math.ceil(TUNING.idle_iterations * effort)
     while idle < patience and not record.stop:
         progress("Searching", idle / patience)
         phase, step = divmod(idle, TUNING.phase_iterations)
@@ -43,18 +41,23 @@ def search_paper(
 
 class _Search:
     def __init__(self, record: Record, radius: float, rng: np.random.Generator) -> None:
-        self.record, self.problem, self.rng = record, record.problem, rng
-        near, sites = measure_nearness(self.problem.market), len(self.problem.today)
+        self.record = record
+        self.problem = record.problem
+        self.rng = rng
+        near = measure_nearness(self.problem.market)
+        sites = len(self.problem.today)
         within = near.minutes <= radius
         cuts = np.searchsorted(run_keys(near.site_start)[within], np.arange(1, sites))
         self.influence = np.split(near.zone[within], cuts)
         self.tabu_until, self.times_moved = np.zeros((2, sites), np.int64)
-        self.tenure, self.iteration = max(2, round(math.sqrt(sites))), 0
+        self.tenure = max(2, round(math.sqrt(sites)))
+        self.iteration = 0
 
-    def step(self, present: Scored, is_diversifying: bool) -> Scored:
+    def step(self, present: Score, is_diversifying: bool) -> Score:
         """Take the best admissible move that is not tabu, even if it is uphill."""
         self.iteration += 1
-        regions, choice = Regions(self.problem, present), None
+        regions = Regions(self.problem, present)
+        choice = None
         for site, option in self._moves(present):
             if self.record.stop:
                 break
@@ -71,18 +74,17 @@ class _Search:
         _, site, option = choice
         self.tabu_until[site] = self.iteration + self.tenure
         self.times_moved[site] += 1
-        plan = np.where(np.arange(len(present.plan)) == site, option, present.plan)
-        return score_plan(self.problem, plan, pressure=present.state.pressure)
+        layout = np.where(np.arange(len(present.layout)) == site, option, present.layout)
+        return score_layout(self.problem, layout, pressure=present.state.pressure)
 
-    def _moves(self, present: Scored) -> list[tuple[int, int]]:
+    def _moves(self, present: Score) -> list[tuple[int, int]]:
         """One size up and one down, each where the school's utilisation allows."""
         moves = []
-        for site in self.rng.permutation(len(present.plan)):
-            option, options = present.plan[site], np.flatnonzero(self.problem.allowed[site])
-            seats, enrolment = (
-                self.problem.market.capacity[site, option],
-                present.state.enrolment[site],
-            )
+        for site in self.rng.permutation(len(present.layout)):
+            option = present.layout[site]
+            options = np.flatnonzero(self.problem.allowed[site])
+            seats = self.problem.market.capacity[site, option]
+            enrolment = present.state.enrolment[site]
             if enrolment >= TUNING.grow_above * seats:
                 moves += [(site, larger) for larger in options[options > option][:1]]
             if seats and enrolment <= TUNING.shrink_below * seats:
@@ -90,17 +92,22 @@ class _Search:
         return moves
 
     def _rank(self, regions: Regions, site: int, option: int) -> tuple[float, float]:
-        problem, present = self.problem, regions.present
-        plan, pressure, zones = present.plan.copy(), present.state.pressure, self.influence[site]
-        change = problem.option_metrics[site, option] - problem.option_metrics[site, plan[site]]
+        problem = self.problem
+        present = regions.present
+        layout = present.layout.copy()
+        pressure = present.state.pressure
+        zones = self.influence[site]
+        change = problem.option_metrics[site, option] - problem.option_metrics[site, layout[site]]
         limit = problem.limit[: metric.OPTION_METRIC_COUNT]
         if present.admissible and (present.metrics[: len(change)] + change > limit).any():
             return np.inf, 0.0
-        plan[site] = option
+        layout[site] = option
         # Cutting a region out pays only where it leaves most of the study behind.
         if 4 * len(zones) < len(problem.needs_cover):
             inside = np.isin(np.arange(len(problem.needs_cover)), zones)
-            region = regions.around(np.arange(len(plan)) == site, inside)
-            problem, plan, pressure = region.problem, plan[region.sites], pressure[region.sites]
+            region = regions.around(np.arange(len(layout)) == site, inside)
+            problem = region.problem
+            layout = layout[region.sites]
+            pressure = pressure[region.sites]
         self.record.solves += 1
-        return score_plan(problem, plan, pressure=pressure, accuracy=FINE).rank
+        return score_layout(problem, layout, pressure=pressure, accuracy=FINE).rank

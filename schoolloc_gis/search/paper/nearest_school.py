@@ -9,15 +9,15 @@ from schoolloc_gis.choice.flows import pair_layer
 from schoolloc_gis.choice.market import Market, attending
 from schoolloc_gis.search.assigned import score_flows
 from schoolloc_gis.search.bounds.site_prices import relax
-from schoolloc_gis.search.milp.assignment import assignment_plan
+from schoolloc_gis.search.paper.facility_location import assignment_layout
+from schoolloc_gis.search.paper.nearest_assignment import measure_nearness, pair_mean
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.linear import between, incidence, solve_milp
 from schoolloc_gis.search.problem.model import Problem
 from schoolloc_gis.search.problem.objective import Term, pack, unpack, weight_on
-from schoolloc_gis.search.problem.scoring import Scored
+from schoolloc_gis.search.problem.scoring import Score
 from schoolloc_gis.search.stopping import Stop
 from schoolloc_gis.search.tabu.batches import Descent
-from schoolloc_gis.search.tabu.nearest_assignment import measure_nearness, pair_mean
 from schoolloc_gis.search.tabu.parameters import TUNING
 from schoolloc_gis.search.tabu.priced import pruned
 from schoolloc_gis.search.tabu.rounds import follow_surrogate, with_sparse_choices
@@ -27,7 +27,7 @@ _SCHOOLS_TO_TRY = 12
 _SHARP_MINUTES = 1.0  # a school this much farther is e times less likely
 
 
-def nearest_school_plan(
+def nearest_school_layout(
     problem: Problem, start: Ints, seed: int, stop: Stop, effort: float = 1.0
 ) -> Ints:
     """The plan with the least cost and assumed travel, each priced as in our objective today."""
@@ -42,19 +42,23 @@ def nearest_school_plan(
     problem = with_sparse_choices(whole)
     near = measure_nearness(problem.market)
     # The surrogate lets students stay at a full school for a detour, where this model moves them.
-    plans = [start, follow_surrogate(problem, near, start, np.random.default_rng(seed), stop).plan]
+    plans = [
+        start,
+        follow_surrogate(problem, near, start, np.random.default_rng(seed), stop).layout,
+    ]
     if len(start) <= _MILP_SITES:
         limits = {"mip_rel_gap": 0.005, "node_limit": 20}
-        best = assignment_plan(
+        best = assignment_layout(
             problem, near, minute_cost, stop=stop, schools=None, choices=_SCHOOLS_TO_TRY, **limits
         )
         plans += [] if best is None else [best]
-    return min(plans, key=lambda plan: assume_nearest(whole, plan)[0].rank)
+    return min(plans, key=lambda layout: assume_nearest(whole, layout)[0].rank)
 
 
 def _by_sharp_logit(problem: Problem, seed: int, stop: Stop, effort: float) -> Ints:
     """A large study's plan, by our own search with families who mind nothing but minutes."""
-    market, trips = problem.market, problem.market.trips.copy()
+    market = problem.market
+    trips = problem.market.trips.copy()
     trips[layers.LOG_WEIGHT] = -trips[layers.MINUTES] / _SHARP_MINUTES
     unmoved = ("utility", "size_utility", "peer_utility")
     market = market._replace(
@@ -72,46 +76,52 @@ def _by_sharp_logit(problem: Problem, seed: int, stop: Stop, effort: float) -> I
             group_weight=np.ones(len(problem.group_weight)),
         )
     )
-    start = relax(problem, stop, is_quick=effort < TUNING.thorough_effort).plan
+    start = relax(problem, stop, is_quick=effort < TUNING.thorough_effort).layout
     return (
-        Descent(problem, np.random.default_rng(seed), TUNING.quick_effort).follow(start, stop).plan
+        Descent(problem, np.random.default_rng(seed), TUNING.quick_effort)
+        .follow(start, stop)
+        .layout
     )
 
 
-def assume_nearest(problem: Problem, plan: Ints) -> tuple[Scored, Floats]:
+def assume_nearest(problem: Problem, layout: Ints) -> tuple[Score, Floats]:
     """Score a plan as that model would, and give its flows by group and pair."""
-    market, inside = problem.market, attending(problem.market)
+    market = problem.market
+    inside = attending(problem.market)
     zone = run_keys(market.pair_start)
-    flows = _assigned_shares(problem.with_hard_seats().market, plan) * inside[zone].T
+    flows = _assigned_shares(problem.with_hard_seats().market, layout) * inside[zone].T
     # That model knows no other harm than a longer trip.
     after, before = (
         (each * pair_layer(market, options, layers.MINUTES)).sum(axis=0)
-        for each, options in ((flows, plan), (market.today_flows, problem.today))
+        for each, options in ((flows, layout), (market.today_flows, problem.today))
     )
     longer = ratio(sum_by(zone, after - before, len(inside)), market.students.sum(axis=1), 0.0)
     welfare = problem.today_welfare - ratio(longer[:, None], problem.minutes_per_utility, 0.0)
-    return score_flows(problem, plan, flows, welfare, (market.students - inside).sum()), flows
+    return score_flows(problem, layout, flows, welfare, (market.students - inside).sum()), flows
 
 
-def _assigned_shares(market: Market, plan: Ints) -> Floats:
+def _assigned_shares(market: Market, layout: Ints) -> Floats:
     """The share of its zone that each pair takes, at least total minutes within capacity."""
-    zone, minutes = run_keys(market.pair_start), pair_mean(market, layers.MINUTES)
-    students, shares = attending(market).sum(axis=1), np.zeros(len(zone))
-    is_open = np.flatnonzero((plan[market.pair_site] > 0) & (students[zone] > 0))
+    zone = run_keys(market.pair_start)
+    minutes = pair_mean(market, layers.MINUTES)
+    students = attending(market).sum(axis=1)
+    shares = np.zeros(len(zone))
+    is_open = np.flatnonzero((layout[market.pair_site] > 0) & (students[zone] > 0))
     rank = ranks_within(zone[is_open], minutes[is_open])
-    seats, tried = market.capacity[np.arange(len(plan)), plan], _SCHOOLS_TO_TRY
+    seats = market.capacity[np.arange(len(layout)), layout]
+    tried = _SCHOOLS_TO_TRY
     while len(is_open):
         pairs = is_open[rank < tried]
         each = np.arange(len(pairs))
         sent = incidence(zone[pairs], each, (len(students), len(pairs)))[np.unique(zone[pairs])]
-        load = incidence(market.pair_site[pairs], each, (len(plan), len(pairs)))
+        load = incidence(market.pair_site[pairs], each, (len(layout), len(pairs)))
         demand = students[np.unique(zone[pairs])]
         # Where seats run out, students squeeze in at a cost that any trip undercuts.
         rows = [
             between(sent, demand, demand),
-            between(sparse.hstack([load, -sparse.identity(len(plan))]), -np.inf, seats),
+            between(sparse.hstack([load, -sparse.identity(len(layout))]), -np.inf, seats),
         ]
-        cost = np.append(minutes[pairs], np.full(len(plan), 100 * (minutes.max() + 1)))
+        cost = np.append(minutes[pairs], np.full(len(layout), 100 * (minutes.max() + 1)))
         solution = solve_milp(cost, rows, 0, np.inf).x
         squeezed = solution[len(pairs) :].sum() - max(demand.sum() - seats.sum(), 0)
         if squeezed < 1e-6 or tried > min(rank.max(), 4 * _SCHOOLS_TO_TRY):

@@ -4,17 +4,17 @@ import numpy as np
 from scipy import sparse
 
 from schoolloc_gis.arrays import Ints, ranks_within, run_keys
-from schoolloc_gis.search.milp.plans import option_row, plan_from, plan_rows
+from schoolloc_gis.search.milp.layouts import layout_from, layout_rows, option_row
+from schoolloc_gis.search.paper.nearest_assignment import Nearness
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.linear import between, by_site, incidence, solve_milp
 from schoolloc_gis.search.problem.model import Problem
 from schoolloc_gis.search.problem.objective import weight_on
 from schoolloc_gis.search.problem.rules import open_rows
 from schoolloc_gis.search.stopping import Stop
-from schoolloc_gis.search.tabu.nearest_assignment import Nearness
 
 
-def assignment_plan(
+def assignment_layout(
     problem: Problem,
     near: Nearness,
     minute_cost: float,
@@ -38,15 +38,19 @@ def assignment_plan(
     site = run_keys(near.site_start)
     usable = np.flatnonzero(problem.allowed[site, 1:].any(axis=1))
     kept = usable[ranks_within(near.zone[usable], near.minutes[usable]) < choices]
-    zone, site, students = near.zone[kept], site[kept], near.students[near.zone[kept]]
-    zones, sites, pairs = len(near.students), len(problem.today), np.arange(len(kept))
+    zone = near.zone[kept]
+    site = site[kept]
+    students = near.students[near.zone[kept]]
+    zones = len(near.students)
+    sites = len(problem.today)
+    pairs = np.arange(len(kept))
     is_open = open_rows(problem)
     sent = sparse.hstack(
         [sparse.csr_array((zones, is_open.shape[1])), incidence(zone, pairs, (zones, len(kept)))]
     )
     load = incidence(site, pairs, (sites, len(kept)), students)
     rows = [
-        *plan_rows(problem),
+        *layout_rows(problem),
         between(sent.tocsr()[near.students > 0], 1, 1),
         between(sparse.hstack([-by_site(problem.market.capacity), load]), -np.inf, 0),
         between(sparse.hstack([-is_open[site], sparse.identity(len(kept))]), -np.inf, 0),
@@ -59,4 +63,4 @@ def assignment_plan(
     upper = np.concatenate([problem.allowed.ravel(), np.ones(len(kept))])
     # Rounded, so that the solver sees the same numbers in any currency.
     cost = np.round(1000 * cost / max(cost.max(), 1e-300), 6)
-    return plan_from(solve_milp(cost, rows, len(plan_cost), upper, stop=stop, **options), problem)
+    return layout_from(solve_milp(cost, rows, len(plan_cost), upper, stop=stop, **options), problem)

@@ -1,0 +1,1 @@
+"""The searches that serve only the paper's goal, and the nearest-school comparison."""

@@ -62,7 +62,11 @@ def school_table(outcome: Outcome) -> pd.DataFrame:
             "seats_assumed": study.sites.has_assumed_seats,
             "locked": outcome.case.problem.allowed.sum(axis=1) <= 1,
             "roll": study.sites.enrolment,
-            **({"other_students": others} if (others := study.sites.other_students).any() else {}),
+            **(
+                {"other_students": others}
+                if (others := study.sites.students_left_out).any()
+                else {}
+            ),
             "enrolment_before": outcome.before.score.state.enrolment,
             "enrolment": state.enrolment,
             **{

@@ -44,7 +44,7 @@ def students_by_year(today: Outcome, years: Years) -> list[Floats]:
     """By planned year, zone and group. A school's growth goes to the zones that attend it today."""
     zones = today.case.study.zones
     flows = today.flows
-    given = {year: each for year, each in zones.other_students.items() if isinstance(year, int)}
+    given = dict(zones.year_students)
     attending = sum_by(flows.zone, flows.value, len(zones.ids))
     for year, growth in years.school_growth.items():
         later = sum_by(flows.zone, flows.value * growth[flows.site], len(zones.ids))

@@ -69,13 +69,7 @@ def fit_constants(
         fitted = with_constants(
             study, {study.sites.ids[j]: round(float(constants[j] / scale), 6) for j in known}
         )
-        others = {name: factor * each for name, each in study.zones.other_students.items()}
-        zones = replace(
-            study.zones,
-            students=factor * students,
-            other_students=others,
-            outside_utility=outside / scale,
-        )
+        zones = replace(study.zones.scaled(factor), outside_utility=outside / scale)
         latest = solve_today(replace(fitted, zones=zones), matrix, zones.students, None, market)
         tried[labels.tobytes()] = latest
         labels = label_utility(market, latest.score.state)

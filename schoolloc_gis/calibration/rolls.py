@@ -91,12 +91,11 @@ def with_students_of_rolls(study: Study, matrix: TravelMatrix, findings: Finding
             factor=factor,
             **values,
         )
-    others = {name: factor * students for name, students in zones.other_students.items()}
     source = study.settings.zones.model_copy(update={"scale": factor * study.settings.zones.scale})
     return replace(
         study,
         settings=study.settings.model_copy(update={"zones": source}),
-        zones=replace(zones, students=factor * zones.students, other_students=others),
+        zones=zones.scaled(factor),
     )
 
 

@@ -57,7 +57,7 @@ class Collector:
         study = self.prepared.study
         scenario = self.prepared.scenario(scenario_name) if scenario_name else Scenario()
         scenario = scenario.model_copy(update=changes)
-        if (students := study.zones.other_students.get(scenario_name or "")) is None:
+        if (students := study.zones.scenario_students.get(scenario_name or "")) is None:
             return pose(self.today, scenario), BASELINE
         today = solve_today(
             study, self.prepared.matrix, students, None, self.today.case.problem.market

@@ -83,7 +83,7 @@ class Phaser:
         zones = collector.prepared.study.zones
         baselines = self._baselines
         name = f"{planned[-1]}_{BASELINE}"
-        if (own := zones.other_students.get(scenario or "")) is not None:
+        if (own := zones.scenario_students.get(scenario or "")) is not None:
             baselines = self._solve_baselines(ratio(own, zones.students, 1.0))
             name = f"{as_name}_{BASELINE}"
         if np.array_equal(baselines[-1].case.problem.market.students, zones.students):

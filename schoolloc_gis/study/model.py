@@ -1,6 +1,10 @@
-"""A study as the later stages see it: checked, in metres, and sorted by id."""
+"""A study as the later stages see it: checked, in metres, and sorted by id.
 
-from dataclasses import dataclass
+Zones, sites and groups are known by their positions. "By zone and group" describes an array with
+one row for each zone and one column for each group.
+"""
+
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,21 +22,23 @@ class Zones:
     Attributes:
         ids: Unique text ids.
         names: Names for display.
-        students: Students by zone and group.
-        other_students: The same for each scenario with a demand of its own, by its name, and for
-            each year that the study gives by zone.
+        students: By zone and group: the students who live there today.
+        scenario_students: The students of each scenario that has its own, by its name.
+        year_students: The students of each year for which the study gives them by zone.
         outside_share: By zone and group: the share that attends no school in the study today.
-        outside_utility: Likewise: what that alternative is worth, or minus infinity without it.
+        outside_utility: By zone and group: the utility of attending no school in the study. It is
+            minus infinity where nobody has that alternative.
         geometry: The shapes in the user's CRS, or None in a study of tables alone.
-        shapes: The shapes in the study's metric CRS, likewise.
-        xy: Where trips start, in the metric CRS, until roads say better. NaN without geometry.
-        is_settled: Whether settlement points have fixed that origin.
+        shapes: The shapes in the study's metric CRS, or None in a study of tables alone.
+        xy: By zone and axis: where trips start, in the metric CRS. NaN without geometry.
+        is_settled: By zone: whether settlement points fixed `xy`. If not, the roads may move it.
     """
 
     ids: list[str]
     names: list[str]
     students: Floats
-    other_students: dict[str | int, Floats]
+    scenario_students: dict[str, Floats]
+    year_students: dict[int, Floats]
     outside_share: Floats
     outside_utility: Floats
     geometry: gpd.GeoSeries | None
@@ -40,33 +46,46 @@ class Zones:
     xy: Floats
     is_settled: Bools
 
+    def scaled(self, factor: Floats | float) -> "Zones":
+        """The zones with every count of students, in any scenario or year, times a factor."""
+        return replace(
+            self,
+            students=factor * self.students,
+            scenario_students={name: factor * own for name, own in self.scenario_students.items()},
+            year_students={year: factor * own for year, own in self.year_students.items()},
+        )
+
 
 @dataclass(frozen=True)
 class Sites:
-    """Where a school stands or could stand. NaN marks a value that the user did not give.
+    """Where a school stands or could stand.
+
+    Arrays are by site unless they say otherwise. NaN marks a value that the user did not give.
 
     Attributes:
         ids: Unique text ids.
         names: Names for display.
-        xy: Positions in the metric CRS.
-        home_zone: The zone whose origin the site is, or -1.
-        today: The type today, as a position in `Study.type_names`; 0 is closed.
-        capacity: Seats today, where they differ from the type's.
-        is_priced_by_seats: Whether only its seats are known, so that they set today's cost.
-        has_assumed_seats: Whether that capacity is our estimate, so that cutting it saves nothing.
-        seat_limits: The fewest and the most seats that a school there may have, by site.
-        enrolment: Students today.
-        other_students: Those of its students whom the study leaves out, if they are most of them.
-        proven_room: The students that it is known to hold without crowding, if it was fitted.
-        performance: The grade, or "".
+        xy: By site and axis: the position in the metric CRS.
+        home_zone: The zone at whose origin the site stands, or -1.
+        today: The type today, as a position in `Study.type_names`. 0 is closed.
+        capacity: Seats today, where they differ from those of the type.
+        is_priced_by_seats: Whether the school has no stated type, so that its seats set its cost.
+        has_assumed_seats: Whether its capacity is our estimate. Cutting such seats saves nothing.
+        seat_limits: By site, two columns: the fewest and the most seats that it may have.
+        enrolment: The school's roll today.
+        students_left_out: Students whom the study does not count, such as those of other grades.
+            It is 0 unless they are most of the school.
+        proven_room: The students that its roll shows it to hold, in a study fitted to rolls.
+        performance: The performance grade, or "".
         fee: The yearly fee.
-        utility: The appeal of the site's grade and attributes, by site and group.
-        attributes: The columns that groups care about: numbers, or categories as text.
+        utility: By site and group: the appeal of its grade and attributes.
+        attributes: By site and attribute: the numbers or categories that groups care about.
         is_locked: Whether the site must stay as it is.
-        allowed: Which types the site may take, by site and type.
-        operating_cost: The yearly cost at today's size.
-        budget: The same, with what follows the students.
-        change_costs: Opening, expanding, shrinking and closing, as in `Costs`, by site.
+        allowed: By site and type: whether the site may take that type.
+        operating_cost: The yearly cost at today's size, without what follows the students.
+        budget: The whole yearly cost, with what follows the students.
+        change_costs: By site, four columns: its own costs of opening, expanding, shrinking and
+            closing, in the units of `Costs`.
     """
 
     ids: list[str]
@@ -79,7 +98,7 @@ class Sites:
     has_assumed_seats: Bools
     seat_limits: Floats
     enrolment: Floats
-    other_students: Floats
+    students_left_out: Floats
     proven_room: Floats
     performance: list[str]
     fee: Floats
@@ -94,32 +113,40 @@ class Sites:
 
 @dataclass(frozen=True)
 class PairValues:
-    """A number for each of some pairs of zone and site. All other pairs have 0."""
+    """A number for each of some pairs of zone and site. All other pairs have 0.
+
+    The three arrays have one element for each pair. A pair that stands twice has the sum.
+    """
 
     zone: Ints
     site: Ints
     value: Floats
 
     def at(self, zone: Ints, site: Ints) -> Floats:
-        """The values of some pairs."""
+        """The value of each pair in two arrays of the same length."""
         width = max(self.site.max(initial=0), site.max(initial=0)) + 1
         keys, key = np.unique(self.zone.astype(np.int64) * width + self.site, return_inverse=True)
-        keys, values = np.append(keys, -1), np.append(sum_by(key, self.value, len(keys)), 0)
+        # One more key, which matches nothing, catches the pairs that sort after the last.
+        values = np.append(sum_by(key, self.value, len(keys)), 0)
         wanted = zone.astype(np.int64) * width + site
-        place = np.searchsorted(keys[:-1], wanted)
-        return np.where(keys[place] == wanted, values[place], 0.0)
+        place = np.searchsorted(keys, wanted)
+        is_found = np.append(keys, -1)[place] == wanted
+        return np.where(is_found, values[place], 0.0)
 
 
 @dataclass(frozen=True)
 class Years:
-    """The years that a study plans for. Spreads are standard deviations of the log of a factor.
+    """The years that a study plans for, and the doubt about their students.
+
+    A spread is the standard deviation of the log of the factor by which a forecast is wrong.
 
     Attributes:
         planned: The years in which a plan can act.
-        school_growth: If the forecast is by school: each site's factor, by the years that it has.
-        area_spread: By planned year: the doubt about all students together.
-        local_spread: Likewise, about one zone or school on top of that.
-        is_forecast: Whether those come from a forecast's errors, and are not assumed.
+        school_growth: Where the forecast is by school: for each of its years, a factor on each
+            site's roll. Otherwise it is empty.
+        area_spread: By planned year: the spread of all students together.
+        local_spread: By planned year: the further spread of one zone's or school's students.
+        is_forecast: Whether the spreads come from a forecast's own errors, and are not assumed.
     """
 
     planned: list[int]
@@ -138,8 +165,8 @@ class Study:
         zones: The zones.
         sites: The sites.
         pair_constants: The utility of particular schools to particular zones, if any.
-        zoned_site: With attendance boundaries, each zone's school today, or -1.
-        years: The years to plan for, if not today alone.
+        zoned_site: By zone: its school today, or -1. None without attendance boundaries.
+        years: The years to plan for, or None for today alone.
     """
 
     settings: Settings
@@ -161,9 +188,15 @@ class Study:
 
     @cached_property
     def seats_today(self) -> Floats:
-        """Each site's seats today."""
+        """By site: its seats today."""
         sites = self.sites
         return np.where(np.isnan(sites.capacity), self.type_seats[sites.today], sites.capacity)
+
+    @cached_property
+    def school_constants(self) -> Floats:
+        """By site: the utility that its trips and attributes do not explain."""
+        constants = self.settings.school_constants
+        return np.array([constants.get(id_, 0.0) for id_ in self.sites.ids])
 
     @property
     def metric_crs(self) -> Any:

@@ -187,7 +187,6 @@ def _named_size(study: Study, word: str, listed: list[Size]) -> Size | None:
 def _priced(study: Study, is_listed: Bools, kind: Ints, seats: Floats, today: Ints) -> SiteOptions:
     sites = study.sites
     settings = study.settings
-    constants = np.array([settings.school_constants.get(id_, 0) for id_ in sites.ids])
     is_no_smaller = (seats > 0) & (seats >= chosen(seats, today)[:, None])
     room = np.where(is_no_smaller, np.fmax(seats, sites.proven_room[:, None]), seats)
     if not settings.schools.assumed_seats_bind:
@@ -200,7 +199,9 @@ def _priced(study: Study, is_listed: Bools, kind: Ints, seats: Floats, today: In
         operating_cost=_operating_costs(study, kind, seats, today),
         change_cost=_change_costs(study, seats, today),
         fee=np.array([0, *(each.fee for each in settings.types.values())], float)[kind],
-        utility=np.repeat((sites.utility + constants[:, None])[:, None], kind.shape[1], axis=1),
+        utility=np.repeat(
+            (sites.utility + study.school_constants[:, None])[:, None], kind.shape[1], axis=1
+        ),
         today=today,
     )
 

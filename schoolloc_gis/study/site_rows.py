@@ -61,7 +61,7 @@ def open_sites(
     return rows
 
 
-def other_students(rows: SiteRows, is_locked: Bools, findings: Findings) -> Floats:
+def students_left_out(rows: SiteRows, is_locked: Bools, findings: Findings) -> Floats:
     """The students whom the study does not count, where they are most of a school's whole roll."""
     table = rows.table
     column = rows.table.find(column_names.ENROLMENT)

@@ -23,7 +23,7 @@ from schoolloc_gis.study.readers.text import fold
 from schoolloc_gis.study.settings.costs import CHANGE_COSTS
 from schoolloc_gis.study.settings.schema import CLOSED, Settings
 from schoolloc_gis.study.settings.sources import LayerSource, SiteSource
-from schoolloc_gis.study.site_rows import SiteRows, other_students
+from schoolloc_gis.study.site_rows import SiteRows, students_left_out
 from schoolloc_gis.study.sizes import sizes_today
 
 _ZONE_SITE_PREFIX = "zone:"
@@ -117,7 +117,7 @@ def _blank_sites(ids: list[str], names: list[str], xy: Floats, settings: Setting
         has_assumed_seats=np.zeros(count, bool),
         seat_limits=np.full((count, 2), np.nan),
         enrolment=np.full(count, np.nan),
-        other_students=np.zeros(count),
+        students_left_out=np.zeros(count),
         proven_room=np.full(count, np.nan),
         performance=[""] * count,
         fee=np.zeros(count),
@@ -180,7 +180,7 @@ def _as_schools(rows: SiteRows, settings: Settings, findings: Findings) -> Sites
         sites = replace(sites, performance=attributes.read_grades(rows.table, settings))
     with findings.collecting():
         sites = replace(sites, is_locked=read_locks(rows.table, settings, findings))
-    sites = replace(sites, other_students=other_students(rows, sites.is_locked, findings))
+    sites = replace(sites, students_left_out=students_left_out(rows, sites.is_locked, findings))
     with findings.collecting():
         if column := rows.table.choose(settings.schools.budget, "budget", ()):
             sites = replace(sites, budget=rows.table.numbers(column, blank_ok=True))

@@ -43,15 +43,13 @@ def read_study_years(study: Study, files: Files) -> Study:
         raise InputError(
             "[years] needs one of forecast, students and growth, and no more than one."
         )
-    by_zone: dict[str | int, Floats] = {
-        year: factor * study.zones.students for year, factor in source.growth.items()
-    }
+    by_zone = {year: factor * study.zones.students for year, factor in source.growth.items()}
     by_school: dict[int, Floats] = {}
     spreads = None
     if source.forecast:
         by_zone, by_school, spreads = _read_forecast(source.forecast, study, files)
-    others = study.zones.other_students | by_zone
-    given = sorted([*by_school, *(key for key in others if isinstance(key, int))])
+    by_zone = study.zones.year_students | by_zone
+    given = sorted([*by_school, *by_zone])
     planned = sorted({*range(given[0], given[-1], source.step), given[-1]})
     if len(planned) > MOST_YEARS:
         raise InputError(
@@ -59,7 +57,7 @@ def read_study_years(study: Study, files: Files) -> Study:
             "step."
         )
     if empty := [
-        year for year in given if not (by_school[year] if by_school else others[year]).any()
+        year for year in given if not (by_school[year] if by_school else by_zone[year]).any()
     ]:
         raise InputError(
             f"[years]: there are no students at all in {listing(empty)}. Check the data."
@@ -74,7 +72,7 @@ def read_study_years(study: Study, files: Files) -> Study:
         share=float(
             by_school[last] @ now / now.sum()
             if by_school
-            else ratio(others[last].sum(), study.zones.students.sum(), 1.0)
+            else ratio(by_zone[last].sum(), study.zones.students.sum(), 1.0)
         ),
     )
     if spreads is None:
@@ -91,12 +89,12 @@ def read_study_years(study: Study, files: Files) -> Study:
         np.interp(planned, given, local),
         spreads is not None,
     )
-    return replace(study, years=years, zones=replace(study.zones, other_students=others))
+    return replace(study, years=years, zones=replace(study.zones, year_students=by_zone))
 
 
 def _read_forecast(
     source: TableSource, study: Study, files: Files
-) -> tuple[dict[str | int, Floats], dict[int, Floats], tuple[Floats, Floats] | None]:
+) -> tuple[dict[int, Floats], dict[int, Floats], tuple[Floats, Floats] | None]:
     """Students by zone or growth by school, each by year, and the spreads if it has a range."""
     table = files.open(source, "[years.forecast]")
     table = identified(

@@ -52,7 +52,8 @@ def read_zones(settings: Settings, files: Files) -> Zones:
         ids=ids_of(table),
         names=names_of(table, source.name),
         students=np.zeros(shape),
-        other_students={},
+        scenario_students={},
+        year_students={},
         outside_share=np.zeros(shape),
         outside_utility=np.full(shape, -np.inf),
         geometry=None,
@@ -92,24 +93,30 @@ def _with_students(zones: Zones, table: Table, settings: Settings, files: Files)
     for name, total in zip(settings.groups, students.sum(axis=0), strict=True):
         if is_read and total == 0:
             files.findings.warn("empty_group", "The group '{group}' has no students.", group=name)
-    other_students: dict[str | int, Floats] = {
+    by_scenario = {
         name: settings.zones.scale
         * scenario.growth
         * counts.by_group(settings.groups, scenario.students)
         for name, scenario in settings.scenarios.items()
         if scenario.students or scenario.growth != 1
     }
-    for scenario, demand in other_students.items():
+    for scenario, demand in by_scenario.items():
         if students.any() and not demand.any() and not files.findings.problems:
             raise InputError(f"[scenarios.{scenario}] has no students at all. Check its columns.")
-    for year, columns in (settings.years.students if settings.years else {}).items():
-        other_students[year] = settings.zones.scale * _in_year(
-            year, columns, students, settings, counts
-        )
+    by_year = {
+        year: settings.zones.scale * _in_year(year, columns, students, settings, counts)
+        for year, columns in (settings.years.students if settings.years else {}).items()
+    }
     outside = np.zeros(students.shape)
     for h, (name, group) in enumerate(settings.groups.items()):
         outside[:, h] = counts.share(group.outside or 0, f"[groups.{name}] outside")
-    return replace(zones, students=students, other_students=other_students, outside_share=outside)
+    return replace(
+        zones,
+        students=students,
+        scenario_students=by_scenario,
+        year_students=by_year,
+        outside_share=outside,
+    )
 
 
 def _in_year(

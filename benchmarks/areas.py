@@ -132,7 +132,7 @@ def report(folder: Path) -> None:
 def pruning(folder: Path) -> None:
     """Gelderland's cautious plan, scored as the search sees it and on every pair."""
     case = cases_of(dutch_study(folder, ["Gelderland"]))["cautious"]
-    whole = search(case).plans[0]
+    whole = search(case).best
     few = pruned(case.problem)
     rough = score_layout(few, whole.layout)
     miss = np.abs(rough.state.enrolment - whole.state.enrolment).max()

@@ -14,7 +14,8 @@ import psutil
 from schoolloc_gis.pipeline.prepare import make_request, prepare
 from schoolloc_gis.progress import silent
 from schoolloc_gis.search.cases import Case, pose, solve_today
-from schoolloc_gis.search.optimise import Optimum, optimise
+from schoolloc_gis.search.optimise import optimise
+from schoolloc_gis.search.record import Record
 from schoolloc_gis.study.settings.schema import Search
 
 ROOT = Path(__file__).parents[1]
@@ -64,10 +65,10 @@ def run_python(*arguments: object) -> tuple[float, list[float]]:
 def cases_of(study: Path) -> dict[str, Case]:
     """Each scenario of a study, posed."""
     ready = prepare(make_request(study), silent)
-    today = solve_today(ready.study, ready.matrix, ready.study.zones.students, None, ready.market)
+    today = solve_today(ready.study, ready.matrix, trips_from=ready.market)
     return {name: pose(today, ready.scenario(name)) for name in ready.study.settings.scenarios}
 
 
-def search(case: Case, **options: Any) -> Optimum:
+def search(case: Case, **options: Any) -> Record:
     """Optimise a case."""
-    return optimise(case.study, case.matrix, case.scenario, case.problem, Search(**options), silent)
+    return optimise(case, Search(**options), silent)

@@ -15,12 +15,13 @@ import numpy as np
 import schoolloc_gis
 from benchmarks.common import CASES, cases_of, print_table, search, stopwatch
 from schoolloc_gis.choice.newton import FINE
+from schoolloc_gis.search.bounds.lower_bound import lower_bound
 from schoolloc_gis.search.cases import Case
-from schoolloc_gis.search.optimise import Optimum
 from schoolloc_gis.search.paper.nearest_assignment import measure_nearness
 from schoolloc_gis.search.paper.nearest_surrogate import NearestSurrogate
 from schoolloc_gis.search.paper.region import Regions
 from schoolloc_gis.search.problem.scoring import score_layout
+from schoolloc_gis.search.record import Record
 from schoolloc_gis.search.stopping import Stop
 from schoolloc_gis.search.tabu import trajectory
 from schoolloc_gis.search.tabu.parameters import TUNING, Budget
@@ -38,14 +39,14 @@ def reference_cases(name: str) -> list[tuple[str, Case, float]]:
     ]
 
 
-def hits(runs: list[Optimum], target: float) -> str:
+def hits(runs: list[Record], target: float) -> str:
     """How many runs reach an objective."""
-    return f"{sum(run.plans[0].objective < target + SAME for run in runs)}/{len(runs)}"
+    return f"{sum(run.best.objective < target + SAME for run in runs)}/{len(runs)}"
 
 
 def against_paper(case: Case, seconds: float) -> str:
     """The paper's search, kept going for as long as ours took."""
-    return f"{search(case, method='paper', effort=1e6, time_limit=seconds).plans[0].objective:.4f}"
+    return f"{search(case, method='paper', effort=1e6, time_limit=seconds).best.objective:.4f}"
 
 
 def welfare(_: Path) -> None:
@@ -60,8 +61,8 @@ def welfare(_: Path) -> None:
                     "scenario": scenario,
                     "reference": f"{known:.4f}",
                     "tabu reaches it": hits(runs, known),
-                    "slowest, s": f"{max(run.seconds for run in runs):.1f}",
-                    "bound": f"{runs[0].bound(case.problem).value:.4f}",
+                    "slowest, s": f"{max(run.log.seconds for run in runs):.1f}",
+                    "bound": f"{lower_bound(case.problem, runs[0].best, runs[0].log.bound).value:.4f}",
                 }
             )
     print_table(rows)
@@ -74,19 +75,19 @@ def small(_: Path) -> None:
         for scenario, case, optimum in reference_cases(name):
             exact = search(case, method="exact")
             runs = [search(case, seed=seed) for seed in range(SEEDS)]
-            seconds = float(np.mean([run.seconds for run in runs]))
+            seconds = float(np.mean([run.log.seconds for run in runs]))
             rows.append(
                 {
                     "study": name,
                     "scenario": scenario,
                     "optimum": f"{optimum:.4f}",
-                    "exact, s": f"{exact.seconds:.2f}"
-                    if abs(exact.plans[0].objective - optimum) < SAME
+                    "exact, s": f"{exact.log.seconds:.2f}"
+                    if abs(exact.best.objective - optimum) < SAME
                     else "WRONG",
                     "tabu finds it": hits(runs, optimum),
                     "tabu, s": f"{seconds:.2f}",
                     "paper at equal time": against_paper(case, seconds),
-                    "bound": f"{runs[0].bound(case.problem).value:.4f}",
+                    "bound": f"{lower_bound(case.problem, runs[0].best, runs[0].log.bound).value:.4f}",
                 }
             )
     print_table(rows)
@@ -106,9 +107,11 @@ def fresh(folder: Path) -> None:
         case = cases[number % len(cases)]
         exact = search(case, method="exact")
         runs = [search(case, seed=seed) for seed in range(4)]
-        found += [run.plans[0].objective < exact.plans[0].objective + SAME for run in runs]
-        slowest = max(slowest, exact.seconds)
-        gaps.append(exact.plans[0].objective - runs[0].bound(case.problem).value)
+        found += [run.best.objective < exact.best.objective + SAME for run in runs]
+        slowest = max(slowest, exact.log.seconds)
+        gaps.append(
+            exact.best.objective - lower_bound(case.problem, runs[0].best, runs[0].log.bound).value
+        )
     below = f"{min(gaps):.3f} / {np.median(gaps):.3f} / {max(gaps):.3f}"
     print_table(
         [
@@ -126,7 +129,7 @@ def district(_: Path) -> None:
     rows = []
     for scenario, case, known in reference_cases("forty_five_zones"):
         runs = [search(case, seed=seed) for seed in range(5)]
-        seconds = max(run.seconds for run in runs)
+        seconds = max(run.log.seconds for run in runs)
         rows.append(
             {
                 "scenario": scenario,
@@ -134,7 +137,7 @@ def district(_: Path) -> None:
                 "tabu matches it": hits(runs, known),
                 "slowest, s": f"{seconds:.1f}",
                 "paper at equal time": against_paper(case, seconds),
-                "bound": f"{runs[0].bound(case.problem).value:.4f}",
+                "bound": f"{lower_bound(case.problem, runs[0].best, runs[0].log.bound).value:.4f}",
             }
         )
     print_table(rows)
@@ -185,7 +188,7 @@ def influence(folder: Path) -> None:
             "free"
         ]
         problem = case.problem
-        today = case.today.score
+        today = case.today
         regions = Regions(problem, today)
         near = measure_nearness(problem.market)
         for radius in (30, 45, 60 * TUNING.influence):
@@ -229,18 +232,18 @@ def region(folder: Path) -> None:
     cases = cases_of(schoolloc_gis.generate(folder, zones=500))
     for scenario in ("free", "cautious"):
         usual = search(cases[scenario], time_limit=60)
-        longer = search(cases[scenario], seed=1, effort=1e3, time_limit=10 * usual.seconds)
-        found = usual.plans[0].objective
-        best = longer.plans[0].objective
+        longer = search(cases[scenario], seed=1, effort=1e3, time_limit=10 * usual.log.seconds)
+        found = usual.best.objective
+        best = longer.best.objective
         rows.append(
             {
                 "scenario": scenario,
                 "tabu": f"{found:.4f}",
-                "seconds": f"{usual.seconds:.0f}",
+                "seconds": f"{usual.log.seconds:.0f}",
                 "ten times longer": f"{best:.4f}",
                 "behind by": f"{1 - found / best:.1%}",
-                "paper at equal time": against_paper(cases[scenario], usual.seconds),
-                "bound": f"{usual.bound(cases[scenario].problem).value:.4f}",
+                "paper at equal time": against_paper(cases[scenario], usual.log.seconds),
+                "bound": f"{lower_bound(cases[scenario].problem, usual.best, usual.log.bound).value:.4f}",
             }
         )
     print_table(rows)

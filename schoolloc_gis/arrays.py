@@ -49,7 +49,14 @@ def least_by(keys: Ints, values: Floats, count: int) -> Floats:
 def log_sum_by(keys: Ints, logs: Floats, count: int) -> Floats:
     """The log of the sum of exp(logs) for each key 0..count-1, or minus infinity with none."""
     top = -least_by(keys, -logs, count)
-    return top + np.log(np.maximum(sum_by(keys, np.exp(logs - top[keys]), count), 1e-300))
+    shift = np.where(np.isfinite(top), top, 0.0)
+    return top + np.log(np.maximum(sum_by(keys, np.exp(logs - shift[keys]), count), 1e-300))
+
+
+def shares_by(keys: Ints, logs: Floats, count: int) -> Floats:
+    """Each exp(log) as a share of those with the same key, 0..count-1. Minus infinity has none."""
+    totals = log_sum_by(keys, logs, count)
+    return np.exp(logs - np.where(np.isfinite(totals), totals, 0.0)[keys])
 
 
 def ratio(top: Floats | float, bottom: Floats, otherwise: float = np.nan) -> Floats:

@@ -80,7 +80,7 @@ def posed(study, scenario=None, **layers):
     """A study's case for a scenario, given by name or as a dictionary."""
     ready = prepared(study, **layers)
     rules = ready.scenario(scenario) if isinstance(scenario, str) else Scenario(**scenario or {})
-    return pose(solve_today(ready.study, ready.matrix, ready.study.zones.students), rules)
+    return pose(solve_today(ready.study, ready.matrix), rules)
 
 
 def at(xy):
@@ -268,4 +268,4 @@ def random_welfare_study(folder, seed, labels=True):
 
 
 def search(case, **options):
-    return optimise(case.study, case.matrix, case.scenario, case.problem, Search(**options), silent)
+    return optimise(case, Search(**options), silent)

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from schoolloc_gis.arrays import Floats, ranks_within, ratio, run_keys
-from schoolloc_gis.choice.flows import pair_layer
+from schoolloc_gis.arrays import Floats, ranks_within, ratio
+from schoolloc_gis.choice.logit import pair_layer
 from schoolloc_gis.choice.market import MINUTES
 from schoolloc_gis.search.cases import Outcome
 
@@ -18,7 +18,7 @@ def move_table(outcome: Outcome) -> pd.DataFrame:
     Those who leave a school go where their zone and group now send more. The largest move comes
     first, and `rank` counts a changed school's moves from 1.
     """
-    is_changed = outcome.score.layout != outcome.case.problem.today
+    is_changed = outcome.layout != outcome.problem.today
     (before, was_minutes) = _by_row(outcome.before)
     (after, minutes) = _by_row(outcome)
     gained = (after - before).maximum(0)
@@ -40,7 +40,7 @@ def move_table(outcome: Outcome) -> pd.DataFrame:
     def mean(total: sparse.sparray) -> Floats:
         return sparse.csr_array(total)[source, target] / students if len(students) else students
 
-    ids = np.array(outcome.case.study.sites.ids, object)
+    ids = np.array(outcome.study.sites.ids, object)
     owner = np.where(is_changed[source], source, target)
     return pd.DataFrame(
         {
@@ -56,11 +56,11 @@ def move_table(outcome: Outcome) -> pd.DataFrame:
 
 def _by_row(outcome: Outcome) -> tuple[sparse.csr_array, sparse.csr_array]:
     """From each group in each zone to each site: the students, and their minutes."""
-    market = outcome.case.problem.market
+    market = outcome.market
     flows = outcome.group_flows
-    layout = outcome.score.layout
+    layout = outcome.layout
     group, pair = np.nonzero(flows > 1e-9)
-    places = run_keys(market.pair_start)[pair] * len(flows) + group, market.pair_site[pair]
+    places = market.pair_zone[pair] * len(flows) + group, market.pair_site[pair]
     students, minutes = (
         sparse.csr_array((values[group, pair], places), (market.students.size, len(layout)))
         for values in (flows, pair_layer(market, layout, MINUTES))

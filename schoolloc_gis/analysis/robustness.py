@@ -2,39 +2,59 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from schoolloc_gis.analysis.tables import ACTIONS, actions
-from schoolloc_gis.arrays import Floats, Ints
+from schoolloc_gis.arrays import Floats, ratio
 from schoolloc_gis.calibration.rolls import fit_today
 from schoolloc_gis.errors import NoAdmissiblePlanError
 from schoolloc_gis.progress import Progress, silent
-from schoolloc_gis.search.cases import Outcome, pose, solve_today
-from schoolloc_gis.search.optimise import optimise
+from schoolloc_gis.search.cases import solve_today
+from schoolloc_gis.search.horizon import Horizon, pose_horizon, solve_baselines
+from schoolloc_gis.search.planner import best_plans
 from schoolloc_gis.search.tabu.parameters import TUNING
 from schoolloc_gis.study.model import Study
+from schoolloc_gis.study.plan import Plan
 from schoolloc_gis.study.settings.costs import CHANGE_COSTS
 from schoolloc_gis.study.settings.defaults import has_paper_types
 from schoolloc_gis.study.settings.schema import Scenario
+from schoolloc_gis.study.settings.section import Section
 from schoolloc_gis.study.travel_table import TravelMatrix
+
+AnySection = TypeVar("AnySection", bound=Section)
 
 
 @dataclass(frozen=True)
 class Advice:
-    """A recommended plan, with all that is needed to doubt it on another machine."""
+    """A recommended plan, with all that is needed to doubt it on another machine.
+
+    Attributes:
+        study: The study.
+        matrix: Its trips.
+        scenario: The goal, the rules and the subsidy.
+        students: By period, zone and group.
+        plan: The plan.
+    """
 
     study: Study
     matrix: TravelMatrix
     scenario: Scenario
-    students: Floats
-    layout: Ints
+    students: list[Floats]
+    plan: Plan
 
 
 @dataclass(frozen=True)
 class Draw:
-    """One draw's best actions (None if no plan is admissible), and how the advice does in it."""
+    """What one draw found.
+
+    Attributes:
+        actions: By site: the action of its best plan. None if no plan is admissible.
+        is_admissible: Whether the advice keeps the rules in it.
+        regret: How much worse the advice scores than its best plan.
+        is_cut_short: Whether the time limit ended its search.
+    """
 
     actions: np.ndarray | None
     is_admissible: bool
@@ -53,20 +73,21 @@ def one_by_one(
     return (work(advice, number) for number in numbers)
 
 
-def assess_robustness(outcome: Outcome, spread: Spreader, progress: Progress) -> dict[str, Any]:
+def assess_robustness(
+    horizon: Horizon, plan: Plan, spread: Spreader, progress: Progress
+) -> dict[str, Any]:
     """The share of draws in which each action is chosen, and the plan's regret."""
-    case = outcome.case
-    count = outcome.case.study.settings.robustness.draws
+    first = horizon.cases[0]
+    study = first.study
+    count = study.settings.robustness.draws
+    students = [case.problem.market.students for case in horizon.cases]
+    advice = Advice(study, first.matrix, first.scenario, students, plan)
     draws = []
-    advice = Advice(
-        case.study, case.matrix, case.scenario, case.problem.market.students, outcome.score.layout
-    )
     for draw in spread(solve_draw, advice, range(count)):
         draws.append(draw)
         progress("Robustness", len(draws) / count)
-    chosen = np.array([draw.actions for draw in draws if draw.actions is not None], str).reshape(
-        -1, len(advice.layout)
-    )
+    with_plan = [draw.actions for draw in draws if draw.actions is not None]
+    chosen = np.array(with_plan, str).reshape(-1, len(study.sites.ids))
     shares = {
         action: (chosen == action).sum(axis=0) / max(len(chosen), 1)
         for action in (*ACTIONS, "unused")
@@ -81,89 +102,103 @@ def assess_robustness(outcome: Outcome, spread: Spreader, progress: Progress) ->
         "max_regret": max(regrets, default=None),
         "shares": {
             id_: {action: share[site] for action, share in shares.items() if share[site]}
-            for site, id_ in enumerate(case.study.sites.ids)
+            for site, id_ in enumerate(study.sites.ids)
         },
     }
 
 
 def solve_draw(advice: Advice, number: int) -> Draw:
     """Solve one draw. Its factors depend only on the seed and its number, in every scenario."""
+    horizon = draw_horizon(advice, number)
     search = advice.study.settings.search
-    study, students = perturbed(
-        advice.study, advice.students, np.random.default_rng([search.seed, number])
-    )
-    # Tastes are in doubt, but the rolls and the share outside are not.
-    fitted = fit_today(study, advice.matrix).case
-    today = solve_today(fitted.study, advice.matrix, students, None, fitted.problem.market)
-    study = fitted.study
-    case = pose(today, advice.scenario)
-    advised = case.outcome(advice.layout).score
     quick = search.model_copy(
         update={"effort": TUNING.quick_effort * search.effort, "seed": search.seed + number}
     )
     try:
-        optimum = optimise(
-            study, case.matrix, case.scenario, case.problem, quick, silent, (advice.layout,)
-        )
+        plans, log = best_plans(horizon, quick, silent, starts=[advice.plan])
     except NoAdmissiblePlanError:
         return Draw(None, False, np.nan)
-    if optimum.stopped_by == "interrupt":
+    if log.stopped_by == "interrupt":
         raise KeyboardInterrupt
-    best = optimum.plans[0]
-    regret = max(advised.objective - best.objective, 0.0)
-    return Draw(
-        actions(Outcome(case, best)), advised.admissible, regret, optimum.stopped_by is not None
-    )
+    advised = horizon.solve(advice.plan)
+    best = horizon.solve(plans[0])
+    regret = max(horizon.objective(advised) - horizon.objective(best), 0.0)
+    is_cut_short = log.stopped_by is not None
+    return Draw(actions(best[-1]), horizon.is_admissible(advised), regret, is_cut_short)
 
 
-def perturbed(study: Study, students: Floats, rng: np.random.Generator) -> tuple[Study, Floats]:
-    """The study and its students, with each doubtful figure times a random factor of mean 1."""
+def draw_horizon(advice: Advice, number: int) -> Horizon:
+    """The scenario, with each doubtful figure times a random factor whose mean is 1."""
+    rng = np.random.default_rng([advice.study.settings.search.seed, number])
+    study = _with_other_costs(_with_other_tastes(advice.study, rng), rng)
+    # Tastes are in doubt, but the rolls and the share outside are not.
+    if study.settings.robustness.tastes:
+        today = fit_today(study, advice.matrix)
+    else:
+        today = solve_today(study, advice.matrix)
+    factors = _demand_factors(study, rng)
+    students = [factor * own for factor, own in zip(factors, advice.students, strict=True)]
+    return pose_horizon(solve_baselines(today, students), advice.scenario, study.years)
+
+
+def _factor(rng: np.random.Generator, spread: float, size: Any = None) -> Any:
+    return rng.lognormal(-(spread**2) / 2, spread, size)
+
+
+def _scaled(section: AnySection, **factors: float) -> AnySection:
+    scaled = {key: getattr(section, key) * factor for key, factor in factors.items()}
+    return section.model_copy(update=scaled)
+
+
+def _with_other_tastes(study: Study, rng: np.random.Generator) -> Study:
+    spread = study.settings.robustness.tastes
+    groups = {}
+    for name, group in study.settings.groups.items():
+        haste = _factor(rng, spread)
+        groups[name] = _scaled(group, time=haste, log_time=haste, money=_factor(rng, spread))
+    return replace(study, settings=study.settings.model_copy(update={"groups": groups}))
+
+
+def _with_other_costs(study: Study, rng: np.random.Generator) -> Study:
     settings = study.settings
-    spread = study.settings.robustness
-    if study.years and study.years.is_forecast:
-        errors = {
-            "demand": study.years.area_spread[-1],
-            "zone_demand": study.years.local_spread[-1],
-        }
-        spread = spread.model_copy(
-            update={key: own for key, own in errors.items() if key not in spread.model_fields_set}
-        )
-
-    def factor(sigma: float, size: Any = None) -> Any:
-        return rng.lognormal(-(sigma**2) / 2, sigma, size)
-
-    def scaled(section: Any, **factors: float) -> Any:
-        return section.model_copy(
-            update={key: getattr(section, key) * by for key, by in factors.items()}
-        )
-
-    groups = {
-        name: scaled(
-            group,
-            time=(haste := factor(spread.tastes)),
-            log_time=haste,
-            money=factor(spread.tastes),
-        )
-        for name, group in settings.groups.items()
-    }
+    spread = settings.robustness.costs
     types = {
-        name: scaled(kind, operating_cost=factor(spread.costs))
+        name: _scaled(kind, operating_cost=_factor(rng, spread))
         for name, kind in settings.types.items()
     }
-    changes = factor(spread.costs, len(CHANGE_COSTS))
-    costs = scaled(settings.costs, **dict(zip(CHANGE_COSTS, changes, strict=True)))
-    own_costs = study.sites.operating_cost * factor(spread.costs, len(study.sites.ids))
+    changes = _factor(rng, spread, len(CHANGE_COSTS))
+    costs = _scaled(settings.costs, **dict(zip(CHANGE_COSTS, changes, strict=True)))
     sites = replace(
-        study.sites, operating_cost=own_costs, change_costs=study.sites.change_costs * changes
+        study.sites,
+        operating_cost=study.sites.operating_cost * _factor(rng, spread, len(study.sites.ids)),
+        change_costs=study.sites.change_costs * changes,
     )
-    demand = factor(spread.demand) * factor(spread.zone_demand, (len(students), 1))
-    if costs.per_school is not None and not has_paper_types(settings):
-        costs = scaled(costs, per_school=factor(spread.costs), per_seat=factor(spread.costs))
-        types = {
-            name: kind.model_copy(
-                update={"operating_cost": costs.per_school + costs.per_seat * kind.capacity}
-            )
-            for name, kind in types.items()
-        }
-    settings = settings.model_copy(update={"groups": groups, "types": types, "costs": costs})
-    return replace(study, settings=settings, sites=sites), students * demand
+    per_school = settings.costs.per_school
+    per_seat = settings.costs.per_seat
+    if per_school is not None and per_seat is not None and not has_paper_types(settings):
+        by_school = _factor(rng, spread)
+        by_seat = _factor(rng, spread)
+        costs = _scaled(costs, per_school=by_school, per_seat=by_seat)
+        # A type that was priced from these two costs stays in step with them.
+        for name, kind in settings.types.items():
+            if kind.operating_cost == per_school + per_seat * kind.capacity:
+                cost = by_school * per_school + by_seat * per_seat * kind.capacity
+                types[name] = kind.model_copy(update={"operating_cost": cost})
+    settings = settings.model_copy(update={"types": types, "costs": costs})
+    return replace(study, settings=settings, sites=sites)
+
+
+def _demand_factors(study: Study, rng: np.random.Generator) -> list[Floats]:
+    """By period: a column of factors by zone. A draw errs one way, and more so in later years."""
+    doubt = study.settings.robustness
+    years = study.years
+    area = doubt.demand
+    local = doubt.zone_demand
+    if years and years.is_forecast:
+        area = area if "demand" in doubt.model_fields_set else years.area_spread[-1]
+        local = local if "zone_demand" in doubt.model_fields_set else years.local_spread[-1]
+    in_last_year = _factor(rng, area) * _factor(rng, local, (len(study.zones.ids), 1))
+    if years is None:
+        return [in_last_year]
+    spreads = np.hypot(years.area_spread, years.local_spread)
+    return [in_last_year**share for share in ratio(spreads, spreads[-1], 1.0)]

@@ -1,5 +1,6 @@
 """A solved plan as its entry in summary.json. docs/outputs.md describes the keys."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,21 +9,20 @@ from schoolloc_gis.analysis.explain import above_capacity
 from schoolloc_gis.analysis.tables import (
     ACTIONS,
     actions,
+    stranded_students,
     weighted_mean,
-    welfare_change,
     zoning_columns,
 )
 from schoolloc_gis.arrays import ratio, sum_by
-from schoolloc_gis.choice.equilibrium import OUTSIDE
+from schoolloc_gis.choice.state import OUTSIDE
 from schoolloc_gis.search.bounds.lower_bound import Bound
-from schoolloc_gis.search.cases import Case, Outcome
+from schoolloc_gis.search.cases import Outcome
 from schoolloc_gis.search.diagnosis import list_violations
-from schoolloc_gis.search.optimise import Optimum
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.build import minutes_by_mode
 from schoolloc_gis.search.problem.goals import goal_name, paper_parts
 from schoolloc_gis.search.problem.objective import objective, pack
-from schoolloc_gis.search.problem.scoring import Score
+from schoolloc_gis.search.record import SearchLog
 from schoolloc_gis.study.settings.defaults import COVER_MINUTES, cover_mode
 from schoolloc_gis.study.settings.schema import Reach
 from schoolloc_gis.study.site_options import chosen
@@ -34,32 +34,31 @@ NOTICEABLE_MINUTES = 1.0
 def summarise(outcome: Outcome) -> dict[str, Any]:
     """Every figure of a plan that is not by zone."""
     case = outcome.case
-    score = outcome.score
     journeys = outcome.journeys
     study = case.study
-    metrics = score.metrics
+    metrics = outcome.metrics
     travelling = journeys.students.sum(axis=0)
     done = actions(outcome)
-    outside, was_outside = (o.score.state.totals[OUTSIDE] for o in (outcome, outcome.before))
+    outside, was_outside = (o.state.totals[OUTSIDE] for o in (outcome, outcome.before))
     return {
         "goal": goal_name(study.settings, case.scenario),
-        "objective": score.objective,
+        "objective": outcome.objective,
         "cost": metrics[metric.COST],
-        "mean_minutes": score.mean_minutes,
-        "settled": score.settled,
-        "flipping_schools": [study.sites.ids[j] for j in np.flatnonzero(score.state.flips)],
-        "admissible": score.admissible,
+        "mean_minutes": outcome.mean_minutes,
+        "settled": outcome.settled,
+        "flipping_schools": [study.sites.ids[j] for j in np.flatnonzero(outcome.state.flips)],
+        "admissible": outcome.admissible,
         "rules_broken": [
             {"rule": violation.rule, "ids": violation.ids, **violation.note.as_json()}
-            for violation in list_violations(study, case.problem, score)
+            for violation in list_violations(study, outcome.problem, outcome)
         ],
         "rules": case.scenario.model_dump(mode="json", exclude_defaults=True),
         "terms": _terms(outcome),
         "costs": cost_parts(outcome),
-        "open_schools": score.schools,
+        "open_schools": outcome.schools,
         "actions": {action: int((done == action).sum()) for action in ACTIONS},
         "seats": outcome.seats.sum(),
-        "stranded": metrics[metric.STRANDED],
+        "stranded": stranded_students(outcome).sum(),
         "above_capacity": above_capacity(outcome),
         "displaced": max(round(metrics[metric.DISPLACED], 9), 0.0),
         "outside": outside,
@@ -88,7 +87,7 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
         "schools": {
             id_: size | {"enrolment": enrolment}
             for id_, size, enrolment in zip(
-                study.sites.ids, sizes(outcome), score.state.enrolment.tolist(), strict=True
+                study.sites.ids, sizes(outcome), outcome.state.enrolment.tolist(), strict=True
             )
         },
     }
@@ -96,14 +95,11 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
 
 def sizes(outcome: Outcome) -> list[dict[str, Any]]:
     """Each site's `type`, with its `capacity` wherever a plan file needs that too."""
-    study = outcome.case.study
-    kinds = chosen(outcome.case.options.type, outcome.score.layout)
+    study = outcome.study
+    kinds = chosen(outcome.case.options.type, outcome.layout)
     implied = np.where(kinds == study.sites.today, study.seats_today, study.type_seats[kinds])
     # A school that moves would otherwise be read as taking its new building's seats.
-    implied[
-        (study.sites.xy != outcome.before.case.study.sites.xy).any(axis=1)
-        & ~np.isnan(study.sites.xy[:, 0])
-    ] = -1
+    implied[list(outcome.plan.moves)] = -1
     return [
         {"type": kind} | ({} if seats == usual else {"capacity": seats})
         for kind, seats, usual in zip(outcome.types, outcome.seats.tolist(), implied, strict=True)
@@ -113,14 +109,14 @@ def sizes(outcome: Outcome) -> list[dict[str, Any]]:
 def cost_parts(outcome: Outcome) -> dict[str, float]:
     """The parts of the yearly cost. Those that the study does not have are left out."""
     journeys = outcome.journeys
-    metrics = outcome.score.metrics
+    metrics = outcome.metrics
     parts = {
         "change": metrics[metric.INVESTMENT],
         "subsidy": (journeys.students * journeys.subsidy).sum(),
     }
-    if outcome.case.study.settings.costs.transport:
+    if outcome.study.settings.costs.transport:
         parts["transport"] = (journeys.students * journeys.transport).sum()
-    if following := outcome.case.problem.offset[metric.COST]:
+    if following := outcome.problem.offset[metric.COST]:
         parts["students"] = following
     return {"operating": metrics[metric.COST] - sum(parts.values())} | parts
 
@@ -128,7 +124,7 @@ def cost_parts(outcome: Outcome) -> dict[str, float]:
 def _within_reach(outcome: Outcome) -> dict[str, Any]:
     """The students with a school near, by the scenario's limit or else by that of `[cover]`."""
     case = outcome.case
-    settings = outcome.case.study.settings
+    settings = outcome.study.settings
     reach = (
         case.scenario.school_within
         or settings.cover
@@ -139,7 +135,7 @@ def _within_reach(outcome: Outcome) -> dict[str, Any]:
     zone, site, _ = minutes_by_mode(case.study, case.matrix.rows(is_near), reach)
     students = case.problem.market.students.sum(axis=1)
     now, before = (
-        np.bincount(zone[each.score.layout[site] > 0], minlength=len(students)) > 0
+        np.bincount(zone[each.layout[site] > 0], minlength=len(students)) > 0
         for each in (outcome, outcome.before)
     )
     return {
@@ -151,37 +147,46 @@ def _within_reach(outcome: Outcome) -> dict[str, Any]:
 
 def _terms(outcome: Outcome) -> dict[str, float]:
     """The parts of the paper's objective, as in its Table 4."""
-    weights = outcome.case.study.settings.objective
-    today = outcome.case.problem.today_metrics
+    weights = outcome.study.settings.objective
+    today = outcome.problem.today_metrics
     parts = {
-        name: objective(pack([part]), outcome.score.metrics)
+        name: objective(pack([part]), outcome.metrics)
         for name, part in paper_parts(weights, today).items()
     }
     quality = sum(getattr(weights, name) * parts[name] for name in ("travel", "size", "multigrade"))
     return parts | {"quality": quality}
 
 
-def summarise_search(case: Case, optimum: Optimum, bound: Bound) -> dict[str, Any]:
-    """How a plan was found, how far from the optimum it can be, and its runners-up."""
-    best = optimum.plans[0]
+def summarise_search(
+    value: float, log: SearchLog, bound: Bound, best: Outcome, runners_up: Sequence[Outcome]
+) -> dict[str, Any]:
+    """How a plan was found, how far from the optimum it can be, and its runners-up.
+
+    Args:
+        value: The plan's objective over all its years.
+        log: How the search went.
+        bound: Its lower bound, which is not above the objective.
+        best: The plan's outcome.
+        runners_up: Those of the next best plans.
+    """
     return {
-        "stopped_by": optimum.stopped_by,
-        "proven_optimal": optimum.is_proven,
+        "stopped_by": log.stopped_by,
+        "proven_optimal": log.is_proven,
         "lower_bound": bound.value,
         "bound_leaves_out": bound.leaves_out,
-        "gap": None if bound.value is None else best.objective - bound.value,
-        "plans_solved": optimum.solves,
+        "gap": None if bound.value is None else value - bound.value,
+        "plans_solved": log.solves,
         "history": [
-            {"plans_solved": solves, "objective": value} for solves, _, value in optimum.history
+            {"plans_solved": step.solves, "objective": step.objective} for step in log.history
         ],
-        "alternatives": [_alternative(case, other, best) for other in optimum.plans[1:]],
+        "alternatives": [_alternative(other, best) for other in runners_up],
     }
 
 
-def _alternative(case: Case, other: Score, best: Score) -> dict[str, Any]:
-    own = sizes(Outcome(case, other))
+def _alternative(other: Outcome, best: Outcome) -> dict[str, Any]:
+    own = sizes(other)
     changed = np.flatnonzero(other.layout != best.layout)
-    ids = case.study.sites.ids
+    ids = best.study.sites.ids
     return {
         "objective": other.objective,
         "cost": other.metrics[metric.COST],
@@ -194,13 +199,13 @@ def _alternative(case: Case, other: Score, best: Score) -> dict[str, Any]:
 def _students(outcome: Outcome, groups: slice) -> dict[str, Any]:
     """How some groups fare."""
     journeys = outcome.journeys
-    modes = outcome.case.study.settings.modes
-    students = outcome.case.problem.market.students[:, groups]
+    modes = outcome.study.settings.modes
+    students = outcome.market.students[:, groups]
     flows = journeys.students[groups]
-    change = welfare_change(outcome)[:, groups]
+    change = outcome.welfare_change.counted[:, groups]
     placed = flows.sum()
     was_stranded, is_stranded = (
-        np.isnan(o.score.state.welfare[:, groups]) for o in (outcome.before, outcome)
+        np.isnan(o.state.welfare.choice[:, groups]) for o in (outcome.before, outcome)
     )
     shares = ratio(sum_by(journeys.trips.mode, flows.sum(axis=0), len(modes)), placed, 0.0)
     return {

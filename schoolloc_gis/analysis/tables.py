@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from schoolloc_gis.arrays import Floats, ranks_within, ratio, sum_by
-from schoolloc_gis.choice.flows import zoned_sites
 from schoolloc_gis.choice.market import attending
 from schoolloc_gis.search.cases import Outcome
+from schoolloc_gis.search.problem.build import needs_school
 
 ACTIONS = ("keep", "close", "open", "grow", "shrink")
 LEAST_FLOW = 0.001
@@ -19,8 +19,8 @@ _HEIRS_LISTED = 10
 
 def actions(outcome: Outcome) -> np.ndarray:
     """What a plan does at each site."""
-    problem = outcome.case.problem
-    layout = outcome.score.layout
+    problem = outcome.problem
+    layout = outcome.layout
     today = problem.today
     added = outcome.seats - outcome.before.seats
     conditions = {
@@ -35,10 +35,9 @@ def actions(outcome: Outcome) -> np.ndarray:
 
 def school_table(outcome: Outcome) -> pd.DataFrame:
     """One row for each site."""
-    study = outcome.case.study
-    score = outcome.score
-    layout = score.layout
-    state = score.state
+    study = outcome.study
+    layout = outcome.layout
+    state = outcome.state
     journeys = outcome.journeys
     types = np.array(study.type_names, object)
     seats = outcome.seats
@@ -60,14 +59,14 @@ def school_table(outcome: Outcome) -> pd.DataFrame:
             "capacity_before": outcome.before.seats,
             "capacity": seats,
             "seats_assumed": study.sites.has_assumed_seats,
-            "locked": outcome.case.problem.allowed.sum(axis=1) <= 1,
+            "locked": outcome.problem.allowed.sum(axis=1) <= 1,
             "roll": study.sites.enrolment,
             **(
                 {"other_students": others}
                 if (others := study.sites.students_left_out).any()
                 else {}
             ),
-            "enrolment_before": outcome.before.score.state.enrolment,
+            "enrolment_before": outcome.before.state.enrolment,
             "enrolment": state.enrolment,
             **{
                 f"students_{group}": students
@@ -110,15 +109,11 @@ def evidence_columns(schools: pd.DataFrame, summary: dict[str, Any]) -> pd.DataF
     return schools.assign(**columns)
 
 
-def welfare_change(outcome: Outcome) -> Floats:
-    """By zone and group, the change in expected utility, in minutes off each trip.
-
-    NaN where students are stranded, are sent to schools, or do not mind time.
-    """
-    rise = outcome.score.state.welfare - outcome.before.score.state.welfare
-    per_utility = outcome.case.problem.minutes_per_utility
-    change = rise * np.where(per_utility > 0, per_utility, np.nan)
-    return change if outcome.is_chosen else change * np.nan
+def stranded_students(outcome: Outcome) -> Floats:
+    """By zone: the students who need a school, and reach none."""
+    market = outcome.market
+    is_stranded = np.isnan(outcome.state.zone_minutes) & needs_school(market, outcome.problem.today)
+    return is_stranded * market.students.sum(axis=1)
 
 
 def weighted_mean(values: Floats, weights: Floats, axis: int | None = None) -> Floats:
@@ -129,12 +124,12 @@ def weighted_mean(values: Floats, weights: Floats, axis: int | None = None) -> F
 
 def zoning_columns(outcome: Outcome) -> dict[str, Any]:
     """By zone, where there are boundaries: its school before and after, and who is moved."""
-    study = outcome.before.case.study
-    market = outcome.case.problem.market
+    study = outcome.before.study
+    market = outcome.market
     if study.zoned_site is None:
         return {}
     ids = np.array([*study.sites.ids, ""], object)
-    zoned = zoned_sites(market, outcome.score.layout)
+    zoned = outcome.state.zoned
     return {
         "zoned_school_before": ids[study.zoned_site],
         "zoned_school": ids[zoned],
@@ -144,11 +139,11 @@ def zoning_columns(outcome: Outcome) -> dict[str, Any]:
 
 def zone_table(outcome: Outcome) -> pd.DataFrame:
     """One row for each zone."""
-    study = outcome.case.study
+    study = outcome.study
     journeys = outcome.journeys
-    students = outcome.case.problem.market.students
+    students = outcome.market.students
     trips = journeys.trips
-    minutes = outcome.score.state.zone_minutes
+    minutes = outcome.state.zone_minutes
     travelling = journeys.students.sum(axis=0)
 
     def by_zone(values: Floats) -> Floats:
@@ -158,7 +153,7 @@ def zone_table(outcome: Outcome) -> pd.DataFrame:
     largest = ranks_within(flows.zone, -flows.value.round(6)) == 0  # a tie goes to the first id
     main_school = np.full(len(students), "", object)
     main_school[flows.zone[largest]] = np.array(study.sites.ids, object)[flows.site[largest]]
-    change = welfare_change(outcome)
+    change = outcome.welfare_change.counted
     groups = list(enumerate(study.settings.groups))
     return pd.DataFrame(
         {
@@ -167,7 +162,7 @@ def zone_table(outcome: Outcome) -> pd.DataFrame:
             "students": students.sum(axis=1),
             **{f"students_{group}": students[:, h] for h, group in groups},
             "mean_minutes": minutes,
-            "minutes_change": minutes - outcome.before.score.state.zone_minutes,
+            "minutes_change": minutes - outcome.before.state.zone_minutes,
             **{
                 f"share_{mode}": ratio(by_zone(travelling * (trips.mode == m)), by_zone(travelling))
                 for m, mode in enumerate(study.settings.modes)
@@ -176,11 +171,9 @@ def zone_table(outcome: Outcome) -> pd.DataFrame:
             **zoning_columns(outcome),
             "over_time": by_zone((journeys.students * journeys.over_time).sum(axis=0)),
             "over_budget": by_zone((journeys.students * journeys.over_budget).sum(axis=0)),
-            "stranded": np.isnan(minutes)
-            * outcome.case.problem.needs_school
-            * students.sum(axis=1),
+            "stranded": stranded_students(outcome),
             "outside": np.maximum(students.sum(axis=1) - by_zone(travelling), 0)
-            * np.isfinite(outcome.case.problem.market.outside).any(axis=1),
+            * np.isfinite(outcome.market.demand.outside).any(axis=1),
             "welfare_change": weighted_mean(change, students, axis=1),
             **{f"welfare_change_{group}": change[:, h] for h, group in groups},
         }
@@ -189,7 +182,7 @@ def zone_table(outcome: Outcome) -> pd.DataFrame:
 
 def flow_table(outcome: Outcome) -> pd.DataFrame:
     """One row for each zone and school between which students travel."""
-    study = outcome.case.study
+    study = outcome.study
     journeys = outcome.journeys
     trips = journeys.trips
     groups = study.settings.groups

@@ -69,7 +69,7 @@ def covering_layout(study: Study, matrix: TravelMatrix) -> tuple[Ints, Reach, bo
             else defaults.COVER_MINUTES
         )
         reach = Reach(minutes=float(minutes), mode=defaults.cover_mode(settings))
-    if gap := cover_gap(study, matrix, reach, students, usable):
+    if gap := cover_gap(study, matrix, reach, students > 0, usable):
         raise InputError(
             f"Set covering cannot place today's schools: {gap} Set [cover] minutes and mode."
         )

@@ -8,13 +8,12 @@ from schoolloc_gis.arrays import Ints, any_in_row
 from schoolloc_gis.errors import NoAdmissiblePlanError
 from schoolloc_gis.findings import Findings
 from schoolloc_gis.progress import Progress, silent
-from schoolloc_gis.search.cases import Case
+from schoolloc_gis.search.cases import Case, Outcome
 from schoolloc_gis.search.optimise import optimise
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.goals import families_loss, goal_name, paper_parts
 from schoolloc_gis.search.problem.model import Problem
 from schoolloc_gis.search.problem.objective import pack
-from schoolloc_gis.search.problem.scoring import Score, score_layout
 from schoolloc_gis.search.tabu.parameters import TUNING
 from schoolloc_gis.study.site_options import chosen
 
@@ -42,10 +41,10 @@ class Explorer:
         self.findings = findings
         self.progress = progress
         self.is_paper = goal_name(case.study.settings, case.scenario) == "paper"
-        self.seen: dict[bytes, Score] = {}
+        self.seen: dict[bytes, Outcome] = {}
         self.closure_counts: list[int] = []
-        self.openings: dict[int, Score] = {}
-        self.budgets: dict[float, Score] = {}
+        self.openings: dict[int, Outcome] = {}
+        self.budgets: dict[float, Outcome] = {}
 
     def explore(self) -> None:
         """Trace every curve. What has been found stays, whatever ends this."""
@@ -55,7 +54,7 @@ class Explorer:
             self._trace_openings()
             self._trace_budgets()
 
-    def closures(self) -> dict[int, Score]:
+    def closures(self) -> dict[int, Outcome]:
         """The best plan seen for each number of closures that was searched and has one."""
         best = {
             int(s.metrics[metric.CLOSURES]): s
@@ -63,13 +62,13 @@ class Explorer:
         }
         return {count: best[count] for count in sorted(self.closure_counts) if count in best}
 
-    def frontier(self) -> list[Score]:
+    def frontier(self) -> list[Outcome]:
         """The plans seen that no other beats on both cost and harm, cheapest first.
 
         Harm is the families' loss of welfare, or under the paper's goal the mean trip.
         """
 
-        def harm(score: Score) -> float:
+        def harm(score: Outcome) -> float:
             students = score.metrics[metric.PLACED] or 1
             return (
                 score.mean_minutes
@@ -77,7 +76,7 @@ class Explorer:
                 else score.metrics[metric.LOST_MINUTES] / students
             )
 
-        kept: list[Score] = []
+        kept: list[Outcome] = []
         for score in sorted(self.seen.values(), key=lambda s: (s.metrics[metric.COST], harm(s))):
             if not kept or harm(score) < harm(kept[-1]) - (1e-9 if self.is_paper else 1e-6):
                 kept.append(score)
@@ -188,21 +187,21 @@ class Explorer:
         *,
         is_quick: bool = True,
         keep: int | None = None,
-    ) -> Score:
+    ) -> Outcome:
         """The best plan of a changed problem, scored, like its runners-up, on the case's own."""
         case = self.case
         search = self.case.study.settings.search
         if is_quick and len(problem.today) >= _QUICK_FROM_SITES:
             search = search.model_copy(update={"effort": TUNING.quick_effort * search.effort})
-        optimum = optimise(case.study, case.matrix, case.scenario, problem, search, silent, starts)
-        if optimum.stopped_by == "interrupt":
+        record = optimise(case.with_problem(problem), search, silent, starts=starts)
+        if record.log.stopped_by == "interrupt":
             raise KeyboardInterrupt
-        if optimum.stopped_by:
+        if record.log.stopped_by:
             self.findings.warn(
                 "time_limit",
                 "The time limit cut the search for '{name}' short, so another run may differ.",
                 name="tradeoff",
             )
-        for found in optimum.plans[:keep]:
-            self.seen[found.layout.tobytes()] = score_layout(case.problem, found.layout)
-        return self.seen[optimum.plans[0].layout.tobytes()]
+        for found in record.scores[:keep]:
+            self.seen[found.layout.tobytes()] = case.solve(case.plan_of(found.layout))
+        return self.seen[record.best.layout.tobytes()]

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from schoolloc_gis.analysis.summary import cost_parts
-from schoolloc_gis.analysis.tables import weighted_mean, welfare_change
+from schoolloc_gis.analysis.tables import weighted_mean
 from schoolloc_gis.arrays import Floats, ratio, sum_by
-from schoolloc_gis.choice.equilibrium import OUTSIDE
+from schoolloc_gis.choice.state import OUTSIDE
 from schoolloc_gis.findings import Note, listing
 from schoolloc_gis.search.cases import Outcome
 from schoolloc_gis.search.diagnosis import list_violations
-from schoolloc_gis.search.phasing.horizon import Horizon
+from schoolloc_gis.search.horizon import Horizon
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.study.model import Years
 from schoolloc_gis.study.settings.costs import yearly_share
@@ -40,33 +40,16 @@ class Timeline:
     zones: dict[str, Floats]
 
 
-def students_by_year(today: Outcome, years: Years) -> list[Floats]:
-    """By planned year, zone and group. A school's growth goes to the zones that attend it today."""
-    zones = today.case.study.zones
-    flows = today.flows
-    given = dict(zones.year_students)
-    attending = sum_by(flows.zone, flows.value, len(zones.ids))
-    for year, growth in years.school_growth.items():
-        later = sum_by(flows.zone, flows.value * growth[flows.site], len(zones.ids))
-        given[year] = (
-            zones.students * ratio(later, attending, later.sum() / attending.sum())[:, None]
-        )
-    known = sorted(given)
-    weights = [np.interp(years.planned, known, each) for each in np.eye(len(known))]
-    return list(np.tensordot(np.transpose(weights), np.array([given[year] for year in known]), 1))
-
-
 def follow_years(horizon: Horizon, outcomes: Sequence[Outcome], years: Years) -> Timeline:
     """The figures of a plan's outcome in each year."""
-    last = outcomes[-1]
     share = yearly_share(outcomes[0].case.study.settings)
-    spent = np.diff([each.score.metrics[metric.INVESTMENT] for each in outcomes], prepend=0)
+    spent = horizon.spending(outcomes)
     rows = []
     broken = dict[str, Any]()
     schools = dict[str, Floats]()
     zones = {}
     for t, (year, outcome) in enumerate(zip(horizon.years, outcomes, strict=True)):
-        own = _broken(outcome, horizon.overspending(spent)[t] / share, t < horizon.first_built)
+        own = _broken(outcome, horizon.overspending(spent)[t] / share)
         for rule in own:
             broken.setdefault(rule["rule"], rule | {"year": year})
         rows.append(
@@ -77,7 +60,7 @@ def follow_years(horizon: Horizon, outcomes: Sequence[Outcome], years: Years) ->
                 "admissible": not own,
             }
         )
-        students = outcome.score.state.enrolment
+        students = outcome.state.enrolment
         width = RANGE_SPREADS * _school_spread(outcome, years, t)
         schools |= {
             f"capacity_{year}": outcome.seats,
@@ -86,16 +69,12 @@ def follow_years(horizon: Horizon, outcomes: Sequence[Outcome], years: Years) ->
             f"high_{year}": students * np.exp(width),
         }
         zones[f"welfare_change_{year}"] = weighted_mean(
-            welfare_change(outcome), outcome.case.problem.market.students, axis=1
+            outcome.welfare_change.counted, outcome.market.students, axis=1
         )
-    is_final = np.array(
-        [(each.seats == last.seats) & (each.types == last.types) for each in outcomes]
-    )
-    is_changed = (last.seats != last.before.seats) | (last.types != last.before.types)
-    change_years = np.where(is_changed, np.array(horizon.years)[is_final.argmax(axis=0)], np.nan)
+    change_years = _change_years(horizon, outcomes)
     gains = list(map(_gains, outcomes))
     summary = {
-        "objective": horizon.weights @ [each.score.objective for each in outcomes],
+        "objective": horizon.objective(outcomes),
         "admissible": not broken,
         "rules_broken": list(broken.values()),
         "present_saving": horizon.worth @ [row["cost_without"] - row["cost"] for row in rows],
@@ -106,19 +85,27 @@ def follow_years(horizon: Horizon, outcomes: Sequence[Outcome], years: Years) ->
     return Timeline(summary, change_years, {"year": change_years} | schools, zones)
 
 
+def _change_years(horizon: Horizon, outcomes: Sequence[Outcome]) -> Floats:
+    """By site: the first planned year in which the plan changes it, or NaN."""
+    years = np.full(len(outcomes[0].layout), np.nan)
+    for year, outcome in zip(reversed(horizon.years), reversed(outcomes), strict=True):
+        years[outcome.layout != outcome.problem.today] = year
+        years[[*outcome.plan.moves, *outcome.plan.zones]] = year
+    return years
+
+
 def _figures(outcome: Outcome, spread: float) -> dict[str, float]:
-    score = outcome.score
-    students = outcome.case.problem.market.students.sum() - score.state.totals[OUTSIDE]
+    students = outcome.market.students.sum() - outcome.state.totals[OUTSIDE]
     return {
         "students": students,
         "low": students * np.exp(-RANGE_SPREADS * spread),
         "high": students * np.exp(RANGE_SPREADS * spread),
         "seats": outcome.seats.sum(),
-        "open_schools": score.schools,
-        "cost": score.metrics[metric.COST],
-        "cost_without": outcome.before.score.metrics[metric.COST],
-        "mean_minutes": score.mean_minutes,
-        "objective": score.objective,
+        "open_schools": outcome.schools,
+        "cost": outcome.metrics[metric.COST],
+        "cost_without": outcome.before.metrics[metric.COST],
+        "mean_minutes": outcome.mean_minutes,
+        "objective": outcome.objective,
     }
 
 
@@ -126,8 +113,8 @@ def _gains(outcome: Outcome) -> dict[str, float]:
     """What a year's plan saves in each part of the cost, and what it gives families."""
     before = cost_parts(outcome.before)
     after = cost_parts(outcome)
-    lost = outcome.score.metrics[metric.LOST_MINUTES]
-    settings = outcome.case.study.settings
+    lost = outcome.metrics[metric.LOST_MINUTES]
+    settings = outcome.study.settings
     return {
         part: before.get(part, 0) - after.get(part, 0)
         for part in ("operating", "change", "subsidy", "transport")
@@ -137,7 +124,7 @@ def _gains(outcome: Outcome) -> dict[str, float]:
 def _school_spread(outcome: Outcome, years: Years, period: int) -> Floats:
     """By site. The errors of the zones that it draws on partly cancel."""
     flows = outcome.flows
-    students = outcome.score.state.enrolment
+    students = outcome.state.enrolment
     part = (
         1.0
         if years.school_growth
@@ -146,13 +133,14 @@ def _school_spread(outcome: Outcome, years: Years, period: int) -> Floats:
     return np.sqrt(years.area_spread[period] ** 2 + part * years.local_spread[period] ** 2)
 
 
-def _broken(outcome: Outcome, overspent: float, is_too_soon: bool) -> list[dict[str, Any]]:
+def _broken(outcome: Outcome, overspent: float) -> list[dict[str, Any]]:
     case = outcome.case
-    ids = np.array(outcome.case.study.sites.ids)
-    early = ids[is_too_soon & (outcome.seats > outcome.before.seats)].tolist()
+    ids = np.array(outcome.study.sites.ids)
+    is_built = outcome.seats > outcome.before.seats
+    early = [] if case.may_build else ids[is_built].tolist()
     found = [
         (each.rule, each.ids, each.note)
-        for each in list_violations(case.study, case.problem, outcome.score)
+        for each in list_violations(case.study, outcome.problem, outcome)
         if not (early and each.rule == "allowed_types" and set(each.ids) <= set(early))
     ]
     if overspent:

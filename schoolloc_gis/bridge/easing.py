@@ -16,9 +16,8 @@ from schoolloc_gis.search.problem.scoring import zone_losses
 def eased_rules(outcome: Outcome) -> dict[str, Any]:
     """A value that a plan keeps, for each limit that it passes. Seats are left to the search."""
     case = outcome.case
-    score = outcome.score
-    now = score.metrics
-    today = outcome.before.score
+    now = outcome.metrics
+    today = outcome.before
     needed: dict[str, Any] = {
         "max_closures": round(now[metric.CLOSURES]),
         "max_openings": round(now[metric.OPENINGS]),
@@ -27,19 +26,19 @@ def eased_rules(outcome: Outcome) -> dict[str, Any]:
         "max_added_over_limit": math.ceil(
             now[metric.OVER_LIMIT] - today.metrics[metric.OVER_LIMIT]
         ),
-        "max_added_minutes": _rounded_up(score.state.zone_minutes - today.state.zone_minutes),
-        "max_loss_minutes": _rounded_up(zone_losses(case.problem, score.state)),
+        "max_added_minutes": _rounded_up(outcome.state.zone_minutes - today.state.zone_minutes),
+        "max_loss_minutes": _rounded_up(zone_losses(case.problem, outcome.state)),
         "protect_rolls": False,
     }
     if reach := case.scenario.school_within:
         zone, site, minutes = minutes_by_mode(case.study, case.matrix, reach)
-        is_open = score.layout[site] > 0
-        nearest = least_by(zone[is_open], minutes[is_open], len(case.problem.needs_cover))
-        worst = _rounded_up(nearest[case.problem.needs_cover])
+        is_open = outcome.layout[site] > 0
+        nearest = least_by(zone[is_open], minutes[is_open], len(case.problem.cover.is_needed))
+        worst = _rounded_up(nearest[case.problem.cover.is_needed])
         needed["school_within"] = reach.model_dump(exclude_none=True) | {
             "minutes": max(worst, reach.minutes)
         }
-    broken = {violation.rule for violation in list_violations(case.study, case.problem, score)}
+    broken = {violation.rule for violation in list_violations(case.study, case.problem, outcome)}
     return {key: value for key, value in needed.items() if key in broken}
 
 

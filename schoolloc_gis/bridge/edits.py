@@ -5,7 +5,8 @@ from typing import Any
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.study.model import Study
-from schoolloc_gis.study.plan_file import PlanFile, check_links, read_plan
+from schoolloc_gis.study.plan import Plan
+from schoolloc_gis.study.plan_file import check_links, read_plan
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.settings.schema import CLOSED
 from schoolloc_gis.study.sites import Points
@@ -21,7 +22,7 @@ def added_points(edits: list[Edit]) -> Points:
     return {edit["site"]: tuple(edit["place"]) for edit in edits if edit["do"] == "add"}
 
 
-def with_edits(plan: PlanFile, edits: list[Edit], study: Study, files: Files) -> PlanFile:
+def with_edits(plan: Plan, edits: list[Edit], study: Study, files: Files) -> Plan:
     """A plan after some edits, of which later ones win."""
 
     def position(id_: str, kind: str = "site") -> int:

@@ -39,10 +39,10 @@ class SiteAdder:
         )
         matrix = TravelMatrix(*columns)
         matrix = with_affinity(study, matrix.rows(np.argsort(matrix.zone, kind="stable")))
-        today = solve_today(study, matrix, study.zones.students)
+        today = solve_today(study, matrix)
         today = with_local_constants(today) if holds_rolls(study) else today
-        travel = replace(prepared.travel, study=today.case.study, matrix=matrix)
-        return replace(prepared, travel=travel, market=today.case.problem.market)
+        travel = replace(prepared.travel, study=today.study, matrix=matrix)
+        return replace(prepared, travel=travel, market=today.market)
 
     def _read(self) -> Network:
         study = self._prepared.study

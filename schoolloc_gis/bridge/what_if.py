@@ -24,11 +24,12 @@ from schoolloc_gis.outputs.web.report import page_templates
 from schoolloc_gis.pipeline.collect import Collector
 from schoolloc_gis.pipeline.prepare import make_request, prepare
 from schoolloc_gis.progress import Progress
-from schoolloc_gis.search.cases import Case, Outcome, pose
+from schoolloc_gis.search.cases import pose
+from schoolloc_gis.search.horizon import Horizon
 from schoolloc_gis.search.problem.rules import RULES
-from schoolloc_gis.search.reorganisation import solve_plan
 from schoolloc_gis.study.consistency import PLAN
-from schoolloc_gis.study.plan_file import PlanFile, describe_links, read_plan
+from schoolloc_gis.study.plan import Plan
+from schoolloc_gis.study.plan_file import describe_links, read_plan
 from schoolloc_gis.study.readers.study_file import format_settings
 from schoolloc_gis.study.settings.defaults import TYPE_SEATS
 from schoolloc_gis.study.settings.relocation import as_written
@@ -57,7 +58,7 @@ class WhatIf:
         self._points = Points()
         self._say = store.language_of(self._collector.result())
         self._page = page_templates(self._say).get_template("what_if.html")
-        self._cases: dict[str | None, tuple[Case, str]] = {}
+        self._horizons: dict[str | None, tuple[Horizon, str]] = {}
         self._numbers = count()
         self._adder = SiteAdder(prepared)
 
@@ -95,7 +96,7 @@ class WhatIf:
         name = Path(base).stem.removesuffix(EDITED)
         scenario = name if name in study.settings.scenarios else None
         given = with_edits(
-            read_plan(Path(base), study, files) if base else PlanFile(), edits, study, files
+            read_plan(Path(base), study, files) if base else Plan(), edits, study, files
         )
         if lock:
             path, eased = self._write_locked(
@@ -103,10 +104,9 @@ class WhatIf:
             )
             has_links = bool(given.receiving or given.mergers or given.zones)
             return {"event": "locked", "study": str(path), "eased": eased, "has_links": has_links}
-        if scenario not in self._cases:
-            self._cases[scenario] = self._collector.pose(scenario, scenario or PLAN)
-        case, compared_with = self._cases[scenario]
-        return self._show(solve_plan(case, given), compared_with, given)
+        if scenario not in self._horizons:
+            self._horizons[scenario] = self._collector.pose(scenario, scenario or PLAN)
+        return self._show(given, *self._horizons[scenario])
 
     def _place(self, points: Points) -> None:
         """Give the study these added sites, and no others."""
@@ -118,11 +118,11 @@ class WhatIf:
             prepared = self._adder.with_sites(prepared, new)
         self._collector = Collector(prepared, "evaluate", with_areas=False)
         self._points = points
-        self._cases = {}
+        self._horizons = {}
 
-    def _show(self, outcome: Outcome, compared_with: str, given: PlanFile) -> dict[str, Any]:
-        links = describe_links(given, outcome.case.study)
-        self._collector.add(PLAN, outcome, compared_with, **links)
+    def _show(self, given: Plan, horizon: Horizon, compared_with: str) -> dict[str, Any]:
+        links = describe_links(given, self._collector.prepared.study)
+        self._collector.add_plan(PLAN, horizon, horizon.solve(given), compared_with, **links)
         result = with_names(self._collector.result(), self._say)
         number = next(self._numbers)
         folder = self._scratch / str(number)
@@ -150,13 +150,13 @@ class WhatIf:
         }
 
     def _write_locked(
-        self, scenario: str | None, given: PlanFile, edited: set[str]
+        self, scenario: str | None, given: Plan, edited: set[str]
     ) -> tuple[Path, list[str]]:
         """A study beside the first that holds the edited sites as they are, and what it eases."""
         study = self._collector.prepared.study
         scenario = scenario or next(iter(study.settings.scenarios))
         rules = study.settings.scenarios[scenario]
-        outcome = solve_plan(pose(self._collector.today, rules), PlanFile(given.sizes))
+        outcome = pose(self._collector.today, rules).solve(Plan(given.sizes))
         edits = {
             study.sites.ids[site]: f"{size.seats:.12g}"
             if study.settings.schools.classroom and size.seats

@@ -20,8 +20,8 @@ def predictions(outcome: Outcome, before: PairValues) -> dict[str, PairValues]:
     Under `nearest_school` only the closed schools' students move. Under `old_shares` they spread as
     the rest of their zone does, or go to its nearest school if there is no such rest.
     """
-    is_open = outcome.score.layout > 0
-    zones = len(outcome.case.study.zones.ids)
+    is_open = outcome.layout > 0
+    zones = len(outcome.study.zones.ids)
     nearest = outcome.case.matrix.quickest_sites(is_open, zones)
     stays = is_open[before.site]
     zone = np.flatnonzero(nearest >= 0)
@@ -43,8 +43,8 @@ def predictions(outcome: Outcome, before: PairValues) -> dict[str, PairValues]:
 
 def score_on_flows(outcome: Outcome, before: PairValues, counted: PairValues) -> dict[str, Any]:
     """The overlap with later flows: in all zones, in those that lost a school, and in the rest."""
-    zones = len(outcome.case.study.zones.ids)
-    is_closed = outcome.score.layout[before.site] == 0
+    zones = len(outcome.study.zones.ids)
+    is_closed = outcome.layout[before.site] == 0
     lost = ratio(
         sum_by(before.zone, before.value * is_closed, zones),
         sum_by(before.zone, before.value, zones),
@@ -70,15 +70,15 @@ def score_on_flows(outcome: Outcome, before: PairValues, counted: PairValues) ->
 
 def score_on_rolls(outcome: Outcome, before: PairValues, counted: Floats) -> dict[str, Any]:
     """The error in each school's change of roll: for all, and for those near a change."""
-    sites = outcome.before.case.study.sites
-    layout = outcome.score.layout
+    sites = outcome.before.study.sites
+    layout = outcome.layout
     modelled = sum_by(before.site, before.value, len(layout))
     real = counted - np.where(np.isnan(sites.enrolment), modelled, sites.enrolment)
     changes = {
         rule: sum_by(flows.site, flows.value, len(layout)) - modelled
         for rule, flows in predictions(outcome, before).items()
     }
-    changes["model"] = outcome.score.state.enrolment - outcome.before.score.state.enrolment
+    changes["model"] = outcome.state.enrolment - outcome.before.state.enrolment
     is_known = (layout > 0) & ~np.isnan(real)
     scores = {}
     for name, among in (

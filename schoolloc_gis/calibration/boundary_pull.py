@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from schoolloc_gis.arrays import Ints, log_sum_by, run_keys, sum_by
+from schoolloc_gis.arrays import Ints, log_sum_by, sum_by
 from schoolloc_gis.calibration.rolls import rolls_of
 from schoolloc_gis.choice.market import LOG_WEIGHT, build_market
 from schoolloc_gis.findings import Findings
@@ -59,9 +59,11 @@ def _best_pull(study: Study, matrix: TravelMatrix, zoned: Ints) -> float:
     rolls = rolls_of(study)
     market = build_market(study, options, matrix, Scenario(), study.zones.students)
     pairs = np.flatnonzero(options.today[market.pair_site] > 0)
-    zone = run_keys(market.pair_start)[pairs]
+    zone = market.pair_zone[pairs]
     site = market.pair_site[pairs]
-    logs = market.trips[LOG_WEIGHT, 0][:, pairs] + chosen(market.utility, options.today).T[:, site]
+    logs = (market.trips[LOG_WEIGHT, 0] + market.affinity)[:, pairs] + chosen(
+        market.schools.utility, options.today
+    ).T[:, site]
     is_known = (rolls > 0) & np.isin(np.arange(len(rolls)), zoned)
     is_own = zoned[zone] == site
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from schoolloc_gis.arrays import Floats
 from schoolloc_gis.calibration.inversion import Inversion
-from schoolloc_gis.choice.flows import label_utility
-from schoolloc_gis.choice.market import Market, build_market, with_same_trips
+from schoolloc_gis.choice.logit import label_utility
+from schoolloc_gis.choice.market import Market, build_market, with_schools, with_students
 from schoolloc_gis.search.cases import Outcome, solve_today
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.settings.schema import Scenario
@@ -53,14 +53,12 @@ def fit_constants(
     if trips_from is None:
         market = build_market(study, options, matrix, Scenario(), students)
     else:
-        market = with_same_trips(trips_from, study, options, students)
+        market = with_students(with_schools(trips_from, study, options), study, students)
     known = np.flatnonzero(~np.isnan(target))
     scale = study.settings.choice.scale
     labels = np.zeros((students.shape[1], len(target)))
-    if market.size_utility.any() or market.peer_utility.any():
-        labels = label_utility(
-            market, solve_today(study, matrix, students, None, market).score.state
-        )
+    if market.labels.size_utility.any() or market.labels.peer_utility.any():
+        labels = label_utility(market, solve_today(study, matrix, trips_from=market).state)
     tried: dict[bytes, Outcome] = {}
     # Labels follow the constants, so each round fits under those that the last one gave.
     while labels.tobytes() not in tried and len(tried) < _LABEL_ROUNDS:
@@ -70,10 +68,10 @@ def fit_constants(
             study, {study.sites.ids[j]: round(float(constants[j] / scale), 6) for j in known}
         )
         zones = replace(study.zones.scaled(factor), outside_utility=outside / scale)
-        latest = solve_today(replace(fitted, zones=zones), matrix, zones.students, None, market)
+        latest = solve_today(replace(fitted, zones=zones), matrix, trips_from=market)
         tried[labels.tobytes()] = latest
-        labels = label_utility(market, latest.score.state)
+        labels = label_utility(market, latest.state)
     return min(
         tried.values(),
-        key=lambda outcome: np.abs(outcome.score.state.enrolment - target)[known].sum(),
+        key=lambda outcome: np.abs(outcome.state.enrolment - target)[known].sum(),
     )

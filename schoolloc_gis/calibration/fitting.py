@@ -58,7 +58,7 @@ def calibrate_to_rolls(study: Study, matrix: TravelMatrix) -> Calibrated:
         )
     before = _unfitted(with_constants(study, {}), matrix)
     is_known = ~np.isnan(rolls)
-    scale = before.score.state.enrolment[is_known].sum() / rolls[is_known].sum()
+    scale = before.state.enrolment[is_known].sum() / rolls[is_known].sum()
     if abs(scale - 1) > 0.005:
         findings.warn(
             "rolls_scaled",
@@ -80,8 +80,8 @@ def calibrate_to_rolls(study: Study, matrix: TravelMatrix) -> Calibrated:
     nearest = nearest_schools(study, matrix)
     by_nearest = sum_by(nearest[nearest >= 0], students[nearest >= 0], len(rolls))
     predictions = {
-        "model": today.score.state.enrolment,
-        "uncalibrated": before.score.state.enrolment,
+        "model": today.state.enrolment,
+        "uncalibrated": before.state.enrolment,
         "nearest_school": by_nearest,
     }
     fit = {
@@ -218,7 +218,7 @@ def _unfitted(study: Study, matrix: TravelMatrix) -> Outcome:
     """Today with the schools as they are, and only the outside option fitted."""
     if study.zones.outside_share.any():
         return fit_outside(study, matrix)
-    return solve_today(study, matrix, study.zones.students)
+    return solve_today(study, matrix)
 
 
 def nearest_schools(study: Study, matrix: TravelMatrix) -> Ints:
@@ -312,9 +312,9 @@ def _finished(
     *,
     explain_misses: bool,
 ) -> Calibrated:
-    study = today.case.study
-    enrolment = today.score.state.enrolment
-    seats = today.case.problem.market.capacity[np.arange(len(target)), today.score.layout]
+    study = today.study
+    enrolment = today.state.enrolment
+    seats = today.market.schools.capacity[np.arange(len(target)), today.layout]
     schools: dict[str, dict[str, Any]] = {
         study.sites.ids[j]: {
             "observed": target[j],

@@ -7,9 +7,10 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres, splu
 from scipy.special import expit
 
-from schoolloc_gis.arrays import Floats, Ints, least_by, log_sum_by, run_keys, sum_by
+from schoolloc_gis.arrays import Floats, Ints, least_by, log_sum_by, sum_by
 from schoolloc_gis.calibration.outside import outside_at, outside_is_by_zone
-from schoolloc_gis.choice.flows import log_weights
+from schoolloc_gis.choice.admission import admitted_pairs
+from schoolloc_gis.choice.logit import trip_log_weights
 from schoolloc_gis.choice.market import Market
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.site_options import chosen
@@ -57,20 +58,20 @@ class Inversion:
         self.share = study.zones.outside_share
         self.schools = np.flatnonzero(layout)
         (zones, groups) = market.students.shape
-        pairs = np.flatnonzero(layout[market.pair_site])
+        pairs = np.flatnonzero(admitted_pairs(market, layout)[0])
         self.is_by_zone = outside_is_by_zone(study)
         site = market.pair_site[pairs]
         self.leaving = np.flatnonzero(self.share.any(axis=0) & ~self.is_by_zone)
         self.students = (market.students * (1 - self.share * self.is_by_zone)).T.ravel()
-        worth = (labels + chosen(market.utility, layout).T)[:, site]
+        worth = (labels + chosen(market.schools.utility, layout).T)[:, site]
         first_rows = zones * np.arange(groups)[:, None]
         count = len(self.schools)
         self.logs = np.append(
-            log_weights(market, layout)[:, pairs] + worth,
+            trip_log_weights(market, layout)[:, pairs] + worth,
             np.zeros(zones * len(self.leaving)),
         )
         self.row = np.append(
-            first_rows + run_keys(market.pair_start)[pairs],
+            first_rows + market.pair_zone[pairs],
             first_rows[self.leaving] + np.arange(zones),
         )
         self.slot = np.append(
@@ -78,7 +79,8 @@ class Inversion:
             np.repeat(count + np.arange(len(self.leaving)), zones),
         )
         self.seats = np.append(
-            chosen(market.capacity, layout)[self.schools], np.full(len(self.leaving), np.inf)
+            chosen(market.schools.capacity, layout)[self.schools],
+            np.full(len(self.leaving), np.inf),
         )
         wanted = np.append(
             target[self.schools], (market.students * self.share).sum(axis=0)[self.leaving]
@@ -111,7 +113,7 @@ class Inversion:
         logsum = np.where(np.isfinite(state.logsum), state.logsum, 0).reshape(groups, zones).T
         outside = np.where(self.is_by_zone, outside_at(logsum, self.share), -np.inf)
         outside[:, self.leaving] = net[count:]
-        constants = sum_by(self.schools, state.constants[:count], len(self.market.capacity))
+        constants = sum_by(self.schools, state.constants[:count], len(self.market.schools.capacity))
         return Inverted(constants, outside, state.factor.reshape(groups, zones).T)
 
     def _warm_start(self) -> Floats:

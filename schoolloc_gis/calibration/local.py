@@ -21,7 +21,6 @@ from schoolloc_gis.arrays import (
     log_sum_by,
     ranks_within,
     ratio,
-    run_keys,
     sum_by,
 )
 from schoolloc_gis.choice.market import LOG_WEIGHT, build_market
@@ -131,10 +130,11 @@ def list_pairs(study: Study, matrix: TravelMatrix, observed: ObservedFlows) -> P
     (zones, groups) = study.zones.students.shape
     market = build_market(study, options, matrix, Scenario(), study.zones.students)
     is_open = np.flatnonzero(options.today[market.pair_site] > 0)
-    zone = run_keys(market.pair_start)[is_open]
+    zone = market.pair_zone[is_open]
     site = market.pair_site[is_open].astype(np.int64)
     logs = (
-        market.trips[LOG_WEIGHT, 0][:, is_open] + chosen(market.utility, options.today).T[:, site]
+        market.trips[LOG_WEIGHT, 0][:, is_open]
+        + chosen(market.schools.utility, options.today).T[:, site]
     )
     mixture = ratio(market.students, market.students.sum(axis=1, keepdims=True), 1 / groups)
     shares = sum(

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import root
 from scipy.special import logit
 
-from schoolloc_gis.arrays import Bools, Floats, log_sum_by, run_keys, sum_by
-from schoolloc_gis.choice.flows import log_weights, site_utility
+from schoolloc_gis.arrays import Bools, Floats, sum_by
+from schoolloc_gis.choice.logit import log_weights, logsums
 from schoolloc_gis.choice.market import Market
 from schoolloc_gis.search.cases import Outcome, solve_today
 from schoolloc_gis.study.model import Study
@@ -38,12 +38,12 @@ def fit_outside(study: Study, matrix: TravelMatrix, trips_from: Market | None = 
     closed = replace(
         study, zones=replace(study.zones, outside_utility=np.full(share.shape, -np.inf))
     )
-    today = solve_today(closed, matrix, students * (1 - share), None, trips_from)
-    market = today.case.problem.market
+    today = solve_today(closed, matrix, students=students * (1 - share), trips_from=trips_from)
+    market = today.market
 
     def solved(outside: Floats) -> Outcome:
         zones = replace(study.zones, outside_utility=outside / scale)
-        return solve_today(replace(study, zones=zones), matrix, students, None, market)
+        return solve_today(replace(study, zones=zones), matrix, trips_from=market)
 
     def miss(constants: Floats, outside: Floats) -> Floats:
         outside[:, leaving] = constants
@@ -60,26 +60,19 @@ def fit_outside(study: Study, matrix: TravelMatrix, trips_from: Market | None = 
             ).x
         today = solved(outside)
         off = np.abs(_inside(today) - students * (1 - share))[:, is_by_zone]
-        if off[~np.isnan(today.score.state.zone_minutes)].max(initial=0) < _CLOSE_ENOUGH:
+        if off[~np.isnan(today.state.zone_minutes)].max(initial=0) < _CLOSE_ENOUGH:
             break
     return today
 
 
 def _inside(today: Outcome) -> Floats:
-    market = today.case.problem.market
-    zone = run_keys(market.pair_start)
+    market = today.market
+    zone = market.pair_zone
     zones = len(market.students)
-    return np.column_stack([sum_by(zone, flows, zones) for flows in market.today_flows])
+    return np.column_stack([sum_by(zone, flows, zones) for flows in market.demand.today_flows])
 
 
 def _logsums(today: Outcome) -> Floats:
     """By zone and group, over today's schools at their prices; 0 where none is in reach."""
-    market = today.case.problem.market
-    layout = today.score.layout
-    state = today.score.state
-    is_open = layout[market.pair_site] > 0
-    net = site_utility(market, layout, state) - np.logaddexp(0, state.pressure)
-    logs = (log_weights(market, layout) + net[:, market.pair_site])[:, is_open]
-    zone = run_keys(market.pair_start)[is_open]
-    sums = np.column_stack([log_sum_by(zone, each, len(market.students)) for each in logs])
+    sums = logsums(today.market, log_weights(today.market, today.layout, today.state))
     return np.where(np.isfinite(sums), sums, 0)

@@ -11,7 +11,6 @@ from schoolloc_gis.arrays import (
     any_in_row,
     log_sum_by,
     ratio,
-    run_keys,
     sum_by,
 )
 from schoolloc_gis.calibration.constants import fit_constants, with_constants
@@ -109,7 +108,7 @@ def fit_today(study: Study, matrix: TravelMatrix, trips_from: Market | None = No
         )
     if study.zones.outside_share.any():
         return fit_outside(study, matrix, trips_from)
-    return solve_today(study, matrix, study.zones.students, None, trips_from)
+    return solve_today(study, matrix, trips_from=trips_from)
 
 
 def with_local_constants(today: Outcome) -> Outcome:
@@ -118,16 +117,16 @@ def with_local_constants(today: Outcome) -> Outcome:
     Constants drift from town to town, since only their differences within reach matter. At 0, a
     new school would draw everyone in one town and nobody in another.
     """
-    study = today.case.study
-    market = today.case.problem.market
-    is_open = today.score.layout > 0
+    study = today.study
+    market = today.market
+    is_open = today.layout > 0
     if is_open.all():
         return today
     constants = np.array([study.settings.school_constants.get(id_, 0.0) for id_ in study.sites.ids])
-    zone = run_keys(market.pair_start)
+    zone = market.pair_zone
     site = market.pair_site
     zones = len(market.students)
-    nearness = market.trips[LOG_WEIGHT, 0].mean(axis=0)
+    nearness = market.trips[LOG_WEIGHT, 0].mean(axis=0) + market.affinity
     students = market.students.sum(axis=1)
 
     def mean_by(keys: Ints, pairs: Bools, values: Floats, count: int) -> Floats:
@@ -139,7 +138,9 @@ def with_local_constants(today: Outcome) -> Outcome:
     by_zone = mean_by(zone, is_open[site], constants[site], zones)
     by_site = mean_by(site, students[zone] > 0, by_zone[zone], len(is_open)).round(6)
     own = dict(zip(study.sites.ids, np.where(is_open, constants, by_site).tolist(), strict=True))
-    return solve_today(with_constants(study, own), today.case.matrix, market.students, None, market)
+    return solve_today(
+        with_constants(study, own), today.case.matrix, students=market.students, trips_from=market
+    )
 
 
 def rolls_of(study: Study) -> Floats:
@@ -149,8 +150,8 @@ def rolls_of(study: Study) -> Floats:
 
 def note_fit(today: Outcome, students: Floats, findings: Findings) -> None:
     """Say how the baseline stands to the rolls, and to the `students` that it was fitted from."""
-    study = today.case.study
-    predicted = today.score.state.enrolment
+    study = today.study
+    predicted = today.state.enrolment
     rolls = rolls_of(study)
     miss = np.nan_to_num(np.abs(predicted - rolls))
     worst = np.argsort(-miss.round(6), kind="stable")

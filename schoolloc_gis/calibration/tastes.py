@@ -14,7 +14,6 @@ from scipy import sparse
 from schoolloc_gis.arrays import Floats, Ints, least_by, ranks_within, ratio, sum_by
 from schoolloc_gis.calibration.logit import Observations
 from schoolloc_gis.choice.equilibrium import size_label
-from schoolloc_gis.choice.flows import zoned_sites
 from schoolloc_gis.choice.utility import value_trips
 from schoolloc_gis.findings import Findings
 from schoolloc_gis.search.cases import Outcome
@@ -104,9 +103,9 @@ def build_design(
 
     The `whole` of the flows says how full schools are, and those `observed` are fitted.
     """
-    study = today.case.study
-    market = today.case.problem.market
-    layout = today.score.layout
+    study = today.study
+    market = today.market
+    layout = today.layout
     trips = _likely_trips(today, observed)
     schools = np.unique(trips.site)
     zones, groups = market.students.shape
@@ -132,7 +131,7 @@ def build_design(
     option_fee = chosen(today.case.options.fee, layout)[trips.site]
     enrolment, worth = _observed_schools(today, whole)
     parts = []
-    pull = market.pull * (zoned_sites(market, layout)[trips.zone] == trips.site)
+    pull = market.pull * (today.state.zoned[trips.zone] == trips.site)
     for h in range(groups):
         valued = value_trips(study, trips, Scenario(), h, option_fee)
         keys = cell_key(trips.zone, h, trips.site, trips.mode)
@@ -192,7 +191,7 @@ def build_design(
         cells // (sizes[2] * sizes[3]),
         counts,
     )
-    seats = market.capacity[schools, layout[schools]]
+    seats = market.schools.capacity[schools, layout[schools]]
     sampled = min(whole.students.sum() / market.students.sum(), 1)
     is_full = enrolment[schools] > seats - 7 / market.steepness - 2.5 * np.sqrt(seats / sampled)
     cell_zone = np.unravel_index(cells, sizes)[0]
@@ -229,7 +228,7 @@ def sample_for_tastes(study: Study, matrix: TravelMatrix, observed: ObservedFlow
 def _likely_trips(today: Outcome, observed: ObservedFlows) -> TravelMatrix:
     """Counted zones' trips to open schools; in a large study, only to their likelier ones."""
     matrix = today.case.matrix
-    layout = today.score.layout
+    layout = today.layout
     trips = matrix.rows((layout[matrix.site] > 0) & np.isin(matrix.zone, observed.zone))
     if np.count_nonzero(layout) <= _MOST_SCHOOLS:
         return trips
@@ -241,25 +240,25 @@ def _likely_trips(today: Outcome, observed: ObservedFlows) -> TravelMatrix:
 
 def _observed_schools(today: Outcome, observed: ObservedFlows) -> tuple[Floats, Floats]:
     """Each site's observed students, scaled to the study's, and what the site is worth."""
-    market = today.case.problem.market
-    layout = today.score.layout
-    majority = today.score.state.majority
+    market = today.market
+    layout = today.layout
+    majority = today.state.majority
     enrolment = (
         sum_by(observed.site, observed.students, len(layout))
         * market.students.sum()
         / observed.students.sum()
     )
-    filled = np.minimum(enrolment, market.capacity[np.arange(len(layout)), layout])
-    size = [size_label(market.label_capacity, students) for students in filled]
+    filled = np.minimum(enrolment, market.schools.capacity[np.arange(len(layout)), layout])
+    size = [size_label(market.labels.capacity, students) for students in filled]
     if observed.group is not None:
         groups = market.students.shape[1]
         by_group = sum_by(
             observed.site * groups + observed.group, observed.students, len(layout) * groups
         )
         majority = by_group.reshape(-1, groups).argmax(axis=1)
-    return enrolment, market.size_utility[:, size] + market.peer_utility[:, majority] + chosen(
-        market.utility, layout
-    ).T
+    return enrolment, market.labels.size_utility[:, size] + market.labels.peer_utility[
+        :, majority
+    ] + chosen(market.schools.utility, layout).T
 
 
 def _attribute_features(study: Study) -> dict[Key, Floats]:

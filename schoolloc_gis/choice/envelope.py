@@ -12,7 +12,13 @@ from schoolloc_gis.compiled import kernel
 
 @kernel
 def row_offsets(first: Ints, count: int, offset: Ints) -> int:
-    """Lay the rows out so that (row, column) is at offset[row] + column, and give the length."""
+    """Lay the rows out in one array, and give its length.
+
+    Args:
+        first: By row: its first column that is not zero.
+        count: The number of rows.
+        offset: Receives, by row, the number to add to a column to find it in the array.
+    """
     length = 0
     for row in range(count):
         offset[row] = length - first[row]
@@ -22,19 +28,27 @@ def row_offsets(first: Ints, count: int, offset: Ints) -> int:
 
 @kernel
 def solve_in_place(matrix: Floats, first: Ints, offset: Ints, count: int, vector: Floats) -> None:
-    """Replace `vector` by the solution, and `matrix` by its Cholesky factor."""
+    """Solve a system by Cholesky's method.
+
+    Args:
+        matrix: The rows as `row_offsets` lays them out. It is overwritten by their factor.
+        first: By row: its first column that is not zero.
+        offset: From `row_offsets`.
+        count: The number of rows.
+        vector: Holds the right-hand side, and receives the solution.
+    """
     for row in range(count):
         own = offset[row]
         for column in range(first[row], row + 1):
             other = offset[column]
             start = max(first[row], first[column])
-            rest = matrix[own + column] - _dot(
-                matrix, own + start, matrix, other + start, column - start
-            )
-            # The diagonal holds reciprocals, which saves a division for every other element.
-            matrix[own + column] = (
-                rest * matrix[other + column] if column < row else max(rest, 1e-300) ** -0.5
-            )
+            overlap = _dot(matrix, own + start, matrix, other + start, column - start)
+            rest = matrix[own + column] - overlap
+            if column < row:
+                matrix[own + column] = rest * matrix[other + column]
+            else:
+                # The diagonal holds reciprocals, which saves a division for every other element.
+                matrix[own + column] = max(rest, 1e-300) ** -0.5
         known = _dot(matrix, own + first[row], vector, first[row], row - first[row])
         vector[row] = (vector[row] - known) * matrix[own + row]
     for row in range(count - 1, -1, -1):
@@ -45,9 +59,10 @@ def solve_in_place(matrix: Floats, first: Ints, offset: Ints, count: int, vector
 
 @kernel
 def _dot(left: Floats, left_start: int, right: Floats, right_start: int, length: int) -> float:
-    # Two sums, so that each addition need not wait for the one before; unsigned, so that numba
-    # does not test every index for wrapping around.
-    even = odd = 0.0
+    # With two sums, an addition need not wait for the one before. Unsigned indices save numba from
+    # testing each one for wrapping around.
+    even = 0.0
+    odd = 0.0
     for k in range(0, length - 1, 2):
         even += left[np.uint64(left_start + k)] * right[np.uint64(right_start + k)]
         odd += left[np.uint64(left_start + k + 1)] * right[np.uint64(right_start + k + 1)]

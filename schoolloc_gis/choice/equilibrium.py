@@ -1,134 +1,134 @@
 """The equilibrium with size and majority labels, equations (12) to (15).
 
 Labels can have several equilibria. So that a plan has one score, they always come from this rule:
-solve with no label terms; read the labels and solve again; stop when labels are read a second time.
+solve with no labels, read the labels off and solve again, and stop when labels are read a second
+time.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
 from schoolloc_gis.arrays import Floats, Ints
-from schoolloc_gis.choice.demand import Choices, assign_slots
+from schoolloc_gis.choice import state as totals
+from schoolloc_gis.choice.admission import admit
 from schoolloc_gis.choice.market import MINUTES, OVER_LIMIT, SUBSIDY, Market
-from schoolloc_gis.choice.newton import Accuracy, softplus, solve_pressures
-from schoolloc_gis.choice.zoning import hand_on
+from schoolloc_gis.choice.newton import EXACT, Accuracy, solve_pressures
+from schoolloc_gis.choice.state import Equilibrium, Flows, make_equilibrium
+from schoolloc_gis.choice.weights import (
+    Workspace,
+    assign_slots,
+    make_workspace,
+    turn_weights_into_flows,
+)
+from schoolloc_gis.choice.welfare import add_up_welfare
 from schoolloc_gis.compiled import kernel
-
-FAILED, CYCLING, SETTLED = range(3)
-# The entries of `Equilibrium.totals`.
-PLACED, TOTAL_MINUTES, TOTAL_SUBSIDY, TOTAL_OVER_LIMIT, STAYING, OUTSIDE = range(6)
+from schoolloc_gis.errors import SchoollocError
 
 _MOST_LABEL_ROUNDS = 500
-_TIE = 1e-7  # students; rounding must not decide a label
+_TIE = 1e-7  # in students: rounding error must not decide a label
 
 
-class Equilibrium(NamedTuple):
-    """Who attends where under one plan. All but the last three are by site.
+def find_equilibrium(
+    market: Market, layout: Ints, *, pressure: Floats | None = None, accuracy: Accuracy = EXACT
+) -> Equilibrium:
+    """Solve a layout by the full label rule.
 
-    Attributes:
-        pressure: See `newton`. On the way in, the guess to start from.
-        enrolment: Students.
-        size_label: The type whose label the school was solved under; 0 for none.
-        majority: The group whose label it was solved under.
-        flips: 1 where a label changes within the cycle of an unsettled plan.
-        zone_minutes: Each zone's mean trip, or NaN where it is stranded or has no students.
-        welfare: By zone and group, in utility times the logit scale; NaN likewise.
-        totals: Students placed; their minutes, the planner's payments, those over a limit and those
-            who go where they do today; and the students outside.
+    Args:
+        market: The market.
+        layout: Each site's option.
+        pressure: By site: that of a similar layout, which only makes the solve quicker.
+        accuracy: How closely to solve.
     """
-
-    pressure: Floats
-    enrolment: Floats
-    size_label: Ints
-    majority: Ints
-    flips: Ints
-    zone_minutes: Floats
-    welfare: Floats
-    totals: Floats
-
-
-def make_equilibrium(market: Market) -> Equilibrium:
-    """A cold start: every school has room, and no label."""
-    sites = len(market.capacity)
-    return Equilibrium(
-        pressure=np.full(sites, -20.0),
-        enrolment=np.zeros(sites),
-        size_label=np.zeros(sites, np.int64),
-        majority=np.zeros(sites, np.int64),
-        flips=np.zeros(sites, np.int64),
-        zone_minutes=np.zeros(len(market.students)),
-        welfare=np.zeros(market.students.shape),
-        totals=np.zeros(6),
-    )
+    state = make_equilibrium(market)
+    if pressure is not None:
+        state.pressure[:] = pressure
+    if not solve_equilibrium(market, layout, make_workspace(market), state, accuracy, False):
+        raise SchoollocError(
+            "The equilibrium of a plan could not be found. This happens where limits are nearly "
+            "steps: lower budget_steepness or capacity_steepness in [choice]."
+        )
+    return state
 
 
 @kernel
 def solve_equilibrium(
     market: Market,
     layout: Ints,
-    choices: Choices,
+    work: Workspace,
     state: Equilibrium,
     accuracy: Accuracy,
     keep_labels: bool,
-) -> int:
-    """Solve a plan into `state`, and give FAILED, CYCLING or SETTLED.
+) -> bool:
+    """Solve a layout, and say whether that succeeded.
 
-    `keep_labels` is a shortcut for ranking plans: solve once, under the labels in `state`.
+    Args:
+        market: The market.
+        layout: Each site's option.
+        work: Working arrays.
+        state: Holds the pressures to start from, and receives the answer.
+        accuracy: How closely to solve.
+        keep_labels: A shortcut for ranking layouts: solve only once, under the labels in `state`.
     """
-    groups = market.students.shape[1]
-    count = assign_slots(market.site_order, layout, choices.slot_site, choices.site_slot)
-    hand_on(market.zoning, layout, market.capacity, choices.zoned)
+    groups = market.demand.students.shape[1]
+    count = assign_slots(market.site_order, layout, work.slot_site, work.site_slot)
+    admit(market, layout, state.zoned, work.is_admitted)
     pressure = np.empty(count)
     utility = np.empty((groups, count))
-    # A round's labels are size * groups + majority for each slot. Round 0 has none.
+    # By round and slot: both labels as one number, size * groups + majority. Round 0 has none.
     rounds: Ints = np.zeros((8, count), np.int64)
     for slot in range(count):
-        site = choices.slot_site[slot]
+        site = work.slot_site[slot]
         pressure[slot] = state.pressure[site]
         if keep_labels:
             rounds[0, slot] = state.size_label[site] * groups + state.majority[site]
-    used = repeat = 0
+
+    last = 0  # the round whose labels the solution has
+    cycle_start = 0  # the earlier round whose labels were read again
     while True:
         for slot in range(count):
-            site = choices.slot_site[slot]
-            size, majority = divmod(rounds[used, slot], groups)
-            for h in range(groups):
-                both = market.size_utility[h, size] + market.peer_utility[h, majority]
-                utility[h, slot] = market.utility[site, layout[site], h] + (
-                    both if size > 0 else 0.0
-                )
+            site = work.slot_site[slot]
+            size, majority = divmod(rounds[last, slot], groups)
+            for group in range(groups):
+                utility[group, slot] = market.schools.utility[site, layout[site], group]
+                if size > 0:
+                    utility[group, slot] += market.labels.size_utility[group, size]
+                    utility[group, slot] += market.labels.peer_utility[group, majority]
+        is_anchored = last > 0
         if not solve_pressures(
-            market, layout, choices, count, utility, pressure, accuracy, used > 0
+            market, layout, state.zoned, work, utility, pressure, accuracy, is_anchored
         ):
-            return FAILED
-        if used + 1 == len(rounds):
+            return False
+        if last + 1 == len(rounds):
             rounds = _doubled(rounds)
-        _read_labels(market, layout, choices, count, rounds[used + 1])
+        _read_labels(market, layout, work, rounds[last + 1])
         if keep_labels:
-            used = repeat = 1
+            last = 1
+            cycle_start = 1
             break
-        repeat = _round_with_same_labels(rounds, used + 1)
-        if repeat > 0:
+        cycle_start = _round_with_same_labels(rounds, last + 1)
+        if cycle_start > 0:
             break
-        used += 1
-        if used == _MOST_LABEL_ROUNDS:
-            return FAILED
+        last += 1
+        if last == _MOST_LABEL_ROUNDS:
+            return False
 
     for site in range(len(layout)):
         state.enrolment[site] = 0.0
         state.size_label[site] = 0
         state.flips[site] = 0
     for slot in range(count):
-        site = choices.slot_site[slot]
+        site = work.slot_site[slot]
         state.pressure[site] = pressure[slot]
-        state.size_label[site], state.majority[site] = divmod(rounds[used, slot], groups)
-        for h in range(groups):
-            state.enrolment[site] += choices.enrolment[h, slot]
-        for earlier in range(repeat, used):
-            state.flips[site] |= rounds[earlier, slot] != rounds[used, slot]
-    _add_up_trips(market, layout, choices, count, state)
-    return SETTLED if repeat == used else CYCLING
+        state.size_label[site], state.majority[site] = divmod(rounds[last, slot], groups)
+        for group in range(groups):
+            state.enrolment[site] += work.enrolment[group, slot]
+        for earlier in range(cycle_start, last):
+            if rounds[earlier, slot] != rounds[last, slot]:
+                state.flips[site] = 1
+    turn_weights_into_flows(work)
+    flows = Flows(work.row_start, work.entry_pair, work.weight, work.outside_weight)
+    add_up_trips(market, layout, flows, state)
+    add_up_welfare(market, layout, flows, state)
+    return True
 
 
 @kernel
@@ -141,30 +141,74 @@ def size_label(label_capacity: Floats, students: float) -> int:
 
 
 @kernel
-def _read_labels(market: Market, layout: Ints, choices: Choices, count: int, labels: Ints) -> None:
-    enrolment = choices.enrolment
-    for slot in range(count):
-        site = choices.slot_site[slot]
+def add_up_trips(market: Market, layout: Ints, flows: Flows, state: Equilibrium) -> None:
+    """Fill in `state.totals` and `state.zone_minutes`, from the flows under a layout."""
+    zones, groups = market.demand.students.shape
+    pair_site = market.pair_site
+    trips = market.trips
+    today_flows = market.demand.today_flows
+    row_start, entry_pair, entry_students, outside = flows
+    fee_classes = np.empty(len(layout), np.uint32)
+    for site in range(len(layout)):
+        fee_classes[site] = market.schools.fee_class[site, layout[site]]
+    sums = state.totals
+    for position in range(len(sums)):
+        sums[position] = 0.0
+    for zone in range(zones):
+        placed = 0.0
+        minutes = 0.0
+        subsidy = 0.0
+        over_limit = 0.0
+        staying = 0.0
+        for group in range(groups):
+            row = zone * groups + group
+            for entry in range(row_start[row], row_start[row + 1]):
+                pair = entry_pair[entry]
+                fee_class = fee_classes[pair_site[pair]]
+                students = entry_students[entry]
+                placed += students
+                minutes += students * trips[MINUTES, fee_class, group, pair]
+                subsidy += students * trips[SUBSIDY, fee_class, group, pair]
+                over_limit += students * trips[OVER_LIMIT, fee_class, group, pair]
+                staying += min(students, today_flows[group, pair])
+            sums[totals.OUTSIDE] += outside[row]
+        state.zone_minutes[zone] = minutes / placed if placed > 0 else np.nan
+        sums[totals.PLACED] += placed
+        sums[totals.TOTAL_MINUTES] += minutes
+        sums[totals.TOTAL_SUBSIDY] += subsidy
+        sums[totals.TOTAL_OVER_LIMIT] += over_limit
+        sums[totals.STAYING] += staying
+
+
+@kernel
+def _read_labels(market: Market, layout: Ints, work: Workspace, labels: Ints) -> None:
+    """Put the labels that the enrolments in `work` give into `labels`, by slot."""
+    enrolment = work.enrolment
+    label_capacity = market.labels.capacity
+    groups = len(enrolment)
+    for slot in range(len(labels)):
+        site = work.slot_site[slot]
         total = 0.0
         majority = 0
-        for h in range(len(enrolment)):
-            total += enrolment[h, slot]
-            if enrolment[h, slot] > enrolment[majority, slot] * (1 + 1e-12):
-                majority = h
-        size = size_label(market.label_capacity, min(total, market.capacity[site, layout[site]]))
-        twin = market.twin_label[site, layout[site]]
-        if market.label_capacity[twin] == market.label_capacity[size]:
+        for group in range(groups):
+            total += enrolment[group, slot]
+            if enrolment[group, slot] > enrolment[majority, slot] * (1 + 1e-12):
+                majority = group
+        size = size_label(label_capacity, min(total, market.schools.capacity[site, layout[site]]))
+        twin = market.schools.twin_label[site, layout[site]]
+        if label_capacity[twin] == label_capacity[size]:
             size = twin
-        labels[slot] = size * len(enrolment) + majority
+        labels[slot] = size * groups + majority
 
 
 @kernel
 def _round_with_same_labels(rounds: Ints, newest: int) -> int:
+    """The latest earlier round with the labels of the newest, or 0 if there is none."""
     for earlier in range(newest - 1, 0, -1):
-        same = True
+        is_same = True
         for slot in range(rounds.shape[1]):
-            same &= rounds[earlier, slot] == rounds[newest, slot]
-        if same:
+            is_same &= rounds[earlier, slot] == rounds[newest, slot]
+        if is_same:
             return earlier
     return 0
 
@@ -176,59 +220,3 @@ def _doubled(rounds: Ints) -> Ints:
         for slot in range(rounds.shape[1]):
             longer[row, slot] = rounds[row, slot]
     return longer
-
-
-@kernel
-def _add_up_trips(
-    market: Market, layout: Ints, choices: Choices, count: int, state: Equilibrium
-) -> None:
-    zones, groups = market.students.shape
-    trips = market.trips
-    today = market.today_flows
-    totals = state.totals
-    row_start = choices.row_start
-    entry_slot = choices.entry_slot
-    entry_pair = choices.entry_pair
-    weight = choices.weight
-    factor = choices.factor
-    fee_class = np.empty(count, np.uint32)
-    price = np.empty(count)
-    for slot in range(count):
-        site = choices.slot_site[slot]
-        fee_class[slot] = market.fee_class[site, layout[site]]
-        price[slot] = softplus(state.pressure[site])
-    all_placed = all_minutes = subsidy = over_limit = staying = outside = 0.0
-    for zone in range(zones):
-        placed = minutes = 0.0
-        for h in range(groups):
-            row = zone * groups + h
-            crowding = 0.0
-            scale = choices.row_scale[row]
-            for entry in range(row_start[row], row_start[row + 1]):
-                slot = entry_slot[entry]
-                pair = entry_pair[entry]
-                flow = weight[entry] * factor[h, slot] * scale
-                placed += flow
-                minutes += flow * trips[MINUTES, fee_class[slot], h, pair]
-                subsidy += flow * trips[SUBSIDY, fee_class[slot], h, pair]
-                over_limit += flow * trips[OVER_LIMIT, fee_class[slot], h, pair]
-                staying += min(flow, today[h, pair])
-                crowding += flow * price[slot]
-            outside += choices.outside_weight[row] * choices.outside_factor[h] * scale
-            state.welfare[zone, h] = np.nan
-            if scale > 0:
-                # The logsum, plus the prices of crowding, which only ration and are nobody's loss.
-                students = market.students[zone, h]
-                logsum = choices.row_shift[row] + np.log(
-                    students / scale / choices.outside_factor[h]
-                )
-                state.welfare[zone, h] = logsum + crowding / students
-        state.zone_minutes[zone] = minutes / placed if placed > 0 else np.nan
-        all_placed += placed
-        all_minutes += minutes
-    totals[PLACED] = all_placed
-    totals[TOTAL_MINUTES] = all_minutes
-    totals[STAYING] = staying
-    totals[TOTAL_SUBSIDY] = subsidy
-    totals[TOTAL_OVER_LIMIT] = over_limit
-    totals[OUTSIDE] = outside

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from schoolloc_gis.arrays import Floats, Ints
-from schoolloc_gis.choice.demand import Choices
 from schoolloc_gis.choice.envelope import row_offsets, solve_in_place
+from schoolloc_gis.choice.weights import Workspace
 from schoolloc_gis.compiled import kernel
 
 _USUAL_ITERATIONS = 30
@@ -24,55 +24,65 @@ class Shares(NamedTuple):
     Attributes:
         start: Where each row's entries start.
         slot: Each entry's slot.
-        root: Its share, times the square root of the row's students.
-        own: By slot: what the diagonal holds, before the squares of `root` come off it.
-        stiffness: By slot: the students that it loses per unit of its own price.
+        root: Each entry's share, times the square root of its row's students.
+        diagonal: By slot: the matrix's diagonal, before the squares of `root` come off it.
+        stiffness: By slot: the students that the school loses per unit of its own price.
     """
 
     start: Ints
     slot: Ints
     root: Floats
-    own: Floats
+    diagonal: Floats
     stiffness: Floats
 
 
 @kernel
-def make_shares(choices: Choices, count: int) -> Shares:
-    """Room for the shares of any plan with so many schools."""
-    entries = len(choices.weight)
-    start = np.zeros(len(choices.row_start), np.uint64)
+def make_shares(work: Workspace, count: int) -> Shares:
+    """Room for the shares of any layout with `count` schools."""
+    entries = len(work.weight)
+    start = np.zeros(len(work.row_start), np.uint64)
     slot = np.empty(entries, np.uint32)
     return Shares(start, slot, np.empty(entries), np.zeros(count), np.zeros(count))
 
 
 @kernel
-def gather_shares(choices: Choices, students: Floats, least: float, shares: Shares) -> float:
-    """Keep the shares above `least`, and count the products that forming the matrix would take."""
+def gather_shares(work: Workspace, students: Floats, least: float, shares: Shares) -> float:
+    """Collect the shares that matter, and count the products that forming the matrix would take.
+
+    Args:
+        work: Working arrays that hold the demand.
+        students: By zone and group.
+        least: Smaller shares are left out.
+        shares: Receives the shares.
+    """
     zones, groups = students.shape
-    row_start = choices.row_start
-    entry_slot = choices.entry_slot
-    weight = choices.weight
-    factor = choices.factor
-    start, slots, roots, own, stiffness = shares
-    for slot in range(len(own)):
-        own[slot] = stiffness[slot] = 0.0
+    row_start = work.row_start
+    entry_slot = work.entry_slot
+    weight = work.weight
+    factor = work.factor
+    start, slots, roots, diagonal, stiffness = shares
+    for slot in range(len(diagonal)):
+        diagonal[slot] = 0.0
+        stiffness[slot] = 0.0
     end = 0
     products = 0.0
     for zone in range(zones):
-        for h in range(groups):
-            row = zone * groups + h
-            size = np.sqrt(students[zone, h])
+        for group in range(groups):
+            row = zone * groups + group
+            root_of_students = np.sqrt(students[zone, group])
+            scale = work.row_scale[row] / root_of_students if root_of_students > 0 else 0.0
             first = end
-            scale = choices.row_scale[row] / size if size > 0 else 0.0
-            kept = choices.outside_weight[row] * choices.outside_factor[h] * scale
+            row_total = work.outside_weight[row] * work.outside_factor[group] * scale
             for entry in range(row_start[row], row_start[row + 1]):
+                # Kept by counting it, since a branch here would often be mispredicted.
                 slots[end] = entry_slot[entry]
-                roots[end] = weight[entry] * factor[h, entry_slot[entry]] * scale
-                kept += roots[end] * (roots[end] > least * size)
-                end += roots[end] > least * size
+                roots[end] = weight[entry] * factor[group, entry_slot[entry]] * scale
+                is_kept = roots[end] > least * root_of_students
+                row_total += roots[end] * is_kept
+                end += is_kept
             for entry in range(first, end):
-                own[slots[entry]] += roots[entry] * kept
-                stiffness[slots[entry]] += roots[entry] * max(kept - roots[entry], 0.0)
+                diagonal[slots[entry]] += roots[entry] * row_total
+                stiffness[slots[entry]] += roots[entry] * max(row_total - roots[entry], 0.0)
             start[row + 1] = end
             products += 0.5 * (end - first) ** 2
     return products
@@ -80,65 +90,72 @@ def gather_shares(choices: Choices, students: Floats, least: float, shares: Shar
 
 @kernel
 def solve_step(
-    shares: Shares, products: float, first: Ints, pressure: Floats, steepness: float, step: Floats
+    shares: Shares,
+    products: float,
+    first_rival: Ints,
+    pressure: Floats,
+    steepness: float,
+    step: Floats,
 ) -> None:
-    """Turn the excess demand in `step` into a change of pressure.
+    """Turn each school's excess demand into a change of its pressure.
 
     Args:
         shares: From `gather_shares`.
-        products: What that gave.
-        first: The lowest slot that shares a row with each slot.
+        products: The count that `gather_shares` gave.
+        first_rival: By slot: the lowest slot that shares a row with it.
         pressure: By slot.
-        steepness: Of the capacity cut-off.
-        step: By slot.
+        steepness: The steepness of the capacity cut-off.
+        step: By slot: holds the excess demand, and receives the change of pressure.
     """
     count = len(step)
-    # The system is symmetric in prices, whose slope against pressure is the logistic function.
-    give = np.empty(count)
+    # The system is symmetric in prices. A school's slack is the students that it takes on per unit
+    # of its price, which is large while it has room.
+    slack = np.empty(count)
     excess = np.empty(count)
     for slot in range(count):
-        give[slot] = (1 + np.exp(min(-pressure[slot], 40.0))) / steepness
+        slack[slot] = (1 + np.exp(min(-pressure[slot], 40.0))) / steepness
         excess[slot] = step[slot]
-        products += (slot - first[slot]) ** 2 / 4
+        products += (slot - first_rival[slot]) ** 2 / 4
     if products < 2.0 * _USUAL_ITERATIONS * shares.start[-1]:
-        _factor_and_solve(shares, first, give, step)
+        _factor_and_solve(shares, first_rival, slack, step)
         for slot in range(count):
-            step[slot] *= give[slot] * steepness
+            step[slot] *= slack[slot] * steepness
         return
-    _conjugate_gradients(shares, give, step)
-    response = np.empty(count)
-    _respond(shares, step, response)
+    _conjugate_gradients(shares, slack, step)
+    lost = np.empty(count)
+    _students_lost(shares, step, lost)
     for slot in range(count):
-        # A school with room has a price too small to resolve, but its enrolment is known.
-        has_room = give[slot] > shares.stiffness[slot]
-        step[slot] = steepness * (
-            excess[slot] - response[slot] if has_room else step[slot] * give[slot]
-        )
+        if slack[slot] > shares.stiffness[slot]:
+            # A school with room has a price too small to resolve, but its enrolment is known.
+            step[slot] = steepness * (excess[slot] - lost[slot])
+        else:
+            step[slot] *= slack[slot] * steepness
 
 
 @kernel
-def _factor_and_solve(shares: Shares, first: Ints, give: Floats, vector: Floats) -> None:
+def _factor_and_solve(shares: Shares, first_rival: Ints, slack: Floats, vector: Floats) -> None:
+    """Replace the excess demand in `vector` by the change of prices that removes it."""
     start, slots, roots, _, stiffness = shares
     count = len(vector)
-    offset = np.empty(len(vector), np.int64)
-    matrix = np.zeros(row_offsets(first, count, offset))
+    offset = np.empty(count, np.int64)
+    matrix = np.zeros(row_offsets(first_rival, count, offset))
     for row in range(len(start) - 1):
-        for a in range(start[row], start[row + 1]):
-            own = offset[slots[a]]
-            root = roots[a]
-            for b in range(start[row], a):
-                matrix[np.uint64(own + slots[b])] -= root * roots[b]
+        for entry in range(start[row], start[row + 1]):
+            own_offset = offset[slots[entry]]
+            root = roots[entry]
+            for rival in range(start[row], entry):
+                matrix[np.uint64(own_offset + slots[rival])] -= root * roots[rival]
     for slot in range(count):
-        matrix[offset[slot] + slot] = stiffness[slot] + give[slot]
-    solve_in_place(matrix, first, offset, count, vector)
+        matrix[offset[slot] + slot] = stiffness[slot] + slack[slot]
+    solve_in_place(matrix, first_rival, offset, count, vector)
 
 
 @kernel
-def _respond(shares: Shares, prices: Floats, lost: Floats) -> None:
-    """The students that each school loses under a small change of prices."""
-    start, slots, roots, own, _ = shares
+def _students_lost(shares: Shares, prices: Floats, lost: Floats) -> None:
+    """Put the students that each slot loses under a small change of prices into `lost`."""
+    start, slots, roots, diagonal, _ = shares
     for slot in range(len(lost)):
-        lost[slot] = own[slot] * prices[slot]
+        lost[slot] = diagonal[slot] * prices[slot]
     for row in range(len(start) - 1):
         mean = 0.0
         for entry in range(start[row], start[row + 1]):
@@ -148,7 +165,8 @@ def _respond(shares: Shares, prices: Floats, lost: Floats) -> None:
 
 
 @kernel
-def _conjugate_gradients(shares: Shares, give: Floats, vector: Floats) -> None:
+def _conjugate_gradients(shares: Shares, slack: Floats, vector: Floats) -> None:
+    """As `_factor_and_solve`, but nearly, and with the diagonal as preconditioner."""
     count = len(vector)
     stiffness = shares.stiffness
     residual = np.empty(count)
@@ -157,24 +175,24 @@ def _conjugate_gradients(shares: Shares, give: Floats, vector: Floats) -> None:
     for slot in range(count):
         residual[slot] = vector[slot]
         vector[slot] = 0.0
-    last = enough = 0.0
+    last_norm = np.inf
+    small_enough = 0.0
     for iteration in range(_MOST_ITERATIONS):
         norm = 0.0
         for slot in range(count):
-            norm += residual[slot] ** 2 / (stiffness[slot] + give[slot])
+            norm += residual[slot] ** 2 / (stiffness[slot] + slack[slot])
         if iteration == 0:
-            last = np.inf
-            enough = norm * _RELATIVE_ERROR**2
-        if norm <= enough:
+            small_enough = norm * _RELATIVE_ERROR**2
+        if norm <= small_enough:
             break
         for slot in range(count):
-            direction[slot] *= norm / last
-            direction[slot] += residual[slot] / (stiffness[slot] + give[slot])
-        _respond(shares, direction, image)
-        last = norm
+            direction[slot] *= norm / last_norm
+            direction[slot] += residual[slot] / (stiffness[slot] + slack[slot])
+        last_norm = norm
+        _students_lost(shares, direction, image)
         curvature = 0.0
         for slot in range(count):
-            image[slot] += give[slot] * direction[slot]
+            image[slot] += slack[slot] * direction[slot]
             curvature += direction[slot] * image[slot]
         for slot in range(count):
             vector[slot] += norm / curvature * direction[slot]

@@ -1,226 +1,306 @@
 """Everything that school choice depends on, with the modes summed out."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from schoolloc_gis.arrays import Bools, Floats, Ints, run_keys, run_starts, sum_by
+from schoolloc_gis.choice.boundaries import NO_SCHOOL, Boundaries, build_boundaries
+from schoolloc_gis.choice.demand import Demand, build_demand
 from schoolloc_gis.choice.utility import cut_offset, value_trips
-from schoolloc_gis.choice.zoning import STRICT_PULL, Zoning, build_zoning
 from schoolloc_gis.machine import map_in_threads
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.settings.schema import Scenario
 from schoolloc_gis.study.site_options import SiteOptions
 from schoolloc_gis.study.travel_table import TravelMatrix
 
-# The layers of `Market.trips`.
-LOG_WEIGHT, MINUTES, SUBSIDY, OVER_LIMIT = range(4)
+# The layers of `Market.trips`. The first is summed over the modes, and the others are averaged.
+LOG_WEIGHT = 0
+MINUTES = 1
+SUBSIDY = 2  # what the planner pays for one student's trips in a year
+OVER_LIMIT = 3  # the share of students who pass their time limit or budget
+LAYER_COUNT = 4
 _PAIRS_AT_ONCE = 100_000
 
 
-class Market(NamedTuple):
-    """Students, and the (zone, site) pairs that they choose among.
+class Schools(NamedTuple):
+    """What families see of each option of each site. Utilities are times the logit scale.
 
     Attributes:
-        students: By zone and group.
-        outside: By zone and group: the log weight of attending no school in the study.
-        pair_start: Where each zone's pairs start.
-        pair_site: Each pair's site. Within a zone they follow `site_order`.
-        trips: By layer, fee class, group and pair: the log weight summed over modes, and the
-            minutes, the planner's payments and the share over a limit, each averaged over modes.
-        today_flows: By group and pair: the baseline's students, or zeros while it is being solved.
-        fee_class: By site and option. Options with the same fee share a class.
-        capacity: By site and option: the seats at which crowding sets in.
-        utility: By site, option and group: what the school is worth, times the logit scale.
-        full_label: By site and option: the size label of the school when it is full.
-        twin_label: Likewise: its type, which is its label in place of another of that capacity.
-        label_capacity: By size label: the most students that a school with it has.
-        size_utility: By group and size label, times the logit scale.
-        peer_utility: By group and majority label, likewise.
-        site_order: The sites, arranged so that rivals are close, which keeps matrices narrow.
-        zoning: Today's attendance boundaries, if there are any.
-        pull: What being a zone's school adds to a school's log weight there.
-        steepness: Of the capacity cut-off.
-        offset: Of the capacity cut-off.
+        capacity: By site and option: the enrolment at which crowding sets in.
+        utility: By site, option and group: what the school is worth, with its constant.
+        constant: By site: the part of `utility` that no attribute of the school explains.
+        fee_class: By site and option. Options that add the same fee share a class.
+        full_label: By site and option: the school's size label when it is full.
+        twin_label: By site and option: the option's own type. Where two types have the same
+            capacity, this one is the school's size label.
     """
 
-    students: Floats
-    outside: Floats
+    capacity: Floats
+    utility: Floats
+    constant: Floats
+    fee_class: Ints
+    full_label: Ints
+    twin_label: Ints
+
+
+class Labels(NamedTuple):
+    """How families see a school's size and its largest group. Size label 0 means no label.
+
+    Attributes:
+        capacity: By size label: the most students that a school with it has.
+        size_utility: By group and size label, times the logit scale.
+        peer_utility: By group and the school's largest group, times the logit scale.
+    """
+
+    capacity: Floats
+    size_utility: Floats
+    peer_utility: Floats
+
+    @property
+    def best_utility(self) -> Floats:
+        """By group: the most that a school's two labels can be worth."""
+        return self.size_utility[:, 1:].max(axis=1) + self.peer_utility.max(axis=1)
+
+
+class Market(NamedTuple):
+    """Students, and the pairs of zone and site that they choose among.
+
+    Compiled loops can read the fields, but not the properties.
+
+    Attributes:
+        demand: The students.
+        schools: The sites' options.
+        labels: The tastes for size and peers.
+        pair_start: Where each zone's pairs start, followed by the number of pairs.
+        pair_site: Each pair's site. Within a zone, the pairs follow `site_order`.
+        trips: By layer, fee class, group and pair: what the trip is like.
+        affinity: By pair: the log weight that pair constants and the school's decay add.
+        site_order: The sites, arranged so that rivals are close, which keeps matrices narrow.
+        boundaries: The attendance boundaries, if there are any.
+        pull: What being a zone's school adds to its log weight there. 0 under strict boundaries.
+        steepness: The steepness of the capacity cut-off, per student.
+        offset: The offset of the capacity cut-off, from `cut_offset`.
+    """
+
+    demand: Demand
+    schools: Schools
+    labels: Labels
     pair_start: Ints
     pair_site: Ints
     trips: Floats
-    today_flows: Floats
-    fee_class: Ints
-    capacity: Floats
-    utility: Floats
-    full_label: Ints
-    twin_label: Ints
-    label_capacity: Floats
-    size_utility: Floats
-    peer_utility: Floats
+    affinity: Floats
     site_order: Ints
-    zoning: Zoning | None
+    boundaries: Boundaries | None
     pull: float
     steepness: float
     offset: float
+
+    @property
+    def students(self) -> Floats:
+        """The students, by zone and group."""
+        return self.demand.students
+
+    @property
+    def zone_count(self) -> int:
+        """How many zones there are."""
+        return len(self.demand.students)
+
+    @property
+    def site_count(self) -> int:
+        """How many sites there are."""
+        return len(self.schools.capacity)
+
+    @property
+    def pair_zone(self) -> Ints:
+        """Each pair's zone. It is worked out on each use."""
+        return run_keys(self.pair_start)
+
+    def by_zone(self, values: Floats) -> Floats:
+        """Add up values that are by group and pair, into an array by zone and group."""
+        zone = self.pair_zone
+        return np.column_stack([sum_by(zone, own, self.zone_count) for own in values])
+
+    def by_site(self, values: Floats) -> Floats:
+        """Add up values that are by group and pair, into an array by site and group."""
+        return np.column_stack([sum_by(self.pair_site, own, self.site_count) for own in values])
+
+    def with_demand(self, **changes: Floats) -> "Market":
+        """The market with some fields of its demand replaced."""
+        return self._replace(demand=self.demand._replace(**changes))
 
 
 def build_market(
     study: Study, options: SiteOptions, matrix: TravelMatrix, scenario: Scenario, students: Floats
 ) -> Market:
-    """Sum the modes out of a travel matrix that is sorted by zone and site."""
+    """Sum the modes out of a study's trips.
+
+    Args:
+        study: The study.
+        options: What each of its sites can be.
+        matrix: Its trips, sorted by zone and site.
+        scenario: Gives the subsidy.
+        students: By zone and group.
+    """
     settings = study.settings
     site_count = len(study.sites.ids)
-    firsts = np.flatnonzero(np.diff(matrix.zone * site_count + matrix.site, prepend=-1) > 0)
-    fees = _fees(study)
-    ends = np.append(firsts, len(matrix.zone))
-    trips = np.empty((4, len(fees), len(settings.groups), len(firsts)))
-
-    def sum_modes(first: int) -> None:
-        last = min(first + _PAIRS_AT_ONCE, len(firsts))
-        rows = matrix.rows(slice(ends[first], ends[last]))
-        starts = ends[first : last + 1] - ends[first]
-        for f, h in np.ndindex(trips.shape[1:3]):
-            valued = value_trips(study, rows, scenario, h, fees[f])
-            own = trips[:, f, h, first:last]
-            own[LOG_WEIGHT] = np.logaddexp.reduceat(valued.log_weight, starts[:-1])
-            share = np.exp(valued.log_weight - np.repeat(own[LOG_WEIGHT], np.diff(starts)))
-            for layer, values in (
-                (MINUTES, rows.minutes),
-                (SUBSIDY, valued.subsidy + valued.transport),
-                (OVER_LIMIT, valued.over_time | valued.over_budget),
-            ):
-                own[layer] = np.add.reduceat(share * values, starts[:-1])
-
-    map_in_threads(sum_modes, range(0, len(firsts), _PAIRS_AT_ONCE))
-    groups = settings.groups.values()
-    scale = settings.choice.scale
+    first_rows = np.flatnonzero(np.diff(matrix.zone * site_count + matrix.site, prepend=-1) > 0)
+    affinity = np.zeros(len(first_rows))
+    if matrix.affinity is not None:
+        affinity = settings.choice.scale * matrix.affinity[first_rows]
     market = Market(
-        **_varying_fields(study, options, students),
-        pair_start=run_starts(matrix.zone[firsts], len(students)),
-        pair_site=matrix.site[firsts].astype(np.uint32),
-        trips=trips,
-        today_flows=np.zeros(trips.shape[2:]),
-        label_capacity=study.type_seats,
-        size_utility=scale
-        * np.array([[g.size.get(k, 0.0) for k in study.type_names] for g in groups]),
-        peer_utility=scale
-        * np.array([[g.peers.get(h, 0.0) for h in settings.groups] for g in groups]),
+        demand=build_demand(study, students, len(first_rows)),
+        schools=_schools(study, options),
+        labels=_labels(study),
+        pair_start=run_starts(matrix.zone[first_rows], len(students)),
+        pair_site=matrix.site[first_rows].astype(np.uint32),
+        trips=_sum_modes(study, matrix, scenario, first_rows),
+        affinity=affinity,
         site_order=np.arange(site_count),
-        zoning=build_zoning(study, matrix.zone, matrix.site, matrix.minutes),
+        boundaries=build_boundaries(study, matrix),
+        pull=_pull(study),
         steepness=float(settings.choice.capacity_steepness),
         offset=cut_offset(settings.choice.eta),
     )
-    return keep_pairs(market, np.ones(len(firsts), bool))
+    return keep_pairs(market, np.ones(len(first_rows), bool))
 
 
-def with_same_trips(market: Market, study: Study, options: SiteOptions, students: Floats) -> Market:
-    """A market with other students, options or constants. Tastes and subsidy must be the same."""
-    return market._replace(**_varying_fields(study, options, students))
+def with_schools(market: Market, study: Study, options: SiteOptions) -> Market:
+    """The market with other options, constants or pull. Its tastes and subsidy stay."""
+    return market._replace(schools=_schools(study, options), pull=_pull(study))
 
 
-def _fees(study: Study) -> Floats:
-    return np.unique([kind.fee for kind in study.settings.types.values()])
-
-
-def _varying_fields(study: Study, options: SiteOptions, students: Floats) -> dict[str, Any]:
-    scale = study.settings.choice.scale
-    seats = study.type_seats
-    zoning = study.settings.boundaries
-    full_label = np.searchsorted(seats[:-1], options.seats - 1e-7)
-    return {
-        "students": np.ascontiguousarray(students, float),
-        "outside": scale * study.zones.outside_utility,
-        "fee_class": np.searchsorted(_fees(study), options.fee).astype(np.int64),
-        "capacity": options.room,
-        "utility": scale * options.utility,
-        "full_label": np.where(seats[full_label] == seats[options.type], options.type, full_label),
-        "twin_label": options.type,
-        "pull": float(
-            STRICT_PULL if zoning and zoning.strict else scale * ((zoning and zoning.pull) or 0)
-        ),
-    }
+def with_students(market: Market, study: Study, students: Floats) -> Market:
+    """The market with other students, by zone and group, and all that follows from them."""
+    return market._replace(demand=build_demand(study, students, len(market.pair_site)))
 
 
 def attending(market: Market) -> Floats:
     """By zone and group: the students who are not outside the study's schools today."""
-    if not np.isfinite(market.outside).any():
+    has_outside = np.isfinite(market.demand.outside)
+    if not has_outside.any():
         return market.students
-    zone = run_keys(market.pair_start)
-    zones = len(market.students)
-    inside = np.column_stack([sum_by(zone, flows, zones) for flows in market.today_flows])
-    return np.where(np.isfinite(market.outside), inside, market.students)
+    return np.where(has_outside, market.by_zone(market.demand.today_flows), market.students)
 
 
 def keep_pairs(market: Market, keep: Bools) -> Market:
-    """A market with only some of its pairs, and its sites arranged anew."""
-    zone = run_keys(market.pair_start)[keep]
+    """The market with only the pairs in a mask, and its sites arranged anew."""
+    zone = market.pair_zone[keep]
     site = market.pair_site[keep]
-    zone_count = len(market.students)
-    site_count = len(market.capacity)
-    size = site_count + zone_count
-    links = sparse.csr_matrix((np.ones(len(zone), bool), (site, site_count + zone)), (size, size))
+    site_count = market.site_count
+    node_count = site_count + market.zone_count
+    links = sparse.csr_matrix(
+        (np.ones(len(zone), bool), (site, site_count + zone)), (node_count, node_count)
+    )
     nodes = reverse_cuthill_mckee(links)
     site_order = nodes[nodes < site_count].astype(np.int64)
     order = np.argsort(zone * site_count + np.argsort(site_order)[site], kind="stable")
     kept = np.flatnonzero(keep)[order]
     return market._replace(
-        pair_start=run_starts(zone, zone_count),
+        pair_start=run_starts(zone, market.zone_count),
         pair_site=site[order],
         trips=np.take(market.trips, kept, axis=3),
-        today_flows=np.take(market.today_flows, kept, axis=1),
+        affinity=market.affinity[kept],
         site_order=site_order,
-    )
-
-
-def best_log_weights(market: Market) -> Floats:
-    """By group and pair: the most that its log weight can be under any plan, before labels."""
-    logs = (
-        market.trips[LOG_WEIGHT].max(axis=0)
-        + market.utility[:, 1:].max(axis=1).T[:, market.pair_site]
-    )
-    if market.zoning is None:
-        return logs
-    may_be_zoned = (market.zoning.has_boundary | market.zoning.is_new)[market.pair_site] > 0
-    return logs + market.pull * (
-        may_be_zoned & (market.zoning.today[run_keys(market.pair_start)] >= 0)
-    )
-
-
-def keep_sites(market: Market, sites: Ints) -> Market:
-    """A market with only some sites' options, in that order. It has no boundaries.
-
-    Its pairs are left to the caller.
-    """
-    by_option = ("fee_class", "capacity", "utility", "full_label", "twin_label")
-    kept = {name: getattr(market, name)[sites] for name in by_option}
-    return market._replace(site_order=np.arange(len(sites)), zoning=None, **kept)
-
-
-def best_label_utility(market: Market) -> Floats:
-    """By group: the most that a school's labels can be worth."""
-    return market.size_utility[:, 1:].max(axis=1) + market.peer_utility.max(axis=1)
+    ).with_demand(today_flows=np.take(market.demand.today_flows, kept, axis=1))
 
 
 def with_seated(market: Market, sites: Ints, students: Floats) -> Market:
-    """A market with one more zone for each of some schools, whose students can go nowhere else."""
+    """The market with students who take up seats, but have no choice.
+
+    Each of the sites gets one more zone, whose only pair is with that site.
+
+    Args:
+        market: The market.
+        sites: The sites that have such students.
+        students: For each of those sites, by group.
+    """
     count = len(sites)
-    zoning = market.zoning
-    if zoning is not None:
-        zoning = zoning._replace(
-            today=np.append(zoning.today, np.full(count, -1)),
-            neighbour_start=np.append(
-                zoning.neighbour_start, np.full(count, len(zoning.neighbour))
-            ),
+    demand = market.demand
+    boundaries = market.boundaries
+    if boundaries is not None:
+        unzoned = np.full(count, NO_SCHOOL)
+        no_neighbours = np.full(count, len(boundaries.neighbour))
+        boundaries = boundaries._replace(
+            school=np.append(boundaries.school, unzoned),
+            today=np.append(boundaries.today, unzoned),
+            neighbour_start=np.append(boundaries.neighbour_start, no_neighbours),
         )
     return market._replace(
-        students=np.vstack([market.students, students]),
-        outside=np.vstack([market.outside, np.full(students.shape, -np.inf)]),
+        demand=Demand(
+            students=np.vstack([demand.students, students]),
+            outside=np.vstack([demand.outside, np.full(students.shape, -np.inf)]),
+            today_flows=np.hstack([demand.today_flows, students.T]),
+            zoned_students=np.append(demand.zoned_students, np.zeros(count)),
+            zoned_load=demand.zoned_load,
+        ),
         pair_start=np.append(market.pair_start, len(market.pair_site) + 1 + np.arange(count)),
         pair_site=np.append(market.pair_site, sites).astype(np.uint32),
         trips=np.concatenate([market.trips, np.zeros((*market.trips.shape[:3], count))], axis=3),
-        today_flows=np.hstack([market.today_flows, students.T]),
-        zoning=zoning,
+        affinity=np.append(market.affinity, np.zeros(count)),
+        boundaries=boundaries,
     )
+
+
+def _sum_modes(study: Study, matrix: TravelMatrix, scenario: Scenario, first_rows: Ints) -> Floats:
+    """`Market.trips`, given the first row of each pair in the matrix."""
+    fees = _fees(study)
+    pair_count = len(first_rows)
+    row_start = np.append(first_rows, len(matrix.zone))
+    trips = np.empty((LAYER_COUNT, len(fees), len(study.settings.groups), pair_count))
+
+    def sum_block(first: int) -> None:
+        last = min(first + _PAIRS_AT_ONCE, pair_count)
+        rows = matrix.rows(slice(row_start[first], row_start[last]))
+        starts = row_start[first : last + 1] - row_start[first]
+        for fee_class, group in np.ndindex(trips.shape[1:3]):
+            valued = value_trips(study, rows, scenario, group, fees[fee_class])
+            layers = trips[:, fee_class, group, first:last]
+            layers[LOG_WEIGHT] = np.logaddexp.reduceat(valued.log_weight, starts[:-1])
+            mode_share = np.exp(valued.log_weight - np.repeat(layers[LOG_WEIGHT], np.diff(starts)))
+            for layer, values in (
+                (MINUTES, rows.minutes),
+                (SUBSIDY, valued.subsidy + valued.transport),
+                (OVER_LIMIT, valued.over_time | valued.over_budget),
+            ):
+                layers[layer] = np.add.reduceat(mode_share * values, starts[:-1])
+
+    map_in_threads(sum_block, range(0, pair_count, _PAIRS_AT_ONCE))
+    return trips
+
+
+def _fees(study: Study) -> Floats:
+    """The fee of each fee class."""
+    return np.unique([kind.fee for kind in study.settings.types.values()])
+
+
+def _schools(study: Study, options: SiteOptions) -> Schools:
+    scale = study.settings.choice.scale
+    seats = study.type_seats
+    smallest_that_holds = np.searchsorted(seats[:-1], options.seats - 1e-7)
+    is_own_type = seats[smallest_that_holds] == seats[options.type]
+    return Schools(
+        capacity=options.room,
+        utility=scale * options.utility,
+        constant=scale * study.school_constants,
+        fee_class=np.searchsorted(_fees(study), options.fee).astype(np.int64),
+        full_label=np.where(is_own_type, options.type, smallest_that_holds),
+        twin_label=options.type,
+    )
+
+
+def _labels(study: Study) -> Labels:
+    groups = study.settings.groups
+    scale = study.settings.choice.scale
+    by_size = [[own.size.get(name, 0.0) for name in study.type_names] for own in groups.values()]
+    by_peers = [[own.peers.get(name, 0.0) for name in groups] for own in groups.values()]
+    return Labels(study.type_seats, scale * np.array(by_size), scale * np.array(by_peers))
+
+
+def _pull(study: Study) -> float:
+    source = study.settings.boundaries
+    if source is None or source.strict:
+        return 0.0
+    return float(study.settings.choice.scale * (source.pull or 0))

@@ -1,7 +1,7 @@
 """The equilibrium under fixed labels, equations (10) and (11), by Newton's method.
 
-The unknown is each school's *pressure*, steepness * (enrolment - capacity) + offset. Its softplus
-is the school's *price*: the log of the factor by which crowding cuts the school's weight.
+The unknown is each school's *pressure*: steepness * (enrolment - capacity) + offset. Its softplus
+is the school's *price*, which is what crowding takes off the school's log weight.
 """
 
 from typing import NamedTuple
@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from schoolloc_gis.arrays import Floats, Ints
-from schoolloc_gis.choice.demand import Choices, anchor_weights, spread_students, update_factors
 from schoolloc_gis.choice.jacobian import gather_shares, make_shares, solve_step
 from schoolloc_gis.choice.market import Market
+from schoolloc_gis.choice.weights import Workspace, anchor_weights, spread_students, update_factors
 from schoolloc_gis.compiled import kernel
 
 _MOST_STEPS = 2_000
 _SHORTEST_STEP = 1e-12
+_BACKTRACK = 0.4  # the factor on the length of a step that did not help
 
 
 class Accuracy(NamedTuple):
@@ -49,59 +50,60 @@ def softplus(value: float) -> float:
 def solve_pressures(
     market: Market,
     layout: Ints,
-    choices: Choices,
-    count: int,
-    site_utility: Floats,
+    zoned: Ints,
+    work: Workspace,
+    utility: Floats,
     pressure: Floats,
     accuracy: Accuracy,
     is_anchored: bool,
 ) -> bool:
-    """Move `pressure`, by slot, to the equilibrium, and say whether it got there.
+    """Move the pressures to the equilibrium, and say whether they got there.
 
     Args:
-        market: How families choose.
+        market: The market.
         layout: Each site's option.
-        choices: Working arrays, with slots assigned. They are left holding the demand.
-        count: The number of slots.
-        site_utility: By group and slot: what the school and its labels are worth.
-        pressure: The guess to start from.
+        zoned: Each zone's school, or -1.
+        work: Working arrays, with the slots and admitted pairs. They are left holding the demand.
+        utility: By group and slot: what the school and its labels are worth.
+        pressure: By slot: holds the first guess, and receives the answer.
         accuracy: How closely to solve.
-        is_anchored: Whether the weights in `choices` are this plan's already.
+        is_anchored: Whether the weights in `work` are this layout's already.
     """
-    groups = len(site_utility)
+    groups, count = utility.shape
+    students = market.demand.students
     steepness = market.steepness
-    excess = np.empty(count)
-    start = np.empty(count)
+    excess = np.empty(count)  # the demand, less the enrolment that the pressure stands for
+    start = np.empty(count)  # the pressure from which the present step sets out
     step = np.empty(count)
-    shares = make_shares(choices, count)
+    shares = make_shares(work, count)
     stiffness = shares.stiffness
     length = 1.0
     last_error = np.inf
     for _ in range(_MOST_STEPS):
         for slot in range(count):
             price = softplus(pressure[slot])
-            for h in range(groups):
-                choices.net_utility[h, slot] = site_utility[h, slot] - price
-        if not is_anchored or update_factors(choices, count) > 0.5 * accuracy.depth:
-            anchor_weights(market, layout, choices, count, accuracy.depth)
-            update_factors(choices, count)
+            for group in range(groups):
+                work.net_utility[group, slot] = utility[group, slot] - price
+        if not is_anchored or update_factors(work, count) > 0.5 * accuracy.depth:
+            anchor_weights(market, layout, zoned, work, count, accuracy.depth)
+            update_factors(work, count)
             is_anchored = True
-        spread_students(market.students, choices, count)
+        spread_students(students, work, count)
 
-        error = worst = noise = 0.0
+        error = 0.0
+        worst = 0.0
+        rounding = 0.0
         for slot in range(count):
-            site = choices.slot_site[slot]
-            excess[slot] = (
-                -market.capacity[site, layout[site]] - (pressure[slot] - market.offset) / steepness
-            )
+            site = work.slot_site[slot]
             demand = 0.0
-            for h in range(groups):
-                demand += choices.enrolment[h, slot]
-            excess[slot] += demand
+            for group in range(groups):
+                demand += work.enrolment[group, slot]
+            above_capacity = (pressure[slot] - market.offset) / steepness
+            excess[slot] = demand - market.schools.capacity[site, layout[site]] - above_capacity
             error += excess[slot] ** 2
             worst = max(worst, abs(excess[slot]))
-            noise = max(noise, 1e-14 * demand * (10 + max(pressure[slot], 0.0)))
-        if worst <= accuracy.students + noise:
+            rounding = max(rounding, 1e-14 * demand * (10 + max(pressure[slot], 0.0)))
+        if worst <= accuracy.students + rounding:
             return True
 
         if error < last_error * (1 - 1e-4 * length):
@@ -110,10 +112,10 @@ def solve_pressures(
             for slot in range(count):
                 start[slot] = pressure[slot]
                 step[slot] = excess[slot]
-            products = gather_shares(choices, market.students, accuracy.least_share, shares)
-            solve_step(shares, products, choices.first_rival, start, steepness, step)
+            products = gather_shares(work, students, accuracy.least_share, shares)
+            solve_step(shares, products, work.first_rival, start, steepness, step)
         elif length > _SHORTEST_STEP:
-            length *= 0.4
+            length *= _BACKTRACK
         else:
             return False
         for slot in range(count):
@@ -123,20 +125,19 @@ def solve_pressures(
 
 @kernel
 def _advance(pressure: float, change: float, stiffness: float) -> float:
-    """Take a step that is linear in pressure + stiffness * price, not in pressure.
+    """Take a step that is linear in pressure + stiffness * price, and not in the pressure alone.
 
     A school that fills up then stops at its capacity, where a plain step would shoot far past.
     """
     moved = pressure + change
     if abs(change) < 1e-3 or max(pressure, moved) < -20 or min(pressure, moved) > 20:
-        return moved
+        return moved  # the price is a straight line over the whole step
     target = moved + stiffness * (softplus(pressure) + change / (1 + np.exp(-pressure)))
     # The function is convex, so from any upper bound Newton's method descends to the root.
     moved = min(moved, target / (1 + stiffness) if target > 0 else target)
     for _ in range(20):
-        correction = (moved + stiffness * softplus(moved) - target) / (
-            1 + stiffness / (1 + np.exp(-moved))
-        )
+        miss = moved + stiffness * softplus(moved) - target
+        correction = miss / (1 + stiffness / (1 + np.exp(-moved)))
         moved -= correction
         if correction < 0.02 * min(abs(change), 1.0):
             break

@@ -72,7 +72,8 @@ def equilibrium(
         seated = np.minimum(by_group.sum(axis=0), capacity)
         size = np.searchsorted(label_capacity[:-1], seated)
         majority = by_group.argmax(axis=0)
-        if (labels := [*size, *majority]) in labels_read:
+        labels = [*size, *majority]
+        if labels in labels_read:
             return solved, weights
         labels_read.append(labels)
         label_utility = (size_utility[:, size] + peer_utility[:, majority]) * np.isfinite(capacity)

@@ -9,7 +9,7 @@ from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.settings.schema import Scenario
 from schoolloc_gis.study.travel_table import TravelMatrix
 
-# With this over the budget as steepness, a cost at 70% of the budget is hardly felt.
+# The usual steepness is this over the budget, so that a cost of 70% of it is hardly felt.
 _BUDGET_STEEPNESS = 20.0
 
 
@@ -18,7 +18,7 @@ class Trips:
     """What each row of the travel matrix is to one group.
 
     Attributes:
-        log_weight: The log of its weight, before the school's own utility and crowding.
+        log_weight: The log of its weight, before the school's own utility, affinity and crowding.
         paid: Fees and travel costs that the family pays in a year.
         subsidy: What the planner pays in a year under the scenario.
         transport: What the planner pays for a long trip, in any scenario.
@@ -44,24 +44,30 @@ def cut_offset(eta: float) -> float:
 def value_trips(
     study: Study, matrix: TravelMatrix, scenario: Scenario, group: int, option_fee: Floats | float
 ) -> Trips:
-    """Value every trip for one group. `option_fee` is what the site's option adds to its fee."""
+    """Value every trip for one group.
+
+    Args:
+        study: Gives the tastes, the fees and the transport that the planner pays for.
+        matrix: The trips.
+        scenario: Gives the subsidy.
+        group: The group's position.
+        option_fee: What the site's option adds to its fee: by trip, or one sum for all.
+    """
     settings = study.settings
     choice = study.settings.choice
     name, tastes = list(settings.groups.items())[group]
     covered = settings.modes if scenario.subsidy_modes is None else scenario.subsidy_modes
-    shares = np.array(
-        [scenario.subsidy.get(name, 0) * (mode in covered) for mode in settings.modes]
+    subsidised_share = np.where(
+        np.isin(list(settings.modes), list(covered)), scenario.subsidy.get(name, 0.0), 0.0
     )
     fare, transport = _after_transport(study, matrix)
-    subsidy = fare * shares[matrix.mode]
+    subsidy = fare * subsidised_share[matrix.mode]
     paid = study.sites.fee[matrix.site] + option_fee + fare - subsidy
     utility = (
         np.array([tastes.modes[mode] for mode in settings.modes])[matrix.mode]
         + (tastes.time or 0) * matrix.minutes
         - (tastes.money or 0) * paid
     )
-    if matrix.affinity is not None:
-        utility += matrix.affinity
     if tastes.log_time:
         utility += tastes.log_time * np.log1p(matrix.minutes)
     limits = np.array([mode.max_minutes for mode in settings.modes.values()], float)
@@ -69,12 +75,16 @@ def value_trips(
     cut_off = _cut(late, choice.time_steepness, choice.eta)
     budget = np.inf if tastes.budget is None else tastes.budget
     if np.isfinite(budget):
-        span = budget or settings.price_level or 1
-        cut_off += _cut(
-            paid - budget, choice.budget_steepness or _BUDGET_STEEPNESS / span, choice.eta
-        )
+        usual_steepness = _BUDGET_STEEPNESS / (budget or settings.price_level or 1)
+        cut_off += _cut(paid - budget, choice.budget_steepness or usual_steepness, choice.eta)
     return Trips(
-        choice.scale * utility + cut_off, paid, subsidy, transport, cut_off, late > 0, paid > budget
+        log_weight=choice.scale * utility + cut_off,
+        paid=paid,
+        subsidy=subsidy,
+        transport=transport,
+        cut_off=cut_off,
+        over_time=late > 0,
+        over_budget=paid > budget,
     )
 
 
@@ -88,9 +98,10 @@ def _after_transport(study: Study, matrix: TravelMatrix) -> tuple[Floats, Floats
     km = least_by(pair, matrix.km, len(pairs))[pair]
     covered = rule.modes or (["public"] if "public" in modes else modes)
     is_paid = np.isin(modes, covered)[matrix.mode] & (km > rule.beyond_km)
-    is_priced = rule.per_student is not None or rule.per_km is not None
-    price = (rule.per_student or 0) + (rule.per_km or 0) * km if is_priced else matrix.cost
-    return matrix.cost * ~is_paid, price * is_paid
+    price = matrix.cost
+    if rule.per_student is not None or rule.per_km is not None:
+        price = (rule.per_student or 0) + (rule.per_km or 0) * km
+    return np.where(is_paid, 0.0, matrix.cost), np.where(is_paid, price, 0.0)
 
 
 def _cut(excess: Floats, steepness: float, eta: float) -> Floats:

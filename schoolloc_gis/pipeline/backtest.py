@@ -14,7 +14,6 @@ from schoolloc_gis.pipeline.prepare import Prepared
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.result import FORMAT_VERSION, Backtest
 from schoolloc_gis.search.cases import pose, solve_today
-from schoolloc_gis.search.reorganisation import solve_plan
 from schoolloc_gis.study import observed
 from schoolloc_gis.study.plan_file import read_plan
 from schoolloc_gis.study.settings.schema import Scenario
@@ -46,8 +45,8 @@ def run_backtest(
     )
     with destination(out, prepared, _FILES) as folder:
         progress("Solving", 0)
-        today = solve_today(study, prepared.matrix, study.zones.students, None, prepared.market)
-        outcome = solve_plan(pose(today, Scenario()), given)
+        today = solve_today(study, prepared.matrix, trips_from=prepared.market)
+        outcome = pose(today, Scenario()).solve(given)
         scores: dict[str, Any] = {}
         if later_flows is not None:
             scores |= score_on_flows(outcome, before or today.flows, later_flows)
@@ -68,8 +67,8 @@ def run_backtest(
             {
                 "id": study.sites.ids,
                 "name": study.sites.names,
-                "before": today.score.state.enrolment,
-                "predicted": outcome.score.state.enrolment,
+                "before": today.state.enrolment,
+                "predicted": outcome.state.enrolment,
             }
         )
         schools = schools if later_rolls is None else schools.assign(counted=later_rolls)

@@ -104,7 +104,7 @@ def _fitted_settings(
     request: Request, fitted: Calibrated, folder: Path, *, has_tastes: bool
 ) -> dict[str, Any]:
     """The user's own settings, with the fitted ones and with paths that work from a folder."""
-    settings = fitted.today.case.study.settings
+    settings = fitted.today.study.settings
     content = with_paths(
         request.settings, lambda path: path_from(folder, request.folder / path.replace("\\", "/"))
     )
@@ -126,10 +126,7 @@ def _fitted_settings(
     if settings.boundaries and settings.boundaries.pull is not None:
         content["boundaries"]["pull"] = settings.boundaries.pull
     content.get("schools", {}).pop("fit_rolls", None)
-    if (
-        not settings.schools.assumed_seats_bind
-        and fitted.today.case.study.sites.has_assumed_seats.any()
-    ):
+    if not settings.schools.assumed_seats_bind and fitted.today.study.sites.has_assumed_seats.any():
         set_key(content, "schools.assumed_seats_bind", False)
     if settings.zones.scale != 1:
         set_key(content, "zones.scale", settings.zones.scale)
@@ -140,7 +137,7 @@ def _fitted_settings(
 
 
 def _pair_constants(fitted: Calibrated) -> pd.DataFrame | None:
-    study = fitted.today.case.study
+    study = fitted.today.study
     if (pairs := study.pair_constants) is None:
         return None
     zones = np.array(study.zones.ids, object)
@@ -173,7 +170,7 @@ def _plot(
     from schoolloc_gis.outputs.printed.fit_plot import write_fit_plot
 
     schools = pd.DataFrame(fitted.fit["schools"].values())
-    study = fitted.today.case.study
+    study = fitted.today.study
     say = Language(study.settings.output.language)
     panels = {say("Each school"): (schools["observed"].to_numpy(), schools["predicted"].to_numpy())}
     if observed:

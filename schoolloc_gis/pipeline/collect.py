@@ -12,20 +12,29 @@ from schoolloc_gis.analysis.layers import Mapper
 from schoolloc_gis.analysis.moves import move_table
 from schoolloc_gis.analysis.summary import summarise
 from schoolloc_gis.analysis.tables import evidence_columns, flow_table, school_table, zone_table
-from schoolloc_gis.analysis.years import Timeline
+from schoolloc_gis.analysis.years import Timeline, follow_years
 from schoolloc_gis.outputs import store
 from schoolloc_gis.outputs.safe_folder import SafeFolder, claim_folder
 from schoolloc_gis.pipeline.prepare import Prepared
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.result import FORMAT_VERSION, Result
-from schoolloc_gis.search.cases import Case, Outcome, pose, solve_today
+from schoolloc_gis.search.cases import Outcome, solve_today
+from schoolloc_gis.search.horizon import Horizon, pose_horizon, solve_baselines, students_by_period
 from schoolloc_gis.study.consistency import BASELINE
 from schoolloc_gis.study.settings.schema import Scenario
 from schoolloc_gis.version import __version__
 
 
 class Collector:
-    """A result in the making. It starts with the baseline."""
+    """A result in the making. It starts with the baseline.
+
+    Args:
+        prepared: The study.
+        command: The command that makes the result.
+        rules: What the baseline is judged by.
+        with_areas: Whether to merge zones into catchments and boundaries, which is slow.
+        with_years: Whether to use the study's years, if it has any.
+    """
 
     def __init__(
         self,
@@ -34,6 +43,7 @@ class Collector:
         rules: Scenario | None = None,
         *,
         with_areas: bool = True,
+        with_years: bool = True,
     ) -> None:
         self.prepared = prepared
         self.command = command
@@ -47,24 +57,44 @@ class Collector:
         self._study_layers = self._mapper.study_layers(
             roads=travel.roads, places=travel.places, diagnostics=travel.diagnostics
         )
+        self._years = prepared.study.years if with_years else None
         self.today = solve_today(
-            prepared.study, prepared.matrix, prepared.study.zones.students, rules, prepared.market
+            prepared.study, prepared.matrix, rules=rules, trips_from=prepared.market
         )
-        self.add(BASELINE, self.today, BASELINE)
+        self._baselines = self._solve_baselines("")
+        self.add(BASELINE, self.today, BASELINE, timeline=self._unchanged_years())
 
-    def pose(self, scenario_name: str | None, as_name: str, **changes: Any) -> tuple[Case, str]:
-        """A scenario's case, with any changes to its rules, and the name of its baseline."""
-        study = self.prepared.study
+    def pose(self, scenario_name: str | None, as_name: str, **changes: Any) -> tuple[Horizon, str]:
+        """A scenario over the study's years, and the name of what its plans are compared with.
+
+        Args:
+            scenario_name: One of the study's scenarios, or None for no rules.
+            as_name: What its plan will be called.
+            changes: Keys of the scenario to replace.
+        """
         scenario = self.prepared.scenario(scenario_name) if scenario_name else Scenario()
-        scenario = scenario.model_copy(update=changes)
-        if (students := study.zones.scenario_students.get(scenario_name or "")) is None:
-            return pose(self.today, scenario), BASELINE
-        today = solve_today(
-            study, self.prepared.matrix, students, None, self.today.case.problem.market
-        )
-        name = f"{as_name}_{BASELINE}"
-        self.add(name, today, name, is_comparison=True)
-        return pose(today, scenario), name
+        baselines = self._baselines
+        name = f"{self._years.planned[-1]}_{BASELINE}" if self._years else BASELINE
+        if scenario_name in self.prepared.study.zones.scenario_students:
+            baselines = self._solve_baselines(scenario_name)
+            name = f"{as_name}_{BASELINE}"
+        if baselines[-1] is self.today:
+            name = BASELINE
+        elif name not in self.comparisons:
+            self.add(name, baselines[-1], name, is_comparison=True)
+        return pose_horizon(baselines, scenario.model_copy(update=changes), self._years), name
+
+    def add_plan(
+        self,
+        name: str,
+        horizon: Horizon,
+        outcomes: Sequence[Outcome],
+        compared_with: str,
+        **more: Any,
+    ) -> None:
+        """Add a plan from its outcome in each period, with `more` keys in its summary."""
+        timeline = follow_years(horizon, outcomes, self._years) if self._years else None
+        self.add(name, outcomes[-1], compared_with, timeline=timeline, **more)
 
     def add(
         self,
@@ -76,14 +106,16 @@ class Collector:
         timeline: Timeline | None = None,
         **more: Any,
     ) -> None:
-        """Add a plan's summary, with `more` keys, and its layers."""
+        """Add one outcome's summary, with `more` keys, and its layers."""
         entry: dict[str, Any] = {"compared_with": compared_with} | summarise(outcome) | more
         entry |= timeline.summary if timeline else {}
         entry["schools"] = entry.pop("schools")  # the longest part reads best at the end
         (self.comparisons if is_comparison else self.scenarios)[name] = entry
         schools = evidence_columns(school_table(outcome), entry)
-        has_moved = outcome.case.study.sites.xy is not self.prepared.study.sites.xy
-        mapper = Mapper(outcome.case.study) if has_moved else self._mapper
+        mapper = self._mapper
+        if outcome.plan.moves:
+            sites = replace(outcome.study.sites, xy=outcome.site_xy)
+            mapper = Mapper(replace(outcome.study, sites=sites))
         moves = None if name == compared_with else move_table(outcome)
         zones = zone_table(outcome)
         if timeline:
@@ -137,6 +169,20 @@ class Collector:
             },
         }
         return Result(store.plain_json(summary), self._layers | self._study_layers)
+
+    def _solve_baselines(self, scenario_name: str) -> list[Outcome]:
+        """By period: today's schools with a scenario's students, or with "" the study's."""
+        students = students_by_period(self.today, scenario_name, self._years)
+        return solve_baselines(self.today, students)
+
+    def _unchanged_years(self) -> Timeline | None:
+        """The years of today's schools, without the figures that compare a plan with them."""
+        if self._years is None:
+            return None
+        horizon = pose_horizon(self._baselines, Scenario(), self._years)
+        timeline = follow_years(horizon, self._baselines, self._years)
+        kept = {key: timeline.summary[key] for key in ("years", "range_from_forecast")}
+        return replace(timeline, summary=kept, zones={})
 
 
 @contextmanager

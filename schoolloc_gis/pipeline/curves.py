@@ -14,7 +14,6 @@ from schoolloc_gis.pipeline.endings import Ending
 from schoolloc_gis.pipeline.prepare import Prepared
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.result import Result
-from schoolloc_gis.search.cases import Outcome
 from schoolloc_gis.search.exact.enumeration import check_enumerable
 from schoolloc_gis.search.problem.goals import check_goal
 
@@ -53,10 +52,11 @@ def trace_curves(
         )
     with destination(out, prepared, (*store.MAIN_FILES, *_FILES.values())) as folder:
         progress("Solving", 0)
-        collector = Collector(prepared, "tradeoff")
+        collector = Collector(prepared, "tradeoff", with_years=False)
         study = prepared.study
         rules = usual_rules(study) if has_usual_scenarios and not scenario else {}
-        case, compared_with = collector.pose(scenario, "tradeoff", max_closures=None, **rules)
+        horizon, compared_with = collector.pose(scenario, "tradeoff", max_closures=None, **rules)
+        (case,) = horizon.cases
         check_goal(study.settings, case.scenario, scenario or "NAME")
         if study.settings.search.method == "exact":
             check_enumerable(case.problem, scenario or "tradeoff")
@@ -76,11 +76,11 @@ def trace_curves(
         }
         names: dict[bytes, str] = {}
         for kind, curve in curves.items():
-            for number, score in curve.items():
-                if names.setdefault(score.layout.tobytes(), name := f"{kind}_{number}") == name:
-                    collector.add(name, Outcome(case, score), compared_with)
+            for number, outcome in curve.items():
+                if names.setdefault(outcome.layout.tobytes(), name := f"{kind}_{number}") == name:
+                    collector.add(name, outcome, compared_with)
         listed = {
-            kind: [names[score.layout.tobytes()] for score in curve.values()]
+            kind: [names[outcome.layout.tobytes()] for outcome in curve.values()]
             for kind, curve in curves.items()
             if curve
         }

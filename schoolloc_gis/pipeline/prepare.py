@@ -203,8 +203,8 @@ def prepare(request: Request, progress: Progress, *, fit: bool = True) -> Prepar
         progress("Fitting today", 0)
         fitted = rolls.fit_today(study, matrix)
         rolls.note_fit(fitted, study.zones.students, findings)
-        study = fitted.case.study
-        market = fitted.case.problem.market
+        study = fitted.study
+        market = fitted.market
     study = today.with_default_scenarios(study, matrix)
     return replace(
         prepared,

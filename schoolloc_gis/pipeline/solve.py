@@ -12,26 +12,28 @@ from schoolloc_gis.analysis.robustness import Spreader, assess_robustness, one_b
 from schoolloc_gis.analysis.summary import summarise_search
 from schoolloc_gis.analysis.today import usual_rules
 from schoolloc_gis.errors import NoAdmissiblePlanError
-from schoolloc_gis.findings import listing
+from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.options import GoalName
 from schoolloc_gis.outputs.sheets import write_csv
 from schoolloc_gis.pipeline.collect import Collector, destination, publish
 from schoolloc_gis.pipeline.endings import Ending
-from schoolloc_gis.pipeline.phased import Phaser
 from schoolloc_gis.pipeline.prepare import Prepared
 from schoolloc_gis.progress import Progress, under_name
 from schoolloc_gis.result import Result
 from schoolloc_gis.search.bounds.lower_bound import Bound
 from schoolloc_gis.search.cases import Outcome, pose
 from schoolloc_gis.search.exact.enumeration import check_enumerable
-from schoolloc_gis.search.optimise import Optimum, nearest_allowed, optimise
-from schoolloc_gis.search.paper.nearest_school import assume_nearest, nearest_school_layout
+from schoolloc_gis.search.milp.layouts import nearest_allowed
+from schoolloc_gis.search.paper.nearest_school import assumed_outcome, nearest_school_layout
+from schoolloc_gis.search.planner import best_plans, bound_of
 from schoolloc_gis.search.problem.goals import check_goal
-from schoolloc_gis.search.reorganisation import solve_plan, warn_of_full_hosts
+from schoolloc_gis.search.record import SearchLog
 from schoolloc_gis.search.stopping import stop_after
 from schoolloc_gis.study.consistency import BASELINE, NEAREST_ASSUMED, NEAREST_CHOSEN, PLAN
-from schoolloc_gis.study.plan_file import PlanFile, describe_links, read_plan
+from schoolloc_gis.study.plan import Plan
+from schoolloc_gis.study.plan_file import describe_links, read_plan
 from schoolloc_gis.study.settings.schema import Scenario
+from schoolloc_gis.study.site_options import chosen
 
 
 def evaluate(
@@ -43,29 +45,22 @@ def evaluate(
     progress: Progress,
 ) -> Result:
     """Score today's schools, and a plan if there is one or a scenario."""
-    given = PlanFile() if plan is None else read_plan(plan, prepared.study, prepared.files)
+    given = Plan() if plan is None else read_plan(plan, prepared.study, prepared.files)
     rules = prepared.scenario(scenario) if scenario else None
     with destination(out, prepared) as folder:
         progress("Solving", 0)
         collector = Collector(prepared, "evaluate", rules)
-        phaser = Phaser(collector, years, progress) if (years := prepared.study.years) else None
         if plan is not None or scenario:
-            timeline = None
-            most = prepared.study.settings.search.explain_actions
-            if phaser:
-                outcome, compared_with, timeline = phaser.evaluate(given, scenario, PLAN)
-            else:
-                case, compared_with = collector.pose(scenario, PLAN)
-                outcome = solve_plan(case, given)
-            warn_of_full_hosts(outcome, given, prepared.findings)
-            links = describe_links(given, prepared.study)
-            collector.add(
+            horizon, compared_with = collector.pose(scenario, PLAN)
+            outcomes = horizon.solve(given)
+            _warn_of_full_hosts(outcomes[-1], prepared.findings)
+            collector.add_plan(
                 PLAN,
-                outcome,
+                horizon,
+                outcomes,
                 compared_with,
-                timeline=timeline,
-                explanations=explain_actions(outcome, most, progress),
-                **links,
+                explanations=explain_actions(horizon, outcomes, progress),
+                **describe_links(given, prepared.study),
             )
             if broken := collector.scenarios[PLAN]["rules_broken"]:
                 prepared.findings.warn(
@@ -90,22 +85,19 @@ def run(
     names = list(dict.fromkeys(scenarios or prepared.study.settings.scenarios))
     for name in names:
         check_goal(prepared.study.settings, prepared.scenario(name), name)
-    found: dict[str, Optimum] = {}
+    found: dict[str, SearchLog] = {}
     with destination(out, prepared) as folder:
         progress("Solving", 0)
         collector = Collector(prepared, "run")
-        phaser = Phaser(collector, years, progress) if (years := prepared.study.years) else None
         if prepared.study.settings.search.method == "exact":
             for name in names:
                 rules = prepared.scenario(name).model_copy(update={"subsidy": {}})
                 check_enumerable(pose(collector.today, rules).problem, name)
         with Ending(lambda: bool(found)) as ending:
             for name in names:
-                _optimise_scenario(
-                    collector, phaser, name, found, spread, under_name(name, progress)
-                )
+                _optimise_scenario(collector, name, found, spread, under_name(name, progress))
             # That model knows no years, so its plan would not compare with these.
-            if prepared.study.settings.search.nearest_school and not phaser:
+            if prepared.study.settings.search.nearest_school and not prepared.study.years:
                 progress("Nearest-school plan", 0)
                 _add_nearest_school(collector)
             collector.extra |= {"batch_key": batch_key} if batch_key else {}
@@ -126,7 +118,7 @@ def run(
             folder if found else None,
             report,
             progress,
-            lambda draft: _write_history(found, draft),
+            lambda draft: _write_history(found, collector, draft),
         )
     ending.raise_any(result.folder)
     if collector.failed:
@@ -141,56 +133,38 @@ def run(
 
 def _optimise_scenario(
     collector: Collector,
-    phaser: Phaser | None,
     name: str,
-    found: dict[str, Optimum],
+    found: dict[str, SearchLog],
     spread: Spreader,
     progress: Progress,
 ) -> None:
-    study = collector.prepared.study
+    """Add a scenario's best plan to the collector and its log to `found`, or note its failure."""
+    settings = collector.prepared.study.settings
     findings = collector.prepared.findings
-    timeline = None
     progress("Searching", 0)
+    horizon, compared_with = collector.pose(name, name)
     try:
-        if phaser:
-            (outcome, compared_with, timeline), optimum = phaser.optimise(name, progress)
-        else:
-            case, compared_with = collector.pose(name, name)
-            optimum = optimise(
-                study, case.matrix, case.scenario, case.problem, study.settings.search, progress
-            )
-            outcome = Outcome(case, optimum.plans[0])
+        plans, log = best_plans(horizon, settings.search, progress, prove=True)
     except NoAdmissiblePlanError as error:
         collector.failed[name] = str(error)
         return
-    case = outcome.case
+    outcomes, *runners_up = map(horizon.solve, plans)
+    objective = horizon.objective(outcomes)
     bound = Bound(None, [])
     evidence: dict[str, Any] = {}
     # The plan is worth keeping even if what follows does not finish.
     with Ending(lambda: True) as ending:
-        if optimum.stopped_by == "interrupt":
+        if log.stopped_by == "interrupt":
             raise KeyboardInterrupt
         progress("Checking the plan", 0)
-        if timeline and len(timeline.summary["years"]) > 1 and not optimum.is_proven:
-            known = optimum.known_bound
-            bound = Bound(None if known is None else min(known, optimum.plans[0].objective), [])
-        else:
-            bound = optimum.bound(case.problem)
-        evidence["explanations"] = explain_actions(
-            outcome, study.settings.search.explain_actions, progress
-        )
-        if study.settings.robustness.draws:
-            evidence["robustness"] = assess_robustness(outcome, spread, progress)
-    collector.add(
-        name,
-        outcome,
-        compared_with,
-        timeline=timeline,
-        search=summarise_search(case, optimum, bound),
-        **evidence,
-    )
-    found[name] = optimum
-    if optimum.stopped_by == "time limit" or evidence.get("robustness", {}).get("draws_cut_short"):
+        bound = _checked(bound_of(horizon, outcomes, log), objective, name, findings)
+        evidence["explanations"] = explain_actions(horizon, outcomes, progress)
+        if settings.robustness.draws:
+            evidence["robustness"] = assess_robustness(horizon, plans[0], spread, progress)
+    search = summarise_search(objective, log, bound, outcomes[-1], [own[-1] for own in runners_up])
+    collector.add_plan(name, horizon, outcomes, compared_with, search=search, **evidence)
+    found[name] = log
+    if log.stopped_by == "time limit" or evidence.get("robustness", {}).get("draws_cut_short"):
         findings.warn(
             "time_limit",
             "The time limit cut the search for '{name}' short, so another run may differ.",
@@ -198,6 +172,38 @@ def _optimise_scenario(
         )
     if ending.error:
         raise ending.error
+
+
+def _checked(bound: Bound, objective: float, name: str, findings: Findings) -> Bound:
+    """A bound above an admissible plan is false. It is withheld, and never shown as a gap of 0."""
+    if bound.value is None or bound.value <= objective:
+        return bound
+    findings.warn(
+        "false_bound",
+        "The lower bound for '{name}' is above the plan found, which is an error in schoolloc-gis. "
+        "The plan's figures hold, but nothing is known of how much better a plan could be. Please "
+        "report it.",
+        name=name,
+    )
+    return Bound(None, [])
+
+
+def _warn_of_full_hosts(outcome: Outcome, findings: Findings) -> None:
+    """Name the closed schools whose receiving schools lack the seats for those who would follow."""
+    before = outcome.before.state.enrolment
+    room = np.maximum(chosen(outcome.case.options.room, outcome.layout) - before, 0)
+    short = [
+        outcome.study.sites.ids[site]
+        for site, hosts in outcome.plan.designated.items()
+        if outcome.plan.shares[site] * before[site] > room[hosts].sum() + 0.5
+    ]
+    if short:
+        findings.warn(
+            "receiving_schools_full",
+            "The receiving schools of these have no room for all who would follow, so the rest "
+            "choose freely: {ids}. Give them more capacity, or name more schools.",
+            ids=listing(short),
+        )
 
 
 def _add_nearest_school(collector: Collector) -> None:
@@ -208,7 +214,7 @@ def _add_nearest_school(collector: Collector) -> None:
     search = study.settings.search
     start = nearest_allowed(case.problem, case.problem.today)
     with stop_after(search.time_limit) as stop:
-        plan = nearest_school_layout(case.problem, start, search.seed, stop, search.effort)
+        layout = nearest_school_layout(case.problem, start, search.seed, stop, search.effort)
         if stop.reason == "interrupt":
             raise KeyboardInterrupt
         if stop.reason:
@@ -217,25 +223,16 @@ def _add_nearest_school(collector: Collector) -> None:
                 "The time limit cut the search for '{name}' short, so another run may differ.",
                 name=NEAREST_ASSUMED,
             )
-    collector.add(
-        NEAREST_ASSUMED,
-        Outcome(case, *assume_nearest(case.problem, plan), is_chosen=False),
-        BASELINE,
-        is_comparison=True,
-    )
-    collector.add(NEAREST_CHOSEN, case.outcome(plan), BASELINE, is_comparison=True)
+    collector.add(NEAREST_ASSUMED, assumed_outcome(case, layout), BASELINE, is_comparison=True)
+    collector.add(NEAREST_CHOSEN, case.solve(case.plan_of(layout)), BASELINE, is_comparison=True)
 
 
-def _write_history(found: dict[str, Optimum], folder: Path) -> None:
+def _write_history(found: dict[str, SearchLog], collector: Collector, folder: Path) -> None:
     """The one file with timings, so that summary.json is the same from run to run."""
-    rows = [
-        (name, *step)
-        for name, optimum in found.items()
-        for step in [
-            *optimum.history,
-            (optimum.solves, optimum.seconds, optimum.plans[0].objective),
-        ]
-    ]
+    rows = []
+    for name, log in found.items():
+        rows += [(name, *step) for step in log.history]
+        rows.append((name, log.solves, log.seconds, collector.scenarios[name]["objective"]))
     table = pd.DataFrame(rows, columns=["scenario", "plans_solved", "seconds", "objective"])
     write_csv(
         table.assign(seconds=np.round(table["seconds"], 3)),

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from schoolloc_gis.choice.equilibrium import make_equilibrium
+from schoolloc_gis.choice.equilibrium import find_equilibrium
 from schoolloc_gis.choice.market import build_market
+from schoolloc_gis.choice.state import make_equilibrium
 from schoolloc_gis.findings import Findings
 from schoolloc_gis.progress import silent
 from schoolloc_gis.search.bounds.site_prices import relax
-from schoolloc_gis.search.problem.build import build_problem, compared_with
-from schoolloc_gis.search.problem.scoring import score_layout
+from schoolloc_gis.search.problem.build import build_problem
 from schoolloc_gis.search.stopping import Stop
 from schoolloc_gis.search.tabu.logit_surrogate import LogitSurrogate
 from schoolloc_gis.study.load import load_study
@@ -32,15 +32,14 @@ def compile_part(part: str) -> None:
     rules = Scenario()
     options = list_options(study)
     market = build_market(study, options, matrix, rules, study.zones.students)
-    problem = build_problem(study, options, matrix, rules, market)
     if part == "equilibrium":
-        score_layout(problem, problem.today)
+        find_equilibrium(market, options.today)
         return
     if hasattr(os, "nice"):
         os.nice(5)  # the equilibrium takes longer, and is needed first
     state = make_equilibrium(market)
     halted = Stop()
-    problem = compared_with(problem, state, study, rules)
+    problem = build_problem(study, options, matrix, rules, market, state)
     halted.request("time limit")
     relax(problem, halted)
     LogitSurrogate(problem).fit(problem.today, state, problem.today_metrics)

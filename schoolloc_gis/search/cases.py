@@ -1,37 +1,49 @@
-"""Scenarios posed as problems, and their solved plans."""
+"""From a plan to its figures. `Case.solve` is the one path, which every command takes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from schoolloc_gis.arrays import Floats, Ints, run_keys
-from schoolloc_gis.choice.flows import LEAST_FLOW, Journeys, pair_flows, split_by_mode
-from schoolloc_gis.choice.market import Market, build_market, with_same_trips
-from schoolloc_gis.search.problem.build import build_problem, compared_with
+from schoolloc_gis.arrays import Floats, Ints
+from schoolloc_gis.choice.equilibrium import find_equilibrium
+from schoolloc_gis.choice.journeys import LEAST_FLOW, Journeys, split_by_mode
+from schoolloc_gis.choice.links import seat_followers, with_links
+from schoolloc_gis.choice.logit import pair_flows
+from schoolloc_gis.choice.market import Market, build_market, with_schools, with_students
+from schoolloc_gis.choice.newton import EXACT, Accuracy
+from schoolloc_gis.choice.state import PLACED, STAYING
+from schoolloc_gis.choice.welfare import WelfareChange, welfare_change
+from schoolloc_gis.search.problem.build import before_building, build_problem
 from schoolloc_gis.search.problem.model import Problem
-from schoolloc_gis.search.problem.scoring import Score, judge, score_layout
+from schoolloc_gis.search.problem.scoring import Score, score_state
+from schoolloc_gis.study.affinity import with_affinity
 from schoolloc_gis.study.model import PairValues, Study
+from schoolloc_gis.study.plan import Plan
 from schoolloc_gis.study.settings.schema import Scenario
 from schoolloc_gis.study.site_options import (
     SiteOptions,
     chosen,
     list_options,
+    moving_costs,
+    options_for_plan,
 )
 from schoolloc_gis.study.travel_table import TravelMatrix
 
 
 @dataclass(frozen=True)
 class Case:
-    """One scenario of a study, posed as a problem.
+    """One scenario of a study, with one year's students.
 
     Attributes:
         study: The study.
         options: What each of its sites can be.
         matrix: Its trips.
-        scenario: The rules, subsidy and demand.
-        problem: The same as arrays, tied to the baseline.
-        today: Today's schools under the same demand with no subsidy; None if that is this case.
+        scenario: The goal, the rules and the subsidy.
+        problem: All of that as arrays, for the searches.
+        today: Today's schools with the same students and no subsidy. None in today's own case.
+        may_build: Whether a school can open or grow by this year.
+        moves: The schools that `matrix` and `options` place in another site's building.
     """
 
     study: Study
@@ -40,27 +52,79 @@ class Case:
     scenario: Scenario
     problem: Problem
     today: "Outcome | None"
+    may_build: bool = True
+    moves: dict[int, int] = field(default_factory=dict)
 
-    def outcome(self, layout: Ints) -> "Outcome":
-        """Solve a plan."""
-        return Outcome(self, score_layout(self.problem, layout))
+    def solve(
+        self, plan: Plan, *, like: Score | None = None, accuracy: Accuracy = EXACT
+    ) -> "Outcome":
+        """Find who attends where under a plan, and score that.
+
+        Args:
+            plan: What has changed by this case's year.
+            like: A similar plan's outcome, which only makes the solve quicker.
+            accuracy: How closely to solve.
+        """
+        case, layout = self._ready_for(plan)
+        market = with_links(case.problem.market, plan, case.options.today)
+        pressure = None if like is None else like.state.pressure
+        state = find_equilibrium(market, layout, pressure=pressure, accuracy=accuracy)
+        flows = None
+        if plan.designated:
+            state, flows = seat_followers(market, plan, layout, state)
+        problem = case.problem._replace(market=market)
+        score = score_state(problem, layout, state)
+        return Outcome(**vars(score), case=case, plan=plan, problem=problem, known_flows=flows)
+
+    def plan_of(self, layout: Ints) -> Plan:
+        """The plan that a search's layout stands for."""
+        return Plan.of_layout(self.options, layout)
+
+    def with_problem(self, problem: Problem) -> "Case":
+        """The case with another goal, other limits or fewer options, for a search to work on."""
+        return replace(self, problem=problem)
+
+    def _ready_for(self, plan: Plan) -> tuple["Case", Ints]:
+        """A case that has the plan's sizes and buildings, and the plan's layout in it."""
+        options, layout = options_for_plan(self.study, self.options, plan.sizes)
+        if options is self.options and plan.moves == self.moves:
+            return self, layout
+        today = self.today or self.solve(Plan())
+        options, layout = options_for_plan(self.study, today.case.options, plan.sizes)
+        case = pose(
+            today, self.scenario, options=options, moves=plan.moves, may_build=self.may_build
+        )
+        return case, layout
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """A solved plan.
+class Outcome(Score):
+    """A solved plan: its score, and all that is needed to describe it.
 
     Attributes:
-        case: What it is a plan of.
-        scored: The plan, with its equilibrium and score.
-        assigned: Its flows by group and pair, where they are not simply that equilibrium's.
+        case: The scenario and year that it was solved for.
+        plan: The plan.
+        problem: The case's problem, with the plan's links in its market.
+        known_flows: Students by group and pair, where they need not or cannot be worked out from
+            the equilibrium.
         is_chosen: Whether families choose at all. If not, nothing is known of their welfare.
     """
 
     case: Case
-    score: Score
-    assigned: Floats | None = None
+    plan: Plan
+    problem: Problem
+    known_flows: Floats | None = None
     is_chosen: bool = True
+
+    @property
+    def study(self) -> Study:
+        """The study."""
+        return self.case.study
+
+    @property
+    def market(self) -> Market:
+        """How families choose under the plan."""
+        return self.problem.market
 
     @property
     def before(self) -> "Outcome":
@@ -70,109 +134,147 @@ class Outcome:
     @property
     def seats(self) -> Floats:
         """Each site's seats."""
-        return chosen(self.case.options.seats, self.score.layout)
+        return chosen(self.case.options.seats, self.layout)
 
     @property
     def types(self) -> np.ndarray:
         """The name of each site's type."""
-        names = np.array(self.case.study.type_names, object)
-        return names[chosen(self.case.options.type, self.score.layout)]
+        names = np.array(self.study.type_names, object)
+        return names[chosen(self.case.options.type, self.layout)]
+
+    @property
+    def site_xy(self) -> Floats:
+        """By site and axis: where its school stands under the plan."""
+        xy = self.study.sites.xy.copy()
+        xy[list(self.plan.moves)] = xy[list(self.plan.moves.values())]
+        return xy
+
+    @cached_property
+    def welfare_change(self) -> WelfareChange:
+        """By zone and group. NaN where students are stranded, are sent, or do not mind time."""
+        yardstick = self.problem.yardstick
+        change = welfare_change(
+            yardstick._replace(today=self.before.state.welfare), self.state.welfare
+        )
+        is_known = (yardstick.minutes_per_utility > 0) & self.is_chosen
+        return WelfareChange(*(np.where(is_known, part, np.nan) for part in change))
 
     @cached_property
     def group_flows(self) -> Floats:
         """Students by group and by the market's pair."""
-        market = self.case.problem.market
-        score = self.score
-        if self.assigned is not None:
-            return self.assigned
-        is_baseline = self.case.today is None and (score.layout == self.case.problem.today).all()
-        return market.today_flows if is_baseline else pair_flows(market, score.layout, score.state)
+        if self.known_flows is not None:
+            return self.known_flows
+        return pair_flows(self.market, self.layout, self.state)
 
     @cached_property
     def flows(self) -> PairValues:
         """Students by zone and school, less flows too small to change any figure."""
-        market = self.case.problem.market
         students = self.group_flows.sum(axis=0)
-        used = students > LEAST_FLOW
-        return PairValues(
-            run_keys(market.pair_start)[used],
-            market.pair_site[used].astype(np.int64),
-            students[used],
-        )
+        is_used = students > LEAST_FLOW
+        site = self.market.pair_site[is_used].astype(np.int64)
+        return PairValues(self.market.pair_zone[is_used], site, students[is_used])
 
     @cached_property
     def journeys(self) -> Journeys:
         """Its trips by group and mode."""
         case = self.case
-        market = self.case.problem.market
+        fee = chosen(case.options.fee, self.layout)
         return split_by_mode(
-            case.study,
-            case.matrix,
-            case.scenario,
-            market,
-            case.options,
-            self.score.layout,
-            self.group_flows,
+            case.study, case.matrix, case.scenario, self.market, fee, self.group_flows
         )
 
 
 def solve_today(
     study: Study,
     matrix: TravelMatrix,
-    students: Floats,
+    *,
+    students: Floats | None = None,
     rules: Scenario | None = None,
     trips_from: Market | None = None,
 ) -> Outcome:
-    """The baseline: today's schools with no subsidy.
+    """The baseline: today's schools, with no subsidy.
 
     Args:
         study: The study.
         matrix: Its trips.
-        students: By zone and group.
+        students: By zone and group, if not the study's own.
         rules: What the baseline is judged by.
-        trips_from: A market under the same tastes and no subsidy, which saves building one.
+        trips_from: A market with the same trips and tastes, and no subsidy. It saves building one.
     """
     scenario = (rules or Scenario()).model_copy(update={"subsidy": {}})
+    students = study.zones.students if students is None else students
     options = list_options(study)
     if trips_from is None:
         market = build_market(study, options, matrix, scenario, students)
     else:
-        market = with_same_trips(trips_from, study, options, students)
-    problem = build_problem(study, options, matrix, scenario, market)
-    solved = score_layout(problem, problem.today)
-    market = market._replace(today_flows=pair_flows(market, solved.layout, solved.state))
-    problem = compared_with(problem._replace(market=market), solved.state, study, scenario)
-    score = judge(
-        problem, solved.layout, solved.state, problem.today_metrics, settled=solved.settled
+        market = with_students(with_schools(trips_from, study, options), study, students)
+    state = find_equilibrium(market, options.today)
+    flows = pair_flows(market, options.today, state)
+    market = market.with_demand(today_flows=flows)
+    # Today's flows were not known during the solve, so it could not count those who stay.
+    state.totals[STAYING] = state.totals[PLACED]
+    problem = build_problem(study, options, matrix, scenario, market, state)
+    return Outcome(
+        **vars(score_state(problem, options.today, state)),
+        case=Case(study, options, matrix, scenario, problem, None),
+        plan=Plan(),
+        problem=problem,
+        known_flows=flows,
     )
-    return Outcome(Case(study, options, matrix, scenario, problem, None), score)
 
 
 def pose(
     today: Outcome,
     scenario: Scenario,
+    *,
     options: SiteOptions | None = None,
-    changed: tuple[Study, TravelMatrix] | None = None,
+    moves: dict[int, int] | None = None,
+    may_build: bool = True,
 ) -> Case:
-    """A scenario under the same demand as a baseline.
+    """A scenario with the same students as a baseline.
 
     Args:
         today: The baseline.
-        scenario: The rules and subsidy.
+        scenario: The goal, the rules and the subsidy.
         options: The sites' options, if not the baseline's.
-        changed: The study and its trips, if schools have moved or merged.
+        moves: For each school that moves, the site whose building it takes.
+        may_build: Whether a school can open or grow by this year.
     """
-    (study, matrix) = changed or (today.case.study, today.case.matrix)
-    plain = today.case.problem.market
+    study = today.study
+    matrix = today.case.matrix
     options = options or today.case.options
-    if scenario.subsidy or changed:
-        market = build_market(study, options, matrix, scenario, plain.students)
-        before = run_keys(plain.pair_start)
-        pairs = (run_keys(market.pair_start), market.pair_site)
-        flows = [PairValues(before, plain.pair_site, each).at(*pairs) for each in plain.today_flows]
-        market = market._replace(today_flows=np.array(flows))
+    if moves:
+        options = moving_costs(study, options, moves)
+        matrix = _with_moved_schools(study, matrix, moves)
+    if scenario.subsidy or moves:
+        market = build_market(study, options, matrix, scenario, today.market.students)
+        market = market.with_demand(today_flows=_flows_on_pairs_of(market, today.market))
     else:
-        market = with_same_trips(plain, study, options, plain.students)
-    problem = build_problem(study, options, matrix, scenario, market)
-    problem = compared_with(problem, today.score.state, study, scenario)
-    return Case(study, options, matrix, scenario, problem, today)
+        market = with_schools(today.market, study, options)
+    problem = build_problem(study, options, matrix, scenario, market, today.state)
+    if not may_build:
+        problem = before_building(problem, study, options, today.state)
+    return Case(study, options, matrix, scenario, problem, today, may_build, moves or {})
+
+
+def _flows_on_pairs_of(market: Market, today: Market) -> Floats:
+    """Today's flows, by group and by the pairs of another market."""
+    zone = market.pair_zone
+    zone_today = today.pair_zone
+    return np.array(
+        [
+            PairValues(zone_today, today.pair_site, flows).at(zone, market.pair_site)
+            for flows in today.demand.today_flows
+        ]
+    )
+
+
+def _with_moved_schools(study: Study, matrix: TravelMatrix, moves: dict[int, int]) -> TravelMatrix:
+    """The trips, with those of its new building for each school that moves."""
+    rows = [np.flatnonzero(~np.isin(matrix.site, list(moves)))]
+    sites = [matrix.site[rows[0]]]
+    for school, building in moves.items():
+        rows.append(np.flatnonzero(matrix.site == building))
+        sites.append(np.full(len(rows[-1]), school))
+    moved = replace(matrix.rows(np.concatenate(rows)), site=np.concatenate(sites))
+    return with_affinity(study, moved.rows(np.lexsort((moved.mode, moved.site, moved.zone))))

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from schoolloc_gis.arrays import Bools, Ints, any_in_row, least_by, run_keys
+from schoolloc_gis.arrays import Bools, any_in_row, least_by
 from schoolloc_gis.findings import Note, listing
 from schoolloc_gis.search.milp.layouts import INFEASIBLE, cheapest_layout, layout_rules
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.build import minutes_by_mode
-from schoolloc_gis.search.problem.model import TOLERANCE, Problem
+from schoolloc_gis.search.problem.model import Problem
 from schoolloc_gis.search.problem.rules import RULES
 from schoolloc_gis.search.problem.scoring import Score
 from schoolloc_gis.study.model import Study
@@ -17,10 +17,18 @@ from schoolloc_gis.study.settings.schema import Reach, Scenario
 from schoolloc_gis.study.site_options import chosen, list_options
 from schoolloc_gis.study.travel_table import TravelMatrix
 
+_BARRED = Note("broken_allowed_types", "Sites that are locked, or may not take this type: {ids}.")
+
 
 @dataclass(frozen=True)
 class Violation:
-    """A broken rule: its key in the study file, what is wrong, and where."""
+    """A broken rule.
+
+    Attributes:
+        rule: Its key in the study file.
+        note: What is wrong.
+        ids: The sites or zones at which it is broken, if it has any.
+    """
 
     rule: str
     note: Note
@@ -28,25 +36,24 @@ class Violation:
 
 
 def list_violations(study: Study, problem: Problem, score: Score) -> list[Violation]:
-    """Every rule that a plan breaks."""
+    """Every rule of a problem that a solved layout breaks. The study gives the ids."""
     found = []
     for rule in RULES:
         most = float(problem.limit[rule.metric])
-        if (excess := float(score.metrics[rule.metric]) - most) > 0 and rule.broken:
-            among = getattr(study, rule.offenders_are).ids
-            ids = _pick(among, rule.offenders(problem, score)) if rule.offenders else []
-            values: dict[str, str | float] = {
-                "excess": round(excess, 4),
-                "most": round(most, 4),
-                "ids": listing(ids),
-            }
-            found.append(Violation(rule.key, replace(rule.broken, values=values), ids))
+        excess = float(score.metrics[rule.metric]) - most
+        if excess <= 0 or rule.broken is None:
+            continue
+        ids = []
+        if rule.offenders:
+            ids = _pick(getattr(study, rule.offenders_are).ids, rule.offenders(problem, score))
+        values: dict[str, str | float] = {
+            "excess": round(excess, 4),
+            "most": round(most, 4),
+            "ids": listing(ids),
+        }
+        found.append(Violation(rule.key, replace(rule.broken, values=values), ids))
     if barred := _pick(study.sites.ids, ~chosen(problem.allowed, score.layout)):
-        note = Note(
-            "broken_allowed_types",
-            "Sites that are locked, or may not take this type: {ids}.",
-            {"ids": listing(barred)},
-        )
+        note = replace(_BARRED, values={"ids": listing(barred)})
         found.append(Violation("allowed_types", note, barred))
     return found
 
@@ -54,69 +61,73 @@ def list_violations(study: Study, problem: Problem, score: Score) -> list[Violat
 def find_obstacle(
     study: Study, matrix: TravelMatrix, scenario: Scenario, problem: Problem
 ) -> str | None:
-    """Why no plan can keep a rule even on its own, if that is so."""
+    """A message that names a rule which no plan can keep even on its own, if there is one."""
     market = problem.market
     can_open = any_in_row(problem.allowed[:, 1:])
-    students = market.students.sum(axis=1)
     if stuck := _pick(study.sites.ids, ~any_in_row(problem.allowed)):
         return f"allowed_types: no type is left for {listing(stuck)}. Allow one."
-    reached = np.isin(
-        np.arange(len(students)), run_keys(market.pair_start)[can_open[market.pair_site]]
-    )
-    if cut_off := _pick(study.zones.ids, problem.needs_school & ~reached):
+    is_reached = np.zeros(market.zone_count, bool)
+    is_reached[market.pair_zone[can_open[market.pair_site]]] = True
+    if cut_off := _pick(study.zones.ids, problem.zone_limits.needs_school & ~is_reached):
         return (
             f"stranded: these zones reach no site that may have a school: {listing(cut_off)}. "
             "Add a candidate site there, or connect them: `schoolloc matrix --diagnostics` maps "
             "gaps in the roads, and a larger [travel.roads] tolerance_m closes small ones."
         )
-    seats = (
-        (-problem.option_metrics[:, :, metric.SEAT_SHORTFALL] * problem.allowed).max(axis=1).sum()
-    )
-    if seats < (needed := problem.offset[metric.SEAT_SHORTFALL]) - TOLERANCE:
+    allowed_seats = -problem.option_metrics[:, :, metric.SEAT_SHORTFALL] * problem.allowed
+    most_seats = allowed_seats.max(axis=1).sum()
+    students = problem.offset[metric.SEAT_SHORTFALL]
+    if students - most_seats > problem.limit[metric.SEAT_SHORTFALL]:
         return (
-            f"seats: at their largest the sites hold {seats:,.0f} of {needed:,.0f} "
+            f"seats: at their largest the sites hold {most_seats:,.0f} of {students:,.0f} "
             f"students. Add candidate sites, unlock some schools, or allow larger ones with a "
             "larger type or a max_capacity column."
         )
-    if scenario.school_within and (
-        gap := cover_gap(study, matrix, scenario.school_within, students, can_open)
-    ):
-        return f"school_within: {gap}"
-    return None
+    if scenario.school_within is None:
+        return None
+    gap = cover_gap(study, matrix, scenario.school_within, problem.cover.is_needed, can_open)
+    return gap and f"school_within: {gap}"
 
 
 def cover_gap(
-    study: Study, matrix: TravelMatrix, reach: Reach, students: np.ndarray, usable: Bools
+    study: Study, matrix: TravelMatrix, reach: Reach, is_needed: Bools, is_usable: Bools
 ) -> str | None:
-    """The zones that no usable site covers, with the smallest limit that works; None if all are."""
+    """A message that names the zones with no site in reach, or None if there are none.
+
+    Args:
+        study: The study.
+        matrix: Its trips.
+        reach: The time limit and its mode.
+        is_needed: By zone: whether it must have a site within the limit.
+        is_usable: By site: whether it may have a school.
+    """
     zone, site, minutes = minutes_by_mode(study, matrix, reach)
-    nearest = least_by(zone[usable[site]], minutes[usable[site]], len(students))
-    beyond = (students > 0) & (nearest > reach.minutes)
-    if not beyond.any():
+    nearest = least_by(zone[is_usable[site]], minutes[is_usable[site]], len(is_needed))
+    is_beyond = is_needed & (nearest > reach.minutes)
+    if not is_beyond.any():
         return None
-    worst = nearest[beyond].max()
-    remedy = f"The smallest limit that works is {np.ceil(worst * 100) / 100:g} minutes."
-    return (
-        f"no site is within {reach.minutes:g} minutes by {reach.mode} of "
-        f"{listing(_pick(study.zones.ids, beyond))}. "
-        + (remedy if np.isfinite(worst) else "Some reach no site by that mode: choose another.")
-    )
+    worst = nearest[is_beyond].max()
+    remedy = "Some reach no site by that mode: choose another."
+    if np.isfinite(worst):
+        remedy = f"The smallest limit that works is {np.ceil(worst * 100) / 100:g} minutes."
+    zones = listing(_pick(study.zones.ids, is_beyond))
+    return f"no site is within {reach.minutes:g} minutes by {reach.mode} of {zones}. {remedy}"
 
 
 def explain_conflict(study: Study, problem: Problem) -> str:
-    """Name the rules that cannot all be kept, once `cheapest_plan` has shown that some cannot."""
+    """Name the rules that cannot all be kept, once `cheapest_layout` has shown that some cannot."""
     rules = layout_rules(problem)
+    # A rule is no part of the conflict if the others still conflict without it.
     for rule in layout_rules(problem):
-        rest = [other for other in rules if other != rule]
-        if cheapest_layout(problem, rest).status == INFEASIBLE:
-            rules = rest
+        others = [other for other in rules if other != rule]
+        if cheapest_layout(problem, others).status == INFEASIBLE:
+            rules = others
     text = f"these rules cannot be kept together: {listing(rule.key for rule in rules)}."
-    if fixed := _pick(
-        study.sites.ids, any_in_row(list_options(study).is_listed & ~problem.allowed)
-    ):
-        text += f" Locked or limited sites: {listing(fixed)}."
+    is_limited = any_in_row(list_options(study).is_listed & ~problem.allowed)
+    if is_limited.any():
+        text += f" Locked or limited sites: {listing(_pick(study.sites.ids, is_limited))}."
     return text
 
 
-def _pick(ids: list[str], which: Bools | Ints) -> list[str]:
-    return [ids[index] for index in np.flatnonzero(which)]
+def _pick(ids: list[str], mask: Bools) -> list[str]:
+    return [ids[position] for position in np.flatnonzero(mask)]

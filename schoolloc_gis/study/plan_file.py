@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from schoolloc_gis.arrays import Ints
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study.model import Study
+from schoolloc_gis.study.plan import Plan
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.identity import find_ids, identified, refuse_repeats
@@ -26,59 +27,7 @@ _LINKS = ("receiving", "merge_into", "move_to")
 _PLACE = ("new_lon", "new_lat")
 
 
-@dataclass(frozen=True)
-class PlanFile:
-    """What a plan says, by the sites' positions.
-
-    Attributes:
-        sizes: The size that it gives each site it mentions.
-        receiving: The schools designated for a closed school's students.
-        shares: The share of those students who follow.
-        mergers: The school that a closed one is merged into.
-        moves: The site whose building a school moves to.
-        zones: The zones that are handed to a school, by their positions.
-        years: The year from which a site is as the plan says, where that is not the first.
-    """
-
-    sizes: dict[int, Size] = field(default_factory=dict)
-    receiving: dict[int, list[int]] = field(default_factory=dict)
-    shares: dict[int, float] = field(default_factory=dict)
-    mergers: dict[int, int] = field(default_factory=dict)
-    moves: dict[int, int] = field(default_factory=dict)
-    zones: dict[int, list[int]] = field(default_factory=dict)
-    years: dict[int, int] = field(default_factory=dict)
-
-    def in_year(self, year: int) -> "PlanFile":
-        """The part of the plan that has been carried out by some year."""
-
-        def done(by_site: dict[int, Any]) -> dict[int, Any]:
-            return {
-                site: own for site, own in by_site.items() if self.years.get(site, year) <= year
-            }
-
-        return PlanFile(*(done(getattr(self, each.name)) for each in fields(self)))
-
-    def edited(self, sizes: dict[int, Size]) -> "PlanFile":
-        """The plan with other sizes at some sites, less the links that those sites are part of."""
-        receiving = {
-            site: own for site, own in self.receiving.items() if not sizes.keys() & {site, *own}
-        }
-        mergers, moves = (
-            {site: other for site, other in own.items() if not sizes.keys() & {site, other}}
-            for own in (self.mergers, self.moves)
-        )
-        shares = {site: self.shares[site] for site in receiving}
-        return replace(
-            self,
-            sizes=self.sizes | sizes,
-            receiving=receiving,
-            shares=shares,
-            mergers=mergers,
-            moves=moves,
-        )
-
-
-def read_plan(plan: Path | Mapping[str, str | float], study: Study, files: Files) -> PlanFile:
+def read_plan(plan: Path | Mapping[str, str | float], study: Study, files: Files) -> Plan:
     """Read a plan. A type alone means its seats, or the school's own if it has that type today."""
     if isinstance(plan, Mapping):
         rows = [(i, v, "") if isinstance(v, str) else (i, "", v) for i, v in plan.items()]
@@ -94,13 +43,13 @@ def read_plan(plan: Path | Mapping[str, str | float], study: Study, files: Files
             f"{table.label}: a plan needs the columns id and type, or id and capacity. Add them."
         )
     if not len(table):
-        return PlanFile()
+        return Plan()
     table = identified(table, id_column, (), files.findings, may_repeat=True)
     is_repeated = table.text(id_column).duplicated(keep=False).to_numpy()
     refuse_repeats(table, is_repeated, "A site changes only once, so keep one row for each.")
     sites = find_ids(table.text(id_column), study.sites.ids, table.label, "site")
     receiving, mergers, moves = (_links(table, name, sites, study) for name in _LINKS)
-    read = PlanFile(
+    read = Plan(
         receiving=receiving,
         shares=_shares(table, sites, receiving, study, files),
         mergers={site: others[0] for site, others in mergers.items()},
@@ -128,7 +77,7 @@ def new_sites(plan: Path) -> dict[str, tuple[float, float]]:
     return dict(zip(table.text(str(columns[0])), zip(*places, strict=True), strict=True))
 
 
-def describe_links(plan: PlanFile, study: Study) -> dict[str, Any]:
+def describe_links(plan: Plan, study: Study) -> dict[str, Any]:
     """A plan's designations, mergers and moves as `links`: by id, its columns in a plan file."""
     ids = study.sites.ids
     links = defaultdict[str, dict[str, Any]](dict)
@@ -147,9 +96,7 @@ def describe_links(plan: PlanFile, study: Study) -> dict[str, Any]:
     return {"links": dict(links)} if links else {}
 
 
-def _sizes(
-    table: Table, sites: Ints, links: PlanFile, study: Study, files: Files
-) -> dict[int, Size]:
+def _sizes(table: Table, sites: Ints, links: Plan, study: Study, files: Files) -> dict[int, Size]:
     type_column = table.find(column_names.TYPE)
     seats_column = table.find(column_names.CAPACITY)
     types = np.full(len(table), -1)
@@ -292,13 +239,13 @@ def _shares(
     }
 
 
-def check_links(plan: PlanFile, study: Study, label: str) -> None:
+def check_links(plan: Plan, study: Study, label: str) -> None:
     """Refuse a plan that sends students, schools or zones where they cannot go."""
     ids = study.sites.ids
     was_open = study.sites.today > 0
     is_open = was_open.copy()
     is_open[list(plan.sizes)] = [size.seats > 0 for size in plan.sizes.values()]
-    heirs = {site: others for site, others in plan.receiving.items() if plan.shares[site] > 0}
+    heirs = plan.designated
     problems = [
         f"{ids[site]} has both receiving schools and a merger. Keep one"
         for site in heirs.keys() & plan.mergers.keys()

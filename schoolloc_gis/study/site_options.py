@@ -103,20 +103,25 @@ def list_options(study: Study) -> SiteOptions:
 def options_for_plan(
     study: Study, options: SiteOptions, sizes: Mapping[int, Size]
 ) -> tuple[SiteOptions, Ints]:
-    """The plan that gives some sites a size, and the options with any that were not listed."""
-    plan = options.today.copy()
-    width = options.seats.shape[1]
-    kind, seats = (np.hstack([each, each[:, -1:]]) for each in (options.type, options.seats))
-    for site, size in sizes.items():
-        is_same = options.is_listed[site] & np.isclose(options.seats[site], size.seats, 0, 1e-6)
-        if not study.settings.schools.classroom:
-            is_same &= options.type[site] == size.type
-        plan[site] = np.argmax(is_same) if is_same.any() else width
-        kind[site, width], seats[site, width] = size
-    if (plan < width).all():
-        return options, plan
-    is_listed = np.column_stack([options.is_listed, plan == width])
-    return _priced(study, is_listed, kind, seats, options.today), plan
+    """The options with any of some sites' sizes that they lack, and the layout with those sizes."""
+    sites = np.array(list(sizes), np.int64)
+    kind, seats = np.array(list(sizes.values()), float).reshape(-1, 2).T
+    has_seats = options.is_listed[sites] & (np.abs(options.seats[sites] - seats[:, None]) <= 1e-6)
+    has_both = has_seats & (options.type[sites] == kind[:, None])
+    # With classrooms, a type is only a name for some number of seats.
+    matches = has_both.astype(int) + (has_seats if study.settings.schools.classroom else 0)
+    is_listed = matches.any(axis=1)
+    added = options.seats.shape[1]
+    layout = options.today.copy()
+    layout[sites] = np.where(is_listed, matches.argmax(axis=1), added)
+    if is_listed.all():
+        return options, layout
+    all_kinds = np.hstack([options.type, options.type[:, -1:]])
+    all_seats = np.hstack([options.seats, options.seats[:, -1:]])
+    all_kinds[sites, added] = kind
+    all_seats[sites, added] = seats
+    all_listed = np.column_stack([options.is_listed, layout == added])
+    return _priced(study, all_listed, all_kinds, all_seats, options.today), layout
 
 
 def allowed_options(study: Study, options: SiteOptions, scenario: Scenario) -> Bools:

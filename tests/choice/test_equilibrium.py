@@ -238,21 +238,21 @@ def test_the_compiled_model_is_the_plain_one(seed, tmp_path):
         log_weight[matrix.zone, h, matrix.site, matrix.mode] = (
             trips + study.sites.utility[matrix.site, h]
         )
-    log_weight[:, :, 5, 0] = market.outside
-    outcome, is_there = case.outcome(plan), np.append(plan > 0, True)
+    log_weight[:, :, 5, 0] = market.demand.outside
+    outcome, is_there = case.solve(case.plan_of(plan)), np.append(plan > 0, True)
     flows, log_weight = plain.equilibrium(
         market.students,
         log_weight[:, :, is_there],
         np.append(outcome.seats, np.inf)[is_there],
-        label_capacity=market.label_capacity[1:],
-        size_utility=market.size_utility[:, 1:],
-        peer_utility=market.peer_utility,
+        label_capacity=market.labels.capacity[1:],
+        size_utility=market.labels.size_utility[:, 1:],
+        peer_utility=market.labels.peer_utility,
         steepness=market.steepness,
         eta=0.05,
     )
     trips, slot = outcome.journeys.trips, np.cumsum(plan > 0) - 1
     wanted = flows[trips.zone, :, slot[trips.site], trips.mode].T
     assert outcome.journeys.students == pytest.approx(wanted, abs=1e-5)
-    assert outcome.score.state.welfare == pytest.approx(
+    assert outcome.state.welfare.choice == pytest.approx(
         plain.welfare(flows, log_weight), abs=1e-6, nan_ok=True
     )

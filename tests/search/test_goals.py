@@ -6,6 +6,7 @@ import pytest
 import schoolloc_gis
 from schoolloc_gis.errors import NoAdmissiblePlanError
 from schoolloc_gis.search.bounds import site_prices
+from schoolloc_gis.search.bounds.lower_bound import lower_bound
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.rules import rules_in_force
 from schoolloc_gis.search.problem.scoring import score_layout
@@ -50,11 +51,15 @@ def test_evaluate_matches_the_independent_solver(name, scenario):
 def test_the_reference_optima_are_found(name, scenario):
     case, wanted = posed(CASES / name, scenario), expected(name)["scenarios"][scenario]
     found = search(case)
-    assert found.bound(case.problem).value <= found.plans[0].objective <= wanted["objective"] + 1e-6
+    assert (
+        lower_bound(case.problem, found.best, found.log.bound).value
+        <= found.best.objective
+        <= wanted["objective"] + 1e-6
+    )
     if wanted["proven"]:
         exact = search(case, method="exact")
-        assert exact.is_proven
-        assert exact.plans[0].objective == pytest.approx(wanted["objective"], abs=1e-6)
+        assert exact.log.is_proven
+        assert exact.best.objective == pytest.approx(wanted["objective"], abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -79,23 +84,23 @@ def test_methods_bound_and_rows_agree_with_trying_every_plan(seed, tmp_path):
         case.study.settings.objective.goal
     )
     for found in (search(case, method="exact"), search(case, seed=seed, effort=0.5)):
-        assert found.plans[0].objective == pytest.approx(best, abs=1e-6)
+        assert found.best.objective == pytest.approx(best, abs=1e-6)
         if second is not None:
             tied = min(each.metrics[second] for each in admissible if each.objective <= best + 1e-6)
-            assert found.plans[0].metrics[second] == pytest.approx(tied, abs=1e-4)
+            assert found.best.metrics[second] == pytest.approx(tied, abs=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_with_seats_to_spare_no_closure_raises_welfare(seed, tmp_path):
     path = random_welfare_study(tmp_path, seed, labels=False)
     case = posed(path, {"growth": 1})
-    problem = case.problem._replace(
-        market=case.problem.market._replace(capacity=100 * case.options.seats)
-    )
+    market = case.problem.market
+    roomy = market.schools._replace(capacity=100 * case.options.seats)
+    problem = case.problem._replace(market=market._replace(schools=roomy))
     plan = np.full(5, 2)
     for site in np.random.default_rng(seed).permutation(np.arange(1, 5)):
-        before, plan[site] = score_layout(problem, plan).state.welfare, 0
-        assert not (score_layout(problem, plan).state.welfare > before + 1e-9).any()
+        before, plan[site] = score_layout(problem, plan).state.welfare.choice, 0
+        assert not (score_layout(problem, plan).state.welfare.choice > before + 1e-9).any()
 
 
 def test_closing_the_only_affordable_school_is_a_loss():

@@ -28,17 +28,17 @@ SCENARIOS = ["free", "coverage", "subsidy", "few_closures"]
 def test_the_reference_optima_are_found(name, scenario):
     case, wanted = posed(CASES / name, scenario), expected(name)["scenarios"][scenario]
     found = search(case)
-    assert found.plans[0].objective <= wanted["objective"] + 1e-6
-    assert lower_bound(case.problem, found.plans[-1]).value <= wanted["objective"] + 1e-6
-    assert len({tuple(plan.layout > 0) for plan in found.plans}) == len(found.plans) > 1
-    assert all(plan.admissible for plan in found.plans)
-    assert [step[2] for step in found.history] == sorted(
-        (step[2] for step in found.history), reverse=True
+    assert found.best.objective <= wanted["objective"] + 1e-6
+    assert lower_bound(case.problem, found.scores[-1]).value <= wanted["objective"] + 1e-6
+    assert len({tuple(plan.layout > 0) for plan in found.scores}) == len(found.scores) > 1
+    assert all(plan.admissible for plan in found.scores)
+    assert [step[2] for step in found.log.history] == sorted(
+        (step[2] for step in found.log.history), reverse=True
     )
     if wanted["proven"]:
         exact = search(case, method="exact")
-        assert exact.is_proven
-        assert exact.plans[0].objective == pytest.approx(wanted["objective"], abs=1e-6)
+        assert exact.log.is_proven
+        assert exact.best.objective == pytest.approx(wanted["objective"], abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -57,8 +57,8 @@ def test_methods_and_bounds_agree_with_trying_every_plan(seed, tmp_path):
                 search(case, method=method, effort=0.2)
         return
     best = admissible[0].objective
-    assert search(case, method="exact").plans[0].objective == pytest.approx(best, abs=1e-9)
-    assert search(case, seed=seed).plans[0].objective == pytest.approx(best, abs=1e-9)
+    assert search(case, method="exact").best.objective == pytest.approx(best, abs=1e-9)
+    assert search(case, seed=seed).best.objective == pytest.approx(best, abs=1e-9)
     # From the worst plan, so that the bound cannot pass by being capped at the best.
     assert lower_bound(case.problem, admissible[-1]).value <= best + 1e-9
 
@@ -76,13 +76,13 @@ def test_the_papers_search_moves_one_step_at_a_time_and_improves(monkeypatch):
     tuning = dataclasses.replace(TUNING, grow_above=0.85, shrink_below=0.7)
     monkeypatch.setattr(published, "TUNING", tuning)
     case = posed(CASES / "ten_zones", "free")
-    assert search(case, method="paper").plans[0].objective < -0.1
+    assert search(case, method="paper").best.objective < -0.1
     for before, after in steps:
         change = after.layout - before.layout
         assert np.abs(change).sum() <= 1
         use = before.state.enrolment - np.outer(
             [tuning.grow_above, tuning.shrink_below],
-            case.problem.market.label_capacity[before.layout],
+            case.problem.market.labels.capacity[before.layout],
         )
         assert (use[0, change > 0] >= 0).all()
         assert (use[1, change < 0] <= 0).all()
@@ -171,14 +171,14 @@ def test_a_goal_with_no_optimistic_bound_is_never_called_proven(term, name):
     case = dataclasses.replace(case, problem=case.problem._replace(terms=pack([term])))
     with pytest.raises(schoolloc_gis.InputError, match=f"{name}.* no optimistic bound"):
         search(case, method="exact")
-    bound = search(case, effort=0.1).bound(case.problem)
+    bound = lower_bound(case.problem, search(case, effort=0.1).best)
     assert bound.value is None
     assert name in bound.leaves_out[0]
 
 
 def test_the_bound_names_the_rules_that_it_leaves_out():
     case = posed(CASES / "ten_zones", {"max_closures": 1, "max_added_over_limit": 5})
-    left_out = search(case, effort=0.1).bound(case.problem).leaves_out
+    left_out = lower_bound(case.problem, search(case, effort=0.1).best).leaves_out
     assert "max_added_over_limit" in left_out
     assert "max_closures" not in left_out
 

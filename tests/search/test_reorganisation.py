@@ -167,4 +167,4 @@ def test_the_searches_and_the_bound_hold_with_boundaries(town, source):
     best = min(scored.objective for scored in every if scored.admissible)
     assert site_prices.relax(case.problem, Stop()).value <= best < 0
     for method in ("exact", "tabu"):
-        assert search(case, method=method).plans[0].objective == pytest.approx(best)
+        assert search(case, method=method).best.objective == pytest.approx(best)

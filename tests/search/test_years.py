@@ -21,9 +21,9 @@ def best_by_enumeration(study, growth, cap, lead):
     for ahead, factor in enumerate(growth):
         case = posed(study, "rules", zones=zones.assign(a=zones.a * factor, b=zones.b * factor))
         plans = itertools.product(*map(np.flatnonzero, case.problem.allowed))
-        scored = {plan: case.outcome(np.array(plan)).score for plan in plans}
+        scored = {plan: case.solve(case.plan_of(np.array(plan))) for plan in plans}
         values.append({plan: own.objective for plan, own in scored.items() if not own.violation})
-        weights.append(case.today.score.metrics[metric.COST] / (1 + RATE) ** ahead)
+        weights.append(case.today.metrics[metric.COST] / (1 + RATE) ** ahead)
     today, sites = case.problem.today, np.arange(len(case.problem.today))
     seats, costs = case.options.seats, case.options.change_cost
 

@@ -12,17 +12,15 @@ from schoolloc_gis.arrays import (
     Ints,
     least_by,
     log_sum_by,
-    run_keys,
     run_starts,
     sum_by,
 )
+from schoolloc_gis.choice.logit import best_log_weights
 from schoolloc_gis.choice.market import (
     LOG_WEIGHT,
     MINUTES,
     SUBSIDY,
     Market,
-    best_label_utility,
-    best_log_weights,
 )
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.linear import between, solve_milp
@@ -60,15 +58,15 @@ def list_reachable(market: Market) -> Reachable:
     With an outside option, nothing is known of who travels. One row then stands for all, and no
     mean trip is shorter than the shortest trip to each site.
     """
-    if np.isfinite(market.outside).any():
+    if np.isfinite(market.demand.outside).any():
         least = least_by(
-            market.pair_site, market.trips[MINUTES].min(axis=(0, 1)), len(market.capacity)
+            market.pair_site, market.trips[MINUTES].min(axis=(0, 1)), len(market.schools.capacity)
         )
         sites = np.flatnonzero(np.isfinite(least))
         none = np.zeros(len(sites), np.int64)
         return Reachable(market.students.sum().reshape(1), none, sites, least[sites], 0.0 * none)
     students = market.students.T.ravel()
-    zone = run_keys(market.pair_start)
+    zone = market.pair_zone
     groups = np.arange(market.students.shape[1])
     row = (groups[:, None] * len(market.students) + zone).ravel()
     keep = students[row] > 0
@@ -104,7 +102,7 @@ class BestCase:
             problem.limit[metric.LOST_MINUTES]
         )
         self.log_weights = (
-            best_log_weights(problem.market) + best_label_utility(problem.market)[:, None]
+            best_log_weights(problem.market) + problem.market.labels.best_utility[:, None]
         )
 
     def metrics(self, is_open: Bools) -> Floats | None:
@@ -138,15 +136,15 @@ class BestCase:
         market = self.problem.market
         pairs = is_open[market.pair_site]
         lost = 0.0
-        zone = run_keys(market.pair_start)[pairs]
+        zone = market.pair_zone[pairs]
         for h, logs in enumerate(self.log_weights):
             logsum = np.logaddexp(
-                log_sum_by(zone, logs[pairs], len(market.students)), market.outside[:, h]
+                log_sum_by(zone, logs[pairs], len(market.students)), market.demand.outside[:, h]
             )
-            fall = np.nan_to_num(problem.today_welfare[:, h] - logsum, posinf=0)
+            fall = np.nan_to_num(problem.yardstick.today.choice[:, h] - logsum, posinf=0)
             lost += (
-                problem.group_weight[h]
-                * problem.minutes_per_utility[h]
+                problem.yardstick.group_weight[h]
+                * problem.yardstick.minutes_per_utility[h]
                 * (market.students[:, h] @ fall)
             )
         return lost
@@ -154,7 +152,7 @@ class BestCase:
 
 def label_floors(market: Market) -> Floats:
     """The fewest students that a school with each size label has, from the smallest label up."""
-    seats = market.label_capacity
+    seats = market.labels.capacity
     return seats[np.searchsorted(seats, seats[1:]) - 1]
 
 
@@ -175,26 +173,30 @@ def fewest_students(market: Market, is_open: Bools) -> Floats:
     what it would with the worst labels, against rivals that have room and the best labels.
     """
     pairs = np.flatnonzero(is_open[market.pair_site])
-    zone = run_keys(market.pair_start)[pairs]
+    zone = market.pair_zone[pairs]
     site = market.pair_site[pairs]
     zones = len(market.students)
-    handicap = np.ptp(market.size_utility[:, 1:], axis=1) + np.ptp(market.peer_utility, axis=1)
+    handicap = np.ptp(market.labels.size_utility[:, 1:], axis=1) + np.ptp(
+        market.labels.peer_utility, axis=1
+    )
     handicap += market.pull
     handicap += np.logaddexp(0, _NEARLY_FULL)
     drawn = np.zeros(len(is_open))
+    if market.boundaries is not None and market.boundaries.is_strict:
+        return np.zeros(market.schools.capacity.shape)
     for h, students in enumerate(market.students.T):
-        trips = market.trips[LOG_WEIGHT, :, h][:, pairs]
-        own = market.utility[site, 1:, h]
+        trips = market.trips[LOG_WEIGHT, :, h][:, pairs] + market.affinity[pairs]
+        own = market.schools.utility[site, 1:, h]
         logs = np.array([trips.min(axis=0) + own.min(axis=1), trips.max(axis=0) + own.max(axis=1)])
         top = -least_by(zone, -logs.max(axis=0), zones)[zone]
         own = np.exp(logs.min(axis=0) - handicap[h] - top)
         rival = np.exp(logs.max(axis=0) - top)
         others = np.maximum(sum_by(zone, rival, zones)[zone] - rival, 0) + 1e-12
         others += np.exp(
-            np.minimum(market.outside[zone, h] - best_label_utility(market)[h] - top, 700)
+            np.minimum(market.demand.outside[zone, h] - market.labels.best_utility[h] - top, 700)
         )
         drawn += sum_by(site, students[zone] * own / (own + others), len(is_open))
-    nearly_full = market.capacity + (_NEARLY_FULL - market.offset) / market.steepness
+    nearly_full = market.schools.capacity + (_NEARLY_FULL - market.offset) / market.steepness
     return np.clip(nearly_full, 0, drawn[:, None])
 
 
@@ -211,8 +213,8 @@ def size_score_limits(problem: Problem, may_open: Bools, is_open: Bools) -> tupl
     fewest = fewest_students(market, may_open)[:, :, None]
     spare = market.students.sum() - fewest[is_open, 1:].min(axis=1).sum()
     needed = np.maximum(floors, fewest)
-    possible = (market.capacity[:, :, None] > floors) & (floors - fewest <= max(spare, 0))
-    prices = np.append(0, np.geomspace(0.5, 8, 7) * scores.max() / market.label_capacity[-1])
+    possible = (market.schools.capacity[:, :, None] > floors) & (floors - fewest <= max(spare, 0))
+    prices = np.append(0, np.geomspace(0.5, 8, 7) * scores.max() / market.labels.capacity[-1])
     worth = np.where(possible, scores - prices[:, None, None, None] * needed, -np.inf).max(axis=3)
     worth[:, :, 0] = 0
     return prices * market.students.sum() + 1e-9, worth

@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 
 from schoolloc_gis.search.bounds import site_prices
-from schoolloc_gis.search.paper import bound as travel_time
+from schoolloc_gis.search.paper import bound as paper_bound
 from schoolloc_gis.search.problem.metrics import METRICS
 from schoolloc_gis.search.problem.model import Problem
 from schoolloc_gis.search.problem.objective import unpack
 from schoolloc_gis.search.problem.rules import rules_in_force
 from schoolloc_gis.search.problem.scoring import Score
 
-_RELAXATIONS = (site_prices, travel_time)
+_RELAXATIONS = (site_prices, paper_bound)
 
 
 @dataclass(frozen=True)
@@ -18,9 +18,9 @@ class Bound:
     """An objective that no admissible plan can beat.
 
     Attributes:
-        value: The objective, or None if there is no bound.
-        leaves_out: The rules that it ignores, which only loosens it. With no value, the metrics of
-            the goal that stood in its way.
+        value: The objective, or None if there is no bound. It is never clipped to a plan's.
+        leaves_out: The rules that it ignores, which only loosens it. With no value, these are the
+            metrics of the goal that stood in its way.
     """
 
     value: float | None
@@ -28,7 +28,13 @@ class Bound:
 
 
 def lower_bound(problem: Problem, best: Score, known: float | None = None) -> Bound:
-    """Bound a problem, given an admissible plan and any value that the search found on its way."""
+    """Bound a problem.
+
+    Args:
+        problem: The problem.
+        best: An admissible layout, near which a relaxation may look first.
+        known: The bound, if the search found it on its way.
+    """
     terms = unpack(problem.terms)
     for relaxation in _RELAXATIONS:
         if all(map(relaxation.can_bound, terms)):
@@ -37,7 +43,6 @@ def lower_bound(problem: Problem, best: Score, known: float | None = None) -> Bo
                 for rule in rules_in_force(problem)
                 if not rule.rows and rule.metric not in relaxation.BUILT_IN
             ]
-            if known is not None:
-                return Bound(min(known, best.objective), ignored)
-            return Bound(relaxation.lower_bound(problem, best), ignored)
+            value = relaxation.lower_bound(problem, best) if known is None else known
+            return Bound(value, ignored)
     return Bound(None, [METRICS[term.metric].name for term in terms])

@@ -11,8 +11,9 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import minimize
 
-from schoolloc_gis.arrays import Floats, Ints, any_in_row, log_sum_by, run_keys, run_starts
-from schoolloc_gis.choice.market import SUBSIDY, best_label_utility, best_log_weights
+from schoolloc_gis.arrays import Floats, Ints, any_in_row, log_sum_by, run_starts
+from schoolloc_gis.choice.logit import best_log_weights
+from schoolloc_gis.choice.market import SUBSIDY
 from schoolloc_gis.search.bounds.site_values import Offers, value_sites
 from schoolloc_gis.search.milp.layouts import layout_from, layout_rows, usable_options
 from schoolloc_gis.search.problem import metrics as metric
@@ -53,7 +54,7 @@ def can_bound(term: Term) -> bool:
 
 def lower_bound(problem: Problem, best: Score) -> float | None:
     """No admissible plan scores below this. `best` is an admissible plan."""
-    return min(relax(problem, Stop()).value, best.objective)
+    return relax(problem, Stop()).value
 
 
 def relax(problem: Problem, stop: Stop, *, is_quick: bool = False) -> Relaxation:
@@ -104,14 +105,14 @@ class _Dual:
         money = weight_on(problem.terms, metric.COST)
         by_group = (
             weight_on(problem.terms, metric.LOST_MINUTES)
-            * problem.group_weight
-            * problem.minutes_per_utility
+            * problem.yardstick.group_weight
+            * problem.yardstick.minutes_per_utility
         )
         temperature = np.maximum(by_group, _LEAST_TEMPERATURE / market.students.sum())
-        worth = by_group * ~np.isnan(problem.today_welfare)
+        worth = by_group * ~np.isnan(problem.yardstick.today.choice)
         self.usable = usable_options(problem)
-        zone = run_keys(market.pair_start)
-        utility = best_log_weights(market) + best_label_utility(market)[:, None]
+        zone = market.pair_zone
+        utility = best_log_weights(market) + market.labels.best_utility[:, None]
         logs = (worth[zone].T * utility - money * market.trips[SUBSIDY].min(axis=0)) / temperature[
             :, None
         ] - 1
@@ -132,8 +133,8 @@ class _Dual:
             temperature,
             problem.max_enrolment + _MARGIN,
         )
-        has_outside = np.isfinite(market.outside)
-        outside = worth * np.where(has_outside, market.outside, 0) / temperature - 1
+        has_outside = np.isfinite(market.demand.outside)
+        outside = worth * np.where(has_outside, market.demand.outside, 0) / temperature - 1
         self.outside = np.where(has_outside, outside, -np.inf).ravel()
         # The prices at which today's schools would take each row once, or else all sites would.
         now = logs - 30.0 * (problem.today[site] == 0)
@@ -143,7 +144,7 @@ class _Dual:
         )
         self.wanted = self.students * np.isfinite(reach)
         self.constant = objective(problem.terms, problem.offset) + np.nansum(
-            worth * market.students * problem.today_welfare
+            worth * market.students * problem.yardstick.today.choice
         )
         self.cost = np.where(self.usable, money * problem.option_metrics[:, :, metric.COST], np.inf)
         self.rows = layout_rows(problem)

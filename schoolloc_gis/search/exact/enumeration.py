@@ -8,9 +8,9 @@ from itertools import combinations
 import numpy as np
 
 from schoolloc_gis.arrays import Bools, Floats, Ints
-from schoolloc_gis.choice.demand import Choices, make_choices
-from schoolloc_gis.choice.equilibrium import FAILED, Equilibrium, make_equilibrium
 from schoolloc_gis.choice.newton import EXACT
+from schoolloc_gis.choice.state import Equilibrium, make_equilibrium
+from schoolloc_gis.choice.weights import Workspace, make_workspace
 from schoolloc_gis.compiled import kernel
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import listing
@@ -68,10 +68,10 @@ def search_exact(record: Record, progress: Progress) -> None:
         progress("Enumerating", first / len(sets))
         search = partial(_search_set, problem, limit, record.stop)
         for plans, solves in map_in_threads(search, sets[first : first + _SETS_PER_ROUND]):
-            record.solves += solves
+            record.log.solves += solves
             for layout in plans:
                 record.offer(layout)
-    record.is_proven = not record.stop
+    record.log.is_proven = not record.stop
 
 
 def compile_enumeration(problem: Problem, halted: Stop) -> None:
@@ -90,7 +90,7 @@ def _search_set(
         size_limits = size_score_limits(problem, is_open, is_open)
     market = problem.market
     best = np.full(len(options), -1)
-    workspace = make_choices(market), make_equilibrium(market)
+    workspace = make_workspace(market), make_equilibrium(market)
     solves = _enumerate(
         problem, options, best_case, *size_limits, limit, *workspace, False, stop.flag, best
     )
@@ -161,10 +161,11 @@ def _promising_sets(record: Record) -> Iterator[tuple[float, Bools, Floats]]:
         )
         if ((problem.offset[: len(lowest)] + lowest) > problem.limit[: len(lowest)]).any():
             continue
-        zones = len(problem.needs_cover)
         sites = is_open.astype(np.int64)
-        cover = count_cover(problem.cover_start, problem.cover_zone, sites, zones)
-        if (problem.needs_cover & (cover == 0)).any() or (case := cases.metrics(is_open)) is None:
+        cover = count_cover(problem.cover, sites)
+        if (problem.cover.is_needed & (cover == 0)).any() or (
+            case := cases.metrics(is_open)
+        ) is None:
             continue
         metrics = case.copy()
         metrics[: len(best)] += best
@@ -180,7 +181,7 @@ def _enumerate(
     size_constants: Floats,
     size_terms: Floats,
     limit: float,
-    choices: Choices,
+    choices: Workspace,
     state: Equilibrium,
     keep_labels: bool,
     stop: Bools,
@@ -226,7 +227,7 @@ def _enumerate(
         metrics[metric.SIZE_SCORE] = score
         if objective(terms, metrics) < limit and violation(metrics, limits, weight) == 0:
             solves += 1
-            failed = measure(problem, layout, choices, state, EXACT, keep_labels, metrics) == FAILED
+            failed = not measure(problem, layout, choices, state, EXACT, keep_labels, metrics)
             if failed or (
                 objective(terms, metrics) < limit and violation(metrics, limits, weight) == 0
             ):

@@ -52,6 +52,12 @@ def usable_options(problem: Problem) -> Bools:
     return usable if usable.any(axis=1).all() else problem.allowed
 
 
+def nearest_allowed(problem: Problem, layout: Ints) -> Ints:
+    """A layout with each barred option replaced by the nearest allowed one, the larger on a tie."""
+    distance = np.abs(np.arange(problem.allowed.shape[1]) - layout[:, None] - 0.25)
+    return np.where(problem.allowed, distance, np.inf).argmin(axis=1)
+
+
 def layout_from(result: OptimizeResult, problem: Problem) -> Ints | None:
     """The plan in a solution, or None if none was found."""
     if result.x is None:

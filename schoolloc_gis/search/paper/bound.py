@@ -69,7 +69,7 @@ def lower_bound(problem: Problem, best: Score) -> float | None:
         is_too_quick = minutes[cell + 1] < 0.98 * relaxation.minutes
         price = slope * (4 if is_too_quick and attempt % 2 else 1)
     bound = float((linear + by_count[:, None] + by_minutes[:-1]).min()) - _SOLVER_ERROR
-    return min(bound, best.objective) if np.isfinite(bound) else None
+    return bound if np.isfinite(bound) else None
 
 
 def _nonlinear_part(problem: Problem, schools: float, mean_minutes: float) -> float:
@@ -167,10 +167,10 @@ class _Relaxation:
         """Labels: one per school, none above what its seats allow, and enough students for all."""
         market = self.problem.market
         floors = label_floors(market)
-        can_reach = (market.capacity.ravel() > floors[:, None]).astype(float)
+        can_reach = (market.schools.capacity.ravel() > floors[:, None]).astype(float)
         at_least = np.hstack([-can_reach, np.triu(np.ones((len(floors),) * 2))])
-        filled = np.append(np.zeros(self.plan_size), floors / market.label_capacity[1])
-        high = np.append(np.zeros(len(floors)), market.students.sum() / market.label_capacity[1])
+        filled = np.append(np.zeros(self.plan_size), floors / market.labels.capacity[1])
+        high = np.append(np.zeros(len(floors)), market.students.sum() / market.labels.capacity[1])
         return between(sparse.csr_array(np.vstack([at_least, filled])), -np.inf, high)
 
     def _solve(self, cost: Floats, schools: float | None) -> OptimizeResult:

@@ -10,7 +10,7 @@ from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.linear import between, by_site, incidence, solve_milp
 from schoolloc_gis.search.problem.model import Problem
 from schoolloc_gis.search.problem.objective import weight_on
-from schoolloc_gis.search.problem.rules import open_rows
+from schoolloc_gis.search.problem.rule_rows import open_rows
 from schoolloc_gis.search.stopping import Stop
 
 
@@ -52,7 +52,7 @@ def assignment_layout(
     rows = [
         *layout_rows(problem),
         between(sent.tocsr()[near.students > 0], 1, 1),
-        between(sparse.hstack([-by_site(problem.market.capacity), load]), -np.inf, 0),
+        between(sparse.hstack([-by_site(problem.market.schools.capacity), load]), -np.inf, 0),
         between(sparse.hstack([-is_open[site], sparse.identity(len(kept))]), -np.inf, 0),
     ]
     if schools is not None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schoolloc_gis.arrays import Floats, Ints, ranks_within, ratio, run_keys, run_starts
+from schoolloc_gis.arrays import Floats, Ints, ranks_within, ratio, run_starts
 from schoolloc_gis.choice import market as layers
 from schoolloc_gis.choice.market import Market, attending
 from schoolloc_gis.compiled import kernel
@@ -66,19 +66,21 @@ class Assignment(NamedTuple):
 def pair_mean(market: Market, layer: int) -> Floats:
     """A layer of the market's trips by pair, averaged over the zone's students."""
     shares = ratio(market.students, market.students.sum(axis=1, keepdims=True), 0.0)
-    return (shares[run_keys(market.pair_start)].T * market.trips[layer].mean(axis=0)).sum(axis=0)
+    return (shares[market.pair_zone].T * market.trips[layer].mean(axis=0)).sum(axis=0)
 
 
 def measure_nearness(market: Market) -> Nearness:
     """Arrange a market's trips by site."""
     students = attending(market).sum(axis=1)
-    zone = run_keys(market.pair_start)
+    zone = market.pair_zone
     minutes = pair_mean(market, layers.MINUTES)
     lived_in = np.flatnonzero(students[zone] > 0)
     order = lived_in[np.argsort(market.pair_site[lived_in], kind="stable")]
     # With large schools only, the next school is about this many sites farther off.
     spacing = int(
-        np.clip(len(market.capacity) * market.label_capacity[-1] / max(students.sum(), 1), 1, 8)
+        np.clip(
+            len(market.schools.capacity) * market.labels.capacity[-1] / max(students.sum(), 1), 1, 8
+        )
     )
     rank = ranks_within(zone[order], minutes[order])
     first = minutes[order][rank == 0]
@@ -87,7 +89,7 @@ def measure_nearness(market: Market) -> Nearness:
     return Nearness(
         students,
         minutes,
-        run_starts(market.pair_site[order], len(market.capacity)),
+        run_starts(market.pair_site[order], len(market.schools.capacity)),
         zone[order],
         minutes[order],
         pair_mean(market, layers.OVER_LIMIT)[order],
@@ -99,7 +101,7 @@ def measure_nearness(market: Market) -> Nearness:
 def make_assignment(market: Market) -> Assignment:
     """Working arrays for one thread."""
     zones = len(market.students)
-    sites = len(market.capacity)
+    sites = len(market.schools.capacity)
     return Assignment(
         site=np.zeros((2, zones), np.int64),
         minutes=np.zeros((2, zones)),

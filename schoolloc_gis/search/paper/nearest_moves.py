@@ -69,7 +69,7 @@ def make_scan(problem: Problem, length: int, noise: float) -> Scan:
         effect=np.zeros((sites + 1, METRIC_COUNT)),
         load=np.zeros(sites + 1),
         rival_of=np.arange(sites),
-        served=np.zeros(len(problem.needs_cover), np.int64),
+        served=np.zeros(len(problem.cover.is_needed), np.int64),
         losers=np.zeros(sites + 1, np.int64),
     )
 
@@ -87,9 +87,9 @@ def list_moves(
     layout = step.layout
     movable = step.movable
     sites = len(step.layout)
-    start = problem.cover_start
-    zones = problem.cover_zone
-    cover = count_cover(start, zones, layout, len(near.students))
+    start = problem.cover.start
+    zones = problem.cover.place
+    cover = count_cover(problem.cover, layout)
     for site in range(sites):
         if layout[site] == 0:
             scan.load[site] = estimate_opening(
@@ -138,15 +138,15 @@ def _try_downsizing(
     for m in range(OPTION_METRIC_COUNT):
         base[m] += adds[site, option, m] - adds[site, step.layout[site], m]
     load = assignment.load[site]
-    seats = market.capacity[site, option]
+    seats = market.schools.capacity[site, option]
     base[MINUTES] += near.detour * crowding_change(load, assignment.seats[site], load, seats)
     assignment.seats[site] = seats
     if option == 0:
-        base[UNCOVERED] += _shift_cover(problem.cover_start, problem.cover_zone, cover, site, -1)
+        base[UNCOVERED] += _shift_cover(problem.cover.start, problem.cover.place, cover, site, -1)
     for entry in range(near.site_start[site], near.site_start[site + 1]):
         zone = near.zone[entry]
         is_served = assignment.site[0, zone] == site
-        is_exposed = problem.needs_cover[zone] and cover[zone] == 0
+        is_exposed = problem.cover.is_needed[zone] and cover[zone] == 0
         if is_served and option == 0:
             scan.served[count] = zone
             count += 1
@@ -193,7 +193,7 @@ def _try_enlarging(
     load = scan.load
     values = scan.values
     base = scan.base
-    capacity = problem.market.capacity
+    capacity = problem.market.schools.capacity
     loads = assignment.load
     seats = assignment.seats
     sites = len(layout)
@@ -205,7 +205,7 @@ def _try_enlarging(
         if now == 0 and site != downsized and scan.rival_of[site] == downsized:
             row = sites
             load[row] = estimate_opening(near, assignment, site, scan.losers, effect[row])
-            bare = _shift_cover(problem.cover_start, problem.cover_zone, cover, site, 0)
+            bare = _shift_cover(problem.cover.start, problem.cover.place, cover, site, 0)
             effect[row, UNCOVERED] = -bare
         for option in range(now + 1, movable.shape[1] * (site != downsized)):
             if not movable[site, option]:

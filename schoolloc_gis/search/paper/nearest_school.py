@@ -3,24 +3,27 @@
 import numpy as np
 from scipy import sparse
 
-from schoolloc_gis.arrays import Floats, Ints, ranks_within, ratio, run_keys, sum_by
+from schoolloc_gis.arrays import Floats, Ints, ranks_within, ratio, sum_by
 from schoolloc_gis.choice import market as layers
-from schoolloc_gis.choice.flows import pair_layer
+from schoolloc_gis.choice.logit import pair_layer
 from schoolloc_gis.choice.market import Market, attending
-from schoolloc_gis.search.assigned import score_flows
+from schoolloc_gis.choice.placed import state_of_flows
+from schoolloc_gis.choice.state import Welfare
+from schoolloc_gis.choice.welfare import Yardstick
 from schoolloc_gis.search.bounds.site_prices import relax
+from schoolloc_gis.search.cases import Case, Outcome
 from schoolloc_gis.search.paper.facility_location import assignment_layout
 from schoolloc_gis.search.paper.nearest_assignment import measure_nearness, pair_mean
+from schoolloc_gis.search.paper.search import follow_surrogate, with_sparse_choices
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.linear import between, incidence, solve_milp
 from schoolloc_gis.search.problem.model import Problem
 from schoolloc_gis.search.problem.objective import Term, pack, unpack, weight_on
-from schoolloc_gis.search.problem.scoring import Score
+from schoolloc_gis.search.problem.scoring import Score, score_state
 from schoolloc_gis.search.stopping import Stop
 from schoolloc_gis.search.tabu.batches import Descent
 from schoolloc_gis.search.tabu.parameters import TUNING
 from schoolloc_gis.search.tabu.priced import pruned
-from schoolloc_gis.search.tabu.rounds import follow_surrogate, with_sparse_choices
 
 _MILP_SITES = 60
 _SCHOOLS_TO_TRY = 12
@@ -60,22 +63,27 @@ def _by_sharp_logit(problem: Problem, seed: int, stop: Stop, effort: float) -> I
     market = problem.market
     trips = problem.market.trips.copy()
     trips[layers.LOG_WEIGHT] = -trips[layers.MINUTES] / _SHARP_MINUTES
-    unmoved = ("utility", "size_utility", "peer_utility")
+    labels = market.labels
     market = market._replace(
-        students=attending(market),
-        outside=np.full(market.outside.shape, -np.inf),
         trips=trips,
-        zoning=None,
-        **{name: np.zeros_like(getattr(market, name)) for name in unmoved},
+        affinity=0 * market.affinity,
+        boundaries=None,
+        pull=0.0,
+        schools=market.schools._replace(
+            utility=0 * market.schools.utility, constant=0 * market.schools.constant
+        ),
+        labels=labels._replace(
+            size_utility=0 * labels.size_utility, peer_utility=0 * labels.peer_utility
+        ),
+    ).with_demand(students=attending(market), outside=np.full(market.students.shape, -np.inf))
+    groups = market.students.shape[1]
+    yardstick = Yardstick(
+        Welfare(*np.zeros((3, *market.students.shape))),
+        np.full(groups, _SHARP_MINUTES),
+        np.ones(groups),
+        False,
     )
-    problem = pruned(
-        problem._replace(
-            market=market,
-            today_welfare=np.zeros(market.outside.shape),
-            minutes_per_utility=np.full(len(problem.group_weight), _SHARP_MINUTES),
-            group_weight=np.ones(len(problem.group_weight)),
-        )
-    )
+    problem = pruned(problem._replace(market=market, yardstick=yardstick))
     start = relax(problem, stop, is_quick=effort < TUNING.thorough_effort).layout
     return (
         Descent(problem, np.random.default_rng(seed), TUNING.quick_effort)
@@ -88,27 +96,45 @@ def assume_nearest(problem: Problem, layout: Ints) -> tuple[Score, Floats]:
     """Score a plan as that model would, and give its flows by group and pair."""
     market = problem.market
     inside = attending(problem.market)
-    zone = run_keys(market.pair_start)
+    zone = market.pair_zone
     flows = _assigned_shares(problem.with_hard_seats().market, layout) * inside[zone].T
     # That model knows no other harm than a longer trip.
     after, before = (
         (each * pair_layer(market, options, layers.MINUTES)).sum(axis=0)
-        for each, options in ((flows, layout), (market.today_flows, problem.today))
+        for each, options in ((flows, layout), (market.demand.today_flows, problem.today))
     )
     longer = ratio(sum_by(zone, after - before, len(inside)), market.students.sum(axis=1), 0.0)
-    welfare = problem.today_welfare - ratio(longer[:, None], problem.minutes_per_utility, 0.0)
-    return score_flows(problem, layout, flows, welfare, (market.students - inside).sum()), flows
+    state = state_of_flows(market, layout, flows)
+    welfare = problem.yardstick.today.choice - ratio(
+        longer[:, None], problem.yardstick.minutes_per_utility, 0.0
+    )
+    state.welfare.choice[:] = np.where(np.isnan(state.welfare.choice), np.nan, welfare)
+    state.welfare.trip[:] = np.nan
+    return score_state(problem, layout, state), flows
+
+
+def assumed_outcome(case: Case, layout: Ints) -> Outcome:
+    """A layout's outcome if students went where the nearest-school model sends them."""
+    score, flows = assume_nearest(case.problem, layout)
+    return Outcome(
+        **vars(score),
+        case=case,
+        plan=case.plan_of(layout),
+        problem=case.problem,
+        known_flows=flows,
+        is_chosen=False,
+    )
 
 
 def _assigned_shares(market: Market, layout: Ints) -> Floats:
     """The share of its zone that each pair takes, at least total minutes within capacity."""
-    zone = run_keys(market.pair_start)
+    zone = market.pair_zone
     minutes = pair_mean(market, layers.MINUTES)
     students = attending(market).sum(axis=1)
     shares = np.zeros(len(zone))
     is_open = np.flatnonzero((layout[market.pair_site] > 0) & (students[zone] > 0))
     rank = ranks_within(zone[is_open], minutes[is_open])
-    seats = market.capacity[np.arange(len(layout)), layout]
+    seats = market.schools.capacity[np.arange(len(layout)), layout]
     tried = _SCHOOLS_TO_TRY
     while len(is_open):
         pairs = is_open[rank < tried]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from schoolloc_gis.arrays import Bools, Floats, Ints
-from schoolloc_gis.choice.equilibrium import Equilibrium
+from schoolloc_gis.choice.state import Equilibrium
 from schoolloc_gis.search.paper.nearest_assignment import (
     PASSED_ON,
     Nearness,
@@ -35,11 +35,13 @@ class NearestSurrogate:
         """Assign the zones, and line that up with the equilibrium for the rules on longer trips."""
         market = self.problem.market
         assignment = self.assignment
-        assigned = assign_zones(self.near, market.capacity, layout, assignment)
-        room = np.fmin(self.problem.max_minutes - state.zone_minutes, np.inf)  # NaN is no limit
+        assigned = assign_zones(self.near, market.schools.capacity, layout, assignment)
+        room = np.fmin(
+            self.problem.zone_limits.max_minutes - state.zone_minutes, np.inf
+        )  # NaN is no limit
         assignment.farthest[:] = assignment.minutes[0] + room / PASSED_ON
         self.bias[metric.OVER_LIMIT] = metrics[metric.OVER_LIMIT] - assigned[metric.OVER_LIMIT]
-        self.noise = TUNING.noise * self.near.detour * market.label_capacity[1]
+        self.noise = TUNING.noise * self.near.detour * market.labels.capacity[1]
 
     def estimate(self, layout: Ints) -> Floats:
         """Take in a plan that is not solved, and give its metrics."""
@@ -47,12 +49,10 @@ class NearestSurrogate:
         metrics = np.zeros(metric.METRIC_COUNT)
         self.noise = 0.0
         add_up_options(problem.option_metrics, problem.offset, layout, metrics)
-        cover = count_cover(
-            problem.cover_start, problem.cover_zone, layout, len(problem.needs_cover)
-        )
+        cover = count_cover(problem.cover, layout)
         metrics[metric.PLACED] += self.near.students.sum()
-        metrics[metric.UNCOVERED] += (problem.needs_cover & (cover == 0)).sum()
-        assigned = assign_zones(self.near, problem.market.capacity, layout, self.assignment)
+        metrics[metric.UNCOVERED] += (problem.cover.is_needed & (cover == 0)).sum()
+        assigned = assign_zones(self.near, problem.market.schools.capacity, layout, self.assignment)
         return metrics + assigned + self.bias
 
     def shortlist(self, step: Step, length: int, rng: np.random.Generator) -> Shortlist:

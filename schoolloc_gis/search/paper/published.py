@@ -32,7 +32,7 @@ def search_paper(
         phase, step = divmod(idle, TUNING.phase_iterations)
         if phase % 2 and step == 0:
             # Intensification: go back to one of the best plans, with a clean tabu list.
-            present = record.plans[search.rng.integers(len(record.plans))]
+            present = record.scores[search.rng.integers(len(record.scores))]
             search.tabu_until[:] = 0
         is_diversifying = phase > 0 and phase % 2 == 0 and step < TUNING.phase_iterations // 3
         present = search.step(present, is_diversifying)
@@ -83,7 +83,7 @@ class _Search:
         for site in self.rng.permutation(len(present.layout)):
             option = present.layout[site]
             options = np.flatnonzero(self.problem.allowed[site])
-            seats = self.problem.market.capacity[site, option]
+            seats = self.problem.market.schools.capacity[site, option]
             enrolment = present.state.enrolment[site]
             if enrolment >= TUNING.grow_above * seats:
                 moves += [(site, larger) for larger in options[options > option][:1]]
@@ -103,11 +103,11 @@ class _Search:
             return np.inf, 0.0
         layout[site] = option
         # Cutting a region out pays only where it leaves most of the study behind.
-        if 4 * len(zones) < len(problem.needs_cover):
-            inside = np.isin(np.arange(len(problem.needs_cover)), zones)
+        if 4 * len(zones) < len(problem.cover.is_needed):
+            inside = np.isin(np.arange(len(problem.cover.is_needed)), zones)
             region = regions.around(np.arange(len(layout)) == site, inside)
             problem = region.problem
             layout = layout[region.sites]
             pressure = pressure[region.sites]
-        self.record.solves += 1
+        self.record.log.solves += 1
         return score_layout(problem, layout, pressure=pressure, accuracy=FINE).rank

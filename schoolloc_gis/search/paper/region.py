@@ -9,11 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from schoolloc_gis.arrays import Bools, Floats, Ints, run_keys, run_starts, sum_by
-from schoolloc_gis.choice.flows import pair_flows
-from schoolloc_gis.choice.market import keep_sites, with_seated
+from schoolloc_gis.choice.logit import pair_flows
+from schoolloc_gis.choice.market import Schools, with_seated
 from schoolloc_gis.choice.newton import FINE
+from schoolloc_gis.choice.state import Welfare
 from schoolloc_gis.search.problem import metrics as metric
-from schoolloc_gis.search.problem.model import Problem
+from schoolloc_gis.search.problem.model import Cover, Problem, ZoneLimits
 from schoolloc_gis.search.problem.scoring import Score, count_cover, score_layout
 from schoolloc_gis.search.tabu.parameters import TUNING
 
@@ -55,7 +56,7 @@ class Regions:
         self.problem = problem
         self.present = present
         market = problem.market
-        self.pair_zone = run_keys(market.pair_start)
+        self.pair_zone = market.pair_zone
         self.flows = pair_flows(market, present.layout, present.state)
         self.pair_students = self.flows.sum(axis=0)
         self.enrolment = self._by_site(np.ones(len(self.pair_zone), bool))
@@ -68,10 +69,8 @@ class Regions:
         students = market.students.sum(axis=1)
         to_core = core[market.pair_site]
         attending = sum_by(self.pair_zone[to_core], self.pair_students[to_core], len(students))
-        outer_cover = count_cover(
-            problem.cover_start, problem.cover_zone, layout * ~core, len(students)
-        )
-        needs_cover = problem.needs_cover & (outer_cover == 0)
+        outer_cover = count_cover(problem.cover, layout * ~core)
+        needs_cover = problem.cover.is_needed & (outer_cover == 0)
         zones = (zones | needs_cover | (attending > TUNING.region_share * students)) & (
             students > 0
         )
@@ -88,19 +87,25 @@ class Regions:
         staying = np.maximum(self.enrolment - self._by_site(is_inside), 0)[sites[ring]]
 
         pair_start = run_starts(local_zone[self.pair_zone[pairs]], int(zones.sum()))
-        local_market = keep_sites(market, sites)._replace(
-            students=market.students[zones],
-            outside=market.outside[zones],
+        local_market = market._replace(
+            schools=Schools(*(by_site[sites] for by_site in market.schools)),
+            site_order=np.arange(len(sites)),
+            boundaries=None,
+            affinity=market.affinity[pairs],
             pair_start=pair_start,
             pair_site=local_site[market.pair_site[pairs]],
             trips=np.take(market.trips, pairs, axis=3),
-            today_flows=np.take(market.today_flows, pairs, axis=1),
+        ).with_demand(
+            students=market.students[zones],
+            outside=market.demand.outside[zones],
+            zoned_students=market.demand.zoned_students[zones],
+            today_flows=np.take(market.demand.today_flows, pairs, axis=1),
         )
         local_market = with_seated(local_market, ring, staying)
         allowed = problem.allowed[sites]
         allowed[ring] = np.arange(allowed.shape[1]) == layout[sites[ring], None]
-        cover_site = run_keys(problem.cover_start)
-        covers = np.flatnonzero(core[cover_site] & needs_cover[problem.cover_zone])
+        cover_site = run_keys(problem.cover.start)
+        covers = np.flatnonzero(core[cover_site] & needs_cover[problem.cover.place])
         covers = covers[np.argsort(local_site[cover_site[covers]], kind="stable")]
         local = problem._replace(
             market=local_market,
@@ -109,13 +114,28 @@ class Regions:
             option_metrics=problem.option_metrics[sites],
             max_enrolment=problem.max_enrolment[sites],
             offset=np.zeros_like(problem.offset),
-            max_minutes=np.append(problem.max_minutes[zones], np.full(len(ring), np.inf)),
-            today_welfare=np.vstack([problem.today_welfare[zones], np.zeros(staying.shape)]),
-            max_loss=np.append(problem.max_loss[zones], np.full(len(ring), np.inf)),
-            needs_school=np.append(problem.needs_school[zones], np.zeros(len(ring), bool)),
-            needs_cover=np.append(needs_cover[zones], np.zeros(len(ring), bool)),
-            cover_start=run_starts(local_site[cover_site[covers]], len(sites)),
-            cover_zone=local_zone[problem.cover_zone[covers]],
+            yardstick=problem.yardstick._replace(
+                today=Welfare(
+                    *(
+                        np.vstack([part[zones], np.zeros(staying.shape)])
+                        for part in problem.yardstick.today
+                    )
+                )
+            ),
+            zone_limits=ZoneLimits(
+                needs_school=np.append(
+                    problem.zone_limits.needs_school[zones], np.zeros(len(ring), bool)
+                ),
+                max_minutes=np.append(
+                    problem.zone_limits.max_minutes[zones], np.full(len(ring), np.inf)
+                ),
+                max_loss=np.append(problem.zone_limits.max_loss[zones], np.full(len(ring), np.inf)),
+            ),
+            cover=Cover(
+                np.append(needs_cover[zones], np.zeros(len(ring), bool)),
+                run_starts(local_site[cover_site[covers]], len(sites)),
+                local_zone[problem.cover.place[covers]],
+            ),
         )
         start = score_layout(
             local, layout[sites], pressure=self.present.state.pressure[sites], accuracy=FINE

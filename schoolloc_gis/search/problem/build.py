@@ -2,26 +2,18 @@
 
 import numpy as np
 
-from schoolloc_gis.arrays import (
-    Bools,
-    Floats,
-    Ints,
-    any_in_row,
-    least_by,
-    ratio,
-    run_keys,
-    run_starts,
-    sum_by,
-)
-from schoolloc_gis.choice import equilibrium
-from schoolloc_gis.choice.equilibrium import Equilibrium
-from schoolloc_gis.choice.market import Market, best_log_weights
+from schoolloc_gis.arrays import Bools, Floats, Ints, any_in_row, least_by, ratio, run_starts
+from schoolloc_gis.choice import state as totals
+from schoolloc_gis.choice.logit import best_log_weights
+from schoolloc_gis.choice.market import Market
+from schoolloc_gis.choice.state import Equilibrium
+from schoolloc_gis.choice.welfare import Yardstick
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.goals import goal_of
-from schoolloc_gis.search.problem.model import Problem
+from schoolloc_gis.search.problem.model import SOLVE_ERROR, Cover, Problem, ZoneLimits
 from schoolloc_gis.search.problem.objective import pack
 from schoolloc_gis.search.problem.rules import RULES
-from schoolloc_gis.search.problem.scoring import read_metrics
+from schoolloc_gis.search.problem.scoring import read_metrics, uncovered
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.settings.schema import Reach, Scenario
 from schoolloc_gis.study.site_options import SiteOptions, allowed_options, chosen
@@ -31,154 +23,217 @@ _FIT_ERROR = 0.05  # students by which a fitted enrolment may pass the roll
 
 
 def build_problem(
-    study: Study, options: SiteOptions, matrix: TravelMatrix, scenario: Scenario, market: Market
+    study: Study,
+    options: SiteOptions,
+    matrix: TravelMatrix,
+    scenario: Scenario,
+    market: Market,
+    today: Equilibrium,
 ) -> Problem:
-    """A scenario's problem, with no goal and no limit until `compared_with` ties it to today."""
+    """A scenario's problem.
+
+    Args:
+        study: The study.
+        options: What each of its sites can be.
+        matrix: Its trips.
+        scenario: The goal and the rules.
+        market: How families choose under the scenario, with today's flows filled in.
+        today: Today's schools with the same students. The goal and the limits start from this.
+    """
     settings = study.settings
-    students = market.students.sum(axis=1)
     size_score = np.array([0, *(kind.size_score for kind in settings.types.values())], float)
     allowed = allowed_options(study, options, scenario)
-    is_open = options.today[market.pair_site] > 0
-    is_reached = sum_by(run_keys(market.pair_start), is_open, len(students)) > 0
-    has_no_other = any_in_row((market.students > 0) & np.isinf(market.outside))
-    needs_cover = (students > 0) & (scenario.school_within is not None)
-    zone, site = np.zeros((2, 0), np.int64)
-    if scenario.school_within:
-        zone, site, minutes = minutes_by_mode(study, matrix, scenario.school_within)
-        near = np.flatnonzero((minutes <= scenario.school_within.minutes) & needs_cover[zone])
-        near = near[np.argsort(site[near], kind="stable")]
-        zone = zone[near]
-        site = site[near]
-    return Problem(
+    problem = Problem(
         market=market,
         terms=pack([]),
         today=options.today,
         today_metrics=np.zeros(metric.METRIC_COUNT),
         allowed=allowed,
-        option_metrics=_option_metrics(study, options, market, size_score),
-        offset=np.zeros(metric.METRIC_COUNT),
+        option_metrics=_option_metrics(study, options, market, size_score, today),
+        offset=_offset(study, scenario, market, today),
         limit=np.full(metric.METRIC_COUNT, np.inf),
         violation_weight=np.ones(metric.METRIC_COUNT),
         size_score=size_score,
         max_enrolment=_max_enrolment(study, options, allowed),
-        max_minutes=np.full(len(students), np.inf),
-        today_welfare=np.zeros(market.students.shape),
-        minutes_per_utility=np.zeros(len(settings.groups)),
-        group_weight=np.array([group.weight for group in settings.groups.values()], float),
-        max_loss=np.full(len(students), np.inf),
-        needs_school=(students > 0) & (is_reached | has_no_other),
-        needs_cover=needs_cover,
-        cover_start=run_starts(site, len(study.sites.ids)),
-        cover_zone=zone.astype(np.int64),
+        yardstick=_yardstick(study, market, today),
+        zone_limits=_zone_limits(scenario, market, options.today, today),
+        cover=_school_within(study, matrix, scenario, market),
     )
+    # The goal and some limits are relative to today's metrics, which the problem itself measures.
+    read_metrics(problem, problem.today, today, problem.today_metrics)
+    for rule in RULES:
+        problem.limit[rule.metric] = _or_no_limit(rule.limit(scenario, problem.today_metrics))
+        problem.violation_weight[rule.metric] = 1 / rule.school_worth(problem)
+    terms = goal_of(settings, scenario).terms(settings.objective, problem.today_metrics)
+    return problem._replace(terms=pack(terms))
 
 
-def compared_with(
-    problem: Problem, today: Equilibrium, study: Study, scenario: Scenario
+def before_building(
+    problem: Problem, study: Study, options: SiteOptions, today: Equilibrium
 ) -> Problem:
-    """Give a problem its goal and its limits, which both start from today's equilibrium."""
-    settings = study.settings
-    market = problem.market
-    students = market.students.sum() - today.totals[equilibrium.OUTSIDE]
-    offset = problem.offset.copy()
-    adds = problem.option_metrics.copy()
-    offset[metric.COST] = (settings.costs.per_student or 0) * students
-    offset[metric.SEAT_SHORTFALL] = students
-    offset[metric.SPARE_SHORTFALL] = (1 + (scenario.spare_seats or 0)) * students
-    offset[metric.DISPLACED] = today.totals[equilibrium.PLACED]
-    seats = -adds[:, :, metric.SEAT_SHORTFALL]
-    is_cut = (seats > 0) & (seats < chosen(seats, problem.today)[:, None])
-    cut = today.enrolment[:, None] - seats
-    adds[:, :, metric.CUT_STUDENTS] = np.where(is_cut & (cut > _FIT_ERROR), cut, 0)
-    is_placed = ~np.isnan(today.zone_minutes)
-    usual_minutes = today.totals[equilibrium.TOTAL_MINUTES] / (
-        today.totals[equilibrium.PLACED] or 1
-    )
-    problem = problem._replace(
-        offset=offset,
-        option_metrics=adds,
-        max_minutes=np.where(
-            is_placed, today.zone_minutes + _most(scenario.max_added_minutes), np.inf
-        ),
-        max_loss=np.where(is_placed, _most(scenario.max_loss_minutes), np.inf),
-        today_welfare=_welfare_to_compare_with(market, today),
-        minutes_per_utility=_minutes_per_utility(study, usual_minutes),
+    """The problem of a year in which nothing can open or grow yet.
+
+    A rule that today's schools break may then stay as broken.
+
+    Args:
+        problem: The year's problem, as if building were possible.
+        study: The study.
+        options: What each of its sites can be.
+        today: Today's schools with that year's students.
+    """
+    sites = np.arange(len(problem.today))
+    allowed = problem.allowed & (options.seats <= chosen(options.seats, problem.today)[:, None])
+    # A school that has to grow waits for that, and is not left with closing as its only choice.
+    allowed[sites, problem.today] |= any_in_row(problem.allowed & ~allowed)
+
+    # A school that is too full gets the usual margin, or it would bar every change around it.
+    max_enrolment = problem.max_enrolment.copy()
+    rolls = np.fmax(today.enrolment, study.sites.enrolment)
+    full = sites[rolls > chosen(max_enrolment, problem.today)]
+    margin = 1 + study.settings.objective.max_overfill
+    max_enrolment[full, problem.today[full]] = margin * rolls[full]
+
+    # Zones are excused by name, and not by a count, so that the rules' linear rows stay true.
+    limits = problem.zone_limits
+    needs_school = limits.needs_school & ~np.isnan(today.zone_minutes)
+    needs_cover = problem.cover.is_needed & ~uncovered(problem.cover, problem.today)
+    eased = problem._replace(
+        allowed=allowed,
+        max_enrolment=max_enrolment,
+        zone_limits=limits._replace(needs_school=needs_school),
+        cover=problem.cover._replace(is_needed=needs_cover),
     )
     metrics = np.zeros(metric.METRIC_COUNT)
-    limit = problem.limit.copy()
-    weight = problem.violation_weight.copy()
-    read_metrics(problem, problem.today, today, metrics)
-    metrics[metric.DISPLACED] = 0
-    for rule in RULES:
-        limit[rule.metric] = _most(rule.limit(scenario, metrics))
-        weight[rule.metric] = 1 / rule.school_worth(problem)
-    terms = pack(goal_of(settings, scenario).terms(settings.objective, metrics))
-    return problem._replace(
-        terms=terms, today_metrics=metrics, limit=limit, violation_weight=weight
-    )
+    read_metrics(eased, eased.today, today, metrics)
+    is_broken = metrics > problem.limit
+    return eased._replace(limit=np.where(is_broken, metrics + SOLVE_ERROR, problem.limit))
 
 
-def _most(limit: float | None) -> float:
-    return np.inf if limit is None else limit
+def needs_school(market: Market, today: Ints) -> Bools:
+    """By zone: whether it counts as stranded if it reaches no school. `today` is today's layout.
 
-
-def _welfare_to_compare_with(market: Market, today: Equilibrium) -> Floats:
-    """Today's. Students who are stranded today are compared with a school at their best site."""
-    if not (np.isnan(today.welfare) & (market.students > 0)).any():
-        return today.welfare
-    zone = run_keys(market.pair_start)
-    zones = len(market.students)
-    best = -np.column_stack([least_by(zone, -logs, zones) for logs in best_log_weights(market)])
-    return np.where(np.isnan(today.welfare) & np.isfinite(best), best, today.welfare)
-
-
-def _minutes_per_utility(study: Study, usual_minutes: float) -> Floats:
-    """0 for a group that does not mind time, whose welfare has no measure in minutes."""
-    groups = study.settings.groups.values()
-    scale = study.settings.choice.scale
-    per_minute = [-(group.time or 0) - group.log_time / (1 + usual_minutes) for group in groups]
-    return ratio(1.0, scale * np.array(per_minute), 0.0)
-
-
-def _max_enrolment(study: Study, options: SiteOptions, allowed: Bools) -> Floats:
-    """A school that is overfull today and cannot grow out of it may stay so."""
-    margin = 1 + study.settings.objective.max_overfill
-    is_stuck = margin * (options.seats * allowed).max(axis=1) < study.sites.enrolment
-    proven = np.fmax(options.seats, study.sites.proven_room[:, None])
-    return margin * np.where(is_stuck[:, None], np.minimum(options.room, proven), options.seats)
+    A zone whose students may all attend elsewhere needs a school only if it reaches one today.
+    """
+    is_reached = np.zeros(market.zone_count, bool)
+    is_reached[market.pair_zone[today[market.pair_site] > 0]] = True
+    has_students = market.students > 0
+    has_no_other_choice = any_in_row(has_students & np.isinf(market.demand.outside))
+    return any_in_row(has_students) & (is_reached | has_no_other_choice)
 
 
 def minutes_by_mode(study: Study, matrix: TravelMatrix, reach: Reach) -> tuple[Ints, Ints, Floats]:
-    """The zone, site and minutes of each trip by one mode.
+    """The zone, site and minutes of each trip by the mode of `reach`.
 
     Where there is no public transport to a school, as when it is next door, the walk counts.
     """
     modes = list(study.settings.modes)
-    rows = matrix.mode == modes.index(str(reach.mode))
+    is_used = matrix.mode == modes.index(str(reach.mode))
     if reach.mode == "public" and "walk" in modes:
         pair = matrix.zone * len(study.sites.ids) + matrix.site
         walks = np.flatnonzero(matrix.mode == modes.index("walk"))
-        rides = np.append(pair[rows], -1)
-        rows[walks[rides[np.searchsorted(rides[:-1], pair[walks])] != pair[walks]]] = True
-    return matrix.zone[rows], matrix.site[rows], matrix.minutes[rows]
+        # The pairs are sorted, so a binary search finds each walk's ride, if it has one.
+        rides = pair[is_used]
+        has_ride = np.append(rides, -1)[np.searchsorted(rides, pair[walks])] == pair[walks]
+        is_used[walks[~has_ride]] = True
+    return matrix.zone[is_used], matrix.site[is_used], matrix.minutes[is_used]
+
+
+def _or_no_limit(limit: float | None) -> float:
+    return np.inf if limit is None else limit
 
 
 def _option_metrics(
-    study: Study, options: SiteOptions, market: Market, size_score: Floats
+    study: Study, options: SiteOptions, market: Market, size_score: Floats, today: Equilibrium
 ) -> Floats:
+    """By site, option and metric: what the option adds to a plan's metrics."""
     was_open = (options.today > 0)[:, None]
     is_open = options.seats > 0
     is_multigrade = np.array([False, *(kind.multigrade for kind in study.settings.types.values())])
+    is_cut = is_open & (options.seats < chosen(options.seats, options.today)[:, None])
+    unseated = today.enrolment[:, None] - options.seats
     values = np.zeros((*is_open.shape, metric.OPTION_METRIC_COUNT))
     values[:, :, metric.COST] = options.operating_cost + options.change_cost
     values[:, :, metric.INVESTMENT] = options.change_cost
     values[:, :, metric.SEAT_SHORTFALL] = -options.seats
     values[:, :, metric.SPARE_SHORTFALL] = -options.seats
+    values[:, :, metric.CUT_STUDENTS] = np.where(is_cut & (unseated > _FIT_ERROR), unseated, 0)
     values[:, :, metric.SCHOOLS] = is_open
     values[:, :, metric.MULTIGRADE] = is_multigrade[options.type]
     values[:, :, metric.CLOSURES] = was_open & ~is_open
     values[:, :, metric.KEPT] = was_open & is_open
     values[:, :, metric.OPENINGS] = ~was_open & is_open
     values[:, :, metric.UNUSED] = ~was_open & ~is_open
-    values[:, :, metric.SIZE_SCORE] = np.maximum.accumulate(size_score)[market.full_label]
+    values[:, :, metric.SIZE_SCORE] = np.maximum.accumulate(size_score)[market.schools.full_label]
     return values
+
+
+def _offset(study: Study, scenario: Scenario, market: Market, today: Equilibrium) -> Floats:
+    """By metric: its value before any site adds to it."""
+    students = market.students.sum() - today.totals[totals.OUTSIDE]
+    offset = np.zeros(metric.METRIC_COUNT)
+    offset[metric.COST] = (study.settings.costs.per_student or 0) * students
+    offset[metric.SEAT_SHORTFALL] = students
+    offset[metric.SPARE_SHORTFALL] = (1 + (scenario.spare_seats or 0)) * students
+    offset[metric.DISPLACED] = today.totals[totals.PLACED]
+    return offset
+
+
+def _max_enrolment(study: Study, options: SiteOptions, allowed: Bools) -> Floats:
+    """By site and option. A school that is overfull today and cannot grow out of it may stay so."""
+    margin = 1 + study.settings.objective.max_overfill
+    is_stuck = margin * (options.seats * allowed).max(axis=1) < study.sites.enrolment
+    proven = np.fmax(options.seats, study.sites.proven_room[:, None])
+    return margin * np.where(is_stuck[:, None], np.minimum(options.room, proven), options.seats)
+
+
+def _yardstick(study: Study, market: Market, today: Equilibrium) -> Yardstick:
+    groups = study.settings.groups.values()
+    usual_minutes = today.totals[totals.TOTAL_MINUTES] / (today.totals[totals.PLACED] or 1)
+    per_minute = [-(group.time or 0) - group.log_time / (1 + usual_minutes) for group in groups]
+    return Yardstick(
+        today=today.welfare._replace(choice=_choice_to_compare_with(market, today)),
+        minutes_per_utility=ratio(1.0, study.settings.choice.scale * np.array(per_minute), 0.0),
+        group_weight=np.array([group.weight for group in groups], float),
+        is_prudent=False,
+    )
+
+
+def _choice_to_compare_with(market: Market, today: Equilibrium) -> Floats:
+    """Today's. Students who are stranded today are compared with a school at their best site."""
+    choice = today.welfare.choice
+    if not (np.isnan(choice) & (market.students > 0)).any():
+        return choice
+    zone = market.pair_zone
+    best = np.column_stack(
+        [-least_by(zone, -logs, market.zone_count) for logs in best_log_weights(market)]
+    )
+    return np.where(np.isnan(choice) & np.isfinite(best), best, choice)
+
+
+def _zone_limits(
+    scenario: Scenario, market: Market, layout: Ints, today: Equilibrium
+) -> ZoneLimits:
+    is_placed = ~np.isnan(today.zone_minutes)
+    max_minutes = today.zone_minutes + _or_no_limit(scenario.max_added_minutes)
+    return ZoneLimits(
+        needs_school=needs_school(market, layout),
+        max_minutes=np.where(is_placed, max_minutes, np.inf),
+        max_loss=np.where(is_placed, _or_no_limit(scenario.max_loss_minutes), np.inf),
+    )
+
+
+def _school_within(study: Study, matrix: TravelMatrix, scenario: Scenario, market: Market) -> Cover:
+    reach = scenario.school_within
+    if reach is None:
+        nothing = np.zeros(0, np.int64)
+        return make_cover(np.zeros(market.zone_count, bool), nothing, nothing, market.site_count)
+    has_students = any_in_row(market.students)
+    zone, site, minutes = minutes_by_mode(study, matrix, reach)
+    is_near = (minutes <= reach.minutes) & has_students[zone]
+    return make_cover(has_students, zone[is_near], site[is_near], market.site_count)
+
+
+def make_cover(is_needed: Bools, place: Ints, site: Ints, site_count: int) -> Cover:
+    """A `Cover` from two arrays of the same length, which say that a site serves a place."""
+    order = np.argsort(site, kind="stable")
+    return Cover(is_needed, run_starts(site[order], site_count), place[order].astype(np.int64))

@@ -43,9 +43,10 @@ def paper_parts(weights: Objective, today: Floats) -> dict[str, Term]:
         size = Term(metric.SIZE_SCORE, 1 / score if score > 0 else 0, score)
     else:
         size = Term(metric.SCHOOLS, -1, today[metric.SCHOOLS], _ABOVE_ZERO)
+    travel_weight = -1 if minutes > 0 else 0
     return {
         "cost": relative_cost(today),
-        "travel": Term(metric.MINUTES, -(minutes > 0), minutes, _ABOVE_ZERO, is_per_student=True),
+        "travel": Term(metric.MINUTES, travel_weight, minutes, _ABOVE_ZERO, is_per_student=True),
         "size": size,
         "multigrade": Term(metric.MULTIGRADE, -1, today[metric.MULTIGRADE], floor=1),
     }
@@ -64,13 +65,12 @@ def families_loss(minute_value: float | None, today: Floats) -> Term:
 
 def _paper_terms(weights: Objective, today: Floats) -> list[Term]:
     """Equation (16)."""
-    return [
-        part._replace(
-            weight=part.weight
-            * (weights.cost if name == "cost" else (weights.cost - 1) * getattr(weights, name))
-        )
-        for name, part in paper_parts(weights, today).items()
-    ]
+    terms = []
+    for name, part in paper_parts(weights, today).items():
+        # A gain in quality lowers the objective.
+        weight = weights.cost if name == "cost" else (weights.cost - 1) * getattr(weights, name)
+        terms.append(part._replace(weight=weight * part.weight))
+    return terms
 
 
 def _describe_paper(say: Speaker, weights: dict[str, Any]) -> str:

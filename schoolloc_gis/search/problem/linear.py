@@ -23,9 +23,15 @@ def solve_milp(
     stop: Stop | None = None,
     **options: float,
 ) -> OptimizeResult:
-    """Minimise over variables from 0 to `upper`, of which the first `integers` are whole.
+    """Minimise a linear cost with HiGHS.
 
-    `stop` may end it early, perhaps with no solution.
+    Args:
+        cost: By variable.
+        rows: The constraints. A matrix may leave out the last columns.
+        integers: So many of the first variables are whole numbers.
+        upper: The most that each variable may be. The least is 0.
+        stop: May end the solve early, perhaps with no solution.
+        options: HiGHS's own, such as `node_limit`.
     """
     if stop is not None:
         options["time_limit"] = stop.remaining

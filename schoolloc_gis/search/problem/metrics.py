@@ -43,7 +43,7 @@ MULTIGRADE = _define("multigrade schools", "exact")
 CLOSURES = _define("closures", "exact")
 KEPT = _define("schools kept", "exact")  # a limit on it is a floor on closures
 OPENINGS = _define("openings", "exact")
-UNUSED = _define("empty sites left empty", "exact")  # likewise, on openings
+UNUSED = _define("empty sites left empty", "exact")  # a limit on it is a floor on openings
 SIZE_SCORE = _define("size score", "upper")  # until a solve, the most that the seats allow
 OPTION_METRIC_COUNT = len(METRICS)
 

@@ -6,35 +6,60 @@ import numpy as np
 
 from schoolloc_gis.arrays import Bools, Floats, Ints
 from schoolloc_gis.choice.market import Market
+from schoolloc_gis.choice.welfare import Yardstick
 
 TOLERANCE = 1e-6
 """Rules allow this much rounding error, in students or minutes."""
+SOLVE_ERROR = 1e-4
+"""They allow this much in a sum over all zones."""
+
+
+class ZoneLimits(NamedTuple):
+    """What the rules ask for each zone. Each array is by zone, with infinity for no limit.
+
+    Attributes:
+        needs_school: Whether it counts as stranded if it reaches no school.
+        max_minutes: Its longest admissible mean trip.
+        max_loss: The most minutes of welfare that it may lose.
+    """
+
+    needs_school: Bools
+    max_minutes: Floats
+    max_loss: Floats
+
+
+class Cover(NamedTuple):
+    """Places that each need at least one of some sites to be open.
+
+    Attributes:
+        is_needed: By place: whether the rule applies to it.
+        start: Where each site's entries in `place` start.
+        place: The places that each site serves.
+    """
+
+    is_needed: Bools
+    start: Ints
+    place: Ints
 
 
 class Problem(NamedTuple):
-    """All that a search needs.
+    """All that a search needs. A search decides a layout, which is an option for each site.
 
     Attributes:
         market: How families choose.
         terms: The objective, from `objective.pack`.
-        today: The baseline plan: an option for each site.
-        today_metrics: The baseline's metrics.
-        allowed: By site and option.
+        today: Today's layout.
+        today_metrics: Its metrics.
+        allowed: By site and option: whether a plan may take it.
         option_metrics: By site, option and metric: what that option adds to a plan's metrics.
-        offset: By metric: what stands there before any site adds to it.
+        offset: By metric: its value before any site adds to it.
         limit: By metric: the most that an admissible plan may have.
         violation_weight: By metric: such that one school's worth of violation counts about 1.
-        size_score: By size label.
+        size_score: By size label: its worth under the paper's goal.
         max_enrolment: By site and option: the most students that `max_overfill` admits.
-        max_minutes: By zone: the longest admissible mean trip.
-        today_welfare: By zone and group: what a plan's welfare is compared with.
-        minutes_per_utility: By group: turns a change in welfare into minutes on every trip.
-        group_weight: By group: how much its welfare counts.
-        max_loss: By zone: the most minutes of welfare that it may lose.
-        needs_school: By zone: whether it is stranded if it reaches none.
-        needs_cover: By zone: whether `school_within` applies.
-        cover_start: Where each site's entries in `cover_zone` start.
-        cover_zone: The zones that each site is near enough to.
+        yardstick: What a plan's welfare is compared with.
+        zone_limits: The rules that each zone must keep.
+        cover: The rule `school_within`. Its places are the zones.
     """
 
     market: Market
@@ -48,23 +73,18 @@ class Problem(NamedTuple):
     violation_weight: Floats
     size_score: Floats
     max_enrolment: Floats
-    max_minutes: Floats
-    today_welfare: Floats
-    minutes_per_utility: Floats
-    group_weight: Floats
-    max_loss: Floats
-    needs_school: Bools
-    needs_cover: Bools
-    cover_start: Ints
-    cover_zone: Ints
+    yardstick: Yardstick
+    zone_limits: ZoneLimits
+    cover: Cover
 
     def with_hard_seats(self) -> "Problem":
         """The problem for a model that sends students to schools, and so must know their limits."""
-        capacity = np.minimum(self.market.capacity, self.max_enrolment)
-        return self._replace(market=self.market._replace(capacity=capacity))
+        schools = self.market.schools
+        schools = schools._replace(capacity=np.minimum(schools.capacity, self.max_enrolment))
+        return self._replace(market=self.market._replace(schools=schools))
 
     def with_limits(self, limits: dict[int, float]) -> "Problem":
-        """The problem with other limits on some metrics."""
+        """The problem with other limits, given by metric."""
         limit = self.limit.copy()
         limit[list(limits)] = list(limits.values())
         return self._replace(limit=limit)

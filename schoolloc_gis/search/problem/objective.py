@@ -62,17 +62,18 @@ def objective(terms: np.ndarray, metrics: Floats) -> float:
             value = value / metrics[PLACED] if metrics[PLACED] > 0 else 0.0
         rise = value - term["today"]
         if term["floor"] > 0:
-            rise = rise / max(value, term["floor"]) if value > 0 or term["floor"] >= 1 else 0.0
+            has_divisor = value > 0 or term["floor"] >= 1
+            rise = rise / max(value, term["floor"]) if has_divisor else 0.0
         total += term["weight"] * rise
     return total
 
 
 @kernel
 def violation(metrics: Floats, limit: Floats, weight: Floats) -> float:
-    """The weighted amount by which metrics pass their limits; 0 for an admissible plan."""
+    """How far the metrics pass their limits, by their weights. All three are by metric."""
     total = 0.0
-    for m in range(METRIC_COUNT):
-        total += weight[m] * max(metrics[m] - limit[m], 0.0)
+    for which in range(METRIC_COUNT):
+        total += weight[which] * max(metrics[which] - limit[which], 0.0)
     return total
 
 

@@ -48,15 +48,17 @@ class Crowding:
         self.problem = problem
         self.price = np.where((price > 0.02) & (layout > 0), price, 0.0)
         self.mobility = np.clip(toggles.mobile / (toggles.demand + 1e-9), 1e-3, 1)
-        room = market.capacity - market.offset / market.steepness
+        room = market.schools.capacity - market.offset / market.steepness
         # A school with a price is full, wherever on the soft limit it stands.
         room += np.where(self.price > 0, toggles.demand - chosen(room, layout), 0)[:, None]
         self.room = np.maximum(room, 0.1)
-        beyond = problem.max_enrolment - market.capacity
+        beyond = problem.max_enrolment - market.schools.capacity
         self.highest = np.maximum(market.steepness * beyond + market.offset, 0)
         students = market.students.sum(axis=0)
         self.minutes = (
-            students @ (problem.group_weight * problem.minutes_per_utility) / students.sum()
+            students
+            @ (problem.yardstick.group_weight * problem.yardstick.minutes_per_utility)
+            / students.sum()
         )
 
     def at(self, site: Ints, option: Ints, shift: Floats | float) -> Floats:

@@ -3,9 +3,8 @@
 import numpy as np
 
 from schoolloc_gis.arrays import Floats, Ints, ranks_within, run_keys, sum_by
-from schoolloc_gis.choice.equilibrium import Equilibrium
-from schoolloc_gis.choice.flows import site_utility, zoned_sites
-from schoolloc_gis.choice.market import best_label_utility
+from schoolloc_gis.choice.logit import label_utility
+from schoolloc_gis.choice.state import Equilibrium
 from schoolloc_gis.compiled import kernel
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.model import Problem
@@ -16,6 +15,7 @@ from schoolloc_gis.search.tabu.logit_moves import Crowding, Moves
 from schoolloc_gis.search.tabu.moves import Shortlist, Step
 from schoolloc_gis.search.tabu.parameters import TUNING
 from schoolloc_gis.search.tabu.toggles import find_effects, find_shares, make_toggles
+from schoolloc_gis.study.site_options import chosen
 
 
 class LogitSurrogate:
@@ -35,17 +35,19 @@ class LogitSurrogate:
         market = self.problem.market
         toggles = self.toggles
         price = np.logaddexp(0, state.pressure) * (layout > 0)
-        if_opened = market.utility[:, 1].T + 0.5 * best_label_utility(market)[:, None]
-        net_utility = np.where(layout > 0, site_utility(market, layout, state) - price, if_opened)
-        toggles.zoned[:] = zoned_sites(market, layout)
+        if_opened = market.schools.utility[:, 1].T + 0.5 * market.labels.best_utility[:, None]
+        net_utility = np.where(
+            layout > 0,
+            chosen(market.schools.utility, layout).T + label_utility(market, state) - price,
+            if_opened,
+        )
+        toggles.zoned[:] = state.zoned
         find_shares(problem, layout, np.ascontiguousarray(net_utility), price, toggles)
         find_effects(problem, layout, state, price, zone_losses(problem, state), toggles)
-        if len(problem.cover_zone):
-            cover = count_cover(
-                problem.cover_start, problem.cover_zone, layout, len(problem.needs_cover)
-            )
-            site = run_keys(problem.cover_start)
-            others = cover[problem.cover_zone]
+        if len(problem.cover.place):
+            cover = count_cover(problem.cover, layout)
+            site = run_keys(problem.cover.start)
+            others = cover[problem.cover.place]
             change = np.where(layout[site] > 0, others == 1, -1 * (others == 0))
             toggles.effect[:, metric.UNCOVERED] = sum_by(site, change, len(layout))
         self.crowding = Crowding(problem, layout.copy(), price, toggles)

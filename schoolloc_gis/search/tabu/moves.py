@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from schoolloc_gis.arrays import Bools, Floats, Ints
-from schoolloc_gis.choice.equilibrium import Equilibrium
+from schoolloc_gis.choice.state import Equilibrium
 
 
 class Step(NamedTuple):

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from schoolloc_gis.arrays import Ints, log_sum_by, ranks_within, run_keys
-from schoolloc_gis.choice.market import best_log_weights, keep_pairs
+from schoolloc_gis.arrays import Ints, log_sum_by, ranks_within
+from schoolloc_gis.choice.logit import best_log_weights
+from schoolloc_gis.choice.market import keep_pairs
 from schoolloc_gis.machine import map_in_threads
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.search.bounds.site_prices import Relaxation, relax
@@ -28,7 +29,7 @@ def search_from_prices(
     progress("Pricing the sites", 0)
     is_thorough = effort >= TUNING.thorough_effort
     relaxation = relax(record.problem, stop, is_quick=not is_thorough)
-    record.bound = relaxation.value
+    record.log.bound = relaxation.value
     problem = pruned(record.problem)
     is_small = len(record.problem.market.pair_site) <= TUNING.small_pairs
 
@@ -52,7 +53,7 @@ def search_from_prices(
         for layout, solves in map_in_threads(
             descend, tasks, lambda done: progress("Searching", done)
         ):
-            record.solves += solves
+            record.log.solves += solves
             record.offer(layout)
 
     count = TUNING.per_round // (1 if is_thorough else 2) // (1 if is_small else 2)
@@ -84,13 +85,13 @@ def pruned(problem: Problem) -> Problem:
     """The problem without the options that no plan can use, or the pairs that few would."""
     market = problem.market
     usable = usable_options(problem)
-    zone = run_keys(market.pair_start)
+    zone = market.pair_zone
     is_open = problem.today[market.pair_site] > 0
     keep = np.zeros(len(zone), bool)
     for logs in best_log_weights(market):
         logsum = log_sum_by(zone[is_open], logs[is_open], len(market.students))
         keep |= logs > logsum[zone] + np.log(TUNING.least_odds)
-        keep |= market.zoning is not None  # a zone may be handed on to any school
+        keep |= market.boundaries is not None  # a zone may be handed on to any school
         keep[is_open] |= ranks_within(zone[is_open], -logs[is_open]) < TUNING.schools_in_reach
     is_worth_it = len(zone) > TUNING.small_pairs
     return problem._replace(

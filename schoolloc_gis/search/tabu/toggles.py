@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schoolloc_gis.arrays import Floats, Ints, run_keys, run_starts
+from schoolloc_gis.arrays import Floats, Ints, run_starts
 from schoolloc_gis.choice import market as layers
-from schoolloc_gis.choice.equilibrium import Equilibrium
+from schoolloc_gis.choice.state import Equilibrium
 from schoolloc_gis.compiled import kernel
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.metrics import METRIC_COUNT
@@ -52,6 +52,7 @@ class Toggles(NamedTuple):
     felt_start: Ints
     felt_site: Ints
     felt_share: Floats
+    pull: float
 
 
 _ROOMY = 4
@@ -63,7 +64,7 @@ def make_toggles(problem: Problem) -> Toggles:
     market = problem.market
     sites = len(problem.today)
     order = np.argsort(market.pair_site, kind="stable")
-    entries = market.today_flows.size + 1
+    entries = market.demand.today_flows.size + 1
     return Toggles(
         effect=np.zeros((sites, METRIC_COUNT)),
         demand=np.zeros(sites),
@@ -73,12 +74,15 @@ def make_toggles(problem: Problem) -> Toggles:
         zoned=np.full(len(market.students), -1),
         site_start=run_starts(market.pair_site[order], sites),
         site_pair=order,
-        pair_zone=run_keys(market.pair_start),
-        share=np.zeros(market.today_flows.shape),
+        pair_zone=market.pair_zone,
+        share=np.zeros(market.demand.today_flows.shape),
         mean=np.zeros((6, *market.students.shape)),
         felt_start=np.zeros(market.students.size + 1, np.int64),
         felt_site=np.zeros(entries, np.int64),
         felt_share=np.zeros(entries),
+        pull=_LARGEST_PULL
+        if market.boundaries and market.boundaries.is_strict
+        else min(market.pull, _LARGEST_PULL),
     )
 
 
@@ -92,28 +96,30 @@ def find_shares(
     mean = toggles.mean
     trips = market.trips
     pair_site = market.pair_site
-    (zones, groups) = market.students.shape
+    (zones, groups) = market.demand.students.shape
     felt_site = toggles.felt_site
     felt_share = toggles.felt_share
-    today = market.today_flows
+    today = market.demand.today_flows
     end = 0
-    pull = min(market.pull, _LARGEST_PULL)
+    pull = toggles.pull
     for zone in range(zones):
         pairs = range(market.pair_start[zone], market.pair_start[zone + 1])
         for h in range(groups):
-            top = max(market.outside[zone, h], -1e9)
+            top = max(market.demand.outside[zone, h], -1e9)
             for pair in pairs:
                 share[h, pair] = (
-                    trips[layers.LOG_WEIGHT, 0, h, pair] + net_utility[h, pair_site[pair]]
+                    trips[layers.LOG_WEIGHT, 0, h, pair]
+                    + market.affinity[pair]
+                    + net_utility[h, pair_site[pair]]
                 )
                 share[h, pair] += pull if pair_site[pair] == toggles.zoned[zone] else 0.0
                 top = max(top, share[h, pair]) if layout[pair_site[pair]] > 0 else top
-            total = outside = np.exp(market.outside[zone, h] - top)
+            total = outside = np.exp(market.demand.outside[zone, h] - top)
             for pair in pairs:
                 share[h, pair] = np.exp(min(share[h, pair] - top, 30.0))
                 total += share[h, pair] * (layout[pair_site[pair]] > 0)
             total = total if total > 0 else 1.0
-            students = market.students[zone, h]
+            students = market.demand.students[zone, h]
             for layer in range(len(mean)):
                 mean[layer, zone, h] = outside / total if layer == _ROOMY else 0.0
             for pair in pairs:
@@ -145,8 +151,8 @@ def find_effects(
     mean = toggles.mean
     effect = toggles.effect
     trips = market.trips
-    students = market.students
-    today = market.today_flows
+    students = market.demand.students
+    today = market.demand.today_flows
     felt_start = toggles.felt_start
     felt_site = toggles.felt_site
     felt_share = toggles.felt_share
@@ -179,13 +185,13 @@ def find_effects(
                         is_open - np.isnan(state.zone_minutes[zone])
                     )
                     pull = 0.0 if is_open else 1.0
-                minutes = -size * np.log(factor) * problem.minutes_per_utility[h]
+                minutes = -size * np.log(factor) * problem.yardstick.minutes_per_utility[h]
                 if toggles.zoned[zone] == site:
                     # The next school, with about half of the rest, gets the pull in its place.
-                    regained = np.log(0.5 + 0.5 * np.exp(min(market.pull, _LARGEST_PULL)))
-                    minutes -= size * regained * problem.minutes_per_utility[h]
+                    regained = np.log(0.5 + 0.5 * np.exp(toggles.pull))
+                    minutes -= size * regained * problem.yardstick.minutes_per_utility[h]
                 lost += minutes
-                effect[site, metric.LOST_MINUTES] += problem.group_weight[h] * minutes
+                effect[site, metric.LOST_MINUTES] += problem.yardstick.group_weight[h] * minutes
                 longer += (
                     size
                     * pull
@@ -224,11 +230,11 @@ def find_effects(
                             gain = felt_share[k] / (factor + felt_share[k] * part) - felt_share[k]
                         shift[other] += size * gain + (1e-12 if is_open else -1e-12)
             if everyone > 0:
-                over = losses[zone] - problem.max_loss[zone]
+                over = losses[zone] - problem.zone_limits.max_loss[zone]
                 effect[site, metric.EXCESS_LOSS] += max(over + lost / everyone, 0.0) - max(
                     over, 0.0
                 )
-                over = state.zone_minutes[zone] - problem.max_minutes[zone]
+                over = state.zone_minutes[zone] - problem.zone_limits.max_minutes[zone]
                 if not np.isnan(over):
                     effect[site, metric.DELAY] += max(over + longer / everyone, 0.0) - max(
                         over, 0.0

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from schoolloc_gis.arrays import Bools, Floats, Ints
-from schoolloc_gis.choice.demand import Choices, make_choices
-from schoolloc_gis.choice.equilibrium import FAILED, Equilibrium, make_equilibrium
 from schoolloc_gis.choice.newton import FINE, ROUGH
+from schoolloc_gis.choice.state import Equilibrium, make_equilibrium
+from schoolloc_gis.choice.weights import Workspace, make_workspace
 from schoolloc_gis.compiled import kernel
 from schoolloc_gis.search.paper.nearest_surrogate import NearestSurrogate
 from schoolloc_gis.search.problem import metrics as metric
@@ -44,7 +44,7 @@ class Trajectory:
         self.surrogate = surrogate
         self.budget = budget
         self.rng = rng
-        self.choices = make_choices(problem.market)
+        self.choices = make_workspace(problem.market)
         self.state = make_equilibrium(problem.market)
         self.spare = make_equilibrium(problem.market)
         # Trajectories differ in how freely they break rules on the way.
@@ -102,7 +102,7 @@ class Trajectory:
     def _solve(self, layout: Ints) -> Floats:
         metrics = np.zeros(METRIC_COUNT)
         self.solves += 1
-        if measure(self.problem, layout, self.choices, self.state, FINE, False, metrics) == FAILED:
+        if not measure(self.problem, layout, self.choices, self.state, FINE, False, metrics):
             metrics[metric.OVERFILL] += self.problem.market.students.sum()
         self.surrogate.fit(layout, self.state, metrics)
         return metrics
@@ -168,7 +168,7 @@ def movable_options(problem: Problem, layout: Ints) -> Bools:
 def solve_moves(
     problem: Problem,
     layout: Ints,
-    choices: Choices,
+    choices: Workspace,
     state: Equilibrium,
     spare: Equilibrium,
     penalty: Floats,
@@ -193,11 +193,11 @@ def solve_moves(
             site = moves[place, change, 0]
             option = moves[place, change, 1]
             trial[site] = option
-            spare.size_label[site] = problem.market.full_label[site, option]
+            spare.size_label[site] = problem.market.schools.full_label[site, option]
             if layout[site] == 0:
                 spare.pressure[site] = state.pressure[lead]
                 spare.majority[site] = state.majority[lead]
-        status = measure(problem, trial, choices, spare, ROUGH, keep_labels, metrics)
+        is_solved = measure(problem, trial, choices, spare, ROUGH, keep_labels, metrics)
         value = objective(problem.terms, metrics) + violation(metrics, problem.limit, penalty)
-        values[place] = np.inf if status == FAILED else value
+        values[place] = value if is_solved else np.inf
     return values

@@ -1,0 +1,187 @@
+"""Attendance boundaries under a layout: which school takes over which zones."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from schoolloc_gis.arrays import Bools, Floats, Ints, run_starts
+from schoolloc_gis.choice.demand import Demand
+from schoolloc_gis.compiled import kernel
+from schoolloc_gis.study.boundaries import neighbouring_zones
+from schoolloc_gis.study.model import Study
+from schoolloc_gis.study.travel_table import TravelMatrix
+
+NO_SCHOOL = -1
+_WAITING = -2  # the zone's school has closed, and it has no other yet
+_OVERLOAD_MINUTES = 30.0  # a zone travels this much farther sooner than join a school with no room
+
+
+class Boundaries(NamedTuple):
+    """The boundaries from which a layout's own are drawn. Nothing here depends on the students.
+
+    Attributes:
+        school: By zone: its school, or `NO_SCHOOL`. It is today's, unless a plan names another.
+        today: By zone: its school today.
+        minutes: By zone and site: the quickest trip. Infinity bars handing the zone to the site.
+        neighbour_start: Where each zone's entries in `neighbour` start.
+        neighbour: The zones beside each zone.
+        is_new: By site: whether it is empty today.
+        takes_zones: By site: whether a closed school's zones may be handed to it.
+        is_strict: Whether a zone's students may attend only its school.
+    """
+
+    school: Ints
+    today: Ints
+    minutes: Floats
+    neighbour_start: Ints
+    neighbour: Ints
+    is_new: Bools
+    takes_zones: Bools
+    is_strict: bool
+
+
+def build_boundaries(study: Study, matrix: TravelMatrix) -> Boundaries | None:
+    """A study's boundaries, or None if it has none."""
+    if study.zoned_site is None or study.settings.boundaries is None:
+        return None
+    zone_count = len(study.zones.ids)
+    site_count = len(study.sites.ids)
+    quickest = np.full((zone_count, site_count), np.inf, np.float32)
+    np.minimum.at(quickest, (matrix.zone, matrix.site), matrix.minutes)
+    zone, neighbour = neighbouring_zones(study.zones)
+    is_new = study.sites.today == 0
+    today = study.zoned_site.astype(np.int64)
+    return Boundaries(
+        school=today,
+        today=today,
+        minutes=quickest,
+        neighbour_start=run_starts(zone, zone_count),
+        neighbour=neighbour,
+        is_new=is_new,
+        takes_zones=is_new | np.isin(np.arange(site_count), today),
+        is_strict=study.settings.boundaries.strict,
+    )
+
+
+@kernel
+def draw_boundaries(
+    boundaries: Boundaries | None, demand: Demand, layout: Ints, capacity: Floats, zoned: Ints
+) -> None:
+    """Find each zone's school under a layout.
+
+    A new school takes the zones that are nearer to it than to their own, while it has room. Then
+    boundaries grow into those of closed schools, a zone at a time, so that each stays in one piece.
+
+    Args:
+        boundaries: Those to start from, if the study has any.
+        demand: The students.
+        layout: Each site's option.
+        capacity: By site and option.
+        zoned: Receives each zone's school, or `NO_SCHOOL`.
+    """
+    for zone in range(len(zoned)):
+        zoned[zone] = NO_SCHOOL
+    if boundaries is None:
+        return
+    students = demand.zoned_students
+    load = demand.zoned_load.copy()
+    seats = np.empty(len(layout))
+    for site in range(len(layout)):
+        seats[site] = capacity[site, layout[site]]
+    for zone in range(len(zoned)):
+        zoned[zone] = boundaries.today[zone]
+        if boundaries.school[zone] != zoned[zone]:
+            _hand_over(zone, boundaries.school[zone], students, load, zoned)
+        if zoned[zone] >= 0 and layout[zoned[zone]] == 0:
+            zoned[zone] = _WAITING
+    for site in range(len(layout)):
+        if layout[site] > 0 and boundaries.is_new[site]:
+            _carve_out(boundaries, site, seats[site], students, load, zoned)
+    while True:
+        zone, site = _cheapest_handover(boundaries, seats, students, load, zoned, True)
+        if zone < 0:
+            zone, site = _cheapest_handover(boundaries, seats, students, load, zoned, False)
+        if zone < 0:
+            break
+        _hand_over(zone, site, students, load, zoned)
+    for zone in range(len(zoned)):
+        if zoned[zone] == _WAITING:
+            zoned[zone] = NO_SCHOOL
+
+
+@kernel
+def _hand_over(zone: int, site: int, students: Floats, load: Floats, zoned: Ints) -> None:
+    if zoned[zone] >= 0:
+        load[zoned[zone]] -= students[zone]
+    zoned[zone] = site
+    load[site] += students[zone]
+
+
+@kernel
+def _carve_out(
+    boundaries: Boundaries, site: int, seats: float, students: Floats, load: Floats, zoned: Ints
+) -> None:
+    """Give a new school its zones, nearest first. It takes none that the plan gave to another."""
+    minutes = boundaries.minutes
+    start = boundaries.neighbour_start
+    neighbour = boundaries.neighbour
+    has_zones = False
+    while True:
+        nearest = -1
+        for zone in range(len(zoned)):
+            own = zoned[zone]
+            if own in (NO_SCHOOL, site) or load[site] + students[zone] > seats:
+                continue
+            if boundaries.school[zone] != boundaries.today[zone]:
+                continue
+            own_minutes = np.inf if own == _WAITING else minutes[zone, own]
+            if minutes[zone, site] >= own_minutes:
+                continue
+            is_beside = not has_zones or len(neighbour) == 0
+            for entry in range(start[zone], start[zone + 1]):
+                is_beside = is_beside or zoned[neighbour[entry]] == site
+            if is_beside and (nearest < 0 or minutes[zone, site] < minutes[nearest, site]):
+                nearest = zone
+        if nearest < 0:
+            return
+        _hand_over(nearest, site, students, load, zoned)
+        has_zones = True
+
+
+@kernel
+def _cheapest_handover(
+    boundaries: Boundaries,
+    seats: Floats,
+    students: Floats,
+    load: Floats,
+    zoned: Ints,
+    only_beside: bool,
+) -> tuple[int, int]:
+    """The waiting zone and the school that suit each other best, or -1 and -1 if there are none.
+
+    With `only_beside`, a zone may go only to the school of a neighbouring zone.
+    """
+    start = boundaries.neighbour_start
+    neighbour = boundaries.neighbour
+    minutes = boundaries.minutes
+    takes_zones = boundaries.takes_zones
+    least = np.inf
+    best_zone = -1
+    best_site = -1
+    for zone in range(len(zoned)):
+        if zoned[zone] != _WAITING:
+            continue
+        candidates = start[zone + 1] - start[zone] if only_beside else len(seats)
+        for candidate in range(candidates):
+            site = zoned[neighbour[start[zone] + candidate]] if only_beside else candidate
+            if site < 0 or seats[site] == 0 or not takes_zones[site]:
+                continue
+            cost = float(minutes[zone, site])
+            fullness = (load[site] + students[zone]) / seats[site]
+            if fullness > 1:
+                cost += _OVERLOAD_MINUTES * fullness**4
+            if cost < least:
+                least = cost
+                best_zone = zone
+                best_site = site
+    return best_zone, best_site

@@ -1,0 +1,108 @@
+"""The rules as linear constraints, for the lower bounds and the integer programmes.
+
+There is one variable for each site and option, which is 1 where the site takes the option. Every
+plan that keeps a rule obeys its rows, so a bound built on them is valid.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from schoolloc_gis.arrays import Floats, any_in_row, ratio, run_keys, sum_by
+from schoolloc_gis.choice.logit import best_log_weights
+from schoolloc_gis.search.problem import metrics as metric
+from schoolloc_gis.search.problem.linear import Rows, between, by_site, incidence
+from schoolloc_gis.search.problem.model import SOLVE_ERROR, TOLERANCE, Cover, Problem
+
+_LARGEST_LOG = 50  # keeps an exponential finite. So large a weight meets any need on its own.
+_SLIGHT = 0.01  # a site that meets less of a zone's need counts as open, which keeps rows short
+
+
+def open_rows(problem: Problem) -> sparse.csr_array:
+    """One row for each site, which is 1 where the plan has a school there."""
+    return by_site(problem.option_metrics[:, :, metric.SCHOOLS])
+
+
+def sum_row(which: int) -> Callable[[Problem], Rows]:
+    """The rows of a rule whose metric is at least the sum of what the sites' options add."""
+
+    def rows(problem: Problem) -> Rows:
+        scale = problem.violation_weight[which]
+        row = sparse.csr_array(scale * problem.option_metrics[:, :, which].reshape(1, -1))
+        return between(row, -np.inf, scale * (problem.limit[which] - problem.offset[which]))
+
+    return rows
+
+
+def reach_rows(problem: Problem) -> Rows:
+    """Each zone that needs a school has an open site within reach."""
+    market = problem.market
+    # A zone that reaches more sites than can be closed needs no row.
+    seats_needed = problem.offset[metric.SEAT_SHORTFALL] - problem.limit[metric.SEAT_SHORTFALL]
+    fewest_open = max(seats_needed / market.schools.capacity.max(), 1e-9)
+    empty_today = np.count_nonzero(problem.today == 0)
+    most_closed = min(market.site_count - fewest_open, empty_today + problem.limit[metric.CLOSURES])
+    is_at_risk = (np.diff(market.pair_start) <= most_closed) & problem.zone_limits.needs_school
+    reach = incidence(market.pair_zone, market.pair_site, (market.zone_count, market.site_count))
+    return _enough_open(problem, reach[is_at_risk], 1)
+
+
+def cover_rows(problem: Problem, cover: Cover) -> Rows:
+    """Each place of a cover that needs an open site has one."""
+    shape = len(cover.is_needed), len(problem.today)
+    serves = incidence(cover.place, run_keys(cover.start), shape)
+    return _enough_open(problem, serves[cover.is_needed], 1)
+
+
+def loss_rows(problem: Problem) -> Rows:
+    """A zone's welfare is at most the logsum of its open sites. docs/model.md derives the rows."""
+    market = problem.market
+    zone = market.pair_zone
+    yardstick = problem.yardstick
+    max_loss = problem.zone_limits.max_loss
+    today = np.nan_to_num(yardstick.today.choice)
+
+    # By zone and group: the minutes that one unit of log weight is worth to all its students.
+    minutes = market.students * yardstick.minutes_per_utility * ~np.isnan(yardstick.today.choice)
+    group_share = ratio(minutes, minutes.sum(axis=1, keepdims=True), 0.0)
+    is_limited = np.isfinite(max_loss) & any_in_row(minutes)
+    minutes_allowed = (np.where(is_limited, max_loss, 0) + SOLVE_ERROR) * market.students.sum(
+        axis=1
+    )
+
+    # By zone: the weight, relative to today's, that its open sites must add up to.
+    needed = np.exp(-ratio(minutes_allowed, minutes.sum(axis=1), 0.0))
+    outside_weight = np.exp(np.minimum(market.demand.outside - today, _LARGEST_LOG))
+    needed -= (group_share * outside_weight).sum(axis=1)
+
+    logs = best_log_weights(market) + market.labels.best_utility[:, None] - today[zone].T
+    pair_weight = (group_share[zone].T * np.exp(np.minimum(logs, _LARGEST_LOG))).sum(axis=0)
+    is_slight = pair_weight < _SLIGHT * needed[zone]
+    needed -= sum_by(zone[is_slight], pair_weight[is_slight], market.zone_count)
+    is_limited &= needed > 0
+    kept = ~is_slight & is_limited[zone]
+    share_of_need = np.minimum(pair_weight[kept] / needed[zone[kept]], 1)
+    shape = market.zone_count, market.site_count
+    rows = incidence(zone[kept], market.pair_site[kept], shape, share_of_need)
+    return _enough_open(problem, rows[is_limited], 1)
+
+
+def displaced_rows(problem: Problem) -> Rows:
+    """At least those students are displaced who no longer fit into their school."""
+    market = problem.market
+    scale = problem.violation_weight[metric.DISPLACED]
+    enrolment = market.by_site(market.demand.today_flows).sum(axis=1)
+    unseated = np.maximum(enrolment[:, None] - problem.max_enrolment - TOLERANCE, 0)
+    row = sparse.csr_array(scale * unseated.reshape(1, -1))
+    return between(row, -np.inf, scale * problem.limit[metric.DISPLACED])
+
+
+def _enough_open(problem: Problem, worth: sparse.csr_array, needed: Floats | float) -> Rows:
+    """Rows that say: the open sites' worth adds up to what is needed. `worth` is by row and site.
+
+    They are written as a limit on the worth of the closed sites, which takes one column a site.
+    """
+    sites, options = problem.allowed.shape
+    closed = incidence(np.arange(sites), np.arange(sites) * options, (sites, sites * options))
+    return between(worth @ closed, -np.inf, worth.sum(axis=1) - needed)

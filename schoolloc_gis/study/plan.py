@@ -1,0 +1,111 @@
+"""A plan: all that is decided, whether a user wrote it or a search found it."""
+
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+import numpy as np
+
+from schoolloc_gis.arrays import Ints
+from schoolloc_gis.study.model import Study
+from schoolloc_gis.study.site_options import SiteOptions, Size
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What is to change. Sites and zones are known by their positions.
+
+    Every field is keyed by site. A site that a plan leaves out stays as it is, so `Plan()` changes
+    nothing.
+
+    Attributes:
+        sizes: The site's type and seats. No seats means closed.
+        receiving: For a closed school: the schools named for its students.
+        shares: For each school in `receiving`: the share of its students who follow.
+        mergers: For a closed school: the school that it is merged into.
+        moves: For a school that stays open: the site whose building it moves to.
+        zones: The zones that are handed to the school. A closed school's other zones are handed on
+            by `choice.boundaries`.
+        years: The year from which all of the above holds for the site, if that is not the first.
+    """
+
+    sizes: dict[int, Size] = field(default_factory=dict)
+    receiving: dict[int, list[int]] = field(default_factory=dict)
+    shares: dict[int, float] = field(default_factory=dict)
+    mergers: dict[int, int] = field(default_factory=dict)
+    moves: dict[int, int] = field(default_factory=dict)
+    zones: dict[int, list[int]] = field(default_factory=dict)
+    years: dict[int, int] = field(default_factory=dict)
+
+    @classmethod
+    def of_layout(cls, options: SiteOptions, layout: Ints) -> "Plan":
+        """The plan that gives each site the option that a search chose for it."""
+        sizes = {
+            site: Size(
+                int(options.type[site, layout[site]]), float(options.seats[site, layout[site]])
+            )
+            for site in np.flatnonzero(layout != options.today).tolist()
+        }
+        return cls(sizes)
+
+    @property
+    def designated(self) -> dict[int, list[int]]:
+        """The part of `receiving` that anyone follows. The rest is only proposed."""
+        return {site: hosts for site, hosts in self.receiving.items() if self.shares[site] > 0}
+
+    def in_year(self, year: int) -> "Plan":
+        """The part of the plan that has been carried out by some year."""
+        return self._without({site for site, start in self.years.items() if start > year})
+
+    def edited(self, sizes: dict[int, Size]) -> "Plan":
+        """The plan with other sizes at some sites, less the links that those sites are part of."""
+        receiving = {
+            site: hosts
+            for site, hosts in self.receiving.items()
+            if sizes.keys().isdisjoint([site, *hosts])
+        }
+
+        def untouched(links: dict[int, int]) -> dict[int, int]:
+            return {site: to for site, to in links.items() if sizes.keys().isdisjoint([site, to])}
+
+        return replace(
+            self,
+            sizes=self.sizes | sizes,
+            receiving=receiving,
+            shares={site: self.shares[site] for site in receiving},
+            mergers=untouched(self.mergers),
+            moves=untouched(self.moves),
+        )
+
+    def undone(self, site: int, study: Study) -> "Plan":
+        """The plan without its action at one site, and without all that rests on that action."""
+        undone = {site}
+        # A school cannot move into a building whose own school stays.
+        while movers := {own for own, to in self.moves.items() if to in undone} - undone:
+            undone |= movers
+        rest = self._without(undone)
+        if study.sites.today[site] == 0:
+            return rest._without_host(site)
+        if study.zoned_site is None or self.sizes[site].seats > 0:
+            return rest
+        # A school that stays open after all keeps its own zones.
+        zones = {
+            taker: [zone for zone in taken if study.zoned_site[zone] != site]
+            for taker, taken in rest.zones.items()
+        }
+        return replace(rest, zones={taker: taken for taker, taken in zones.items() if taken})
+
+    def _without(self, sites: set[int]) -> "Plan":
+        def kept(by_site: dict[int, Any]) -> dict[int, Any]:
+            return {site: value for site, value in by_site.items() if site not in sites}
+
+        return Plan(*(kept(getattr(self, each.name)) for each in fields(self)))
+
+    def _without_host(self, host: int) -> "Plan":
+        others = {site: [j for j in hosts if j != host] for site, hosts in self.receiving.items()}
+        receiving = {site: hosts for site, hosts in others.items() if hosts}
+        return replace(
+            self,
+            receiving=receiving,
+            shares={site: self.shares[site] for site in receiving},
+            mergers={site: to for site, to in self.mergers.items() if to != host},
+        )

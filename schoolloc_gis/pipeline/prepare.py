@@ -177,13 +177,14 @@ def prepare(request: Request, progress: Progress, *, fit: bool = True) -> Prepar
 
     Students are matched to the rolls. With `fit`, so are the schools' constants.
     """
-    # With boundaries the loops take other arguments than the toy study's.
+    # With boundaries the loops take other arguments than those of the toy study.
     with nullcontext() if request.settings.boundaries else compiling_aside(progress):
         prepared = prepare_travel(request, progress)
     from schoolloc_gis.analysis import today
     from schoolloc_gis.calibration import rolls
     from schoolloc_gis.calibration.boundary_pull import with_pull
     from schoolloc_gis.study.affinity import with_affinity
+    from schoolloc_gis.study.boundaries import without_unreachable_schools
 
     study = prepared.study
     findings = prepared.findings
@@ -191,6 +192,7 @@ def prepare(request: Request, progress: Progress, *, fit: bool = True) -> Prepar
     matrix = with_affinity(study, prepared.matrix)
     if not len(matrix.zone):
         raise InputError("No zone can reach any site. Check the roads or the travel table.")
+    study = without_unreachable_schools(study, matrix, findings)
     if not study.sites.today.any():
         progress("Set covering", 0)
         study = today.with_covering_schools(study, matrix, findings)

@@ -9,13 +9,14 @@ from scipy.spatial import KDTree
 
 from schoolloc_gis.arrays import Ints, ranks_within
 from schoolloc_gis.errors import InputError
-from schoolloc_gis.findings import listing
+from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study.model import Study, Zones
 from schoolloc_gis.study.readers import column_names, positions
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.identity import identified, positions_among
 from schoolloc_gis.study.readers.text import fold
 from schoolloc_gis.study.settings.sources import BoundarySettings
+from schoolloc_gis.study.travel_table import TravelMatrix
 
 _SLIVER_METRES = 5  # polygons that are drawn this near each other touch
 _NEAREST_POINTS = 5
@@ -67,6 +68,24 @@ def read_boundaries(study: Study, files: Files) -> Study:
             ids=listing(np.array(study.sites.ids)[unzoned]),
         )
     return replace(study, zoned_site=site)
+
+
+def without_unreachable_schools(study: Study, matrix: TravelMatrix, findings: Findings) -> Study:
+    """The study, with no strict boundary for a zone that has no trip to its own school."""
+    source = study.settings.boundaries
+    if source is None or study.zoned_site is None or not source.strict:
+        return study
+    is_cut_off = study.zoned_site >= 0
+    is_cut_off[matrix.zone[study.zoned_site[matrix.zone] == matrix.site]] = False
+    if not is_cut_off.any():
+        return study
+    findings.warn(
+        "zoned_school_out_of_reach",
+        "These zones have no trip to the school of their boundary, so their students choose "
+        "freely. Check their boundary, and the roads or the travel table: {ids}.",
+        ids=listing(np.array(study.zones.ids)[is_cut_off]),
+    )
+    return replace(study, zoned_site=np.where(is_cut_off, -1, study.zoned_site))
 
 
 def neighbouring_zones(zones: Zones) -> tuple[Ints, Ints]:

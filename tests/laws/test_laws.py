@@ -1,0 +1,138 @@
+"""What every plan must obey, over random mixes of features. docs/contributing.md lists the laws."""
+
+import itertools
+from contextlib import suppress
+
+import numpy as np
+import pytest
+
+import schoolloc_gis
+from schoolloc_gis.bridge.what_if import WhatIf
+from schoolloc_gis.errors import NoAdmissiblePlanError
+from schoolloc_gis.pipeline.collect import Collector
+from schoolloc_gis.progress import silent
+from schoolloc_gis.search.phasing.schedules import Schedule
+from schoolloc_gis.search.planner import bound_of
+from schoolloc_gis.search.record import SearchLog
+from schoolloc_gis.study.plan import Plan
+from schoolloc_gis.study.plan_file import read_plan
+from tests.laws.mixes import SCENARIO, ZONES, random_action, random_mix
+from tests.support import edit_study, prepared
+
+SEEDS = range(24)
+NO_DOUBT = {"draws": 1, "tastes": 0, "demand": 0, "zone_demand": 0, "costs": 0}
+FIGURES = ("objective", "cost", "mean_minutes", "cost_to_families", "displaced", "outside")
+
+
+def horizon_of(mix):
+    ready = prepared(mix.path)
+    return ready, Collector(ready, "evaluate").pose(SCENARIO, "plan")[0]
+
+
+def evaluated(mix, plan=None):
+    summary = schoolloc_gis.evaluate(mix.path, plan=plan, scenario=SCENARIO).summary
+    return summary["scenarios"]["plan"]
+
+
+def figures(plan):
+    return [plan[key] for key in FIGURES]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_students_are_conserved_and_attend_only_where_they_may(seed, tmp_path):
+    mix = random_mix(tmp_path, seed, without=["rolls"])
+    ready, horizon = horizon_of(mix)
+    plan = read_plan(mix.write_plan([random_action(mix, seed)]), ready.study, ready.files)
+    zones = mix.table("zones")
+    residents = zones["later" if mix.has("own_students") else "poor"] + zones["rich"]
+    growth = ready.study.settings.years.growth.values() if mix.has("years") else [1]
+    for factor, outcome in zip(growth, horizon.solve(plan), strict=True):
+        flows = outcome.flows
+        state = outcome.state
+        placed = np.bincount(flows.zone, flows.value, len(ZONES))
+        attending = (outcome.market.students * state.welfare.attending).sum(axis=1)
+        unplaced = factor * residents.to_numpy() - placed
+        is_stranded = np.isnan(state.welfare.choice).all(axis=1)
+        assert placed == pytest.approx(attending, abs=1e-6)
+        assert unplaced.min() > -1e-6
+        assert unplaced[~is_stranded].sum() == pytest.approx(state.totals[-1], abs=1e-6)
+        assert np.bincount(flows.site, flows.value, 4) == pytest.approx(state.enrolment, abs=1e-6)
+        assert (outcome.seats[flows.site] > 0).all()
+        if mix.has("strict"):
+            zoned = state.zoned[flows.zone]
+            assert ((zoned == flows.site) | (zoned < 0)).all()
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_changing_nothing_scores_zero(seed, tmp_path):
+    _, horizon = horizon_of(random_mix(tmp_path, seed, without=["subsidy"]))
+    for outcome in horizon.solve(Plan()):
+        assert outcome.objective == pytest.approx(0, abs=1e-9)
+        assert np.nan_to_num(outcome.welfare_change.counted) == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_plan_scores_the_same_wherever_it_is_scored(seed, tmp_path):
+    mix = random_mix(tmp_path, seed, robustness=NO_DOUBT)
+    try:
+        result = schoolloc_gis.run(mix.path, tmp_path / "out", report=False)
+    except NoAdmissiblePlanError:
+        assert not evaluated(mix)["admissible"]
+        return
+    found = result.summary["scenarios"][SCENARIO]
+    file = tmp_path / "out" / "plans" / f"{SCENARIO}.csv"
+    again = evaluated(mix, file)
+    assert again["admissible"]
+    assert figures(again) == pytest.approx(figures(found), abs=1e-6)
+    (scratch := tmp_path / "scratch").mkdir()
+    tried = WhatIf(mix.path, scratch, silent).answer(str(file), [])
+    assert tried["objective"] == pytest.approx(found["objective"], abs=1e-9)
+    doubt = found["robustness"]
+    assert (doubt["admissible_share"], doubt["max_regret"]) == (1, pytest.approx(0, abs=2e-6))
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_explanation_of_an_only_action_is_the_plans_total(seed, tmp_path):
+    mix = random_mix(tmp_path, seed)
+    row = random_action(mix, seed)
+    plan = evaluated(mix, mix.write_plan([row]))
+    unchanged = evaluated(mix)  # which is today, unless there is a subsidy
+    action = plan["explanations"][row["id"]]
+    assert action["saving"] == pytest.approx(unchanged["cost"] - plan["cost"], abs=1e-3)
+    for key in ("cost_to_families", "displaced"):
+        assert action[key] == pytest.approx(plan[key] - unchanged[key], abs=1e-3)
+    gain = unchanged["objective"] - plan["objective"]
+    assert action["undone"]["objective"] == pytest.approx(gain, abs=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_one_year_is_the_same_as_no_years(seed, tmp_path):
+    mix = random_mix(tmp_path, seed, without=["years"])
+    file = mix.write_plan([random_action(mix, seed)])
+
+    def answers():
+        found = figures(evaluated(mix, file))
+        with suppress(NoAdmissiblePlanError):
+            found += figures(schoolloc_gis.run(mix.path).summary["scenarios"][SCENARIO])
+        return found
+
+    plain = answers()
+    edit_study(mix.path, years={"growth": {"2030": 1.0}})
+    assert answers() == pytest.approx(plain, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_no_bound_passes_an_admissible_plan(seed, tmp_path):
+    _, horizon = horizon_of(random_mix(tmp_path, seed))
+    rng = np.random.default_rng(seed)
+    layouts = itertools.product(*map(np.flatnonzero, horizon.cases[-1].problem.allowed))
+    admissible = []
+    for layout in layouts:
+        start = rng.integers(len(horizon.years), size=len(layout)) * (rng.random() < 0.5)
+        outcomes = horizon.solve(Schedule(np.array(layout), start).as_plan(horizon))
+        if horizon.is_admissible(outcomes):
+            admissible.append(outcomes)
+    if admissible:
+        admissible.sort(key=horizon.objective)
+        bound = bound_of(horizon, admissible[-1], SearchLog()).value
+        assert bound is None or bound <= horizon.objective(admissible[0])

@@ -10,47 +10,59 @@ from schoolloc_gis.search.cases import Outcome
 from schoolloc_gis.study.model import PairValues
 from schoolloc_gis.study.observed import overlap
 
-_AFFECTED_SHARE = 0.2
+_AFFECTED_SHARE = 0.2  # a zone is affected if this share of its students lose their school
 _NEARBY_METRES = 2_000
+_LEAST_RANGE = 1e-6  # in students: changes that vary less have no correlation
 
 
 def predictions(outcome: Outcome, before: PairValues) -> dict[str, PairValues]:
-    """The flows after a plan, by the model and by each simple rule, given those before it.
+    """The flows after a plan, by the model and by each simple rule.
 
-    Under `nearest_school` only the closed schools' students move. Under `old_shares` they spread as
-    the rest of their zone does, or go to its nearest school if there is no such rest.
+    Under the rules, only the closed schools' students move. `nearest_school` sends them to their
+    zone's nearest. `old_shares` spreads them like the zone's other students, if it has any.
+
+    Args:
+        outcome: The solved plan.
+        before: The flows before it.
     """
     is_open = outcome.layout > 0
-    zones = len(outcome.study.zones.ids)
-    nearest = outcome.case.matrix.quickest_sites(is_open, zones)
-    stays = is_open[before.site]
-    zone = np.flatnonzero(nearest >= 0)
-    nearest = nearest[nearest >= 0]
-    moving, staying = (sum_by(before.zone, before.value * part, zones) for part in (~stays, stays))
+    zone_count = len(outcome.study.zones.ids)
+    nearest = outcome.case.matrix.quickest_sites(is_open, zone_count)
+    reached = np.flatnonzero(nearest >= 0)
+    kept = np.where(is_open[before.site], before.value, 0.0)
+    staying = sum_by(before.zone, kept, zone_count)
+    moving = sum_by(before.zone, before.value - kept, zone_count)
 
-    def with_nearest(kept: Floats, sent: Floats) -> PairValues:
-        parts = (before.zone, zone), (before.site, nearest), (kept * stays, sent[zone])
-        return PairValues(*map(np.concatenate, parts))
+    def with_nearest(flows: Floats, sent: Floats) -> PairValues:
+        """Some flows on the pairs of `before`, and by zone the students sent to its nearest."""
+        return PairValues(
+            zone=np.concatenate([before.zone, reached]),
+            site=np.concatenate([before.site, nearest[reached]]),
+            value=np.concatenate([flows, sent[reached]]),
+        )
 
-    spread = before.value * ratio(staying + moving, staying, 0.0)[before.zone]
+    growth = ratio(staying + moving, staying, 0.0)
     return {
         "model": outcome.flows,
         "no_change": before,
-        "nearest_school": with_nearest(before.value, moving),
-        "old_shares": with_nearest(spread, moving * (staying == 0)),
+        "nearest_school": with_nearest(kept, moving),
+        "old_shares": with_nearest(kept * growth[before.zone], np.where(staying == 0, moving, 0.0)),
     }
 
 
 def score_on_flows(outcome: Outcome, before: PairValues, counted: PairValues) -> dict[str, Any]:
-    """The overlap with later flows: in all zones, in those that lost a school, and in the rest."""
-    zones = len(outcome.study.zones.ids)
-    is_closed = outcome.layout[before.site] == 0
-    lost = ratio(
-        sum_by(before.zone, before.value * is_closed, zones),
-        sum_by(before.zone, before.value, zones),
-        0.0,
-    )
-    is_affected = lost[counted.zone] >= _AFFECTED_SHARE
+    """The overlap with later flows: in all zones, in those that lost a school, and in the rest.
+
+    Args:
+        outcome: The solved plan.
+        before: The flows before it.
+        counted: The flows that were counted after it.
+    """
+    zone_count = len(outcome.study.zones.ids)
+    displaced = np.where(outcome.layout[before.site] == 0, before.value, 0.0)
+    students = sum_by(before.zone, before.value, zone_count)
+    displaced_share = ratio(sum_by(before.zone, displaced, zone_count), students, 0.0)
+    is_affected = displaced_share[counted.zone] >= _AFFECTED_SHARE
     predicted = predictions(outcome, before)
     scores = {}
     for name, rows in (
@@ -59,57 +71,58 @@ def score_on_flows(outcome: Outcome, before: PairValues, counted: PairValues) ->
         ("other_zones", ~is_affected),
     ):
         if rows.any():
-            some = PairValues(counted.zone[rows], counted.site[rows], counted.value[rows])
+            part = PairValues(counted.zone[rows], counted.site[rows], counted.value[rows])
             scores[name] = {
-                "zones": len(np.unique(some.zone)),
-                "students": some.value.sum(),
-                "overlap": {rule: overlap(some, flows) for rule, flows in predicted.items()},
+                "zones": len(np.unique(part.zone)),
+                "students": part.value.sum(),
+                "overlap": {rule: overlap(part, flows) for rule, flows in predicted.items()},
             }
     return scores
 
 
 def score_on_rolls(outcome: Outcome, before: PairValues, counted: Floats) -> dict[str, Any]:
-    """The error in each school's change of roll: for all, and for those near a change."""
+    """The error in each school's change of roll: for all, and for those near a change.
+
+    Args:
+        outcome: The solved plan.
+        before: The flows before it.
+        counted: By site: its roll after the plan, or NaN.
+    """
     sites = outcome.before.study.sites
     layout = outcome.layout
     modelled = sum_by(before.site, before.value, len(layout))
-    real = counted - np.where(np.isnan(sites.enrolment), modelled, sites.enrolment)
+    real_change = counted - np.where(np.isnan(sites.enrolment), modelled, sites.enrolment)
     changes = {
         rule: sum_by(flows.site, flows.value, len(layout)) - modelled
         for rule, flows in predictions(outcome, before).items()
     }
     changes["model"] = outcome.state.enrolment - outcome.before.state.enrolment
-    is_known = (layout > 0) & ~np.isnan(real)
+    is_known = (layout > 0) & ~np.isnan(real_change)
+    is_nearby = is_known & _near_a_change(sites.xy, sites.today, layout)
     scores = {}
-    for name, among in (
-        ("all_schools", is_known),
-        ("nearby_schools", is_known & _near_a_change(sites.xy, sites.today, layout)),
-    ):
-        if among.any():
+    for name, schools in (("all_schools", is_known), ("nearby_schools", is_nearby)):
+        if schools.any():
+            real = real_change[schools]
+            predicted = {rule: change[schools] for rule, change in changes.items()}
             scores[name] = {
-                "schools": int(among.sum()),
-                "mean_error": {
-                    rule: np.abs(change - real)[among].mean() for rule, change in changes.items()
-                },
-                "correlation": {
-                    rule: _correlation(change[among], real[among])
-                    for rule, change in changes.items()
-                },
+                "schools": len(real),
+                "mean_error": {rule: np.abs(own - real).mean() for rule, own in predicted.items()},
+                "correlation": {rule: _correlation(own, real) for rule, own in predicted.items()},
             }
     return scores
 
 
 def _near_a_change(xy: Floats, today: Ints, layout: Ints) -> Bools:
-    is_placed = ~np.isnan(xy[:, 0])
-    changed = ((today > 0) != (layout > 0)) & is_placed
-    if not changed.any():
+    """By site: whether a school opens or closes near it."""
+    has_position = ~np.isnan(xy[:, 0])
+    is_changed = ((today > 0) != (layout > 0)) & has_position
+    if not is_changed.any():
         return np.zeros(len(layout), bool)
-    return is_placed & (KDTree(xy[changed]).query(np.nan_to_num(xy))[0] <= _NEARBY_METRES)
+    metres, _ = KDTree(xy[is_changed]).query(np.nan_to_num(xy))
+    return has_position & (metres <= _NEARBY_METRES)
 
 
 def _correlation(predicted: Floats, real: Floats) -> float | None:
-    return (
-        float(np.corrcoef(predicted, real)[0, 1])
-        if min(np.ptp(predicted), np.ptp(real)) > 1e-6
-        else None
-    )
+    if min(np.ptp(predicted), np.ptp(real)) > _LEAST_RANGE:
+        return float(np.corrcoef(predicted, real)[0, 1])
+    return None

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from schoolloc_gis.arrays import Floats
-from schoolloc_gis.calibration.inversion import Inversion
+from schoolloc_gis.calibration.inversion import Inverted, invert
+from schoolloc_gis.calibration.roll_equations import build_equations
 from schoolloc_gis.choice.logit import label_utility
 from schoolloc_gis.choice.market import Market, build_market, with_schools, with_students
 from schoolloc_gis.search.cases import Outcome, solve_today
@@ -20,7 +21,7 @@ _LABEL_ROUNDS = 6
 
 
 def with_constants(study: Study, constants: dict[str, float]) -> Study:
-    """The study with other school constants."""
+    """The `study` with other school `constants`, which are utilities by site id."""
     return replace(
         study, settings=study.settings.model_copy(update={"school_constants": constants})
     )
@@ -48,30 +49,35 @@ def fit_constants(
         trips_from: As in `solve_today`.
         may_rescale: Whether zones' students may be scaled, where an area's rolls do not match them.
     """
-    study, students = with_constants(study, {}), study.zones.students
+    study = with_constants(study, {})
+    students = study.zones.students
     options = list_options(study)
     if trips_from is None:
         market = build_market(study, options, matrix, Scenario(), students)
     else:
         market = with_students(with_schools(trips_from, study, options), study, students)
-    known = np.flatnonzero(~np.isnan(target))
-    scale = study.settings.choice.scale
     labels = np.zeros((students.shape[1], len(target)))
     if market.labels.size_utility.any() or market.labels.peer_utility.any():
         labels = label_utility(market, solve_today(study, matrix, trips_from=market).state)
-    tried: dict[bytes, Outcome] = {}
-    # Labels follow the constants, so each round fits under those that the last one gave.
-    while labels.tobytes() not in tried and len(tried) < _LABEL_ROUNDS:
-        inversion = Inversion(study, market, options.today, labels, target, spread)
-        constants, outside, factor = inversion.solve(may_rescale=may_rescale)
-        fitted = with_constants(
-            study, {study.sites.ids[j]: round(float(constants[j] / scale), 6) for j in known}
-        )
-        zones = replace(study.zones.scaled(factor), outside_utility=outside / scale)
-        latest = solve_today(replace(fitted, zones=zones), matrix, trips_from=market)
-        tried[labels.tobytes()] = latest
-        labels = label_utility(market, latest.state)
-    return min(
-        tried.values(),
-        key=lambda outcome: np.abs(outcome.state.enrolment - target)[known].sum(),
-    )
+
+    # Labels change with the constants. So each round fits under the labels that the last one ended
+    # with, until some labels come round again.
+    outcomes: dict[bytes, Outcome] = {}
+    while labels.tobytes() not in outcomes and len(outcomes) < _LABEL_ROUNDS:
+        equations = build_equations(study, market, options.today, labels, target, spread)
+        inverted = invert(study, options.today, equations, may_rescale=may_rescale)
+        today = solve_today(_with_inverted(study, inverted, target), matrix, trips_from=market)
+        outcomes[labels.tobytes()] = today
+        labels = label_utility(market, today.state)
+    return min(outcomes.values(), key=lambda each: np.nansum(np.abs(each.state.enrolment - target)))
+
+
+def _with_inverted(study: Study, inverted: Inverted, target: Floats) -> Study:
+    """The study with the fitted students and outside option, and a constant for each target."""
+    scale = study.settings.choice.scale
+    constants = {
+        study.sites.ids[site]: round(float(inverted.constants[site] / scale), 6)
+        for site in np.flatnonzero(~np.isnan(target))
+    }
+    zones = replace(study.zones.scaled(inverted.factor), outside_utility=inverted.outside / scale)
+    return replace(with_constants(study, constants), zones=zones)

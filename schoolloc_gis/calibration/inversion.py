@@ -1,5 +1,6 @@
-"""The constants under which the logit gives counted enrolments, with labels held fixed."""
+"""Inverting the logit: Newton's method on the equations of `roll_equations.py`."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,210 +8,179 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres, splu
 from scipy.special import expit
 
-from schoolloc_gis.arrays import Floats, Ints, least_by, log_sum_by, sum_by
-from schoolloc_gis.calibration.outside import outside_at, outside_is_by_zone
-from schoolloc_gis.choice.admission import admitted_pairs
-from schoolloc_gis.choice.logit import trip_log_weights
-from schoolloc_gis.choice.market import Market
-from schoolloc_gis.study.model import Study
-from schoolloc_gis.study.site_options import chosen
-
-# Past this size a constant is held back, by so many students a unit: the roll is out of reach.
-_LARGEST = 12.0
-_STIFFNESS = 20.0
-_WARM_UP_STEPS = 4
-_LONGEST_STEP = 5.0
-_SMALL_SYSTEM = 300
-_DEPTH = (
-    26.0  # a large study leaves out pairs with under exp(-this) of a zone's and a school's best
+from schoolloc_gis.arrays import Floats, Ints, sum_by
+from schoolloc_gis.calibration.outside import (
+    groups_with_one_outside,
+    outside_is_by_zone,
+    outside_log_weight,
 )
-# Where constants would make all of a zone's schools this much better or worse than other zones',
-# they are hauling students across the map. Its students then give, by this share for each unit.
-_HAULING = 5.0
+from schoolloc_gis.calibration.roll_equations import SMALL_SYSTEM, RollEquations, Trial
+from schoolloc_gis.study.model import Study
+
+_WARM_UP_STEPS = 4
+_LONGEST_WARM_UP_STEP = 2.0
+_MOST_STEPS = 200
+_LONGEST_STEP = 5.0
+_MOST_HALVINGS = 25
+_CLOSE_ENOUGH = 1e-4  # students
+# Where an area's rolls do not match its residents, only extreme constants can make students travel
+# far enough. The sign is a row whose logsum gains or loses this much more than the median row's.
+_EXTREME_GAIN = 5.0
+# The fit is then repeated, and a row's students grow by this share for each unit of its gain.
 _ELASTICITY = 0.05
+# The least share that counts: in a small system, and in a large one's Jacobian and preconditioner.
+_LEAST_SHARE_SMALL = 1e-12
+_LEAST_SHARE_JACOBIAN = 1e-6
+_LEAST_SHARE_PRECONDITIONER = 1e-2
+_DAMPING = 0.3
 
 
 class Inverted(NamedTuple):
-    """The `constants` by site; and by zone and group, `outside` and a `factor` on the students."""
+    """What makes the logit give the counted enrolments.
+
+    Attributes:
+        constants: By site: its constant, as a log weight.
+        outside: By zone and group: the log weight of the outside option.
+        factor: By zone and group: what its students must be multiplied by.
+    """
 
     constants: Floats
     outside: Floats
     factor: Floats
 
 
-class Inversion:
-    """Newton's method on each school's constant less its price of crowding, under fixed labels.
+def invert(study: Study, layout: Ints, equations: RollEquations, *, may_rescale: bool) -> Inverted:
+    """Solve for the constants.
 
-    A group's outside option is one more school, with no seats to fill and no prior. Where its share
-    is known zone by zone, those students are set aside instead.
+    Args:
+        study: The study that the equations were built from.
+        layout: Each site's option today.
+        equations: The equations.
+        may_rescale: Whether to scale zones' students where the constants would be extreme.
     """
+    solved = _solve(equations, stop_if_extreme=may_rescale)
+    if may_rescale and _is_extreme(equations, solved):
+        solved = _solve(replace(equations, elasticity=_ELASTICITY), stop_if_extreme=False)
+        if study.settings.boundaries and study.settings.boundaries.strict:
+            solved = _without_idle_constants(equations, solved)
 
-    def __init__(
-        self,
-        study: Study,
-        market: Market,
-        layout: Ints,
-        labels: Floats,
-        target: Floats,
-        spread: float,
-    ) -> None:
-        self.market = market
-        self.share = study.zones.outside_share
-        self.schools = np.flatnonzero(layout)
-        (zones, groups) = market.students.shape
-        pairs = np.flatnonzero(admitted_pairs(market, layout)[0])
-        self.is_by_zone = outside_is_by_zone(study)
-        site = market.pair_site[pairs]
-        self.leaving = np.flatnonzero(self.share.any(axis=0) & ~self.is_by_zone)
-        self.students = (market.students * (1 - self.share * self.is_by_zone)).T.ravel()
-        worth = (labels + chosen(market.schools.utility, layout).T)[:, site]
-        first_rows = zones * np.arange(groups)[:, None]
-        count = len(self.schools)
-        self.logs = np.append(
-            trip_log_weights(market, layout)[:, pairs] + worth,
-            np.zeros(zones * len(self.leaving)),
-        )
-        self.row = np.append(
-            first_rows + market.pair_zone[pairs],
-            first_rows[self.leaving] + np.arange(zones),
-        )
-        self.slot = np.append(
-            np.tile(np.searchsorted(self.schools, site), groups),
-            np.repeat(count + np.arange(len(self.leaving)), zones),
-        )
-        self.seats = np.append(
-            chosen(market.schools.capacity, layout)[self.schools],
-            np.full(len(self.leaving), np.inf),
-        )
-        wanted = np.append(
-            target[self.schools], (market.students * self.share).sum(axis=0)[self.leaving]
-        )
-        if count > _SMALL_SYSTEM:
-            share = self.logs - log_sum_by(self.row, self.logs, len(self.students))[self.row]
-            best = -least_by(self.slot, -share, len(self.seats))
-            kept = (share > np.minimum(best, 0)[self.slot] - _DEPTH) | np.isinf(self.seats)[
-                self.slot
-            ]
-            self.logs = self.logs[kept]
-            self.row = self.row[kept]
-            self.slot = self.slot[kept]
-        first = log_sum_by(self.row, self.logs, len(self.students))
-        self.first_logsum = np.where(np.isfinite(first), first, 0)
-        self.elasticity = 0.0
-        # A school with no count keeps a constant of 0.
-        self.is_known = ~np.isnan(wanted)
-        self.wanted = np.nan_to_num(wanted)
-        self.shrink = np.where(np.isinf(self.seats), 1e-9, np.where(self.is_known, spread**-2, 1.0))
-
-    def solve(self, *, may_rescale: bool) -> Inverted:
-        """Fit the constants alone, or with `may_rescale` the students too where that fails."""
-        net, state = self._converge(self._warm_start(), stop_if_hauling=may_rescale)
-        if may_rescale and self._is_hauling(state.logsum):
-            self.elasticity = _ELASTICITY
-            net, state = self._converge(self._warm_start(), stop_if_hauling=False)
-        (zones, groups) = self.share.shape
-        count = len(self.schools)
-        logsum = np.where(np.isfinite(state.logsum), state.logsum, 0).reshape(groups, zones).T
-        outside = np.where(self.is_by_zone, outside_at(logsum, self.share), -np.inf)
-        outside[:, self.leaving] = net[count:]
-        constants = sum_by(self.schools, state.constants[:count], len(self.market.schools.capacity))
-        return Inverted(constants, outside, state.factor.reshape(groups, zones).T)
-
-    def _warm_start(self) -> Floats:
-        net = np.zeros(len(self.wanted))
-        for _ in range(_WARM_UP_STEPS):
-            enrolment = self._state(net).enrolment
-            wanted = np.where(self.is_known, self.wanted, np.minimum(enrolment, self.seats))
-            net += np.clip(np.log((wanted + 1) / (enrolment + 1)), -2, 2)
-        return net
-
-    def _converge(self, net: Floats, *, stop_if_hauling: bool) -> tuple[Floats, "_State"]:
-        state = self._state(net)
-        for _ in range(200):
-            if np.abs(state.miss).max() < 1e-4 or (
-                stop_if_hauling and self._is_hauling(state.logsum)
-            ):
-                break
-            step = self._newton_step(state)
-            # First with only the longest parts cut, which is quick; then all in proportion, which
-            # is sure.
-            short = step * min(1, _LONGEST_STEP / np.abs(step).max())
-            for move in (
-                np.clip(step, -_LONGEST_STEP, _LONGEST_STEP),
-                *(short * 0.5**k for k in range(25)),
-            ):
-                trial = self._state(net + move)
-                if (trial.miss**2).sum() < (state.miss**2).sum():
-                    break
-            else:
-                break
-            net = net + move
-            state = trial
-        return net, state
-
-    def _is_hauling(self, logsum: Floats) -> bool:
-        rise = self._rise(logsum)[(self.students > 0) & np.isfinite(logsum)]
-        return bool(np.abs(rise - np.median(rise)).max() > _HAULING)
-
-    def _rise(self, logsum: Floats) -> Floats:
-        """By row: how much better the constants make its schools."""
-        return np.where(np.isfinite(logsum), logsum, 0) - self.first_logsum
-
-    def _state(self, net: Floats) -> "_State":
-        market = self.market
-        logs = self.logs + net[self.slot]
-        logsum = log_sum_by(self.row, logs, len(self.students))
-        shares = np.exp(logs - logsum[self.row])
-        factor = np.exp(self.elasticity * self._rise(logsum))
-        enrolment = sum_by(self.slot, (factor * self.students)[self.row] * shares, len(net))
-        pressure = market.steepness * (enrolment - self.seats) + market.offset
-        constants = net + np.logaddexp(0, pressure)
-        beyond = (constants - np.clip(constants, -_LARGEST, _LARGEST)) * np.isfinite(self.seats)
-        miss = (
-            self.is_known * (enrolment - self.wanted)
-            + self.shrink * constants
-            + _STIFFNESS * beyond
-        )
-        prior = self.shrink + _STIFFNESS * (beyond != 0)
-        return _State(miss, constants, enrolment, pressure, prior, shares, logsum, factor)
-
-    def _newton_step(self, state: "_State") -> Floats:
-        """By GMRES on the Jacobian, steered by the LU factors of its larger entries."""
-        count = len(state.miss)
-        root = np.sqrt(state.factor * self.students)[self.row] * state.shares
-        response = self.is_known + state.prior * self.market.steepness * expit(state.pressure)
-
-        def by_row(least: float) -> tuple[sparse.csr_array, Floats]:
-            """The shares above some size, and the diagonal that goes with them."""
-            kept = np.flatnonzero(state.shares > least)
-            table = sparse.csr_array(
-                (root[kept], (self.row[kept], self.slot[kept])), (len(self.students), count)
-            )
-            return np.sqrt(1 - self.elasticity) * table, response * (table.T @ table.sum(axis=1))
-
-        is_small = count <= _SMALL_SYSTEM
-        (whole, diagonal) = by_row(1e-12 if is_small else 1e-6)
-        (large, own) = by_row(1e-12 if is_small else 1e-2)
-        # A little of what was left out keeps schools that seem cut off from taking wild steps.
-        own += 0.3 * (diagonal - own) + state.prior
-        diagonal += state.prior
-        near = sparse.csc_matrix(
-            sparse.diags_array(own) - sparse.diags_array(response) @ (large.T @ large)
-        )
-        factors = splu(near, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
-        jacobian = LinearOperator(
-            (count, count), lambda x: diagonal * x - response * (whole.T @ (whole @ x))
-        )
-        steering = LinearOperator((count, count), factors.solve)
-        return gmres(jacobian, -state.miss, M=steering, rtol=1e-3, restart=60, maxiter=1)[0]
+    share = study.zones.outside_share
+    schools = np.flatnonzero(layout)
+    logsum = solved.logsum.reshape(share.T.shape).T
+    outside = np.where(outside_is_by_zone(study), outside_log_weight(logsum, share), -np.inf)
+    outside[:, groups_with_one_outside(study)] = solved.net[len(schools) :]
+    return Inverted(
+        constants=sum_by(schools, solved.constants[: len(schools)], len(layout)),
+        outside=outside,
+        factor=solved.factor.reshape(share.T.shape).T,
+    )
 
 
-class _State(NamedTuple):
-    miss: Floats
-    constants: Floats
-    enrolment: Floats
-    pressure: Floats
-    prior: Floats
-    shares: Floats
-    logsum: Floats
-    factor: Floats
+def _is_extreme(equations: RollEquations, trial: Trial) -> bool:
+    """Whether the constants make some zone's schools far better or worse than most zones'."""
+    is_choosing = (equations.students > 0) & np.isfinite(trial.logsum)
+    gain = equations.logsum_gain(trial.logsum)[is_choosing]
+    return bool(np.abs(gain - np.median(gain)).max() > _EXTREME_GAIN)
+
+
+def _without_idle_constants(equations: RollEquations, solved: Trial) -> Trial:
+    """The solution with a constant of 0 for each school whose students have no other alternative.
+
+    Such a constant served only to scale the school's zones. If it stayed, a plan that hands a zone
+    to another school would count the difference in constants as a gain or a loss to its families.
+    """
+    row, slot, _ = equations.entries
+    alternatives = np.bincount(row, minlength=len(equations.students))
+    has_choice = (alternatives > 1) & (equations.students > 0)
+    is_idle = np.isfinite(equations.seats)
+    is_idle[slot[has_choice[row]]] = False
+    idle_constants = np.where(is_idle, solved.constants, 0.0)
+    net = solved.net - idle_constants
+    return solved._replace(
+        net=net, constants=solved.constants - idle_constants, logsum=equations.at(net).logsum
+    )
+
+
+def _solve(equations: RollEquations, *, stop_if_extreme: bool) -> Trial:
+    trial = equations.at(_warm_start(equations))
+    for _ in range(_MOST_STEPS):
+        if np.abs(trial.miss).max() < _CLOSE_ENOUGH:
+            break
+        if stop_if_extreme and _is_extreme(equations, trial):
+            break
+        better = _line_search(equations, trial, _newton_step(equations, trial))
+        if better is None:
+            break
+        trial = better
+    return trial
+
+
+def _warm_start(equations: RollEquations) -> Floats:
+    """First net constants, by a few rounds of adding the log of wanted over modelled students."""
+    net = np.zeros(len(equations.wanted))
+    for _ in range(_WARM_UP_STEPS):
+        enrolment = equations.at(net).enrolment
+        seated = np.minimum(enrolment, equations.seats)
+        wanted = np.where(equations.is_known, equations.wanted, seated)
+        step = np.log((wanted + 1) / (enrolment + 1))
+        net += np.clip(step, -_LONGEST_WARM_UP_STEP, _LONGEST_WARM_UP_STEP)
+    return net
+
+
+def _line_search(equations: RollEquations, start: Trial, step: Floats) -> Trial | None:
+    """The first shortening of a step that lessens the misses, or None if none does."""
+    # Clipping only the longest parts usually gets further. Shrinking all parts alike keeps Newton's
+    # direction, so it is the safe fallback.
+    clipped = np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
+    shrunk = step * min(1, _LONGEST_STEP / np.abs(step).max())
+    halved = [shrunk * 0.5**halvings for halvings in range(_MOST_HALVINGS)]
+    for move in (clipped, *halved):
+        trial = equations.at(start.net + move)
+        if (trial.miss**2).sum() < (start.miss**2).sum():
+            return trial
+    return None
+
+
+def _newton_step(equations: RollEquations, trial: Trial) -> Floats:
+    """By slot: the step, from GMRES. The LU factors of the larger shares precondition it."""
+    count = len(trial.miss)
+    # By slot: how much its miss grows with one more student, directly and through crowding.
+    response = equations.is_known + trial.precision * equations.steepness * expit(trial.pressure)
+    least_share = _LEAST_SHARE_JACOBIAN
+    least_large_share = _LEAST_SHARE_PRECONDITIONER
+    if count <= SMALL_SYSTEM:
+        least_share = _LEAST_SHARE_SMALL
+        least_large_share = _LEAST_SHARE_SMALL
+    table, enrolment = _enrolment_derivative(equations, trial, least_share)
+    large_table, large_enrolment = _enrolment_derivative(equations, trial, least_large_share)
+
+    diagonal = response * enrolment + trial.precision
+    jacobian = LinearOperator(
+        (count, count), lambda step: diagonal * step - response * (table.T @ (table @ step))
+    )
+    # A school with only small shares would take wild steps, so part of those is put back.
+    damped = large_enrolment + _DAMPING * (enrolment - large_enrolment)
+    own_terms = sparse.diags_array(response * damped + trial.precision)
+    rival_terms = sparse.diags_array(response) @ (large_table.T @ large_table)
+    approximation = sparse.csc_matrix(own_terms - rival_terms)
+    factors = splu(approximation, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
+    preconditioner = LinearOperator((count, count), factors.solve)
+    step, _ = gmres(jacobian, -trial.miss, M=preconditioner, rtol=1e-3, restart=60, maxiter=1)
+    return step
+
+
+def _enrolment_derivative(
+    equations: RollEquations, trial: Trial, least_share: float
+) -> tuple[sparse.csr_array, Floats]:
+    """How enrolments follow the net constants, counting only the shares above some size.
+
+    Returns:
+        A table by row and slot, and a diagonal by slot. The derivative is the diagonal less
+        `table.T @ table`.
+    """
+    is_kept = trial.shares > least_share
+    row = equations.entries.row[is_kept]
+    slot = equations.entries.slot[is_kept]
+    values = np.sqrt(trial.factor * equations.students)[row] * trial.shares[is_kept]
+    table = sparse.csr_array((values, (row, slot)), (len(equations.students), len(trial.miss)))
+    return np.sqrt(1 - equations.elasticity) * table, table.T @ table.sum(axis=1)

@@ -1,283 +1,189 @@
-"""What the flows show beyond tastes: each school's reach, and each zone's own leanings.
+"""What the flows show beyond tastes: how far each school draws, and which schools a zone favours.
 
-Three layers go on top of the model's trips, each shrunk by as much as cross-validation finds best:
+Three layers go on top of the tastes. Each is shrunk by as much as cross-validation finds best.
 
-1. a constant and a distance decay for each school, and any pull of a zone's own school;
-2. for each pair, the counted over the expected students in the zones nearby;
-3. the same for the zone itself.
+1. Each school gets a constant and a distance decay, and a zone's own school gets a pull.
+2. Each pair's share is multiplied by the school's counted over expected students in zones nearby.
+3. Each zone's shares are blended with its own counts.
 """
 
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from schoolloc_gis.arrays import (
-    Bools,
-    Floats,
-    Ints,
-    log_sum_by,
-    ranks_within,
-    ratio,
-    sum_by,
-)
-from schoolloc_gis.choice.market import LOG_WEIGHT, build_market
+from schoolloc_gis.arrays import Floats, Ints
+from schoolloc_gis.calibration.pairs import Pairs
+from schoolloc_gis.calibration.school_layer import fit_schools
 from schoolloc_gis.machine import map_in_threads
-from schoolloc_gis.study.affinity import remoteness
-from schoolloc_gis.study.model import PairValues, Study
-from schoolloc_gis.study.observed import ObservedFlows
-from schoolloc_gis.study.settings.schema import Scenario
-from schoolloc_gis.study.site_options import chosen, list_options
-from schoolloc_gis.study.travel_table import TravelMatrix
+from schoolloc_gis.study.model import PairValues
 
+# The candidates that cross-validation chooses among.
 _DECAY_SPREADS = (0.0, 0.15, 0.5, 1.5)
 _BANDWIDTHS = (0.7, 1.0, 1.5, 2.5, 4.0)  # times the distance to the third nearest zone
 _NEARBY_PRIORS = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0)  # students
 _OWN_PRIORS = np.geomspace(1, 3_000, 22)  # students
-_NEIGHBOURS = 16
-_LEAST_SHARE = 1e-6
-_KEPT_SCHOOLS = 30
+
 _ROUNDS = 30
-_CONSTANT_SPREAD = 3.0
 _WORTHWHILE = 3.0  # in log-likelihood: a layer that gains less is left out
+_NEIGHBOURS = 16
+_FEWEST_ZONES = 5  # with fewer counted zones, layer 2 is left out
+_MOST_HIDDEN = 10  # published flows are taken to hide no count above this
 _LEAST_CONSTANT = 0.02
-_STRAY = 1e-4  # the share of students who go anywhere at all, so that one of them decides nothing
-
-
-class SchoolLayer(NamedTuple):
-    """Layer 1: a `constant` and a `decay` by site, and the `pull` of a zone's own school."""
-
-    constant: Floats
-    decay: Floats
-    pull: float
-
-
-@dataclass(frozen=True)
-class Pairs:
-    """The pairs of zone and open school that matter, by zone.
-
-    Attributes:
-        zone: By pair.
-        site: By pair.
-        log_share: Its share of the zone under the tastes alone.
-        remoteness: What the school's decay multiplies.
-        is_zoned: Whether it is the zone's own school.
-        counts: The students counted.
-        shape: The numbers of zones and of sites.
-    """
-
-    zone: Ints
-    site: Ints
-    log_share: Floats
-    remoteness: Floats
-    is_zoned: Bools
-    counts: Floats
-    shape: tuple[int, int]
-
-    def only(self, zones: Bools) -> "Pairs":
-        """The pairs of only some zones."""
-        kept = zones[self.zone]
-        columns = ("zone", "site", "log_share", "remoteness", "is_zoned", "counts")
-        return replace(self, **{name: getattr(self, name)[kept] for name in columns})
-
-    def shares(self, layer: "SchoolLayer") -> Floats:
-        """Each pair's share of its zone, under the first layer."""
-        logs = self.log_share + layer.constant[self.site] + layer.decay[self.site] * self.remoteness
-        weights = np.exp(logs + layer.pull * self.is_zoned if layer.pull else logs)
-        return weights / sum_by(self.zone, weights, self.shape[0])[self.zone]
-
-    @property
-    def totals(self) -> Floats:
-        """By pair: the students counted in its zone."""
-        return sum_by(self.zone, self.counts, self.shape[0])[self.zone]
-
-    def log_likelihood(self, shares: Floats) -> float:
-        """Of the counts, under some shares."""
-        seen = self.counts > 0
-        return float((self.counts[seen] * np.log(shares[seen] + _STRAY / _KEPT_SCHOOLS)).sum())
+_LARGEST_CONSTANT = 12.0
+_TINY = 1e-300  # keeps a log finite
 
 
 @dataclass(frozen=True)
 class LocalFit:
-    """The layers, in utility times the logit scale.
+    """The fitted layers, as log weights.
 
     Attributes:
-        decay: By site.
-        pull: Of a zone's own school.
-        constants: By pair: layers 2 and 3.
-        shares: By pair: what all of them predict.
-        choices: What cross-validation chose, for fit.json.
+        pairs: The pairs that they were fitted to.
+        decay: By site: its distance decay.
+        pull: What a zone's own school gains.
+        constants: By pair: what layers 2 and 3 add.
+        shares: By pair: its share of its zone under all three layers.
+        choices: What cross-validation chose, for fit.json. None marks a layer that is left out.
     """
 
+    pairs: Pairs
     decay: Floats
     pull: float
     constants: Floats
     shares: Floats
-    choices: dict[str, Any]
+    choices: dict[str, float | None]
 
-    def pair_values(self, pairs: Pairs, scale: float) -> PairValues | None:
-        """The constants that are large enough to keep, as utilities."""
-        kept = np.abs(self.constants) > _LEAST_CONSTANT
-        values = (self.constants[kept] / scale).round(3)
-        return PairValues(pairs.zone[kept], pairs.site[kept], values) if kept.any() else None
+    @property
+    def flow_shares(self) -> PairValues:
+        """The shares, with their zones and sites."""
+        return PairValues(self.pairs.zone, self.pairs.site, self.shares)
+
+    def pair_constants(self, scale: float) -> PairValues | None:
+        """The constants that are large enough to keep, as utilities under a logit scale."""
+        is_kept = np.abs(self.constants) > _LEAST_CONSTANT
+        if not is_kept.any():
+            return None
+        utility = (self.constants[is_kept] / scale).round(3)
+        return PairValues(self.pairs.zone[is_kept], self.pairs.site[is_kept], utility)
 
 
-def list_pairs(study: Study, matrix: TravelMatrix, observed: ObservedFlows) -> Pairs:
-    """Each zone's likelier schools under a study's tastes, and all that its students attend."""
-    options = list_options(study)
-    (zones, groups) = study.zones.students.shape
-    market = build_market(study, options, matrix, Scenario(), study.zones.students)
-    is_open = np.flatnonzero(options.today[market.pair_site] > 0)
-    zone = market.pair_zone[is_open]
-    site = market.pair_site[is_open].astype(np.int64)
-    logs = (
-        market.trips[LOG_WEIGHT, 0][:, is_open]
-        + chosen(market.schools.utility, options.today).T[:, site]
-    )
-    mixture = ratio(market.students, market.students.sum(axis=1, keepdims=True), 1 / groups)
-    shares = sum(
-        mixture[zone, h] * np.exp(own - log_sum_by(zone, own, zones)[zone])
-        for h, own in enumerate(logs)
-    )
-    counts = PairValues(observed.zone, observed.site, observed.students).at(zone, site)
-    kept = (counts > 0) | (shares > _LEAST_SHARE)
-    few = np.bincount(zone[kept], minlength=zones)[zone] < _KEPT_SCHOOLS
-    kept[few] |= ranks_within(zone[few], -np.asarray(shares)[few]) < _KEPT_SCHOOLS
-    zone = zone[kept]
-    site = site[kept]
-    first = np.flatnonzero(np.diff(matrix.zone * len(options.today) + matrix.site, prepend=-1))
-    far = PairValues(matrix.zone[first], matrix.site[first], remoteness(matrix)[first])
-    return Pairs(
-        zone,
-        site,
-        np.log(np.maximum(np.asarray(shares)[kept], 1e-200)),
-        far.at(zone, site),
-        np.zeros(len(zone), bool) if study.zoned_site is None else study.zoned_site[zone] == site,
-        counts[kept],
-        (zones, len(options.today)),
-    )
+class _Smoothed(NamedTuple):
+    """Layer 2: the `shares` by pair, and the `bandwidth` and `prior` that gave them."""
+
+    shares: Floats
+    bandwidth: float | None = None
+    prior: float | None = None
 
 
 def fit_local(pairs: Pairs, xy: Floats, seed: int, pull: float | None) -> LocalFit:
-    """Fit the layers to the counts. `xy` places the zones, and `pull` is None to fit that too."""
-    half = np.random.default_rng(seed).random(pairs.shape[0]) < 0.5
-    halves = pairs.only(half), pairs.only(~half)
+    """Fit the three layers.
 
-    def validated(spread: float) -> float:
-        fits = [_fit_schools(part, spread, pull, _ROUNDS // 2) for part in halves[::-1]]
-        score = sum(
-            part.log_likelihood(part.shares(fit)) for part, fit in zip(halves, fits, strict=True)
-        )
-        return score - _WORTHWHILE * (spread > 0)
-
-    spread = _DECAY_SPREADS[int(np.argmax(map_in_threads(validated, _DECAY_SPREADS)))]
-    layer = _fit_schools(pairs, spread, pull, _ROUNDS)
-    modelled = pairs.shares(layer)
-    nearby, bandwidth, nearby_prior = _share_with_neighbours(pairs, modelled, xy)
-    shares, own_prior = _add_own_counts(pairs, nearby)
+    Args:
+        pairs: The pairs and their counts.
+        xy: By zone and axis: its position in metres, or NaN.
+        seed: Splits the zones for cross-validation.
+        pull: What a zone's own school gains in log weight, or None to fit it.
+    """
+    spread = _best_decay_spread(pairs, seed, pull)
+    layer = fit_schools(pairs, spread, pull, _ROUNDS)
+    first_shares = layer.shares(pairs)
+    smoothed = _follow_neighbours(pairs, first_shares, xy)
+    shares, own_prior = _blend_with_counts(pairs, smoothed.shares)
+    # Where the first layer expects next to nobody, this ratio says little and can be huge.
+    log_ratio = np.log(np.maximum(shares, _TINY) / np.maximum(first_shares, _TINY))
+    constants = np.clip(log_ratio, -_LARGEST_CONSTANT, _LARGEST_CONSTANT)
     choices = {
         "decay_spread": spread,
-        "bandwidth": bandwidth,
-        "nearby_prior": nearby_prior,
+        "bandwidth": smoothed.bandwidth,
+        "nearby_prior": smoothed.prior,
         "own_prior": own_prior,
     }
-    # Where even the counted students hardly came, the ratio says little and would run away.
-    constants = np.clip(np.log(np.maximum(shares, 1e-300) / np.maximum(modelled, 1e-300)), -12, 12)
-    return LocalFit(layer.decay, layer.pull, constants, shares, choices)
+    return LocalFit(pairs, layer.decay, layer.pull, constants, shares, choices)
 
 
-def _fit_schools(pairs: Pairs, spread: float, pull: float | None, rounds: int) -> SchoolLayer:
-    """Each round takes a Newton step for each school on its own, then for what they share."""
-    site = pairs.site
-    far = pairs.remoteness
-    sites = pairs.shape[1]
-    totals = pairs.totals
-    constant = np.zeros(sites)
-    decay = np.zeros(sites)
-    common = 0.0
-    is_pull_free = pull is None and bool(pairs.is_zoned.any())
-    pull = pull or 0.0
+def _best_decay_spread(pairs: Pairs, seed: int, pull: float | None) -> float:
+    """The spread under which a fit to each half of the zones best predicts the other half."""
+    is_first_half = np.random.default_rng(seed).random(pairs.zone_count) < 0.5
+    first = pairs.only(is_first_half)
+    second = pairs.only(~is_first_half)
 
-    def shares() -> Floats:
-        return pairs.shares(SchoolLayer(constant, common + decay, pull or 0.0))
+    def validate(spread: float) -> float:
+        score = 0.0
+        for training, test in ((second, first), (first, second)):
+            layer = fit_schools(training, spread, pull, _ROUNDS // 2)
+            score += test.log_likelihood(layer.shares(test))
+        return score - _WORTHWHILE if spread else score
 
-    def shared_step(feature: Floats, share: Floats) -> float:
-        centred = feature - sum_by(pairs.zone, share * feature, pairs.shape[0])[pairs.zone]
-        slope = ((pairs.counts - totals * share) * centred).sum()
-        return float(np.clip(slope / ((totals * share * centred**2).sum() + 1), -1, 1))
-
-    for _ in range(rounds):
-        expected = totals * (share := shares())
-        miss = pairs.counts - expected
-        by_constant = sum_by(site, miss, sites) - constant / _CONSTANT_SPREAD**2
-        # Where the model expects too few, the counts bound the step.
-        weight = np.maximum(expected, 0.3 * pairs.counts)
-        total = sum_by(site, weight, sites) + _CONSTANT_SPREAD**-2
-        if spread:
-            mean = sum_by(site, weight * far, sites) / total
-            by_decay = sum_by(site, miss * far, sites) - decay / spread**2 - mean * by_constant
-            variance = sum_by(site, weight * far**2, sites) - total * mean**2 + spread**-2
-            step = np.clip(by_decay / variance, -0.5, 0.5)
-            decay = decay + step
-            constant = constant - mean * step
-        constant += np.clip(by_constant / total, -1, 1)
-        if spread:
-            common += shared_step(far, share := shares())
-        if is_pull_free:
-            pull = max(pull + shared_step(1.0 * pairs.is_zoned, shares() if spread else share), 0)
-    return SchoolLayer(constant, decay + common, pull)
+    return _DECAY_SPREADS[int(np.argmax(map_in_threads(validate, _DECAY_SPREADS)))]
 
 
-def _share_with_neighbours(
-    pairs: Pairs, shares: Floats, xy: Floats
-) -> tuple[Floats, float | None, float | None]:
-    """Layer 2, with its bandwidth and prior. Leaving each zone's own counts out validates it."""
-    totals = pairs.totals
-    counted = np.unique(pairs.zone[totals > 0])
-    best: tuple[Floats, float | None, float | None] = shares, None, None
-    if len(counted) < 5 or np.isnan(xy).any():
+def _follow_neighbours(pairs: Pairs, shares: Floats, xy: Floats) -> _Smoothed:
+    """Layer 2. A zone is not its own neighbour, so its counts are a fair test of each candidate."""
+    best = _Smoothed(shares)
+    counted_zones = np.unique(pairs.zone[pairs.totals > 0])
+    if len(counted_zones) < _FEWEST_ZONES or np.isnan(xy).any():
         return best
-    metres, other = KDTree(xy[counted]).query(xy, min(_NEIGHBOURS + 1, len(counted)))
-    own = np.broadcast_to(np.arange(len(xy))[:, None], other.shape)
-    other = counted[other]
-    # Zones are small in towns and large in the country, so each has its own measure of near.
-    spacing = np.maximum(np.sort(np.where(own == other, np.inf, metres), axis=1)[:, 2:3], 1.0)
-    by_zone = [
-        sparse.csr_array((v, (pairs.zone, pairs.site)), pairs.shape)
-        for v in (pairs.counts, totals * shares)
-    ]
-    highest = pairs.log_likelihood(shares) + _WORTHWHILE
+    shape = (pairs.zone_count, pairs.site_count)
+    counts = sparse.csr_array((pairs.counts, (pairs.zone, pairs.site)), shape)
+    expected = sparse.csr_array((pairs.totals * shares, (pairs.zone, pairs.site)), shape)
+    zone, neighbour, distance = _neighbours(xy, counted_zones)
+    best_score = pairs.log_likelihood(shares) + _WORTHWHILE
     for bandwidth in _BANDWIDTHS:
-        weight = np.exp(-2 * (metres / spacing / bandwidth) ** 2) * (own != other)
-        near = sparse.csr_array((weight.ravel(), (own.ravel(), other.ravel())), (len(xy), len(xy)))
-        seen, expected = (_entries(near @ each, pairs) for each in by_zone)
+        gaussian = np.exp(-2 * (distance / bandwidth) ** 2)
+        weights = sparse.csr_array((gaussian, (zone, neighbour)), (len(xy), len(xy)))
+        counts_nearby = _at_pairs(weights @ counts, pairs)
+        expected_nearby = _at_pairs(weights @ expected, pairs)
         for prior in _NEARBY_PRIORS:
-            trial = shares * (seen + prior) / (expected + prior)
-            trial /= sum_by(pairs.zone, trial, len(xy))[pairs.zone]
-            if (score := pairs.log_likelihood(trial)) > highest:
-                highest = score
-                best = (trial, bandwidth, prior)
+            trial = shares * (counts_nearby + prior) / (expected_nearby + prior)
+            trial /= pairs.zone_sum(trial)
+            score = pairs.log_likelihood(trial)
+            if score > best_score:
+                best_score = score
+                best = _Smoothed(trial, bandwidth, prior)
     return best
 
 
-def _add_own_counts(pairs: Pairs, shares: Floats) -> tuple[Floats, float | None]:
-    """Layer 3: the shares so far count as so many students, chosen by leaving out one at a time."""
-    totals = pairs.totals
-    one = np.minimum(pairs.counts, 1)
-    # Where small counts are hidden, nothing shows how often a new pair turns up.
-    priors = _OWN_PRIORS[min(pairs.counts[pairs.counts > 0].min(), 10) <= _OWN_PRIORS]
+def _neighbours(xy: Floats, counted_zones: Ints) -> tuple[Ints, Ints, Floats]:
+    """For each zone and each counted zone near it: the zone, the neighbour, and their distance.
+
+    Zones are small in towns and large in the country. So a distance is a multiple of that to the
+    zone's third nearest neighbour.
+    """
+    metres, found = KDTree(xy[counted_zones]).query(xy, min(_NEIGHBOURS + 1, len(counted_zones)))
+    neighbour = counted_zones[found]
+    zone = np.broadcast_to(np.arange(len(xy))[:, None], neighbour.shape)
+    is_other = zone != neighbour
+    third_nearest = np.sort(np.where(is_other, metres, np.inf), axis=1)[:, 2]
+    distance = metres / np.maximum(third_nearest, 1.0)[:, None]
+    return zone[is_other], neighbour[is_other], distance[is_other]
+
+
+def _at_pairs(table: sparse.csr_array, pairs: Pairs) -> Floats:
+    """By pair: its value in a table by zone and site."""
+    table.sort_indices()
+    return np.asarray(table[pairs.zone, pairs.site]).ravel()
+
+
+def _blend_with_counts(pairs: Pairs, shares: Floats) -> tuple[Floats, float | None]:
+    """Layer 3, and its prior: the number of students that the shares so far count as.
+
+    The best prior is the one that best predicts each student from all the others in the zone.
+    """
+    left_out = np.minimum(pairs.counts, 1)
+    other_counts = pairs.counts - left_out
+    other_totals = pairs.totals - left_out
+    # Flows that hide small counts never show a pair with one student, which favours too weak a
+    # prior. So the prior is at least the smallest count.
+    weakest = min(pairs.counts[pairs.counts > 0].min(), _MOST_HIDDEN)
+    priors = _OWN_PRIORS[weakest <= _OWN_PRIORS]
     scores = [
-        pairs.log_likelihood((pairs.counts - one + prior * shares) / (totals - one + prior))
+        pairs.log_likelihood((other_counts + prior * shares) / (other_totals + prior))
         for prior in priors
     ]
     if max(scores) < pairs.log_likelihood(shares) + _WORTHWHILE:
         return shares, None
     prior = float(priors[np.argmax(scores)])
-    return (pairs.counts + prior * shares) / (totals + prior), prior
-
-
-def _entries(table: sparse.csr_array, pairs: Pairs) -> Floats:
-    table.sort_indices()
-    return np.asarray(table[pairs.zone, pairs.site]).ravel()
+    return (pairs.counts + prior * shares) / (pairs.totals + prior), prior

@@ -6,8 +6,10 @@ from typing import Any
 from schoolloc_gis.calibration.constants import SPREAD_FROM_ROLLS
 from schoolloc_gis.findings import Findings, Note, listing
 
-_TOLERANCE = 0.02
-_RUNAWAY_CONSTANT = 4
+_TOLERANCE = 0.02  # the share of a roll by which the fit may miss it
+_LEAST_MISS = 0.01  # students
+_UNEXPLAINED_MISS = 0.1  # students
+_RUNAWAY_CONSTANT = 4  # a school that needs more has too few students within reach
 _OVERFULL = "their rolls are above their capacity; give their real capacity"
 _REMOTE = "too few of the zones' students live within reach of them"
 _SMALL = "they are small, so their constants are held nearer to 0 than an exact fit needs"
@@ -38,7 +40,13 @@ _WARNINGS = {
 
 
 def note_misses(schools: dict[str, dict[str, Any]], scale: float, findings: Findings) -> None:
-    """Give each school of fit.json that is missed a `missed_because`, and warn of them."""
+    """Give each school of fit.json that is missed a `missed_because`, and warn of them.
+
+    Args:
+        schools: From `describe_schools`. They are changed in place.
+        scale: The logit scale.
+        findings: Receives one warning for each reason.
+    """
     missed: dict[str, list[str]] = {}
     for id_, school in schools.items():
         if reason := _reason(scale, **school):
@@ -53,11 +61,14 @@ def note_misses(schools: dict[str, dict[str, Any]], scale: float, findings: Find
 def _reason(
     scale: float, observed: float, predicted: float, capacity: float, constant: float
 ) -> str | None:
-    if abs(predicted - observed) <= max(_TOLERANCE * observed, 0.01):
+    if abs(predicted - observed) <= max(_TOLERANCE * observed, _LEAST_MISS):
         return None
     if observed > capacity:
         return _OVERFULL
     if constant > _RUNAWAY_CONSTANT:
         return _REMOTE
-    held_back = constant * scale / SPREAD_FROM_ROLLS**2
-    return _SMALL if abs(predicted + held_back - observed) < 0.1 else _LABELS
+    # The prior alone makes the fit fall short by so many students: see `fit_constants`.
+    shortfall = constant * scale / SPREAD_FROM_ROLLS**2
+    if abs(predicted + shortfall - observed) < _UNEXPLAINED_MISS:
+        return _SMALL
+    return _LABELS

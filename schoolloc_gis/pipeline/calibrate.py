@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from schoolloc_gis.analysis.tables import flow_table
-from schoolloc_gis.calibration.fitting import Calibrated, calibrate_to_flows, calibrate_to_rolls
+from schoolloc_gis.calibration.calibrated import Calibrated
+from schoolloc_gis.calibration.fit_flows import calibrate_to_flows
+from schoolloc_gis.calibration.fit_rolls import calibrate_to_rolls
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.outputs import store
 from schoolloc_gis.outputs.language import Language

@@ -183,6 +183,7 @@ def prepare(request: Request, progress: Progress, *, fit: bool = True) -> Prepar
     from schoolloc_gis.analysis import today
     from schoolloc_gis.calibration import rolls
     from schoolloc_gis.calibration.boundary_pull import with_pull
+    from schoolloc_gis.calibration.roll_totals import with_students_of_rolls
     from schoolloc_gis.study.affinity import with_affinity
     from schoolloc_gis.study.boundaries import without_unreachable_schools
 
@@ -197,7 +198,7 @@ def prepare(request: Request, progress: Progress, *, fit: bool = True) -> Prepar
         progress("Set covering", 0)
         study = today.with_covering_schools(study, matrix, findings)
     if rolls.holds_rolls(study):
-        study = rolls.with_students_of_rolls(study, matrix, findings)
+        study = with_students_of_rolls(study, matrix, findings)
     study = with_pull(study, matrix, findings)
     today.warn_about_today(study, matrix, findings)
     has_rolls = (rolls.rolls_of(study) > 0).any()

@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 import schoolloc_gis
@@ -116,3 +118,64 @@ def test_a_new_school_draws_like_those_around_it(tmp_path):
     path = planning_study(tmp_path, zones, schools, trips)
     found = schoolloc_gis.evaluate(path, plan={"new": 240}).summary["scenarios"]["plan"]["schools"]
     assert found["new"]["enrolment"] == pytest.approx(found["n"]["enrolment"], rel=0.05)
+
+
+def strict_study(folder, outside, *, rolls=None, school_of_c=None):
+    """Zones a and b each have a school. Zone c is as far from one as from the other."""
+    zones = {
+        "id": ["a", "b", "c"],
+        "students": [100, 100, 100],
+        "school": ["A", "B", school_of_c],
+        "private": [0.5, 0.3, 0.4],
+    }
+    schools = {"id": ["A", "B"], "capacity": [400, 400]}
+    if rolls:
+        schools["enrolment"] = rolls
+    trips = [("a", "A", 5), ("a", "B", 10), ("b", "A", 10), ("b", "B", 5)]
+    trips += [("c", "A", 12), ("c", "B", 12)]
+    return planning_study(
+        folder,
+        zones,
+        schools,
+        trips,
+        boundaries={"school": "school", "strict": True},
+        schools={"fit_rolls": bool(rolls)},
+        groups={"all": {"outside": outside, "time": -0.1}},
+    )
+
+
+@pytest.mark.parametrize("rolls", [None, [100, 80]])
+@pytest.mark.parametrize("outside", [0.4, "private"])
+def test_strict_boundaries_keep_the_outside_share_and_the_rolls(tmp_path, outside, rolls):
+    enrolment, result, notes = today(strict_study(tmp_path, outside, rolls=rolls))
+    baseline = result.summary["scenarios"]["baseline"]
+    a, b, c = result.layers["baseline_zones"]["outside"]
+    assert (a + b + c, baseline["stranded"]) == pytest.approx((120, 0), abs=2e-3)
+    assert baseline["admissible"]
+    assert "zones_rescaled" not in notes
+    if rolls:
+        assert enrolment == pytest.approx(rolls, abs=2e-3)
+    if outside == "private":
+        assert (a, b, c) == pytest.approx((50, 30, 40), abs=2e-3)
+    else:
+        # Zone c may attend both schools, each 7 minutes farther than it is from its own zone.
+        odds_a, odds_b, odds_c = ((100 - left) / left for left in (a, b, c))
+        assert odds_c == pytest.approx((odds_a + odds_b) * math.exp(-0.7), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("outside", "rolls", "students"),
+    [(0, [170, 130], [85, 130, 85]), ("private", [99, 84], [90, 120, 90])],
+)
+def test_where_nobody_chooses_the_rolls_scale_the_zones_and_give_no_constants(
+    tmp_path, outside, rolls, students
+):
+    path = strict_study(tmp_path, outside, rolls=rolls, school_of_c="A")
+    enrolment, result, _ = today(path)
+    assert enrolment == pytest.approx(rolls, abs=2e-3)
+    assert result.layers["baseline_zones"]["students"].tolist() == pytest.approx(students, abs=0.01)
+    # Zone a travels 5 minutes more, and c as long as before. No constant adds a gain or a loss.
+    zones = schoolloc_gis.evaluate(path, plan={"A": "closed"}).layers["plan_zones"]
+    change = zones.set_index("id")["welfare_change"]
+    assert change["c"] == pytest.approx(0, abs=0.01)
+    assert -5.01 < change["a"] < 0

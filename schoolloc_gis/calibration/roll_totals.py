@@ -1,0 +1,102 @@
+"""Making the zones' students add up to the schools' rolls, before any constant is fitted."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from schoolloc_gis.arrays import any_in_row
+from schoolloc_gis.calibration.outside import students_inside
+from schoolloc_gis.findings import Findings
+from schoolloc_gis.study.model import Study
+from schoolloc_gis.study.settings.defaults import USUAL_OCCUPANCY
+from schoolloc_gis.study.travel_table import TravelMatrix
+
+UNCROWDED = 7.0
+"""A pressure so far below a full school's leaves the price of crowding under 0.02."""
+_SUSPECT_FACTOR = 1.5  # rolls and residents that differ by more probably count different things
+_LEAST_OCCUPANCY = 0.5  # of a school with no roll
+_ROUNDING = 0.5  # students
+
+
+def with_students_of_rolls(study: Study, matrix: TravelMatrix, findings: Findings) -> Study:
+    """The study with as many students in its schools as their rolls add up to.
+
+    Surplus residents attend no school in the study, unless it already says how many do that. In
+    every other case the zones' students are scaled.
+
+    Args:
+        study: The study.
+        matrix: Its trips. Zones and schools with none are not counted.
+        findings: Receives what was assumed.
+    """
+    residents, enrolled = _count_students(study, matrix)
+    study = _with_proven_room(study)
+    if not residents or not enrolled:
+        return study
+    factor = enrolled / residents
+    if not 1 / _SUSPECT_FACTOR <= factor <= _SUSPECT_FACTOR:
+        findings.warn(
+            "rolls_far_from_residents",
+            "CHECK THE DATA: the schools have {rolls:,.0f} students, but the zones "
+            "{students:,.0f}. They may count other ages, or cover another area. Do not act on a "
+            "plan until they agree.",
+            rolls=enrolled,
+            students=residents,
+        )
+    if enrolled < residents - _ROUNDING and not study.zones.outside_share.any():
+        findings.assume(
+            "rest_outside",
+            "The schools have {rolls:,.0f} of the zones' {students:,.0f} students. The rest are "
+            "taken to attend no school in the study.",
+            rolls=enrolled,
+            students=residents,
+        )
+        return _with_outside_share(study, 1 - enrolled / float(study.zones.students.sum()))
+    if abs(enrolled - residents) > _ROUNDING:
+        findings.assume(
+            "students_scaled",
+            "The schools have {rolls:,.0f} students and the zones {students:,.0f}, so each zone's "
+            "students are multiplied by {factor:.3f}.",
+            factor=factor,
+            rolls=enrolled,
+            students=residents,
+        )
+    return _with_students_scaled(study, factor)
+
+
+def _count_students(study: Study, matrix: TravelMatrix) -> tuple[float, float]:
+    """The students in the study's schools: according to the zones, and according to the rolls."""
+    rolls = study.sites.enrolment
+    is_usable = (study.sites.today > 0)[matrix.site] & any_in_row(study.zones.students)[matrix.zone]
+    is_reached = np.bincount(matrix.site[is_usable], minlength=len(rolls)) > 0
+    has_school = np.bincount(matrix.zone[is_usable], minlength=len(study.zones.ids)) > 0
+    residents = float(students_inside(study)[has_school].sum())
+    # Schools with no roll take the remaining residents, as far as their seats make that likely.
+    known = np.nansum(rolls[is_reached])
+    other_seats = study.seats_today[is_reached & np.isnan(rolls)].sum()
+    fewest = known + _LEAST_OCCUPANCY * other_seats
+    most = known + USUAL_OCCUPANCY * other_seats
+    return residents, float(np.clip(residents, fewest, most))
+
+
+def _with_proven_room(study: Study) -> Study:
+    """The study with room in each school for its roll, which is no evidence of a waiting list."""
+    sites = study.sites
+    room = sites.enrolment + UNCROWDED / study.settings.choice.capacity_steepness
+    return replace(study, sites=replace(sites, proven_room=np.where(sites.today > 0, room, np.nan)))
+
+
+def _with_outside_share(study: Study, share: float) -> Study:
+    groups = {
+        name: group.model_copy(update={"outside": share})
+        for name, group in study.settings.groups.items()
+    }
+    settings = study.settings.model_copy(update={"groups": groups})
+    zones = replace(study.zones, outside_share=np.full(study.zones.students.shape, share))
+    return replace(study, settings=settings, zones=zones)
+
+
+def _with_students_scaled(study: Study, factor: float) -> Study:
+    source = study.settings.zones.model_copy(update={"scale": factor * study.settings.zones.scale})
+    settings = study.settings.model_copy(update={"zones": source})
+    return replace(study, settings=settings, zones=study.zones.scaled(factor))

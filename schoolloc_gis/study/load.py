@@ -17,6 +17,7 @@ from schoolloc_gis.study.settings import costs, defaults
 from schoolloc_gis.study.settings.schema import Group, Settings
 from schoolloc_gis.study.site_rows import SiteRows, open_sites
 from schoolloc_gis.study.sites import read_sites
+from schoolloc_gis.study.subsidies import warn_of_tilted_subsidies
 from schoolloc_gis.study.travel_table import TravelMatrix, modes_in, read_matrix
 from schoolloc_gis.study.years import read_study_years
 from schoolloc_gis.study.zones import read_zones
@@ -66,13 +67,14 @@ def load_study(given: Settings, files: Files) -> tuple[Study, TravelMatrix | Non
     ):
         raise InputError(*findings.problems)
     settings = defaults.with_types(given, _largest_school(zones, schools, candidates), findings)
-    settings = costs.with_costs(settings, given, findings)
+    settings = costs.with_costs(settings, given, _budget_level(schools, given), findings)
     grades: set[str] = set()
     with findings.collecting():
         grades = {fold(grade) for grade in read_grades(schools.table, given)} if schools else grades
     settings = defaults.with_tastes(settings, grades - {""}, findings)
     settings = defaults.with_modes(settings, given, mode_names)
     settings = costs.with_minute_value(settings, zones.students, findings)
+    warn_of_tilted_subsidies(settings, given, findings)
     is_assigned = given.boundaries is not None and given.boundaries.strict
     fitted = defaults.filled(
         settings.schools, fit_rolls=not (defaults.states_tastes(given) or is_assigned)
@@ -89,6 +91,18 @@ def load_study(given: Settings, files: Files) -> tuple[Study, TravelMatrix | Non
     if study is None or findings.problems:
         raise InputError(*findings.problems)
     return study, matrix
+
+
+def _budget_level(schools: SiteRows | None, given: Settings) -> float | None:
+    """The schools' budgets over what our default costs would make them, if costs rest on them."""
+    if schools is None or not costs.rests_on_budgets(given):
+        return None
+    has_budget = schools.budget > 0
+    if not has_budget.any():
+        return None
+    sizes = np.where(np.isnan(schools.enrolment), schools.capacity, schools.enrolment)
+    sizes = np.nan_to_num(sizes, nan=defaults.TYPE_SEATS["medium"])
+    return float(schools.budget[has_budget].sum() / costs.usual_budgets(sizes[has_budget]).sum())
 
 
 def _largest_school(zones: Zones, schools: SiteRows | None, candidates: SiteRows | None) -> float:

@@ -12,6 +12,7 @@ import geopandas as gpd
 import numpy as np
 
 from schoolloc_gis.arrays import Bools, Floats, Ints, sum_by
+from schoolloc_gis.study.cost_fit import CostFit
 from schoolloc_gis.study.settings.schema import CLOSED, Settings
 
 
@@ -82,8 +83,19 @@ class Sites:
         attributes: By site and attribute: the numbers or categories that groups care about.
         is_locked: Whether the site must stay as it is.
         allowed: By site and type: whether the site may take that type.
-        operating_cost: The yearly cost at today's size, without what follows the students.
+        operating_cost: The yearly cost at today's size that a closure saves.
         budget: The whole yearly cost, with what follows the students.
+        unsaved_cost: What is left of the budget after `operating_cost` and `per_student`: money
+            for needs, and the residual. It is paid in every plan, may be negative, and is 0
+            without a budget.
+        repairs: The repairs that are due, as a capital sum, or 0. A closure avoids them.
+        condition: The building's condition, or "".
+        kind: The kind of school, such as its faith or language, or "".
+        needs: By site and column of `[schools] needs`: the students who have that need. It is 0
+            where blank, and where no school stands.
+        has_blank_needs: Whether any of its needs was blank.
+        compare_by: By site and column of `[schools] compare_by`, as objects. A column holds
+            categories, with "" for a blank, or else shares from 0 to 1, with NaN for a blank.
         change_costs: By site, four columns: its own costs of opening, expanding, shrinking and
             closing, in the units of `Costs`.
     """
@@ -108,6 +120,13 @@ class Sites:
     allowed: Bools
     operating_cost: Floats
     budget: Floats
+    unsaved_cost: Floats
+    repairs: Floats
+    condition: list[str]
+    kind: list[str]
+    needs: Floats
+    has_blank_needs: Bools
+    compare_by: np.ndarray
     change_costs: Floats
 
 
@@ -167,6 +186,7 @@ class Study:
         pair_constants: The utility of particular schools to particular zones, if any.
         zoned_site: By zone: its school today, or -1. None without attendance boundaries.
         years: The years to plan for, or None for today alone.
+        cost_fit: The fit of costs to the schools' budgets, or None if there is none.
     """
 
     settings: Settings
@@ -175,6 +195,7 @@ class Study:
     pair_constants: PairValues | None = None
     zoned_site: Ints | None = None
     years: Years | None = None
+    cost_fit: CostFit | None = None
 
     @property
     def type_names(self) -> list[str]:

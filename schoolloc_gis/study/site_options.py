@@ -12,7 +12,13 @@ import numpy as np
 from schoolloc_gis.arrays import Bools, Floats, Ints
 from schoolloc_gis.study.consistency import seats_in
 from schoolloc_gis.study.model import Study
-from schoolloc_gis.study.settings.costs import CHANGE_COSTS, cost_of_seats, yearly_share
+from schoolloc_gis.study.settings.costs import (
+    CHANGE_COSTS,
+    cost_of_seats,
+    rests_on_budgets,
+    yearly_repairs,
+    yearly_share,
+)
 from schoolloc_gis.study.settings.defaults import TYPE_SEATS, USUAL_OCCUPANCY
 from schoolloc_gis.study.settings.schema import Scenario
 
@@ -43,7 +49,8 @@ class SiteOptions:
             label that families respond to is another matter: it follows the students.
         seats: Its capacity.
         room: The enrolment at which crowding sets in: its seats, unless they are in doubt.
-        operating_cost: The yearly cost of running it.
+        operating_cost: The yearly cost of running it, with its repairs. A closed school keeps
+            the part of its cost that is not saved.
         change_cost: The yearly cost of getting there from today.
         fee: What it adds to the site's yearly fee.
         utility: What the school itself is worth to families, by site, option and group.
@@ -215,9 +222,11 @@ def moving_costs(study: Study, options: SiteOptions, moves: Mapping[int, int]) -
     """The options, with a school that moves paying for its new building and not for its old size.
 
     One that stands is resized, and its own school pays the closure. A new one is built, and the
-    old one closed.
+    old one closed. Repairs stay with the building.
     """
     costs = options.change_cost.copy()
+    operating = options.operating_cost.copy()
+    repairs = yearly_repairs(study.sites.repairs, study.settings)
     (opening, expanding, shrinking, closing) = _change_rates(study).T
     for site, building in moves.items():
         seats = options.seats[site, 1:]
@@ -226,7 +235,8 @@ def moving_costs(study: Study, options: SiteOptions, moves: Mapping[int, int]) -
             expanding[building] * (seats - there), shrinking[building] * (there - seats)
         )
         costs[site, 1:] = resizing if there else opening[building] * seats + closing[site]
-    return replace(options, change_cost=costs)
+        operating[site, 1:] += repairs[building] - repairs[site]
+    return replace(options, change_cost=costs, operating_cost=operating)
 
 
 def _change_rates(study: Study) -> Floats:
@@ -256,7 +266,14 @@ def _operating_costs(study: Study, kind: Ints, seats: Floats, today: Ints) -> Fl
     own = np.flatnonzero(~np.isnan(sites.operating_cost))
     own_option = np.maximum(today[own], 1)
     like = costs[own, own_option]
+    usual = costs[own]
     costs[own] *= (sites.operating_cost[own] / np.where(like > 0, like, np.inf))[:, None]
+    if rests_on_budgets(settings):
+        # Scaling would make growth cheap for a school with a low cost of its own, and where the
+        # usual cost is 0, any change of size would save all of it.
+        added = usual - like[:, None]
+        is_no_cheaper = (seats[own] > 0) & (added >= 0)
+        costs[own] = np.where(is_no_cheaper, sites.operating_cost[own, None] + added, costs[own])
     costs[own, own_option] = sites.operating_cost[own]
     # Seats that we only assumed cost the same in every plan. A closure saves those that were
     # filled.
@@ -268,4 +285,6 @@ def _operating_costs(study: Study, kind: Ints, seats: Floats, today: Ints) -> Fl
     unsaved = np.maximum(now - cost_of_seats(filled, settings), 0) * np.isnan(sites.operating_cost)
     costs[is_assumed] = np.maximum(costs, now[:, None])[is_assumed]
     costs[is_assumed, 0] = unsaved[is_assumed]
-    return costs
+    # These come last, so that no change of size scales them.
+    repairs = yearly_repairs(sites.repairs, settings)
+    return costs + sites.unsaved_cost[:, None] + repairs[:, None] * (seats > 0)

@@ -21,12 +21,16 @@ from schoolloc_gis.study.status import warn_of_closed_schools
 
 @dataclass(frozen=True)
 class SiteRows:
-    """The rows of a file of sites, placed and counted, before the school types are known."""
+    """The rows of a file of sites, placed and counted, before the school types are known.
+
+    Arrays are by row, with NaN for what is not given.
+    """
 
     table: Table
     xy: Floats
     capacity: Floats
     enrolment: Floats
+    budget: Floats
 
 
 def open_sites(
@@ -53,11 +57,15 @@ def open_sites(
         table, xy = _placed(table, source, settings, zones, findings)
     check_unique(table)
     check_limit("sites", len(table), table.label, f"Keep one area or level with {section} filter.")
-    rows = SiteRows(table, xy, np.full(len(table), np.nan), np.full(len(table), np.nan))
+    blank = np.full(len(table), np.nan)
+    rows = SiteRows(table, xy, capacity=blank, enrolment=blank.copy(), budget=blank.copy())
     if is_schools:
         warn_of_closed_schools(table, findings)
         with findings.collecting():
             rows = _counted(rows, settings, findings)
+        with findings.collecting():
+            if column := table.choose(settings.schools.budget, "budget", ()):
+                rows = replace(rows, budget=table.numbers(column, blank_ok=True))
     return rows
 
 

@@ -8,19 +8,20 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from schoolloc_gis.arrays import Floats
+from schoolloc_gis.arrays import Floats, any_in_row
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
-from schoolloc_gis.study import attributes
+from schoolloc_gis.study import attributes, traits
 from schoolloc_gis.study.locks import read_locks
 from schoolloc_gis.study.model import Sites, Study, Zones
+from schoolloc_gis.study.needs import read_needs
 from schoolloc_gis.study.readers import column_names, positions
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.identity import ids_of, names_of
 from schoolloc_gis.study.readers.limits import check_limit
 from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.readers.text import fold
-from schoolloc_gis.study.settings.costs import CHANGE_COSTS
+from schoolloc_gis.study.settings.costs import CHANGE_COSTS, repair_years
 from schoolloc_gis.study.settings.schema import CLOSED, Settings
 from schoolloc_gis.study.settings.sources import LayerSource, SiteSource
 from schoolloc_gis.study.site_rows import SiteRows, students_left_out
@@ -127,6 +128,13 @@ def _blank_sites(ids: list[str], names: list[str], xy: Floats, settings: Setting
         allowed=np.ones((count, len(settings.types) + 1), bool),
         operating_cost=np.full(count, np.nan),
         budget=np.full(count, np.nan),
+        unsaved_cost=np.zeros(count),
+        repairs=np.zeros(count),
+        condition=[""] * count,
+        kind=[""] * count,
+        needs=np.zeros((count, len(settings.schools.needs))),
+        has_blank_needs=np.zeros(count, bool),
+        compare_by=np.full((count, len(settings.schools.compare_by)), None),
         change_costs=np.full((count, len(CHANGE_COSTS)), np.nan),
     )
 
@@ -172,7 +180,9 @@ def _as_candidates(
 
 def _as_schools(rows: SiteRows, settings: Settings, findings: Findings) -> Sites:
     sites = replace(
-        _as_candidates(rows, settings.schools, settings, findings), enrolment=rows.enrolment
+        _as_candidates(rows, settings.schools, settings, findings),
+        enrolment=rows.enrolment,
+        budget=rows.budget,
     )
     with findings.collecting():
         sites = replace(sites, **sizes_today(rows, settings, findings))
@@ -182,9 +192,42 @@ def _as_schools(rows: SiteRows, settings: Settings, findings: Findings) -> Sites
         sites = replace(sites, is_locked=read_locks(rows.table, settings, findings))
     sites = replace(sites, students_left_out=students_left_out(rows, sites.is_locked, findings))
     with findings.collecting():
-        if column := rows.table.choose(settings.schools.budget, "budget", ()):
-            sites = replace(sites, budget=rows.table.numbers(column, blank_ok=True))
-    return sites
+        sites = replace(sites, repairs=_repairs(rows.table, settings, findings))
+    return _described(sites, rows.table, settings, findings)
+
+
+def _described(sites: Sites, table: Table, settings: Settings, findings: Findings) -> Sites:
+    """The schools of a table, with their needs, kinds, conditions and columns to compare by."""
+    source = settings.schools
+    is_open = sites.today > 0
+    with findings.collecting():
+        rolls = sites.enrolment + sites.students_left_out
+        needs = read_needs(table, rolls, is_open, source, findings)
+        is_blank = any_in_row(np.isnan(needs))
+        sites = replace(sites, needs=np.nan_to_num(needs), has_blank_needs=is_blank)
+    with findings.collecting():
+        sites = replace(sites, kind=traits.read_labels(table, source.kind, "kind", is_open))
+    with findings.collecting():
+        # An empty building has a condition too.
+        every_row = np.ones(len(table), bool)
+        condition = traits.read_labels(table, source.condition, "condition", every_row)
+        sites = replace(sites, condition=condition)
+    return replace(sites, compare_by=traits.read_compare_by(table, is_open, source, findings))
+
+
+def _repairs(table: Table, settings: Settings, findings: Findings) -> Floats:
+    """By row: the repairs that are due, as a capital sum. A blank is none."""
+    column = table.choose(settings.schools.repairs, "repairs", ())
+    if column is None:
+        return np.zeros(len(table))
+    findings.assume(
+        "repairs_spread",
+        "Repairs are spread over {years:g} years at {rate:.1%}, and paid while a school stays "
+        "open at any size. A blank is none. [costs] lifetime_years and discount_rate change that.",
+        years=repair_years(settings),
+        rate=settings.costs.discount_rate,
+    )
+    return np.nan_to_num(table.numbers(column, blank_ok=True))
 
 
 def _allowed_types(table: Table, column: str, settings: Settings) -> np.ndarray:
@@ -214,7 +257,8 @@ def _merged(parts: list[Sites], *, is_sorted: bool = True) -> Sites:
             return np.concatenate([np.array(piece, object) for piece in pieces])[order].tolist()
         return np.concatenate(pieces)[order]
 
-    return Sites(**{field.name: joined(field.name) for field in fields(Sites)})
+    sites = Sites(**{field.name: joined(field.name) for field in fields(Sites)})
+    return replace(sites, compare_by=traits.with_blanks(sites.compare_by))
 
 
 def _without_excluded(sites: Sites, source: LayerSource, zones: Zones, files: Files) -> Sites:

@@ -56,9 +56,25 @@ LIKE_A_RATIO = (
     r"ratio($|_)|%|percent|porcent|densi|teacher|docente|profesor|(^|_)"
     r"(rate|pct|perc|share|prop|per|por|avg|average|mean|median|tasa|index|change|growth)($|_)"
 )
+LIKE_A_SHARE = r"%|percent|porcent|pourcent|(^|_)(pct|perc|share|rate|proportion|tasa|taux)($|_)"
 LIKE_A_SUBSET = (
     r"(^|_)(fsm|free|lunch|meals?|sen|special|disab\w*|repeat\w*|new|board\w*|indig\w*)($|_)"
 )
+BUDGET = ("budget", "total_budget", "school_budget", "presupuesto", "presupuesto_total")
+LIKE_A_BUDGET = r"budget|funding|expenditure|spending|allocation|presupuest|gasto|orcamento"
+REPAIRS = ("repairs", "repair_backlog", "repairs_backlog", "deferred_maintenance", "reparaciones")
+LIKE_REPAIRS = r"repair|backlog|deferred|condition_need|reparacion"
+CONDITION = ("condition", "condition_score", "condition_grade", "building_condition")
+LIKE_A_CONDITION = (
+    r"(^|_)(condition(?!_need)|fci|conservacion|estado_(del_)?edificio|condicion)($|_)"
+)
+LIKE_A_NEED = (
+    r"low_?income|poverty|disadvantag|bilingu|special_?(need|ed)|disab|learner|premium|"
+    r"vulnerab|prioritari|discapac|indigen|(^|_)(fsm|frl|frpl|lunch|meals?|sen|sped|iep|ell|eal|"
+    r"esl|lep|nee)($|_)"
+)
+LIKE_A_KIND = r"faith|religio|denomina|confesion|language|idioma|lengua|(^|_)(kind|medium)$"
+LIKE_A_SETTING = r"rural|urban|locale|depriv|quintil|decil|margina|(^|_)(area|setting|title_?i)$"
 LIKE_A_PART = (
     r"(?<![a-z])(boys?|girls?|(fe)?males?|hombres|mujeres|varones|[fmh]|"
     r"(grade|year|grado|class|g)_?(\d\d?|p?k))(?![a-z\d])"

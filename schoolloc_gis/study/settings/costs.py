@@ -1,5 +1,7 @@
 """The price level, and the costs that a study leaves out. docs/assumptions.md gives reasons."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from schoolloc_gis.arrays import Floats
@@ -15,22 +17,39 @@ CHANGE_COSTS = {
     "shrink_per_seat": 100,
     "close": 50_000,
 }
+_REPAIR_YEARS = 30
+# Budgets so many times above or below our defaults cannot be in dollars at our prices.
+_FOREIGN_FACTOR = 20
 # Without teaching, seats make up under half of what a middling school costs; with it, over 80%.
 _SEAT_SHARE_WITH_TEACHING = 0.6
 
 
-def with_costs(settings: Settings, given: Settings, findings: Findings) -> Settings:
-    """Fill in the price level and all costs. `given` is as the user wrote it, with its goal."""
-    level = settings.price_level or _price_level(settings, findings)
+def with_costs(
+    settings: Settings, given: Settings, budget_level: float | None, findings: Findings
+) -> Settings:
+    """Fill in the price level and all costs.
+
+    Args:
+        settings: The settings, with their types.
+        given: The settings as the user wrote them, with their goal.
+        budget_level: The schools' budgets over their `usual_budgets`, or None without budgets.
+        findings: Where to note each default.
+    """
+    level = settings.price_level or _price_level(settings, budget_level, findings)
     costs = settings.costs
     usual = {key: cost * level for key, cost in RUNNING_COSTS.items()}
     is_priced = [kind.operating_cost is not None for kind in settings.types.values()]
     is_paper = defaults.has_paper_types(given) and costs.per_seat is None
     if teaching_is_in_seats := costs.per_student is None and (any(is_priced) or is_paper):
         usual |= {"per_seat": usual["per_seat"] + usual["per_student"], "per_student": 0.0}
+    # Budgets imply no cost of a seat. Whether the other two stay placeholders is not known yet.
+    awaits_budgets = rests_on_budgets(given) and not any(is_priced)
+    if awaits_budgets:
+        usual["per_seat"] = 0.0
     running = {key: getattr(filled(costs, **usual), key) for key in usual}
-    if not all(is_priced) and any(getattr(costs, key) is None for key in usual):
-        _note_placeholders(running, findings)
+    has_gaps = not all(is_priced) and any(getattr(costs, key) is None for key in usual)
+    if has_gaps and not awaits_budgets:
+        note_placeholders(running, findings)
     if teaching_is_in_seats and any(is_priced):
         _warn_of_teaching(settings, findings)
     types = {
@@ -58,7 +77,7 @@ def with_minute_value(settings: Settings, students: Floats, findings: Findings) 
     """Fill in the value of a minute: what the average family would pay to save it."""
     if settings.objective.minute_value is not None:
         return settings
-    tastes = [(-(g.time or 0) - g.log_time / 16, g.money or 0) for g in settings.groups.values()]
+    tastes = [(defaults.minute_utility(g), g.money or 0) for g in settings.groups.values()]
     time, money = students.sum(axis=0) @ np.array(tastes)
     usual = -defaults.TIME_UTILITY / defaults.MONEY_UTILITY * (settings.price_level or 1)
     value = float(time / money) if min(time, money) > 0 else usual
@@ -77,6 +96,22 @@ def has_planning_goal(settings: Settings) -> bool:
     """Whether any scenario has another goal than the paper's."""
     own = [scenario.goal for scenario in settings.scenarios.values()] or [None]
     return any((goal or settings.objective.goal) != "paper" for goal in own)
+
+
+def has_priced_types(given: Settings) -> bool:
+    """Whether the user gave any type its cost."""
+    return any(kind.operating_cost is not None for kind in given.types.values())
+
+
+def rests_on_budgets(settings: Settings) -> bool:
+    """Whether a closure saves only the fixed part of a budget. The paper's own types save more."""
+    return bool(settings.schools.budget) and not defaults.has_paper_types(settings)
+
+
+def usual_budgets(students: Floats) -> Floats:
+    """What full schools with so many students cost a year by our defaults, in dollars."""
+    per_head = RUNNING_COSTS["per_seat"] + RUNNING_COSTS["per_student"]
+    return RUNNING_COSTS["per_school"] + per_head * students
 
 
 def cost_of_seats(seats: Floats, settings: Settings) -> Floats:
@@ -104,14 +139,30 @@ def cost_of_seats(seats: Floats, settings: Settings) -> Floats:
 def yearly_share(settings: Settings) -> float:
     """The yearly equivalent of a capital sum of 1, or 1 where costs are yearly already."""
     years = settings.costs.lifetime_years
-    rate = settings.costs.discount_rate
     if years is None:
         return 1.0
+    return _annuity(settings.costs.discount_rate, years)
+
+
+def repair_years(settings: Settings) -> float:
+    """The years over which repairs are spread. They are capital even where other costs are not."""
+    return settings.costs.lifetime_years or _REPAIR_YEARS
+
+
+def yearly_repairs(repairs: Floats, settings: Settings) -> Floats:
+    """The yearly equivalent of some capital sums for repairs."""
+    return repairs * _annuity(settings.costs.discount_rate, repair_years(settings))
+
+
+def _annuity(rate: float, years: float) -> float:
     return rate / (1 - (1 + rate) ** -years) if rate else 1 / years
 
 
-def _note_placeholders(running: dict[str, float], findings: Findings) -> None:
-    school, seat, student = running.values()
+def note_placeholders(running: Mapping[str, float], findings: Findings) -> None:
+    """Say that running costs are placeholders. `running` has those in use, by their keys."""
+    school = running["per_school"]
+    seat = running["per_seat"]
+    student = running["per_student"]
     if student:
         findings.assume(
             "placeholder_running_costs",
@@ -151,7 +202,7 @@ def _warn_of_teaching(settings: Settings, findings: Findings) -> None:
         )
 
 
-def _price_level(settings: Settings, findings: Findings) -> float:
+def _price_level(settings: Settings, budget_level: float | None, findings: Findings) -> float:
     """The user's own costs over ours, for schools that are full."""
     costs = settings.costs
     (school, seat, student) = RUNNING_COSTS.values()
@@ -161,19 +212,31 @@ def _price_level(settings: Settings, findings: Findings) -> float:
     is_foreign = settings.currency not in (None, "USD")
     seats = defaults.TYPE_SEATS["medium"]
     counts = {"per_school": 1, "per_seat": seats, "per_student": seats}
-    if is_foreign and (stated := [key for key in counts if getattr(costs, key)]):
+    level = budget_level
+    if stated := [key for key in counts if getattr(costs, key)]:
         own = sum(getattr(costs, key) * counts[key] for key in stated)
         level = own / sum(RUNNING_COSTS[key] * counts[key] for key in stated)
+    if settings.currency is None and budget_level:
+        is_foreign = not 1 / _FOREIGN_FACTOR < budget_level < _FOREIGN_FACTOR
+    if is_foreign and level:
         findings.assume(
             "price_level",
             "Defaults in dollars are multiplied by {level:,.12g}, in step with your running costs.",
             level=float(f"{level:.3g}"),
         )
         return level
+    if settings.currency is None and budget_level:
+        findings.warn(
+            "budget_currency",
+            "The budgets are taken to be in US dollars, like the defaults. Set `currency` to "
+            "confirm or correct that.",
+        )
+        return 1.0
     own_money = [
         is_foreign,
         costs.model_fields_set & {*CHANGE_COSTS, *RUNNING_COSTS},
         settings.schools.operating_cost or settings.schools.budget or settings.schools.fee,
+        settings.schools.repairs,
         *(group.budget or group.money for group in settings.groups.values()),
         *(mode.model_fields_set & set(defaults.MODE_COSTS) for mode in settings.modes.values()),
     ]

@@ -58,6 +58,7 @@ TYPE_SEATS = {"small": 120, "medium": 240, "large": 360}
 CLASSROOM_SEATS = 30
 USUAL_OCCUPANCY = 0.9
 COVER_MINUTES = 30
+_USUAL_TRIP_MINUTES = 15
 MODE_COSTS = ("cost_per_year", "cost_per_trip", "cost_per_km")
 _PAPER_KEYS = {"cost", "travel", "size", "multigrade", "size_measure"}
 _TASTE_KEYS = {"time", "log_time", "money", "modes", "performance", "size", "peers", "attributes"}
@@ -103,17 +104,12 @@ def with_types(settings: Settings, largest_school: float, findings: Findings) ->
 
 def with_tastes(settings: Settings, grades: set[str], findings: Findings) -> Settings:
     """Fill in what each group cares about."""
-    level = settings.price_level or 1
     groups = {}
     for name, group in settings.groups.items():
         is_own = _has_own_tastes(group)
         usual_grades = not is_own and bool(grades) and grades <= GRADE_UTILITY.keys()
-        groups[name] = filled(
-            group,
-            time=TIME_UTILITY,
-            money=MONEY_UTILITY / level,
-            performance=GRADE_UTILITY if usual_grades else {},
-        )
+        timed = filled(group, time=TIME_UTILITY, performance=GRADE_UTILITY if usual_grades else {})
+        groups[name] = _with_money(name, timed, settings, findings)
         if not is_own:
             findings.assume(
                 "default_tastes",
@@ -125,6 +121,27 @@ def with_tastes(settings: Settings, grades: set[str], findings: Findings) -> Set
                 "performance_unused", "Performance does not sway the group '{group}'.", group=name
             )
     return settings.model_copy(update={"groups": groups})
+
+
+def minute_utility(group: Group) -> float:
+    """The utility that a group loses by one more minute on a trip of usual length."""
+    return -(group.time or 0) - group.log_time / (1 + _USUAL_TRIP_MINUTES)
+
+
+def _with_money(name: str, group: Group, settings: Settings, findings: Findings) -> Group:
+    """Fill in how a group weighs money. At any other rate a subsidy would not be worth its cost."""
+    if group.money is not None:
+        return group
+    minute_value = settings.objective.minute_value
+    if not minute_value or minute_utility(group) <= 0 or settings.objective.goal == "paper":
+        return filled(group, money=MONEY_UTILITY / (settings.price_level or 1))
+    findings.assume(
+        "money_from_minute_value",
+        "How the group '{group}' weighs money follows from minute_value, so that a subsidy is "
+        "worth what it costs.",
+        group=name,
+    )
+    return filled(group, money=minute_utility(group) / minute_value)
 
 
 def with_modes(settings: Settings, given: Settings, mode_names: list[str]) -> Settings:

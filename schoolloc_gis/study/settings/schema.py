@@ -94,9 +94,9 @@ class Costs(Section):
     """What the planner pays. Costs of change are yearly, unless `lifetime_years` is given."""
 
     per_school: Amount | None = None
-    """The yearly cost of a school of any size, such as its head and its office."""
+    """The yearly cost of a school of any size, such as its head. It beats a fit to budgets."""
     per_seat: Amount | None = None
-    """The yearly cost of a seat, filled or not, such as heating and upkeep."""
+    """The yearly cost of a seat, filled or not, such as heating. With budgets, 0 by default."""
     per_student: Amount | None = None
     """The yearly cost that follows each student, such as teaching. No plan saves it."""
     open_per_seat: Amount | None = None
@@ -132,7 +132,7 @@ class Group(Section):
     log_time: Number = 0.0
     """Utility per unit of ln(1 + minutes). Negative where the first minutes matter most."""
     money: Amount | None = None
-    """Utility lost per unit of yearly cost; positive."""
+    """Utility lost per unit of yearly cost; positive. It follows from a stated `minute_value`."""
     modes: dict[str, Number] = Field(default_factory=dict)
     """Utility by mode, in place of each mode's `constant`."""
     performance: dict[str, Number] | None = None

@@ -133,7 +133,7 @@ class SiteSource(NamedSource):
     max_capacity: str | None = None
     """The column of the most seats that a school there may have."""
     operating_cost: str | None = None
-    """The column of yearly operating costs at today's size. Other sizes scale with it."""
+    """The column of yearly costs at today's size, which a closure saves. Other sizes scale."""
     open_per_seat: str | None = None
     """The column that overrides `[costs] open_per_seat`."""
     expand_per_seat: str | None = None
@@ -160,7 +160,17 @@ class SchoolSettings(SiteSource):
     locked: str | Filter | None = None
     """Schools that must stay as they are: a column of yes and no, or a filter such as `filter`."""
     budget: str | None = None
-    """The column of whole yearly budgets. Only what does not follow the students can be saved."""
+    """The column of whole yearly budgets. A closure saves only their fixed part."""
+    needs: Names = Field(default_factory=list)
+    """The columns that count students whose funding follows them, as for poverty or language."""
+    repairs: str | None = None
+    """The column of repairs that are due, as a capital sum. A closure avoids them."""
+    condition: str | None = None
+    """The column of the buildings' condition, which each brief shows."""
+    kind: str | None = None
+    """The column of kinds of school, such as their faith or language."""
+    compare_by: Names = Field(default_factory=list)
+    """The columns of categories or shares by which to show who is affected."""
     classroom: Positive | None = None
     """The seats by which a school grows or shrinks. 30 in a study with no `[types]`."""
     assumed_seats_bind: bool = True
@@ -174,7 +184,7 @@ class SchoolSettings(SiteSource):
     performance_codes: dict[str, str] = Field(default_factory=dict)
     """Your own codes for grades."""
     replace: dict[str, Amount] = Field(default_factory=dict)
-    """Numbers for blank or suppressed enrolments: `{ "*" = 3 }`."""
+    """Numbers for blank or suppressed enrolments and needs: `{ "*" = 3 }`."""
 
 
 class CandidateSettings(SiteSource):

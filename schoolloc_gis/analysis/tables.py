@@ -66,6 +66,8 @@ def school_table(outcome: Outcome) -> pd.DataFrame:
                 if (others := study.sites.students_left_out).any()
                 else {}
             ),
+            **({"condition": study.sites.condition} if study.settings.schools.condition else {}),
+            **({"repairs": study.sites.repairs} if study.settings.schools.repairs else {}),
             "enrolment_before": outcome.before.state.enrolment,
             "enrolment": state.enrolment,
             **{

@@ -30,6 +30,7 @@ class Brief:
         zone_rows: The rows of the zones that send most students to it.
         zones: The cells of a table of those.
         doubts: How sure the advice is.
+        building: A line on the building's condition and repairs, or "" if neither is given.
     """
 
     number: int
@@ -42,6 +43,7 @@ class Brief:
     zone_rows: list[int]
     zones: list[list[str]]
     doubts: list[str]
+    building: str
 
 
 def briefed_plans(result: Result) -> list[str]:
@@ -108,6 +110,7 @@ def list_briefs(result: Result, name: str, say: Language) -> list[Brief]:
                 [zone_row[zone] for zone, _ in intake],
                 [_zone(zones[zone_row[zone]], students, say) for zone, students in intake],
                 _doubts(result, plan, school, say),
+                _building(school, plan, say),
             )
         )
     return briefs
@@ -149,6 +152,21 @@ def _facts(school: dict[str, Any], plan: dict[str, Any], say: Language) -> list[
         label = say("Costs families a year") if loss >= 0 else say("Worth to families a year")
         facts.append((label, say.money(abs(loss)) if abs(loss) >= 0.5 else "0"))
     return facts
+
+
+def _building(school: dict[str, Any], plan: dict[str, Any], say: Language) -> str:
+    """The condition and repairs in one line, since more tiles would overflow the page."""
+    facts = []
+    # A blank may come back from a stored layer as None or NaN.
+    if isinstance(condition := school.get("condition"), str) and condition:
+        facts.append((say("Condition"), condition))
+    if school.get("repairs", 0) > 0:
+        links = plan.get("links", {})
+        is_moved_into = any(own.get("move_to") == school["id"] for own in links.values())
+        is_left = school["action"] == "close" or "move_to" in links.get(school["id"], {})
+        label = say("Repairs avoided") if is_left and not is_moved_into else say("Repairs due")
+        facts.append((label, say.money(school["repairs"])))
+    return " · ".join(say.labelled(*fact) for fact in facts)
 
 
 def _partner(

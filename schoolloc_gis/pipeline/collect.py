@@ -145,6 +145,7 @@ class Collector:
                 note.key in ("placeholder_costs", "placeholder_running_costs")
                 for note in findings.assumptions
             ),
+            "cost_fit": fit.as_json() if (fit := self.prepared.study.cost_fit) else None,
             "travel": {
                 "source": travel.source,
                 "from_openstreetmap": travel.is_from_openstreetmap,

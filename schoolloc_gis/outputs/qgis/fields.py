@@ -86,6 +86,8 @@ def _titles(say: Language) -> dict[str, str]:
         "seats_assumed": say("Seats are estimated"),
         "locked": say("Locked"),
         "roll": say("Roll today"),
+        "condition": say("Condition"),
+        "repairs": say("Repairs due"),
         "other_students": say("Students whom the study leaves out"),
         "enrolment_before": say("Students without the plan"),
         "enrolment": say("Students"),

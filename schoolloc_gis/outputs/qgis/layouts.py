@@ -89,7 +89,7 @@ def atlas_layout(
                 say.labelled(*fact).replace(" ", "\xa0") for fact in brief.facts
             ),
             f"text_{brief.row + 1}": "\n\n".join(
-                filter(None, [brief.remark, " ".join(brief.doubts)])
+                filter(None, [brief.remark, brief.building, " ".join(brief.doubts)])
             ),
             f"named_{brief.row + 1}": ",".join(str(row + 1) for row in rows),
             **{

@@ -29,6 +29,14 @@ def axis(values: Iterable[float], start: float, end: float, *, whole: bool = Fal
     return Axis([round(float(tick), 9) for tick in ticks], start, end)
 
 
+def money_unit(largest: float) -> int:
+    """The power of a thousand in which sums up to the largest have at most three digits."""
+    unit = 1
+    while largest >= 1000 * unit:
+        unit *= 1000
+    return unit
+
+
 def span(low: float, high: float, start: float, end: float) -> Axis:
     """An axis that runs exactly from one value to another."""
     return Axis([low, high], start, end)

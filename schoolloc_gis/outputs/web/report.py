@@ -55,6 +55,7 @@ def write_report(result: Result, say: Language, sheets: Sheets | None, path: Pat
         changed_rows=changed_rows,
         axis=charts.axis,
         span=charts.span,
+        money_unit=charts.money_unit,
         minute_bins=MINUTE_BINS,
         shadings=report_data.SHADINGS,
         maps={

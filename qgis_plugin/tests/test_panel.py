@@ -111,6 +111,30 @@ def test_from_plain_files_to_a_plan_that_keeps_the_locks(empty, project, tmp_pat
     assert "per_school = 1100000" in dock.study.path.read_text(encoding="utf-8")
 
 
+def test_budgets_and_needs_are_guessed_and_the_rest_can_be_chosen(empty, tmp_path):
+    dock = empty.dock
+    (tmp_path / "zones.csv").write_text("id,lon,lat,students\na,3,45,90\nb,3.01,45,60\n")
+    (tmp_path / "schools.csv").write_text(
+        "id,lon,lat,enrolment,budget,low_income,faith,rural\n"
+        "A,3,45,90,700000,30,Catholic,yes\nB,3.01,45,60,500000,12,,no\n"
+    )
+    dock.change_study(tmp_path / "mine" / "study.toml", is_new=True)
+    for role in ("zones", "schools"):
+        empty.do(dock.data.sources[role].choose_file, tmp_path / f"{role}.csv")
+    assert empty.control("schools", "budget").currentText() == "budget"
+    assert empty.control("schools", "needs").checkedItems() == ["low_income"]
+    assert empty.control("schools", "kind").currentText() == "none"
+    assert not empty.control("schools", "budget").isVisible()
+
+    empty.control("schools", "kind").setCurrentText("faith")
+    empty.control("schools", "compare_by").setCheckedItems(["rural"])
+    empty.do(dock.next.click)
+    written = dock.study.path.read_text(encoding="utf-8")
+    assert 'kind = "faith"' in written
+    assert 'compare_by = ["rural"]' in written
+    assert any("not fitted to the budgets" in line for line in empty.lines())
+
+
 def test_a_layer_of_the_project_is_offered_and_a_file_keeps_its_keys(panel, project):
     dock, before = panel.dock, panel.dock.study.path.read_text(encoding="utf-8")
     assert [dock.data.sources[role].box.currentText() for role in ("zones", "roads")] == [

@@ -12,6 +12,7 @@ import tomlkit
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study.locks import filter_line, other_sector
+from schoolloc_gis.study.offers import Offer, offers
 from schoolloc_gis.study.readers import column_names as usual
 from schoolloc_gis.study.readers import positions
 from schoolloc_gis.study.readers.files import Files
@@ -31,7 +32,7 @@ _ENDING = """
 goal = "welfare"  # make a change only if it saves more than it costs families
 # minute_value = 75  # what a minute on every trip is worth, per student per year
 
-# Until you give your own yearly costs, they are these placeholders, in US dollars:
+# Until you give [schools] budget or your own yearly costs, they are placeholders, in US dollars:
 # [costs]
 # per_school = 150_000  # a head and a building, whatever the size
 # per_seat = 500  # heating and upkeep, filled or not
@@ -49,6 +50,7 @@ def guess_study(paths: Mapping[str, str], folder: Path, crs: str | None) -> str:
     lines = [
         "# Check each guess below. `schoolloc keys` explains every key.",
         _line("name", folder.resolve().name),
+        '# currency = "USD"  # the unit of any budgets and costs that you give',
     ]
     lines += ["", *zones.lines, *_naming(zones.table, usual.ZONE_ID), "", *_students(zones.table)]
     if "schools" in paths:
@@ -170,10 +172,16 @@ def _whole_of(column: str) -> str:
     return re.sub(usual.LIKE_A_PART, "*", words_of(column))
 
 
-def _guess(key: str, table: Table, options: list[str]) -> str:
+def _parts(key: str, options: list[str]) -> list[str]:
     """The first option, or if that is one sex or grade, all the columns that go with it."""
     whole = _whole_of(options[0])
-    parts = [c for c in options if _whole_of(c) == whole and key != "capacity"] or options[:1]
+    return [c for c in options if _whole_of(c) == whole and key != "capacity"] or options[:1]
+
+
+def _guess(key: str, table: Table, options: list[str]) -> str:
+    """The line for a count, with its total and the other columns that it could be."""
+    whole = _whole_of(options[0])
+    parts = _parts(key, options)
     rest = [c for c in options if c not in parts]
     others = f"; or {listing(rest, 5)}" if rest else ""
     try:
@@ -246,6 +254,7 @@ def _school_columns(schools: _Layer, zones: _Layer) -> list[str]:
                     "type", "", f"the column {column} holds no sizes that we know; see type_codes"
                 )
             )
+    rolls = np.full(len(table), np.nan)
     for key, options in (
         ("capacity", [table.find(usual.CAPACITY), *_like(table, "capaci")]),
         ("enrolment", [table.find(usual.ENROLMENT), *_like(table, usual.LIKE_A_ROLL)]),
@@ -253,6 +262,8 @@ def _school_columns(schools: _Layer, zones: _Layer) -> list[str]:
         if counts := _counts(table, options):
             lines.append(_guess(key, table, counts))
             has_size |= ~table.is_blank(counts[0])
+            if key == "enrolment":
+                rolls = np.sum([table.parse(part, ".,") for part in _parts(key, counts)], axis=0)
     if not has_size.all():
         lines.append(
             _line(
@@ -265,4 +276,11 @@ def _school_columns(schools: _Layer, zones: _Layer) -> list[str]:
         ~table.is_blank(column)
     ].any():
         lines.append(_line("fee", "", f"the column {column} holds no amounts"))
-    return lines
+    return lines + [_offered(offer) for offer in offers(table, rolls)]
+
+
+def _offered(offer: Offer) -> str:
+    """A line that is in use if the offer is sure, and else a comment for the user to take up."""
+    if offer.is_sure:
+        return _line(offer.key, offer.value, f"guessed: {offer.comment}")
+    return "# " + _line(offer.key, offer.value, f"if it holds {offer.comment}")

@@ -129,7 +129,7 @@ class Switch(Control):
 
 
 class Fields(Control):
-    """Some fields of a role's layer."""
+    """Some fields of a role's layer. `unset` says what it means to choose none of them."""
 
     def __init__(
         self,
@@ -138,11 +138,13 @@ class Fields(Control):
         label: str,
         role: str,
         chosen: Callable[[], Any] | None = None,
+        *,
+        unset: str = "",
     ) -> None:
         super().__init__(study, keys, label, narrow(QgsCheckableComboBox()))
         self._role = role
         self._chosen = chosen
-        self.widget.setDefaultText(tr("found by its name"))
+        self.widget.setDefaultText(unset or tr("found by its name"))
         self.widget.checkedItemsChanged.connect(
             lambda _: self.store(self.widget.checkedItems() or None)
         )
@@ -223,6 +225,16 @@ def field(study: Study, role: str, key: str, label: str) -> Choice:
         (*ROLES[role], key),
         label,
         lambda: {**usual, **{name: name for name in field_names(study, role)}},
+    )
+
+
+def named_field(study: Study, role: str, key: str, label: str) -> Choice:
+    """One field of a role's layer, which the engine reads only if it is named."""
+    return Choice(
+        study,
+        (*ROLES[role], key),
+        label,
+        lambda: {tr("none"): None, **{name: name for name in field_names(study, role)}},
     )
 
 

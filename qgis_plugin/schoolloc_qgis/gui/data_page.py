@@ -10,7 +10,19 @@ from qgis.core import QgsProcessingException, QgsProject, QgsVectorLayer, QgsWkb
 from qgis.PyQt.QtWidgets import QComboBox, QFileDialog
 
 from ..words import tr
-from .controls import Choice, Control, Fields, File, Number, Page, Schools, Switch, Text, field
+from .controls import (
+    Choice,
+    Control,
+    Fields,
+    File,
+    Number,
+    Page,
+    Schools,
+    Switch,
+    Text,
+    field,
+    named_field,
+)
 from .filters import as_text, key_field, one_of
 from .study import ROLES, Study
 from .widgets import button, narrow, row
@@ -140,6 +152,16 @@ class DataPage(Page):
             field(study, "schools", "id", tr("School id")),
             field(study, "schools", "name", tr("School name")),
             field(study, "schools", "type", tr("School type")),
+        )
+        self.section(tr("Budgets, buildings and who is affected"), is_open=False)
+        none = tr("none")
+        self.add(
+            named_field(study, "schools", "budget", tr("Whole yearly budget")),
+            Fields(study, ("schools", "needs"), tr("Students with needs"), "schools", unset=none),
+            named_field(study, "schools", "repairs", tr("Repairs due")),
+            named_field(study, "schools", "condition", tr("Building's condition")),
+            named_field(study, "schools", "kind", tr("Faith, language or other kind")),
+            Fields(study, ("schools", "compare_by"), tr("Compare by"), "schools", unset=none),
         )
         self.section(tr("New sites, boundaries and buses"), is_open=False)
         self.add(

@@ -24,7 +24,9 @@ from schoolloc_gis.study.settings.schema import Scenario, Search
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "cases"
 FAULTS = ROOT / "tests" / "faults"
-WELFARE_CASES = sorted(path.name for path in CASES.glob("welfare_*"))
+WELFARE_CASES = sorted(
+    path.name for kind in ("welfare", "prudent") for path in CASES.glob(f"{kind}_*")
+)
 CASE_NAMES = sorted({path.name for path in CASES.iterdir() if path.is_dir()} - {*WELFARE_CASES})
 HOSTILE = '=O\'Higgins `${1}` {{ 7*7 }} </script><img src=x onerror=alert(1)> \\ $x^$ & "q"'
 UTM, ORIGIN = "EPSG:32631", np.array([500_000.0, 5_000_000.0])

@@ -89,6 +89,7 @@ def test_a_stored_result_and_study_still_open(tmp_path):
                 schools={"fit_rolls": False},
                 types=types,
             )
+        edit_study(folder / "study.toml", objective={"welfare_measure": "logsum"})
         again = schoolloc_gis.evaluate(
             folder / "study.toml", plan=folder / "plans" / "few.csv", scenario="few"
         )

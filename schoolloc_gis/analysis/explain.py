@@ -10,6 +10,7 @@ from schoolloc_gis.analysis.moves import move_table
 from schoolloc_gis.analysis.tables import actions
 from schoolloc_gis.arrays import Floats, Ints
 from schoolloc_gis.choice.newton import EXACT, FINE
+from schoolloc_gis.choice.welfare import welfare_change
 from schoolloc_gis.machine import map_in_threads
 from schoolloc_gis.progress import Progress, silent
 from schoolloc_gis.search.cases import Outcome
@@ -27,6 +28,17 @@ _FELT = 1.0  # minutes, summed over all students
 def above_capacity(outcome: Outcome) -> float:
     """The students for whom their school has no seat."""
     return float(np.maximum(outcome.state.enrolment - outcome.seats, 0).sum())
+
+
+def cost_by_measure(outcome: Outcome) -> tuple[float, float]:
+    """What a plan would cost families in a year if only trips counted, and if only choice did."""
+    yardstick = outcome.problem.yardstick
+    minute_value = outcome.study.settings.objective.minute_value or 0
+    weights = minute_value * yardstick.group_weight * outcome.market.students
+    change = welfare_change(yardstick, outcome.state.welfare)
+    return -float(np.nansum(weights * change.by_trips)), -float(
+        np.nansum(weights * change.by_choice)
+    )
 
 
 def explain_actions(
@@ -97,10 +109,14 @@ def _worth(horizon: Horizon, outcomes: Sequence[Outcome], site: int) -> dict[str
     lost = -change[metric.LOST_MINUTES]
     # Where both have one sign, money and minutes pull opposite ways.
     has_break_even = saving * lost > 0 and abs(lost) > _FELT
+    by_trips, by_choice = cost_by_measure(outcome)
+    by_trips_without, by_choice_without = cost_by_measure(last)
     broken = [each.rule for own in without for each in list_violations(study, own.problem, own)]
     return {
         "saving": saving,
         "cost_to_families": lost * (study.settings.objective.minute_value or 0),
+        "cost_by_trips": by_trips - by_trips_without,
+        "cost_by_choice": by_choice - by_choice_without,
         "displaced": -change[metric.DISPLACED],
         "break_even_minute_value": saving / lost if has_break_even else None,
         "undone": {

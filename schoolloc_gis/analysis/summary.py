@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from schoolloc_gis.analysis.explain import above_capacity
+from schoolloc_gis.analysis.explain import above_capacity, cost_by_measure
 from schoolloc_gis.analysis.tables import (
     ACTIONS,
     actions,
@@ -17,7 +17,7 @@ from schoolloc_gis.arrays import ratio, sum_by
 from schoolloc_gis.choice.state import OUTSIDE
 from schoolloc_gis.search.bounds.lower_bound import Bound
 from schoolloc_gis.search.cases import Outcome
-from schoolloc_gis.search.diagnosis import list_violations
+from schoolloc_gis.search.diagnosis import inherited_rules, list_violations
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.build import minutes_by_mode
 from schoolloc_gis.search.problem.goals import goal_name, paper_parts
@@ -40,6 +40,7 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
     travelling = journeys.students.sum(axis=0)
     done = actions(outcome)
     outside, was_outside = (o.state.totals[OUTSIDE] for o in (outcome, outcome.before))
+    by_trips, by_choice = cost_by_measure(outcome)
     return {
         "goal": goal_name(study.settings, case.scenario),
         "objective": outcome.objective,
@@ -48,13 +49,11 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
         "settled": outcome.settled,
         "flipping_schools": [study.sites.ids[j] for j in np.flatnonzero(outcome.state.flips)],
         "admissible": outcome.admissible,
-        "rules_broken": [
-            {"rule": violation.rule, "ids": violation.ids, **violation.note.as_json()}
-            for violation in list_violations(study, outcome.problem, outcome)
-        ],
+        "rules_broken": broken_rules(outcome),
         "rules": case.scenario.model_dump(mode="json", exclude_defaults=True),
         "terms": _terms(outcome),
         "costs": cost_parts(outcome),
+        "saving_from_shrinking": _saving_from_shrinking(outcome),
         "open_schools": outcome.schools,
         "actions": {action: int((done == action).sum()) for action in ACTIONS},
         "seats": outcome.seats.sum(),
@@ -71,6 +70,8 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
         **_within_reach(outcome),
         "cost_to_families": metrics[metric.LOST_MINUTES]
         * (study.settings.objective.minute_value or 0),
+        "cost_by_trips": by_trips if outcome.is_chosen else None,
+        "cost_by_choice": by_choice if outcome.is_chosen else None,
         "over_limit": metrics[metric.OVER_LIMIT],
         **{
             key: value
@@ -91,6 +92,34 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
             )
         },
     }
+
+
+def broken_rules(outcome: Outcome) -> list[dict[str, Any]]:
+    """Each rule that a plan breaks, and whether today's schools break it as badly."""
+    study = outcome.study
+    violations = list_violations(study, outcome.problem, outcome)
+    inherited = (
+        inherited_rules(study, outcome.problem, outcome, outcome.before) if violations else {}
+    )
+    return [
+        {
+            "rule": violation.rule,
+            "ids": violation.ids,
+            "is_inherited": violation.note.key in inherited
+            and inherited[violation.note.key] == violation.ids,
+            "inherited_ids": inherited.get(violation.note.key, []),
+            **violation.note.as_json(),
+        }
+        for violation in violations
+    ]
+
+
+def _saving_from_shrinking(outcome: Outcome) -> float:
+    """What the schools that lose seats save a year, after paying for that."""
+    options = outcome.case.options
+    cost = options.operating_cost + options.change_cost
+    saving = chosen(cost, options.today) - chosen(cost, outcome.layout)
+    return float(saving[actions(outcome) == "shrink"].sum())
 
 
 def sizes(outcome: Outcome) -> list[dict[str, Any]]:
@@ -116,7 +145,9 @@ def cost_parts(outcome: Outcome) -> dict[str, float]:
     }
     if outcome.study.settings.costs.transport:
         parts["transport"] = (journeys.students * journeys.transport).sum()
-    if following := outcome.problem.offset[metric.COST]:
+    newcomers = outcome.problem.newcomers
+    newly_enrolled = max(newcomers.outside_today - outcome.state.totals[OUTSIDE], 0)
+    if following := outcome.problem.offset[metric.COST] + newcomers.cost * newly_enrolled:
         parts["students"] = following
     return {"operating": metrics[metric.COST] - sum(parts.values())} | parts
 

@@ -88,7 +88,14 @@ def evidence_columns(schools: pd.DataFrame, summary: dict[str, Any]) -> pd.DataF
     columns: dict[str, Any] = {}
     if "explanations" in summary:
         explained = [summary["explanations"].get(id_, {}) for id_ in schools["id"]]
-        for key in ("saving", "cost_to_families", "displaced", "break_even_minute_value"):
+        for key in (
+            "saving",
+            "cost_to_families",
+            "cost_by_trips",
+            "cost_by_choice",
+            "displaced",
+            "break_even_minute_value",
+        ):
             columns[key] = np.array([each.get(key) for each in explained], float)
         for key in ("cost", "mean_minutes", "above_capacity"):
             columns[f"undo_{key}"] = np.array(

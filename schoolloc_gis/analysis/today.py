@@ -14,8 +14,8 @@ from schoolloc_gis.search.milp.cover import fewest_sites, sized_layout
 from schoolloc_gis.search.problem.build import minutes_by_mode
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.settings import defaults
-from schoolloc_gis.study.settings.costs import has_planning_goal
-from schoolloc_gis.study.settings.schema import Reach, Scenario
+from schoolloc_gis.study.settings.costs import has_planning_goal, has_priced_types
+from schoolloc_gis.study.settings.schema import Reach, Scenario, Settings
 from schoolloc_gis.study.settings.usual_scenarios import safeguards, usual_scenarios
 from schoolloc_gis.study.site_options import allowed_options, chosen, list_options
 from schoolloc_gis.study.travel_table import TravelMatrix
@@ -93,8 +93,11 @@ def usual_rules(study: Study) -> dict[str, Any]:
     return safeguards(study.settings, float(study.seats_today.sum()), students_in_school(study))
 
 
-def with_default_scenarios(study: Study, matrix: TravelMatrix) -> Study:
-    """The study, with the usual scenarios if it names none, or the safeguards that it asks for."""
+def with_default_scenarios(study: Study, matrix: TravelMatrix, given: Settings) -> Study:
+    """The study, with the usual scenarios if it names none, or the safeguards that it asks for.
+
+    `given` is the study file as the user wrote it.
+    """
     if own := study.settings.scenarios:
         rules = usual_rules(study)
         scenarios = {
@@ -115,6 +118,7 @@ def with_default_scenarios(study: Study, matrix: TravelMatrix) -> Study:
         float(study.zones.students.sum()),
         worst_minutes(study, matrix, is_open),
         usual_rules(study),
+        knows_seat_cost=given.costs.per_seat is not None or has_priced_types(given),
     )
     return replace(study, settings=study.settings.model_copy(update={"scenarios": scenarios}))
 

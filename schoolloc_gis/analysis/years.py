@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from schoolloc_gis.analysis.summary import cost_parts
+from schoolloc_gis.analysis.summary import broken_rules, cost_parts
 from schoolloc_gis.analysis.tables import weighted_mean
 from schoolloc_gis.arrays import Floats, ratio, sum_by
 from schoolloc_gis.choice.state import OUTSIDE
 from schoolloc_gis.findings import Note, listing
 from schoolloc_gis.search.cases import Outcome
-from schoolloc_gis.search.diagnosis import list_violations
 from schoolloc_gis.search.horizon import Horizon
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.study.model import Years
@@ -51,7 +50,10 @@ def follow_years(horizon: Horizon, outcomes: Sequence[Outcome], years: Years) ->
     for t, (year, outcome) in enumerate(zip(horizon.years, outcomes, strict=True)):
         own = _broken(outcome, horizon.overspending(spent)[t] / share)
         for rule in own:
-            broken.setdefault(rule["rule"], rule | {"year": year})
+            # A breach of the plan's own matters more than an earlier one that it only inherits.
+            earlier = broken.get(rule["rule"])
+            if earlier is None or (earlier["is_inherited"] and not rule["is_inherited"]):
+                broken[rule["rule"]] = rule | {"year": year}
         rows.append(
             {
                 "year": year,
@@ -117,7 +119,7 @@ def _gains(outcome: Outcome) -> dict[str, float]:
     settings = outcome.study.settings
     return {
         part: before.get(part, 0) - after.get(part, 0)
-        for part in ("operating", "change", "subsidy", "transport")
+        for part in ("operating", "students", "change", "subsidy", "transport")
     } | {"families": -lost * (settings.objective.minute_value or 0)}
 
 
@@ -135,18 +137,19 @@ def _school_spread(outcome: Outcome, years: Years, period: int) -> Floats:
 
 def _broken(outcome: Outcome, overspent: float) -> list[dict[str, Any]]:
     case = outcome.case
-    ids = np.array(outcome.study.sites.ids)
     is_built = outcome.seats > outcome.before.seats
-    early = [] if case.may_build else ids[is_built].tolist()
+    early = [] if case.may_build else np.array(outcome.study.sites.ids)[is_built].tolist()
     found = [
-        (each.rule, each.ids, each.note)
-        for each in list_violations(case.study, outcome.problem, outcome)
-        if not (early and each.rule == "allowed_types" and set(each.ids) <= set(early))
+        rule
+        for rule in broken_rules(outcome)
+        if not (rule["rule"] == "allowed_types" and set(rule["ids"]) <= set(early))
     ]
+    own: list[tuple[str, list[str], Note]] = []
     if overspent:
-        found.append(
-            ("max_yearly_investment", [], replace(_OVERSPENT, values={"excess": overspent}))
-        )
+        own.append(("max_yearly_investment", [], replace(_OVERSPENT, values={"excess": overspent})))
     if early:
-        found.append(("lead_years", early, replace(_TOO_SOON, values={"ids": listing(early)})))
-    return [{"rule": rule, "ids": own, **note.as_json()} for rule, own, note in found]
+        own.append(("lead_years", early, replace(_TOO_SOON, values={"ids": listing(early)})))
+    return found + [
+        {"rule": rule, "ids": ids, "is_inherited": False, "inherited_ids": [], **note.as_json()}
+        for rule, ids, note in own
+    ]

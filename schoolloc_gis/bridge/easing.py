@@ -29,6 +29,9 @@ def eased_rules(outcome: Outcome) -> dict[str, Any]:
         "max_added_minutes": _rounded_up(outcome.state.zone_minutes - today.state.zone_minutes),
         "max_loss_minutes": _rounded_up(zone_losses(case.problem, outcome.state)),
         "protect_rolls": False,
+        "max_leaving": 1.0,
+        "kind_within": None,
+        "max_burden": None,
     }
     if reach := case.scenario.school_within:
         zone, site, minutes = minutes_by_mode(case.study, case.matrix, reach)

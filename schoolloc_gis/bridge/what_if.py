@@ -167,7 +167,7 @@ class WhatIf:
         eased = eased_rules(outcome)
         kept = rules.model_dump(exclude_defaults=True, exclude={"safeguards"})
         notes = [f"{key} is eased from {kept[key]} to {value}." for key, value in eased.items()]
-        kept |= eased
+        kept = {key: value for key, value in (kept | eased).items() if value is not None}
         kept["locked"] = [id_ for id_ in rules.locked if id_ not in edits]
         kept["allowed_types"] = rules.allowed_types | {id_: [kind] for id_, kind in edits.items()}
         content = as_written(self._request.settings) | {"scenarios": {scenario + EDITED: kept}}

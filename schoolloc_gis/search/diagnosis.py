@@ -4,14 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from schoolloc_gis.arrays import Bools, any_in_row, least_by
+from schoolloc_gis.arrays import Bools, Floats, any_in_row, least_by
 from schoolloc_gis.findings import Note, listing
 from schoolloc_gis.search.milp.layouts import INFEASIBLE, cheapest_layout, layout_rules
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.build import minutes_by_mode
-from schoolloc_gis.search.problem.model import Problem
+from schoolloc_gis.search.problem.model import SOLVE_ERROR, Problem
 from schoolloc_gis.search.problem.rules import RULES
-from schoolloc_gis.search.problem.scoring import Score
+from schoolloc_gis.search.problem.safeguards import UNNOTICED
+from schoolloc_gis.search.problem.scoring import Score, score_state
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.settings.schema import Reach, Scenario
 from schoolloc_gis.study.site_options import chosen, list_options
@@ -46,6 +47,8 @@ def list_violations(study: Study, problem: Problem, score: Score) -> list[Violat
         ids = []
         if rule.offenders:
             ids = _pick(getattr(study, rule.offenders_are).ids, rule.offenders(problem, score))
+            if not ids:
+                continue  # another rule on the same metric is the one that is broken
         values: dict[str, str | float] = {
             "excess": round(excess, 4),
             "most": round(most, 4),
@@ -56,6 +59,44 @@ def list_violations(study: Study, problem: Problem, score: Score) -> list[Violat
         note = replace(_BARRED, values={"ids": listing(barred)})
         found.append(Violation("allowed_types", note, barred))
     return found
+
+
+def inherited_rules(
+    study: Study, problem: Problem, score: Score, today: Score
+) -> dict[str, list[str]]:
+    """The breaches that today's schools have too, and that a layout does not make worse.
+
+    Args:
+        study: Gives the ids.
+        problem: Has the rules.
+        score: The solved layout.
+        today: Today's schools, with the same students.
+
+    Returns:
+        By the key of the rule's note: the sites or zones at which the breach is inherited. The list
+        is empty for a rule that has none.
+    """
+    today = score_state(problem, problem.today, today.state)
+    inherited: dict[str, list[str]] = {}
+    for rule in RULES:
+        was = today.metrics[rule.metric]
+        if rule.broken is None or was <= problem.limit[rule.metric]:
+            continue
+        if rule.offenders is None:
+            if score.metrics[rule.metric] <= was + SOLVE_ERROR:
+                inherited[rule.broken.key] = []
+            continue
+        is_inherited = rule.offenders(problem, today) & rule.offenders(problem, score)
+        if rule.metric == metric.OVERFILL:
+            fill_today = today.state.enrolment / np.maximum(_seats(problem, today), 1)
+            is_inherited &= score.state.enrolment <= fill_today * _seats(problem, score) + UNNOTICED
+        if is_inherited.any():
+            inherited[rule.broken.key] = _pick(getattr(study, rule.offenders_are).ids, is_inherited)
+    return inherited
+
+
+def _seats(problem: Problem, score: Score) -> Floats:
+    return -chosen(problem.option_metrics, score.layout)[:, metric.SEAT_SHORTFALL]
 
 
 def find_obstacle(

@@ -140,6 +140,10 @@ def allowed_options(study: Study, options: SiteOptions, scenario: Scenario) -> B
     allowed &= (
         is_today | (options.seats == 0) | ~((options.seats < fewest) | (options.seats > most))
     )
+    if not scenario.shrink:
+        is_cut = (options.seats > 0) & (options.seats < study.seats_today[:, None])
+        is_named = np.isin(sites.ids, list(scenario.allowed_types))
+        allowed &= ~is_cut | is_named[:, None]
     for id_, words in scenario.allowed_types.items():
         site = sites.ids.index(id_)
         numbers = [seats_in(word) or -1 for word in words]

@@ -105,7 +105,7 @@ def random_mix(folder, seed, without=(), **settings):
 
     content = {
         "zones": {"path": "zones.csv"},
-        "schools": {"path": "schools.csv", "fit_rolls": "rolls" in features},
+        "schools": {"path": "schools.csv", "fit_rolls": "rolls" in features, "kind": "performance"},
         "travel": {"matrix": "travel.csv"},
         "types": {
             "small": {"capacity": 90, "operating_cost": 40_000},
@@ -123,10 +123,12 @@ def random_mix(folder, seed, without=(), **settings):
         "search": {"nearest_school": False, "effort": 0.4},
         "scenarios": {SCENARIO: _scenario(rng, features, goal)},
     }
+    if "logsum" in features:
+        content["objective"]["welfare_measure"] = "logsum"
     if "classrooms" in features:
         content["schools"]["classroom"] = 30
     if "budgets" in features:
-        content["schools"] |= {"budget": "spending"}
+        content["schools"] |= {"budget": "spending", "needs": "needy"}
     if "transport" in features:
         content["costs"]["transport"] = {"beyond_km": 1.5, "per_student": 80}
     if not features.isdisjoint(["pull", "strict"]):
@@ -175,6 +177,9 @@ def _scenario(rng, features, goal):
         "max_loss_minutes": 8,
         "max_displaced": 90,
         "max_added_minutes": 6,
+        "max_leaving": 0.15,
+        "kind_within": 25,
+        "max_burden": 1.1,
         "school_within": {"minutes": 18, "mode": "public"},
     }
     rules = {key: value for key, value in optional.items() if rng.random() < 0.2}

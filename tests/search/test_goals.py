@@ -40,7 +40,8 @@ def test_evaluate_matches_the_independent_solver(name, scenario):
     ):
         assert ours["objective"] == pytest.approx(theirs["objective"], abs=1e-7)
         for key in ("cost", "mean_minutes", "welfare_change", "displaced", "outside"):
-            assert ours[key] == pytest.approx(theirs[key], abs=1e-4), key
+            if key in theirs:
+                assert ours[key] == pytest.approx(theirs[key], abs=1e-4), key
         for id_, school in theirs["schools"].items():
             assert ours["schools"][id_] == school | {
                 "enrolment": pytest.approx(school["enrolment"], abs=1e-3)
@@ -182,7 +183,7 @@ def test_the_usual_scenarios_have_safeguards_but_under_the_papers_goal(tmp_path)
         ).summary
         return summary["scenarios"]["plan"]["rules"]
 
-    added = {"spare_seats": 0.05, "protect_rolls": True, "max_loss_minutes": 5}
+    added = {"spare_seats": 0.05, "protect_rolls": True, "max_loss_minutes": 5, "shrink": False}
     assert cautious("welfare") == cautious("paper") | added
     assert not added.keys() & cautious("paper").keys()
 

@@ -1,8 +1,8 @@
 """A lower bound for objectives of cost and welfare, by Lagrangian relaxation.
 
 Any equilibrium is one way to split students over open schools within `max_overfill`, so the best
-such split bounds it. With a price on each row of students and on each rule, every site then decides
-alone. Any prices give a valid bound. docs/model.md has the derivation.
+such split bounds it. With a *price* on each row of students and a *toll* on each rule, every site
+then decides alone. Any prices give a valid bound. docs/model.md has the derivation.
 """
 
 from dataclasses import dataclass
@@ -25,20 +25,23 @@ from schoolloc_gis.search.stopping import Stop
 
 BUILT_IN = (metric.OVERFILL,)
 """The metrics whose limits the relaxation keeps without rows."""
-_SMOOTHINGS = (1e-2, 2e-3, 4e-4)  # over the number of schools: well under what one is worth
+_SMOOTHINGS = (1e-2, 2e-3, 4e-4)  # each is divided by the number of schools
 _STEPS = 60  # at each smoothing
-_LEAST_TEMPERATURE = 1e-4  # over the number of students; the bound loses a few times this
+_LEAST_TEMPERATURE = 1e-4  # divided by the number of students. The bound loses a few times this.
 _MILP_OPTIONS = 8_000
+_MILP_SCALE = 1e3  # keeps costs well above the solver's tolerance
 _MARGIN = 1e-6
+_EMPTY_SITE_HANDICAP = 30.0  # in log weight, for the first prices only
+_FIRST_SLACK = 3.0  # all sites together may first want exp(this) times a row
 
 
 @dataclass(frozen=True)
 class Relaxation:
-    """The bound, and the plans that its prices point to.
+    """The bound, and the layouts that its prices point to.
 
     Attributes:
         value: No admissible plan has a lower objective.
-        plan: The best plan at those prices.
+        layout: The best layout at those prices.
         odds: By site and option: how often a site takes it near those prices.
     """
 
@@ -53,148 +56,193 @@ def can_bound(term: Term) -> bool:
 
 
 def lower_bound(problem: Problem, best: Score) -> float | None:
-    """No admissible plan scores below this. `best` is an admissible plan."""
+    """No admissible plan scores below this. This relaxation has no use for the `best` layout."""
     return relax(problem, Stop()).value
 
 
-def relax(problem: Problem, stop: Stop, *, is_quick: bool = False) -> Relaxation:
-    """Raise the bound by a quasi-Newton method on ever sharper smoothings of it.
+def relax(
+    problem: Problem, stop: Stop, *, is_quick: bool = False, surcharge: Floats | None = None
+) -> Relaxation:
+    """Raise the bound by a quasi-Newton method, on ever sharper smoothings of it.
 
-    `is_quick` halves the steps, and leaves out the programme that keeps the rules in whole sites.
+    Args:
+        problem: The problem.
+        stop: Ends it early, with a bound that is valid but loose.
+        is_quick: Whether to halve the steps, and leave out the integer programme.
+        surcharge: By site and option: a guess at costs that the relaxation does not know. It
+            steers the layouts, and has no part in the bound.
     """
     steps = _STEPS // 2 if is_quick else _STEPS
+    smoothings = np.array(_SMOOTHINGS) / max(problem.today_metrics[metric.SCHOOLS], 1)
     dual = _Dual(problem)
-    point = np.append(dual.first_prices, np.zeros(len(dual.most)))
-    lowest = np.append(np.full(len(dual.first_prices), -np.inf), np.zeros(len(dual.most)))
+    with_programme = not is_quick and dual.usable.sum() <= _MILP_OPTIONS
 
-    def halt_if_asked(intermediate_result: object) -> None:
-        if stop:
-            raise StopIteration
+    def best_at_these_prices() -> tuple[float, Ints]:
+        found = dual.keeping_rules(stop) if with_programme and not stop else None
+        return found or (dual.best_value, dual.odds.argmax(axis=1))
 
-    odds = dual.chosen
-    for smoothing in np.array(_SMOOTHINGS) / max(problem.today_metrics[metric.SCHOOLS], 1):
-        scale = dual.scale(smoothing)
-        found = minimize(
-            dual.negated,
-            point / scale,
-            args=(scale, smoothing),
-            jac=True,
-            method="L-BFGS-B",
-            bounds=np.column_stack([lowest, np.full(len(point), np.inf)]),
-            callback=halt_if_asked,
-            options={"maxiter": steps, "maxfun": 2 * steps, "ftol": 1e-9, "gtol": 1e-9},
-        )
-        point = found.x * scale
-        dual.negated(found.x, scale, smoothing)
-        odds = dual.chosen.copy()
-    value = dual.best_value
-    layout = odds.argmax(axis=1)
-    if dual.usable.sum() <= _MILP_OPTIONS and not (stop or is_quick):
-        value, layout = dual.keeping_rules(value, layout, stop)
-    return Relaxation(value - _MARGIN, layout, odds)
+    for smoothing in smoothings:
+        dual.climb(smoothing, steps, stop)
+    value, layout = best_at_these_prices()
+    if surcharge is not None and not stop:
+        dual.add_costs(surcharge)
+        for smoothing in smoothings[1:]:
+            dual.climb(smoothing, steps // 3, stop)
+        layout = best_at_these_prices()[1]
+    return Relaxation(value - _MARGIN, layout, dual.odds)
 
 
 class _Dual:
-    """The bound as a function of prices: one for each row of students, then one for each rule."""
+    """The bound as a function of a point: a price for each row, and then a toll for each rule.
+
+    A row's *temperature* is what one unit of one student's utility adds to the objective. Log
+    weights and prices here are divided by it.
+
+    Attributes:
+        usable: By site and option: whether any admissible plan can take it.
+        odds: By site and option: its weight in the site's soft choice, at the latest point.
+        best_value: The highest bound at any point so far.
+    """
 
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
         market = problem.market
-        (zones, groups) = market.students.shape
-        sites = len(problem.today)
-        money = weight_on(problem.terms, metric.COST)
-        by_group = (
-            weight_on(problem.terms, metric.LOST_MINUTES)
-            * problem.yardstick.group_weight
-            * problem.yardstick.minutes_per_utility
-        )
+        yardstick = problem.yardstick
+        zones, groups = market.students.shape
+        cost_weight = weight_on(problem.terms, metric.COST)
+        welfare_weight = weight_on(problem.terms, metric.LOST_MINUTES)
+        by_group = welfare_weight * yardstick.group_weight * yardstick.minutes_per_utility
         temperature = np.maximum(by_group, _LEAST_TEMPERATURE / market.students.sum())
-        worth = by_group * ~np.isnan(problem.yardstick.today.choice)
+        # By zone and group. A row with no welfare today is not compared with anything.
+        utility_worth = np.where(np.isnan(yardstick.today.choice), 0.0, by_group)
+
+        self._problem = problem
         self.usable = usable_options(problem)
+        self._students = market.students.ravel()
+        self._temperature = np.tile(temperature, zones)
+
         zone = market.pair_zone
         utility = best_log_weights(market) + market.labels.best_utility[:, None]
-        logs = (worth[zone].T * utility - money * market.trips[SUBSIDY].min(axis=0)) / temperature[
-            :, None
-        ] - 1
+        worth = utility_worth[zone].T * utility - cost_weight * market.trips[SUBSIDY].min(axis=0)
         row = zone * groups + np.arange(groups)[:, None]
-        site = np.broadcast_to(market.pair_site, logs.shape)
-        self.students = market.students.ravel()
-        self.temperature = np.tile(temperature, zones)
-        kept = (self.students[row] > 0) & any_in_row(self.usable[:, 1:])[site]
-        row = row[kept]
-        site = site[kept]
-        logs = logs[kept]
+        site = np.broadcast_to(market.pair_site, row.shape)
+        can_open = any_in_row(self.usable[:, 1:])
+        is_offered = (self._students[row] > 0) & can_open[site]
+        logs = (worth / temperature[:, None] - 1)[is_offered]
+        row = row[is_offered]
+        site = site[is_offered]
         order = np.argsort(site, kind="stable")
-        self.offers = Offers(
-            run_starts(site[order], sites),
+        self._offers = Offers(
+            run_starts(site[order], market.site_count),
             row[order],
             logs[order],
-            self.students,
+            self._students,
             temperature,
             problem.max_enrolment + _MARGIN,
         )
         has_outside = np.isfinite(market.demand.outside)
-        outside = worth * np.where(has_outside, market.demand.outside, 0) / temperature - 1
-        self.outside = np.where(has_outside, outside, -np.inf).ravel()
-        # The prices at which today's schools would take each row once, or else all sites would.
-        now = logs - 30.0 * (problem.today[site] == 0)
-        reach = np.logaddexp(log_sum_by(row, now, zones * groups), self.outside)
-        self.first_prices = np.where(
-            np.isfinite(reach), -np.maximum(reach, log_sum_by(row, logs, zones * groups) - 3), 0
-        )
-        self.wanted = self.students * np.isfinite(reach)
-        self.constant = objective(problem.terms, problem.offset) + np.nansum(
-            worth * market.students * problem.yardstick.today.choice
-        )
-        self.cost = np.where(self.usable, money * problem.option_metrics[:, :, metric.COST], np.inf)
-        self.rows = layout_rows(problem)
-        self.rules = sparse.vstack([rows[0] for rows in self.rows[1:]], format="csr")
-        self.most = np.concatenate([rows[2] for rows in self.rows[1:]])
-        self.values, self.chosen = np.zeros((2, *self.cost.shape))
+        outside = utility_worth * np.where(has_outside, market.demand.outside, 0) / temperature - 1
+        self._outside = np.where(has_outside, outside, -np.inf).ravel()
+
+        self._rows = layout_rows(problem)
+        rule_rows = self._rows[1:]  # the first say that each site takes one option
+        self._rules = sparse.vstack([matrix for matrix, _, _ in rule_rows], format="csr")
+        self._most = np.concatenate([most for _, _, most in rule_rows])
+
+        # Start from the prices at which today's schools would take each row once.
+        logs_today = np.where(problem.today[site] > 0, logs, logs - _EMPTY_SITE_HANDICAP)
+        today = np.logaddexp(log_sum_by(row, logs_today, zones * groups), self._outside)
+        all_sites = log_sum_by(row, logs, zones * groups)
+        has_alternative = np.isfinite(today)
+        prices = np.where(has_alternative, -np.maximum(today, all_sites - _FIRST_SLACK), 0)
+        self._point = np.append(prices, np.zeros(len(self._most)))
+        self._to_place = self._students * has_alternative
+
+        welfare_today = np.nansum(utility_worth * market.students * yardstick.today.choice)
+        self._constant = objective(problem.terms, problem.offset) + welfare_today
+        option_cost = cost_weight * problem.option_metrics[:, :, metric.COST]
+        self._cost = np.where(self.usable, option_cost, np.inf)
+        self._values = np.zeros(self._cost.shape)
+        self.odds = np.zeros(self._cost.shape)
         self.best_value = -np.inf
-        self.best_cut = (0.0, self.cost)
+        # At the best point: the part of the bound that no site decides, and each option's value.
+        self._best_parts = (0.0, self._cost)
 
-    def scale(self, smoothing: float) -> Floats:
-        """By variable: about one over the root of the curvature along it."""
-        is_free = (self.usable & (self.usable.sum(axis=1) > 1)[:, None]).ravel()
-        spread = self.rules.power(2) @ is_free / self.usable.sum(axis=1).mean()
-        curvature = np.append(self.temperature * self.students, 0.03 * spread / smoothing)
-        return np.where(curvature > 0, curvature, 1) ** -0.5
+    def add_costs(self, costs: Floats) -> None:
+        """Make options dearer, by site and option. From then on, `best_value` is no bound."""
+        self._cost = self._cost + costs
+        self.best_value = -np.inf
 
-    def negated(self, scaled: Floats, scale: Floats, smoothing: float) -> tuple[float, Floats]:
-        """Minus the smoothed bound, and its gradient. Keeps the best unsmoothed bound seen."""
-        prices, tolls = np.split(scaled * scale, [len(self.students)])
-        toll = (tolls @ self.rules).reshape(self.cost.shape)
-        taken = np.empty(len(prices))
-        soft = value_sites(
-            self.offers, prices, self.cost + toll, smoothing, self.values, self.chosen, taken
+    def climb(self, smoothing: float, steps: int, stop: Stop) -> None:
+        """Move the point uphill for so many steps, on the bound with one smoothing."""
+
+        def halt_if_asked(intermediate_result: object) -> None:
+            if stop:
+                raise StopIteration
+
+        scale = self._scale(smoothing)
+        lowest = np.append(np.full(len(self._students), -np.inf), np.zeros(len(self._most)))
+        found = minimize(
+            self._negated,
+            self._point / scale,
+            args=(scale, smoothing),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=np.column_stack([lowest, np.full(len(lowest), np.inf)]),
+            callback=halt_if_asked,
+            options={"maxiter": steps, "maxfun": 2 * steps, "ftol": 1e-9, "gtol": 1e-9},
         )
-        outside = self.outside + prices
-        leaving = np.exp(np.minimum(outside, 0))
-        paid = self.wanted * (prices - leaving - np.maximum(outside, 0))
-        rest = self.constant + (self.temperature * paid).sum()
-        owed = (tolls * self.most).sum()
-        if (value := rest - owed + self.values.min(axis=1).sum()) > self.best_value:
-            self.best_value = value
-            self.best_cut = (rest, self.values - toll)
-        by_price = self.temperature * (self.wanted * (1 - leaving) - taken)
-        gradient = np.append(by_price, self.rules @ self.chosen.ravel() - self.most)
-        return -(rest - owed + soft), -gradient * scale
+        self._point = found.x * scale
+        self._negated(found.x, scale, smoothing)  # leaves the odds of that point
 
-    def keeping_rules(self, value: float, layout: Ints, stop: Stop) -> tuple[float, Ints]:
-        """A bound and a plan, improved by keeping the rules in whole sites and not at a price."""
-        rest, values = self.best_cut
+    def keeping_rules(self, stop: Stop) -> tuple[float, Ints] | None:
+        """A bound and a layout from keeping the rules in whole sites, and not at a toll."""
+        undecided, values = self._best_parts
         least = values.min(axis=1, keepdims=True)
-        sites = len(values)
+        scale = _MILP_SCALE * len(values)
         result = solve_milp(
-            np.where(self.usable, 1e3 * sites * (values - least), 0).ravel(),
-            self.rows,
+            np.where(self.usable, scale * (values - least), 0).ravel(),
+            self._rows,
             values.size,
             self.usable.ravel().astype(float),
             mip_rel_gap=1e-3,
             node_limit=20,
             stop=stop,
         )
-        if (found := layout_from(result, self.problem)) is None:
-            return value, layout
-        return max(value, rest + least.sum() + result.mip_dual_bound / 1e3 / sites), found
+        layout = layout_from(result, self._problem)
+        if layout is None:
+            return None
+        return max(self.best_value, undecided + least.sum() + result.mip_dual_bound / scale), layout
+
+    def _scale(self, smoothing: float) -> Floats:
+        """For each element of the point: about one over the root of the curvature along it."""
+        is_free = (self.usable & (self.usable.sum(axis=1) > 1)[:, None]).ravel()
+        spread = self._rules.power(2) @ is_free / self.usable.sum(axis=1).mean()
+        curvature = np.append(self._temperature * self._students, 0.03 * spread / smoothing)
+        return np.where(curvature > 0, curvature, 1) ** -0.5
+
+    def _negated(self, scaled: Floats, scale: Floats, smoothing: float) -> tuple[float, Floats]:
+        """Minus the smoothed bound, and its gradient. It keeps the best unsmoothed bound seen."""
+        prices, tolls = np.split(scaled * scale, [len(self._students)])
+        option_toll = (tolls @ self._rules).reshape(self._cost.shape)
+        taken = np.empty(len(prices))
+        soft_sum = value_sites(
+            self._offers,
+            prices,
+            self._cost + option_toll,
+            smoothing,
+            self._values,
+            self.odds,
+            taken,
+        )
+        outside = self._outside + prices
+        share_leaving = np.exp(np.minimum(outside, 0))
+        earned = self._to_place * (prices - share_leaving - np.maximum(outside, 0))
+        undecided = self._constant + (self._temperature * earned).sum()
+        tolls_refunded = (tolls * self._most).sum()
+        value = undecided - tolls_refunded + self._values.min(axis=1).sum()
+        if value > self.best_value:
+            self.best_value = value
+            self._best_parts = (undecided, self._values - option_toll)
+        by_price = self._temperature * (self._to_place * (1 - share_leaving) - taken)
+        by_toll = self._rules @ self.odds.ravel() - self._most
+        return -(undecided - tolls_refunded + soft_sum), -np.append(by_price, by_toll) * scale

@@ -14,7 +14,7 @@ from schoolloc_gis.choice.market import Schools, with_seated
 from schoolloc_gis.choice.newton import FINE
 from schoolloc_gis.choice.state import Welfare
 from schoolloc_gis.search.problem import metrics as metric
-from schoolloc_gis.search.problem.model import Cover, Problem, ZoneLimits
+from schoolloc_gis.search.problem.model import Cover, Problem, SchoolLimits, ZoneLimits, make_cover
 from schoolloc_gis.search.problem.scoring import Score, count_cover, score_layout
 from schoolloc_gis.search.tabu.parameters import TUNING
 
@@ -122,12 +122,20 @@ class Regions:
                     )
                 )
             ),
+            school_limits=SchoolLimits(
+                problem.school_limits.overfull_from[sites],
+                make_cover(np.zeros(0, bool), ring[:0], ring[:0], len(sites)),
+                np.zeros((len(sites), 0)),
+            ),
             zone_limits=ZoneLimits(
                 needs_school=np.append(
                     problem.zone_limits.needs_school[zones], np.zeros(len(ring), bool)
                 ),
                 max_minutes=np.append(
                     problem.zone_limits.max_minutes[zones], np.full(len(ring), np.inf)
+                ),
+                min_attending=np.append(
+                    problem.zone_limits.min_attending[zones], np.full(len(ring), -np.inf)
                 ),
                 max_loss=np.append(problem.zone_limits.max_loss[zones], np.full(len(ring), np.inf)),
             ),

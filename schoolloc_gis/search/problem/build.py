@@ -2,15 +2,24 @@
 
 import numpy as np
 
-from schoolloc_gis.arrays import Bools, Floats, Ints, any_in_row, least_by, ratio, run_starts
+from schoolloc_gis.arrays import Bools, Floats, Ints, any_in_row, least_by, ratio
 from schoolloc_gis.choice import state as totals
 from schoolloc_gis.choice.logit import best_log_weights
 from schoolloc_gis.choice.market import Market
 from schoolloc_gis.choice.state import Equilibrium
 from schoolloc_gis.choice.welfare import Yardstick
 from schoolloc_gis.search.problem import metrics as metric
-from schoolloc_gis.search.problem.goals import goal_of
-from schoolloc_gis.search.problem.model import SOLVE_ERROR, Cover, Problem, ZoneLimits
+from schoolloc_gis.search.problem import protection, safeguards
+from schoolloc_gis.search.problem.goals import goal_name, goal_of
+from schoolloc_gis.search.problem.model import (
+    SOLVE_ERROR,
+    Cover,
+    Newcomers,
+    Problem,
+    SchoolLimits,
+    ZoneLimits,
+    make_cover,
+)
 from schoolloc_gis.search.problem.objective import pack
 from schoolloc_gis.search.problem.rules import RULES
 from schoolloc_gis.search.problem.scoring import read_metrics, uncovered
@@ -18,8 +27,6 @@ from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.settings.schema import Reach, Scenario
 from schoolloc_gis.study.site_options import SiteOptions, allowed_options, chosen
 from schoolloc_gis.study.travel_table import TravelMatrix
-
-_FIT_ERROR = 0.05  # students by which a fitted enrolment may pass the roll
 
 
 def build_problem(
@@ -43,20 +50,35 @@ def build_problem(
     settings = study.settings
     size_score = np.array([0, *(kind.size_score for kind in settings.types.values())], float)
     allowed = allowed_options(study, options, scenario)
+    option_metrics = _option_metrics(study, options, market, size_score)
+    overfull_from = _overfull_from(study, options, allowed)
+    max_enrolment = overfull_from
+    if scenario.protect_rolls:
+        now = safeguards.enrolment_now(study, market)
+        losing = safeguards.students_losing_seats(study, options, today, now)
+        option_metrics[:, :, metric.CUT_STUDENTS] = losing
+        overfull_from = safeguards.as_full_as_today(overfull_from, study, options, now)
+        max_enrolment = np.minimum(overfull_from, safeguards.most_when_cut(options, market, today))
     problem = Problem(
         market=market,
         terms=pack([]),
         today=options.today,
         today_metrics=np.zeros(metric.METRIC_COUNT),
         allowed=allowed,
-        option_metrics=_option_metrics(study, options, market, size_score, today),
+        option_metrics=option_metrics,
         offset=_offset(study, scenario, market, today),
         limit=np.full(metric.METRIC_COUNT, np.inf),
         violation_weight=np.ones(metric.METRIC_COUNT),
         size_score=size_score,
-        max_enrolment=_max_enrolment(study, options, allowed),
+        max_enrolment=max_enrolment,
         yardstick=_yardstick(study, market, today),
         zone_limits=_zone_limits(scenario, market, options.today, today),
+        school_limits=SchoolLimits(
+            overfull_from=overfull_from,
+            kinds=protection.kind_cover(study, market, options.today, scenario.kind_within),
+            burden=protection.burden_of_closing(study, market, scenario.max_burden),
+        ),
+        newcomers=Newcomers(_cost_per_newcomer(study, scenario), today.totals[totals.OUTSIDE]),
         cover=_school_within(study, matrix, scenario, market),
     )
     # The goal and some limits are relative to today's metrics, which the problem itself measures.
@@ -143,20 +165,17 @@ def _or_no_limit(limit: float | None) -> float:
 
 
 def _option_metrics(
-    study: Study, options: SiteOptions, market: Market, size_score: Floats, today: Equilibrium
+    study: Study, options: SiteOptions, market: Market, size_score: Floats
 ) -> Floats:
     """By site, option and metric: what the option adds to a plan's metrics."""
     was_open = (options.today > 0)[:, None]
     is_open = options.seats > 0
     is_multigrade = np.array([False, *(kind.multigrade for kind in study.settings.types.values())])
-    is_cut = is_open & (options.seats < chosen(options.seats, options.today)[:, None])
-    unseated = today.enrolment[:, None] - options.seats
     values = np.zeros((*is_open.shape, metric.OPTION_METRIC_COUNT))
     values[:, :, metric.COST] = options.operating_cost + options.change_cost
     values[:, :, metric.INVESTMENT] = options.change_cost
     values[:, :, metric.SEAT_SHORTFALL] = -options.seats
     values[:, :, metric.SPARE_SHORTFALL] = -options.seats
-    values[:, :, metric.CUT_STUDENTS] = np.where(is_cut & (unseated > _FIT_ERROR), unseated, 0)
     values[:, :, metric.SCHOOLS] = is_open
     values[:, :, metric.MULTIGRADE] = is_multigrade[options.type]
     values[:, :, metric.CLOSURES] = was_open & ~is_open
@@ -178,7 +197,15 @@ def _offset(study: Study, scenario: Scenario, market: Market, today: Equilibrium
     return offset
 
 
-def _max_enrolment(study: Study, options: SiteOptions, allowed: Bools) -> Floats:
+def _cost_per_newcomer(study: Study, scenario: Scenario) -> float:
+    """The paper's goal and the logsum measure pay only for today's students."""
+    settings = study.settings
+    if goal_name(settings, scenario) == "paper" or settings.objective.welfare_measure == "logsum":
+        return 0.0
+    return float(settings.costs.per_student or 0)
+
+
+def _overfull_from(study: Study, options: SiteOptions, allowed: Bools) -> Floats:
     """By site and option. A school that is overfull today and cannot grow out of it may stay so."""
     margin = 1 + study.settings.objective.max_overfill
     is_stuck = margin * (options.seats * allowed).max(axis=1) < study.sites.enrolment
@@ -194,7 +221,7 @@ def _yardstick(study: Study, market: Market, today: Equilibrium) -> Yardstick:
         today=today.welfare._replace(choice=_choice_to_compare_with(market, today)),
         minutes_per_utility=ratio(1.0, study.settings.choice.scale * np.array(per_minute), 0.0),
         group_weight=np.array([group.weight for group in groups], float),
-        is_prudent=False,
+        is_prudent=study.settings.objective.welfare_measure == "prudent",
     )
 
 
@@ -215,10 +242,18 @@ def _zone_limits(
 ) -> ZoneLimits:
     is_placed = ~np.isnan(today.zone_minutes)
     max_minutes = today.zone_minutes + _or_no_limit(scenario.max_added_minutes)
+    min_attending = np.full(market.zone_count, -np.inf)
+    if scenario.max_leaving is not None:
+        # Students with no outside option cannot leave. If they have no school, they are stranded.
+        may_leave = np.isfinite(market.demand.outside)
+        attending = market.students * today.welfare.attending
+        staying = attending.sum(axis=1) * (1 - scenario.max_leaving) - safeguards.UNNOTICED
+        min_attending = np.where(any_in_row(may_leave), staying, -np.inf)
     return ZoneLimits(
         needs_school=needs_school(market, layout),
         max_minutes=np.where(is_placed, max_minutes, np.inf),
         max_loss=np.where(is_placed, _or_no_limit(scenario.max_loss_minutes), np.inf),
+        min_attending=min_attending,
     )
 
 
@@ -231,9 +266,3 @@ def _school_within(study: Study, matrix: TravelMatrix, scenario: Scenario, marke
     zone, site, minutes = minutes_by_mode(study, matrix, reach)
     is_near = (minutes <= reach.minutes) & has_students[zone]
     return make_cover(has_students, zone[is_near], site[is_near], market.site_count)
-
-
-def make_cover(is_needed: Bools, place: Ints, site: Ints, site_count: int) -> Cover:
-    """A `Cover` from two arrays of the same length, which say that a site serves a place."""
-    order = np.argsort(site, kind="stable")
-    return Cover(is_needed, run_starts(site[order], site_count), place[order].astype(np.int64))

@@ -33,7 +33,7 @@ def _define(name: str, best_case: BestCase | None = None) -> int:
 
 
 # Each site's option adds to these.
-COST = _define("cost", "lower")  # a solve adds what the planner pays for trips
+COST = _define("cost", "lower")  # a solve adds paid trips, and teaching the newly enrolled
 INVESTMENT = _define("investment", "exact")
 SEAT_SHORTFALL = _define("seat shortfall", "exact")  # students less seats
 SPARE_SHORTFALL = _define("spare seat shortfall", "exact")
@@ -52,10 +52,13 @@ PLACED = _define("students placed", "upper")
 MINUTES = _define("minutes", "lower")  # of all who are placed
 STRANDED = _define("students stranded")
 UNCOVERED = _define("zones with no school near")
-OVERFILL = _define("students past max_overfill")
+OVERFILL = _define("students past max_enrolment")
 OVER_LIMIT = _define("students past a time limit or budget")
 DELAY = _define("minutes past max_added_minutes")  # summed over zones
 LOST_MINUTES = _define("welfare", "lower")  # what all lose, as minutes, by their groups' weights
 EXCESS_LOSS = _define("minutes past max_loss_minutes")  # summed over zones
 DISPLACED = _define("students displaced")
+DRIVEN_OUT = _define("students past max_leaving")  # summed over zones
+LAST_OF_KIND = _define("closed schools with none of their kind near")
+EXCESS_BURDEN = _define("students past max_burden")  # summed over groups
 METRIC_COUNT = len(METRICS)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schoolloc_gis.arrays import Bools, Floats, Ints
+from schoolloc_gis.arrays import Bools, Floats, Ints, run_starts
 from schoolloc_gis.choice.market import Market
 from schoolloc_gis.choice.welfare import Yardstick
 
@@ -15,17 +15,19 @@ SOLVE_ERROR = 1e-4
 
 
 class ZoneLimits(NamedTuple):
-    """What the rules ask for each zone. Each array is by zone, with infinity for no limit.
+    """What the rules ask for each zone. Each array is by zone, with an infinite value for no limit.
 
     Attributes:
         needs_school: Whether it counts as stranded if it reaches no school.
         max_minutes: Its longest admissible mean trip.
         max_loss: The most minutes of welfare that it may lose.
+        min_attending: The fewest of its students who must attend a school in the study.
     """
 
     needs_school: Bools
     max_minutes: Floats
     max_loss: Floats
+    min_attending: Floats
 
 
 class Cover(NamedTuple):
@@ -42,6 +44,38 @@ class Cover(NamedTuple):
     place: Ints
 
 
+def make_cover(is_needed: Bools, place: Ints, site: Ints, site_count: int) -> Cover:
+    """A `Cover` from two arrays of the same length, which say that a site serves a place."""
+    order = np.argsort(site, kind="stable")
+    return Cover(is_needed, run_starts(site[order], site_count), place[order].astype(np.int64))
+
+
+class SchoolLimits(NamedTuple):
+    """What the rules ask for each school.
+
+    Attributes:
+        overfull_from: By site and option: the enrolment past which it breaks `max_overfill`.
+        kinds: The rule `kind_within`. Its places are the sites.
+        burden: By site and group: what its closure adds towards `max_burden`.
+    """
+
+    overfull_from: Floats
+    kinds: Cover
+    burden: Floats
+
+
+class Newcomers(NamedTuple):
+    """What it costs to teach the students whom a plan draws into the study's schools.
+
+    Attributes:
+        cost: For each of them, a year.
+        outside_today: The students who attend no school in the study today.
+    """
+
+    cost: float
+    outside_today: float
+
+
 class Problem(NamedTuple):
     """All that a search needs. A search decides a layout, which is an option for each site.
 
@@ -56,9 +90,11 @@ class Problem(NamedTuple):
         limit: By metric: the most that an admissible plan may have.
         violation_weight: By metric: such that one school's worth of violation counts about 1.
         size_score: By size label: its worth under the paper's goal.
-        max_enrolment: By site and option: the most students that `max_overfill` admits.
+        max_enrolment: By site and option: the most students that any rule admits.
         yardstick: What a plan's welfare is compared with.
         zone_limits: The rules that each zone must keep.
+        school_limits: The rules that each school must keep.
+        newcomers: The cost of the newly enrolled.
         cover: The rule `school_within`. Its places are the zones.
     """
 
@@ -75,7 +111,14 @@ class Problem(NamedTuple):
     max_enrolment: Floats
     yardstick: Yardstick
     zone_limits: ZoneLimits
+    school_limits: SchoolLimits
+    newcomers: Newcomers
     cover: Cover
+
+    @property
+    def is_guarded_cut(self) -> Bools:
+        """By site and option: whether it is a cut whose students `protect_rolls` limits."""
+        return self.max_enrolment < self.school_limits.overfull_from
 
     def with_hard_seats(self) -> "Problem":
         """The problem for a model that sends students to schools, and so must know their limits."""

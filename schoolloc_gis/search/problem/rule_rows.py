@@ -98,11 +98,24 @@ def displaced_rows(problem: Problem) -> Rows:
     return between(row, -np.inf, scale * problem.limit[metric.DISPLACED])
 
 
+def burden_rows(problem: Problem) -> Rows:
+    """For each group, what the closures add towards `max_burden` is not above 0."""
+    scale = problem.violation_weight[metric.EXCESS_BURDEN]
+    by_closure = sparse.csr_array(scale * problem.school_limits.burden.T)
+    return between(
+        by_closure @ _closed(problem), -np.inf, scale * problem.limit[metric.EXCESS_BURDEN]
+    )
+
+
+def _closed(problem: Problem) -> sparse.csr_array:
+    """One row for each site, which is 1 where the plan has no school there."""
+    sites, options = problem.allowed.shape
+    return incidence(np.arange(sites), np.arange(sites) * options, (sites, sites * options))
+
+
 def _enough_open(problem: Problem, worth: sparse.csr_array, needed: Floats | float) -> Rows:
     """Rows that say: the open sites' worth adds up to what is needed. `worth` is by row and site.
 
     They are written as a limit on the worth of the closed sites, which takes one column a site.
     """
-    sites, options = problem.allowed.shape
-    closed = incidence(np.arange(sites), np.arange(sites) * options, (sites, sites * options))
-    return between(worth @ closed, -np.inf, worth.sum(axis=1) - needed)
+    return between(worth @ _closed(problem), -np.inf, worth.sum(axis=1) - needed)

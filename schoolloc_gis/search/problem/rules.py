@@ -6,13 +6,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from schoolloc_gis.arrays import Bools, Floats
+from schoolloc_gis.arrays import Bools, Floats, any_in_row
 from schoolloc_gis.findings import Note, Speaker
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem import rule_rows
 from schoolloc_gis.search.problem.linear import Rows
 from schoolloc_gis.search.problem.model import SOLVE_ERROR, TOLERANCE, Problem
 from schoolloc_gis.search.problem.rule_rows import sum_row
+from schoolloc_gis.search.problem.safeguards import cut_in_demand
 from schoolloc_gis.search.problem.scoring import Score, uncovered, zone_losses
 from schoolloc_gis.study.settings.schema import Scenario
 from schoolloc_gis.study.site_options import chosen
@@ -22,7 +23,9 @@ _MINUTES_PER_SCHOOL = 1 / 0.3  # about how far one closure takes its zones past 
 
 @dataclass(frozen=True)
 class Rule:
-    """An upper limit on one metric. No two rules share a metric.
+    """An upper limit on one metric.
+
+    Rules that share a metric have the same limit, and their offenders tell which one is broken.
 
     Attributes:
         key: Its name in study files and results.
@@ -66,7 +69,21 @@ def _stranded(problem: Problem, score: Score) -> Bools:
 
 
 def _overfull(problem: Problem, score: Score) -> Bools:
-    return score.state.enrolment > chosen(problem.max_enrolment, score.layout)
+    most = np.maximum(problem.max_enrolment, problem.school_limits.overfull_from)
+    return score.state.enrolment > chosen(most, score.layout)
+
+
+def _driven_out(problem: Problem, score: Score) -> Bools:
+    attending = (problem.market.students * score.state.welfare.attending).sum(axis=1)
+    return attending < problem.zone_limits.min_attending
+
+
+def _burdening(problem: Problem, score: Score) -> Bools:
+    """The closed schools that add to a group which is past its limit."""
+    burden = problem.school_limits.burden
+    is_closed = score.layout == 0
+    is_past_limit = burden[is_closed].sum(axis=0) > 0
+    return is_closed & any_in_row(burden[:, is_past_limit] > 0)
 
 
 def _delayed(problem: Problem, score: Score) -> Bools:
@@ -224,12 +241,27 @@ RULES = (
         "protect_rolls",
         metric.CUT_STUDENTS,
         limit=lambda scenario, today: 0 if scenario.protect_rolls else None,
-        broken=Note("broken_protect_rolls", "Schools cut below their students today: {ids}."),
+        broken=Note(
+            "broken_seats_for_rolls",
+            "Schools cut below their students, or closed though the model misses most of them: "
+            "{ids}.",
+        ),
         describe=lambda say, _: say("No school is cut below the students that it has today."),
         offenders=_adding_to(metric.CUT_STUDENTS),
         school_worth=_small_school,
         rows=sum_row(metric.CUT_STUDENTS),
         rows_suffice=True,
+    ),
+    Rule(
+        "protect_rolls",
+        metric.OVERFILL,
+        limit=lambda scenario, today: TOLERANCE,
+        broken=Note(
+            "broken_cut_in_demand",
+            "Schools cut while they take in students or turn some away: {ids}.",
+        ),
+        offenders=cut_in_demand,
+        school_worth=_small_school,
     ),
     Rule(
         "max_loss_minutes",
@@ -253,6 +285,48 @@ RULES = (
         describe=lambda say, most: say("At most {count:,.0f} students change school.", count=most),
         school_worth=_small_school,
         rows=rule_rows.displaced_rows,
+    ),
+    Rule(
+        "max_leaving",
+        metric.DRIVEN_OUT,
+        limit=lambda scenario, today: None if scenario.max_leaving is None else SOLVE_ERROR,
+        broken=Note("broken_max_leaving", "Zones where too many students leave school: {ids}."),
+        describe=lambda say, most: say(
+            "In no zone do more than {share:.0%} of the students leave these schools.", share=most
+        ),
+        offenders=_driven_out,
+        offenders_are="zones",
+        school_worth=lambda problem: _small_school(problem) / 30,
+    ),
+    Rule(
+        "kind_within",
+        metric.LAST_OF_KIND,
+        limit=lambda scenario, today: None if scenario.kind_within is None else 0,
+        broken=Note(
+            "broken_kind_within", "Schools that close with none of their kind near: {ids}."
+        ),
+        describe=lambda say, most: say(
+            "No school closes unless another of its kind stays within {minutes:g} minutes of its "
+            "students.",
+            minutes=most,
+        ),
+        offenders=lambda problem, score: uncovered(problem.school_limits.kinds, score.layout),
+        rows=lambda problem: rule_rows.cover_rows(problem, problem.school_limits.kinds),
+        rows_suffice=True,
+    ),
+    Rule(
+        "max_burden",
+        metric.EXCESS_BURDEN,
+        limit=lambda scenario, today: None if scenario.max_burden is None else SOLVE_ERROR,
+        broken=Note("broken_max_burden", "Closures that fall too much on one group: {ids}."),
+        describe=lambda say, most: say(
+            "No group's share of the closed schools' students is over {times:g} times its share "
+            "of all students.",
+            times=most,
+        ),
+        offenders=_burdening,
+        school_worth=lambda problem: _small_school(problem) / 10,
+        rows=rule_rows.burden_rows,
     ),
     # No scenario sets the limits below. Trade-off curves and the breaking of ties do.
     Rule("closures", metric.KEPT, _no_limit, rows=sum_row(metric.KEPT), rows_suffice=True),

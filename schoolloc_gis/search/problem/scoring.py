@@ -120,6 +120,16 @@ def count_cover(cover: Cover, layout: Ints) -> Ints:
 
 
 @kernel
+def _count_uncovered(cover: Cover, layout: Ints) -> int:
+    open_sites = count_cover(cover, layout)
+    count = 0
+    for place in range(len(open_sites)):
+        if cover.is_needed[place] and open_sites[place] == 0:
+            count += 1
+    return count
+
+
+@kernel
 def add_up_options(option_metrics: Floats, offset: Floats, layout: Ints, metrics: Floats) -> None:
     """Set `metrics` to `offset` plus what each site's option adds, which needs no solve."""
     for which in range(METRIC_COUNT):
@@ -150,6 +160,8 @@ def read_metrics(problem: Problem, layout: Ints, state: Equilibrium, metrics: Fl
     """Fill in `metrics` for a layout whose students are placed as in `state`."""
     add_up_options(problem.option_metrics, problem.offset, layout, metrics)
     metrics[metric.COST] += state.totals[totals.TOTAL_SUBSIDY]
+    newly_enrolled = problem.newcomers.outside_today - state.totals[totals.OUTSIDE]
+    metrics[metric.COST] += problem.newcomers.cost * max(newly_enrolled, 0.0)
     metrics[metric.PLACED] += state.totals[totals.PLACED]
     metrics[metric.MINUTES] += state.totals[totals.TOTAL_MINUTES]
     metrics[metric.OVER_LIMIT] += state.totals[totals.TOTAL_OVER_LIMIT]
@@ -162,24 +174,33 @@ def read_metrics(problem: Problem, layout: Ints, state: Equilibrium, metrics: Fl
         most = problem.max_enrolment[site, layout[site]]
         metrics[metric.OVERFILL] += max(state.enrolment[site] - most, 0.0)
 
-    schools_near = count_cover(problem.cover, layout)
-    for zone in range(len(schools_near)):
-        if problem.cover.is_needed[zone] and schools_near[zone] == 0:
-            metrics[metric.UNCOVERED] += 1
+    metrics[metric.UNCOVERED] += _count_uncovered(problem.cover, layout)
+    metrics[metric.LAST_OF_KIND] += _count_uncovered(problem.school_limits.kinds, layout)
+    burden = problem.school_limits.burden
+    for group in range(burden.shape[1]):
+        excess = 0.0
+        for site in range(len(layout)):
+            if layout[site] == 0:
+                excess += burden[site, group]
+        metrics[metric.EXCESS_BURDEN] += max(excess, 0.0)
 
     students = problem.market.demand.students
     group_weight = problem.yardstick.group_weight
+    share_attending = state.welfare.attending
     limits = problem.zone_limits
     change = welfare_change(problem.yardstick, state.welfare).counted
     for zone in range(len(students)):
         residents = 0.0
+        attending = 0.0
         lost = 0.0
         for group in range(students.shape[1]):
             residents += students[zone, group]
+            attending += students[zone, group] * share_attending[zone, group]
             if not np.isnan(change[zone, group]):
                 minutes = -students[zone, group] * change[zone, group]
                 lost += minutes
                 metrics[metric.LOST_MINUTES] += group_weight[group] * minutes
+        metrics[metric.DRIVEN_OUT] += max(limits.min_attending[zone] - attending, 0.0)
         if residents > 0:
             metrics[metric.EXCESS_LOSS] += max(lost / residents - limits.max_loss[zone], 0.0)
         if not np.isnan(state.zone_minutes[zone]):

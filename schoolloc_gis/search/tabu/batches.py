@@ -11,6 +11,7 @@ from schoolloc_gis.arrays import Ints
 from schoolloc_gis.choice.newton import FINE
 from schoolloc_gis.search.problem.model import Problem
 from schoolloc_gis.search.problem.objective import violation
+from schoolloc_gis.search.problem.safeguards import cut_in_demand
 from schoolloc_gis.search.problem.scoring import Score, score_layout
 from schoolloc_gis.search.stopping import Stop
 from schoolloc_gis.search.tabu.logit_surrogate import LogitSurrogate
@@ -18,84 +19,125 @@ from schoolloc_gis.search.tabu.moves import Step
 from schoolloc_gis.search.tabu.parameters import TUNING
 from schoolloc_gis.search.tabu.trajectory import movable_options
 
-_FELT = 0.1  # of a school's students: a neighbour that takes more moves in a later batch
+_FELT = 0.1  # a neighbour that takes more than this share of a school waits for a later batch
+_PATIENCE_WHILE_BROKEN = 4  # times the usual
+_MENDING_PENALTY = 30  # times the usual
+_MENDING_BATCH = 2
+_WORTHWHILE_GAIN = TUNING.close_enough / 20
+_LEAST_RANKED = 200
+_RANKED_PER_MOVE = 40
 
 
 class Descent:
-    """The state of one descent. `solves` counts the plans that it has solved."""
+    """The state of one descent.
+
+    Attributes:
+        solves: How many layouts it has solved.
+    """
 
     def __init__(self, problem: Problem, rng: np.random.Generator, effort: float) -> None:
-        self.problem = problem
-        self.rng = rng
-        self.surrogate = LogitSurrogate(problem)
-        self.penalty = self.surrogate.worth * problem.violation_weight
-        self.error = np.zeros(problem.allowed.shape)
         self.solves = 0
-        self.patience = math.ceil(TUNING.batch_patience * max(effort, 0.5))
+        self._problem = problem
+        self._rng = rng
+        self._surrogate = LogitSurrogate(problem)
+        self._penalty = self._surrogate.worth * problem.violation_weight
+        self._error = np.zeros(problem.allowed.shape)
+        self._patience = math.ceil(TUNING.batch_patience * max(effort, 0.5))
 
-    def follow(self, start: Ints, stop: Stop, *, until_admissible: bool = False) -> Score:
-        """The best plan reached from one, or with `until_admissible` the first that is."""
-        problem = self.problem
-        best = present = score_layout(problem, start, accuracy=FINE)
-        size = largest = 2 if until_admissible else math.ceil(TUNING.batch_share * len(start))
-        self.penalty *= 30 if until_admissible else 1
-        idle = 0
+    def follow(self, start: Ints, stop: Stop) -> Score:
+        """The best layout that is reached from a start."""
+        return self._descend(
+            start, stop, math.ceil(TUNING.batch_share * len(start)), self._patience
+        )
+
+    def mend(self, start: Ints, stop: Stop) -> Score:
+        """The first admissible layout that is reached from a start, by few and careful moves."""
+        self._penalty *= _MENDING_PENALTY
+        return self._descend(start, stop, _MENDING_BATCH, 0)
+
+    def _descend(self, start: Ints, stop: Stop, largest_batch: int, patience: int) -> Score:
+        """Move on until an admissible layout has not been bettered for `patience` batches."""
+        present = self._solve(start, None)
+        best = present
         fitted = None
-        highest = self.penalty * TUNING.penalty_range[1]
-        patience_once_admissible = 0 if until_admissible else self.patience
-        while (
-            idle < (patience_once_admissible if best.admissible else 4 * self.patience) and not stop
-        ):
-            is_broken = present.metrics > problem.limit
-            self.penalty = np.minimum(self.penalty * np.where(is_broken, 2, 1), highest)
+        size = largest_batch
+        highest_penalty = self._penalty * TUNING.penalty_range[1]
+        idle = 0
+        while not stop:
+            if idle >= (patience if best.admissible else _PATIENCE_WHILE_BROKEN * self._patience):
+                break
+            idle += 1
+            is_broken = present.metrics > self._problem.limit
+            self._penalty = np.minimum(self._penalty * np.where(is_broken, 2, 1), highest_penalty)
             if fitted is not present:
-                self.surrogate.fit(present.layout, present.state, present.metrics)
-            fitted = present
-            idle = idle + 1
-            if not len(batch := self._batch(present, size)):
-                idle += self.patience * present.admissible // 3
+                self._surrogate.fit(present.layout, present.state, present.metrics)
+                fitted = present
+            batch = self._batch(present, size)
+            if not len(batch):
+                if present.admissible:
+                    idle += self._patience // 3
                 continue
             layout = present.layout.copy()
             layout[batch[:, :, 0]] = batch[:, :, 1]
-            trial = score_layout(problem, layout, pressure=present.state.pressure, accuracy=FINE)
-            self.solves += 1
+            trial = self._solve(layout, present)
             if self._value(trial) < self._value(present):
                 present = trial
-                size = min(2 * size, largest)
+                size = min(2 * size, largest_batch)
             else:
                 size = max(len(batch) // 2, 1)
-                self.error[tuple(batch[:, 0].T)] += self.surrogate.worth / len(batch)
+                site, option = batch[:, 0].T
+                self._error[site, option] += self._surrogate.worth / len(batch)
             if present.rank < best.rank:
-                gain = best.objective - present.objective if best.admissible else np.inf
+                if not best.admissible or best.objective - present.objective > _WORTHWHILE_GAIN:
+                    idle = 0
                 best = present
-                idle = 0 if gain > TUNING.close_enough / 20 else idle
         return best
 
+    def _solve(self, layout: Ints, like: Score | None) -> Score:
+        """Solve a layout, after giving their seats back to any cut schools that need them."""
+        problem = self._problem
+        pressure = None if like is None else like.state.pressure
+        score = score_layout(problem, layout, pressure=pressure, accuracy=FINE)
+        self.solves += 1
+        may_stay = problem.allowed[np.arange(len(layout)), problem.today]
+        needs_seats = cut_in_demand(problem, score) & may_stay
+        if needs_seats.any():
+            return self._solve(np.where(needs_seats, problem.today, layout), score)
+        return score
+
     def _value(self, score: Score) -> float:
-        return score.objective + violation(score.metrics, self.problem.limit, self.penalty)
+        return score.objective + violation(score.metrics, self._problem.limit, self._penalty)
 
     def _batch(self, present: Score, size: int) -> Ints:
-        """Up to so many moves that are far apart, each a gain on top of those before it."""
-        layout = present.layout
-        surrogate = self.surrogate
-        toggles = self.surrogate.toggles
-        movable = movable_options(self.problem, layout)
-        step = Step(layout, present.metrics, self.penalty, movable, ~movable, -np.inf, self.error)
-        moves, _ = surrogate.ranked(step, 200 + 40 * size, self.rng)
+        """Up to `size` moves that are far apart, each a gain on top of those before it."""
+        surrogate = self._surrogate
+        toggles = surrogate.toggles
+        movable = movable_options(self._problem, present.layout)
+        step = Step(
+            layout=present.layout,
+            metrics=present.metrics,
+            penalty=self._penalty,
+            movable=movable,
+            tabu=~movable,
+            aspiration=-np.inf,
+            error=self._error,
+        )
+        moves, _ = surrogate.ranked(step, _LEAST_RANKED + _RANKED_PER_MOVE * size, self._rng)
         is_felt = np.abs(toggles.shift) > _FELT * toggles.demand[:, None]
-        is_taken = np.zeros(len(layout), bool)
-        kept = list[int]()
+        is_taken = np.zeros(len(present.layout), bool)
+        kept = []
         value = self._value(present)
-        total = np.zeros((1, len(present.metrics)))
-        for k, sites in enumerate(moves.changes[:, :, 0]):
+        effect = np.zeros((1, len(present.metrics)))
+        for move, sites in enumerate(moves.changes[:, :, 0]):
             if is_taken[sites].any():
                 continue
-            after = surrogate.values(step, total + moves.effect[k])[0]
-            if after + self.error[moves.site[k], moves.option[k]] < value:
-                total = total + moves.effect[k]
-                value = after
-                is_taken[sites] = is_taken[toggles.neighbour[sites][is_felt[sites]]] = True
-                kept.append(k)
+            value_after = surrogate.values(step, effect + moves.effect[move])[0]
+            if value_after + self._error[moves.site[move], moves.option[move]] < value:
+                effect += moves.effect[move]
+                value = value_after
+                is_taken[sites] = True
+                is_taken[toggles.neighbour[sites][is_felt[sites]]] = True
+                kept.append(move)
                 if len(kept) == size:
                     break
         return moves.changes[kept]

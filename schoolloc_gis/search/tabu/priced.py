@@ -5,101 +5,169 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from schoolloc_gis.arrays import Ints, log_sum_by, ranks_within
-from schoolloc_gis.choice.logit import best_log_weights
+from schoolloc_gis.arrays import Floats, Ints, any_in_row, ranks_within
+from schoolloc_gis.choice.logit import best_log_weights, logsums
 from schoolloc_gis.choice.market import keep_pairs
+from schoolloc_gis.choice.newton import FINE
 from schoolloc_gis.machine import map_in_threads
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.search.bounds.site_prices import Relaxation, relax
-from schoolloc_gis.search.milp.layouts import usable_options
+from schoolloc_gis.search.milp.layouts import nearest_allowed, usable_options
+from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.model import Problem
+from schoolloc_gis.search.problem.objective import weight_on
+from schoolloc_gis.search.problem.scoring import score_layout
 from schoolloc_gis.search.record import Record
 from schoolloc_gis.search.tabu.batches import Descent
 from schoolloc_gis.search.tabu.logit_surrogate import LogitSurrogate
 from schoolloc_gis.search.tabu.parameters import TUNING
 from schoolloc_gis.search.tabu.rounds import follow_round, perturbed
+from schoolloc_gis.search.tabu.toggles import ON_TOGGLE
+
+_ANY_GAIN = 1e-10
 
 
 def search_from_prices(
     record: Record, starts: Sequence[Ints], seed: int, effort: float, progress: Progress
 ) -> None:
-    """Search until the bound is met or no round improves on the best, into `record`."""
+    """Search in rounds, until the bound is met or no round improves on the best.
+
+    Args:
+        record: Has the problem, and receives the best layouts and the bound.
+        starts: Layouts to start from, besides those that the prices point to.
+        seed: Of the random choices.
+        effort: A factor on how long the search keeps trying.
+        progress: Told how far the search is.
+    """
     rng = np.random.default_rng(seed)
-    stop = record.stop
     progress("Pricing the sites", 0)
     is_thorough = effort >= TUNING.thorough_effort
-    relaxation = relax(record.problem, stop, is_quick=not is_thorough)
-    record.log.bound = relaxation.value
+    is_small = is_small_study(record.problem)
     problem = pruned(record.problem)
-    is_small = len(record.problem.market.pair_site) <= TUNING.small_pairs
+    relaxation = relax(
+        record.problem, record.stop, is_quick=not is_thorough, surcharge=_surcharge(problem)
+    )
+    record.log.bound = relaxation.value
 
-    def descend(task: tuple[Ints, np.random.Generator]) -> tuple[Ints, int]:
-        descent = Descent(problem, task[1], effort)
-        found = descent.follow(task[0], stop)
-        if not found.admissible:
-            return found.layout, descent.solves
-        # A plan at the very edge of a rule may be just past it once nothing is pruned.
-        mending = Descent(record.problem._replace(allowed=problem.allowed), task[1], effort)
-        layout = mending.follow(found.layout, stop, until_admissible=True).layout
-        return layout, descent.solves + mending.solves
+    count = TUNING.per_round
+    if not is_thorough:
+        count //= 2
+    if not is_small:
+        count //= 2
+    layouts = [relaxation.layout, *reversed(starts)]
+    layouts += [_drawn(relaxation, rng) for _ in range(count)]
+    uncut = _without_guarded_cuts(problem)
+    if uncut is not None:
+        # A school that is cut may take in nobody, which bars every closure near it. So closures are
+        # first weighed with no school cut.
+        first = [nearest_allowed(uncut, layout) for layout in layouts[: count // 2]]
+        follow_all(record, uncut, first, rng, effort)
+        layouts.insert(0, record.best.layout)
 
-    def next_round(plans: list[Ints]) -> None:
-        if is_small:
-            follow_round(
-                record, problem, lambda: LogitSurrogate(problem), plans, TUNING.priced, rng
-            )
-            return
-        tasks = zip(plans, rng.spawn(len(plans)), strict=True)
-        for layout, solves in map_in_threads(
-            descend, tasks, lambda done: progress("Searching", done)
-        ):
-            record.log.solves += solves
-            record.offer(layout)
-
-    count = TUNING.per_round // (1 if is_thorough else 2) // (1 if is_small else 2)
-    plans = [relaxation.layout, *starts[::-1], *(_drawn(relaxation, rng) for _ in range(count))]
-    patience = math.ceil((TUNING.idle_rounds if is_small else 1) * effort)
+    patience = math.ceil(effort * (TUNING.idle_rounds if is_small else 1))
+    close_enough = 0 if is_small else TUNING.close_enough
+    worthwhile_gain = _ANY_GAIN if is_small else TUNING.worthwhile_gain / effort
     idle = 0
-    while idle < patience and not stop:
+    while idle < patience and not record.stop:
         progress("Searching", (idle + 1) / (patience + 1))
         before = record.best
-        next_round(plans[:count])
+        follow_all(record, problem, layouts[:count], rng, effort)
         best = record.best
-        if best.admissible and best.objective - relaxation.value < (
-            0 if is_small else TUNING.close_enough
-        ):
+        if best.admissible and best.objective - relaxation.value < close_enough:
             break
-        gain = (
-            before.objective - best.objective
-            if before.admissible
-            else before.violation - best.violation
-        )
-        idle = 0 if gain > (1e-10 if is_small else TUNING.worthwhile_gain / effort) else idle + 1
-        plans = [
-            perturbed(record, problem, rng) if k % 2 == 0 else _drawn(relaxation, rng)
-            for k in range(count)
-        ]
+        if before.admissible:
+            gain = before.objective - best.objective
+        else:
+            gain = before.violation - best.violation
+        idle = 0 if gain > worthwhile_gain else idle + 1
+        layouts = []
+        for _ in range(count // 2):
+            layouts += [perturbed(record, problem, rng), _drawn(relaxation, rng)]
+
+
+def is_small_study(problem: Problem) -> bool:
+    """Whether a solve is so quick that each step of a search can afford a dozen."""
+    return len(problem.market.pair_site) <= TUNING.small_pairs
+
+
+def follow_all(
+    record: Record, problem: Problem, starts: list[Ints], rng: np.random.Generator, effort: float
+) -> None:
+    """One round: a trajectory from each start, or in a large study a descent.
+
+    Args:
+        record: Is offered what each finds.
+        problem: The record's own, or a pruned one.
+        starts: The layouts to start from.
+        rng: Gives each a generator of its own.
+        effort: A factor on how long a descent keeps trying.
+    """
+    if is_small_study(record.problem):
+        follow_round(record, problem, lambda: LogitSurrogate(problem), starts, TUNING.priced, rng)
+        return
+    unpruned = record.problem._replace(allowed=problem.allowed)
+
+    def descend(task: tuple[Ints, np.random.Generator]) -> tuple[Ints, int]:
+        start, own_rng = task
+        descent = Descent(problem, own_rng, effort)
+        found = descent.follow(start, record.stop)
+        if not found.admissible:
+            return found.layout, descent.solves
+        # A layout at the very edge of a rule may be just past it once nothing is pruned.
+        mending = Descent(unpruned, own_rng, effort)
+        return mending.mend(found.layout, record.stop).layout, descent.solves + mending.solves
+
+    for layout, solves in map_in_threads(descend, zip(starts, rng.spawn(len(starts)), strict=True)):
+        record.log.solves += solves
+        record.offer(layout)
 
 
 def pruned(problem: Problem) -> Problem:
     """The problem without the options that no plan can use, or the pairs that few would."""
+    problem = problem._replace(allowed=usable_options(problem))
     market = problem.market
-    usable = usable_options(problem)
+    # With boundaries, a zone may be handed on to any school.
+    if is_small_study(problem) or market.boundaries is not None:
+        return problem
     zone = market.pair_zone
     is_open = problem.today[market.pair_site] > 0
-    keep = np.zeros(len(zone), bool)
-    for logs in best_log_weights(market):
-        logsum = log_sum_by(zone[is_open], logs[is_open], len(market.students))
-        keep |= logs > logsum[zone] + np.log(TUNING.least_odds)
-        keep |= market.boundaries is not None  # a zone may be handed on to any school
-        keep[is_open] |= ranks_within(zone[is_open], -logs[is_open]) < TUNING.schools_in_reach
-    is_worth_it = len(zone) > TUNING.small_pairs
+    logs = best_log_weights(market)
+    today = logsums(market, np.where(is_open, logs, -np.inf))
+    keep = any_in_row(today[zone] + np.log(TUNING.least_odds) < logs.T)
+    for own in logs:
+        keep[is_open] |= ranks_within(zone[is_open], -own[is_open]) < TUNING.schools_in_reach
+    return problem._replace(market=keep_pairs(market, keep))
+
+
+def _surcharge(problem: Problem) -> Floats | None:
+    """By site and option: about what prudent welfare adds to the objective, beyond the logsum.
+
+    The relaxation knows only the logsum. With this, its layouts make better starts.
+    """
+    weight = weight_on(problem.terms, metric.LOST_MINUTES)
+    if not problem.yardstick.is_prudent or weight <= 0:
+        return None
+    today = score_layout(problem, problem.today, accuracy=FINE)
+    surrogate = LogitSurrogate(problem)
+    surrogate.fit(today.layout, today.state, today.metrics)
+    is_open = np.arange(problem.allowed.shape[1]) > 0
+    is_toggle = is_open != (problem.today > 0)[:, None]
+    return weight * is_toggle * surrogate.toggles.surcharge[:, ON_TOGGLE, None]
+
+
+def _without_guarded_cuts(problem: Problem) -> Problem | None:
+    """The problem without the cuts that `protect_rolls` guards, or None if no such cut pays."""
+    cost = problem.option_metrics[:, :, metric.COST]
+    is_cheaper = cost < cost[np.arange(len(cost)), problem.today, None]
+    if not (problem.allowed & problem.is_guarded_cut & is_cheaper).any():
+        return None
+    allowed = problem.allowed & ~problem.is_guarded_cut
     return problem._replace(
-        allowed=usable, market=keep_pairs(market, keep) if is_worth_it else market
+        allowed=np.where(any_in_row(allowed)[:, None], allowed, problem.allowed)
     )
 
 
 def _drawn(relaxation: Relaxation, rng: np.random.Generator) -> Ints:
-    """A plan in which each site draws its option by the relaxation's odds."""
+    """A layout in which each site draws its option by the relaxation's odds."""
     odds = relaxation.odds.cumsum(axis=1)
     return (odds > rng.random((len(odds), 1)) * odds[:, -1:]).argmax(axis=1)

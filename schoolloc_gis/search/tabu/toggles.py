@@ -1,4 +1,8 @@
-"""What opening or closing each site alone would do, if no school's price of crowding changed."""
+"""What opening or closing each site alone would do, if no school's price of crowding changed.
+
+To *toggle* a site is to close it if it is open, and to open it if it is empty. At fixed prices the
+logit answers that in closed form: a row's total weight loses or gains the site's share.
+"""
 
 from typing import NamedTuple
 
@@ -6,134 +10,69 @@ import numpy as np
 
 from schoolloc_gis.arrays import Floats, Ints, run_starts
 from schoolloc_gis.choice import market as layers
-from schoolloc_gis.choice.state import Equilibrium
+from schoolloc_gis.choice.state import OUTSIDE, Equilibrium
+from schoolloc_gis.choice.welfare import WelfareChange, counted_change
 from schoolloc_gis.compiled import kernel
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.metrics import METRIC_COUNT
 from schoolloc_gis.search.problem.model import Problem
+from schoolloc_gis.search.tabu.row_shares import FELT_SHARE, RowShares, openness
 
-_LEAST_SHARE = 3e-3
 _NEIGHBOURS = 16
-_LARGEST_PULL = 6.0  # under strict assignment, still enough to see where students would go next
+_LEAST_SHARE = 1e-5  # a row with a smaller share at a site is taken not to notice it
+_NO_OTHER = 1e-10  # a row whose other schools hold less is taken to have none
+_STRANDING = 1e-8
+_NUDGE = 0.3  # the change in a site's log weight at which its effect on crowding is sampled
+
+# The columns of `Toggles.surcharge`.
+ON_TOGGLE = 0
+PER_STUDENT_LET_IN = 1
+PER_STUDENT_TURNED_AWAY = 2
 
 
 class Toggles(NamedTuple):
-    """The effects by site, and the working arrays behind them.
+    """The effect of toggling each site.
 
     Attributes:
         effect: By site and metric: the change in what the trips add.
-        demand: Its students, or those that it would draw.
-        mobile: Those of them who would leave per unit of its price, to schools with room.
-        neighbour: By site and rank: the sites whose demand it changes most.
-        shift: By site and rank: that change.
-        zoned: By zone: its school under the plan, or -1.
+        demand: By site: its students, or those that it would draw if it opened.
+        mobile: By site: the students who would leave it for schools with room, per unit of price.
+        surcharge: By site, in the three columns named above: the minutes that prudent welfare
+            charges beyond the change by choice. `effect` includes the first.
+        neighbour: By site and rank: the sites whose demand the toggle changes most.
+        shift: By site and rank: that change, in students.
         site_start: Where each site's entries in `site_pair` start.
-        site_pair: The pairs, by site.
+        site_pair: The market's pairs, sorted by site.
         pair_zone: Each pair's zone.
-        share: By group and pair: its share of the row, or for an empty site the odds of it.
-        mean: By layer, zone and group: the mean of each of the market's layers, and then the share
-            in schools with room, and the share who go where they do today.
-        felt_start: Where each row's entries in the next two start.
-        felt_site: The sites whose share of each row matters.
-        felt_share: Those shares.
     """
 
     effect: Floats
     demand: Floats
     mobile: Floats
+    surcharge: Floats
     neighbour: Ints
     shift: Floats
-    zoned: Ints
     site_start: Ints
     site_pair: Ints
     pair_zone: Ints
-    share: Floats
-    mean: Floats
-    felt_start: Ints
-    felt_site: Ints
-    felt_share: Floats
-    pull: float
-
-
-_ROOMY = 4
-_STAYING = 5
 
 
 def make_toggles(problem: Problem) -> Toggles:
     """Working arrays for one thread."""
     market = problem.market
-    sites = len(problem.today)
+    sites = market.site_count
     order = np.argsort(market.pair_site, kind="stable")
-    entries = market.demand.today_flows.size + 1
     return Toggles(
         effect=np.zeros((sites, METRIC_COUNT)),
         demand=np.zeros(sites),
         mobile=np.zeros(sites),
+        surcharge=np.zeros((sites, 3)),
         neighbour=np.zeros((sites, min(sites, _NEIGHBOURS)), np.int64),
         shift=np.zeros((sites, min(sites, _NEIGHBOURS))),
-        zoned=np.full(len(market.students), -1),
         site_start=run_starts(market.pair_site[order], sites),
         site_pair=order,
         pair_zone=market.pair_zone,
-        share=np.zeros(market.demand.today_flows.shape),
-        mean=np.zeros((6, *market.students.shape)),
-        felt_start=np.zeros(market.students.size + 1, np.int64),
-        felt_site=np.zeros(entries, np.int64),
-        felt_share=np.zeros(entries),
-        pull=_LARGEST_PULL
-        if market.boundaries and market.boundaries.is_strict
-        else min(market.pull, _LARGEST_PULL),
     )
-
-
-@kernel
-def find_shares(
-    problem: Problem, layout: Ints, net_utility: Floats, price: Floats, toggles: Toggles
-) -> None:
-    """Fill in the shares and means. `net_utility` is by group and site, empty sites included."""
-    market = problem.market
-    share = toggles.share
-    mean = toggles.mean
-    trips = market.trips
-    pair_site = market.pair_site
-    (zones, groups) = market.demand.students.shape
-    felt_site = toggles.felt_site
-    felt_share = toggles.felt_share
-    today = market.demand.today_flows
-    end = 0
-    pull = toggles.pull
-    for zone in range(zones):
-        pairs = range(market.pair_start[zone], market.pair_start[zone + 1])
-        for h in range(groups):
-            top = max(market.demand.outside[zone, h], -1e9)
-            for pair in pairs:
-                share[h, pair] = (
-                    trips[layers.LOG_WEIGHT, 0, h, pair]
-                    + market.affinity[pair]
-                    + net_utility[h, pair_site[pair]]
-                )
-                share[h, pair] += pull if pair_site[pair] == toggles.zoned[zone] else 0.0
-                top = max(top, share[h, pair]) if layout[pair_site[pair]] > 0 else top
-            total = outside = np.exp(market.demand.outside[zone, h] - top)
-            for pair in pairs:
-                share[h, pair] = np.exp(min(share[h, pair] - top, 30.0))
-                total += share[h, pair] * (layout[pair_site[pair]] > 0)
-            total = total if total > 0 else 1.0
-            students = market.demand.students[zone, h]
-            for layer in range(len(mean)):
-                mean[layer, zone, h] = outside / total if layer == _ROOMY else 0.0
-            for pair in pairs:
-                site = pair_site[pair]
-                part = share[h, pair] = share[h, pair] / total
-                felt_site[end] = site
-                felt_share[end] = part if layout[site] > 0 else part / (1 + part)
-                end += part > _LEAST_SHARE and students > 0
-                if layout[site] > 0 and part > 1e-6 and students > 0:
-                    for layer in range(1, _ROOMY):
-                        mean[layer, zone, h] += part * trips[layer, 0, h, pair]
-                    mean[_ROOMY, zone, h] += part * (0.3 if price[site] > 0.2 else 1.0)
-                    mean[_STAYING, zone, h] += min(part, today[h, pair] / students)
-            toggles.felt_start[zone * groups + h + 1] = end
 
 
 @kernel
@@ -141,119 +80,231 @@ def find_effects(
     problem: Problem,
     layout: Ints,
     state: Equilibrium,
-    price: Floats,
-    losses: Floats,
+    change: WelfareChange,
+    rows: RowShares,
     toggles: Toggles,
 ) -> None:
-    """Fill in the rest, once the shares are known. `losses` is each zone's, in minutes."""
-    market = problem.market
-    share = toggles.share
-    mean = toggles.mean
+    """Fill in `toggles.effect`, `demand`, `mobile` and `surcharge`.
+
+    Args:
+        problem: The problem.
+        layout: Each site's option.
+        state: The layout's equilibrium.
+        change: How each row fares under it, against today.
+        rows: Its shares, from `find_shares`.
+        toggles: Receives the effects.
+    """
+    students = problem.market.demand.students
+    today_flows = problem.market.demand.today_flows
+    trips = problem.market.trips
+    minutes_per_utility = problem.yardstick.minutes_per_utility
+    group_weight = problem.yardstick.group_weight
+    attending_today = problem.yardstick.today.attending
+    is_prudent = problem.yardstick.is_prudent
+    limits = problem.zone_limits
+    counted, by_choice, by_trips = change
+    shares = rows.share
+    means = rows.means
     effect = toggles.effect
-    trips = market.trips
-    students = market.demand.students
-    today = market.demand.today_flows
-    felt_start = toggles.felt_start
-    felt_site = toggles.felt_site
-    felt_share = toggles.felt_share
-    groups = students.shape[1]
-    shift = np.zeros(len(layout))
-    touched = np.empty(len(layout) + 1, np.int64)
+    surcharge = toggles.surcharge
+    newcomers = problem.newcomers.outside_today - state.totals[OUTSIDE]
+    # The next school, with about half of the rest of a zone, gets the pull of one that closes.
+    regained_pull = np.log(0.5 + 0.5 * np.exp(rows.pull))
+
     for site in range(len(layout)):
         is_open = layout[site] > 0
-        count = 0
+        price = rows.price[site]
+        for which in range(METRIC_COUNT):
+            effect[site, which] = 0.0
+        for column in range(3):
+            surcharge[site, column] = 0.0
         demand = 0.0
         mobile = 0.0
-        for m in range(METRIC_COUNT):
-            effect[site, m] = 0.0
+        nudged = 0.0  # the students whom a nudge of the site's weight moves
+        enrolling = 0.0  # the rise in those who attend any school in the study
         for entry in range(toggles.site_start[site], toggles.site_start[site + 1]):
             pair = toggles.site_pair[entry]
             zone = toggles.pair_zone[pair]
-            everyone = lost = longer = 0.0
-            for h in range(groups):
-                size = students[zone, h]
-                part = share[h, pair]
-                everyone += size
-                if part < 1e-5 or size == 0:
+            # Sums over the zone's groups: as they are, and what the toggle adds.
+            residents = 0.0
+            lost = 0.0
+            added_loss = 0.0
+            attending = 0.0
+            added_attending = 0.0
+            added_minutes = 0.0
+            is_felt = False
+            for group in range(students.shape[1]):
+                size = students[zone, group]
+                inside = means.inside[zone, group]
+                residents += size
+                attending += size * inside
+                if not np.isnan(counted[zone, group]):
+                    lost -= size * counted[zone, group]
+                share = shares[group, pair]
+                if share < _LEAST_SHARE or size == 0:
                     continue
-                # The row's total weight changes by this factor, and its means by `pull`.
-                factor = max(1 - part, 1e-9) if is_open else 1 + part
-                pull = 1 - 1 / factor
-                own = part if is_open else part / factor
-                if (factor < 1e-8) if is_open else (factor > 1e12):
-                    effect[site, metric.STRANDED] += size * (
-                        is_open - np.isnan(state.zone_minutes[zone])
+                is_felt = True
+
+                # The row's total weight is multiplied by `factor`. Its mean of anything then moves
+                # towards the site's own value by `step`, which is negative for a closure.
+                signed_share = -share if is_open else share
+                factor = max(1 + signed_share, 0.1 * _STRANDING)
+                step = 1 - 1 / factor
+                own_share = share if is_open else step
+                if factor < _STRANDING:
+                    effect[site, metric.STRANDED] += size
+                    step = 0.0
+                elif inside == 0 and limits.needs_school[zone]:
+                    effect[site, metric.STRANDED] -= size
+                inside_after = min(max(inside + signed_share, 0.0) / factor, 1.0)
+                added_attending += size * (inside_after - inside)
+
+                # The same for a mean over only those who attend a school.
+                trip_gap = 0.0
+                inside_step = 0.0
+                if inside > 0:
+                    trip_value = (
+                        trips[layers.LOG_WEIGHT, 0, group, pair] + rows.visible[group, site]
                     )
-                    pull = 0.0 if is_open else 1.0
-                minutes = -size * np.log(factor) * problem.yardstick.minutes_per_utility[h]
-                if toggles.zoned[zone] == site:
-                    # The next school, with about half of the rest, gets the pull in its place.
-                    regained = np.log(0.5 + 0.5 * np.exp(toggles.pull))
-                    minutes -= size * regained * problem.yardstick.minutes_per_utility[h]
-                lost += minutes
-                effect[site, metric.LOST_MINUTES] += problem.yardstick.group_weight[h] * minutes
-                longer += (
-                    size
-                    * pull
-                    * (trips[layers.MINUTES, 0, h, pair] - mean[layers.MINUTES, zone, h])
-                )
-                for layer, m in (
-                    (layers.SUBSIDY, metric.COST),
-                    (layers.OVER_LIMIT, metric.OVER_LIMIT),
-                ):
-                    effect[site, m] += (
-                        size * pull * (trips[layer, 0, h, pair] - mean[layer, zone, h])
-                    )
-                stays = min(size * own, today[h, pair])
-                effect[site, metric.DISPLACED] += (
-                    stays if is_open else size * own * mean[_STAYING, zone, h] - stays
-                )
-                roomy = mean[_ROOMY, zone, h]
-                demand += size * own
-                mobile += (
-                    size
-                    * own
-                    * (
-                        roomy - own * (0.3 if price[site] > 0.2 else 1.0)
-                        if is_open
-                        else roomy / factor
-                    )
-                )
-                row = zone * groups + h
-                for k in range(felt_start[row], felt_start[row + 1] * (own > _LEAST_SHARE)):
-                    other = felt_site[k]
-                    if other != site:
-                        touched[count] = other
-                        count += shift[other] == 0
-                        gain = -pull * felt_share[k]
-                        if is_open and layout[other] == 0:
-                            gain = felt_share[k] / (factor + felt_share[k] * part) - felt_share[k]
-                        shift[other] += size * gain + (1e-12 if is_open else -1e-12)
-            if everyone > 0:
-                over = losses[zone] - problem.zone_limits.max_loss[zone]
-                effect[site, metric.EXCESS_LOSS] += max(over + lost / everyone, 0.0) - max(
-                    over, 0.0
-                )
-                over = state.zone_minutes[zone] - problem.zone_limits.max_minutes[zone]
-                if not np.isnan(over):
-                    effect[site, metric.DELAY] += max(over + longer / everyone, 0.0) - max(
-                        over, 0.0
-                    )
+                    trip_gap = trip_value - means.trip_value[zone, group]
+                    inside_step = signed_share / max(inside + signed_share, _NO_OTHER)
+                trip_change = inside_step * trip_gap
+                if inside + signed_share < _NO_OTHER:
+                    trip_change = np.log(_NO_OTHER)
+                else:
+                    longer = trips[layers.MINUTES, 0, group, pair] - means.minutes[zone, group]
+                    added_minutes += size * inside_after * inside_step * longer
+
+                per_utility = minutes_per_utility[group]
+                weight = size * group_weight[group]
+                choice_change = np.log(factor)
+                if state.zoned[zone] == site:
+                    choice_change += regained_pull
+                extra = 0.0
+                if is_prudent:
+                    choice = by_choice[zone, group]
+                    trip = by_trips[zone, group]
+                    price_gap = price - means.price[zone, group]
+                    per_trip = per_utility * max(attending_today[zone, group], inside_after)
+                    added_choice = per_utility * (choice_change + step * price_gap)
+                    extra = _surcharge(choice, trip, added_choice, per_trip * trip_change)
+                    surcharge[site, ON_TOGGLE] += weight * extra
+                    if is_open:
+                        moved = _NUDGE * share
+                        nudged += size * moved * (1 - share)
+                        added_choice = per_utility * moved * price_gap
+                        added_trip = per_utility * moved * trip_gap
+                        let_in = _surcharge(choice, trip, added_choice, added_trip)
+                        turned_away = _surcharge(choice, trip, -added_choice, -added_trip)
+                        surcharge[site, PER_STUDENT_LET_IN] += weight * let_in
+                        surcharge[site, PER_STUDENT_TURNED_AWAY] += weight * turned_away
+                loss = extra - per_utility * choice_change
+                added_loss += size * loss
+                effect[site, metric.LOST_MINUTES] += weight * loss
+
+                paid = trips[layers.SUBSIDY, 0, group, pair] - means.subsidy[zone, group]
+                over = trips[layers.OVER_LIMIT, 0, group, pair] - means.over_limit[zone, group]
+                effect[site, metric.COST] += size * step * paid
+                effect[site, metric.OVER_LIMIT] += size * step * over
+
+                own_students = size * own_share
+                staying = min(own_students, today_flows[group, pair])
+                demand += own_students
+                if is_open:
+                    effect[site, metric.DISPLACED] += staying
+                    mobile += own_students * (means.roomy[zone, group] - share * openness(price))
+                else:
+                    drawn_away = own_students * means.staying[zone, group]
+                    effect[site, metric.DISPLACED] += drawn_away - staying
+                    mobile += own_students * means.roomy[zone, group] / factor
+            if not is_felt:
+                continue
+            enrolling += added_attending
+            past_limit = lost / residents - limits.max_loss[zone]
+            effect[site, metric.EXCESS_LOSS] += _added_excess(past_limit, added_loss / residents)
+            past_limit = limits.min_attending[zone] - attending
+            effect[site, metric.DRIVEN_OUT] += _added_excess(past_limit, -added_attending)
+            if not np.isnan(state.zone_minutes[zone]):
+                past_limit = state.zone_minutes[zone] - limits.max_minutes[zone]
+                longer = added_minutes / max(attending + added_attending, _NO_OTHER)
+                effect[site, metric.DELAY] += _added_excess(past_limit, longer)
+        effect[site, metric.COST] += problem.newcomers.cost * _added_excess(newcomers, enrolling)
         toggles.demand[site] = demand
         toggles.mobile[site] = mobile
-        _keep_largest(shift, touched, count, site, toggles.neighbour[site], toggles.shift[site])
+        if nudged > 0:
+            surcharge[site, PER_STUDENT_LET_IN] /= nudged
+            surcharge[site, PER_STUDENT_TURNED_AWAY] /= nudged
 
 
 @kernel
-def _keep_largest(
-    shift: Floats, touched: Ints, count: int, site: int, kept: Ints, amounts: Floats
-) -> None:
-    """List the sites with the largest shifts, padded with `site`, and clear `shift`."""
+def _surcharge(choice: float, trip: float, added_choice: float, added_trip: float) -> float:
+    """By how much a row's prudent change falls short of its change by choice, when both move.
+
+    Args:
+        choice: The row's present change by choice, against today.
+        trip: Its present change by trips.
+        added_choice: What is added to the first.
+        added_trip: What is added to the second.
+    """
+    if np.isnan(choice):
+        return 0.0
+    before = counted_change(choice, trip, True)
+    after = counted_change(choice + added_choice, trip + added_trip, True)
+    return added_choice - (after - before)
+
+
+@kernel
+def _added_excess(past_limit: float, rise: float) -> float:
+    """How much farther past its limit a value is after a rise. Within the limit counts as 0."""
+    return max(past_limit + rise, 0.0) - max(past_limit, 0.0)
+
+
+@kernel
+def find_neighbours(students: Floats, layout: Ints, rows: RowShares, toggles: Toggles) -> None:
+    """Fill in `toggles.neighbour` and `toggles.shift`. `students` is by zone and group."""
+    groups = students.shape[1]
+    shares = rows.share
+    felt_start = rows.felt_start
+    felt_site = rows.felt_site
+    felt_share = rows.felt_share
+    shift = np.zeros(len(layout))
+    touched = np.empty(len(layout) + 1, np.int64)  # the sites whose shift is not zero
+    for site in range(len(layout)):
+        is_open = layout[site] > 0
+        count = 0
+        for entry in range(toggles.site_start[site], toggles.site_start[site + 1]):
+            pair = toggles.site_pair[entry]
+            zone = toggles.pair_zone[pair]
+            for group in range(groups):
+                share = shares[group, pair]
+                factor = 1 - share if is_open else 1 + share
+                if share <= FELT_SHARE or factor < _STRANDING:
+                    continue
+                row = zone * groups + group
+                for felt in range(felt_start[row], felt_start[row + 1]):
+                    other = felt_site[felt]
+                    if other == site:
+                        continue
+                    if shift[other] == 0:
+                        touched[count] = other
+                        count += 1
+                    before = felt_share[felt]
+                    after = before / factor
+                    if is_open and layout[other] == 0:
+                        after = before / (factor + before * share)  # as if the other had opened
+                    # The tiny term keeps a site that has been touched from returning to zero.
+                    tiny = 1e-12 if is_open else -1e-12
+                    shift[other] += students[zone, group] * (after - before) + tiny
+        _keep_largest(shift, touched[:count], site, toggles.neighbour[site], toggles.shift[site])
+
+
+@kernel
+def _keep_largest(shift: Floats, touched: Ints, site: int, kept: Ints, amounts: Floats) -> None:
+    """Put the touched sites with the largest shifts in `kept`, padded with `site`. Zero `shift`."""
     for rank in range(len(kept)):
         kept[rank] = site
         amounts[rank] = 0.0
-    for k in range(count):
-        other = touched[k]
+    for other in touched:
         rank = len(kept) - 1
         if abs(shift[other]) > abs(amounts[rank]):
             while rank > 0 and abs(amounts[rank - 1]) < abs(shift[other]):

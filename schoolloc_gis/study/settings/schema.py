@@ -169,6 +169,8 @@ class Objective(Section):
     """`welfare`, `cost`, `access` or `paper`: the first, unless a weight below is stated."""
     minute_value: Amount | None = None
     """Money per student per year for one minute on every trip. By default, from the tastes."""
+    welfare_measure: Literal["prudent", "logsum"] = "prudent"
+    """`prudent` counts the worse of the changes in trips and in choice, and `logsum` the second."""
     cost: Share = 0.5
     """The weight of cost in the paper's goal. Quality gets the rest."""
     travel: Amount = 0.5
@@ -198,11 +200,19 @@ class Scenario(Section):
     goal: GoalName | None = None
     """The scenario's own goal, in place of `[objective] goal`."""
     safeguards: bool = False
-    """Keep the usual scenarios' `spare_seats` and `protect_rolls`, unless these are stated."""
+    """Keep the usual `spare_seats`, `protect_rolls` and `max_leaving`, unless these are stated."""
     spare_seats: Amount | None = None
     """Seats exceed the students in the study's schools today by at least this share."""
     protect_rolls: bool = False
-    """No school is cut below the students that it has today. It may still close."""
+    """No school is cut below its students, nor while in demand. An overfull one may stay so."""
+    shrink: bool = True
+    """Whether a school that stays open may lose seats."""
+    max_leaving: Share | None = None
+    """The largest share of any zone's students in school who may be driven `outside`."""
+    kind_within: Positive | None = None
+    """A school closes only if another of its `kind` stays so many minutes from its students."""
+    max_burden: Annotated[float, Field(ge=1, allow_inf_nan=False)] | None = None
+    """No group's share of the closed schools' students is over so many times its share of all."""
     max_loss_minutes: Amount | None = None
     """The most that any zone's welfare may fall, in minutes on every trip."""
     max_displaced: Amount | None = None

@@ -8,6 +8,8 @@ from schoolloc_gis.study.settings.schema import Reach, Scenario, Settings
 
 SPARE_SEATS = 0.05
 CAUTIOUS_MINUTES = 5
+KIND_MINUTES = 20
+MOST_LEAVING = 0.25
 
 
 def safeguards(settings: Settings, seats: float, attending: float) -> dict[str, Any]:
@@ -15,11 +17,20 @@ def safeguards(settings: Settings, seats: float, attending: float) -> dict[str, 
     if settings.objective.goal == "paper":
         return {}
     spare = math.floor(1e6 * (seats / max(attending, 1e-9) - 1)) / 1e6
-    return {"spare_seats": min(max(spare, 0), SPARE_SEATS), "protect_rolls": True}
+    rules = {"spare_seats": min(max(spare, 0), SPARE_SEATS), "protect_rolls": True}
+    if any(group.outside for group in settings.groups.values()):
+        rules["max_leaving"] = MOST_LEAVING
+    return rules
 
 
 def usual_scenarios(
-    settings: Settings, schools: int, students: float, worst_minutes: float, rules: dict[str, Any]
+    settings: Settings,
+    schools: int,
+    students: float,
+    worst_minutes: float,
+    rules: dict[str, Any],
+    *,
+    knows_seat_cost: bool = False,
 ) -> dict[str, Scenario]:
     """A cautious scenario, then the paper's four.
 
@@ -29,6 +40,7 @@ def usual_scenarios(
         students: How many students there are.
         worst_minutes: The longest that any zone takes to its nearest school by `cover_mode`.
         rules: From `safeguards`.
+        knows_seat_cost: Whether the cost of a seat is the user's, and no placeholder.
     """
     closures = max(1, round(schools / 10))
     scenarios = {
@@ -36,6 +48,8 @@ def usual_scenarios(
             max_closures=closures,
             max_added_minutes=CAUTIOUS_MINUTES,
             max_loss_minutes=CAUTIOUS_MINUTES if rules else None,
+            shrink=knows_seat_cost or not rules,
+            kind_within=KIND_MINUTES if rules and settings.schools.kind else None,
             max_added_over_limit=math.ceil(students / 200),
         ),
         "few_closures": Scenario(max_closures=closures),

@@ -1,0 +1,84 @@
+"""What `protect_rolls` asks of each school, as limits on its options. docs/model.md has reasons."""
+
+import numpy as np
+
+from schoolloc_gis.arrays import Bools, Floats, ratio
+from schoolloc_gis.choice.market import Market
+from schoolloc_gis.choice.state import Equilibrium
+from schoolloc_gis.search.problem.model import Problem
+from schoolloc_gis.search.problem.scoring import Score
+from schoolloc_gis.study.model import Study
+from schoolloc_gis.study.site_options import SiteOptions, chosen
+
+UNNOTICED = 0.5
+"""In students. Every change moves a sliver of a student to every school, and that is nobody."""
+_FIT_ERROR = 0.05  # students by which a fitted enrolment may pass the roll
+_MOSTLY_MISSED = 0.5  # of a school's roll, relative to what the model finds of all rolls
+
+
+def cuts(options: SiteOptions) -> Bools:
+    """By site and option: whether it keeps the school open with fewer seats than today."""
+    return (options.seats > 0) & (options.seats < chosen(options.seats, options.today)[:, None])
+
+
+def enrolment_now(study: Study, market: Market) -> Floats:
+    """By site: about its modelled students now, where the market has those of another year."""
+    share_now = ratio(study.zones.students, market.students, 0.0)
+    return market.by_site(market.demand.today_flows * share_now[market.pair_zone].T).sum(axis=1)
+
+
+def students_losing_seats(
+    study: Study, options: SiteOptions, today: Equilibrium, now: Floats
+) -> Floats:
+    """By site and option: the school's students whom the option would leave without a seat.
+
+    A school's students are its roll or its modelled students, whichever is more. A closure counts
+    only where the model misses most of the roll, since it cannot then know who would be harmed.
+
+    Args:
+        study: The study.
+        options: What each of its sites can be.
+        today: Today's schools, with the students of the year in question.
+        now: From `enrolment_now`.
+    """
+    roll = np.where(options.today > 0, np.nan_to_num(study.sites.enrolment), 0.0)
+    roll_then = roll * ratio(today.enrolment, now, 1.0)
+    unseated = np.maximum(today.enrolment, roll_then)[:, None] - options.seats
+    losing = np.where(cuts(options) & (unseated > _FIT_ERROR), unseated, 0.0)
+    share_found = min(float(ratio(now[roll > 0].sum(), roll.sum(), 1.0)), 1.0)
+    is_missed = now < _MOSTLY_MISSED * share_found * roll - UNNOTICED
+    losing[:, 0] = np.where(is_missed, roll - now, 0.0)
+    return losing
+
+
+def as_full_as_today(most: Floats, study: Study, options: SiteOptions, now: Floats) -> Floats:
+    """A limit on enrolment, by site and option, raised where a school is overfull today.
+
+    Args:
+        most: The limit that `max_overfill` alone sets.
+        study: Gives the rolls.
+        options: What each of its sites can be.
+        now: From `enrolment_now`.
+    """
+    is_kept = (options.today > 0)[:, None] & (options.seats > 0) & ~cuts(options)
+    as_full = np.fmax(now, study.sites.enrolment) + UNNOTICED
+    return np.where(is_kept, np.maximum(most, as_full[:, None]), most)
+
+
+def most_when_cut(options: SiteOptions, market: Market, today: Equilibrium) -> Floats:
+    """By site and option: the most students that a school may have once it is cut.
+
+    It may neither take in more than `today`, nor be so full that it turns any away. An option that
+    is no cut has no such limit.
+    """
+    # A low price of crowding is about exp(pressure), and turns away that share of the students.
+    pressure = np.log(UNNOTICED / np.maximum(options.room, 1))
+    uncrowded = np.maximum(options.room + (pressure - market.offset) / market.steepness, 0)
+    most = np.minimum(uncrowded, today.enrolment[:, None] + UNNOTICED)
+    return np.where(cuts(options), most, np.inf)
+
+
+def cut_in_demand(problem: Problem, score: Score) -> Bools:
+    """By site: whether it is cut, though it takes in more students or turns some away."""
+    is_past_limit = score.state.enrolment > chosen(problem.max_enrolment, score.layout)
+    return is_past_limit & chosen(problem.is_guarded_cut, score.layout)

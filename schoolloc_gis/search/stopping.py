@@ -1,4 +1,4 @@
-"""Stopping a search early, on a time limit or Ctrl-C, without losing its best plan."""
+"""Stopping a search early, on a time limit or Ctrl-C, without losing its best layout."""
 
 import signal
 import threading
@@ -34,14 +34,16 @@ class Stop:
     @property
     def remaining(self) -> float:
         """Seconds left, or infinity."""
-        return np.inf if self._seconds is None else max(self._seconds - self.elapsed, 0.0)
+        if self._seconds is None:
+            return np.inf
+        return max(self._seconds - self.elapsed, 0.0)
 
     def request(self, reason: str) -> None:
         """Raise the flag. A second interrupt ends the program at once."""
-        if self.reason == reason == "interrupt":
-            raise KeyboardInterrupt
         if self.reason != "interrupt":
             self.reason = reason
+        elif reason == "interrupt":
+            raise KeyboardInterrupt
         self.flag[0] = True
 
 
@@ -49,7 +51,8 @@ class Stop:
 def stop_after(seconds: float | None) -> Iterator[Stop]:
     """A `Stop` that goes up after so many seconds, or on Ctrl-C."""
     stop = Stop(seconds)
-    timer = threading.Timer(min(seconds or 0, threading.TIMEOUT_MAX), stop.request, ["time limit"])
+    delay = min(seconds or 0, threading.TIMEOUT_MAX)
+    timer = threading.Timer(delay, stop.request, ["time limit"])
     timer.daemon = True
     # Only the main thread may handle signals, and a program with its own handler keeps it.
     handles_signal = (

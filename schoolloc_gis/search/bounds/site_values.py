@@ -9,6 +9,11 @@ from schoolloc_gis.compiled import kernel
 
 _NEGLIGIBLE = -25.0  # a share of exp(this), summed over a country, is far under the bound's margin
 _FAR = 20.0  # in units of the smoothing: an option this much worse than the best is never chosen
+_LARGEST_LOG = 600.0  # keeps an exponential finite
+_TINY = 1e-300  # keeps a logarithm or a quotient finite
+_MOST_RENT_STEPS = 40
+_SEAT_TOLERANCE = 1e-4  # as a share of the seats. Any rent gives a valid limit, so this is ample.
+_LEAST_CHANCE = 1e-9  # options that are chosen less often take no students
 
 
 class Offers(NamedTuple):
@@ -29,6 +34,22 @@ class Offers(NamedTuple):
     students: Floats
     temperature: Floats
     most: Floats
+
+
+class _Reach(NamedTuple):
+    """Working arrays for the entries of one site that are not negligible at the present prices.
+
+    Attributes:
+        row: Each entry's row.
+        log_share: The log of the share of its row that the site would take, with seats to spare.
+        share: That share, which may be above 1.
+        discount: By group: what the rent on a seat multiplies a share by.
+    """
+
+    row: Ints
+    log_share: Floats
+    share: Floats
+    discount: Floats
 
 
 @kernel
@@ -52,105 +73,144 @@ def value_sites(
         chosen: Receives each option's weight in the soft minimum.
         taken: Receives, by row, the students that the sites take between them.
     """
-    sites, options = cost.shape
-    start, entry_row, log_weight, students, temperature, most = offers
-    groups = len(temperature)
+    site_count, option_count = cost.shape
+    start = offers.start
     longest = 0
-    total = 0.0
-    hottest = 0.0
-    for h in range(groups):
-        hottest = max(hottest, temperature[h])
-    for site in range(sites):
+    for site in range(site_count):
         longest = max(longest, start[site + 1] - start[site])
-    rows = np.empty(longest, np.int64)
-    logs = np.empty(longest)
-    shares = np.empty(longest)
-    rent = np.zeros(options)
-    cut = np.empty(groups)
+    discount = np.empty(len(offers.temperature))
+    reach = _Reach(np.empty(longest, np.int64), np.empty(longest), np.empty(longest), discount)
+    rents = np.zeros(option_count)
     for row in range(len(taken)):
         taken[row] = 0.0
-    for site in range(sites):
-        count = 0
-        for entry in range(start[site], start[site + 1]):
-            rows[count] = entry_row[entry]
-            logs[count] = log_weight[entry] + prices[entry_row[entry]]
-            count += logs[count] > _NEGLIGIBLE
-        for k in range(count):
-            shares[k] = np.exp(min(logs[k], 600.0))
-        # From the largest option down, the rent on a seat only rises.
-        price = 0.0
-        best = cost[site, 0]
-        demand, slope, earned = _demand(
-            rows, logs, shares, count, students, temperature, price, cut
-        )
-        values[site, 0] = best
-        for option in range(options - 1, 0, -1):
-            seats = most[site, option]
-            low = price
-            high = np.inf
-            value = cost[site, option] - earned - price * seats
-            for _ in range(40):
-                is_settled = abs(demand - seats) < 1e-4 * seats or (price == 0 and demand < seats)
-                if is_settled or not value < min(best + _FAR * smoothing, np.inf):
-                    break
-                low, high = (price, high) if demand > seats else (min(low, 0.5 * price), price)
-                moved = price + np.log(max(demand, 1e-300) / seats) * demand / max(slope, 1e-300)
-                moved = min(moved, 2 * price + 5 * hottest)
-                price = moved if low < moved < high else 0.5 * (low + min(high, 3 * price + 1e-300))
-                demand, slope, earned = _demand(
-                    rows, logs, shares, count, students, temperature, price, cut
-                )
-                value = cost[site, option] - earned - price * seats
-            values[site, option] = value
-            rent[option] = price
-            best = min(best, value)
+
+    total = 0.0
+    for site in range(site_count):
+        count = _fill_reach(offers, site, prices, reach)
+        best = _value_options(offers, site, reach, count, cost, smoothing, values, rents)
         weight = 0.0
-        for option in range(options):
+        for option in range(option_count):
             chosen[site, option] = np.exp((best - values[site, option]) / smoothing)
             weight += chosen[site, option]
         total += best - smoothing * np.log(weight)
-        waiting = 0.0
-        for option in range(options - 1, -1, -1):
+
+        # Options with the same rent take the same students, so their chances are added up first.
+        chance = 0.0
+        for option in range(option_count - 1, -1, -1):
             chosen[site, option] /= weight
-            waiting += chosen[site, option]
-            if option > 0 and (option == 1 or rent[option - 1] != rent[option]):
-                for h in range(groups):
-                    cut[h] = np.exp(-rent[option] / temperature[h])
-                for k in range(count * (waiting > 1e-9)):
-                    taken[rows[k]] += (
-                        waiting * students[rows[k]] * min(shares[k] * cut[rows[k] % groups], 1.0)
-                    )
-                waiting = 0.0
+            chance += chosen[site, option]
+            if option > 0 and (option == 1 or rents[option - 1] != rents[option]):
+                if chance > _LEAST_CHANCE:
+                    _take_students(offers, reach, count, rents[option], chance, taken)
+                chance = 0.0
     return total
 
 
 @kernel
-def _demand(
-    rows: Ints,
-    logs: Floats,
-    shares: Floats,
+def _fill_reach(offers: Offers, site: int, prices: Floats, reach: _Reach) -> int:
+    """Put a site's entries into `reach`, and count them."""
+    entry_row = offers.row
+    log_weight = offers.log_weight
+    rows, log_shares, shares, _ = reach
+    count = 0
+    for entry in range(offers.start[site], offers.start[site + 1]):
+        rows[count] = entry_row[entry]
+        log_shares[count] = log_weight[entry] + prices[entry_row[entry]]
+        # This runs for every pair of a country, where a branch would often be mispredicted.
+        count += log_shares[count] > _NEGLIGIBLE
+    for entry in range(count):
+        shares[entry] = np.exp(min(log_shares[entry], _LARGEST_LOG))
+    return count
+
+
+@kernel
+def _value_options(
+    offers: Offers,
+    site: int,
+    reach: _Reach,
     count: int,
-    students: Floats,
-    temperature: Floats,
-    rent: float,
-    cut: Floats,
-) -> tuple[float, float, float]:
+    cost: Floats,
+    smoothing: float,
+    values: Floats,
+    rents: Floats,
+) -> float:
+    """Fill in a site's `values`, and by option the `rents` that fill its seats. Give the least."""
+    hottest = 0.0
+    for temperature in offers.temperature:
+        hottest = max(hottest, temperature)
+    best = cost[site, 0]
+    values[site, 0] = best
+
+    # From the largest option down, the rent on a seat only rises.
+    rent = 0.0
+    demand, slope, earned = _demand(offers, reach, count, rent)
+    for option in range(len(rents) - 1, 0, -1):
+        seats = offers.most[site, option]
+        low = rent
+        high = np.inf
+        value = cost[site, option] - earned - rent * seats
+        for _ in range(_MOST_RENT_STEPS):
+            is_filled = abs(demand - seats) < _SEAT_TOLERANCE * seats
+            has_room = rent == 0 and demand < seats
+            may_be_chosen = value < best + _FAR * smoothing
+            if is_filled or has_room or not may_be_chosen:
+                break
+            if demand > seats:
+                low = rent
+            else:
+                low = min(low, 0.5 * rent)
+                high = rent
+            # Newton's step on the log of demand, kept short, or else bisection.
+            newton = rent + np.log(max(demand, _TINY) / seats) * demand / max(slope, _TINY)
+            newton = min(newton, 2 * rent + 5 * hottest)
+            middle = 0.5 * (low + min(high, 3 * rent + _TINY))
+            rent = newton if low < newton < high else middle
+            demand, slope, earned = _demand(offers, reach, count, rent)
+            value = cost[site, option] - earned - rent * seats
+        values[site, option] = value
+        rents[option] = rent
+        best = min(best, value)
+    return best
+
+
+@kernel
+def _demand(offers: Offers, reach: _Reach, count: int, rent: float) -> tuple[float, float, float]:
     """At a rent on each seat: the students taken, how fast they fall with it, and the earnings."""
+    students = offers.students
+    temperature = offers.temperature
+    rows, log_shares, shares, discount = reach
     groups = len(temperature)
-    for h in range(groups):
-        cut[h] = np.exp(-rent / temperature[h])
-    demand = slope = earned = 0.0
-    for k in range(count):
-        h = rows[k] % groups if groups > 1 else 0
-        share = shares[k] * cut[h]
-        size = students[rows[k]]
-        if logs[k] > 600:
-            share = np.exp(min(logs[k] - rent / temperature[h], 0.0))
+    for group in range(groups):
+        discount[group] = np.exp(-rent / temperature[group])
+    demand = 0.0
+    slope = 0.0
+    earned = 0.0
+    for entry in range(count):
+        group = rows[entry] % groups if groups > 1 else 0
+        size = students[rows[entry]]
+        share = shares[entry] * discount[group]
+        if log_shares[entry] > _LARGEST_LOG:
+            share = np.exp(min(log_shares[entry] - rent / temperature[group], 0.0))
         if share < 1:
             demand += size * share
-            slope += size * share / temperature[h]
-            earned += size * share * temperature[h]
+            slope += size * share / temperature[group]
+            earned += size * share * temperature[group]
         else:
             demand += size
-            earned += size * (temperature[h] * (logs[k] + 1) - rent)
+            earned += size * (temperature[group] * (log_shares[entry] + 1) - rent)
     return demand, slope, earned
+
+
+@kernel
+def _take_students(
+    offers: Offers, reach: _Reach, count: int, rent: float, chance: float, taken: Floats
+) -> None:
+    """Add to `taken` the students that a site takes at a rent, times the chance of that rent."""
+    students = offers.students
+    rows, _, shares, discount = reach
+    groups = len(discount)
+    for group in range(groups):
+        discount[group] = np.exp(-rent / offers.temperature[group])
+    for entry in range(count):
+        row = rows[entry]
+        taken[row] += chance * students[row] * min(shares[entry] * discount[row % groups], 1.0)

@@ -1,1 +1,1 @@
-"""Mixed-integer programmes over plans."""
+"""Mixed-integer programmes over layouts."""

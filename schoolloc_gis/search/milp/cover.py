@@ -1,15 +1,33 @@
 """Set covering: the fewest sites that put every zone within a limit, sized to seat everyone."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
+from scipy.optimize import OptimizeResult
 
 from schoolloc_gis.arrays import Bools, Floats, Ints, least_by, ranks_within, sum_by
 from schoolloc_gis.search.problem.linear import between, incidence, solve_milp
 
 # Past these sizes the programmes stop at the best answer found, so that they end in minutes.
 _MOST_NODES = 20_000
+_PAIRS_OF_SMALL_COVER = 1_000  # the nodes allowed fall with the square of the pairs over this
 _MOST_PAIRS_FOR_TIES = 6_000
-_LARGE = 300_000
+_MOST_PAIRS_FOR_BRANCHING = 300_000
+
+_UNCOVERED_FACTOR = 1e6  # leaving the smallest zone uncovered is worth so many of the longest trip
+_LEAST_SAVING = 1e-6  # in students' minutes
+_ROUNDING_ERROR = 1e-13  # as a share
+_LEAST_LOAD = 1e-9  # a chosen site gets a school even if it is nobody's nearest
+
+
+class _Trips(NamedTuple):
+    """The zone, the site and the minutes of each pair, and the students of each zone."""
+
+    zone: Ints
+    site: Ints
+    minutes: Floats
+    students: Floats
 
 
 def fewest_sites(
@@ -22,102 +40,129 @@ def fewest_sites(
     *,
     quick: bool = False,
 ) -> tuple[Bools, bool]:
-    """The smallest cover with least travel, and whether it is proven to be that.
+    """The smallest cover with least travel, by site, and whether it is proven to be that.
 
-    Every zone with students must have a site within the limit. `quick` gives up the proof.
+    Args:
+        zone: By pair.
+        site: By pair.
+        minutes: By pair.
+        limit: The longest trip that covers a zone. Every zone with students must have one.
+        students: By zone.
+        site_count: How many sites there are.
+        quick: Whether to give up the proof.
     """
-    near = (minutes <= limit) & (students[zone] > 0)
-    zone = zone[near]
-    site = site[near]
-    minutes = minutes[near]
-    lived_in = students > 0
-    pairs = np.arange(len(zone))
-    covers = between(incidence(zone, site, (len(students), site_count))[lived_in], 1, np.inf)
-    nodes = (
-        max(1, _MOST_NODES // (1 + len(zone) // 1_000) ** 2)
-        if len(zone) < _LARGE and not quick
-        else 1
-    )
+    is_near = (minutes <= limit) & (students[zone] > 0)
+    trips = _Trips(zone[is_near], site[is_near], minutes[is_near], students)
+    pair_count = len(trips.zone)
+    nodes = 1
+    if pair_count < _MOST_PAIRS_FOR_BRANCHING and not quick:
+        nodes = max(1, _MOST_NODES // (1 + pair_count // _PAIRS_OF_SMALL_COVER) ** 2)
+
+    serves = incidence(trips.zone, trips.site, (len(students), site_count))
+    covers = between(serves[students > 0], 1, np.inf)
     fewest = solve_milp(np.ones(site_count), [covers], site_count, node_limit=nodes, mip_rel_gap=0)
     chosen = fewest.x > 0.5
-    if quick or len(zone) > _MOST_PAIRS_FOR_TIES:
-        return _swap_to_less_travel(zone, site, minutes, students, chosen), False
-    served = incidence(zone, site_count + pairs, (len(students), site_count + len(zone)))
-    only_if_open = sparse.hstack(
-        [-incidence(pairs, site, (len(zone), site_count)), sparse.identity(len(zone))]
-    )
+    if not quick and pair_count <= _MOST_PAIRS_FOR_TIES:
+        nearest = _least_travel(trips, site_count, int(chosen.sum()), nodes)
+        if nearest.x is not None:
+            return nearest.x[:site_count] > 0.5, fewest.status == nearest.status == 0
+    return _swap_to_less_travel(trips, chosen), False
+
+
+def _least_travel(trips: _Trips, site_count: int, schools: int, nodes: int) -> OptimizeResult:
+    """The p-median programme. Its variables are the sites, followed by the pairs."""
+    zone, site, minutes, students = trips
+    pairs = np.arange(len(zone))
+    served = incidence(zone, site_count + pairs, (len(students), site_count + len(pairs)))
+    pair_is_open = incidence(pairs, site, (len(pairs), site_count))
+    only_if_open = sparse.hstack([-pair_is_open, sparse.identity(len(pairs))])
     rows = [
-        between(sparse.csr_array(np.ones((1, site_count))), chosen.sum(), chosen.sum()),
-        between(served[lived_in], 1, 1),
+        between(sparse.csr_array(np.ones((1, site_count))), schools, schools),
+        between(served[students > 0], 1, 1),
         between(only_if_open, -np.inf, 0),
     ]
     cost = np.concatenate([np.zeros(site_count), students[zone] * minutes])
-    nearest = solve_milp(cost, rows, site_count, node_limit=nodes, mip_rel_gap=0)
-    if nearest.x is None:
-        return _swap_to_less_travel(zone, site, minutes, students, chosen), False
-    return nearest.x[:site_count] > 0.5, fewest.status == nearest.status == 0
+    return solve_milp(cost, rows, site_count, node_limit=nodes, mip_rel_gap=0)
+
+
+def _swap_to_less_travel(trips: _Trips, chosen: Bools) -> Bools:
+    """Move single sites of a cover for as long as that keeps the cover and shortens travel."""
+    zone, site, minutes, students = trips
+    chosen = chosen.copy()
+    uncovered_minutes = _UNCOVERED_FACTOR * minutes.max(initial=1) / students[students > 0].min()
+    has_moved = True
+    while has_moved:
+        has_moved = False
+        for leaving in np.flatnonzero(chosen):
+            chosen[leaving] = False
+            is_open = chosen[site]
+            nearest = least_by(zone[is_open], minutes[is_open], len(students))
+            by_pair = _minutes_saved(trips, np.minimum(nearest, uncovered_minutes))
+            saving = sum_by(site, by_pair, len(chosen))
+            if saving.max() > saving[leaving] * (1 + _ROUNDING_ERROR) + _LEAST_SAVING:
+                chosen[np.argmax(saving)] = True
+                has_moved = True
+            else:
+                chosen[leaving] = True
+    return chosen
+
+
+def _minutes_saved(trips: _Trips, zone_minutes: Floats) -> Floats:
+    """By pair: what its zone's students would save in all, if its site were open."""
+    return trips.students[trips.zone] * np.maximum(zone_minutes[trips.zone] - trips.minutes, 0)
 
 
 def sized_layout(
-    zone: Ints,
-    site: Ints,
-    minutes: Floats,
-    students: Floats,
-    chosen: Bools,
-    seats: Floats,
+    zone: Ints, site: Ints, minutes: Floats, students: Floats, chosen: Bools, seats: Floats
 ) -> Ints:
     """Give each chosen site the smallest option that holds the students nearest to it.
 
-    `seats` is by site and option, with 0 for one that is not allowed. Sites are added where the
-    largest is too small, and options raised until everyone has a seat or no more can.
+    Sites are added where the largest option is too small, and options are raised until everyone
+    has a seat or none can grow.
+
+    Args:
+        zone: By pair.
+        site: By pair.
+        minutes: By pair.
+        students: By zone.
+        chosen: By site: whether it gets a school.
+        seats: By site and option, with 0 for an option that is not allowed.
     """
-    chosen = chosen.copy()
-    most = seats.max(axis=1)
+    most_seats = seats.max(axis=1)
+    chosen, load = _add_sites(_Trips(zone, site, minutes, students), chosen, most_seats)
+    needed = np.minimum(np.maximum(load, _LEAST_LOAD), most_seats)
+    layout = np.where(chosen, (seats >= needed[:, None]).argmax(axis=1), 0)
     while True:
-        is_open = np.flatnonzero(chosen[site])
-        first = is_open[ranks_within(zone[is_open], minutes[is_open]) == 0]
-        load = sum_by(site[first], students[zone[first]], len(chosen))
-        nearest = least_by(zone[first], minutes[first], len(students))
-        crowded = np.zeros(len(students), bool)
-        crowded[zone[first]] = site[first] == np.argmax(load - most)
-        saving = students[zone] * np.maximum(nearest[zone] - minutes, 0)
-        relief = sum_by(site, np.where(crowded[zone], saving, 0), len(chosen)) * (most > 0)
-        spare = ~chosen & (most > 0)
-        if (load > most).any() and relief.max() > 0:
-            chosen[np.argmax(relief)] = True
-        elif most[chosen].sum() < students.sum() and spare.any():
-            pull = sum_by(site, students[zone] * crowded[zone] / (1 + minutes), len(chosen))
-            chosen[np.argmax(np.where(spare, pull, -1))] = True
-        else:
-            break
-    holds = seats >= np.minimum(np.maximum(load, 1e-9), most)[:, None]
-    layout = np.where(chosen, holds.argmax(axis=1), 0)
-    sites = np.arange(len(chosen))
-    while (now := seats[sites, layout]).sum() < students.sum() and (
-        can := chosen & (now < most)
-    ).any():
-        fullest = np.argmax(np.where(can, load - now, -np.inf))
-        layout[fullest] = np.argmax(seats[fullest] > now[fullest])
-    return layout
+        seats_now = seats[np.arange(len(layout)), layout]
+        can_grow = chosen & (seats_now < most_seats)
+        if seats_now.sum() >= students.sum() or not can_grow.any():
+            return layout
+        fullest = np.argmax(np.where(can_grow, load - seats_now, -np.inf))
+        layout[fullest] = np.argmax(seats[fullest] > seats_now[fullest])
 
 
-def _swap_to_less_travel(
-    zone: Ints, site: Ints, minutes: Floats, students: Floats, chosen: Bools
-) -> Bools:
-    """Move single sites of a cover for as long as that keeps the cover and shortens travel."""
+def _add_sites(trips: _Trips, chosen: Bools, most_seats: Floats) -> tuple[Bools, Floats]:
+    """Add sites that relieve the fullest one. Give the sites, and the students nearest to each."""
+    zone, site, minutes, students = trips
     chosen = chosen.copy()
-    moved = True
-    bare = 1e6 * minutes.max(initial=1) / students[students > 0].min()
-    while moved:
-        moved = False
-        for leaving in np.flatnonzero(chosen):
-            chosen[leaving] = False
-            others = chosen[site]
-            nearest = np.minimum(least_by(zone[others], minutes[others], len(students)), bare)
-            saving = sum_by(
-                site, students[zone] * np.maximum(nearest[zone] - minutes, 0), len(chosen)
-            )
-            is_better = saving.max() > saving[leaving] * (1 + 1e-13) + 1e-6
-            chosen[np.argmax(saving) if is_better else leaving] = True
-            moved |= is_better
-    return chosen
+    can_open = most_seats > 0
+    while True:
+        open_pairs = np.flatnonzero(chosen[site])
+        nearest = open_pairs[ranks_within(zone[open_pairs], minutes[open_pairs]) == 0]
+        load = sum_by(site[nearest], students[zone[nearest]], len(chosen))
+        goes_to_fullest = np.zeros(len(students), bool)
+        goes_to_fullest[zone[nearest]] = site[nearest] == np.argmax(load - most_seats)
+        is_relieving = goes_to_fullest[zone] & can_open[site]
+
+        saving = _minutes_saved(trips, least_by(zone[nearest], minutes[nearest], len(students)))
+        relief = sum_by(site[is_relieving], saving[is_relieving], len(chosen))
+        is_spare = can_open & ~chosen
+        if (load > most_seats).any() and relief.max() > 0:
+            chosen[np.argmax(relief)] = True
+        elif most_seats[chosen].sum() < students.sum() and is_spare.any():
+            # No site is nearer to anyone, but seats are short, so take the one that is least far.
+            by_pair = students[zone] / (1 + minutes)
+            nearness = sum_by(site[is_relieving], by_pair[is_relieving], len(chosen))
+            chosen[np.argmax(np.where(is_spare, nearness, -1))] = True
+        else:
+            return chosen, load

@@ -12,7 +12,8 @@ from scipy import sparse
 from scipy.optimize import OptimizeResult, linprog
 
 from schoolloc_gis.arrays import Floats, any_in_row, least_by, run_starts, sum_by
-from schoolloc_gis.search.bounds.best_case import label_floors, list_reachable, size_score_limits
+from schoolloc_gis.search.bounds.best_case import list_reachable
+from schoolloc_gis.search.bounds.size_score import label_floors, size_score_limits
 from schoolloc_gis.search.milp.layouts import layout_rows, option_row
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.linear import Rows, between, incidence, widened

@@ -172,13 +172,18 @@ def _with_other_costs(study: Study, rng: np.random.Generator) -> Study:
         study.sites,
         operating_cost=study.sites.operating_cost * _factor(rng, spread, len(study.sites.ids)),
         change_costs=study.sites.change_costs * changes,
+        repairs=study.sites.repairs * changes[-1],
     )
     per_school = settings.costs.per_school
     per_seat = settings.costs.per_seat
     if per_school is not None and per_seat is not None and not has_paper_types(settings):
-        by_school = _factor(rng, spread)
+        by_school = _factor(rng, _spread_of_fixed_cost(study))
         by_seat = _factor(rng, spread)
         costs = _scaled(costs, per_school=by_school, per_seat=by_seat)
+        # The saving of a school with a budget is the common fixed part, so all err together.
+        with_budget = by_school * study.sites.operating_cost
+        own_costs = np.where(sites.budget > 0, with_budget, sites.operating_cost)
+        sites = replace(sites, operating_cost=own_costs)
         # A type that was priced from these two costs stays in step with them.
         for name, kind in settings.types.items():
             if kind.operating_cost == per_school + per_seat * kind.capacity:
@@ -186,6 +191,15 @@ def _with_other_costs(study: Study, rng: np.random.Generator) -> Study:
                 types[name] = kind.model_copy(update={"operating_cost": cost})
     settings = settings.model_copy(update={"types": types, "costs": costs})
     return replace(study, settings=settings, sites=sites)
+
+
+def _spread_of_fixed_cost(study: Study) -> float:
+    """The error of the fit to the budgets, where there is one and the study states no spread."""
+    doubt = study.settings.robustness
+    fit = study.cost_fit
+    if fit is None or not fit.is_used or fit.fixed <= 0 or "costs" in doubt.model_fields_set:
+        return doubt.costs
+    return float(np.sqrt(np.log1p((fit.fixed_error / fit.fixed) ** 2)))
 
 
 def _demand_factors(study: Study, rng: np.random.Generator) -> list[Floats]:

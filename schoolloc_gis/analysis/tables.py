@@ -9,6 +9,7 @@ from schoolloc_gis.arrays import Floats, ranks_within, ratio, sum_by
 from schoolloc_gis.choice.market import attending
 from schoolloc_gis.search.cases import Outcome
 from schoolloc_gis.search.problem.build import needs_school
+from schoolloc_gis.study.site_options import layout_actions
 
 ACTIONS = ("keep", "close", "open", "grow", "shrink")
 LEAST_FLOW = 0.001
@@ -19,18 +20,7 @@ _HEIRS_LISTED = 10
 
 def actions(outcome: Outcome) -> np.ndarray:
     """What a plan does at each site."""
-    problem = outcome.problem
-    layout = outcome.layout
-    today = problem.today
-    added = outcome.seats - outcome.before.seats
-    conditions = {
-        "unused": (today == 0) & (layout == 0),
-        "keep": today == layout,
-        "open": today == 0,
-        "close": layout == 0,
-        "grow": (added > 0) | ((added == 0) & (layout > today)),
-    }
-    return np.select(list(conditions.values()), list(conditions), "shrink")
+    return layout_actions(outcome.case.options, outcome.layout)
 
 
 def school_table(outcome: Outcome) -> pd.DataFrame:

@@ -22,10 +22,33 @@ _SCENARIO_NAME = re.compile(
 )
 
 
+def is_free_name(name: str, taken: Iterable[str]) -> bool:
+    """Whether one of several plans can have a name, beside others that are taken."""
+    lower = name.lower()
+    is_reserved = lower in _RESERVED or lower.endswith(f"_{BASELINE}")
+    is_taken = lower in {other.lower() for other in taken}
+    return (
+        bool(_SCENARIO_NAME.fullmatch(name)) and not is_taken and (lower == PLAN or not is_reserved)
+    )
+
+
 def check_settings(settings: Settings, findings: Findings) -> None:
     """Check what can be checked before any data is read."""
     problems = findings.problems
     travel = settings.travel
+    for name, scenario in settings.scenarios.items():
+        schools = settings.schools
+        if scenario.kind_within is not None and not schools.kind:
+            problems.append(
+                f"[scenarios.{name}] kind_within needs to know each school's kind. Name that "
+                "column as [schools] kind."
+            )
+        has_groups = schools.needs or schools.compare_by or len(settings.groups) > 1
+        if scenario.max_burden is not None and not has_groups:
+            problems.append(
+                f"[scenarios.{name}] max_burden needs groups to compare. Name their columns as "
+                "[schools] needs or compare_by."
+            )
     if CLOSED in map(str.lower, settings.types):
         problems.append("[types]: 'closed' is built in. Remove it.")
     if travel.matrix and (travel.roads or travel.gtfs):

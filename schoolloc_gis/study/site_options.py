@@ -73,6 +73,20 @@ def chosen(values: np.ndarray, plan: Ints) -> np.ndarray:
     return values[np.arange(len(plan)), plan]
 
 
+def layout_actions(options: SiteOptions, layout: Ints) -> np.ndarray:
+    """By site, what a layout does there: unused, keep, open, close, grow or shrink."""
+    today = options.today
+    added = chosen(options.seats, layout) - chosen(options.seats, today)
+    conditions = {
+        "unused": (today == 0) & (layout == 0),
+        "keep": today == layout,
+        "open": today == 0,
+        "close": layout == 0,
+        "grow": (added > 0) | ((added == 0) & (layout > today)),
+    }
+    return np.select(list(conditions.values()), list(conditions), "shrink")
+
+
 def list_options(study: Study) -> SiteOptions:
     """Every site's options: steps of a classroom, or else the study's types."""
     sites = study.sites

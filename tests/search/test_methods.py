@@ -9,8 +9,8 @@ from scipy import sparse
 import schoolloc_gis
 from schoolloc_gis.choice.newton import FINE
 from schoolloc_gis.errors import NoAdmissiblePlanError
-from schoolloc_gis.search.bounds.size_score import fewest_students
 from schoolloc_gis.search.bounds.lower_bound import lower_bound
+from schoolloc_gis.search.bounds.size_score import fewest_students
 from schoolloc_gis.search.paper.region import Regions
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.linear import between, solve_milp

@@ -5,6 +5,7 @@ quick.
 """
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, Unpack
@@ -32,6 +33,9 @@ StudySource: TypeAlias = StrPath | Mapping[str, Any]
 """A study file, or its content as a dictionary, with paths relative to the working folder."""
 Layer: TypeAlias = "StrPath | geopandas.GeoDataFrame | pandas.DataFrame | None"
 Counts: TypeAlias = "StrPath | pandas.DataFrame | None"
+GivenPlan: TypeAlias = StrPath | Mapping[str, str | float]
+"""A plan file, or types and seats by id."""
+GivenPlans: TypeAlias = GivenPlan | Sequence[GivenPlan] | None
 RoadLayer: TypeAlias = "StrPath | geopandas.GeoDataFrame | networkx.Graph | None"
 
 
@@ -133,7 +137,7 @@ def evaluate(
     study: StudySource,
     out: StrPath | None = None,
     *,
-    plan: StrPath | Mapping[str, str | float] | None = None,
+    plan: GivenPlans = None,
     scenario: str | None = None,
     zones: Layer = None,
     schools: Layer = None,
@@ -149,6 +153,7 @@ def evaluate(
         out: The folder to write to. Nothing is written without one.
         plan: A CSV file of `id` with `type` or `capacity`, or types or seats by id. Sites left out
             stay as they are. A plan that breaks a rule is scored all the same, with a warning.
+            Several in a list are set side by side, each named after its file.
         scenario: The scenario whose subsidy, demand and rules apply.
         zones: Zones in place of the study's file.
         schools: Schools, likewise.
@@ -159,11 +164,11 @@ def evaluate(
     from schoolloc_gis.pipeline.prepare import make_request, prepare
 
     request = make_request(study, zones=zones, schools=schools, roads=roads)
-    changes = plan if isinstance(plan, Mapping) else _path(plan)
-    prepared = prepare(request.with_options(options).with_sites_of(changes), progress)
+    plans = _plans(plan)
+    prepared = prepare(request.with_options(options).with_sites_of(plans), progress)
     from schoolloc_gis.pipeline import solve
 
-    return solve.evaluate(prepared, changes, scenario, _path(out), report, progress)
+    return solve.evaluate(prepared, plans, scenario, _path(out), report, progress)
 
 
 @with_options
@@ -171,6 +176,7 @@ def run(
     study: StudySource,
     out: StrPath | None = None,
     *,
+    plan: GivenPlans = None,
     zones: Layer = None,
     schools: Layer = None,
     roads: RoadLayer = None,
@@ -183,6 +189,8 @@ def run(
     Args:
         study: The study.
         out: The folder to write to. Nothing is written without one.
+        plan: Your own plan, or a list of them, as in `evaluate`. They are scored under the first
+            scenario, and set beside the plans found.
         zones: Zones in place of the study's file.
         schools: Schools, likewise.
         roads: Roads, likewise.
@@ -196,15 +204,16 @@ def run(
     from schoolloc_gis.pipeline.prepare import make_request, prepare
 
     request = make_request(study, zones=zones, schools=schools, roads=roads)
-    prepared = prepare(request.with_options(options), progress)
+    plans = _plans(plan)
+    prepared = prepare(request.with_options(options).with_sites_of(plans), progress)
     from schoolloc_gis.pipeline import cluster, solve
 
-    scenarios = options.get("scenarios")
+    scenarios = _listed(options.get("scenarios"))
+    solve_all = partial(solve.run, prepared, scenarios, _path(out), report, progress, plans=plans)
     if (scheduler := options.get("scheduler")) is None:
-        return solve.run(prepared, _listed(scenarios), _path(out), report, progress)
+        return solve_all()
     with cluster.connect(scheduler) as client:
-        spread = cluster.spread_over(client, scheduler)
-        return solve.run(prepared, _listed(scenarios), _path(out), report, progress, spread=spread)
+        return solve_all(spread=cluster.spread_over(client, scheduler))
 
 
 def calibrate(
@@ -251,7 +260,7 @@ def backtest(
     study: StudySource,
     out: StrPath | None = None,
     *,
-    plan: StrPath | Mapping[str, str | float],
+    plan: GivenPlan,
     flows: Counts = None,
     rolls: Counts = None,
     flows_before: Counts = None,
@@ -449,6 +458,11 @@ def generate(out: StrPath, *, zones: int = 45, sites: int | None = None, seed: i
 
 def _listed(some: StrPath | Sequence[StrPath] | None) -> list[str]:
     return [str(some)] if isinstance(some, str | PathLike) else [str(each) for each in some or ()]
+
+
+def _plans(given: GivenPlans) -> list[Path | Mapping[str, str | float]]:
+    listed = [given] if isinstance(given, str | PathLike | Mapping) else given or []
+    return [each if isinstance(each, Mapping) else Path(each) for each in listed]
 
 
 def _path(path: StrPath | None) -> Path | None:

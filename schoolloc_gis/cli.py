@@ -41,6 +41,13 @@ Sample = StrEnum("Sample", ["coquimbo", "rural"])
 
 Study = Annotated[Path, typer.Argument(help="The study file.", show_default=False)]
 Out = Annotated[Path, typer.Option("--out", help="The folder for the results.", show_default=False)]
+PlanFiles = Annotated[
+    list[Path] | None,
+    typer.Option(
+        help="A CSV file of id, and type or capacity. Other sites stay as they are. Repeat it to "
+        "compare several."
+    ),
+]
 NoReport = Annotated[
     bool, typer.Option("--no-report", help="Skip the report, figures and QGIS project.")
 ]
@@ -170,10 +177,7 @@ def matrix(
 def evaluate(
     study: Study,
     out: Out,
-    plan: Annotated[
-        Path | None,
-        typer.Option(help="A CSV file of id, and type or capacity. Other sites stay as they are."),
-    ] = None,
+    plan: PlanFiles = None,
     scenario: Annotated[
         str | None, typer.Option(help="The scenario whose subsidy and rules apply.")
     ] = None,
@@ -201,15 +205,17 @@ def evaluate(
 def run(
     study: Study,
     out: Out,
+    plan: PlanFiles = None,
     no_report: NoReport = False,
     progress: Shown = Style.auto,
     **options: Unpack[RunOptions],
 ) -> None:
-    """Find the best plan for each scenario."""
+    """Find the best plan for each scenario, and set any of your own beside them."""
     with reporting(progress) as console:
         result = api.run(
             study,
             out,
+            plan=plan,
             report=not no_report,
             progress=console.progress,
             **options,

@@ -1,6 +1,6 @@
 """From what the user gave to a study with travel times and today's schools."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from os import PathLike
@@ -22,6 +22,9 @@ if TYPE_CHECKING:
     from schoolloc_gis.study.readers.files import Files
     from schoolloc_gis.study.travel_table import TravelMatrix
     from schoolloc_gis.travel.model import Travel
+
+PlanSource = Path | Mapping[str, str | float]
+"""A plan file, or types and seats by id."""
 
 
 @dataclass(frozen=True)
@@ -57,11 +60,18 @@ class Request:
         is_stated = "assumed_seats_bind" in self.settings.schools.model_fields_set
         return self if is_stated else self.overridden("schools", assumed_seats_bind=False)
 
-    def with_sites_of(self, plan: object) -> "Request":
-        """The request with any new sites that a plan file places."""
+    def with_sites_of(self, plans: Sequence[PlanSource]) -> "Request":
+        """The request with any new sites that some plan files place."""
         from schoolloc_gis.study.plan_file import new_sites
 
-        points = new_sites(plan) if isinstance(plan, Path) else {}
+        points: dict[str, tuple[float, float]] = {}
+        for plan in plans:
+            for id_, place in (new_sites(plan) if isinstance(plan, Path) else {}).items():
+                if points.setdefault(id_, place) != place:
+                    raise InputError(
+                        f"{plan}: another plan puts the new site '{id_}' somewhere else. Give one "
+                        "of them another id."
+                    )
         if not points:
             return self
         return self.overridden("candidates", points=self.settings.candidates.points | points)

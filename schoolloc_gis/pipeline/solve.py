@@ -1,6 +1,6 @@
 """`evaluate` and `run`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from schoolloc_gis.analysis.explain import explain_actions
+from schoolloc_gis.analysis.firmness import assess_firmness
 from schoolloc_gis.analysis.robustness import Spreader, assess_robustness, one_by_one
 from schoolloc_gis.analysis.summary import summarise_search
 from schoolloc_gis.analysis.today import usual_rules
@@ -17,11 +18,12 @@ from schoolloc_gis.options import GoalName
 from schoolloc_gis.outputs.sheets import write_csv
 from schoolloc_gis.pipeline.collect import Collector, destination, publish
 from schoolloc_gis.pipeline.endings import Ending
-from schoolloc_gis.pipeline.prepare import Prepared
+from schoolloc_gis.pipeline.prepare import PlanSource, Prepared
+from schoolloc_gis.pipeline.proposals import Proposal, add_proposal, read_proposals
 from schoolloc_gis.progress import Progress, under_name
 from schoolloc_gis.result import Result
 from schoolloc_gis.search.bounds.lower_bound import Bound
-from schoolloc_gis.search.cases import Outcome, pose
+from schoolloc_gis.search.cases import pose
 from schoolloc_gis.search.exact.enumeration import check_enumerable
 from schoolloc_gis.search.milp.layouts import nearest_allowed
 from schoolloc_gis.search.paper.nearest_school import assumed_outcome, nearest_school_layout
@@ -31,43 +33,27 @@ from schoolloc_gis.search.record import SearchLog
 from schoolloc_gis.search.stopping import stop_after
 from schoolloc_gis.study.consistency import BASELINE, NEAREST_ASSUMED, NEAREST_CHOSEN, PLAN
 from schoolloc_gis.study.plan import Plan
-from schoolloc_gis.study.plan_file import describe_links, read_plan
 from schoolloc_gis.study.settings.schema import Scenario
-from schoolloc_gis.study.site_options import chosen
 
 
 def evaluate(
     prepared: Prepared,
-    plan: Path | Mapping[str, str | float] | None,
+    plans: Sequence[PlanSource],
     scenario: str | None,
     out: Path | None,
     report: bool,
     progress: Progress,
 ) -> Result:
-    """Score today's schools, and a plan if there is one or a scenario."""
-    given = Plan() if plan is None else read_plan(plan, prepared.study, prepared.files)
+    """Score today's schools, and each plan. A scenario with no plan is scored with no change."""
+    proposals = read_proposals(plans, prepared)
+    if scenario and not proposals:
+        proposals = [Proposal(PLAN, None, Plan())]
     rules = prepared.scenario(scenario) if scenario else None
     with destination(out, prepared) as folder:
         progress("Solving", 0)
         collector = Collector(prepared, "evaluate", rules)
-        if plan is not None or scenario:
-            horizon, compared_with = collector.pose(scenario, PLAN)
-            outcomes = horizon.solve(given)
-            _warn_of_full_hosts(outcomes[-1], prepared.findings)
-            collector.add_plan(
-                PLAN,
-                horizon,
-                outcomes,
-                compared_with,
-                explanations=explain_actions(horizon, outcomes, progress),
-                **describe_links(given, prepared.study),
-            )
-            if broken := collector.scenarios[PLAN]["rules_broken"]:
-                prepared.findings.warn(
-                    "plan_not_admissible",
-                    "The plan is not admissible. It breaks: {rules}.",
-                    rules=listing(rule["rule"] for rule in broken),
-                )
+        for proposal in proposals:
+            add_proposal(collector, proposal, scenario, progress)
         return publish(collector.result(), folder, report, progress)
 
 
@@ -78,13 +64,18 @@ def run(
     report: bool,
     progress: Progress,
     *,
+    plans: Sequence[PlanSource] = (),
     spread: Spreader = one_by_one,
     batch_key: str | None = None,
 ) -> Result:
-    """Optimise the scenarios. What is found is written even if one fails, or on Ctrl-C."""
+    """Optimise the scenarios. What is found is written even if one fails, or on Ctrl-C.
+
+    The user's own `plans` are scored beside them, under the first scenario.
+    """
     names = list(dict.fromkeys(scenarios or prepared.study.settings.scenarios))
     for name in names:
         check_goal(prepared.study.settings, prepared.scenario(name), name)
+    proposals = read_proposals(plans, prepared, names)
     found: dict[str, SearchLog] = {}
     with destination(out, prepared) as folder:
         progress("Solving", 0)
@@ -96,6 +87,8 @@ def run(
         with Ending(lambda: bool(found)) as ending:
             for name in names:
                 _optimise_scenario(collector, name, found, spread, under_name(name, progress))
+            for proposal in proposals:
+                add_proposal(collector, proposal, names[0], under_name(proposal.name, progress))
             # That model knows no years, so its plan would not compare with these.
             if prepared.study.settings.search.nearest_school and not prepared.study.years:
                 progress("Nearest-school plan", 0)
@@ -159,6 +152,8 @@ def _optimise_scenario(
         progress("Checking the plan", 0)
         bound = _checked(bound_of(horizon, outcomes, log), objective, name, findings)
         evidence["explanations"] = explain_actions(horizon, outcomes, progress)
+        if firmness := assess_firmness(horizon, outcomes, log, evidence["explanations"], progress):
+            evidence["firmness"] = firmness
         if settings.robustness.draws:
             evidence["robustness"] = assess_robustness(horizon, plans[0], spread, progress)
     search = summarise_search(objective, log, bound, outcomes[-1], [own[-1] for own in runners_up])
@@ -186,24 +181,6 @@ def _checked(bound: Bound, objective: float, name: str, findings: Findings) -> B
         name=name,
     )
     return Bound(None, [])
-
-
-def _warn_of_full_hosts(outcome: Outcome, findings: Findings) -> None:
-    """Name the closed schools whose receiving schools lack the seats for those who would follow."""
-    before = outcome.before.state.enrolment
-    room = np.maximum(chosen(outcome.case.options.room, outcome.layout) - before, 0)
-    short = [
-        outcome.study.sites.ids[site]
-        for site, hosts in outcome.plan.designated.items()
-        if outcome.plan.shares[site] * before[site] > room[hosts].sum() + 0.5
-    ]
-    if short:
-        findings.warn(
-            "receiving_schools_full",
-            "The receiving schools of these have no room for all who would follow, so the rest "
-            "choose freely: {ids}. Give them more capacity, or name more schools.",
-            ids=listing(short),
-        )
 
 
 def _add_nearest_school(collector: Collector) -> None:

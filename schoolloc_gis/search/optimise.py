@@ -12,7 +12,7 @@ from schoolloc_gis.search.bounds import site_prices
 from schoolloc_gis.search.cases import Case
 from schoolloc_gis.search.diagnosis import explain_conflict, find_obstacle, list_violations
 from schoolloc_gis.search.exact.enumeration import compile_enumeration, search_exact
-from schoolloc_gis.search.exact.proof import try_to_prove
+from schoolloc_gis.search.exact.proof import compile_proof, try_to_prove
 from schoolloc_gis.search.milp.layouts import (
     INFEASIBLE,
     cheapest_layout,
@@ -70,7 +70,7 @@ def optimise(
     if obstacle := find_obstacle(case.study, case.matrix, case.scenario, problem):
         raise NoAdmissiblePlanError(f"no plan can keep the rule {obstacle}")
     if search.time_limit is not None:
-        _compile_kernels(problem, search)
+        _compile_kernels(problem, search, prove=prove)
     with stop_after(search.time_limit) if clock is None else nullcontext(clock) as stop:
         record = Record(problem, search.alternatives + 1, stop)
         _search(case.study, record, [problem.today, *starts], search, progress, prove=prove)
@@ -143,13 +143,15 @@ def _break_tie(
     record.put_first(score_layout(problem, ties.best.layout))
 
 
-def _compile_kernels(problem: Problem, search: Search) -> None:
+def _compile_kernels(problem: Problem, search: Search, *, prove: bool) -> None:
     """Take one step, so that a first run does not spend its time limit on compiling."""
     halted = Stop()
     halted.request("time limit")
     if search.method == "exact":
         compile_enumeration(problem, halted)
         return
+    if prove:
+        compile_proof(problem, halted)
     surrogate: Surrogate
     if has_prices(problem):
         site_prices.relax(problem, halted)

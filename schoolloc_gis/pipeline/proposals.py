@@ -1,0 +1,122 @@
+"""The user's own plans: read, named, scored, and added to a result."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from schoolloc_gis.analysis.explain import explain_actions
+from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.pipeline.collect import Collector
+from schoolloc_gis.pipeline.prepare import PlanSource, Prepared
+from schoolloc_gis.progress import Progress
+from schoolloc_gis.search.cases import Outcome
+from schoolloc_gis.study.consistency import PLAN, is_free_name
+from schoolloc_gis.study.plan import Plan
+from schoolloc_gis.study.plan_file import describe_links, read_plan
+from schoolloc_gis.study.site_options import chosen
+
+_LONGEST_NAME = 36  # leaves room for a suffix within a scenario's 50 letters
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A plan that the user gave.
+
+    Attributes:
+        name: Its name in the result, which can name files and layers.
+        title: The name of its file without the suffix, or None if it came as a dictionary.
+        plan: The plan.
+    """
+
+    name: str
+    title: str | None
+    plan: Plan
+
+
+def read_proposals(
+    sources: Sequence[PlanSource], prepared: Prepared, taken: Sequence[str] = ()
+) -> list[Proposal]:
+    """Read some plans. A single one is named `plan`, and several are named after their files.
+
+    Args:
+        sources: Files, or sizes by id.
+        prepared: The study.
+        taken: Names that the result has already.
+    """
+    names = list(taken)
+    proposals = []
+    for number, source in enumerate(sources, 1):
+        title = None if isinstance(source, Mapping) else Path(source).stem
+        name = PLAN if len(sources) == 1 else _own_name(title or f"{PLAN}_{number}", names)
+        names.append(name)
+        proposals.append(Proposal(name, title, read_plan(source, prepared.study, prepared.files)))
+    return proposals
+
+
+def add_proposal(
+    collector: Collector, proposal: Proposal, scenario: str | None, progress: Progress
+) -> None:
+    """Score a plan under a scenario's subsidy, students and rules, and warn of what it breaks."""
+    findings = collector.prepared.findings
+    # Proposals share one baseline, which in a run is that of the scenario's own plan.
+    horizon, compared_with = collector.pose(
+        scenario, scenario if collector.command == "run" and scenario else PLAN
+    )
+    outcomes = horizon.solve(proposal.plan)
+    _warn_of_full_hosts(outcomes[-1], findings)
+    collector.add_plan(
+        proposal.name,
+        horizon,
+        outcomes,
+        compared_with,
+        explanations=explain_actions(horizon, outcomes, progress),
+        **({"proposal": proposal.title, "judged_by": scenario} if proposal.title else {}),
+        **describe_links(proposal.plan, collector.prepared.study),
+    )
+    broken = collector.scenarios[proposal.name]["rules_broken"]
+    if not broken:
+        return
+    rules = listing(dict.fromkeys(rule["rule"] for rule in broken))
+    if proposal.name == PLAN:
+        findings.warn(
+            "plan_not_admissible", "The plan is not admissible. It breaks: {rules}.", rules=rules
+        )
+    else:
+        findings.warn(
+            "proposal_not_admissible",
+            "The plan '{name}' is not admissible. It breaks: {rules}.",
+            name=proposal.name,
+            rules=rules,
+        )
+
+
+def _own_name(title: str, taken: Sequence[str]) -> str:
+    """A name as near to a title as can be, which no other plan in the result has."""
+    name = re.sub(r"[^\w .-]", "_", title)[:_LONGEST_NAME].strip(" .-") or PLAN
+    candidates = (f"proposal_{name}_{number}" for number in count(2))
+    for candidate in (name, f"proposal_{name}"):
+        if is_free_name(candidate, taken):
+            return candidate
+    return next(candidate for candidate in candidates if is_free_name(candidate, taken))
+
+
+def _warn_of_full_hosts(outcome: Outcome, findings: Findings) -> None:
+    """Name the closed schools whose receiving schools lack the seats for those who would follow."""
+    before = outcome.before.state.enrolment
+    room = np.maximum(chosen(outcome.case.options.room, outcome.layout) - before, 0)
+    short = [
+        outcome.study.sites.ids[site]
+        for site, hosts in outcome.plan.designated.items()
+        if outcome.plan.shares[site] * before[site] > room[hosts].sum() + 0.5
+    ]
+    if short:
+        findings.warn(
+            "receiving_schools_full",
+            "The receiving schools of these have no room for all who would follow, so the rest "
+            "choose freely: {ids}. Give them more capacity, or name more schools.",
+            ids=listing(short),
+        )

@@ -1,33 +1,62 @@
 """The searches against proven optima, best known plans, longer runs and the paper's method.
 
 python -m benchmarks.search [welfare] [small] [fresh] [district] [neighbour] [influence] [region]
+
+To run `fresh` under some goals only, name them as in `fresh:paper_score fresh:cost`.
 """
 
 import json
 import sys
 import tempfile
 import time
+import tomllib
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 
 import schoolloc_gis
 from benchmarks.common import CASES, cases_of, print_table, search, stopwatch
+from schoolloc_gis.arrays import least_by
 from schoolloc_gis.choice.newton import FINE
+from schoolloc_gis.errors import NoAdmissiblePlanError
 from schoolloc_gis.search.bounds.lower_bound import lower_bound
-from schoolloc_gis.search.cases import Case
+from schoolloc_gis.search.cases import Case, pose
 from schoolloc_gis.search.paper.nearest_assignment import measure_nearness
 from schoolloc_gis.search.paper.nearest_surrogate import NearestSurrogate
+from schoolloc_gis.search.paper.parameters import PUBLISHED
 from schoolloc_gis.search.paper.region import Regions
-from schoolloc_gis.search.problem.scoring import score_layout
+from schoolloc_gis.search.problem import metrics as metric
+from schoolloc_gis.search.problem.build import minutes_by_mode
+from schoolloc_gis.search.problem.scoring import Score, score_layout, zone_losses
 from schoolloc_gis.search.record import Record
 from schoolloc_gis.search.stopping import Stop
 from schoolloc_gis.search.tabu import trajectory
-from schoolloc_gis.search.tabu.parameters import TUNING, Budget
+from schoolloc_gis.search.tabu.parameters import Budget
+from schoolloc_gis.study.readers.study_file import format_settings
+from schoolloc_gis.study.settings.schema import Reach, Scenario
 
 SEEDS = 10
 SAME = 1e-6
+# For `fresh`: each goal's `[objective]`, and how many studies it is tried on.
+GOALS = {
+    "paper_enrolment": ({"goal": "paper", "size_measure": "enrolment"}, 8),
+    "paper_score": ({"goal": "paper", "size_measure": "score"}, 8),
+    "welfare": ({"goal": "welfare"}, 4),
+    "cost": ({"goal": "cost"}, 4),
+    "access": ({"goal": "access"}, 4),
+}
+ACCESS_BUDGET = 0.08  # as a share of today's cost
+STRONG_TASTES = {
+    "low": {"time": -0.05, "peers": {"low": 0.3, "medium": 0.3, "high": 0.0}},
+    "medium": {"time": -0.06, "peers": {"low": -0.6, "medium": 0.6, "high": 0.6}},
+    "high": {"time": -0.08, "peers": {"low": -1.8, "medium": 0.3, "high": 1.8}},
+}
 
 
 def reference_cases(name: str) -> list[tuple[str, Case, float]]:
@@ -42,6 +71,11 @@ def reference_cases(name: str) -> list[tuple[str, Case, float]]:
 def hits(runs: list[Record], target: float) -> str:
     """How many runs reach an objective."""
     return f"{sum(run.best.objective < target + SAME for run in runs)}/{len(runs)}"
+
+
+def bound_of(case: Case, run: Record) -> str:
+    """The lower bound that would be reported with a run."""
+    return f"{lower_bound(case.problem, run.best, run.log.bound).value:.4f}"
 
 
 def against_paper(case: Case, seconds: float) -> str:
@@ -62,7 +96,7 @@ def welfare(_: Path) -> None:
                     "reference": f"{known:.4f}",
                     "tabu reaches it": hits(runs, known),
                     "slowest, s": f"{max(run.log.seconds for run in runs):.1f}",
-                    "bound": f"{lower_bound(case.problem, runs[0].best, runs[0].log.bound).value:.4f}",
+                    "bound": bound_of(case, runs[0]),
                 }
             )
     print_table(rows)
@@ -87,41 +121,108 @@ def small(_: Path) -> None:
                     "tabu finds it": hits(runs, optimum),
                     "tabu, s": f"{seconds:.2f}",
                     "paper at equal time": against_paper(case, seconds),
-                    "bound": f"{lower_bound(case.problem, runs[0].best, runs[0].log.bound).value:.4f}",
+                    "bound": bound_of(case, runs[0]),
                 }
             )
     print_table(rows)
 
 
-def fresh(folder: Path) -> None:
-    """50 generated districts of 10 zones, each in one of the default scenarios, with 4 seeds."""
-    found = []
-    slowest = 0.0
-    gaps = []
-    for number in range(50):
-        cases = list(
-            cases_of(
-                schoolloc_gis.generate(folder / str(number), zones=10, seed=1_000 + number)
-            ).values()
-        )
-        case = cases[number % len(cases)]
-        exact = search(case, method="exact")
-        runs = [search(case, seed=seed) for seed in range(4)]
-        found += [run.best.objective < exact.best.objective + SAME for run in runs]
-        slowest = max(slowest, exact.log.seconds)
-        gaps.append(
-            exact.best.objective - lower_bound(case.problem, runs[0].best, runs[0].log.bound).value
-        )
-    below = f"{min(gaps):.3f} / {np.median(gaps):.3f} / {max(gaps):.3f}"
-    print_table(
-        [
-            {
-                "tabu finds the optimum": f"{sum(found)}/{len(found)}",
-                "slowest exact, s": f"{slowest:.2f}",
-                "bound below optimum: least / median / most": below,
-            }
-        ]
-    )
+def fresh_study(folder: Path, number: int, objective: dict[str, Any]) -> Path:
+    """Generate a district of ten zones. The number is its seed, and picks one of four kinds.
+
+    In half of them, families mind their peers much more and time less, so that labels matter. In
+    half, today's schools stand at random sites, so that it pays to open some.
+    """
+    path = schoolloc_gis.generate(folder, zones=10, seed=1_000 + number)
+    settings = tomllib.loads(path.read_text(encoding="utf-8"))
+    settings["objective"] = objective
+    if number % 2:
+        for name, tastes in STRONG_TASTES.items():
+            settings["groups"][name] |= tastes
+    path.write_text(format_settings(settings, ""), encoding="utf-8")
+    if number // 2 % 2:
+        schools = pd.read_csv(folder / "schools.csv")
+        order = np.random.default_rng(number).permutation(len(schools))
+        columns = ["type", "performance"]
+        schools[columns] = schools[columns].to_numpy()[order]
+        schools.to_csv(folder / "schools.csv", index=False)
+    return path
+
+
+def binding_rules(case: Case, free: Score) -> dict[str, dict[str, Any]]:
+    """By rule: a scenario's keys, with a limit about halfway from today to the free optimum."""
+    problem = case.problem
+    today = case.today
+    half = np.maximum(free.metrics - problem.today_metrics, 0) / 2
+    added_minutes = np.nanmax(free.state.zone_minutes - today.state.zone_minutes, initial=0)
+    loss = zone_losses(problem, free.state).max(initial=0)
+    spare_share = -free.metrics[metric.SEAT_SHORTFALL] / problem.market.students.sum()
+    changed = np.flatnonzero(free.layout != problem.today)
+
+    zone, site, minutes = minutes_by_mode(case.study, case.matrix, Reach(minutes=1, mode="public"))
+    is_open = free.layout[site] > 0
+    farthest = least_by(zone[is_open], minutes[is_open], problem.market.zone_count).max()
+    return {
+        "school_within": {"school_within": {"minutes": min(0.85 * farthest, 60), "mode": "public"}},
+        "subsidy": {"subsidy": {"low": 1.0}, "subsidy_modes": ["public"]},
+        "max_closures": {"max_closures": int(half[metric.CLOSURES])},
+        "max_openings": {"max_openings": int(half[metric.OPENINGS])},
+        "max_investment": {"max_investment": half[metric.INVESTMENT]},
+        "max_added_minutes": {"max_added_minutes": added_minutes / 2},
+        "max_added_over_limit": {"max_added_over_limit": half[metric.OVER_LIMIT]},
+        "spare_seats": {"spare_seats": spare_share + 0.1},
+        "protect_rolls": {"protect_rolls": True},
+        "max_loss_minutes": {"max_loss_minutes": loss / 2},
+        "max_displaced": {"max_displaced": half[metric.DISPLACED]},
+        "locked": {"locked": [case.study.sites.ids[site] for site in changed[::2]]},
+    }
+
+
+def proven_cases(study: Path) -> Iterator[tuple[str, Case, Score]]:
+    """A study with no rule and with each rule that binds: the name, the case and its optimum."""
+    today = cases_of(study)["free"].today
+    always = {}
+    if today.study.settings.objective.goal == "access":  # it needs a limit on spending
+        always = {"max_investment": ACCESS_BUDGET * today.metrics[metric.COST]}
+    free_case = pose(today, Scenario(**always))
+    free = search(free_case, method="exact", alternatives=0).best
+    yield "free", free_case, free
+    for rule, keys in binding_rules(free_case, free).items():
+        case = pose(today, Scenario(**always | keys))
+        if rule != "subsidy" and score_layout(case.problem, free.layout).admissible:
+            continue
+        with suppress(NoAdmissiblePlanError):
+            yield rule, case, search(case, method="exact", alternatives=0).best
+
+
+def miss(case: Case, optimum: Score, seed: int) -> float:
+    """How far `tabu` ends above an optimum, or infinity if it finds no admissible plan."""
+    try:
+        return search(case, seed=seed).best.objective - optimum.objective
+    except NoAdmissiblePlanError:
+        return np.inf
+
+
+def fresh(folder: Path, goals: Sequence[str] = tuple(GOALS)) -> None:
+    """`tabu` with no proof against `exact`, on generated districts, under each rule that binds."""
+    rows = []
+    for goal in goals:
+        objective, study_count = GOALS[goal]
+        misses = defaultdict(list)
+        for number in range(study_count):
+            study = fresh_study(folder / goal / str(number), number, objective)
+            for rule, case, optimum in proven_cases(study):
+                misses[rule].append(miss(case, optimum, seed=number))
+        for rule, gaps in misses.items():
+            rows.append(
+                {
+                    "goal": goal,
+                    "rule": rule,
+                    "tabu finds the optimum": f"{sum(gap < SAME for gap in gaps)}/{len(gaps)}",
+                    "worst miss": f"{max(0, *gaps):.4f}",
+                }
+            )
+    print_table(rows)
 
 
 def district(_: Path) -> None:
@@ -137,7 +238,7 @@ def district(_: Path) -> None:
                 "tabu matches it": hits(runs, known),
                 "slowest, s": f"{seconds:.1f}",
                 "paper at equal time": against_paper(case, seconds),
-                "bound": f"{lower_bound(case.problem, runs[0].best, runs[0].log.bound).value:.4f}",
+                "bound": bound_of(case, runs[0]),
             }
         )
     print_table(rows)
@@ -149,9 +250,9 @@ def neighbour(_: Path) -> None:
     solve_moves = trajectory.solve_moves
     laps = list[float]()
 
-    def timed(*arguments: object) -> object:
+    def timed(*arguments: object, **keywords: object) -> object:
         start = time.perf_counter()
-        values = solve_moves(*arguments)
+        values = solve_moves(*arguments, **keywords)
         laps.append(time.perf_counter() - start)
         return values
 
@@ -191,13 +292,13 @@ def influence(folder: Path) -> None:
         today = case.today
         regions = Regions(problem, today)
         near = measure_nearness(problem.market)
-        for radius in (30, 45, 60 * TUNING.influence):
+        for radius in (30, 45, 60 * PUBLISHED.influence):
             errors = []
             local = 0.0
             whole = 0.0
             for site in np.flatnonzero(problem.today)[:: sites // 25]:
                 entries = slice(*near.site_start[site : site + 2])
-                plan = np.where(np.arange(sites) == site, 0, problem.today)
+                layout = np.where(np.arange(sites) == site, 0, problem.today)
                 inside = np.isin(
                     np.arange(zones), near.zone[entries][near.minutes[entries] <= radius]
                 )
@@ -205,12 +306,12 @@ def influence(folder: Path) -> None:
                 region = regions.around(np.arange(sites) == site, inside)
                 rough = score_layout(
                     region.problem,
-                    plan[region.sites],
+                    layout[region.sites],
                     pressure=region.start.state.pressure,
                     accuracy=FINE,
                 )
                 middle = time.perf_counter()
-                full = score_layout(problem, plan, pressure=today.state.pressure, accuracy=FINE)
+                full = score_layout(problem, layout, pressure=today.state.pressure, accuracy=FINE)
                 local = local + middle - start
                 whole = whole + time.perf_counter() - middle
                 errors.append(abs(rough.objective / full.objective - 1))
@@ -243,7 +344,7 @@ def region(folder: Path) -> None:
                 "ten times longer": f"{best:.4f}",
                 "behind by": f"{1 - found / best:.1%}",
                 "paper at equal time": against_paper(cases[scenario], usual.log.seconds),
-                "bound": f"{lower_bound(cases[scenario].problem, usual.best, usual.log.bound).value:.4f}",
+                "bound": bound_of(cases[scenario], usual),
             }
         )
     print_table(rows)
@@ -257,10 +358,14 @@ def main() -> None:
     }
     for method in ("tabu", "exact"):  # compile, or load what is compiled
         search(cases_of(CASES / "ten_zones")["free"], method=method)
-    for name in sys.argv[1:] or parts:
+    for argument in sys.argv[1:] or parts:
+        name, _, goal = argument.partition(":")
         print(parts[name].__doc__, end="\n\n")
         with tempfile.TemporaryDirectory() as folder:
-            parts[name](Path(folder))
+            if name == "fresh" and goal:
+                fresh(Path(folder), [goal])
+            else:
+                parts[name](Path(folder))
 
 
 if __name__ == "__main__":

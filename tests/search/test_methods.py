@@ -11,13 +11,14 @@ from schoolloc_gis.choice.newton import FINE
 from schoolloc_gis.errors import NoAdmissiblePlanError
 from schoolloc_gis.search.bounds.lower_bound import lower_bound
 from schoolloc_gis.search.bounds.size_score import fewest_students
+from schoolloc_gis.search.paper import published
+from schoolloc_gis.search.paper.parameters import PUBLISHED
 from schoolloc_gis.search.paper.region import Regions
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.linear import between, solve_milp
 from schoolloc_gis.search.problem.objective import Term, pack
 from schoolloc_gis.search.problem.scoring import score_layout
 from schoolloc_gis.search.stopping import Stop
-from schoolloc_gis.search.tabu.parameters import TUNING
 from tests.support import CASE_NAMES, CASES, cli, edit_study, expected, posed, random_study, search
 
 SCENARIOS = ["free", "coverage", "subsidy", "few_closures"]
@@ -26,7 +27,8 @@ SCENARIOS = ["free", "coverage", "subsidy", "few_closures"]
 @pytest.mark.parametrize("scenario", SCENARIOS)
 @pytest.mark.parametrize("name", CASE_NAMES)
 def test_the_reference_optima_are_found(name, scenario):
-    case, wanted = posed(CASES / name, scenario), expected(name)["scenarios"][scenario]
+    case = posed(CASES / name, scenario)
+    wanted = expected(name)["scenarios"][scenario]
     found = search(case)
     assert found.best.objective <= wanted["objective"] + 1e-6
     assert lower_bound(case.problem, found.scores[-1]).value <= wanted["objective"] + 1e-6
@@ -45,11 +47,11 @@ def test_the_reference_optima_are_found(name, scenario):
 def test_methods_and_bounds_agree_with_trying_every_plan(seed, tmp_path):
     case = posed(random_study(tmp_path, seed), "rules")
     every = [score_layout(case.problem, plan) for plan in itertools.product(range(4), repeat=5)]
-    for scored in every[1::37]:
-        least = fewest_students(case.problem.market, scored.layout > 0)[np.arange(5), scored.layout]
-        assert (scored.state.enrolment >= least - 1e-6).all()
+    for score in every[1::37]:
+        least = fewest_students(case.problem.market, score.layout > 0)[np.arange(5), score.layout]
+        assert (score.state.enrolment >= least - 1e-6).all()
     admissible = sorted(
-        (scored for scored in every if scored.admissible), key=lambda scored: scored.objective
+        (score for score in every if score.admissible), key=lambda score: score.objective
     )
     if not admissible:
         for method in ("exact", "tabu", "paper"):
@@ -64,17 +66,17 @@ def test_methods_and_bounds_agree_with_trying_every_plan(seed, tmp_path):
 
 
 def test_the_papers_search_moves_one_step_at_a_time_and_improves(monkeypatch):
-    from schoolloc_gis.search.paper import published
-
-    steps, step = [], published._Search.step
+    steps = []
+    step = published._Search.step
 
     def watched(self, present, is_diversifying):
-        steps.append((present, after := step(self, present, is_diversifying)))
+        after = step(self, present, is_diversifying)
+        steps.append((present, after))
         return after
 
     monkeypatch.setattr(published._Search, "step", watched)
-    tuning = dataclasses.replace(TUNING, grow_above=0.85, shrink_below=0.7)
-    monkeypatch.setattr(published, "TUNING", tuning)
+    tuning = dataclasses.replace(PUBLISHED, grow_above=0.85, shrink_below=0.7)
+    monkeypatch.setattr(published, "PUBLISHED", tuning)
     case = posed(CASES / "ten_zones", "free")
     assert search(case, method="paper").best.objective < -0.1
     for before, after in steps:
@@ -102,7 +104,8 @@ def region_study(tmp_path_factory):
 
 @pytest.mark.parametrize("size", ["small", "large"])
 def test_the_number_of_threads_changes_nothing(size, region_study, monkeypatch):
-    study, summaries = {"small": CASES / "ten_zones_score", "large": region_study}[size], []
+    study = {"small": CASES / "ten_zones_score", "large": region_study}[size]
+    summaries = []
     for threads in ("1", "5"):
         monkeypatch.setenv("SCHOOLLOC_THREADS", threads)
         summaries.append(schoolloc_gis.run(study, scenarios=["coverage"], seed=3).summary)
@@ -111,28 +114,41 @@ def test_the_number_of_threads_changes_nothing(size, region_study, monkeypatch):
 
 
 def test_a_region_scores_a_closure_almost_as_the_whole_study_does(region_study):
-    problem = posed(region_study, "coverage").problem
+    case = posed(region_study, "coverage")
+    problem = case.problem
     today = score_layout(problem, problem.today)
     regions = Regions(problem, today)
     for site in np.flatnonzero(problem.today)[::12]:
-        nearby = (
-            np.linalg.norm(
-                (study := posed(region_study).study).zones.xy - study.sites.xy[site], axis=1
-            )
-            < 15_000
-        )
+        nearby = np.linalg.norm(case.study.zones.xy - case.study.sites.xy[site], axis=1) < 15_000
         region = regions.around(np.arange(len(problem.today)) == site, nearby)
         assert len(region.problem.market.students) < len(problem.market.students)
         assert score_layout(region.problem, region.start.layout).objective == pytest.approx(
             0, abs=1e-4
         )
         closed = np.where(region.sites == site, 0, region.start.layout)
-        local, whole = (
-            score_layout(region.problem, closed, accuracy=FINE),
-            score_layout(problem, region.applied(closed, problem.today)),
-        )
+        local = score_layout(region.problem, closed, accuracy=FINE)
+        whole = score_layout(problem, region.applied(closed, problem.today))
         assert local.objective == pytest.approx(whole.objective, abs=3e-4)
         assert local.metrics[metric.UNCOVERED] == whole.metrics[metric.UNCOVERED]
+
+
+def arrays_in(value, name):
+    """Each array in some nested named tuples, with its path."""
+    if isinstance(value, np.ndarray):
+        yield name, value
+    for field in getattr(value, "_fields", ()):
+        yield from arrays_in(getattr(value, field), f"{name}.{field}")
+
+
+def test_a_region_cuts_down_every_array_that_is_by_site_or_by_zone(region_study):
+    problem = posed(region_study, "coverage").problem
+    market = problem.market
+    core = np.arange(market.site_count) == np.flatnonzero(problem.today)[0]
+    regions = Regions(problem, score_layout(problem, problem.today))
+    local = regions.around(core, np.zeros(market.zone_count, bool)).problem
+    whole_sizes = {market.site_count, market.zone_count, len(market.pair_site)}
+    uncut = [name for name, array in arrays_in(local, "problem") if whole_sizes & {*array.shape}]
+    assert uncut == [], "cut these down in search/paper/region.py"
 
 
 def test_a_time_limit_keeps_the_best_plan_and_says_so(region_study):

@@ -103,17 +103,18 @@ def test_other_demand_is_compared_with_todays_schools_under_it(tmp_path):
 
 def test_the_nearest_school_assignment_is_the_least_cost_flow():
     problem = posed(CASES / "ten_zones").problem
-    plan = problem.today.clip(0, 1)
-    near, graph = measure_nearness(problem.market), nx.DiGraph()
+    layout = problem.today.clip(0, 1)
+    near = measure_nearness(problem.market)
+    graph = nx.DiGraph()
     graph.add_node("seats", demand=int(near.students.sum()))
-    for site in plan.nonzero()[0]:
+    for site in layout.nonzero()[0]:
         graph.add_edge(f"site {site}", "seats", capacity=120)
         for entry in range(*near.site_start[site : site + 2]):
             graph.add_node(near.zone[entry], demand=-int(near.students[near.zone[entry]]))
             graph.add_edge(
                 near.zone[entry], f"site {site}", weight=round(1e6 * near.minutes[entry])
             )
-    assumed, _ = assume_nearest(problem, plan)
+    assumed, _ = assume_nearest(problem, layout)
     assert assumed.mean_minutes == pytest.approx(
         nx.min_cost_flow_cost(graph) / 1e6 / near.students.sum(), abs=1e-5
     )
@@ -122,7 +123,8 @@ def test_the_nearest_school_assignment_is_the_least_cost_flow():
 
 def test_the_nearest_school_plan_is_scored_both_ways():
     both = schoolloc_gis.run(CASES / "ten_zones", scenarios=["few_closures"]).summary["comparisons"]
-    assumed, chosen = both["nearest_assumed"], both["nearest_chosen"]
+    assumed = both["nearest_assumed"]
+    chosen = both["nearest_chosen"]
     plan = {id_: school["type"] for id_, school in assumed["schools"].items()}
     assert (
         chosen["schools"]

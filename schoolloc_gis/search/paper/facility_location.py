@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from schoolloc_gis.arrays import Ints, ranks_within, run_keys
+from schoolloc_gis.arrays import Ints, any_in_row, ranks_within, run_keys
 from schoolloc_gis.search.milp.layouts import layout_from, layout_rows, option_row
 from schoolloc_gis.search.paper.nearest_assignment import Nearness
 from schoolloc_gis.search.problem import metrics as metric
@@ -13,6 +13,10 @@ from schoolloc_gis.search.problem.objective import weight_on
 from schoolloc_gis.search.problem.rule_rows import open_rows
 from schoolloc_gis.search.stopping import Stop
 
+# Costs are scaled and rounded, so that the solver sees the same numbers in any currency.
+_LARGEST_COST = 1000
+_COST_DECIMALS = 6
+
 
 def assignment_layout(
     problem: Problem,
@@ -21,46 +25,56 @@ def assignment_layout(
     *,
     schools: int | None = None,
     choices: int,
+    gap: float,
+    most_nodes: int,
     stop: Stop,
-    **options: float,
 ) -> Ints | None:
-    """The best plan if students could be sent to schools, within capacity: a facility location.
+    """The best layout if students could be sent to schools, or None if the solver finds none.
+
+    The variables say whether each site takes each option, and then what share of its zone each
+    trip carries.
 
     Args:
-        problem: The plan's rules and costs.
+        problem: The rules and the costs.
         near: Minutes between zones and sites.
-        minute_cost: What one student-minute adds to the objective.
-        schools: How many schools there must be.
+        minute_cost: What one minute of one student adds to the objective.
+        schools: How many schools there must be, if that is fixed.
         choices: How many of its nearest sites a zone may be sent to.
+        gap: The solver ends within this share of the optimum.
+        most_nodes: The solver ends after so many branches in any case.
         stop: Ends it early.
-        options: Limits on the solver's work.
     """
-    site = run_keys(near.site_start)
-    usable = np.flatnonzero(problem.allowed[site, 1:].any(axis=1))
+    entry_site = run_keys(near.site_start)
+    usable = np.flatnonzero(any_in_row(problem.allowed[entry_site, 1:]))
     kept = usable[ranks_within(near.zone[usable], near.minutes[usable]) < choices]
     zone = near.zone[kept]
-    site = site[kept]
-    students = near.students[near.zone[kept]]
-    zones = len(near.students)
-    sites = len(problem.today)
-    pairs = np.arange(len(kept))
-    is_open = open_rows(problem)
-    sent = sparse.hstack(
-        [sparse.csr_array((zones, is_open.shape[1])), incidence(zone, pairs, (zones, len(kept)))]
-    )
-    load = incidence(site, pairs, (sites, len(kept)), students)
+    site = entry_site[kept]
+    students = near.students[zone]
+    zone_count = len(near.students)
+    trip_count = len(kept)
+    trips = np.arange(trip_count)
+
+    no_options = sparse.csr_array((zone_count, problem.allowed.size))
+    share_sent = sparse.hstack([no_options, incidence(zone, trips, (zone_count, trip_count))])
+    load = incidence(site, trips, (len(problem.today), trip_count), students)
+    load_less_seats = sparse.hstack([-by_site(problem.market.schools.capacity), load])
+    share_less_open = sparse.hstack([-open_rows(problem)[site], sparse.identity(trip_count)])
     rows = [
         *layout_rows(problem),
-        between(sent.tocsr()[near.students > 0], 1, 1),
-        between(sparse.hstack([-by_site(problem.market.schools.capacity), load]), -np.inf, 0),
-        between(sparse.hstack([-is_open[site], sparse.identity(len(kept))]), -np.inf, 0),
+        between(share_sent.tocsr()[near.students > 0], 1, 1),
+        between(load_less_seats, -np.inf, 0),
+        between(share_less_open, -np.inf, 0),
     ]
     if schools is not None:
-        count = sparse.csr_array(option_row(problem, metric.SCHOOLS)[None])
-        rows.append(between(count, schools, schools))
-    plan_cost = weight_on(problem.terms, metric.COST) * option_row(problem, metric.COST)
-    cost = np.concatenate([plan_cost, minute_cost * students * near.minutes[kept]])
-    upper = np.concatenate([problem.allowed.ravel(), np.ones(len(kept))])
-    # Rounded, so that the solver sees the same numbers in any currency.
-    cost = np.round(1000 * cost / max(cost.max(), 1e-300), 6)
-    return layout_from(solve_milp(cost, rows, len(plan_cost), upper, stop=stop, **options), problem)
+        school_count = sparse.csr_array(option_row(problem, metric.SCHOOLS)[None])
+        rows.append(between(school_count, schools, schools))
+
+    option_cost = weight_on(problem.terms, metric.COST) * option_row(problem, metric.COST)
+    cost = np.concatenate([option_cost, minute_cost * students * near.minutes[kept]])
+    if cost.max() > 0:
+        cost = np.round(_LARGEST_COST * cost / cost.max(), _COST_DECIMALS)
+    upper = np.concatenate([problem.allowed.ravel(), np.ones(trip_count)])
+    result = solve_milp(
+        cost, rows, len(option_cost), upper, stop=stop, mip_rel_gap=gap, node_limit=most_nodes
+    )
+    return layout_from(result, problem)

@@ -13,8 +13,14 @@ from schoolloc_gis.choice.market import Market, attending
 from schoolloc_gis.compiled import kernel
 from schoolloc_gis.search.problem.metrics import DELAY, METRIC_COUNT, MINUTES, OVER_LIMIT, STRANDED
 
+# The ranks of a zone's schools in an `Assignment`.
+NEAREST = 0
+NEXT = 1
 PASSED_ON = 0.6
 """About this share of a change in a zone's nearest school shows in its mean trip."""
+_WIDEST_SPACING = 8  # sites between one school and the next
+_LEAST_GAP = 0.1  # minutes from a zone's nearest school to its next
+_DETOUR_SHARE = 0.5  # of that gap: those who give way are the ones who mind it least
 
 
 class Nearness(NamedTuple):
@@ -42,12 +48,12 @@ class Nearness(NamedTuple):
 
 
 class Assignment(NamedTuple):
-    """Where zones go under one plan.
+    """Where zones go under one layout.
 
     Attributes:
         site: By rank (nearest, next nearest) and zone: the open school, or -1.
-        minutes: The minutes to it.
-        over_limit: The share for whom it is past a limit.
+        minutes: By rank and zone: the minutes to that school.
+        over_limit: By rank and zone: the share for whom that trip is past a limit.
         farthest: By zone: the minutes to the nearest school past which its trips grow too much.
         load: By site: the students to whom it is nearest.
         seats: By site.
@@ -65,8 +71,9 @@ class Assignment(NamedTuple):
 
 def pair_mean(market: Market, layer: int) -> Floats:
     """A layer of the market's trips by pair, averaged over the zone's students."""
-    shares = ratio(market.students, market.students.sum(axis=1, keepdims=True), 0.0)
-    return (shares[market.pair_zone].T * market.trips[layer].mean(axis=0)).sum(axis=0)
+    group_share = ratio(market.students, market.students.sum(axis=1, keepdims=True), 0.0)
+    by_group = market.trips[layer].mean(axis=0)  # over the fee classes
+    return (group_share[market.pair_zone].T * by_group).sum(axis=0)
 
 
 def measure_nearness(market: Market) -> Nearness:
@@ -76,32 +83,35 @@ def measure_nearness(market: Market) -> Nearness:
     minutes = pair_mean(market, layers.MINUTES)
     lived_in = np.flatnonzero(students[zone] > 0)
     order = lived_in[np.argsort(market.pair_site[lived_in], kind="stable")]
-    # With large schools only, the next school is about this many sites farther off.
-    spacing = int(
-        np.clip(
-            len(market.schools.capacity) * market.labels.capacity[-1] / max(students.sum(), 1), 1, 8
-        )
-    )
-    rank = ranks_within(zone[order], minutes[order])
-    first = minutes[order][rank == 0]
-    later = minutes[order][rank == spacing]
-    detour = max(np.median(later) - np.median(first), 0.1) if len(later) else 1.0
     return Nearness(
-        students,
-        minutes,
-        run_starts(market.pair_site[order], len(market.schools.capacity)),
-        zone[order],
-        minutes[order],
-        pair_mean(market, layers.OVER_LIMIT)[order],
-        float(0.5 * detour),
-        float(minutes.max(initial=0) + 1),
+        students=students,
+        pair_minutes=minutes,
+        site_start=run_starts(market.pair_site[order], market.site_count),
+        zone=zone[order],
+        minutes=minutes[order],
+        over_limit=pair_mean(market, layers.OVER_LIMIT)[order],
+        detour=_usual_detour(market, students.sum(), zone[order], minutes[order]),
+        unreachable=float(minutes.max(initial=0) + 1),
     )
+
+
+def _usual_detour(market: Market, students: float, zone: Ints, minutes: Floats) -> float:
+    """`Nearness.detour`, from the number of students and each trip's zone and minutes."""
+    # With large schools only, the next school is about this many sites farther off.
+    sites_per_school = market.site_count * market.labels.capacity[-1] / max(students, 1)
+    spacing = int(np.clip(sites_per_school, 1, _WIDEST_SPACING))
+    rank = ranks_within(zone, minutes)
+    to_next = minutes[rank == spacing]
+    gap = 1.0
+    if len(to_next):
+        gap = max(np.median(to_next) - np.median(minutes[rank == 0]), _LEAST_GAP)
+    return float(_DETOUR_SHARE * gap)
 
 
 def make_assignment(market: Market) -> Assignment:
     """Working arrays for one thread."""
-    zones = len(market.students)
-    sites = len(market.schools.capacity)
+    zones = market.zone_count
+    sites = market.site_count
     return Assignment(
         site=np.zeros((2, zones), np.int64),
         minutes=np.zeros((2, zones)),
@@ -115,7 +125,14 @@ def make_assignment(market: Market) -> Assignment:
 
 @kernel
 def assign_zones(near: Nearness, capacity: Floats, layout: Ints, assignment: Assignment) -> Floats:
-    """Assign the zones under a plan, and give the metrics of its travel."""
+    """Assign the zones under a layout, and give the metrics of its travel.
+
+    Args:
+        near: The trips.
+        capacity: By site and option.
+        layout: Each site's option.
+        assignment: Receives the answer.
+    """
     site = assignment.site
     minutes = assignment.minutes
     over = assignment.over_limit
@@ -124,107 +141,125 @@ def assign_zones(near: Nearness, capacity: Floats, layout: Ints, assignment: Ass
             site[rank, zone] = -1
             minutes[rank, zone] = near.unreachable
             over[rank, zone] = 0.0
-    for j in range(len(layout)):
-        assignment.load[j] = 0.0
-        assignment.seats[j] = capacity[j, layout[j]]
-        for entry in range(near.site_start[j], near.site_start[j + (layout[j] > 0)]):
+    for school in range(len(layout)):
+        assignment.load[school] = 0.0
+        assignment.seats[school] = capacity[school, layout[school]]
+        if layout[school] == 0:
+            continue
+        for entry in range(near.site_start[school], near.site_start[school + 1]):
             zone = near.zone[entry]
             trip = near.minutes[entry]
-            if trip < minutes[1, zone]:
-                rank = 0 if trip < minutes[0, zone] else 1
-                site[1, zone] = site[0, zone]
-                minutes[1, zone] = minutes[0, zone]
-                over[1, zone] = over[0, zone]
-                site[rank, zone] = j
+            if trip < minutes[NEXT, zone]:
+                rank = NEAREST if trip < minutes[NEAREST, zone] else NEXT
+                site[NEXT, zone] = site[NEAREST, zone]
+                minutes[NEXT, zone] = minutes[NEAREST, zone]
+                over[NEXT, zone] = over[NEAREST, zone]
+                site[rank, zone] = school
                 minutes[rank, zone] = trip
                 over[rank, zone] = near.over_limit[entry]
     metrics = np.zeros(METRIC_COUNT)
     for zone in range(len(near.students)):
-        metrics[MINUTES] += near.students[zone] * minutes[0, zone]
-        metrics[OVER_LIMIT] += near.students[zone] * over[0, zone]
-        metrics[DELAY] += _delay(minutes[0, zone], assignment.farthest[zone])
-        if site[0, zone] < 0:
+        metrics[MINUTES] += near.students[zone] * minutes[NEAREST, zone]
+        metrics[OVER_LIMIT] += near.students[zone] * over[NEAREST, zone]
+        metrics[DELAY] += _delay(minutes[NEAREST, zone], assignment.farthest[zone])
+        if site[NEAREST, zone] < 0:
             metrics[STRANDED] += near.students[zone]
         else:
-            assignment.load[site[0, zone]] += near.students[zone]
-    for j in range(len(layout)):
-        metrics[MINUTES] += near.detour * max(assignment.load[j] - assignment.seats[j], 0.0)
+            assignment.load[site[NEAREST, zone]] += near.students[zone]
+    for school in range(len(layout)):
+        metrics[MINUTES] += near.detour * max(
+            assignment.load[school] - assignment.seats[school], 0.0
+        )
     return metrics
 
 
 @kernel
 def crowding_change(load: float, seats: float, new_load: float, new_seats: float) -> float:
-    """The change in the students above a school's capacity."""
+    """The change in a school's students above capacity, as its load and its seats change."""
     return max(new_load - new_seats, 0.0) - max(load - seats, 0.0)
 
 
 @kernel
 def estimate_opening(
-    near: Nearness, assignment: Assignment, j: int, losers: Ints, effect: Floats
+    near: Nearness, assignment: Assignment, school: int, losers: Ints, effect: Floats
 ) -> float:
-    """Put what opening site j would add to the metrics in `effect`, and give the site's load.
+    """Estimate what opening a site would do, and give the students to whom it would be nearest.
 
-    Its own capacity is not counted yet. `losers` is scratch space.
+    Args:
+        near: The trips.
+        assignment: Where the zones go now. It is left as it is.
+        school: The site.
+        losers: Scratch space by site, for the schools that lose students to it.
+        effect: By metric: receives what the opening adds, before the site's own capacity counts.
     """
-    for f in range(METRIC_COUNT):
-        effect[f] = 0.0
+    for which in range(METRIC_COUNT):
+        effect[which] = 0.0
     load = 0.0
     count = 0
-    for entry in range(near.site_start[j], near.site_start[j + 1]):
+    for entry in range(near.site_start[school], near.site_start[school + 1]):
         zone = near.zone[entry]
         trip = near.minutes[entry]
-        before = assignment.minutes[0, zone]
+        before = assignment.minutes[NEAREST, zone]
         if trip < before:
             students = near.students[zone]
-            loser = assignment.site[0, zone]
+            loser = assignment.site[NEAREST, zone]
             farthest = assignment.farthest[zone]
             effect[MINUTES] += students * (trip - before)
             effect[OVER_LIMIT] += students * (
-                near.over_limit[entry] - assignment.over_limit[0, zone]
+                near.over_limit[entry] - assignment.over_limit[NEAREST, zone]
             )
             effect[DELAY] += _delay(trip, farthest) - _delay(before, farthest)
             load += students
             if loser < 0:
                 effect[STRANDED] -= students
             else:
-                losers[count] = loser
-                count += assignment.taken[loser] == 0
+                if assignment.taken[loser] == 0:
+                    losers[count] = loser
+                    count += 1
                 assignment.taken[loser] += students
-    for k in range(count):
-        had = assignment.load[losers[k]]
-        seats = assignment.seats[losers[k]]
-        effect[MINUTES] += near.detour * crowding_change(
-            had, seats, had - assignment.taken[losers[k]], seats
-        )
-        assignment.taken[losers[k]] = 0.0
+    for place in range(count):
+        loser = losers[place]
+        had = assignment.load[loser]
+        left = had - assignment.taken[loser]
+        seats = assignment.seats[loser]
+        effect[MINUTES] += near.detour * crowding_change(had, seats, left, seats)
+        assignment.taken[loser] = 0.0
     return load
 
 
 @kernel
 def hand_over(near: Nearness, assignment: Assignment, zone: int, metrics: Floats) -> None:
-    """Swap a zone's nearest and next school, and add the change to `metrics`."""
+    """Swap a zone's nearest and next school. Doing it again undoes it.
+
+    Args:
+        near: The trips.
+        assignment: Is changed.
+        zone: The zone.
+        metrics: By metric: has the change added to it.
+    """
     site = assignment.site
     minutes = assignment.minutes
     over = assignment.over_limit
-    site[0, zone], site[1, zone] = site[1, zone], site[0, zone]
-    minutes[0, zone], minutes[1, zone] = minutes[1, zone], minutes[0, zone]
-    over[0, zone], over[1, zone] = over[1, zone], over[0, zone]
+    site[NEAREST, zone], site[NEXT, zone] = site[NEXT, zone], site[NEAREST, zone]
+    minutes[NEAREST, zone], minutes[NEXT, zone] = minutes[NEXT, zone], minutes[NEAREST, zone]
+    over[NEAREST, zone], over[NEXT, zone] = over[NEXT, zone], over[NEAREST, zone]
     for rank in range(2):
-        j = site[rank, zone]
-        sign = 1 - 2 * rank
+        school = site[rank, zone]
+        sign = 1 if rank == NEAREST else -1  # the students join one school, and leave the other
         students = sign * near.students[zone]
         metrics[MINUTES] += students * minutes[rank, zone]
         metrics[OVER_LIMIT] += students * over[rank, zone]
         metrics[DELAY] += sign * _delay(minutes[rank, zone], assignment.farthest[zone])
-        if j < 0:
+        if school < 0:
             metrics[STRANDED] += students
         else:
-            had = assignment.load[j]
-            seats = assignment.seats[j]
+            had = assignment.load[school]
+            seats = assignment.seats[school]
             metrics[MINUTES] += near.detour * crowding_change(had, seats, had + students, seats)
-            assignment.load[j] += students
+            assignment.load[school] += students
 
 
 @kernel
 def _delay(minutes: float, farthest: float) -> float:
+    """By how much a zone passes `max_added_minutes`, if its nearest school is so far away."""
     return PASSED_ON * max(minutes - farthest, 0.0)

@@ -1,4 +1,4 @@
-"""Every move from a plan, valued by the nearest-school assignment.
+"""Every move from a layout, valued by the nearest-school assignment.
 
 A move enlarges a site, downsizes one, or does both. The last covers closing one school while
 another grows, swapping sizes, and relocating.
@@ -11,6 +11,7 @@ import numpy as np
 from schoolloc_gis.arrays import Floats, Ints
 from schoolloc_gis.compiled import kernel
 from schoolloc_gis.search.paper.nearest_assignment import (
+    NEAREST,
     Assignment,
     Nearness,
     crowding_change,
@@ -28,6 +29,9 @@ from schoolloc_gis.search.problem.objective import objective, violation
 from schoolloc_gis.search.problem.scoring import count_cover
 from schoolloc_gis.search.tabu.moves import Step
 
+_FAMILY_PARTS = 3  # moves that downsize the same site may fill one in so many places
+_LEAST_MINUTES_LEFT = 0.2  # no estimate takes the minutes below this share of the present ones
+
 
 class Scan(NamedTuple):
     """The best moves so far, and the working arrays of the scan for them.
@@ -37,9 +41,9 @@ class Scan(NamedTuple):
         values: As in `Shortlist`, with infinity for an empty place.
         family: By move: the site that it downsizes, or the number of sites if there is none.
         noise: The range of the random error added to each move's minutes.
-        base: The metrics that an enlargement starts from: the plan's, after any downsizing.
+        base: The metrics that an enlargement starts from: the layout's, after any downsizing.
         effect: By site: what opening it adds to them. The last row is for working that out anew.
-        load: By site, likewise: the students to whom it would be nearest.
+        load: By site: the students to whom it would be nearest. It has a last row too.
         rival_of: By site: the last downsized school whose zones it could take over.
         served: The zones that a closed school has handed over.
         losers: Scratch space by site.
@@ -58,7 +62,7 @@ class Scan(NamedTuple):
 
 
 def make_scan(problem: Problem, length: int, noise: float) -> Scan:
-    """An empty scan for a shortlist of some length."""
+    """An empty scan for a shortlist of some length. `noise` is as in `Scan`."""
     sites = len(problem.today)
     return Scan(
         moves=np.zeros((length, 2, 2), np.int64),
@@ -83,7 +87,16 @@ def list_moves(
     scan: Scan,
     rng: np.random.Generator,
 ) -> None:
-    """Leave the best moves in `scan`, for a plan whose zones are assigned."""
+    """Find the best moves from a layout.
+
+    Args:
+        problem: The problem.
+        near: Its trips.
+        assignment: Where the zones go under the layout. It is changed, and then put back.
+        step: Where the trajectory stands.
+        scan: Is empty, and receives the moves.
+        rng: Draws the noise.
+    """
     layout = step.layout
     movable = step.movable
     sites = len(step.layout)
@@ -96,9 +109,9 @@ def list_moves(
                 near, assignment, site, scan.losers, scan.effect[site]
             )
             scan.effect[site, UNCOVERED] = -_shift_cover(start, zones, cover, site, 0)
-    for m in range(METRIC_COUNT):
-        scan.base[m] = step.metrics[m]
-    _try_enlarging(problem, near, assignment, step, scan, cover, sites, layout[0], rng)
+    for which in range(METRIC_COUNT):
+        scan.base[which] = step.metrics[which]
+    _try_enlarging(problem, near, assignment, step, scan, cover, sites, 0, rng)
     for site in range(sites):
         for option in range(layout[site]):
             if movable[site, option]:
@@ -110,7 +123,8 @@ def list_moves(
                 for index in range(handed):
                     hand_over(near, assignment, scan.served[index], scan.base)
                 assignment.seats[site] = seats
-                _shift_cover(start, zones, cover, site, int(option == 0))
+                if option == 0:
+                    _shift_cover(start, zones, cover, site, 1)
 
 
 @kernel
@@ -133,10 +147,10 @@ def _try_downsizing(
     base = scan.base
     adds = problem.option_metrics
     count = 0
-    for m in range(METRIC_COUNT):
-        base[m] = step.metrics[m]
-    for m in range(OPTION_METRIC_COUNT):
-        base[m] += adds[site, option, m] - adds[site, step.layout[site], m]
+    for which in range(METRIC_COUNT):
+        base[which] = step.metrics[which]
+    for which in range(OPTION_METRIC_COUNT):
+        base[which] += adds[site, option, which] - adds[site, step.layout[site], which]
     load = assignment.load[site]
     seats = market.schools.capacity[site, option]
     base[MINUTES] += near.detour * crowding_change(load, assignment.seats[site], load, seats)
@@ -145,7 +159,7 @@ def _try_downsizing(
         base[UNCOVERED] += _shift_cover(problem.cover.start, problem.cover.place, cover, site, -1)
     for entry in range(near.site_start[site], near.site_start[site + 1]):
         zone = near.zone[entry]
-        is_served = assignment.site[0, zone] == site
+        is_served = assignment.site[NEAREST, zone] == site
         is_exposed = problem.cover.is_needed[zone] and cover[zone] == 0
         if is_served and option == 0:
             scan.served[count] = zone
@@ -153,7 +167,7 @@ def _try_downsizing(
             hand_over(near, assignment, zone, base)
         if is_served or is_exposed:
             for pair in range(market.pair_start[zone], market.pair_start[zone + 1]):
-                if is_exposed or near.pair_minutes[pair] < assignment.minutes[0, zone]:
+                if is_exposed or near.pair_minutes[pair] < assignment.minutes[NEAREST, zone]:
                     scan.rival_of[market.pair_site[pair]] = site
     minutes = base[MINUTES]
     base[MINUTES] = _blurred(minutes, step.metrics[MINUTES], scan.noise * (rng.random() - 0.5))
@@ -200,20 +214,23 @@ def _try_enlarging(
     trial = np.empty(METRIC_COUNT)
     present = step.metrics[MINUTES]
     for site in range(sites):
+        if site == downsized:
+            continue
         row = site
         now = layout[site]
-        if now == 0 and site != downsized and scan.rival_of[site] == downsized:
+        if now == 0 and scan.rival_of[site] == downsized:
+            # The downsizing has changed what opening this site would do.
             row = sites
             load[row] = estimate_opening(near, assignment, site, scan.losers, effect[row])
             bare = _shift_cover(problem.cover.start, problem.cover.place, cover, site, 0)
             effect[row, UNCOVERED] = -bare
-        for option in range(now + 1, movable.shape[1] * (site != downsized)):
+        for option in range(now + 1, movable.shape[1]):
             if not movable[site, option]:
                 continue
-            for m in range(METRIC_COUNT):
-                trial[m] = base[m] + effect[row, m]
-            for m in range(OPTION_METRIC_COUNT):
-                trial[m] += adds[site, option, m] - adds[site, now, m]
+            for which in range(METRIC_COUNT):
+                trial[which] = base[which] + effect[row, which]
+            for which in range(OPTION_METRIC_COUNT):
+                trial[which] += adds[site, option, which] - adds[site, now, which]
             trial[MINUTES] += near.detour * crowding_change(
                 loads[site], seats[site], loads[site] + load[row], capacity[site, option]
             )
@@ -231,7 +248,7 @@ def _try_enlarging(
 @kernel
 def _blurred(minutes: float, present: float, noise: float) -> float:
     """An estimate of minutes with its noise, kept from falling unbelievably far."""
-    return max(minutes + noise, 0.2 * present)
+    return max(minutes + noise, _LEAST_MINUTES_LEFT * present)
 
 
 @kernel
@@ -240,7 +257,8 @@ def _shift_cover(start: Ints, zones: Ints, cover: Ints, site: int, change: int) 
     bare = 0.0
     for entry in range(start[site], start[site + 1]):
         cover[zones[entry]] += change
-        bare += cover[zones[entry]] == 0
+        if cover[zones[entry]] == 0:
+            bare += 1
     return bare
 
 
@@ -248,12 +266,14 @@ def _shift_cover(start: Ints, zones: Ints, cover: Ints, site: int, change: int) 
 def _insert(
     moves: Ints, values: Floats, families: Ints, value: float, family: int, move: tuple[int, ...]
 ) -> None:
-    # One family may fill only a third of the list; past that, the worst of it gives way.
+    """Put a move into the sorted shortlist if it is good enough. The arrays are as in `Scan`."""
+    # The worst move gives way: that of its own family if that is full, and else that of all.
     place = len(values) - 1
     own = 0
     for other in range(len(values)):
-        own += values[other] < np.inf and families[other] == family
-        if 3 * own >= len(values):
+        if values[other] < np.inf and families[other] == family:
+            own += 1
+        if _FAMILY_PARTS * own >= len(values):
             place = other
             break
     if values[place] <= value:
@@ -261,10 +281,12 @@ def _insert(
     while place > 0 and values[place - 1] > value:
         values[place] = values[place - 1]
         families[place] = families[place - 1]
-        for part in range(4):
-            moves[place, part // 2, part % 2] = moves[place - 1, part // 2, part % 2]
+        for change in range(2):
+            moves[place, change, 0] = moves[place - 1, change, 0]
+            moves[place, change, 1] = moves[place - 1, change, 1]
         place -= 1
     values[place] = value
     families[place] = family
-    for part in range(4):
-        moves[place, part // 2, part % 2] = move[part]
+    for change in range(2):
+        moves[place, change, 0] = move[2 * change]
+        moves[place, change, 1] = move[2 * change + 1]

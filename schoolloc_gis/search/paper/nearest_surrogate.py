@@ -5,67 +5,74 @@ import numpy as np
 from schoolloc_gis.arrays import Bools, Floats, Ints
 from schoolloc_gis.choice.state import Equilibrium
 from schoolloc_gis.search.paper.nearest_assignment import (
+    NEAREST,
     PASSED_ON,
     Nearness,
     assign_zones,
     make_assignment,
 )
 from schoolloc_gis.search.paper.nearest_moves import list_moves, make_scan
+from schoolloc_gis.search.paper.parameters import PAPER
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.model import Problem
-from schoolloc_gis.search.problem.scoring import add_up_options, count_cover
+from schoolloc_gis.search.problem.scoring import add_up_options, uncovered
 from schoolloc_gis.search.tabu.moves import Shortlist, Step
 from schoolloc_gis.search.tabu.parameters import TUNING
 
-_SIZES_TRIED = TUNING.option_reach + 2
+_SIZES_TRIED = TUNING.option_reach + 2  # the most for an empty site
 
 
 class NearestSurrogate:
-    """See `Surrogate`. It can also stand in for the solve, through `estimate`."""
+    """A `Surrogate`. It can also stand in for the solve, through `estimate`."""
 
     def __init__(self, problem: Problem, near: Nearness) -> None:
-        self.problem = problem.with_hard_seats()
-        self.near = near
-        self.assignment = make_assignment(problem.market)
-        self.bias = np.zeros(metric.METRIC_COUNT)
-        self.noise = 0.0
         self.worth = 1 / max(problem.today_metrics[metric.SCHOOLS], 1)
+        self._problem = problem.with_hard_seats()
+        self._near = near
+        self._assignment = make_assignment(problem.market)
+        self._over_limit_missed = 0.0  # students past a limit whom the assignment does not see
+        self._noise = 0.0
 
     def fit(self, layout: Ints, state: Equilibrium, metrics: Floats) -> None:
         """Assign the zones, and line that up with the equilibrium for the rules on longer trips."""
-        market = self.problem.market
-        assignment = self.assignment
-        assigned = assign_zones(self.near, market.schools.capacity, layout, assignment)
-        room = np.fmin(
-            self.problem.zone_limits.max_minutes - state.zone_minutes, np.inf
-        )  # NaN is no limit
-        assignment.farthest[:] = assignment.minutes[0] + room / PASSED_ON
-        self.bias[metric.OVER_LIMIT] = metrics[metric.OVER_LIMIT] - assigned[metric.OVER_LIMIT]
-        self.noise = TUNING.noise * self.near.detour * market.labels.capacity[1]
+        market = self._problem.market
+        assignment = self._assignment
+        assigned = assign_zones(self._near, market.schools.capacity, layout, assignment)
+        room = self._problem.zone_limits.max_minutes - state.zone_minutes
+        room[np.isnan(room)] = np.inf  # a zone with no school has no trip that could grow
+        assignment.farthest[:] = assignment.minutes[NEAREST] + room / PASSED_ON
+        self._over_limit_missed = metrics[metric.OVER_LIMIT] - assigned[metric.OVER_LIMIT]
+        self._noise = PAPER.noise * self._near.detour * market.labels.capacity[1]
 
     def estimate(self, layout: Ints) -> Floats:
-        """Take in a plan that is not solved, and give its metrics."""
-        problem = self.problem
+        """Take in a layout that is not solved, and give its metrics."""
+        problem = self._problem
+        self._noise = 0.0  # no solve will follow to pick out the moves that are truly good
         metrics = np.zeros(metric.METRIC_COUNT)
-        self.noise = 0.0
         add_up_options(problem.option_metrics, problem.offset, layout, metrics)
-        cover = count_cover(problem.cover, layout)
-        metrics[metric.PLACED] += self.near.students.sum()
-        metrics[metric.UNCOVERED] += (problem.cover.is_needed & (cover == 0)).sum()
-        assigned = assign_zones(self.near, problem.market.schools.capacity, layout, self.assignment)
-        return metrics + assigned + self.bias
+        metrics[metric.PLACED] += self._near.students.sum()
+        metrics[metric.UNCOVERED] += uncovered(problem.cover, layout).sum()
+        metrics += assign_zones(
+            self._near, problem.market.schools.capacity, layout, self._assignment
+        )
+        metrics[metric.OVER_LIMIT] += self._over_limit_missed
+        return metrics
 
     def shortlist(self, step: Step, length: int, rng: np.random.Generator) -> Shortlist:
-        """See `Surrogate`."""
+        """The best moves from the layout last taken in. `Surrogate` explains the arguments."""
         if step.movable.shape[1] > _SIZES_TRIED:
             step = step._replace(movable=_thinned(step.movable, step.layout))
-        scan = make_scan(self.problem, length, self.noise)
-        list_moves(self.problem, self.near, self.assignment, step, scan, rng)
-        found = np.isfinite(scan.values)
-        return Shortlist(scan.moves[found], scan.values[found])
+        scan = make_scan(self._problem, length, self._noise)
+        list_moves(self._problem, self._near, self._assignment, step, scan, rng)
+        is_filled = np.isfinite(scan.values)
+        return Shortlist(scan.moves[is_filled], scan.values[is_filled])
 
 
 def _thinned(movable: Bools, layout: Ints) -> Bools:
-    """The movable options, with only a few of an empty site's many sizes."""
-    stride = np.maximum(np.ceil(movable.sum(axis=1, keepdims=True) / _SIZES_TRIED), 1)
-    return movable & ((layout > 0)[:, None] | ((movable.cumsum(axis=1) - 1) % stride == 0))
+    """The movable options, with only a few evenly spaced ones of an empty site's many sizes."""
+    size_count = movable.sum(axis=1, keepdims=True)
+    stride = np.maximum(np.ceil(size_count / _SIZES_TRIED), 1)
+    place = movable.cumsum(axis=1) - 1
+    is_kept = place % stride == 0
+    is_kept[layout > 0] = True
+    return movable & is_kept

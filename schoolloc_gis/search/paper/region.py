@@ -1,24 +1,28 @@
 """A region of influence: a small problem in which only the zones near some sites choose again.
 
-Everyone else stays put. Those of them who attend a school that the region's zones can reach are
-kept as one extra zone per school, with no other alternative, so that they still take up its seats.
+The sites that may change are the region's *core*. The other schools that its zones can reach are
+its *ring*. Students from outside the region stay put. Those of them who attend a school of the ring
+are kept as one extra zone per school, with no other alternative, so that they still take up its
+seats.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from schoolloc_gis.arrays import Bools, Floats, Ints, run_keys, run_starts, sum_by
 from schoolloc_gis.choice.logit import pair_flows
-from schoolloc_gis.choice.market import Schools, with_seated
+from schoolloc_gis.choice.market import Market, Schools, with_seated
 from schoolloc_gis.choice.newton import FINE
 from schoolloc_gis.choice.state import Welfare
+from schoolloc_gis.search.paper.parameters import PAPER
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.model import Cover, Problem, SchoolLimits, ZoneLimits, make_cover
-from schoolloc_gis.search.problem.scoring import Score, count_cover, score_layout
-from schoolloc_gis.search.tabu.parameters import TUNING
+from schoolloc_gis.search.problem.scoring import Score, score_layout, uncovered
 
-_LOCAL_RULES = [
+# A region answers only for its own part of these. What is broken elsewhere is beyond its power.
+_LOCAL_METRICS = [
     metric.STRANDED,
     metric.UNCOVERED,
     metric.OVERFILL,
@@ -33,8 +37,8 @@ class Region:
 
     Attributes:
         problem: The small problem.
-        sites: Its sites' positions in the whole.
-        start: The present plan, on the small problem.
+        sites: By its site: the same site's number in the whole.
+        start: The present layout, solved on the small problem.
     """
 
     problem: Problem
@@ -42,117 +46,184 @@ class Region:
     start: Score
 
     def applied(self, local_layout: Ints, whole_layout: Ints) -> Ints:
-        """A whole plan with the changes that a plan of the region makes."""
+        """A layout of the whole study, with the changes that a layout of the region makes."""
         layout = whole_layout.copy()
-        changed = local_layout != self.start.layout
-        layout[self.sites[changed]] = local_layout[changed]
+        is_changed = local_layout != self.start.layout
+        layout[self.sites[is_changed]] = local_layout[is_changed]
         return layout
 
 
+class _Cut(NamedTuple):
+    """What a region takes from the whole study.
+
+    Attributes:
+        sites: The numbers of its sites, in its own order.
+        zones: The numbers of its zones, in rising order.
+        pairs: The numbers of its pairs, in rising order.
+        ring: The places in `sites` of the schools that may not change.
+        seated: By school of the ring and group: its students from outside the region.
+        local_site: By site of the whole: its number in the region, if it has one.
+        local_zone: By zone of the whole: its number in the region, if it has one.
+    """
+
+    sites: Ints
+    zones: Ints
+    pairs: Ints
+    ring: Ints
+    seated: Floats
+    local_site: Ints
+    local_zone: Ints
+
+    def of_zones(self, values: np.ndarray, for_seated: float) -> np.ndarray:
+        """The region's part of an array by zone, then one value for each extra zone of the ring."""
+        extra = np.full((len(self.ring), *values.shape[1:]), for_seated, values.dtype)
+        return np.concatenate([values[self.zones], extra])
+
+
 class Regions:
-    """Cuts regions out of a problem, around one solved plan."""
+    """Cuts regions out of a problem, around one solved layout.
+
+    Attributes:
+        problem: The whole study's problem.
+        present: The solved layout.
+    """
 
     def __init__(self, problem: Problem, present: Score) -> None:
         self.problem = problem
         self.present = present
         market = problem.market
-        self.pair_zone = market.pair_zone
-        self.flows = pair_flows(market, present.layout, present.state)
-        self.pair_students = self.flows.sum(axis=0)
-        self.enrolment = self._by_site(np.ones(len(self.pair_zone), bool))
+        self._pair_zone = market.pair_zone
+        self._flows = pair_flows(market, present.layout, present.state)
+        self._pair_students = self._flows.sum(axis=0)
+        self._enrolment = market.by_site(self._flows)
 
     def around(self, core: Bools, zones: Bools) -> Region:
-        """The region in which the `core` sites may change, and at least `zones` choose again."""
-        problem = self.problem
+        """Cut out a region.
+
+        Args:
+            core: By site: whether it may change.
+            zones: By zone: whether it chooses again. Zones that depend on the core do so anyway.
+        """
+        present = self.present
+        needs_core = uncovered(self.problem.cover, np.where(core, 0, present.layout))
+        cut = self._cut(core, zones | needs_core)
+        market = _cut_market(self.problem.market, cut, self._pair_zone)
+        cover = _cut_cover(self.problem.cover, cut, core, needs_core)
+        layout = present.layout[cut.sites]
+        local = _cut_problem(self.problem, cut, layout)._replace(market=market, cover=cover)
+
+        pressure = present.state.pressure[cut.sites]
+        start = score_layout(local, layout, pressure=pressure, accuracy=FINE)
+        from_elsewhere = present.metrics - start.metrics
+        from_elsewhere[_LOCAL_METRICS] = 0
+        return Region(local._replace(offset=from_elsewhere), cut.sites, start)
+
+    def _cut(self, core: Bools, zones: Bools) -> _Cut:
+        """Find the zones, pairs and sites of a region. The arguments are as in `around`."""
         market = self.problem.market
-        layout = self.present.layout
         students = market.students.sum(axis=1)
-        to_core = core[market.pair_site]
-        attending = sum_by(self.pair_zone[to_core], self.pair_students[to_core], len(students))
-        outer_cover = count_cover(problem.cover, layout * ~core)
-        needs_cover = problem.cover.is_needed & (outer_cover == 0)
-        zones = (zones | needs_cover | (attending > TUNING.region_share * students)) & (
-            students > 0
+        is_to_core = core[market.pair_site]
+        at_core = sum_by(
+            self._pair_zone[is_to_core], self._pair_students[is_to_core], market.zone_count
         )
+        attends_core = at_core > PAPER.region_share * students
+        is_inside = (zones | attends_core) & (students > 0)
 
-        is_inside = zones[self.pair_zone] & (to_core | (layout[market.pair_site] > 0))
-        pairs = np.flatnonzero(is_inside)
+        is_to_school = self.present.layout[market.pair_site] > 0
+        pairs = np.flatnonzero(is_inside[self._pair_zone] & (is_to_core | is_to_school))
+        pair_site = market.pair_site[pairs]
         is_used = core.copy()
-        is_used[market.pair_site[pairs]] = True
+        is_used[pair_site] = True
         sites = market.site_order[is_used[market.site_order]]
-        local_site = np.zeros(len(layout), np.int64)
-        local_zone = np.cumsum(zones) - 1
+        local_site = np.zeros(market.site_count, np.int64)
         local_site[sites] = np.arange(len(sites))
+
         ring = np.flatnonzero(~core[sites])
-        staying = np.maximum(self.enrolment - self._by_site(is_inside), 0)[sites[ring]]
+        from_inside = np.column_stack(
+            [sum_by(pair_site, flows[pairs], market.site_count) for flows in self._flows]
+        )
+        from_outside = np.maximum(self._enrolment - from_inside, 0)
+        return _Cut(
+            sites=sites,
+            zones=np.flatnonzero(is_inside),
+            pairs=pairs,
+            ring=ring,
+            seated=from_outside[sites[ring]],
+            local_site=local_site,
+            local_zone=np.cumsum(is_inside) - 1,
+        )
 
-        pair_start = run_starts(local_zone[self.pair_zone[pairs]], int(zones.sum()))
-        local_market = market._replace(
-            schools=Schools(*(by_site[sites] for by_site in market.schools)),
-            site_order=np.arange(len(sites)),
-            boundaries=None,
-            affinity=market.affinity[pairs],
-            pair_start=pair_start,
-            pair_site=local_site[market.pair_site[pairs]],
-            trips=np.take(market.trips, pairs, axis=3),
-        ).with_demand(
-            students=market.students[zones],
-            outside=market.demand.outside[zones],
-            zoned_students=market.demand.zoned_students[zones],
-            today_flows=np.take(market.demand.today_flows, pairs, axis=1),
-        )
-        local_market = with_seated(local_market, ring, staying)
-        allowed = problem.allowed[sites]
-        allowed[ring] = np.arange(allowed.shape[1]) == layout[sites[ring], None]
-        cover_site = run_keys(problem.cover.start)
-        covers = np.flatnonzero(core[cover_site] & needs_cover[problem.cover.place])
-        covers = covers[np.argsort(local_site[cover_site[covers]], kind="stable")]
-        local = problem._replace(
-            market=local_market,
-            today=problem.today[sites],
-            allowed=allowed,
-            option_metrics=problem.option_metrics[sites],
-            max_enrolment=problem.max_enrolment[sites],
-            offset=np.zeros_like(problem.offset),
-            yardstick=problem.yardstick._replace(
-                today=Welfare(
-                    *(
-                        np.vstack([part[zones], np.zeros(staying.shape)])
-                        for part in problem.yardstick.today
-                    )
-                )
-            ),
-            school_limits=SchoolLimits(
-                problem.school_limits.overfull_from[sites],
-                make_cover(np.zeros(0, bool), ring[:0], ring[:0], len(sites)),
-                np.zeros((len(sites), 0)),
-            ),
-            zone_limits=ZoneLimits(
-                needs_school=np.append(
-                    problem.zone_limits.needs_school[zones], np.zeros(len(ring), bool)
-                ),
-                max_minutes=np.append(
-                    problem.zone_limits.max_minutes[zones], np.full(len(ring), np.inf)
-                ),
-                min_attending=np.append(
-                    problem.zone_limits.min_attending[zones], np.full(len(ring), -np.inf)
-                ),
-                max_loss=np.append(problem.zone_limits.max_loss[zones], np.full(len(ring), np.inf)),
-            ),
-            cover=Cover(
-                np.append(needs_cover[zones], np.zeros(len(ring), bool)),
-                run_starts(local_site[cover_site[covers]], len(sites)),
-                local_zone[problem.cover.place[covers]],
-            ),
-        )
-        start = score_layout(
-            local, layout[sites], pressure=self.present.state.pressure[sites], accuracy=FINE
-        )
-        offset = self.present.metrics - start.metrics
-        offset[_LOCAL_RULES] = 0  # violations elsewhere are beyond the region's power
-        return Region(local._replace(offset=offset), sites, start)
 
-    def _by_site(self, pairs: Bools) -> Floats:
-        site = self.problem.market.pair_site[pairs]
-        count = len(self.present.layout)
-        return np.column_stack([sum_by(site, flows[pairs], count) for flows in self.flows])
+def _cut_problem(problem: Problem, cut: _Cut, layout: Ints) -> Problem:
+    """Cut down every field that is by site or by zone, but for the market and the cover.
+
+    A new field of `Problem` that is by site or by zone needs a line here. A new field of
+    `ZoneLimits` or `Welfare` needs none. `layout` is the region's present one.
+    """
+    allowed = problem.allowed[cut.sites]
+    allowed[cut.ring] = False
+    allowed[cut.ring, layout[cut.ring]] = True
+    limits = {
+        name: cut.of_zones(limit, _no_limit(name, limit))
+        for name, limit in problem.zone_limits._asdict().items()
+    }
+    # Kinds and burdens reach beyond a region, so they are judged when its layout is put back.
+    nowhere = np.zeros(0, np.int64)
+    school_limits = SchoolLimits(
+        overfull_from=problem.school_limits.overfull_from[cut.sites],
+        kinds=make_cover(np.zeros(0, bool), nowhere, nowhere, len(cut.sites)),
+        burden=np.zeros((len(cut.sites), 0)),
+    )
+    welfare = (cut.of_zones(part, 0.0) for part in problem.yardstick.today)
+    return problem._replace(
+        today=problem.today[cut.sites],
+        allowed=allowed,
+        option_metrics=problem.option_metrics[cut.sites],
+        max_enrolment=problem.max_enrolment[cut.sites],
+        offset=np.zeros_like(problem.offset),
+        yardstick=problem.yardstick._replace(today=Welfare(*welfare)),
+        zone_limits=ZoneLimits(**limits),
+        school_limits=school_limits,
+    )
+
+
+def _no_limit(name: str, limit: np.ndarray) -> float:
+    """The value by which a field of `ZoneLimits` asks nothing of a zone."""
+    if limit.dtype == bool:
+        return False
+    return -np.inf if name.startswith("min_") else np.inf
+
+
+def _cut_market(market: Market, cut: _Cut, pair_zone: Ints) -> Market:
+    """The region's market. It has no boundaries, since it cannot hand zones on beyond its ring."""
+    demand = market.demand
+    local = market._replace(
+        schools=Schools(*(by_site[cut.sites] for by_site in market.schools)),
+        site_order=np.arange(len(cut.sites)),
+        boundaries=None,
+        affinity=market.affinity[cut.pairs],
+        pair_start=run_starts(cut.local_zone[pair_zone[cut.pairs]], len(cut.zones)),
+        pair_site=cut.local_site[market.pair_site[cut.pairs]],
+        trips=np.take(market.trips, cut.pairs, axis=3),
+    ).with_demand(
+        students=demand.students[cut.zones],
+        outside=demand.outside[cut.zones],
+        today_flows=np.take(demand.today_flows, cut.pairs, axis=1),
+        zoned_students=demand.zoned_students[cut.zones],
+        zoned_load=demand.zoned_load[cut.sites],
+    )
+    return with_seated(local, cut.ring, cut.seated)
+
+
+def _cut_cover(cover: Cover, cut: _Cut, core: Bools, needs_core: Bools) -> Cover:
+    """The cover of the zones that `needs_core` marks. Schools that stay open serve the others."""
+    site = run_keys(cover.start)
+    is_kept = core[site] & needs_core[cover.place]
+    local_site = cut.local_site[site[is_kept]]
+    local_zone = cut.local_zone[cover.place[is_kept]]
+    order = np.argsort(local_site, kind="stable")
+    return Cover(
+        is_needed=cut.of_zones(needs_core, False),
+        start=run_starts(local_site[order], len(cut.sites)),
+        place=local_zone[order],
+    )

@@ -7,38 +7,44 @@ from functools import partial
 
 import numpy as np
 
-from schoolloc_gis.arrays import Bools, Ints, any_in_row, least_by, ranks_within, run_keys
+from schoolloc_gis.arrays import Ints, ranks_within
 from schoolloc_gis.choice.logit import best_log_weights
 from schoolloc_gis.choice.market import keep_pairs
-from schoolloc_gis.choice.newton import FINE
 from schoolloc_gis.machine import map_in_threads
 from schoolloc_gis.progress import Progress
-from schoolloc_gis.search.milp.cover import fewest_sites, sized_layout
-from schoolloc_gis.search.milp.layouts import nearest_allowed
-from schoolloc_gis.search.paper.facility_location import assignment_layout
-from schoolloc_gis.search.paper.nearest_assignment import Nearness, measure_nearness
+from schoolloc_gis.search.paper.estimated import estimated_layout
+from schoolloc_gis.search.paper.nearest_assignment import measure_nearness
 from schoolloc_gis.search.paper.nearest_surrogate import NearestSurrogate
-from schoolloc_gis.search.paper.region import Region, Regions
+from schoolloc_gis.search.paper.parameters import PAPER
+from schoolloc_gis.search.paper.region_search import RegionSearch
+from schoolloc_gis.search.paper.starts import cover_starts, facility_starts
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.model import Problem
-from schoolloc_gis.search.problem.objective import mean_minutes, weight_on
-from schoolloc_gis.search.problem.scoring import Score, score_layout
+from schoolloc_gis.search.problem.scoring import Score
 from schoolloc_gis.search.record import Record
-from schoolloc_gis.search.stopping import Stop
 from schoolloc_gis.search.tabu.parameters import TUNING, Budget
 from schoolloc_gis.search.tabu.rounds import follow_round, perturbed
-from schoolloc_gis.search.tabu.trajectory import Trajectory, Visit
+
+_USUAL_PASSES = 4  # for the progress bar: it is half full after so many passes over the regions
 
 
 def search_by_nearness(
     record: Record, starts: Sequence[Ints], seed: int, effort: float, progress: Progress
 ) -> None:
-    """Search from some plans until no round improves on the best, into `record`."""
-    if effort >= TUNING.thorough_effort:
-        starts = [*starts, *_cover_start(record.problem)]
+    """Search until more trajectories stop improving on the best layout.
+
+    Args:
+        record: Has the problem and at least one layout, and receives the best ones found.
+        starts: The layouts to start from.
+        seed: Fixes every random choice.
+        effort: A factor on how long the search keeps trying.
+        progress: Told how far the search is.
+    """
     search = _Search(record, np.random.default_rng(seed), effort, progress)
+    if search.is_thorough:
+        starts = [*starts, *cover_starts(record.problem)]
     market = search.problem.market
-    # A region cannot hand zones on to schools outside it.
+    # A region cannot hand zones on to schools outside it, which boundaries need.
     if len(market.pair_site) <= TUNING.small_pairs or market.boundaries is not None:
         search.search_whole(starts)
     else:
@@ -46,53 +52,24 @@ def search_by_nearness(
 
 
 def with_sparse_choices(problem: Problem) -> Problem:
-    """The problem with each zone's best sites only: enough that any plan leaves several open."""
+    """The problem with each zone's best sites only: enough that any layout leaves several open."""
     market = problem.market
-    zone = market.pair_zone
-    sites = len(problem.today)
-    fewest_schools = max(problem.offset[metric.SEAT_SHORTFALL] / market.labels.capacity[-1], 1)
-    enough = max(TUNING.schools_in_reach * sites / fewest_schools, 3 * TUNING.schools_in_reach)
+    students = problem.offset[metric.SEAT_SHORTFALL]
+    fewest_schools = max(students / market.labels.capacity[-1], 1)
+    enough = max(
+        TUNING.schools_in_reach * market.site_count / fewest_schools,
+        TUNING.schools_in_reach * PAPER.least_reach,
+    )
     if np.diff(market.pair_start).max() <= enough or market.boundaries is not None:
         return problem
+    zone = market.pair_zone
     keep = np.zeros(len(zone), bool)
-    existing = problem.today[market.pair_site] > 0
-    for weight in best_log_weights(market):
-        keep |= ranks_within(zone, -weight) < enough
-        keep[existing] |= ranks_within(zone[existing], -weight[existing]) < TUNING.schools_in_reach
+    is_school = problem.today[market.pair_site] > 0
+    for log_weight in best_log_weights(market):
+        keep |= ranks_within(zone, -log_weight) < enough
+        school_rank = ranks_within(zone[is_school], -log_weight[is_school])
+        keep[is_school] |= school_rank < TUNING.schools_in_reach
     return problem._replace(market=keep_pairs(market, keep))
-
-
-def follow_surrogate(
-    problem: Problem, near: Nearness, start: Ints, rng: np.random.Generator, stop: Stop
-) -> Visit:
-    """The best plan by the nearest-school surrogate alone, which solves no equilibrium."""
-    budget = TUNING.surrogate_only
-    if len(start) > TUNING.surrogate_only_sites:
-        patience = max(40, int(np.count_nonzero(start)) // 3)
-        budget = replace(budget, patience=patience, sample=TUNING.sampling.sample)
-    return Trajectory(problem, NearestSurrogate(problem, near), budget, rng).follow(start, stop)[0]
-
-
-def _cover_start(problem: Problem) -> list[Ints]:
-    """The set-covering plan: within the scenario's limit, or else today's longest trip."""
-    if len(problem.today) > TUNING.cover_start_sites:
-        return []
-    near = measure_nearness(problem.market)
-    seats = problem.market.schools.capacity * problem.allowed
-    site = run_keys(near.site_start)
-    usable = any_in_row(seats)[site]
-    zone = near.zone[usable]
-    site = site[usable]
-    minutes = near.minutes[usable]
-    nearest = least_by(zone, minutes, len(near.students))
-    limit = max(nearest[near.students > 0].max(), 1.5 * mean_minutes(problem.today_metrics))
-    few = ranks_within(zone, minutes) < 8
-    chosen, _ = fewest_sites(
-        zone[few], site[few], minutes[few], limit, near.students, len(seats), quick=True
-    )
-    return [
-        nearest_allowed(problem, sized_layout(zone, site, minutes, near.students, chosen, seats))
-    ]
 
 
 class _Search:
@@ -104,172 +81,89 @@ class _Search:
         self.effort = effort
         self.progress = progress
         self.stop = record.stop
-        self.per_round = TUNING.per_round // (1 if effort >= TUNING.thorough_effort else 2)
+        self.is_thorough = effort >= TUNING.thorough_effort
+        self.per_round = TUNING.per_round if self.is_thorough else TUNING.per_round // 2
         self.problem = with_sparse_choices(record.problem)
         self.near = measure_nearness(self.problem.market)
 
     def search_whole(self, starts: Sequence[Ints]) -> None:
-        self._round_from([starts[k % len(starts)] for k in range(self.per_round)], TUNING.whole)
-        extra = self._milp_start()
+        """Follow rounds of trajectories over the whole study, until several bring no gain."""
+        self._follow_round(_repeated(starts, self.per_round), PAPER.whole)
+        untried = []
+        if self.is_thorough:
+            untried = facility_starts(self.problem, self.near, self.record.best, self.stop)
         idle = 0
         patience = math.ceil(TUNING.idle_rounds * self.effort)
         while idle < patience and not self.stop:
             self.progress("Searching", (idle + 1) / (patience + 1))
-            plans = [
-                *extra,
-                *(
-                    perturbed(self.record, self.problem, self.rng)
-                    for _ in range(self.per_round - len(extra))
-                ),
-            ]
-            extra = []
-            idle = 0 if self._round_from(plans, TUNING.whole) else idle + 1
+            layouts = [*untried, *self._perturbations(self.per_round - len(untried))]
+            untried = []
+            improved = self._follow_round(layouts, PAPER.whole)
+            idle = 0 if improved else idle + 1
 
     def search_regions(self, starts: Sequence[Ints]) -> None:
-        def estimated(task: tuple[Ints, np.random.Generator]) -> Ints:
-            return follow_surrogate(self.problem, self.near, *task, self.stop).layout
-
-        count = self.per_round // 2
-        tasks = zip(
-            [starts[k % len(starts)] for k in range(count)], self.rng.spawn(count), strict=True
-        )
-        score = [self._score(layout) for layout in map_in_threads(estimated, tasks)]
-        self.record.offer(min(score, key=lambda layout: layout.rank).layout)
-        # The surrogate's plan may break a rule here and there, which regions are quick to mend.
-        present = min(
-            score,
-            key=lambda layout: layout.objective + layout.violation / (30 * len(layout.layout)),
-        )
-        for _ in range(TUNING.repair_passes):
-            if present.admissible or self.stop:
-                break
-            present = self._improve_regions(present, mend_only=True)
-        self._round_from([present.layout, self.record.best.layout], self._sampling())
+        """Make passes over the regions of a large study, until several bring little gain."""
+        record = self.record
+        regions = RegionSearch(record, self.problem, self.near, self.rng)
+        first = self._first_layout(starts, regions)
+        self._descend_from([first, record.best.layout])
+        is_middling = len(self.problem.market.pair_site) <= PAPER.middling_pairs
         idle = 0
-        patience = math.ceil(TUNING.idle_passes * self.effort)
+        patience = math.ceil(PAPER.idle_passes * self.effort)
         passes = 0
         while idle < patience and not self.stop:
             passes += 1
-            self.progress("Searching", 1 - (1 - idle / patience) / (1 + passes / 4))
-            before = self.record.best
-            self._improve_regions(self._score(before.layout))
-            self._round_from([self.record.best.layout] * 2, self._sampling())
-            if (
-                idle
-                and self.effort >= TUNING.thorough_effort
-                and len(self.problem.market.pair_site) <= TUNING.middling_pairs
-            ):
-                self._round_from(
-                    [
-                        self.record.best.layout,
-                        *(perturbed(self.record, self.problem, self.rng) for _ in range(3)),
-                    ],
-                    TUNING.whole,
-                )
-            after = self.record.best
-            gain = (
-                before.objective - after.objective
-                if before.admissible
-                else before.violation - after.violation
-            )
-            idle = 0 if gain > TUNING.worthwhile_gain / self.effort else idle + 1
+            self.progress("Searching", 1 - (1 - idle / patience) / (1 + passes / _USUAL_PASSES))
+            before = record.best
+            regions.improve(regions.score(before.layout))
+            # Descents make the moves between distant sites, which no region holds.
+            self._descend_from([record.best.layout, record.best.layout])
+            if idle > 0 and self.is_thorough and is_middling:
+                perturbations = self._perturbations(PAPER.middling_perturbations)
+                self._follow_round([record.best.layout, *perturbations], PAPER.whole)
+            is_worthwhile = _gain(before, record.best) > TUNING.worthwhile_gain / self.effort
+            idle = 0 if is_worthwhile else idle + 1
 
-    def _sampling(self) -> Budget:
-        sample = max(TUNING.sampling.sample or 0, self.record.best.schools // 8)
-        return replace(TUNING.sampling, sample=sample)
+    def _first_layout(self, starts: Sequence[Ints], regions: RegionSearch) -> Ints:
+        """A good layout of a large study, found by the surrogate and then mended."""
 
-    def _score(self, layout: Ints) -> Score:
-        self.record.log.solves += 1
-        return score_layout(
-            self.problem, layout, pressure=self.record.best.state.pressure, accuracy=FINE
-        )
+        def estimate(task: tuple[Ints, np.random.Generator]) -> Ints:
+            start, rng = task
+            return estimated_layout(self.problem, self.near, start, rng, self.stop)
 
-    def _round_from(self, plans: Sequence[Ints], budget: Budget) -> bool:
-        surrogate = partial(NearestSurrogate, self.problem, self.near)
-        return follow_round(self.record, self.problem, surrogate, plans, budget, self.rng)
-
-    def _milp_start(self) -> list[Ints]:
-        """The facility-location plan with as many schools as the best plan so far."""
-        best = self.record.best
-        if (
-            len(best.layout) > TUNING.milp_start_sites
-            or self.effort < TUNING.thorough_effort
-            or self.stop
-            or not best.mean_minutes
-        ):
-            return []
-        today = mean_minutes(self.problem.today_metrics)
-        slope = today / best.mean_minutes / best.metrics[metric.MINUTES]
-        layout = assignment_layout(
-            self.problem,
-            self.near,
-            weight_on(self.problem.terms, metric.MINUTES) * slope,
-            schools=best.schools,
-            choices=8,
-            mip_rel_gap=0.05,
-            node_limit=1,
-            stop=self.stop,
-        )
-        return [] if layout is None else [layout]
-
-    def _improve_regions(self, present: Score, *, mend_only: bool = False) -> Score:
-        """Search regions until each site that can change has been in one."""
-        in_reach = np.diff(self.near.site_start) > 0
-        waiting = (self.problem.allowed.sum(axis=1) > 1) & in_reach
-        while waiting.any() and not self.stop and not (mend_only and present.admissible):
-            cores = list[Bools]()
-            taken = np.zeros(len(waiting), bool)
-            while len(cores) < TUNING.per_round and (free := waiting & ~taken).any():
-                core = self._core(self.rng.choice(np.flatnonzero(free)), present.layout)
-                if cores and (core & taken).sum() > core.sum() / 4:
-                    taken |= core
-                    continue
-                cores.append(core)
-                waiting &= ~core
-                taken |= core
-            regions = Regions(self.problem, present)
-            tasks = [
-                (regions, *task) for task in zip(cores, self.rng.spawn(len(cores)), strict=True)
-            ]
-            for region, visits, solves in map_in_threads(self._follow_in_region, tasks):
-                self.record.log.solves += solves
-                for visit in visits:
-                    score = self._score(region.applied(visit.layout, present.layout))
-                    if score.rank < present.rank:
-                        present = score
-                        break
-        self.record.offer(present.layout)
-        return present
-
-    def _core(self, centre: int, layout: Ints) -> Bools:
-        """The sites nearest to the zone that is nearest to a site."""
-        market = self.problem.market
-        near = self.near
-        entries = slice(*near.site_start[centre : centre + 2])
-        zone = near.zone[entries][np.argmin(near.minutes[entries])]
-        pairs = slice(*market.pair_start[zone : zone + 2])
-        sites = market.pair_site[pairs][np.argsort(near.pair_minutes[pairs], kind="stable")]
-        is_open = layout[sites] > 0
-        sites = sites[np.cumsum(is_open) - is_open < TUNING.region_schools]
-        closed = self.rng.permutation(sites[layout[sites] == 0])[
-            : TUNING.region_sites - TUNING.region_schools
-        ]
-        return np.isin(np.arange(len(layout)), [centre, *sites[layout[sites] > 0], *closed])
-
-    def _follow_in_region(
-        self, task: tuple[Regions, Bools, np.random.Generator]
-    ) -> tuple[Region, list[Visit], int]:
-        regions, core, rng = task
-        near = self.near
-        now = regions.present.state.zone_minutes
-        # Zones that one of the core's sites would bring a shorter trip.
-        drawn = core[run_keys(near.site_start)] & ~(near.minutes > now[near.zone])
-        region = regions.around(core, np.isin(np.arange(len(now)), near.zone[drawn]))
-        surrogate = NearestSurrogate(region.problem, measure_nearness(region.problem.market))
-        trajectory = Trajectory(region.problem, surrogate, TUNING.region, rng)
-        better = []
-        for visit in trajectory.follow(region.start.layout, self.stop)[:2]:
-            if np.array_equal(visit.layout, region.start.layout):
+        count = self.per_round // 2
+        tasks = zip(_repeated(starts, count), self.rng.spawn(count), strict=True)
+        scores = [regions.score(layout) for layout in map_in_threads(estimate, tasks)]
+        self.record.offer(min(scores, key=lambda score: score.rank).layout)
+        # The surrogate's layout may break a rule here and there, which regions are quick to mend.
+        ease = PAPER.repair_ease * len(self.problem.today)
+        present = min(scores, key=lambda score: score.objective + score.violation / ease)
+        for _ in range(PAPER.repair_passes):
+            if present.admissible or self.stop:
                 break
-            better.append(visit)
-        return region, better, trajectory.solves
+            present = regions.improve(present, until_admissible=True)
+        return present.layout
+
+    def _perturbations(self, count: int) -> list[Ints]:
+        return [perturbed(self.record, self.problem, self.rng) for _ in range(count)]
+
+    def _descend_from(self, starts: Sequence[Ints]) -> None:
+        by_schools = self.record.best.schools // PAPER.schools_per_sampled
+        sample = max(PAPER.sampling.sample or 0, by_schools)
+        self._follow_round(starts, replace(PAPER.sampling, sample=sample))
+
+    def _follow_round(self, starts: Sequence[Ints], budget: Budget) -> bool:
+        surrogate = partial(NearestSurrogate, self.problem, self.near)
+        return follow_round(self.record, self.problem, surrogate, starts, budget, self.rng)
+
+
+def _repeated(layouts: Sequence[Ints], count: int) -> list[Ints]:
+    """So many layouts, taken from some in turn."""
+    return [layouts[number % len(layouts)] for number in range(count)]
+
+
+def _gain(before: Score, after: Score) -> float:
+    """The fall in the objective, or in the violation while the rules were still broken."""
+    if before.admissible:
+        return before.objective - after.objective
+    return before.violation - after.violation

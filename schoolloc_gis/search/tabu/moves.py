@@ -12,13 +12,13 @@ class Step(NamedTuple):
     """Where a trajectory stands.
 
     Attributes:
-        plan: Each site's option.
-        metrics: The plan's metrics.
+        layout: Each site's option.
+        metrics: By metric: the layout's value.
         penalty: By metric: what a unit past its limit adds to a move's value.
-        movable: By site and option: what a move may change it to.
-        tabu: By site and option: the tabu list.
+        movable: By site and option: whether a move may take the site there.
+        tabu: By site and option: whether a move to it is tabu.
         aspiration: A tabu move counts only if its value is below this.
-        error: By site and option: by how much moves that lead with it were lately overrated.
+        error: By site and option: by how much moves that start with it were lately overrated.
     """
 
     layout: Ints
@@ -52,7 +52,19 @@ class Surrogate(Protocol):
     worth: float
 
     def fit(self, layout: Ints, state: Equilibrium, metrics: Floats) -> None:
-        """Take in a solved plan."""
+        """Take in a solved layout.
+
+        Args:
+            layout: Each site's option.
+            state: Its equilibrium.
+            metrics: Its metrics.
+        """
 
     def shortlist(self, step: Step, length: int, rng: np.random.Generator) -> Shortlist:
-        """At most so many moves from the plan last taken in."""
+        """The most promising moves from the layout last taken in.
+
+        Args:
+            step: Where the trajectory stands.
+            length: The most moves to give.
+            rng: Adds noise to the estimates, so that trajectories see different moves.
+        """

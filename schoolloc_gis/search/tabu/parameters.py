@@ -1,4 +1,7 @@
-"""Every tuning number of the tabu searches. None changes a plan's score, only which are tried."""
+"""The tuning numbers of the tabu searches. They change only which layouts are tried.
+
+Those that serve only the paper's goal are in `paper/parameters.py`.
+"""
 
 from dataclasses import dataclass
 
@@ -10,9 +13,9 @@ class Budget:
     """How one trajectory spends its time.
 
     Attributes:
-        shortlist: Moves solved per step; 0 trusts the surrogate and solves none.
-        patience: It ends after so many steps without a better plan.
-        sample: Schools tried for downsizing per step. Seeing only some, it never goes uphill.
+        shortlist: How many moves are compared at each step.
+        patience: It ends after so many steps without a better layout.
+        sample: How many schools are tried for downsizing at each step, if not all.
         most_steps: It ends after so many steps in any case.
     """
 
@@ -20,6 +23,11 @@ class Budget:
     patience: int
     sample: int | None = None
     most_steps: float = np.inf
+
+    @property
+    def is_descent(self) -> bool:
+        """Whether it never goes uphill. With only a sample in sight, it could not tell when to."""
+        return self.sample is not None
 
 
 @dataclass(frozen=True)
@@ -39,20 +47,8 @@ class Tuning:
     """A penalty stays between these multiples of its start."""
     error_memory: float = 0.9
     """The share of the surrogate's past errors that is remembered after a step."""
-    noise: float = 0.7
-    """Random error in the surrogate's minutes, as a share of a small school's students' detour."""
     option_reach: int = 3
     """A move resizes a school by at most so many options."""
-    whole: Budget = Budget(shortlist=12, patience=30)
-    """For a trajectory over the whole study."""
-    region: Budget = Budget(shortlist=6, patience=10)
-    """For one in a region."""
-    sampling: Budget = Budget(shortlist=4, patience=12, sample=8, most_steps=60)
-    """For a descent over a large study. It samples an eighth of the schools, if that is more."""
-    surrogate_only: Budget = Budget(shortlist=0, patience=60)
-    """For one that solves nothing."""
-    surrogate_only_sites: int = 150
-    """With more sites, that one samples too."""
 
     # Goals of cost and welfare.
     net_worth: float = 0.1
@@ -72,57 +68,33 @@ class Tuning:
     batch_patience: int = 12
     """It ends after so many solves in a row with no gain, times the effort."""
     close_enough: float = 2e-4
-    """The search ends once the best plan is this near the lower bound."""
+    """The search ends once the best layout is this near the lower bound."""
 
     # Rounds of trajectories.
     per_round: int = 8
     """Trajectories in a round."""
     idle_rounds: int = 3
     """The search of a small study ends after so many rounds with no gain, times the effort."""
-    idle_passes: int = 2
-    """That of a large one, after so many passes over its regions."""
     worthwhile_gain: float = 5e-4
-    """A pass that gains less counts as idle."""
-    repair_passes: int = 4
-    """The most passes spent on making a large study's first plan admissible."""
+    """In a large study, a round or a pass that gains less counts as idle."""
+    spare_visits: int = 2
+    """A trajectory offers so many more layouts than are kept, since some open the same sites."""
     swap_share: float = 0.6
     """The share of a perturbation's changes that swap two sites' sizes."""
-    most_perturbed: int = 40
-    """The most changes in a perturbation. There are at most half as many as schools."""
+    least_perturbed: int = 2
+    """The fewest changes in a perturbation."""
+    most_perturbed: tuple[int, int] = (4, 40)
+    """The most changes in a perturbation are half the number of schools, kept within this range."""
     quick_effort: float = 0.3
-    """The share of the effort given to each of many searches that start from good plans."""
+    """The share of the effort given to each of many searches that start from good layouts."""
     thorough_effort: float = 0.5
     """Below this effort, rounds are half as long, and the slowest starts are left out."""
 
     # What counts as large.
     small_pairs: int = 6_000
-    """Past so many pairs of zone and site, the search works in regions."""
-    middling_pairs: int = 25_000
-    """Up to so many, it also tries whole trajectories once regions stall."""
-    milp_start_sites: int = 60
-    """Up to so many sites, one trajectory starts from a facility-location programme."""
-    cover_start_sites: int = 150
-    """Up to so many, one starts from set covering."""
+    """Past so many pairs of zone and site, a study is searched as a large one."""
     schools_in_reach: int = 16
     """Each zone keeps enough sites that about so many of them stay open."""
-    region_schools: int = 8
-    """Schools that may change in a region."""
-    region_sites: int = 40
-    """Sites that may, those schools included."""
-    region_share: float = 0.02
-    """A zone joins a region if more than this share of it attends those schools."""
-
-    # The published search, for which the paper gives no values.
-    grow_above: float = 0.0
-    """A school may grow from this utilisation (T3). It finds most optima with no thresholds."""
-    shrink_below: float = np.inf
-    """It may shrink up to this one (T4)."""
-    idle_iterations: int = 200
-    """It ends after so many iterations with no new best, times the effort (ITER_MAX)."""
-    phase_iterations: int = 25
-    """Idle iterations between intensification and diversification."""
-    influence: float = 1.25
-    """The radius of the region of influence, over the longest time limit (Rmax / Tmax)."""
 
 
 TUNING = Tuning()

@@ -65,6 +65,16 @@ def test_methods_and_bounds_agree_with_trying_every_plan(seed, tmp_path):
     assert lower_bound(case.problem, admissible[-1]).value <= best + 1e-9
 
 
+def test_the_right_schools_close_where_few_can_fill_a_larger_size(tmp_path):
+    """Size scores follow the students, so most enlargements gain nothing and must not mislead."""
+    study = schoolloc_gis.generate(tmp_path, zones=10, seed=1_000)
+    edit_study(study, objective={"size_measure": "score"})
+    case = posed(study, {"max_closures": 2})
+    optimum = search(case, method="exact", alternatives=0).best.objective
+    found = [search(case, seed=seed).best.objective for seed in range(2)]
+    assert found == pytest.approx([optimum, optimum], abs=1e-9)
+
+
 def test_the_papers_search_moves_one_step_at_a_time_and_improves(monkeypatch):
     steps = []
     step = published._Search.step

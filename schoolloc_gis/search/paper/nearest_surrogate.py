@@ -13,8 +13,10 @@ from schoolloc_gis.search.paper.nearest_assignment import (
 )
 from schoolloc_gis.search.paper.nearest_moves import list_moves, make_scan
 from schoolloc_gis.search.paper.parameters import PAPER
+from schoolloc_gis.search.paper.size_scores import guess_size_scores
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.model import Problem
+from schoolloc_gis.search.problem.objective import weight_on
 from schoolloc_gis.search.problem.scoring import add_up_options, uncovered
 from schoolloc_gis.search.tabu.moves import Shortlist, Step
 from schoolloc_gis.search.tabu.parameters import TUNING
@@ -32,11 +34,14 @@ class NearestSurrogate:
         self._assignment = make_assignment(problem.market)
         self._over_limit_missed = 0.0  # students past a limit whom the assignment does not see
         self._noise = 0.0
+        self._counts_size_score = weight_on(problem.terms, metric.SIZE_SCORE) != 0
+        self._state: Equilibrium | None = None  # of the layout last taken in, if it was solved
 
     def fit(self, layout: Ints, state: Equilibrium, metrics: Floats) -> None:
         """Assign the zones, and line that up with the equilibrium for the rules on longer trips."""
         market = self._problem.market
         assignment = self._assignment
+        self._state = state
         assigned = assign_zones(self._near, market.schools.capacity, layout, assignment)
         room = self._problem.zone_limits.max_minutes - state.zone_minutes
         room[np.isnan(room)] = np.inf  # a zone with no school has no trip that could grow
@@ -47,6 +52,7 @@ class NearestSurrogate:
     def estimate(self, layout: Ints) -> Floats:
         """Take in a layout that is not solved, and give its metrics."""
         problem = self._problem
+        self._state = None
         self._noise = 0.0  # no solve will follow to pick out the moves that are truly good
         metrics = np.zeros(metric.METRIC_COUNT)
         add_up_options(problem.option_metrics, problem.offset, layout, metrics)
@@ -62,8 +68,14 @@ class NearestSurrogate:
         """The best moves from the layout last taken in. `Surrogate` explains the arguments."""
         if step.movable.shape[1] > _SIZES_TRIED:
             step = step._replace(movable=_thinned(step.movable, step.layout))
-        scan = make_scan(self._problem, length, self._noise)
-        list_moves(self._problem, self._near, self._assignment, step, scan, rng)
+        problem = self._problem
+        if self._counts_size_score and self._state is not None:
+            option_metrics = problem.option_metrics.copy()
+            scores = guess_size_scores(problem, step.layout, self._state, rng)
+            option_metrics[:, :, metric.SIZE_SCORE] = scores
+            problem = problem._replace(option_metrics=option_metrics)
+        scan = make_scan(problem, length, self._noise)
+        list_moves(problem, self._near, self._assignment, step, scan, rng)
         is_filled = np.isfinite(scan.values)
         return Shortlist(scan.moves[is_filled], scan.values[is_filled])
 

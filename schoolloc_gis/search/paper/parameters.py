@@ -37,6 +37,14 @@ class PaperTuning:
     schools_per_idle_step: int = 3
     """It has one step of patience for so many schools, if that is more."""
 
+    # The guess at a move's size score.
+    school_gain: float = 1.0
+    """A school that grows gains up to so many times the mean enrolment from the others."""
+    new_school_gain: float = 2.0
+    """A school that opens draws up to so many times the mean enrolment."""
+    highest_price: float = 3.0
+    """A price of crowding above this says no more about the students who are turned away."""
+
     # Starts.
     milp_start_sites: int = 60
     """Up to so many sites, one trajectory starts from a facility-location programme."""

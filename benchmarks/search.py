@@ -45,12 +45,13 @@ SEEDS = 10
 SAME = 1e-6
 # For `fresh`: each goal's `[objective]`, and how many studies it is tried on.
 GOALS = {
-    "paper_enrolment": ({"goal": "paper", "size_measure": "enrolment"}, 8),
-    "paper_score": ({"goal": "paper", "size_measure": "score"}, 8),
-    "welfare": ({"goal": "welfare"}, 4),
-    "cost": ({"goal": "cost"}, 4),
-    "access": ({"goal": "access"}, 4),
+    "paper_enrolment": ({"goal": "paper", "size_measure": "enrolment"}, 4),
+    "paper_score": ({"goal": "paper", "size_measure": "score"}, 4),
+    "welfare": ({"goal": "welfare"}, 2),
+    "cost": ({"goal": "cost"}, 2),
+    "access": ({"goal": "access"}, 2),
 }
+FRESH_SITES = 9  # a tenth would make `exact` take several times as long
 ACCESS_BUDGET = 0.08  # as a share of today's cost
 STRONG_TASTES = {
     "low": {"time": -0.05, "peers": {"low": 0.3, "medium": 0.3, "high": 0.0}},
@@ -133,14 +134,14 @@ def fresh_study(folder: Path, number: int, objective: dict[str, Any]) -> Path:
     In half of them, families mind their peers much more and time less, so that labels matter. In
     half, today's schools stand at random sites, so that it pays to open some.
     """
-    path = schoolloc_gis.generate(folder, zones=10, seed=1_000 + number)
+    path = schoolloc_gis.generate(folder, zones=10, sites=FRESH_SITES, seed=1_000 + number)
     settings = tomllib.loads(path.read_text(encoding="utf-8"))
     settings["objective"] = objective
     if number % 2:
         for name, tastes in STRONG_TASTES.items():
             settings["groups"][name] |= tastes
     path.write_text(format_settings(settings, ""), encoding="utf-8")
-    if number // 2 % 2:
+    if number % 4 in (1, 2):
         schools = pd.read_csv(folder / "schools.csv")
         order = np.random.default_rng(number).permutation(len(schools))
         columns = ["type", "performance"]

@@ -97,7 +97,7 @@ class RegionSearch:
         pairs = slice(market.pair_start[zone], market.pair_start[zone + 1])
         nearest_first = market.pair_site[pairs][np.argsort(near.pair_minutes[pairs], kind="stable")]
         is_open = layout[nearest_first] > 0
-        nearer_schools = np.cumsum(is_open) - is_open
+        nearer_schools: Ints = np.cumsum(is_open) - is_open
         is_near = nearer_schools < PAPER.region_schools
         empty_sites = self.rng.permutation(nearest_first[is_near & ~is_open])
 

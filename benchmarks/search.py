@@ -53,6 +53,7 @@ GOALS = {
 }
 FRESH_SITES = 9  # a tenth would make `exact` take several times as long
 ACCESS_BUDGET = 0.08  # as a share of today's cost
+CHEAP_CHANGES = {"open_per_seat": 10, "close": 500}
 STRONG_TASTES = {
     "low": {"time": -0.05, "peers": {"low": 0.3, "medium": 0.3, "high": 0.0}},
     "medium": {"time": -0.06, "peers": {"low": -0.6, "medium": 0.6, "high": 0.6}},
@@ -132,7 +133,7 @@ def fresh_study(folder: Path, number: int, objective: dict[str, Any]) -> Path:
     """Generate a district of ten zones. The number is its seed, and picks one of four kinds.
 
     In half of them, families mind their peers much more and time less, so that labels matter. In
-    half, today's schools stand at random sites, so that it pays to open some.
+    half, today's schools stand at random sites and are cheap to replace, so that some open.
     """
     path = schoolloc_gis.generate(folder, zones=10, sites=FRESH_SITES, seed=1_000 + number)
     settings = tomllib.loads(path.read_text(encoding="utf-8"))
@@ -140,13 +141,14 @@ def fresh_study(folder: Path, number: int, objective: dict[str, Any]) -> Path:
     if number % 2:
         for name, tastes in STRONG_TASTES.items():
             settings["groups"][name] |= tastes
-    path.write_text(format_settings(settings, ""), encoding="utf-8")
     if number % 4 in (1, 2):
+        settings["costs"] |= CHEAP_CHANGES
         schools = pd.read_csv(folder / "schools.csv")
         order = np.random.default_rng(number).permutation(len(schools))
         columns = ["type", "performance"]
         schools[columns] = schools[columns].to_numpy()[order]
         schools.to_csv(folder / "schools.csv", index=False)
+    path.write_text(format_settings(settings, ""), encoding="utf-8")
     return path
 
 

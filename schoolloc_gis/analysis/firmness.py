@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from schoolloc_gis.arrays import Floats, Ints, ratio
+from schoolloc_gis.arrays import Bools, Floats, Ints, ratio
 from schoolloc_gis.choice.newton import FINE
 from schoolloc_gis.machine import map_in_threads
 from schoolloc_gis.progress import Progress, silent
@@ -18,9 +18,11 @@ from schoolloc_gis.search.planner import best_plans
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.goals import goal_name
 from schoolloc_gis.search.problem.model import Problem
+from schoolloc_gis.search.problem.objective import objective
 from schoolloc_gis.search.record import SearchLog
 from schoolloc_gis.search.stopping import Stop
 from schoolloc_gis.search.tabu.batches import Descent
+from schoolloc_gis.search.tabu.logit_surrogate import LogitSurrogate
 from schoolloc_gis.search.tabu.parameters import TUNING
 from schoolloc_gis.search.tabu.priced import is_small_study, pruned
 from schoolloc_gis.study.plan import Plan
@@ -177,20 +179,22 @@ def _stand_ins(
 ) -> dict[int, dict[str, float]]:
     """For some closures: the schools that could close in its place, and how much worse each is.
 
-    The schools tried are those that its students would go to, and those that a variant closes.
+    The schools tried are those that its students would go to, those that a variant closes, and
+    those that came nearest to closing.
     """
+    if not closures:
+        return {}
     outcome = outcomes[-1]
-    study = outcome.study
-    ids = study.sites.ids
-    closed_instead = [id_ for own in added.values() for id_ in own if own[id_] == "close"]
-    per_closure = max(_MOST_SWAPS // max(len(closures), 1), 1)
+    ids = outcome.study.sites.ids
+    may_close = outcome.problem.allowed[:, 0] & (outcome.layout > 0) & (outcome.problem.today > 0)
+    elsewhere = [ids[site] for site in _nearest_to_closing(outcome, may_close)]
+    elsewhere += [id_ for own in added.values() for id_ in own if own[id_] == "close"]
+    per_closure = max(_MOST_SWAPS // len(closures), 1)
     swaps = []
     for site in closures:
         neighbours = list(explanations[ids[site]]["students_go_to"])[:_NEIGHBOURS_TRIED]
-        others = [ids.index(id_) for id_ in dict.fromkeys([*neighbours, *closed_instead])]
-        swaps += [(site, other) for other in others if outcome.problem.allowed[other, 0]][
-            :per_closure
-        ]
+        others = [ids.index(id_) for id_ in dict.fromkeys([*neighbours, *elsewhere])]
+        swaps += [(site, other) for other in others if may_close[other]][:per_closure]
 
     def loss(swap: tuple[int, int]) -> float:
         plan = _swapped(outcome.plan, *swap, outcome)
@@ -209,6 +213,21 @@ def _stand_ins(
         if is_near_equal and len(found[site]) < _MOST_STAND_INS:
             found[site][ids[other]] = worse
     return found
+
+
+def _nearest_to_closing(outcome: Outcome, may_close: Bools) -> Ints:
+    """The few schools whose closure, on top of the plan, is estimated to be best."""
+    problem = outcome.problem
+    surrogate = LogitSurrogate(problem)
+    surrogate.fit(outcome.layout, outcome.state, outcome.metrics)
+    sites = np.flatnonzero(may_close)
+    by_option = problem.option_metrics[sites]
+    after = outcome.metrics + surrogate.toggles.effect[sites]
+    after[:, : metric.OPTION_METRIC_COUNT] += (
+        by_option[:, 0] - by_option[np.arange(len(sites)), outcome.layout[sites]]
+    )
+    values = [objective(problem.terms, metrics) for metrics in after]
+    return sites[np.argsort(values, kind="stable")[:_MOST_STAND_INS]]
 
 
 def _swapped(plan: Plan, site: int, other: int, outcome: Outcome) -> Plan:

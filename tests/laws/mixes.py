@@ -35,7 +35,7 @@ class Mix:
         return path
 
 
-def random_mix(folder, seed, without=(), **settings):
+def random_mix(folder, seed, without=(), always=(), **settings):
     """Three schools and an empty site. Each feature is there or not, by the seed."""
     rng = np.random.default_rng([seed, 23])
     odds = {
@@ -56,7 +56,7 @@ def random_mix(folder, seed, without=(), **settings):
     }
     features = {name for name, chance in odds.items() if rng.random() < chance}
     features.add(["no_boundaries", "pull", "strict"][seed % 3])
-    features -= set(without)
+    features = features.difference(without).union(always)
     goal = GOALS[seed % len(GOALS)]
 
     folder.mkdir(exist_ok=True)

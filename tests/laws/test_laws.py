@@ -4,9 +4,11 @@ import itertools
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import schoolloc_gis
+from schoolloc_gis.arrays import ratio
 from schoolloc_gis.bridge.what_if import WhatIf
 from schoolloc_gis.errors import NoAdmissiblePlanError
 from schoolloc_gis.pipeline.collect import Collector
@@ -16,8 +18,8 @@ from schoolloc_gis.search.planner import bound_of
 from schoolloc_gis.search.record import SearchLog
 from schoolloc_gis.study.plan import Plan
 from schoolloc_gis.study.plan_file import read_plan
-from tests.laws.mixes import SCENARIO, ZONES, random_action, random_mix
-from tests.support import edit_study, prepared
+from tests.laws.mixes import SCENARIO, SITES, ZONES, random_action, random_mix
+from tests.support import edit_csv, edit_study, prepared
 
 SEEDS = range(24)
 NO_DOUBT = {"draws": 1, "tastes": 0, "demand": 0, "zone_demand": 0, "costs": 0}
@@ -136,3 +138,90 @@ def test_no_bound_passes_an_admissible_plan(seed, tmp_path):
         admissible.sort(key=horizon.objective)
         bound = bound_of(horizon, admissible[-1], SearchLog()).value
         assert bound is None or bound <= horizon.objective(admissible[0])
+
+
+def where_only_minutes_count(folder, seed):
+    """A mix under prudent welfare in which a trip is worth its minutes and nothing else."""
+    without = ["labels", "logsum", "subsidy", "transport", "own_students", "years"]
+    mix = random_mix(folder, seed, without=without, modes={"walk": {"max_minutes": 200}})
+    edit_csv(folder / "travel.csv", lambda table: table[table["mode"] == "walk"])
+    edit_csv(folder / "schools.csv", lambda table: table.assign(performance="good"))
+    rules = {SCENARIO: {"goal": "welfare"}}
+    edit_study(mix.path, schools={"new_performance": "good"}, scenarios=rules)
+    return mix
+
+
+def minutes_saved(mix, outcome):
+    """By zone and group: how much shorter the trips are, from the flows and the travel table."""
+    trips = mix.table("travel").pivot(index="zone", columns="site", values="minutes")
+    minutes = trips.reindex(index=ZONES, columns=SITES).fillna(0).to_numpy()
+    means = []
+    shares = []
+    for own in (outcome.before, outcome):
+        students = students_by_row(own)
+        attending = students.sum(axis=2)
+        means.append(ratio((students * minutes[:, None]).sum(axis=2), attending, np.nan))
+        shares.append(ratio(attending, own.market.students, 0.0))
+    return np.maximum(*shares) * (means[0] - means[1])
+
+
+def students_by_row(outcome):
+    """By zone, group and site."""
+    market = outcome.market
+    students = np.zeros((len(ZONES), 2, len(SITES)))
+    students[market.pair_zone, :, market.pair_site] = outcome.group_flows.T
+    return students
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_zone_gains_no_more_than_its_trips_show(seed, tmp_path):
+    """So a merger, a designation or a boundary gives nothing to a zone that travels as before."""
+    mix = where_only_minutes_count(tmp_path, seed)
+    ready, horizon = horizon_of(mix)
+    plan = read_plan(mix.write_plan([random_action(mix, seed)]), ready.study, ready.files)
+    (outcome,) = horizon.solve(plan)
+    saved = minutes_saved(mix, outcome)
+    has_trips = ~np.isnan(saved)
+    change = outcome.welfare_change
+    assert has_trips.sum() >= 6
+    assert change.by_trips[has_trips] == pytest.approx(saved[has_trips], abs=1e-5)
+    assert (change.counted[has_trips] <= saved[has_trips] + 1e-5).all()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_splitting_the_only_school_in_reach_gains_nothing(seed, tmp_path):
+    """Where there are other schools, a twin gains only the minutes of those who switch to it."""
+    mix = where_only_minutes_count(tmp_path, seed)
+
+    def twin_of_a(table):
+        to_a = table[table["site"] == "A"]
+        others = table[(table["site"] != "N") & ~table["zone"].isin(to_a["zone"])]
+        return pd.concat([to_a, to_a.assign(site="N"), others])
+
+    edit_csv(tmp_path / "travel.csv", twin_of_a)
+    edit_study(mix.path, boundaries=None, schools={"fit_rolls": False})
+    ready, horizon = horizon_of(mix)
+    halves = [{"id": "A", "capacity": 90}, {"id": "N", "capacity": 90}]
+    (outcome,) = horizon.solve(read_plan(mix.write_plan(halves), ready.study, ready.files))
+    assert outcome.state.enrolment[-1] > 1
+    assert np.nanmax(outcome.welfare_change.counted) <= 1e-6
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_moving_money_for_needs_changes_no_plan(seed, tmp_path):
+    """It holds while each budget covers the cost of a school. One that does not is warned of."""
+    mix = random_mix(tmp_path, seed, always=["budgets"], costs={"per_school": 30_000})
+
+    def answers():
+        found = figures(evaluated(mix, {"A": "closed"}))
+        with suppress(NoAdmissiblePlanError):
+            found += figures(schoolloc_gis.run(mix.path).summary["scenarios"][SCENARIO])
+        return found
+
+    before = answers()
+    schools = mix.table("schools").replace("", np.nan).astype({"needy": float, "spending": float})
+    moved = schools["needy"][1]
+    schools.loc[[0, 1], "needy"] += [moved, -moved]
+    schools.loc[[0, 1], "spending"] += [400 * moved, -400 * moved]
+    schools.to_csv(tmp_path / "schools.csv", index=False)
+    assert answers() == pytest.approx(before, abs=1e-6)

@@ -15,6 +15,7 @@ from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.settings import costs
 from schoolloc_gis.study.settings.defaults import USUAL_OCCUPANCY
 from schoolloc_gis.study.settings.schema import Settings
+from schoolloc_gis.study.site_options import saved_without_known_seats
 
 _STANDARD_ERRORS = 2  # about 95% confidence
 
@@ -210,9 +211,8 @@ def _usual_costs(study: Study) -> Floats:
     is_by_seats = sites.is_priced_by_seats | bool(settings.schools.classroom)
     by_seats = costs.cost_of_seats(study.seats_today, settings)
     usual = np.where(is_by_seats, by_seats, by_type[sites.today])
-    # Of seats that we only assumed, a closure saves those that were filled.
-    filled = np.minimum(usual, costs.cost_of_seats(_rolls(study), settings))
-    return np.where(sites.has_assumed_seats, filled, usual)
+    at_most = np.minimum(usual, saved_without_known_seats(study))
+    return np.where(sites.has_assumed_seats, at_most, usual)
 
 
 def _with_costs_split_in_proportion(study: Study, given: Settings, findings: Findings) -> Study:

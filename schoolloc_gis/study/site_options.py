@@ -236,6 +236,18 @@ def _priced(study: Study, is_listed: Bools, kind: Ints, seats: Floats, today: In
     )
 
 
+def saved_without_known_seats(study: Study) -> Floats:
+    """By site: the most that closing it saves, if its seats are only assumed.
+
+    A school with a roll saves no seats, because nothing shows that its students would find spare
+    ones. Were they saved, a large school would be as good to close as a tiny one. A school with no
+    roll, such as one that set covering placed, saves the seats that are usually filled.
+    """
+    has_roll = ~np.isnan(study.sites.enrolment)
+    seats = np.where(has_roll, 0.0, USUAL_OCCUPANCY * study.seats_today)
+    return cost_of_seats(seats, study.settings)
+
+
 def moving_costs(study: Study, options: SiteOptions, moves: Mapping[int, int]) -> SiteOptions:
     """The options, with a school that moves paying for its new building and not for its old size.
 
@@ -293,14 +305,11 @@ def _operating_costs(study: Study, kind: Ints, seats: Floats, today: Ints) -> Fl
         is_no_cheaper = (seats[own] > 0) & (added >= 0)
         costs[own] = np.where(is_no_cheaper, sites.operating_cost[own, None] + added, costs[own])
     costs[own, own_option] = sites.operating_cost[own]
-    # Seats that we only assumed cost the same in every plan. A closure saves those that were
-    # filled.
+    # Seats that we only assumed cost the same in every plan.
     now = chosen(costs, today)
     is_assumed = sites.has_assumed_seats
-    filled = np.where(
-        np.isnan(sites.enrolment), USUAL_OCCUPANCY * chosen(seats, today), sites.enrolment
-    )
-    unsaved = np.maximum(now - cost_of_seats(filled, settings), 0) * np.isnan(sites.operating_cost)
+    saved = saved_without_known_seats(study)
+    unsaved = np.maximum(now - saved, 0) * np.isnan(sites.operating_cost)
     costs[is_assumed] = np.maximum(costs, now[:, None])[is_assumed]
     costs[is_assumed, 0] = unsaved[is_assumed]
     # These come last, so that no change of size scales them.

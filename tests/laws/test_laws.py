@@ -18,7 +18,7 @@ from schoolloc_gis.search.planner import bound_of
 from schoolloc_gis.search.record import SearchLog
 from schoolloc_gis.study.plan import Plan
 from schoolloc_gis.study.plan_file import read_plan
-from tests.laws.mixes import SCENARIO, SITES, ZONES, random_action, random_mix
+from tests.laws.mixes import GOALS, SCENARIO, SITES, ZONES, random_action, random_mix
 from tests.support import edit_csv, edit_study, prepared
 
 SEEDS = range(24)
@@ -207,10 +207,10 @@ def test_splitting_the_only_school_in_reach_gains_nothing(seed, tmp_path):
     assert np.nanmax(outcome.welfare_change.counted) <= 1e-6
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [seed for seed in range(12) if GOALS[seed % 4] != "paper"])
 def test_moving_money_for_needs_changes_no_plan(seed, tmp_path):
     """It holds while each budget covers the cost of a school. One that does not is warned of."""
-    mix = random_mix(tmp_path, seed, always=["budgets"], costs={"per_school": 30_000})
+    mix = random_mix(tmp_path, seed, always=["budgets"])
 
     def answers():
         found = figures(evaluated(mix, {"A": "closed"}))

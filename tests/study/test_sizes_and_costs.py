@@ -76,7 +76,7 @@ def test_seats_that_were_assumed_are_never_a_saving(goal):
 def test_neither_a_cut_nor_a_closure_saves_the_seats_that_were_assumed(tmp_path):
     path = study(tmp_path, enrolment=[121, 100])
     assert saving(path, {"a": 125}) == pytest.approx(-25 * 100)
-    assert saving(path, {"a": "closed"}) == pytest.approx(150_000 + 121 * 500 - 50_000)
+    assert saving(path, {"a": "closed"}) == pytest.approx(150_000 - 50_000)
 
 
 @pytest.mark.parametrize("roll", [26, 27, 54, 81, 108, 120])

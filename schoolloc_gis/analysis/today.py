@@ -12,6 +12,7 @@ from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.search.diagnosis import cover_gap
 from schoolloc_gis.search.milp.cover import fewest_sites, sized_layout
 from schoolloc_gis.search.problem.build import minutes_by_mode
+from schoolloc_gis.study.locks import unfit_to_judge
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.settings import defaults
 from schoolloc_gis.study.settings.costs import has_planning_goal, has_priced_types
@@ -119,6 +120,7 @@ def with_default_scenarios(study: Study, matrix: TravelMatrix, given: Settings) 
         worst_minutes(study, matrix, is_open),
         usual_rules(study),
         knows_seat_cost=given.costs.per_seat is not None or has_priced_types(given),
+        doubtful=unfit_to_judge(study.sites),
     )
     return replace(study, settings=study.settings.model_copy(update={"scenarios": scenarios}))
 

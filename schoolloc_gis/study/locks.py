@@ -7,6 +7,7 @@ import tomlkit
 
 from schoolloc_gis.arrays import Bools
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.study.model import Sites
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.identity import ids_of, names_of
 from schoolloc_gis.study.readers.table import Table
@@ -22,7 +23,7 @@ def read_locks(table: Table, settings: Settings, findings: Findings) -> Bools:
     if special := [
         name
         for name, is_held in zip(names, is_locked, strict=True)
-        if not is_held and re.search(column_names.LIKE_A_SPECIAL_SCHOOL, fold(name))
+        if not is_held and _sounds_special(name)
     ]:
         findings.warn(
             "special_schools",
@@ -31,6 +32,26 @@ def read_locks(table: Table, settings: Settings, findings: Findings) -> Bools:
             ids=listing(special),
         )
     return is_locked
+
+
+def unfit_to_judge(sites: Sites) -> list[str]:
+    """The ids of schools whose closure the study would misjudge, and which `cautious` leaves alone.
+
+    Those are the schools that sound special, and those that mostly teach students whom the study
+    leaves out. Where most schools are so, they are what the study is about.
+    """
+    is_school = sites.today > 0
+    is_special = np.array([_sounds_special(name) for name in sites.names], bool)
+    is_mostly_unseen = (sites.students_left_out > 0) & np.isnan(sites.operating_cost)
+    is_unfit = np.zeros(len(sites.ids), bool)
+    for is_odd in (is_special & is_school, is_mostly_unseen & is_school):
+        if 2 * is_odd.sum() <= is_school.sum():
+            is_unfit |= is_odd
+    return [sites.ids[site] for site in np.flatnonzero(is_unfit & ~sites.is_locked)]
+
+
+def _sounds_special(name: str) -> bool:
+    return bool(re.search(column_names.LIKE_A_SPECIAL_SCHOOL, fold(name)))
 
 
 def _stated_locks(table: Table, settings: Settings, findings: Findings) -> Bools:

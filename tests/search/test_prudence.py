@@ -163,3 +163,20 @@ def test_closures_may_not_fall_mostly_on_one_group(method, tmp_path):
     assert closed(best(study, "s", method=method)) in (["a"], ["c"])
     edit_study(study, scenarios={"s": {"max_burden": 1.8}})
     assert broken(study, {"b": "closed"}) == set()
+
+
+def test_the_cautious_plan_leaves_alone_the_schools_that_it_would_misjudge(tmp_path):
+    names = ["Aula Hospitalaria", "Lyceum", "Tiny", "Large"]
+    schools = {
+        "id": ["H", "L", "T", "X"],
+        "name": names,
+        "primary": [10, 12, 40, 300],
+        "enrolment": [10, 600, 40, 300],
+        "capacity": [30, 30, 60, 600],
+    }
+    trips = [("z", site, 10) for site in schools["id"]]
+    zones = {"id": ["z"], "students": [362]}
+    study = planning_study(tmp_path, zones, schools, trips, schools={"enrolment": "primary"})
+    found = schoolloc_gis.run(study, scenarios=["cautious", "few_closures"]).summary["scenarios"]
+    assert closed(found["few_closures"]) == ["H"]
+    assert closed(found["cautious"]) == ["T"]

@@ -1,6 +1,7 @@
 """The scenarios of a study that names none. docs/assumptions.md gives reasons."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from schoolloc_gis.study.settings.defaults import COVER_MINUTES, cover_mode
@@ -31,6 +32,7 @@ def usual_scenarios(
     rules: dict[str, Any],
     *,
     knows_seat_cost: bool = False,
+    doubtful: Sequence[str] = (),
 ) -> dict[str, Scenario]:
     """A cautious scenario, then the paper's four.
 
@@ -41,6 +43,7 @@ def usual_scenarios(
         worst_minutes: The longest that any zone takes to its nearest school by `cover_mode`.
         rules: From `safeguards`.
         knows_seat_cost: Whether the cost of a seat is the user's, and no placeholder.
+        doubtful: The ids of schools that `cautious` leaves as they are.
     """
     closures = max(1, round(schools / 10))
     scenarios = {
@@ -51,6 +54,7 @@ def usual_scenarios(
             shrink=knows_seat_cost or not rules,
             kind_within=KIND_MINUTES if rules and settings.schools.kind else None,
             max_added_over_limit=math.ceil(students / 200),
+            locked=list(doubtful) if rules else [],
         ),
         "few_closures": Scenario(max_closures=closures),
     }

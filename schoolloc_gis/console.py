@@ -12,9 +12,10 @@ from typing import Any
 import typer
 
 from schoolloc_gis.errors import SchoollocError, describe_failure
-from schoolloc_gis.result import Backtest, Calibration, Check, Forecast, Result
+from schoolloc_gis.result import Backtest, Calibration, Check, Forecast, Result, has_no_advice
 
 CANCELLED = 130
+_IDS_NAMED = 12
 
 
 def keep_libraries_off_stdout() -> None:
@@ -104,6 +105,10 @@ class Console(logging.Handler):
             today = {name: summary["comparisons"][name] for name in sorted(bases)}
             plans = {"baseline": plans["baseline"]} | today | plans
         for name, plan in plans.items():
+            self.warn(_breaches(name, plan))
+            if has_no_advice(plan):
+                rows.append((name, "-", "-", "-", "-", "-", "-"))
+                continue
             figures = (
                 f"{plan['cost']:,.0f}",
                 f"{plan['mean_minutes']:.1f}",
@@ -111,12 +116,12 @@ class Console(logging.Handler):
                 f"{round(plan['objective'], 4) + 0.0:.4f}",
             )
             rows.append((name, str(plan["open_schools"]), str(plan["actions"]["close"]), *figures))
-            for rule in plan["rules_broken"]:
-                self.tell("warning", f"{name} breaks the rule {rule['rule']}. {rule['text']}")
         lines = _aligned(rows)
         for row, plan in enumerate(plans.values(), 1):
-            lines[row] += "" if plan["admissible"] else "  (not admissible)"
+            lines[row] += _standing(plan)
         for name, plan in plans.items():
+            if remark := _search_remark(name, plan):
+                lines.append(remark)
             if doubt := plan.get("robustness"):
                 share = doubt["admissible_share"]
                 draws = doubt["draws"]
@@ -215,6 +220,56 @@ class Console(logging.Handler):
     def event(self, event: str, **content: Any) -> None:
         """Write one JSON line."""
         typer.echo(json.dumps({"event": event, **content}), err=True)
+
+
+def _breaches(name: str, plan: dict[str, Any]) -> Iterator[str]:
+    """The rules that a plan breaks, with what it only inherits from today's schools told apart."""
+    is_today = plan["compared_with"] == name
+    for rule in plan["rules_broken"]:
+        broken = f"{name} breaks the rule {rule['rule']}. {rule['text']}"
+        if is_today or not (rule.get("is_inherited") or rule.get("inherited_ids")):
+            yield broken
+        elif rule["is_inherited"]:
+            yield (
+                f"Today's schools break the rule {rule['rule']}, and {name} does not worsen that. "
+                f"{rule['text']}"
+            )
+        else:
+            yield f"{broken} Of these, no worse than today: {_first_few(rule['inherited_ids'])}."
+    if overfull := plan.get("still_overfull"):
+        yield f"Overfull today, and no fuller in {name}: {_first_few(overfull)}."
+
+
+def _first_few(ids: Sequence[str]) -> str:
+    named = ", ".join(ids[:_IDS_NAMED])
+    return named if len(ids) <= _IDS_NAMED else f"{named} and {len(ids) - _IDS_NAMED:,} more"
+
+
+def _standing(plan: dict[str, Any]) -> str:
+    """What follows a plan's row in the table."""
+    if has_no_advice(plan):
+        return "  (no advice yet)"
+    if not plan["admissible"]:
+        return "  (not admissible)"
+    if plan.get("search", {}).get("proven_optimal"):
+        return "  (proven best)"
+    return ""
+
+
+def _search_remark(name: str, plan: dict[str, Any]) -> str:
+    """What to do about a search that was cut short, or how much better a plan could be."""
+    search = plan.get("search", {})
+    if has_no_advice(plan):
+        remedy = "and let it finish"
+        if search["stopped_by"] == "time limit":
+            remedy = "with a longer --time-limit"
+        return f"There is no advice yet for {name}: its search was cut short. Run again {remedy}."
+    if search.get("gap") is None or search["proven_optimal"] or plan["goal"] == "paper":
+        return ""
+    remark = f"No plan can beat {name} by more than {search['gap']:.2%} of today's cost"
+    if search.get("gap_of_gain") is None:
+        return f"{remark}."
+    return f"{remark}, which is {search['gap_of_gain']:.1%} of its gain."
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:

@@ -121,6 +121,16 @@ def all_plans(result: Result) -> dict[str, dict[str, Any]]:
     return {**result.summary["scenarios"], **result.summary["comparisons"]}
 
 
+def changes_nothing(plan: dict[str, Any]) -> bool:
+    """Whether a plan's summary keeps every site as it is."""
+    return not any(count for action, count in plan["actions"].items() if action != "keep")
+
+
+def has_no_advice(plan: dict[str, Any]) -> bool:
+    """Whether a search was cut short while it still had nothing but today's schools."""
+    return bool(plan.get("search", {}).get("stopped_by")) and changes_nothing(plan)
+
+
 def opening_plan(result: Result) -> str:
     """The plan that maps and the report show first."""
     return result.summary.get("show_first") or [*result.summary["scenarios"], "baseline"][1]

@@ -1,5 +1,7 @@
 """Which students change school under a plan, from where to where, and how their trips change."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -12,21 +14,53 @@ from schoolloc_gis.search.cases import Outcome
 LEAST_MOVERS = 0.5
 
 
-def move_table(outcome: Outcome) -> pd.DataFrame:
-    """One row for each two schools between which students move, if the plan changes either.
+class Movement(NamedTuple):
+    """How a plan shifts students. Each matrix is by row (one group in one zone) and site.
 
-    Those who leave a school go where their zone and group now send more. The largest move comes
-    first, and `rank` counts a changed school's moves from 1.
+    Attributes:
+        before: The students today.
+        lost: Those of them who no longer attend that school.
+        destinations: The share of a row's lost students who go to each school. It adds up to less
+            than 1 where some leave the study's schools.
+        minutes_before: The trip today.
+        minutes: The trip under the plan.
     """
-    is_changed = outcome.layout != outcome.problem.today
-    (before, was_minutes) = _by_row(outcome.before)
-    (after, minutes) = _by_row(outcome)
+
+    before: sparse.csr_array
+    lost: sparse.csr_array
+    destinations: sparse.csr_array
+    minutes_before: sparse.csr_array
+    minutes: sparse.csr_array
+
+
+def trace_movement(outcome: Outcome) -> Movement:
+    """Those who leave a school go where their zone and group now send more."""
+    after, minutes = _by_row(outcome)
+    if outcome.before is outcome:
+        nobody = sparse.csr_array(after.shape)
+        return Movement(after, nobody, nobody, minutes, minutes)
+    before, minutes_before = _by_row(outcome.before)
     gained = (after - before).maximum(0)
     lost = (before - after).maximum(0)
     moving = np.maximum(lost.sum(axis=1), gained.sum(axis=1))
-    shares = sparse.diags_array(ratio(1.0, moving, 0.0)) @ gained
+    destinations = sparse.diags_array(ratio(1.0, moving, 0.0)) @ gained
+    return Movement(before, lost, destinations, minutes_before, minutes)
+
+
+def move_table(outcome: Outcome, movement: Movement | None = None) -> pd.DataFrame:
+    """One row for each two schools between which students move, if the plan changes either.
+
+    The largest move comes first, and `rank` counts a changed school's moves from 1.
+
+    Args:
+        outcome: The solved plan.
+        movement: Its `trace_movement`, if that is at hand.
+    """
+    is_changed = outcome.layout != outcome.problem.today
+    movement = movement or trace_movement(outcome)
     # Nearly all of a country's flows change a little, and multiplying them all would take minutes.
-    lost, shares = (each.multiply(each > least) for each, least in ((lost, 1e-5), (shares, 1e-6)))
+    lost = movement.lost.multiply(movement.lost > 1e-5)
+    shares = movement.destinations.multiply(movement.destinations > 1e-6)
     movers = sparse.coo_array(lost.T @ shares)
     kept = (movers.data >= LEAST_MOVERS) & (is_changed[movers.row] | is_changed[movers.col])
     source = movers.row[kept]
@@ -47,8 +81,8 @@ def move_table(outcome: Outcome) -> pd.DataFrame:
             "from_site": ids[source],
             "to_site": ids[target],
             "students": students,
-            "minutes_before": mean(lost.multiply(was_minutes).T @ shares),
-            "minutes": mean(lost.T @ shares.multiply(minutes)),
+            "minutes_before": mean(lost.multiply(movement.minutes_before).T @ shares),
+            "minutes": mean(lost.T @ shares.multiply(movement.minutes)),
             "rank": ranks_within(2 * owner + is_changed[source], np.arange(len(owner))) + 1,
         }
     )

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from schoolloc_gis.analysis.explain import above_capacity, cost_by_measure
+from schoolloc_gis.analysis.impact import car_km
 from schoolloc_gis.analysis.tables import (
     ACTIONS,
     actions,
+    closed_schools,
     stranded_students,
     weighted_mean,
     zoning_columns,
@@ -22,6 +24,7 @@ from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.build import minutes_by_mode
 from schoolloc_gis.search.problem.goals import goal_name, paper_parts
 from schoolloc_gis.search.problem.objective import objective, pack
+from schoolloc_gis.search.problem.safeguards import UNNOTICED
 from schoolloc_gis.search.record import SearchLog
 from schoolloc_gis.study.settings.defaults import COVER_MINUTES, cover_mode
 from schoolloc_gis.study.settings.schema import Reach
@@ -29,6 +32,7 @@ from schoolloc_gis.study.site_options import chosen
 
 MINUTE_BINS = list(range(0, 65, 5))
 NOTICEABLE_MINUTES = 1.0
+_LEAST_GAIN = 1e-9  # of the objective; less is rounding
 
 
 def summarise(outcome: Outcome) -> dict[str, Any]:
@@ -41,6 +45,10 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
     done = actions(outcome)
     outside, was_outside = (o.state.totals[OUTSIDE] for o in (outcome, outcome.before))
     by_trips, by_choice = cost_by_measure(outcome)
+    shrinking = shrinking_parts(outcome)
+    displaced = max(round(metrics[metric.DISPLACED], 9), 0.0)
+    from_closed = outcome.before.state.enrolment[closed_schools(outcome)].sum()
+    by_car = car_km(outcome)
     return {
         "goal": goal_name(study.settings, case.scenario),
         "objective": outcome.objective,
@@ -50,16 +58,22 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
         "flipping_schools": [study.sites.ids[j] for j in np.flatnonzero(outcome.state.flips)],
         "admissible": outcome.admissible,
         "rules_broken": broken_rules(outcome),
+        "still_overfull": _still_overfull(outcome),
         "rules": case.scenario.model_dump(mode="json", exclude_defaults=True),
         "terms": _terms(outcome),
         "costs": cost_parts(outcome),
-        "saving_from_shrinking": _saving_from_shrinking(outcome),
+        "saving_from_shrinking": sum(shrinking.values()),
+        "shrinking_parts": shrinking,
         "open_schools": outcome.schools,
         "actions": {action: int((done == action).sum()) for action in ACTIONS},
         "seats": outcome.seats.sum(),
         "stranded": stranded_students(outcome).sum(),
         "above_capacity": above_capacity(outcome),
-        "displaced": max(round(metrics[metric.DISPLACED], 9), 0.0),
+        "displaced": displaced,
+        "displaced_from_closed": from_closed,
+        "displaced_others": max(round(displaced - from_closed, 6), 0.0),
+        "car_km": by_car,
+        "added_car_km": by_car - car_km(outcome.before),
         "outside": outside,
         **{
             key: values.sum()
@@ -114,12 +128,30 @@ def broken_rules(outcome: Outcome) -> list[dict[str, Any]]:
     ]
 
 
-def _saving_from_shrinking(outcome: Outcome) -> float:
-    """What the schools that lose seats save a year, after paying for that."""
+def _still_overfull(outcome: Outcome) -> list[str]:
+    """The schools that are overfull today and stay so, which `protect_rolls` lets pass."""
+    if not outcome.case.scenario.protect_rolls:
+        return []
+    most_fill = 1 + outcome.study.settings.objective.max_overfill
+    was_overfull, is_overfull = (
+        each.state.enrolment > most_fill * each.seats + UNNOTICED
+        for each in (outcome.before, outcome)
+    )
+    is_no_fuller = outcome.state.enrolment <= chosen(
+        outcome.problem.school_limits.overfull_from, outcome.layout
+    )
+    ids = np.array(outcome.study.sites.ids, object)
+    return ids[was_overfull & is_overfull & is_no_fuller].tolist()
+
+
+def shrinking_parts(outcome: Outcome) -> dict[str, float]:
+    """What the schools that lose seats save a year, in two of the parts of `cost_parts`."""
     options = outcome.case.options
-    cost = options.operating_cost + options.change_cost
-    saving = chosen(cost, options.today) - chosen(cost, outcome.layout)
-    return float(saving[actions(outcome) == "shrink"].sum())
+    is_cut = actions(outcome) == "shrink"
+    return {
+        part: float((chosen(cost, options.today) - chosen(cost, outcome.layout))[is_cut].sum())
+        for part, cost in (("operating", options.operating_cost), ("change", options.change_cost))
+    }
 
 
 def sizes(outcome: Outcome) -> list[dict[str, Any]]:
@@ -200,12 +232,14 @@ def summarise_search(
         best: The plan's outcome.
         runners_up: Those of the next best plans.
     """
+    gap = None if bound.value is None else value - bound.value
     return {
         "stopped_by": log.stopped_by,
         "proven_optimal": log.is_proven,
         "lower_bound": bound.value,
         "bound_leaves_out": bound.leaves_out,
-        "gap": None if bound.value is None else value - bound.value,
+        "gap": gap,
+        "gap_of_gain": gap / -value if gap is not None and -value > _LEAST_GAIN else None,
         "plans_solved": log.solves,
         "history": [
             {"plans_solved": step.solves, "objective": step.objective} for step in log.history

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from schoolloc_gis.arrays import Floats, ranks_within, ratio, sum_by
+from schoolloc_gis.arrays import Bools, Floats, ranks_within, ratio, sum_by
 from schoolloc_gis.choice.market import attending
 from schoolloc_gis.search.cases import Outcome
 from schoolloc_gis.search.problem.build import needs_school
@@ -21,6 +21,11 @@ _HEIRS_LISTED = 10
 def actions(outcome: Outcome) -> np.ndarray:
     """What a plan does at each site."""
     return layout_actions(outcome.case.options, outcome.layout)
+
+
+def closed_schools(outcome: Outcome) -> Bools:
+    """By site: whether the plan closes a school there."""
+    return (outcome.problem.today > 0) & (outcome.layout == 0)
 
 
 def school_table(outcome: Outcome) -> pd.DataFrame:
@@ -97,6 +102,11 @@ def evidence_columns(schools: pd.DataFrame, summary: dict[str, Any]) -> pd.DataF
         columns["receiving_schools"] = [
             _main_heirs(each.get("students_go_to", {})) for each in explained
         ]
+    if (firm := (summary.get("firmness") or {}).get("actions")) is not None:
+        tried = [firm.get(id_, {}) for id_ in schools["id"]]
+        # As 1 or 0, since a column of true and false cannot be blank in every format.
+        columns["holds"] = np.array([each.get("holds") for each in tried], float)
+        columns["stand_ins"] = [";".join(each.get("stand_ins", {})) for each in tried]
     if "robustness" in summary:
         shares = [summary["robustness"]["shares"][id_] for id_ in schools["id"]]
         columns["chosen_share"] = [

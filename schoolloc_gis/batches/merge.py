@@ -13,6 +13,7 @@ from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.outputs.safe_folder import GEOPACKAGE
 from schoolloc_gis.outputs.store import REPORT
 from schoolloc_gis.outputs.web.report import own_file, page_templates
+from schoolloc_gis.result import has_no_advice
 from schoolloc_gis.study.readers.gdal_paths import plain_path
 
 FILES = ("batch.csv", "merged.gpkg", "index.html")
@@ -75,6 +76,7 @@ class Merger:
                 "cost_change": plan["terms"]["cost"],
             }
             more = {
+                "no_advice": has_no_advice(plan),
                 "warnings": len(summary["warnings"]),
                 "error": error,
                 "report": f"{task.job.name}/{REPORT}" if task.report else None,

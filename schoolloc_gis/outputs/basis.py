@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from schoolloc_gis.outputs.language import Language, format_1_keys
+from schoolloc_gis.outputs.wording import gain_or_cost
 from schoolloc_gis.result import Result, all_plans
 
 _SLIGHT = 0.02  # of the largest part
+_LEAST_SUM = 0.5  # less would read as 0
 
 
 @dataclass(frozen=True)
@@ -47,34 +49,38 @@ def dependences(result: Result, name: str, say: Language) -> list[Dependence]:
         return sum(gains.get(part) or 0 for part in parts)
 
     families = 0 if plan["goal"] == "paper" else saved("families")
+    # Shrinking is shown apart, so it comes out of the two parts that hold it.
+    shrinking = plan.get("present_shrinking_parts") or plan.get("shrinking_parts", {})
+    running = saved("operating") - shrinking.get("operating", 0)
+    changing = saved("change") - shrinking.get("change", 0)
+    has_placeholders = result.summary["costs_are_placeholders"]
     parts = [
-        (say("Running costs"), saved("operating"), result.summary["costs_are_placeholders"]),
+        (say("Running costs"), running, has_placeholders),
         (say("Families' time, fares and choice"), families, "minute_value" in keys),
-        (say("Making the changes"), saved("change"), "placeholder_change_costs" in keys),
+        (say("Making the changes"), changing, "placeholder_change_costs" in keys),
         (say("Trips that the planner pays for"), saved("subsidy", "transport"), False),
     ]
-    gain = sum(part[1] for part in parts)
-    largest = max(abs(part[1]) for part in parts)
+    # These two are listed however slight they are.
+    apart = [
+        (
+            say("Making schools smaller"),
+            sum(shrinking.values()),
+            result.summary.get("seat_cost_is_placeholder", has_placeholders),
+        ),
+        (say("Teaching the newly enrolled"), saved("students"), has_placeholders),
+    ]
+    gain = sum(part[1] for part in parts + apart)
+    largest = max(abs(part[1]) for part in parts + apart)
+    shown = [part for part in parts if abs(part[1]) >= max(_SLIGHT * largest, _LEAST_SUM)]
+    shown += [part for part in apart if abs(part[1]) >= _LEAST_SUM]
     return [
         Dependence(
-            _gain_or_cost(part, amount, say, is_yearly="present_gains" not in plan),
+            gain_or_cost(part, amount, say, is_yearly="present_gains" not in plan),
             _margin(gain, amount, say) if gain > 0 and plan["goal"] == "welfare" else "",
             is_placeholder,
         )
-        for part, amount, is_placeholder in sorted(parts, key=lambda part: -abs(part[1]))
-        if abs(amount) > _SLIGHT * largest
+        for part, amount, is_placeholder in sorted(shown, key=lambda part: -abs(part[1]))
     ]
-
-
-def _gain_or_cost(part: str, amount: float, say: Language, *, is_yearly: bool) -> str:
-    values = {"part": part, "sum": say.money(abs(amount))}
-    if is_yearly and amount > 0:
-        return say("{part}: a gain of {sum} a year.", **values)
-    if is_yearly:
-        return say("{part}: a cost of {sum} a year.", **values)
-    if amount > 0:
-        return say("{part}: a gain of {sum} over all the years.", **values)
-    return say("{part}: a cost of {sum} over all the years.", **values)
 
 
 def _margin(gain: float, amount: float, say: Language) -> str:

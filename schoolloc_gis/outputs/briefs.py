@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from schoolloc_gis.outputs import wording
+from schoolloc_gis.outputs import affected, firmness, wording
 from schoolloc_gis.outputs.changes import all_moves, changed_rows
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.result import Result, all_plans
@@ -31,6 +31,9 @@ class Brief:
         zones: The cells of a table of those.
         doubts: How sure the advice is.
         building: A line on the building's condition and repairs, or "" if neither is given.
+        families: What it does to trips and to choice, or "" if that is unknown.
+        mix_headings: The columns of `mix`.
+        mix: For a closure, the cells of a table of its receiving schools' mix, before and after.
     """
 
     number: int
@@ -44,6 +47,9 @@ class Brief:
     zones: list[list[str]]
     doubts: list[str]
     building: str
+    families: str
+    mix_headings: list[str]
+    mix: list[list[str]]
 
 
 def briefed_plans(result: Result) -> list[str]:
@@ -87,6 +93,7 @@ def list_briefs(result: Result, name: str, say: Language) -> list[Brief]:
         is_growing: _intakes(result.layers[f"{own}_flows"])
         for is_growing, own in ((True, name), (False, plan["compared_with"]))
     }
+    names = {school["id"]: school["name"] for school in schools}
     briefs = []
     for number, row in enumerate(changed_rows(layer).tolist(), 1):
         school = schools[row]
@@ -95,6 +102,9 @@ def list_briefs(result: Result, name: str, say: Language) -> list[Brief]:
         movers = moves[moves[own].to_numpy() == row]
         listed = movers.head(_SCHOOLS_LISTED)
         intake = intakes[is_growing].get(school["id"], [])
+        receiving = [schools[target] for target in listed["target"]]
+        mix_headings, mix = affected.mix_table(plan, receiving, say)
+        explained = plan.get("explanations", {}).get(school["id"], {})
         briefs.append(
             Brief(
                 number,
@@ -109,8 +119,11 @@ def list_briefs(result: Result, name: str, say: Language) -> list[Brief]:
                 _remark(school, movers, say),
                 [zone_row[zone] for zone, _ in intake],
                 [_zone(zones[zone_row[zone]], students, say) for zone, students in intake],
-                _doubts(result, plan, school, say),
+                _doubts(result, plan, school, names, say),
                 _building(school, plan, say),
+                "" if plan["goal"] == "paper" else wording.two_measures(result, explained, say),
+                mix_headings,
+                mix if school["action"] == "close" else [],
             )
         )
     return briefs
@@ -217,7 +230,11 @@ def _remark(school: dict[str, Any], movers: pd.DataFrame, say: Language) -> str:
 
 
 def _doubts(
-    result: Result, plan: dict[str, Any], school: dict[str, Any], say: Language
+    result: Result,
+    plan: dict[str, Any],
+    school: dict[str, Any],
+    names: dict[str, str],
+    say: Language,
 ) -> list[str]:
     action = plan.get("explanations", {}).get(school["id"], {})
     sentences = []
@@ -260,7 +277,9 @@ def _doubts(
                 "Next best plans that do the same: {same} of {count}.", count=len(others), same=same
             )
         )
-    if "search" in plan and "chosen_share" not in school:
+    if firm := firmness.of_action(plan, school["id"], names, say):
+        sentences.append(firm)
+    elif "search" in plan and "chosen_share" not in school:
         sentences.append(say("It has not been tried under other assumptions."))
     sentences.append(
         say("Where students go is a prediction. Real closures show that it is only partly right.")

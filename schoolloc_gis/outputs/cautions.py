@@ -3,19 +3,19 @@
 from typing import Any
 
 from schoolloc_gis.findings import listing
+from schoolloc_gis.outputs.affected import burden_warning
+from schoolloc_gis.outputs.breaches import own_breaches
 from schoolloc_gis.outputs.language import Language
-from schoolloc_gis.outputs.wording import changes_nothing
-from schoolloc_gis.result import Result, all_plans
+from schoolloc_gis.result import Result, all_plans, changes_nothing, has_no_advice
 
 
 def cautions(result: Result, name: str, say: Language) -> list[str]:
-    """The rules that a plan breaks, and the reasons to doubt it."""
+    """The rules that a plan itself breaks, and the reasons to doubt it."""
     plan = all_plans(result)[name]
     before = all_plans(result)[plan["compared_with"]]
-    notes = [
-        say.labelled(str(rule["year"]), say.note(rule)) if "year" in rule else say.note(rule)
-        for rule in plan["rules_broken"]
-    ]
+    notes = own_breaches(result, name, say)
+    if burden := burden_warning(plan, say):
+        notes.append(burden)
     if (
         plan["actions"]["close"] > before["open_schools"] / 4
         and "search" in plan
@@ -105,7 +105,8 @@ def cautions(result: Result, name: str, say: Language) -> list[str]:
         notes.append(
             say("The costs are placeholders, so the sums show only the direction of change.")
         )
-    if stopped_by := plan.get("search", {}).get("stopped_by"):
+    stopped_by = plan.get("search", {}).get("stopped_by")
+    if stopped_by and not has_no_advice(plan):
         notes.append(
             say("The search was interrupted. This is the best plan it had found.")
             if stopped_by == "interrupt"

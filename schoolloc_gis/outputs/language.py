@@ -4,6 +4,7 @@ import gettext
 import json
 import math
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
 from itertools import pairwise
@@ -46,7 +47,11 @@ def about(estimate: float) -> float:
 class Language(Formatter):
     """Translates a sentence, and fills in its values. What is not translated stays in English."""
 
-    def __init__(self, code: str, currency: str = "") -> None:
+    def __init__(
+        self, code: str, currency: str = "", proposals: Mapping[str, str] | None = None
+    ) -> None:
+        """`proposals` has the user's own name for each plan that came from a file of theirs."""
+        self._proposals = proposals or {}
         catalogue = read_catalogue(code)
         self.currency = currency
         self.code = code
@@ -155,6 +160,8 @@ class Language(Formatter):
 
     def plan_title(self, name: str) -> str:
         """What readers call a scenario or comparison."""
+        if name in self._proposals:
+            return self("Your proposal “{name}”", name=self._proposals[name])
         titles = {
             BASELINE: self("Today"),
             PLAN: self("Proposed plan"),

@@ -10,6 +10,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from schoolloc_gis.findings import listing
+from schoolloc_gis.outputs.breaches import split_breaches
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.result import Result
 from schoolloc_gis.study.readers.positions import local_crs
@@ -45,11 +46,15 @@ def with_names(result: Result, say: Language) -> Result:
     }
     for kind in ("scenarios", "comparisons"):
         summary[kind] = {
-            name: plan
-            | {"rules_broken": [_named_note(rule, by_id) for rule in plan["rules_broken"]]}
+            name: plan | {"rules_broken": _named_breaches(plan, by_id)}
             for name, plan in result.summary[kind].items()
         }
     return replace(result, summary=summary, layers=layers)
+
+
+def _named_breaches(plan: dict[str, Any], by_id: dict[str, dict[str, str]]) -> list[dict[str, Any]]:
+    """A breach is split first, since splitting lists its ids anew."""
+    return [_named_note(rule, by_id) for rule in split_breaches(plan["rules_broken"])]
 
 
 def _school_names(schools: pd.DataFrame, near: list[str], say: Language) -> list[str]:

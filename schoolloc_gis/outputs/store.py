@@ -12,6 +12,7 @@ import pandas as pd
 import pyogrio.errors
 
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.outputs.affected import impact_tables
 from schoolloc_gis.outputs.gis_files import read_geopackage, write_geopackage, write_other_format
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.outputs.migration import upgraded
@@ -45,7 +46,9 @@ def write_json(content: Any, path: Path) -> None:
 
 def language_of(result: Result) -> Language:
     """The language that a result is drawn in."""
-    return Language(output_of(result)["language"], result.summary["currency"])
+    plans = result.summary["scenarios"]
+    proposals = {name: plan["proposal"] for name, plan in plans.items() if plan.get("proposal")}
+    return Language(output_of(result)["language"], result.summary["currency"], proposals)
 
 
 def write_data(result: Result, folder: Path) -> None:
@@ -65,7 +68,7 @@ def write_data(result: Result, folder: Path) -> None:
 
 def write_exports(result: Result, folder: Path) -> None:
     """Write the tables, and the layers in the other formats asked for."""
-    tables = build_tables(result, language_of(result))
+    tables = build_tables(result, language_of(result)) | impact_tables(result)
     for name, table in tables.items():
         write_csv(table, folder / "tables" / f"{name}.csv", for_excel=True)
     write_workbook(tables, folder / "tables" / "tables.xlsx")

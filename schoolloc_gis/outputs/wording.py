@@ -4,7 +4,7 @@ from typing import Any
 
 from schoolloc_gis.outputs.changes import changed_rows
 from schoolloc_gis.outputs.language import Language, about
-from schoolloc_gis.result import Result, all_plans
+from schoolloc_gis.result import Result, all_plans, changes_nothing, has_no_advice
 from schoolloc_gis.search.problem.goals import GOALS
 from schoolloc_gis.search.problem.rules import RULES
 
@@ -23,6 +23,8 @@ def headline(result: Result, name: str, say: Language) -> str:
             students=plan["students"] - plan["outside"],
             schools=schools,
         )
+    if has_no_advice(plan):
+        return say("No advice yet: the search was cut short.")
     phrases = {
         "close": say.count(done["close"], "close {n} school", "close {n:,} schools"),
         "open": say.count(done["open"], "open {n} new school", "open {n:,} new schools"),
@@ -97,6 +99,8 @@ def consequences(result: Result, name: str, say: Language) -> list[str]:
                 minutes=plan["mean_minutes"],
             )
         ]
+    if has_no_advice(plan):
+        return _why_no_advice(plan, say)
     if "search" in plan and changes_nothing(plan) and not plan["rules"].get("subsidy"):
         return [_why_nothing(plan, say)]
     change = plan["cost"] - before["cost"]
@@ -114,11 +118,13 @@ def consequences(result: Result, name: str, say: Language) -> list[str]:
         sentences = [
             say("This costs {sum} a year more ({share:.1%}), the changes included.", **values)
         ]
+    sentences += _shrinking(plan, -change, say)
     if "present_saving" in plan:
         sentences = [last_year(plan, say), *sentences, _all_years(plan, say)]
     sentences += _reorganisation(result, name, say)
     if plan["goal"] != "paper" and plan["welfare_change"] is not None:
         sentences += _for_families(plan, say)
+    sentences += _who_moves(plan, say)
     trips = {"before": before["mean_minutes"], "after": plan["mean_minutes"]}
     if len({f"{minutes:.1f}" for minutes in trips.values()}) == 1:
         sentences.append(say("The average trip stays at {after:.1f} minutes.", **trips))
@@ -220,9 +226,115 @@ def _reorganisation(result: Result, name: str, say: Language) -> list[str]:
     return sentences
 
 
-def changes_nothing(plan: dict[str, Any]) -> bool:
-    """Whether a plan keeps every site as it is."""
-    return not any(count for action, count in plan["actions"].items() if action != "keep")
+def _why_no_advice(plan: dict[str, Any], say: Language) -> list[str]:
+    sentences = [
+        say(
+            "It had found no change to make when it stopped, which does not show that none is "
+            "worth making."
+        )
+    ]
+    if plan["search"]["stopped_by"] == "interrupt":
+        return [*sentences, say("Run it again, and let it finish.")]
+    return [*sentences, say("Run it again with a longer time limit.")]
+
+
+def _shrinking(plan: dict[str, Any], saving: float, say: Language) -> list[str]:
+    """The saving from fewer seats, which is the least sure, apart from the rest of a saving."""
+    own = plan.get("saving_from_shrinking")
+    if own is None or not plan["actions"]["shrink"]:
+        return []
+    rest = saving - own
+    if own >= 0:
+        sentences = [say("Making schools smaller saves {sum} a year.", sum=say.money(own))]
+    else:
+        sentences = [say("Making schools smaller costs {sum} a year.", sum=say.money(-own))]
+    if rest >= 0.5:
+        sentences.append(say("The rest of the plan saves {sum}.", sum=say.money(rest)))
+    elif rest <= -0.5:
+        sentences.append(say("The rest of the plan costs {sum}.", sum=say.money(-rest)))
+    return sentences
+
+
+def _who_moves(plan: dict[str, Any], say: Language) -> list[str]:
+    """The students of closed schools, and the others who change school."""
+    if (plan["displaced"] or 0) < 0.5:
+        return []
+    from_closed = plan.get("displaced_from_closed", 0)
+    if from_closed < 0.5:
+        displaced = about(plan["displaced"])
+        return [
+            say.count(displaced, "{n} student changes school.", "{n:,} students change school.")
+        ]
+    sentences = [
+        say.count(
+            about(from_closed),
+            "{n} student must leave a school that closes.",
+            "{n:,} students must leave a school that closes.",
+        )
+    ]
+    if plan["displaced_others"] <= 0.5:
+        return [*sentences, say("Nobody else changes school.")]
+    others = about(plan["displaced_others"])
+    return [
+        *sentences,
+        say.count(others, "{n} other changes school.", "{n:,} others change school."),
+    ]
+
+
+def two_measures(result: Result, figures: dict[str, Any], say: Language) -> str:
+    """What a plan or an action does to trips and to choice, and which counts. "" if unknown.
+
+    Args:
+        result: Gives the measure of welfare.
+        figures: A plan's summary, or one of its explanations.
+        say: The language.
+    """
+    by_trips = figures.get("cost_by_trips")
+    by_choice = figures.get("cost_by_choice")
+    if by_trips is None or by_choice is None or max(abs(by_trips), abs(by_choice)) < 0.5:
+        return ""
+    trips = say("The longer trips") if by_trips >= 0 else say("The shorter trips")
+    choice = say("The lost choice") if by_choice >= 0 else say("The wider choice")
+    sentences = [gain_or_cost(trips, -by_trips, say), gain_or_cost(choice, -by_choice, say)]
+    if is_prudent(result):
+        sentences.append(say("They are not added up: in each zone, the worse of the two counts."))
+    else:
+        sentences.append(say("Only the choice counts, since it includes the trips."))
+    return " ".join(sentences)
+
+
+def is_prudent(result: Result) -> bool:
+    """Whether each zone counts the worse of its two changes. Earlier results counted the choice."""
+    return result.summary["provenance"]["settings"]["objective"].get("welfare_measure") == "prudent"
+
+
+def gain_or_cost(part: str, amount: float, say: Language, *, is_yearly: bool = True) -> str:
+    """A named `part` of a gain with its `amount`, which is negative for a cost."""
+    values = {"part": part, "sum": say.money(abs(amount) if abs(amount) >= 0.5 else 0)}
+    if is_yearly and amount > 0:
+        return say("{part}: a gain of {sum} a year.", **values)
+    if is_yearly:
+        return say("{part}: a cost of {sum} a year.", **values)
+    if amount > 0:
+        return say("{part}: a gain of {sum} over all the years.", **values)
+    return say("{part}: a cost of {sum} over all the years.", **values)
+
+
+def gap(plan: dict[str, Any], say: Language) -> str:
+    """How much better than a search's plan the best one could be, or "" if that is unknown."""
+    search = plan["search"]
+    if search.get("gap") is None:
+        return ""
+    if search.get("gap_of_gain") is None:
+        return say(
+            "So no plan can beat it by more than {gap:.2%} of today's cost.", gap=search["gap"]
+        )
+    return say(
+        "So no plan can beat it by more than {gap:.2%} of today's cost, which is {share:.1%} of "
+        "this plan's gain.",
+        gap=search["gap"],
+        share=search["gap_of_gain"],
+    )
 
 
 def _why_nothing(plan: dict[str, Any], say: Language) -> str:
@@ -251,14 +363,6 @@ def _for_families(plan: dict[str, Any], say: Language) -> list[str]:
             say(
                 "It is worth {sum} a year to families, in time, fares and choice.",
                 sum=say.money(-loss),
-            )
-        )
-    if plan["displaced"] >= 0.5:
-        sentences.append(
-            say.count(
-                about(plan["displaced"]),
-                "{n} student changes school.",
-                "{n:,} students change school.",
             )
         )
     if plan["newly_enrolled"] >= 0.5:
@@ -290,6 +394,8 @@ def rules(result: Result, name: str, say: Language) -> list[str]:
     sentences = [
         rule.describe(say, given[rule.key]) for rule in RULES if rule.describe and rule.key in given
     ]
+    if given.get("shrink") is False:
+        sentences.append(say("No school is made smaller."))
     for group, share in given.get("subsidy", {}).items():
         modes = ", ".join(say.mode(mode).lower() for mode in given.get("subsidy_modes", [])) or say(
             "all modes"

@@ -1,5 +1,6 @@
 """Gathers solved plans into a `Result`, and writes it."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -8,9 +9,10 @@ from typing import Any
 
 import pandas as pd
 
+from schoolloc_gis.analysis.impact import impact_rows, receiving_mix
 from schoolloc_gis.analysis.layers import Mapper
-from schoolloc_gis.analysis.moves import move_table
-from schoolloc_gis.analysis.summary import summarise
+from schoolloc_gis.analysis.moves import move_table, trace_movement
+from schoolloc_gis.analysis.summary import shrinking_parts, summarise
 from schoolloc_gis.analysis.tables import evidence_columns, flow_table, school_table, zone_table
 from schoolloc_gis.analysis.years import Timeline, follow_years
 from schoolloc_gis.outputs import store
@@ -21,7 +23,8 @@ from schoolloc_gis.result import FORMAT_VERSION, Result
 from schoolloc_gis.search.cases import Outcome, solve_today
 from schoolloc_gis.search.horizon import Horizon, pose_horizon, solve_baselines, students_by_period
 from schoolloc_gis.study.consistency import BASELINE
-from schoolloc_gis.study.settings.schema import Scenario
+from schoolloc_gis.study.settings.costs import RUNNING_COSTS
+from schoolloc_gis.study.settings.schema import Scenario, Settings
 from schoolloc_gis.version import __version__
 
 
@@ -94,6 +97,9 @@ class Collector:
     ) -> None:
         """Add a plan from its outcome in each period, with `more` keys in its summary."""
         timeline = follow_years(horizon, outcomes, self._years) if self._years else None
+        if timeline:
+            parts = pd.DataFrame(map(shrinking_parts, outcomes))
+            more["present_shrinking_parts"] = {part: horizon.worth @ parts[part] for part in parts}
         self.add(name, outcomes[-1], compared_with, timeline=timeline, **more)
 
     def add(
@@ -109,6 +115,12 @@ class Collector:
         """Add one outcome's summary, with `more` keys, and its layers."""
         entry: dict[str, Any] = {"compared_with": compared_with} | summarise(outcome) | more
         entry |= timeline.summary if timeline else {}
+        movement = trace_movement(outcome)
+        moves = None if name == compared_with else move_table(outcome, movement)
+        entry["impact"] = impact_rows(outcome, movement)
+        if moves is not None:
+            is_receiving = pd.Index(outcome.study.sites.ids).isin(moves["to_site"])
+            entry["receiving_mix"] = receiving_mix(outcome, movement, is_receiving)
         entry["schools"] = entry.pop("schools")  # the longest part reads best at the end
         (self.comparisons if is_comparison else self.scenarios)[name] = entry
         schools = evidence_columns(school_table(outcome), entry)
@@ -116,7 +128,6 @@ class Collector:
         if outcome.plan.moves:
             sites = replace(outcome.study.sites, xy=outcome.site_xy)
             mapper = Mapper(replace(outcome.study, sites=sites))
-        moves = None if name == compared_with else move_table(outcome)
         zones = zone_table(outcome)
         if timeline:
             schools = schools.join(pd.DataFrame(timeline.schools))
@@ -138,13 +149,15 @@ class Collector:
         travel = self.prepared.travel
         findings = self.prepared.findings
         settings = self.prepared.study.settings
+        has_placeholders = any(
+            note.key in ("placeholder_costs", "placeholder_running_costs")
+            for note in findings.assumptions
+        )
         summary = {
             "format_version": FORMAT_VERSION,
             **{key: getattr(settings, key) for key in ("name", "note", "credit", "currency")},
-            "costs_are_placeholders": any(
-                note.key in ("placeholder_costs", "placeholder_running_costs")
-                for note in findings.assumptions
-            ),
+            "costs_are_placeholders": has_placeholders,
+            "seat_cost_is_placeholder": has_placeholders and _has_usual_seat_cost(settings),
             "cost_fit": fit.as_json() if (fit := self.prepared.study.cost_fit) else None,
             "travel": {
                 "source": travel.source,
@@ -184,6 +197,15 @@ class Collector:
         timeline = follow_years(horizon, self._baselines, self._years)
         kept = {key: timeline.summary[key] for key in ("years", "range_from_forecast")}
         return replace(timeline, summary=kept, zones={})
+
+
+def _has_usual_seat_cost(settings: Settings) -> bool:
+    """Whether a seat costs what our defaults say, with teaching in it or without."""
+    if settings.costs.per_seat is None:
+        return True
+    own = settings.costs.per_seat / (settings.price_level or 1)
+    usual = RUNNING_COSTS["per_seat"]
+    return math.isclose(own, usual) or math.isclose(own, usual + RUNNING_COSTS["per_student"])
 
 
 @contextmanager

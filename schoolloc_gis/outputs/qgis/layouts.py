@@ -88,8 +88,8 @@ def atlas_layout(
             f"facts_{brief.row + 1}": "   ·   ".join(
                 say.labelled(*fact).replace(" ", "\xa0") for fact in brief.facts
             ),
-            f"text_{brief.row + 1}": "\n\n".join(
-                filter(None, [brief.remark, brief.building, " ".join(brief.doubts)])
+            f"text_{brief.row + 1}": "\n".join(
+                filter(None, [brief.remark, brief.building, brief.families, " ".join(brief.doubts)])
             ),
             f"named_{brief.row + 1}": ",".join(str(row + 1) for row in rows),
             **{
@@ -106,7 +106,7 @@ def atlas_layout(
         _label(_own("facts"), (14, 29, 182, 10), 9),
         *_map_with_keys(view, box, (14, 147, 182, 39), 3, f"to_real({_own('scale')})"),
         *_table_of_moves(14, 187),
-        _label(_own("text"), (14, 217, 182, 43), 8.5),
+        _label(_own("text"), (14, 217, 182, 43), 8),
         _label("@credit", (14, 261, 182, 9), 6.5),
     ]
     layout = _layout(name, say("Briefs: {plan}", plan=view.theme), (210, 297), items, words)

@@ -11,9 +11,11 @@ from pyproj import CRS
 
 from schoolloc_gis.arrays import Floats
 from schoolloc_gis.outputs import symbols, wording
+from schoolloc_gis.outputs.breaches import inherited_problems
 from schoolloc_gis.outputs.briefs import Brief
 from schoolloc_gis.outputs.cautions import cautions
 from schoolloc_gis.outputs.changes import changed_rows
+from schoolloc_gis.outputs.firmness import overall
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.outputs.qgis.elements import crs_element, node, option
 from schoolloc_gis.outputs.qgis.layouts import View, atlas_layout, map_layout
@@ -100,11 +102,13 @@ class _Builder:
         sentences = [
             wording.headline(self.result, plan, say),
             " ".join(wording.consequences(self.result, plan, say)),
+            overall(self.result, plan, say),
             *cautions(self.result, plan, say),
+            inherited_problems(self.result, plan, say),
         ]
         about = {
             "schoolloc/plan": plan,
-            "schoolloc/answer": "\n\n".join(sentences),
+            "schoolloc/answer": "\n\n".join(filter(None, sentences)),
             "schoolloc/years": _years(self.result),
         }
         group = node(

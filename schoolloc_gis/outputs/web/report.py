@@ -11,7 +11,8 @@ from markupsafe import Markup
 from xstatic.pkg import leaflet
 
 from schoolloc_gis.analysis.summary import MINUTE_BINS
-from schoolloc_gis.outputs import basis, briefs, symbols, wording
+from schoolloc_gis.outputs import affected, basis, briefs, firmness, proposals, symbols, wording
+from schoolloc_gis.outputs.breaches import inherited_problems
 from schoolloc_gis.outputs.cautions import cautions
 from schoolloc_gis.outputs.changes import changed_rows
 from schoolloc_gis.outputs.language import Language, about
@@ -19,7 +20,7 @@ from schoolloc_gis.outputs.maps.sheets import Sheets
 from schoolloc_gis.outputs.web import charts, report_data
 from schoolloc_gis.outputs.web.svg import Svg
 from schoolloc_gis.progress import Progress
-from schoolloc_gis.result import Result, all_plans, opening_plan
+from schoolloc_gis.result import Result, all_plans, has_no_advice, opening_plan
 
 _SCRIPTS = ("elements.js", "school_table.js", "explorer.js", "page.js")
 
@@ -36,7 +37,13 @@ def page_templates(say: Language) -> jinja2.Environment:
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     templates.filters["num"] = lambda value, spec=",.0f": say.format_field(value, spec)
     templates.globals.update(
-        say=say, symbols=symbols, wording=wording, cautions=cautions, about=about, quote=quote
+        say=say,
+        symbols=symbols,
+        wording=wording,
+        cautions=cautions,
+        inherited_problems=inherited_problems,
+        about=about,
+        quote=quote,
     )
     return templates
 
@@ -52,6 +59,10 @@ def write_report(result: Result, say: Language, sheets: Sheets | None, path: Pat
         plans=all_plans(result),
         briefed=briefs.briefed_plans(result),
         basis=basis,
+        affected=affected,
+        firmness=firmness,
+        proposals=proposals,
+        has_no_advice=has_no_advice,
         changed_rows=changed_rows,
         axis=charts.axis,
         span=charts.span,

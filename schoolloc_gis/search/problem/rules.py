@@ -246,7 +246,10 @@ RULES = (
             "Schools cut below their students, or closed though the model misses most of them: "
             "{ids}.",
         ),
-        describe=lambda say, _: say("No school is cut below the students that it has today."),
+        describe=lambda say, _: say(
+            "No school is cut below the students that it has today, nor while it takes in students "
+            "or turns any away."
+        ),
         offenders=_adding_to(metric.CUT_STUDENTS),
         school_worth=_small_school,
         rows=sum_row(metric.CUT_STUDENTS),

@@ -1,0 +1,58 @@
+"""The rules that a plan breaks, with its own breaches apart from those of today's schools."""
+
+from typing import Any
+
+from schoolloc_gis.findings import listing
+from schoolloc_gis.outputs.language import Language
+from schoolloc_gis.result import Result, all_plans
+
+
+def split_breaches(rules_broken: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The entries of `rules_broken`, with two for each that is inherited only in part."""
+    entries = []
+    for rule in rules_broken:
+        inherited = rule.get("inherited_ids")
+        if not inherited or rule["is_inherited"]:
+            entries.append(rule)
+            continue
+        known = set(inherited)
+        own = [id_ for id_ in rule["ids"] if id_ not in known]
+        entries.append(_at(rule, own) | {"inherited_ids": []})
+        entries.append(_at(rule, inherited) | {"is_inherited": True})
+    return entries
+
+
+def _at(rule: dict[str, Any], ids: list[str]) -> dict[str, Any]:
+    return rule | {"ids": ids, "values": rule["values"] | {"ids": listing(ids)}}
+
+
+def own_breaches(result: Result, name: str, say: Language) -> list[str]:
+    """The breaches that a plan causes or worsens. Today's schools own all of theirs."""
+    plan = all_plans(result)[name]
+    is_today = plan["compared_with"] == name
+    rules = split_breaches(plan["rules_broken"])
+    return [_sentence(rule, say) for rule in rules if is_today or not rule.get("is_inherited")]
+
+
+def inherited_problems(result: Result, name: str, say: Language) -> str:
+    """What is wrong today and no worse under a plan, or "" if nothing is."""
+    plan = all_plans(result)[name]
+    if plan["compared_with"] == name:
+        return ""
+    rules = split_breaches(plan["rules_broken"])
+    sentences = [_sentence(rule, say) for rule in rules if rule.get("is_inherited")]
+    if overfull := plan.get("still_overfull"):
+        schools = result.layers[f"{name}_schools"]
+        names = listing(schools["name"][schools["id"].isin(overfull)])
+        sentences.append(say("Schools that stay overfull: {names}.", names=names))
+    if not sentences:
+        return ""
+    return " ".join(
+        [say("Some problems exist today, and this plan does not worsen them."), *sentences]
+    )
+
+
+def _sentence(rule: dict[str, Any], say: Language) -> str:
+    if "year" in rule:
+        return say.labelled(str(rule["year"]), say.note(rule))
+    return say.note(rule)

@@ -1,6 +1,7 @@
 """Who is affected, against hand calculations and the plans' own totals."""
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -51,8 +52,8 @@ def test_a_closure_falls_on_its_schools_groups(tmp_path):
     mix = pd.read_csv(tmp_path / "out" / "tables" / "school_mix.csv")
     assert mix[["id", "group"]].to_numpy().tolist() == [["b", "poor"]]
     assert mix[["share_before", "share"]].iloc[0].tolist() == pytest.approx([10 / 40, 40 / 80])
-    book = pd.read_excel(tmp_path / "out" / "tables" / "tables.xlsx", sheet_name=None)
-    assert book["impact"]["group"].tolist() == table["group"].tolist()
+    sheet = openpyxl.load_workbook(tmp_path / "out" / "tables" / "tables.xlsx")["impact"]
+    assert [cell.value for cell in sheet["B"]] == ["group", *table["group"]]
     assert "25.0% → 50.0%" in (tmp_path / "out" / "briefs" / "plan.html").read_text("utf-8")
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert "“poor”: 75% of the closed schools&#39; students, against 26% of all" in page

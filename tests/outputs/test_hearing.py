@@ -19,7 +19,7 @@ from schoolloc_gis.progress import silent
 from schoolloc_gis.search.bounds.lower_bound import Bound
 from schoolloc_gis.search.record import Improvement, SearchLog
 from schoolloc_gis.study.plan_file import read_plan
-from tests.support import HOSTILE, edit_study, planning_study, prepared
+from tests.support import HOSTILE, edit_csv, edit_study, planning_study, prepared
 
 VARIANTS = ["minute_half", "minute_double", "school_half", "school_double"]
 
@@ -98,7 +98,7 @@ def test_firmness_is_shown_from_the_first_screen_to_the_briefs(study, tmp_path):
     ):
         assert sentence in texts["ours"]
     assert "not been tried" not in texts["ours"]
-    actions = pd.read_csv(tmp_path / "out" / "tables" / "actions.csv").fillna("")
+    actions = pd.read_csv(tmp_path / "out" / "tables" / "actions.csv", keep_default_na=False)
     columns = actions[["id", "holds", "stand_ins"]]
     assert columns.to_numpy().tolist() == [["b", 0, "c"], ["d", 1, ""]]
 
@@ -187,8 +187,8 @@ def test_inherited_problems_are_told_from_the_plans_own(tmp_path, capsys):
 
 def test_the_newly_enrolled_are_a_part_of_the_gain(study):
     edit_study(study, groups={"all": {"outside": 0.3}}, costs={"per_student": 100})
-    table = pd.read_csv(study.parent / "schools.csv").assign(capacity=[0, 300, 300, 300])
-    table.to_csv(study.parent / "schools.csv", index=False)
+    types = ["closed", "", "", ""]
+    edit_csv(study.parent / "schools.csv", lambda table: table.assign(type=types))
     result = schoolloc_gis.evaluate(study, plan={"a": 300})
     cost = 100 * result.summary["scenarios"]["plan"]["newly_enrolled"]
     say = Language("en")

@@ -194,3 +194,10 @@ def test_the_newly_enrolled_are_a_part_of_the_gain(study):
     say = Language("en")
     parts = [each.part for each in basis.dependences(result, "plan", say)]
     assert f"Teaching the newly enrolled: a cost of {say.money(cost)} a year." in parts
+
+
+def test_a_batchs_index_gives_no_figures_for_a_search_without_advice():
+    row = {"study": "north", "scenario": "ours", "students": 9, "no_advice": True}
+    row |= {"warnings": 0, "error": None, "report": None}
+    index = page_templates(Language("en")).get_template("index.html")
+    assert "No advice yet" in index.render(rows=[row], notes=[], style="")

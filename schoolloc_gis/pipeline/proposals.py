@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -78,19 +79,31 @@ def add_proposal(
         **describe_links(proposal.plan, collector.prepared.study),
     )
     broken = collector.scenarios[proposal.name]["rules_broken"]
-    if not broken:
-        return
-    rules = listing(dict.fromkeys(rule["rule"] for rule in broken))
-    if proposal.name == PLAN:
+    _warn_of_broken_rules(proposal.name, broken, findings)
+
+
+def _warn_of_broken_rules(name: str, broken: list[dict[str, Any]], findings: Findings) -> None:
+    own = dict.fromkeys(rule["rule"] for rule in broken if not rule["is_inherited"])
+    if own and name == PLAN:
         findings.warn(
-            "plan_not_admissible", "The plan is not admissible. It breaks: {rules}.", rules=rules
+            "plan_not_admissible",
+            "The plan is not admissible. It breaks: {rules}.",
+            rules=listing(own),
         )
-    else:
+    elif own:
         findings.warn(
             "proposal_not_admissible",
             "The plan '{name}' is not admissible. It breaks: {rules}.",
-            name=proposal.name,
-            rules=rules,
+            name=name,
+            rules=listing(own),
+        )
+    elif broken:
+        findings.warn(
+            "breach_inherited",
+            "The plan '{name}' is not admissible, but only for what today's schools break "
+            "already: {rules}.",
+            name=name,
+            rules=listing(dict.fromkeys(rule["rule"] for rule in broken)),
         )
 
 

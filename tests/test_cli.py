@@ -15,9 +15,10 @@ def test_the_demo_runs_and_leaves_a_study_to_edit(tmp_path):
     summary = schoolloc_gis.read_result(tmp_path).summary
     plans = summary["scenarios"]
     assert list(plans) == ["baseline", "cautious", "few_closures", "coverage", "subsidy", "free"]
-    assert all(
-        plan["admissible"] and -0.05 < plan["objective"] < 0 for plan in list(plans.values())[1:]
-    )
+    assert all(plan["admissible"] for plan in list(plans.values())[1:])
+    assert -0.05 < plans["free"]["objective"] <= plans["cautious"]["objective"] < 0
+    # A subsidy is worth a little less to families than it costs, since it buys some rides.
+    assert plans["free"]["objective"] < plans["subsidy"]["objective"] < 0.02
     assert 8 < plans["baseline"]["mean_minutes"] < 25
     assert all(0.01 < share < 0.6 for share in plans["baseline"]["mode_shares"].values())
     assert "estimates" in summary["note"]

@@ -10,11 +10,11 @@ import numpy as np
 from schoolloc_gis.arrays import Bools, Floats, Ints, ratio
 from schoolloc_gis.choice.newton import FINE
 from schoolloc_gis.machine import map_in_threads
-from schoolloc_gis.progress import Progress, silent
+from schoolloc_gis.progress import Progress
 from schoolloc_gis.search.cases import Case, Outcome
 from schoolloc_gis.search.horizon import Horizon
 from schoolloc_gis.search.phasing.schedules import Schedule, case_within_caps
-from schoolloc_gis.search.planner import best_plans
+from schoolloc_gis.search.phasing.search import best_nearby
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.goals import goal_name
 from schoolloc_gis.search.problem.model import Problem
@@ -25,6 +25,7 @@ from schoolloc_gis.search.tabu.batches import Descent
 from schoolloc_gis.search.tabu.logit_surrogate import LogitSurrogate
 from schoolloc_gis.search.tabu.parameters import TUNING
 from schoolloc_gis.search.tabu.priced import is_small_study, pruned
+from schoolloc_gis.search.tabu.trajectory import Trajectory
 from schoolloc_gis.study.plan import Plan
 from schoolloc_gis.study.settings.costs import cost_of_seats
 from schoolloc_gis.study.site_options import Size, chosen, layout_actions
@@ -67,8 +68,6 @@ def assess_firmness(
         return {"skipped": "too_large"}
     progress("Trying other values", 0)
     layouts = _best_layouts(horizon, outcome, list(variants.values()))
-    if layouts is None:
-        return {"skipped": "cut_short"}
 
     ids = outcome.study.sites.ids
     options = outcome.case.options
@@ -143,31 +142,31 @@ def _fixed_costs(case: Case) -> Floats:
     return np.where(options.today > 0, np.minimum(own, saved_by_closing), usual)
 
 
-def _best_layouts(horizon: Horizon, outcome: Outcome, variants: list[Variant]) -> list[Ints] | None:
-    """The last year's layout of each variant's best plan, or None if time ran out."""
+def _best_layouts(horizon: Horizon, outcome: Outcome, variants: list[Variant]) -> list[Ints]:
+    """The last year's layout of each variant's best plan.
+
+    The plan is near each of those, so one short search from it does the work of a whole one.
+    """
+    if len(horizon.cases) > 1:
+        schedule = Schedule.of_plan(outcome.plan, horizon)
+        return [best_nearby(_varied(horizon, variant), schedule).option for variant in variants]
     search = outcome.study.settings.search
-    if not is_small_study(outcome.problem):
-        # The plan is near each variant's best, so a descent from it does the work of a search.
-        few_pairs = pruned(case_within_caps(horizon, 0).problem)
+    few_pairs = pruned(case_within_caps(horizon, 0).problem)
 
-        def descend(variant: Variant) -> Ints:
-            descent = Descent(variant(few_pairs), np.random.default_rng(search.seed), search.effort)
-            return descent.follow(outcome.layout, Stop()).layout
+    def search_from_plan(variant: Variant) -> Ints:
+        problem = variant(few_pairs)
+        rng = np.random.default_rng(search.seed)
+        if is_small_study(outcome.problem):
+            trajectory = Trajectory(problem, LogitSurrogate(problem), TUNING.priced, rng)
+            return trajectory.follow(outcome.layout, Stop())[0].layout
+        return Descent(problem, rng, search.effort).follow(outcome.layout, Stop()).layout
 
-        return map_in_threads(descend, variants)
-    quick = search.model_copy(
-        update={"method": "tabu", "effort": TUNING.quick_effort * search.effort, "alternatives": 0}
-    )
-    layouts = []
-    for variant in variants:
-        cases = [case.with_problem(variant(case.problem)) for case in horizon.cases]
-        plans, log = best_plans(replace(horizon, cases=cases), quick, silent, starts=[outcome.plan])
-        if log.stopped_by == "interrupt":
-            raise KeyboardInterrupt
-        if log.stopped_by:
-            return None
-        layouts.append(Schedule.of_plan(plans[0], horizon).option)
-    return layouts
+    return map_in_threads(search_from_plan, variants)
+
+
+def _varied(horizon: Horizon, variant: Variant) -> Horizon:
+    cases = [case.with_problem(variant(case.problem)) for case in horizon.cases]
+    return replace(horizon, cases=cases)
 
 
 def _stand_ins(

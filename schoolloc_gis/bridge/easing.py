@@ -14,7 +14,10 @@ from schoolloc_gis.search.problem.scoring import zone_losses
 
 
 def eased_rules(outcome: Outcome) -> dict[str, Any]:
-    """A value that a plan keeps, for each limit that it passes. Seats are left to the search."""
+    """For each rule that a plan breaks: the tightest limit that it would keep.
+
+    The rules on seats are not eased, because the search can add seats.
+    """
     case = outcome.case
     now = outcome.metrics
     today = outcome.before

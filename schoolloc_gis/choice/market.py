@@ -129,7 +129,9 @@ class Market(NamedTuple):
 
     def with_demand(self, **changes: Floats) -> "Market":
         """The market with some fields of its demand replaced."""
-        return self._replace(demand=self.demand._replace(**changes))
+        # An array in another order would make numba compile every loop again.
+        in_order = {name: np.ascontiguousarray(array) for name, array in changes.items()}
+        return self._replace(demand=self.demand._replace(**in_order))
 
 
 def build_market(

@@ -243,8 +243,10 @@ def saved_without_known_seats(study: Study) -> Floats:
     ones. Were they saved, a large school would be as good to close as a tiny one. A school with no
     roll, such as one that set covering placed, saves the seats that are usually filled.
     """
-    has_roll = ~np.isnan(study.sites.enrolment)
-    seats = np.where(has_roll, 0.0, USUAL_OCCUPANCY * study.seats_today)
+    rolls = study.sites.enrolment
+    # The measure `logsum` is there to give the figures of earlier versions, which saved them.
+    with_roll = rolls if study.settings.objective.welfare_measure == "logsum" else 0.0
+    seats = np.where(np.isnan(rolls), USUAL_OCCUPANCY * study.seats_today, with_roll)
     return cost_of_seats(seats, study.settings)
 
 

@@ -29,6 +29,7 @@ from schoolloc_gis.search.problem.objective import objective, violation
 from schoolloc_gis.search.problem.scoring import count_cover
 from schoolloc_gis.search.tabu.moves import Step
 
+_ERRORS_DRAWN = 509
 _FAMILY_PARTS = 3  # moves that downsize the same site may fill one in so many places
 _LEAST_MINUTES_LEFT = 0.2  # no estimate takes the minutes below this share of the present ones
 
@@ -40,7 +41,8 @@ class Scan(NamedTuple):
         moves: As in `Shortlist`.
         values: As in `Shortlist`, with infinity for an empty place.
         family: By move: the site that it downsizes, or the number of sites if there is none.
-        noise: The range of the random error added to each move's minutes.
+        errors: Random errors, which are added to the moves' minutes in turn.
+        errors_used: Its one element counts those that have been.
         base: The metrics that an enlargement starts from: the layout's, after any downsizing.
         effect: By site: what opening it adds to them. The last row is for working that out anew.
         load: By site: the students to whom it would be nearest. It has a last row too.
@@ -52,7 +54,8 @@ class Scan(NamedTuple):
     moves: Ints
     values: Floats
     family: Ints
-    noise: float
+    errors: Floats
+    errors_used: Ints
     base: Floats
     effect: Floats
     load: Floats
@@ -61,14 +64,16 @@ class Scan(NamedTuple):
     losers: Ints
 
 
-def make_scan(problem: Problem, length: int, noise: float) -> Scan:
-    """An empty scan for a shortlist of some length. `noise` is as in `Scan`."""
+def make_scan(problem: Problem, length: int, noise: float, rng: np.random.Generator) -> Scan:
+    """An empty scan for a shortlist of some length, with errors from a range as wide as `noise`."""
     sites = len(problem.today)
     return Scan(
         moves=np.zeros((length, 2, 2), np.int64),
         values=np.full(length, np.inf),
         family=np.zeros(length, np.int64),
-        noise=float(noise),
+        # They are drawn here, because passing a generator to a kernel is slow.
+        errors=rng.uniform(-noise / 2, noise / 2, _ERRORS_DRAWN),
+        errors_used=np.zeros(1, np.int64),
         base=np.zeros(METRIC_COUNT),
         effect=np.zeros((sites + 1, METRIC_COUNT)),
         load=np.zeros(sites + 1),
@@ -79,13 +84,18 @@ def make_scan(problem: Problem, length: int, noise: float) -> Scan:
 
 
 @kernel
+def _next_error(errors: Floats, used: Ints) -> float:
+    used[0] += 1
+    return errors[used[0] % _ERRORS_DRAWN]
+
+
+@kernel
 def list_moves(
     problem: Problem,
     near: Nearness,
     assignment: Assignment,
     step: Step,
     scan: Scan,
-    rng: np.random.Generator,
 ) -> None:
     """Find the best moves from a layout.
 
@@ -95,7 +105,6 @@ def list_moves(
         assignment: Where the zones go under the layout. It is changed, and then put back.
         step: Where the trajectory stands.
         scan: Is empty, and receives the moves.
-        rng: Draws the noise.
     """
     layout = step.layout
     movable = step.movable
@@ -111,15 +120,13 @@ def list_moves(
             scan.effect[site, UNCOVERED] = -_shift_cover(start, zones, cover, site, 0)
     for which in range(METRIC_COUNT):
         scan.base[which] = step.metrics[which]
-    _try_enlarging(problem, near, assignment, step, scan, cover, sites, 0, rng)
+    _try_enlarging(problem, near, assignment, step, scan, cover, sites, 0)
     for site in range(sites):
         for option in range(layout[site]):
             if movable[site, option]:
                 seats = assignment.seats[site]
-                handed = _try_downsizing(
-                    problem, near, assignment, step, scan, cover, site, option, rng
-                )
-                _try_enlarging(problem, near, assignment, step, scan, cover, site, option, rng)
+                handed = _try_downsizing(problem, near, assignment, step, scan, cover, site, option)
+                _try_enlarging(problem, near, assignment, step, scan, cover, site, option)
                 for index in range(handed):
                     hand_over(near, assignment, scan.served[index], scan.base)
                 assignment.seats[site] = seats
@@ -137,7 +144,6 @@ def _try_downsizing(
     cover: Ints,
     site: int,
     option: int,
-    rng: np.random.Generator,
 ) -> int:
     """Shrink or close one school, leaving that done in `assignment`, `cover` and `scan.base`.
 
@@ -170,7 +176,9 @@ def _try_downsizing(
                 if is_exposed or near.pair_minutes[pair] < assignment.minutes[NEAREST, zone]:
                     scan.rival_of[market.pair_site[pair]] = site
     minutes = base[MINUTES]
-    base[MINUTES] = _blurred(minutes, step.metrics[MINUTES], scan.noise * (rng.random() - 0.5))
+    base[MINUTES] = _blurred(
+        minutes, step.metrics[MINUTES], _next_error(scan.errors, scan.errors_used)
+    )
     value = objective(problem.terms, base) + violation(base, problem.limit, step.penalty)
     base[MINUTES] = minutes
     value = value + step.error[site, option]
@@ -189,7 +197,6 @@ def _try_enlarging(
     cover: Ints,
     downsized: int,
     smaller: int,
-    rng: np.random.Generator,
 ) -> None:
     """Grow or open each site, on top of any downsizing.
 
@@ -234,7 +241,9 @@ def _try_enlarging(
             trial[MINUTES] += near.detour * crowding_change(
                 loads[site], seats[site], loads[site] + load[row], capacity[site, option]
             )
-            trial[MINUTES] = _blurred(trial[MINUTES], present, scan.noise * (rng.random() - 0.5))
+            trial[MINUTES] = _blurred(
+                trial[MINUTES], present, _next_error(scan.errors, scan.errors_used)
+            )
             value = objective(terms, trial)
             if value < values[-1]:
                 lead = (downsized, smaller) if downsized < sites else (site, option)

@@ -74,8 +74,8 @@ class NearestSurrogate:
             scores = guess_size_scores(problem, step.layout, self._state, rng)
             option_metrics[:, :, metric.SIZE_SCORE] = scores
             problem = problem._replace(option_metrics=option_metrics)
-        scan = make_scan(problem, length, self._noise)
-        list_moves(problem, self._near, self._assignment, step, scan, rng)
+        scan = make_scan(problem, length, self._noise, rng)
+        list_moves(problem, self._near, self._assignment, step, scan)
         is_filled = np.isfinite(scan.values)
         return Shortlist(scan.moves[is_filled], scan.values[is_filled])
 

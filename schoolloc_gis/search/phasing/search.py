@@ -28,6 +28,7 @@ _MOST_PROVED = 4_000  # so many schedules of a small study take about a second
 _MOST_PAIRS_PROVED = 3_000
 _SCHEDULES_AT_ONCE = 200
 _FEW_CHOICES = 160  # over all sites. With no more, moves of two sites and fresh starts are tried.
+_NEARBY_SOLVES = 1_000
 _FRESH_STARTS = 6
 _SITES_SHAKEN = 3  # in a fresh start
 _PAIRS_SOLVED = 6e7  # what improving a schedule may spend, at an effort of 1
@@ -65,6 +66,15 @@ def optimise_years(
             raise KeyboardInterrupt
         raise NoAdmissiblePlanError(_failure(record))
     return record.best, record.log
+
+
+def best_nearby(horizon: Horizon, schedule: Schedule) -> Schedule:
+    """The schedule that a short descent from another reaches, by changing one or two sites."""
+    menus = {site: _menu(horizon, site) for site in range(len(schedule.option))}
+    menus = {site: menu for site, menu in menus.items() if len(menu) > 1}
+    record = ScheduleRecord(horizon, Stop())
+    _descend(record, schedule, menus, _NEARBY_SOLVES, most_sites=2)
+    return record.best
 
 
 def bound_of_years(horizon: Horizon) -> float | None:

@@ -33,7 +33,7 @@ def _define(name: str, best_case: BestCase | None = None) -> int:
 
 
 # Each site's option adds to these.
-COST = _define("cost", "lower")  # a solve adds paid trips, and teaching the newly enrolled
+COST = _define("cost", "lower")  # paid trips and new students add to it later
 INVESTMENT = _define("investment", "exact")
 SEAT_SHORTFALL = _define("seat shortfall", "exact")  # students less seats
 SPARE_SHORTFALL = _define("spare seat shortfall", "exact")
@@ -44,7 +44,7 @@ CLOSURES = _define("closures", "exact")
 KEPT = _define("schools kept", "exact")  # a limit on it is a floor on closures
 OPENINGS = _define("openings", "exact")
 UNUSED = _define("empty sites left empty", "exact")  # a limit on it is a floor on openings
-SIZE_SCORE = _define("size score", "upper")  # until a solve, the most that the seats allow
+SIZE_SCORE = _define("size score", "upper")  # an upper limit, until the labels are known
 OPTION_METRIC_COUNT = len(METRICS)
 
 # These follow from where students can go, and do go.

@@ -18,7 +18,7 @@ from schoolloc_gis.search.problem.scoring import Score, uncovered, zone_losses
 from schoolloc_gis.study.settings.schema import Scenario
 from schoolloc_gis.study.site_options import chosen
 
-_MINUTES_PER_SCHOOL = 1 / 0.3  # about how far one closure takes its zones past a limit on minutes
+_MINUTES_PER_SCHOOL = 10 / 3  # about how far one closure takes its zones past a limit on minutes
 
 
 @dataclass(frozen=True)
@@ -255,6 +255,7 @@ RULES = (
         rows=sum_row(metric.CUT_STUDENTS),
         rows_suffice=True,
     ),
+    # The second half of `protect_rolls`. It lowers a cut school's `max_enrolment`.
     Rule(
         "protect_rolls",
         metric.OVERFILL,
@@ -331,7 +332,8 @@ RULES = (
         school_worth=lambda problem: _small_school(problem) / 10,
         rows=rule_rows.burden_rows,
     ),
-    # No scenario sets the limits below. Trade-off curves and the breaking of ties do.
+    # No scenario sets the limits below. Trade-off curves and the breaking of ties do. To ask for
+    # at least so many closures or openings, they limit what is kept or left unused.
     Rule("closures", metric.KEPT, _no_limit, rows=sum_row(metric.KEPT), rows_suffice=True),
     Rule("openings", metric.UNUSED, _no_limit, rows=sum_row(metric.UNUSED), rows_suffice=True),
     Rule(

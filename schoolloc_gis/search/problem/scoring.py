@@ -121,6 +121,8 @@ def count_cover(cover: Cover, layout: Ints) -> Ints:
 
 @kernel
 def _count_uncovered(cover: Cover, layout: Ints) -> int:
+    if len(cover.is_needed) == 0:
+        return 0
     open_sites = count_cover(cover, layout)
     count = 0
     for place in range(len(open_sites)):

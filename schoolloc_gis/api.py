@@ -110,8 +110,8 @@ def matrix(
         out: A .csv or .parquet file to write it to.
         diagnostics: A .gpkg file for the connectors, far-off points and disconnected roads.
         zones: Zones in place of the study's file.
-        schools: Schools, likewise.
-        roads: Roads, likewise.
+        schools: Schools in place of the study's file.
+        roads: Roads in place of the study's file.
         progress: Called with each step and the share of it that is done.
 
     Returns:
@@ -156,8 +156,8 @@ def evaluate(
             Several in a list are set side by side, each named after its file.
         scenario: The scenario whose subsidy, demand and rules apply.
         zones: Zones in place of the study's file.
-        schools: Schools, likewise.
-        roads: Roads, likewise.
+        schools: Schools in place of the study's file.
+        roads: Roads in place of the study's file.
         report: Whether to write the report, figures and QGIS project.
         progress: Called with each step and the share of it that is done.
     """
@@ -192,8 +192,8 @@ def run(
         plan: Your own plan, or a list of them, as in `evaluate`. They are scored under the first
             scenario, and set beside the plans found.
         zones: Zones in place of the study's file.
-        schools: Schools, likewise.
-        roads: Roads, likewise.
+        schools: Schools in place of the study's file.
+        roads: Roads in place of the study's file.
         report: Whether to write the report, figures and QGIS project.
         progress: Called with each step and the share of it that is done.
 
@@ -236,8 +236,8 @@ def calibrate(
         flows: A table of `zone, site, students`, with `group` and `mode` where they are known.
         log_time: Whether to estimate a term in the log of time as well.
         zones: Zones in place of the study's file.
-        schools: Schools, likewise.
-        roads: Roads, likewise.
+        schools: Schools in place of the study's file.
+        roads: Roads in place of the study's file.
         report: Whether to draw observed against predicted students.
         progress: Called with each step and the share of it that is done.
     """
@@ -279,8 +279,8 @@ def backtest(
         rolls: Or one of `id, enrolment`.
         flows_before: Flows counted before, for the simple rules to use in place of the model's.
         zones: Zones in place of the study's file.
-        schools: Schools, likewise.
-        roads: Roads, likewise.
+        schools: Schools in place of the study's file.
+        roads: Roads in place of the study's file.
         progress: Called with each step and the share of it that is done.
     """
     from schoolloc_gis.pipeline.prepare import make_request, prepare

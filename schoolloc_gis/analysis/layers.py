@@ -24,7 +24,8 @@ class Mapper:
         self._is_across_180 = bool(
             self._crs and self._crs.is_geographic and crosses_180(self._longitudes())
         )
-        self._origins, self._sites = self._points(study.zones.xy), self._points(study.sites.xy)
+        self._origins = self._points(study.zones.xy)
+        self._sites = self._points(study.sites.xy)
 
     def plan_layers(
         self,

@@ -75,7 +75,10 @@ def covering_layout(study: Study, matrix: TravelMatrix) -> tuple[Ints, Reach, bo
             f"Set covering cannot place today's schools: {gap} Set [cover] minutes and mode."
         )
     zone, site, trip = minutes_by_mode(study, matrix, reach)
-    zone, site, trip = zone[usable[site]], site[usable[site]], trip[usable[site]]
+    is_usable = usable[site]
+    zone = zone[is_usable]
+    site = site[is_usable]
+    trip = trip[is_usable]
     opened, is_exact = fewest_sites(zone, site, trip, reach.minutes, students, len(seats))
     return sized_layout(zone, site, trip, students, opened, seats), reach, is_exact
 

@@ -3,8 +3,8 @@
 from typing import Any
 
 from schoolloc_gis.outputs.changes import changed_rows
-from schoolloc_gis.outputs.language import Language, about
-from schoolloc_gis.result import Result, all_plans, changes_nothing, has_no_advice
+from schoolloc_gis.outputs.language import Language
+from schoolloc_gis.result import Result, all_plans, has_no_advice
 from schoolloc_gis.search.problem.goals import GOALS
 from schoolloc_gis.search.problem.rules import RULES
 
@@ -86,199 +86,12 @@ def named_changes(result: Result, name: str, say: Language) -> list[str]:
     return titles + [more] * (len(rows) > _NAMED)
 
 
-def consequences(result: Result, name: str, say: Language) -> list[str]:
-    """What a plan costs, what it does to trips, and who gains and loses."""
-    plan = all_plans(result)[name]
-    before = all_plans(result)[plan["compared_with"]]
-    if plan is before:
-        cost = say.money(plan["cost"])
-        return [
-            say(
-                "They cost {cost} a year, and the average trip takes {minutes:.1f} minutes.",
-                cost=cost,
-                minutes=plan["mean_minutes"],
-            )
-        ]
-    if has_no_advice(plan):
-        return _why_no_advice(plan, say)
-    if "search" in plan and changes_nothing(plan) and not plan["rules"].get("subsidy"):
-        return [_why_nothing(plan, say)]
-    change = plan["cost"] - before["cost"]
-    values: dict[str, Any] = {
-        "sum": say.money(abs(change)),
-        "share": abs(plan["terms"]["cost"]),
-    }
-    if values["share"] < 5e-4:
-        sentences = [say("The yearly cost stays the same.")]
-    elif change < 0:
-        sentences = [
-            say("This saves {sum} a year ({share:.1%}), after paying for the changes.", **values)
-        ]
-    else:
-        sentences = [
-            say("This costs {sum} a year more ({share:.1%}), the changes included.", **values)
-        ]
-    sentences += _shrinking(plan, -change, say)
-    if "present_saving" in plan:
-        sentences = [last_year(plan, say), *sentences, _all_years(plan, say)]
-    sentences += _reorganisation(result, name, say)
-    if plan["goal"] != "paper" and plan["welfare_change"] is not None:
-        sentences += _for_families(plan, say)
-    sentences += _who_moves(plan, say)
-    trips = {"before": before["mean_minutes"], "after": plan["mean_minutes"]}
-    if len({f"{minutes:.1f}" for minutes in trips.values()}) == 1:
-        sentences.append(say("The average trip stays at {after:.1f} minutes.", **trips))
-    else:
-        sentences.append(
-            say("The average trip goes from {before:.1f} to {after:.1f} minutes.", **trips)
-        )
-    if plan["welfare_change"] is not None:
-        sentences.append(_better_and_worse(plan, say))
-        losses = {
-            group: each["welfare_change"]
-            for group, each in plan["groups"].items()
-            if each["welfare_change"] is not None
-        }
-        if len(losses) > 1 and min(losses.values()) < -0.5:
-            sentences.append(
-                say(
-                    "The group that loses most is “{group}”.",
-                    group=say.group(min(losses, key=losses.__getitem__)),
-                )
-            )
-    zones = result.layers[f"{name}_zones"]
-    if (zones["welfare_change"] < -1).any():
-        worst = zones.loc[zones["welfare_change"].idxmin()]
-        sentences.append(
-            say(
-                "The zone that loses most is “{zone}”, by the worth of {minutes:.1f} minutes on "
-                "every trip.",
-                zone=worst["name"],
-                minutes=-worst["welfare_change"],
-            )
-        )
-    return sentences
-
-
-def _better_and_worse(plan: dict[str, Any], say: Language) -> str:
-    students, better, worse = (about(plan[key]) for key in ("students", "better_off", "worse_off"))
-    if max(better, worse) < 0.5:
-        return say("No zone gains or loses as much as a minute a trip, on average.")
-    if better < 0.5:
-        return say(
-            "Of {students:,.0f} students, {worse:,.0f} live in zones that lose a minute a trip or "
-            "more. No zone gains as much.",
-            students=students,
-            worse=worse,
-        )
-    return say(
-        "Of {students:,.0f} students, {better:,.0f} live in zones that gain a minute a trip or "
-        "more, and {worse:,.0f} in zones that lose as much.",
-        students=students,
-        better=better,
-        worse=worse,
-    )
-
-
 def last_year(plan: dict[str, Any], say: Language) -> str:
     """Which of a plan's years its figures describe."""
     return say(
         "These figures are for {year}, against today's schools with that year's students.",
         year=str(plan["years"][-1]["year"]),
     )
-
-
-def _all_years(plan: dict[str, Any], say: Language) -> str:
-    amount = say.money(abs(plan["present_saving"]))
-    if plan["present_saving"] >= 0:
-        return say("Over all the years it saves {sum}, discounted.", sum=amount)
-    return say("Over all the years it costs {sum} more, discounted.", sum=amount)
-
-
-def _reorganisation(result: Result, name: str, say: Language) -> list[str]:
-    plan = all_plans(result)[name]
-    sentences = []
-    names = dict(result.layers[f"{name}_schools"][["id", "name"]].to_numpy())
-    for id_, links in plan.get("links", {}).items():
-        if "merge_into" in links:
-            sentences.append(
-                say(
-                    "{school} merges into {other}.",
-                    school=names[id_],
-                    other=names[links["merge_into"]],
-                )
-            )
-        if "move_to" in links:
-            sentences.append(
-                say(
-                    "{school} moves to the site of {other}.",
-                    school=names[id_],
-                    other=names[links["move_to"]],
-                )
-            )
-    if plan.get("reassigned", 0) >= 0.5:
-        sentences.append(
-            say(
-                "Students whose attendance boundary changes: {count:,.0f}.",
-                count=plan["reassigned"],
-            )
-        )
-    return sentences
-
-
-def _why_no_advice(plan: dict[str, Any], say: Language) -> list[str]:
-    sentences = [
-        say(
-            "It had found no change to make when it stopped, which does not show that none is "
-            "worth making."
-        )
-    ]
-    if plan["search"]["stopped_by"] == "interrupt":
-        return [*sentences, say("Run it again, and let it finish.")]
-    return [*sentences, say("Run it again with a longer time limit.")]
-
-
-def _shrinking(plan: dict[str, Any], saving: float, say: Language) -> list[str]:
-    """The saving from fewer seats, which is the least sure, apart from the rest of a saving."""
-    own = plan.get("saving_from_shrinking")
-    if own is None or not plan["actions"]["shrink"]:
-        return []
-    rest = saving - own
-    if own >= 0:
-        sentences = [say("Making schools smaller saves {sum} a year.", sum=say.money(own))]
-    else:
-        sentences = [say("Making schools smaller costs {sum} a year.", sum=say.money(-own))]
-    if rest >= 0.5:
-        sentences.append(say("The rest of the plan saves {sum}.", sum=say.money(rest)))
-    elif rest <= -0.5:
-        sentences.append(say("The rest of the plan costs {sum}.", sum=say.money(-rest)))
-    return sentences
-
-
-def _who_moves(plan: dict[str, Any], say: Language) -> list[str]:
-    """The students of closed schools, and the others who change school."""
-    if (plan["displaced"] or 0) < 0.5:
-        return []
-    from_closed = plan.get("displaced_from_closed", 0)
-    if from_closed < 0.5:
-        displaced = about(plan["displaced"])
-        return [
-            say.count(displaced, "{n} student changes school.", "{n:,} students change school.")
-        ]
-    sentences = [
-        say.count(
-            about(from_closed),
-            "{n} student must leave a school that closes.",
-            "{n:,} students must leave a school that closes.",
-        )
-    ]
-    if plan["displaced_others"] <= 0.5:
-        return [*sentences, say("Nobody else changes school.")]
-    others = about(plan["displaced_others"])
-    return [
-        *sentences,
-        say.count(others, "{n} other changes school.", "{n:,} others change school."),
-    ]
 
 
 def two_measures(result: Result, figures: dict[str, Any], say: Language) -> str:
@@ -335,45 +148,6 @@ def gap(plan: dict[str, Any], say: Language) -> str:
         gap=search["gap"],
         share=search["gap_of_gain"],
     )
-
-
-def _why_nothing(plan: dict[str, Any], say: Language) -> str:
-    if plan["goal"] == "welfare":
-        return say(
-            "Within these rules, no change was found that is worth what it costs, in money and to "
-            "families together. Today's schools are the best plan."
-        )
-    return say("Within these rules, no plan was found that does better than today's schools.")
-
-
-def _for_families(plan: dict[str, Any], say: Language) -> list[str]:
-    loss = plan["cost_to_families"]
-    sentences = []
-    if abs(plan["welfare_change"]) < 0.005:
-        sentences.append(say("On the whole, families neither gain nor lose."))
-    elif loss > 0:
-        sentences.append(
-            say(
-                "It costs families the worth of {sum} a year, in time, fares and choice.",
-                sum=say.money(loss),
-            )
-        )
-    else:
-        sentences.append(
-            say(
-                "It is worth {sum} a year to families, in time, fares and choice.",
-                sum=say.money(-loss),
-            )
-        )
-    if plan["newly_enrolled"] >= 0.5:
-        sentences.append(
-            say.count(
-                about(plan["newly_enrolled"]),
-                "{n} more child enrols in these schools.",
-                "{n:,} more children enrol in these schools.",
-            )
-        )
-    return sentences
 
 
 def break_even(action: dict[str, Any], say: Language) -> str:

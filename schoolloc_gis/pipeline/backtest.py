@@ -32,10 +32,10 @@ def run_backtest(
     """Predict a plan, and score that. `counts` has `flows` or `rolls`, and any `flows_before`."""
     study = prepared.study
     files = prepared.files
-    given, flows, rolls, earlier = (
-        read_plan(plan, study, files),
-        *(counts[key] for key in ("flows", "rolls", "flows_before")),
-    )
+    given = read_plan(plan, study, files)
+    flows = counts["flows"]
+    rolls = counts["rolls"]
+    earlier = counts["flows_before"]
     later_flows = None if flows is None else observed.read_later_flows(flows, study, files)
     later_rolls = None if rolls is None else observed.read_later_rolls(rolls, study, files)
     before = (

@@ -15,6 +15,7 @@ from schoolloc_gis.outputs.breaches import inherited_problems
 from schoolloc_gis.outputs.briefs import Brief
 from schoolloc_gis.outputs.cautions import cautions
 from schoolloc_gis.outputs.changes import changed_rows
+from schoolloc_gis.outputs.consequences import consequences
 from schoolloc_gis.outputs.firmness import overall
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.outputs.qgis.elements import crs_element, node, option
@@ -101,7 +102,7 @@ class _Builder:
         is_open = plan == opening_plan(self.result)
         sentences = [
             wording.headline(self.result, plan, say),
-            " ".join(wording.consequences(self.result, plan, say)),
+            " ".join(consequences(self.result, plan, say)),
             overall(self.result, plan, say),
             *cautions(self.result, plan, say),
             inherited_problems(self.result, plan, say),

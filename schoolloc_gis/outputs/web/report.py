@@ -15,6 +15,7 @@ from schoolloc_gis.outputs import affected, basis, briefs, firmness, proposals, 
 from schoolloc_gis.outputs.breaches import inherited_problems
 from schoolloc_gis.outputs.cautions import cautions
 from schoolloc_gis.outputs.changes import changed_rows
+from schoolloc_gis.outputs.consequences import consequences
 from schoolloc_gis.outputs.language import Language, about
 from schoolloc_gis.outputs.maps.sheets import Sheets
 from schoolloc_gis.outputs.web import charts, report_data
@@ -40,6 +41,7 @@ def page_templates(say: Language) -> jinja2.Environment:
         say=say,
         symbols=symbols,
         wording=wording,
+        consequences=consequences,
         cautions=cautions,
         inherited_problems=inherited_problems,
         about=about,

@@ -331,7 +331,7 @@ class Settings(Section):
     school_constants: dict[str, Number] = Field(default_factory=dict)
     """Utility by school id, as `calibrate` writes it. A site left out has 0."""
     school_decay: dict[str, Number] = Field(default_factory=dict)
-    """By school id, utility per unit of ln((1 + the quickest trip's minutes) / 11). Likewise."""
+    """By school id, from `calibrate`: utility per unit of ln((1 + the quickest minutes) / 11)."""
     pair_constants: str | dict[str, dict[str, Number]] | None = None
     """Utility by zone and school: a file of `zone, site, constant`, as `calibrate` writes it."""
     output: Output = Field(default_factory=Output)

@@ -14,6 +14,7 @@ import numpy as np
 
 from benchmarks.commands import study_file
 from benchmarks.common import DATA, cases_of, print_table, run_parts, run_python, search, stopwatch
+from benchmarks.seattle import seattle_study
 from schoolloc_gis.search.problem.scoring import score_layout
 from schoolloc_gis.search.tabu.priced import pruned
 from tests.browser import open_browser
@@ -70,6 +71,7 @@ def cautious(folder: Path, study: Path) -> dict[str, Any]:
     today, plan = (summary["scenarios"][name] for name in ("baseline", "cautious"))
     rolls = {id_: school["enrolment"] for id_, school in today["schools"].items()}
     closed = [rolls[id_] for id_, school in plan["schools"].items() if school["type"] == "closed"]
+    firm = [each for each in plan["firmness"].get("actions", {}).values() if each["holds"]]
     return {
         "schools": today["open_schools"],
         "median roll": f"{np.median(list(rolls.values())):.0f}",
@@ -78,11 +80,13 @@ def cautious(folder: Path, study: Path) -> dict[str, Any]:
         "saves": f"{1 - plan['cost'] / today['cost']:.1%}",
         "objective": f"{plan['objective']:.4f}",
         "gap": f"{plan['search']['gap']:.5f}",
+        "gap of gain": f"{plan['search'].get('gap_of_gain') or 0:.1%}",
+        "firmness": plan["firmness"]["skipped"] or f"{len(firm)} hold",
     } | row
 
 
 def plans(folder: Path) -> None:
-    """The cautious plan for three districts."""
+    """The cautious plan for four districts."""
     town = DATA / "chapel_hill"
     studies = {name: DATA / name / "study.toml" for name in ("rutland", "coquimbo")}
     studies["chapel_hill"] = study_file(
@@ -91,6 +95,7 @@ def plans(folder: Path) -> None:
         schools={"path": str(town / "schools.csv")},
         travel={"roads": {"path": str(town / "roads.gpkg"), "tolerance_m": 15}},
     )
+    studies["seattle"] = seattle_study(DATA / "seattle", folder / "seattle")
     print_table([{"area": name} | cautious(folder, study) for name, study in studies.items()])
 
 

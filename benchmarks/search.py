@@ -88,7 +88,8 @@ def against_paper(case: Case, seconds: float) -> str:
 def welfare(_: Path) -> None:
     """The reference studies of the goals welfare, cost and access, with 3 seeds."""
     rows = []
-    for name in ("welfare_eight", "welfare_outside", "welfare_forty_five"):
+    by_logsum = ("welfare_eight", "welfare_outside", "welfare_forty_five")
+    for name in ("prudent_eight", "prudent_outside", *by_logsum):
         for scenario, case, known in reference_cases(name):
             runs = [search(case, seed=seed) for seed in range(3)]
             rows.append(

@@ -5,6 +5,7 @@ import pytest
 
 import schoolloc_gis
 from benchmarks.rutland_routes import compare_with_osmnx
+from benchmarks.seattle import seattle_study
 from tests.support import cli, real_data
 
 
@@ -39,6 +40,19 @@ def test_the_cautious_plan_is_one_to_sign(name):
     assert (closed["saving"] > closed["cost_to_families"]).all()
     assert result.layers["cautious_zones"]["welfare_change"].min() >= -5
     assert -0.05 < plan["terms"]["cost"] <= 0 <= plan["search"]["gap"] <= 0.01
+
+
+def test_seattles_own_proposal_stands_beside_a_plan_that_spares_the_poor(tmp_path):
+    study = seattle_study(real_data("seattle"), tmp_path)
+    out = tmp_path / "out"
+    result = schoolloc_gis.run(study, out, scenarios=["cautious"], plan=tmp_path / "district.csv")
+    plans = result.summary["scenarios"]
+    savings = [action["saving"] for action in plans["cautious"]["explanations"].values()]
+    assert 0 < max(savings) < 436_000
+    poor = next(row for row in plans["cautious"]["impact"] if row["group"] == "low_income")
+    assert poor["burden"] < 1.5
+    assert plans["plan"]["actions"]["close"] == 4
+    assert "Sanislo" in (out / "report.html").read_text(encoding="utf-8")
 
 
 def test_rutland_distances_agree_with_osmnx():

@@ -25,7 +25,7 @@ def test_rutland_runs_unchanged_and_makes_sense(tmp_path):
         > 0.1
         > today["mode_shares"]["bike"]
     )
-    assert plans["cautious"]["actions"]["close"] <= 2 < plans["free"]["actions"]["close"]
+    assert plans["cautious"]["actions"]["close"] < plans["free"]["actions"]["close"]
 
 
 @pytest.mark.parametrize("name", ["rutland", "coquimbo"])

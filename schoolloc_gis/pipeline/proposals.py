@@ -68,6 +68,8 @@ def add_proposal(
         scenario, scenario if collector.command == "run" and scenario else PLAN
     )
     outcomes = horizon.solve(proposal.plan)
+    is_alone = collector.command == "evaluate" and proposal.name == PLAN
+    is_compared = proposal.title is not None and not is_alone
     _warn_of_full_hosts(outcomes[-1], findings)
     collector.add_plan(
         proposal.name,
@@ -75,7 +77,7 @@ def add_proposal(
         outcomes,
         compared_with,
         explanations=explain_actions(horizon, outcomes, progress),
-        **({"proposal": proposal.title, "judged_by": scenario} if proposal.title else {}),
+        **({"proposal": proposal.title, "judged_by": scenario} if is_compared else {}),
         **describe_links(proposal.plan, collector.prepared.study),
     )
     broken = collector.scenarios[proposal.name]["rules_broken"]

@@ -184,7 +184,7 @@ def test_a_crowded_school_waits_to_grow_and_is_not_closed_meanwhile(tmp_path):
         {"id": ["full", "big", "tiny"], "capacity": [300, 900, 300], "enrolment": [340, 350, 30]},
         [("town", site, 10) for site in ("full", "big", "tiny")],
         years={"growth": {"2030": 1.0, "2033": 1.0}},
-        scenarios={"mine": {"spare_seats": 0.05, "lead_years": 2}},
+        scenarios={"mine": {"shrink": False, "max_closures": 1, "lead_years": 2}},
     )
     result = schoolloc_gis.run(study, tmp_path / "out")
     assert {("tiny", "close", 2030), ("full", "grow", 2032)} <= {*changes(result)}

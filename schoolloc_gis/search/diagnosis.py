@@ -11,7 +11,7 @@ from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.build import minutes_by_mode
 from schoolloc_gis.search.problem.model import SOLVE_ERROR, Problem
 from schoolloc_gis.search.problem.rules import RULES
-from schoolloc_gis.search.problem.safeguards import UNNOTICED
+from schoolloc_gis.search.problem.safeguards import as_full
 from schoolloc_gis.search.problem.scoring import Score, score_state
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.settings.schema import Reach, Scenario
@@ -89,7 +89,7 @@ def inherited_rules(
         is_inherited = rule.offenders(problem, today) & rule.offenders(problem, score)
         if rule.metric == metric.OVERFILL:
             fill_today = today.state.enrolment / np.maximum(_seats(problem, today), 1)
-            is_inherited &= score.state.enrolment <= fill_today * _seats(problem, score) + UNNOTICED
+            is_inherited &= score.state.enrolment <= as_full(fill_today * _seats(problem, score))
         if is_inherited.any():
             inherited[rule.broken.key] = _pick(getattr(study, rule.offenders_are).ids, is_inherited)
     return inherited

@@ -12,8 +12,16 @@ from schoolloc_gis.study.site_options import SiteOptions, chosen
 
 UNNOTICED = 0.5
 """In students. Every change moves a sliver of a student to every school, and that is nobody."""
+# Closures across a city add a student or two to every large school. Were that a breach, a plan
+# would buy each overfull one a classroom, or close nothing.
+_UNNOTICED_SHARE = 0.005
 _FIT_ERROR = 0.05  # students by which a fitted enrolment may pass the roll
 _MOSTLY_MISSED = 0.5  # of a school's roll, relative to what the model finds of all rolls
+
+
+def as_full(students: Floats) -> Floats:
+    """The most students with which a school that has so many is no fuller."""
+    return students + np.maximum(UNNOTICED, _UNNOTICED_SHARE * students)
 
 
 def cuts(options: SiteOptions) -> Bools:
@@ -61,8 +69,8 @@ def as_full_as_today(most: Floats, study: Study, options: SiteOptions, now: Floa
         now: From `enrolment_now`.
     """
     is_kept = (options.today > 0)[:, None] & (options.seats > 0) & ~cuts(options)
-    as_full = np.fmax(now, study.sites.enrolment) + UNNOTICED
-    return np.where(is_kept, np.maximum(most, as_full[:, None]), most)
+    no_fuller = as_full(np.fmax(now, study.sites.enrolment))
+    return np.where(is_kept, np.maximum(most, no_fuller[:, None]), most)
 
 
 def most_when_cut(options: SiteOptions, market: Market, today: Equilibrium) -> Floats:

@@ -14,6 +14,7 @@ from schoolloc_gis.search.problem.objective import violation
 from schoolloc_gis.search.problem.safeguards import cut_in_demand
 from schoolloc_gis.search.problem.scoring import Score, score_layout
 from schoolloc_gis.search.stopping import Stop
+from schoolloc_gis.search.tabu.blame import changes_to_blame
 from schoolloc_gis.search.tabu.logit_surrogate import LogitSurrogate
 from schoolloc_gis.search.tabu.moves import Step
 from schoolloc_gis.search.tabu.parameters import TUNING
@@ -23,6 +24,7 @@ _FELT = 0.1  # a neighbour that takes more than this share of a school waits for
 _PATIENCE_WHILE_BROKEN = 4  # times the usual
 _MENDING_PENALTY = 30  # times the usual
 _MENDING_BATCH = 2
+_RETREAT_GROWTH = 1.4  # each step of a retreat undoes so many times more changes than the last
 _WORTHWHILE_GAIN = TUNING.close_enough / 20
 _LEAST_RANKED = 200
 _RANKED_PER_MOVE = 40
@@ -91,7 +93,25 @@ class Descent:
                 if not best.admissible or best.objective - present.objective > _WORTHWHILE_GAIN:
                     idle = 0
                 best = present
-        return best
+        if present.admissible or (best.admissible and best.objective <= present.objective):
+            return best
+        return min(best, self._retreat(present, stop), key=lambda score: score.rank)
+
+    def _retreat(self, score: Score, stop: Stop) -> Score:
+        """Undo the changes nearest to where a layout breaks its rules, until it keeps them.
+
+        The surrogate cannot see a breach that many changes add a little to, and so cannot mend it.
+        """
+        count = 1.0
+        while not score.admissible and not stop:
+            suspects = changes_to_blame(self._problem, score)[: int(count)]
+            if not len(suspects):
+                break
+            layout = score.layout.copy()
+            layout[suspects] = self._problem.today[suspects]
+            score = self._solve(layout, score)
+            count *= _RETREAT_GROWTH
+        return score
 
     def _solve(self, layout: Ints, like: Score | None) -> Score:
         """Solve a layout, after giving their seats back to any cut schools that need them."""

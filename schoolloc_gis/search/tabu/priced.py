@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from schoolloc_gis.arrays import Floats, Ints, any_in_row, ranks_within
+from schoolloc_gis.arrays import Bools, Floats, Ints, any_in_row, ranks_within
 from schoolloc_gis.choice.logit import best_log_weights, logsums
 from schoolloc_gis.choice.market import keep_pairs
 from schoolloc_gis.choice.newton import FINE
@@ -59,10 +59,11 @@ def search_from_prices(
     uncut = _without_guarded_cuts(problem)
     if uncut is not None:
         # A school that is cut may take in nobody, which bars every closure near it. So closures are
-        # first weighed with no school cut.
-        first = [nearest_allowed(uncut, layout) for layout in layouts[: count // 2]]
-        follow_all(record, uncut, first, rng, effort)
-        layouts.insert(0, record.best.layout)
+        # first weighed with no school cut, and cuts with none closed.
+        for simpler in (uncut, _without_closures(problem)):
+            first = [nearest_allowed(simpler, layout) for layout in layouts[: count // 2]]
+            follow_all(record, simpler, first, rng, effort)
+        layouts = [*(score.layout for score in record.scores[:2]), *layouts]
 
     patience = math.ceil(effort * (TUNING.idle_rounds if is_small else 1))
     close_enough = 0 if is_small else TUNING.close_enough
@@ -161,7 +162,17 @@ def _without_guarded_cuts(problem: Problem) -> Problem | None:
     is_cheaper = cost < cost[np.arange(len(cost)), problem.today, None]
     if not (problem.allowed & problem.is_guarded_cut & is_cheaper).any():
         return None
-    allowed = problem.allowed & ~problem.is_guarded_cut
+    return _without_options(problem, problem.is_guarded_cut)
+
+
+def _without_closures(problem: Problem) -> Problem:
+    is_closure = (problem.today > 0)[:, None] & (np.arange(problem.allowed.shape[1]) == 0)
+    return _without_options(problem, is_closure)
+
+
+def _without_options(problem: Problem, is_barred: Bools) -> Problem:
+    """The problem without some options, except at sites that have no other."""
+    allowed = problem.allowed & ~is_barred
     return problem._replace(
         allowed=np.where(any_in_row(allowed)[:, None], allowed, problem.allowed)
     )

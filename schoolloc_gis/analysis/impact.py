@@ -75,7 +75,7 @@ def impact_rows(outcome: Outcome, movement: Movement) -> list[dict[str, Any]]:
 
 def _sum_by_school(outcome: Outcome, movement: Movement) -> _Sums:
     group_count = outcome.market.students.shape[1]
-    row_group = np.arange(outcome.market.students.size) % group_count
+    row_group = movement.row % group_count
     in_group = 1.0 * (row_group[:, None] == np.arange(group_count))
 
     def total(values: sparse.csr_array, row_weights: Floats | None = None) -> Floats:
@@ -86,14 +86,14 @@ def _sum_by_school(outcome: Outcome, movement: Movement) -> _Sums:
     before = movement.before
     lost = movement.lost
     kept = before - lost
-    # By row: the share of those who leave a school who find another, and the minutes that they then
-    # travel, for each student who leaves.
+    # By stream: the share of those who leave a school who find another, and the minutes that they
+    # then travel, for each student who leaves.
     finding = movement.destinations.sum(axis=1)
     new_minutes = movement.destinations.multiply(movement.minutes).sum(axis=1)
     # A school that moves, or a subsidy, changes the trips of those who stay too.
     added = total(kept.multiply(movement.minutes - movement.minutes_before))
     added += total(lost, new_minutes) - total(lost.multiply(movement.minutes_before), finding)
-    change = outcome.welfare_change.counted.ravel()
+    change = outcome.welfare_change.counted.ravel()[movement.row]
     return _Sums(
         enrolled=total(before),
         displaced=total(lost),

@@ -1,31 +1,39 @@
 """Which students change school under a plan, from where to where, and how their trips change."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from schoolloc_gis.arrays import Floats, ranks_within, ratio
+from schoolloc_gis.arrays import Floats, Ints, ranks_within, ratio, sum_by
+from schoolloc_gis.choice.links import _followers
 from schoolloc_gis.choice.logit import pair_layer
 from schoolloc_gis.choice.market import MINUTES
 from schoolloc_gis.search.cases import Outcome
 
 LEAST_MOVERS = 0.5
+_SHARING_ROUNDS = 50
 
 
 class Movement(NamedTuple):
-    """How a plan shifts students. Each matrix is by row (one group in one zone) and site.
+    """How a plan shifts students. Each matrix is by stream and site.
+
+    A stream is a row (one group in one zone), or those of a row who follow from one closed school
+    to one school that the plan names for it.
 
     Attributes:
+        row: By stream: its row.
         before: The students today.
         lost: Those of them who no longer attend that school.
-        destinations: The share of a row's lost students who go to each school. It adds up to less
-            than 1 where some leave the study's schools.
+        destinations: The share of a stream's lost students who go to each school. It adds up to
+            less than 1 where some leave the study's schools.
         minutes_before: The trip today.
         minutes: The trip under the plan.
     """
 
+    row: Ints
     before: sparse.csr_array
     lost: sparse.csr_array
     destinations: sparse.csr_array
@@ -34,17 +42,82 @@ class Movement(NamedTuple):
 
 
 def trace_movement(outcome: Outcome) -> Movement:
-    """Those who leave a school go where their zone and group now send more."""
+    """Followers go to the schools named for them, and others where their row now sends more."""
     after, minutes = _by_row(outcome)
+    rows = np.arange(after.shape[0])
     if outcome.before is outcome:
         nobody = sparse.csr_array(after.shape)
-        return Movement(after, nobody, nobody, minutes, minutes)
+        return Movement(rows, after, nobody, nobody, minutes, minutes)
     before, minutes_before = _by_row(outcome.before)
     gained = (after - before).maximum(0)
     lost = (before - after).maximum(0)
+    if not outcome.plan.designated and not outcome.plan.mergers:
+        return Movement(rows, before, lost, _destinations(lost, gained), minutes_before, minutes)
+
+    row, source, target, students = _following(outcome, lost, gained)
+    followed = sparse.csr_array((students, (row, source)), lost.shape)
+    arrived = sparse.csr_array((students, (row, target)), lost.shape)
+    lost = (lost - followed).maximum(0)
+    gained = (gained - arrived).maximum(0)
+
+    def with_streams(by_row: sparse.csr_array, site: Ints, values: Floats) -> sparse.csr_array:
+        streams = sparse.csr_array((values, (np.arange(len(row)), site)), (len(row), lost.shape[1]))
+        return sparse.vstack([by_row, streams], format="csr")
+
+    return Movement(
+        row=np.append(rows, row),
+        before=with_streams((before - followed).maximum(0), source, students),
+        lost=with_streams(lost, source, students),
+        destinations=with_streams(_destinations(lost, gained), target, np.ones(len(row))),
+        minutes_before=with_streams(minutes_before, source, _at(minutes_before, row, source)),
+        minutes=with_streams(minutes, target, _at(minutes, row, target)),
+    )
+
+
+def _destinations(lost: sparse.csr_array, gained: sparse.csr_array) -> sparse.csr_array:
     moving = np.maximum(lost.sum(axis=1), gained.sum(axis=1))
-    destinations = sparse.diags_array(ratio(1.0, moving, 0.0)) @ gained
-    return Movement(before, lost, destinations, minutes_before, minutes)
+    return sparse.diags_array(ratio(1.0, moving, 0.0)) @ gained
+
+
+def _following(
+    outcome: Outcome, lost: sparse.csr_array, gained: sparse.csr_array
+) -> tuple[Ints, Ints, Ints, Floats]:
+    """Those who go to a school that the plan names for theirs: row, from, to and how many."""
+    plan = outcome.plan
+    hosts = plan.designated | {site: [host] for site, host in plan.mergers.items()}
+    links = np.array([(site, host) for site, own in hosts.items() for host in own])
+    shares = np.array([1.0 if site in plan.mergers else plan.shares[site] for site in links[:, 0]])
+    leaving = sparse.coo_array(lost.tocsc()[:, links[:, 0]])
+    row = leaving.row.astype(np.int64)
+    source, target = links[leaving.col].T
+    willing = leaving.data * shares[leaving.col]
+
+    # Moves are net, so no more arrive than a school gains. Only a merger takes all who come.
+    arriving = _at(gained, row, target)
+    if plan.designated:
+        seated = _as_matrix(outcome, _followers(outcome.market, plan, outcome.layout))
+        is_merged = np.isin(target, list(plan.mergers.values()))
+        arriving = np.where(is_merged, arriving, np.minimum(arriving, _at(seated, row, target)))
+
+    def total_at(site: Ints) -> Callable[[Floats], Floats]:
+        key = np.unique(row * lost.shape[1] + site, return_inverse=True)[1]
+        return lambda values: sum_by(key, values, len(key))[key]
+
+    # Closed schools that share a host share its arrivals, and none sends more than are willing.
+    at_source = total_at(source)
+    at_target = total_at(target)
+    claim = willing
+    for _ in range(_SHARING_ROUNDS):
+        let_in = ratio(arriving, at_target(claim), 0.0)
+        claim = willing / np.maximum(at_source(let_in), 1)
+    students = claim * np.minimum(let_in, ratio(arriving, at_target(claim), 0.0))
+    is_any = students > 0
+    return row[is_any], source[is_any], target[is_any], students[is_any]
+
+
+def _at(matrix: sparse.csr_array, row: Ints, site: Ints) -> Floats:
+    # With no positions, scipy gives a sparse array in place of a dense one.
+    return matrix[row, site] if len(row) else np.zeros(0)
 
 
 def move_table(outcome: Outcome, movement: Movement | None = None) -> pd.DataFrame:
@@ -90,13 +163,16 @@ def move_table(outcome: Outcome, movement: Movement | None = None) -> pd.DataFra
 
 def _by_row(outcome: Outcome) -> tuple[sparse.csr_array, sparse.csr_array]:
     """From each group in each zone to each site: the students, and their minutes."""
+    minutes = pair_layer(outcome.market, outcome.layout, MINUTES)
+    return _as_matrix(outcome, outcome.group_flows), _as_matrix(outcome, minutes)
+
+
+def _as_matrix(outcome: Outcome, values: Floats) -> sparse.csr_array:
+    """Values by group and pair as a matrix by row and site, wherever any students go."""
     market = outcome.market
     flows = outcome.group_flows
-    layout = outcome.layout
     group, pair = np.nonzero(flows > 1e-9)
     places = market.pair_zone[pair] * len(flows) + group, market.pair_site[pair]
-    students, minutes = (
-        sparse.csr_array((values[group, pair], places), (market.students.size, len(layout)))
-        for values in (flows, pair_layer(market, layout, MINUTES))
+    return sparse.csr_array(
+        (values[group, pair], places), (market.students.size, market.site_count)
     )
-    return students, minutes

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from schoolloc_gis.findings import listing
 from schoolloc_gis.outputs import affected, firmness, wording
 from schoolloc_gis.outputs.changes import all_moves, changed_rows
 from schoolloc_gis.outputs.language import Language
@@ -26,7 +27,7 @@ class Brief:
         facts: Its main figures, each with its label.
         moves: The largest moves from or to it, as in `all_moves`.
         partners: The cells of a table of the schools at their other ends.
-        remark: What that table leaves out, or why it is empty.
+        remark: The schools named to receive its students, and what that table leaves out.
         zone_rows: The rows of the zones that send most students to it.
         zones: The cells of a table of those.
         doubts: How sure the advice is.
@@ -105,6 +106,7 @@ def list_briefs(result: Result, name: str, say: Language) -> list[Brief]:
         receiving = [schools[target] for target in listed["target"]]
         mix_headings, mix = affected.mix_table(plan, receiving, say)
         explained = plan.get("explanations", {}).get(school["id"], {})
+        remarks = [_receiving(plan, school["id"], names, say), _remark(school, movers, say)]
         briefs.append(
             Brief(
                 number,
@@ -116,7 +118,7 @@ def list_briefs(result: Result, name: str, say: Language) -> list[Brief]:
                     _partner(schools[move[other]], move, is_growing, say)
                     for move in listed.to_dict("records")
                 ],
-                _remark(school, movers, say),
+                " ".join(filter(None, remarks)),
                 [zone_row[zone] for zone, _ in intake],
                 [_zone(zones[zone_row[zone]], students, say) for zone, students in intake],
                 _doubts(result, plan, school, names, say),
@@ -209,6 +211,33 @@ def _zone(zone: dict[str, Any], students: float, say: Language) -> list[str]:
         say.change(zone["mean_minutes"] - zone["minutes_change"], zone["mean_minutes"], ".1f"),
         say.format_field(zone["welfare_change"], "+.1f"),
     ]
+
+
+def _receiving(plan: dict[str, Any], id_: str, names: dict[str, str], say: Language) -> str:
+    """The schools that are designated for a closed school's students, or only proposed."""
+    links = plan.get("links", {}).get(id_, {})
+    if "merge_into" in links:
+        return say(
+            "{school} merges into {other}.", school=names[id_], other=names[links["merge_into"]]
+        )
+    hosts = plan.get("explanations", {}).get(id_, {}).get("proposed_receiving", [])
+    if named := links.get("receiving"):
+        hosts = [named] if named in names else named.split(";")
+    listed = listing(names.get(host, host) for host in hosts)
+    if links.get("receiving_share"):
+        return say(
+            "Designated to receive its students: {names}. Up to {share:.0%} are taken to follow, "
+            "as far as there are empty seats. The rest choose for themselves.",
+            names=listed,
+            share=links["receiving_share"],
+        )
+    if not hosts:
+        return ""
+    return say(
+        "Proposed to receive its students: {names}. The figures do not assume that: all families "
+        "choose for themselves.",
+        names=listed,
+    )
 
 
 def _remark(school: dict[str, Any], movers: pd.DataFrame, say: Language) -> str:

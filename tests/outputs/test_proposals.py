@@ -1,0 +1,66 @@
+"""What a board reads about its own proposals."""
+
+import re
+from html import unescape
+
+import pandas as pd
+import pytest
+
+import schoolloc_gis
+from schoolloc_gis.outputs import briefs
+from schoolloc_gis.outputs.language import Language
+from tests.support import cli, edit_csv, edit_study, planning_study
+
+SAY = Language("en")
+
+
+@pytest.fixture
+def study(tmp_path):
+    """One zone of 400, which sends 100 to each of four like schools."""
+    schools = {"id": list("abcd"), "name": ["Ash", "Beech", "Cedar", "Damson"], "capacity": 600}
+    trips = [("town", site, 10) for site in "abcd"]
+    return planning_study(tmp_path, {"id": ["town"], "students": [400]}, schools, trips)
+
+
+def plan_file(study, text, name="plan.csv"):
+    path = study.parent / name
+    path.write_text(text.replace(" ", "\n"), encoding="utf-8")
+    return path
+
+
+def brief_of(result, school):
+    return next(each for each in briefs.list_briefs(result, "plan", SAY) if school in each.title)
+
+
+def report_text(result):
+    page = (result.folder / "report.html").read_text(encoding="utf-8")
+    return " ".join(unescape(re.sub(r"(?s)<(script|style).*?</\1>|<.*?>", " ", page)).split())
+
+
+def warnings_of(result):
+    return {note["key"]: note["text"] for note in result.summary["warnings"]}
+
+
+@pytest.mark.parametrize(
+    ("second", "wanted"),
+    [
+        # 80 of each follow, and the other 20 split evenly.
+        ("d", {"ac": 90, "ad": 10, "bc": 10, "bd": 90}),
+        ("c;d", {"ac": 90, "ad": 10, "bc": 50, "bd": 50}),
+    ],
+)
+def test_followers_count_for_their_own_closed_school(second, wanted, study):
+    edit_study(study, groups={"all": {"time": -0.1}}, choice={"receiving_share": 0.8})
+    plan = plan_file(study, f"id,receiving a,c b,{second}")
+    result = schoolloc_gis.evaluate(study, plan=plan)
+    moves = result.layers["plan_moves"]
+    found = dict(zip(moves["from_site"] + moves["to_site"], moves["students"], strict=True))
+    # Where two closed schools share a host, their shares of it are estimated.
+    assert found == pytest.approx(wanted, abs=0.1 if second == "d" else 1)
+    assert "Designated to receive its students: Cedar. Up to 80%" in brief_of(result, "Ash").remark
+
+
+def test_a_brief_tells_a_proposed_school_from_a_designated_one(study):
+    plan = plan_file(study, "id,receiving,receiving_share a,d,0")
+    remark = brief_of(schoolloc_gis.evaluate(study, plan=plan), "Ash").remark
+    assert "Proposed to receive its students: Damson." in remark

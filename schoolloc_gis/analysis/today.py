@@ -17,7 +17,7 @@ from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.settings import defaults
 from schoolloc_gis.study.settings.costs import has_planning_goal, has_priced_types
 from schoolloc_gis.study.settings.schema import Reach, Scenario, Settings
-from schoolloc_gis.study.settings.usual_scenarios import safeguards, usual_scenarios
+from schoolloc_gis.study.settings.usual_scenarios import USUAL_NAMES, safeguards, usual_scenarios
 from schoolloc_gis.study.site_options import allowed_options, chosen, list_options
 from schoolloc_gis.study.travel_table import TravelMatrix
 
@@ -97,7 +97,9 @@ def usual_rules(study: Study) -> dict[str, Any]:
     return safeguards(study.settings, float(study.seats_today.sum()), students_in_school(study))
 
 
-def with_default_scenarios(study: Study, matrix: TravelMatrix, given: Settings) -> Study:
+def with_default_scenarios(
+    study: Study, matrix: TravelMatrix, given: Settings, findings: Findings
+) -> Study:
     """The study, with the usual scenarios if it names none, or the safeguards that it asks for.
 
     `given` is the study file as the user wrote it.
@@ -114,9 +116,16 @@ def with_default_scenarios(study: Study, matrix: TravelMatrix, given: Settings) 
             )
             for name, each in own.items()
         }
-        return replace(study, settings=study.settings.model_copy(update={"scenarios": scenarios}))
+        if not own.keys().isdisjoint(USUAL_NAMES):
+            _warn_of_lost_rules(scenarios, _usual_scenarios(study, matrix, given), rules, findings)
+    else:
+        scenarios = _usual_scenarios(study, matrix, given)
+    return replace(study, settings=study.settings.model_copy(update={"scenarios": scenarios}))
+
+
+def _usual_scenarios(study: Study, matrix: TravelMatrix, given: Settings) -> dict[str, Scenario]:
     is_open = study.sites.today > 0
-    scenarios = usual_scenarios(
+    return usual_scenarios(
         study.settings,
         int(is_open.sum()),
         float(study.zones.students.sum()),
@@ -125,7 +134,26 @@ def with_default_scenarios(study: Study, matrix: TravelMatrix, given: Settings) 
         knows_seat_cost=given.costs.per_seat is not None or has_priced_types(given),
         doubtful=unfit_to_judge(study.sites),
     )
-    return replace(study, settings=study.settings.model_copy(update={"scenarios": scenarios}))
+
+
+def _warn_of_lost_rules(
+    own: dict[str, Scenario], usual: dict[str, Scenario], guards: dict[str, Any], findings: Findings
+) -> None:
+    """A scenario with a built-in name looks as if it added to that one, but it replaces it."""
+    for name in [name for name in own if name in usual]:
+        stated = own[name].model_fields_set
+        # `safeguards = false` declines them on purpose, and the goal `paper` has none.
+        if "safeguards" in stated or own[name].goal == "paper":
+            stated = stated | guards.keys()
+        rules = usual[name].model_dump(exclude_defaults=True)
+        if lost := [key for key in rules if key not in stated]:
+            findings.warn(
+                "scenario_lacks_usual_rules",
+                "Your scenario '{name}' replaces the built-in one of that name, and lacks its "
+                "rules {keys}. State them too, or give yours another name.",
+                name=name,
+                keys=listing(lost),
+            )
 
 
 def students_in_school(study: Study) -> float:

@@ -3,9 +3,11 @@
 from typing import Any
 
 import pandas as pd
+import tomlkit
 
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.result import Result, all_plans
+from schoolloc_gis.study.settings.schema import Scenario
 
 UNDUE_BURDEN = 1.5
 """A group's share of the closed schools' students, over its share of all, that gets a warning."""
@@ -76,8 +78,9 @@ def burdened(plan: dict[str, Any], times: float = UNDUE_BURDEN) -> list[dict[str
     return sorted(rows, key=lambda row: -row["burden"])
 
 
-def burden_warning(plan: dict[str, Any], say: Language) -> str:
+def burden_warning(result: Result, name: str, say: Language) -> str:
     """Which groups closures fall on far more than their share, or "" if there are none."""
+    plan = all_plans(result)[name]
     rows = burdened(plan)
     # Any closure falls wholly on its own category, which must not hide a need behind it.
     of_students = [row for row in rows if row["source"] != "category"]
@@ -94,9 +97,45 @@ def burden_warning(plan: dict[str, Any], say: Language) -> str:
     ]
     if sentences and plan["rules"].get("max_burden", float("inf")) > UNDUE_BURDEN:
         sentences.append(
-            say("To limit that, add {rule} to the scenario.", rule=f"max_burden = {UNDUE_BURDEN}")
+            say(
+                "To search for a plan that limits that, put this whole line under {table} in the "
+                "study file, in place of any scenario of that name: {line}",
+                table="[scenarios]",
+                line=_line_with_burden(result, name),
+            )
         )
     return " ".join(sentences)
+
+
+def _line_with_burden(result: Result, name: str) -> str:
+    """A scenario with `max_burden`, in full, since a scenario has only the rules that it states."""
+    plan = all_plans(result)[name]
+    defaults = Scenario().model_dump(mode="json")
+    scenarios = {
+        own: {key: value for key, value in rules.items() if value != defaults.get(key)}
+        for own, rules in result.summary["provenance"]["settings"].get("scenarios", {}).items()
+    }
+    alike = [
+        own for own, rules in scenarios.items() if rules and rules.keys() == plan["rules"].keys()
+    ]
+    # A plan that was judged by no scenario starts from the first, which is usually `cautious`.
+    choices = [name, plan.get("judged_by"), *alike, *scenarios]
+    scenario = next((own for own in choices if own in scenarios), name)
+    rules = scenarios.get(scenario, plan["rules"]) | {"max_burden": UNDUE_BURDEN}
+    rules.pop("safeguards", None)  # its rules are spelt out already
+    return f"{tomlkit.key(scenario).as_string()} = {_inline(rules)}"
+
+
+def _inline(value: Any) -> str:
+    """A value as TOML on one line. TOML has no null, so a key with none is left out."""
+    if not isinstance(value, dict):
+        return tomlkit.item(value).as_string()
+    pairs = [
+        f"{tomlkit.key(key).as_string()} = {_inline(inner)}"
+        for key, inner in value.items()
+        if inner is not None
+    ]
+    return f"{{ {', '.join(pairs)} }}"
 
 
 def mix_table(

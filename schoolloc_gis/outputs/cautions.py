@@ -14,7 +14,7 @@ def cautions(result: Result, name: str, say: Language) -> list[str]:
     plan = all_plans(result)[name]
     before = all_plans(result)[plan["compared_with"]]
     notes = own_breaches(result, name, say)
-    if burden := burden_warning(plan, say):
+    if burden := burden_warning(result, name, say):
         notes.append(burden)
     if (
         plan["actions"]["close"] > before["open_schools"] / 4

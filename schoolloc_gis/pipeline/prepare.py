@@ -218,7 +218,7 @@ def prepare(request: Request, progress: Progress, *, fit: bool = True) -> Prepar
         rolls.note_fit(fitted, study.zones.students, findings)
         study = fitted.study
         market = fitted.market
-    study = today.with_default_scenarios(study, matrix, request.settings)
+    study = today.with_default_scenarios(study, matrix, request.settings, findings)
     return replace(
         prepared,
         travel=replace(prepared.travel, study=study, matrix=matrix),

@@ -57,7 +57,7 @@ def test_a_closure_falls_on_its_schools_groups(tmp_path):
     assert "25.0% → 50.0%" in (tmp_path / "out" / "briefs" / "plan.html").read_text("utf-8")
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert "“poor”: 75% of the closed schools&#39; students, against 26% of all" in page
-    assert "add max_burden = 1.5 to the scenario" in page
+    assert "max_burden = 1.5 }" in page
     assert "<img src=x" not in page
 
 

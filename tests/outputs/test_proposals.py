@@ -1,13 +1,14 @@
 """What a board reads about its own proposals."""
 
 import re
+import tomllib
 from html import unescape
 
 import pandas as pd
 import pytest
 
 import schoolloc_gis
-from schoolloc_gis.outputs import briefs
+from schoolloc_gis.outputs import affected, briefs
 from schoolloc_gis.outputs.language import Language
 from tests.support import cli, edit_csv, edit_study, planning_study
 
@@ -64,3 +65,24 @@ def test_a_brief_tells_a_proposed_school_from_a_designated_one(study):
     plan = plan_file(study, "id,receiving,receiving_share a,d,0")
     remark = brief_of(schoolloc_gis.evaluate(study, plan=plan), "Ash").remark
     assert "Proposed to receive its students: Damson." in remark
+
+
+def with_areas(study, areas):
+    edit_csv(study.parent / "schools.csv", lambda table: table.assign(area=areas))
+    return edit_study(study, schools={"compare_by": ["area"]})
+
+
+def test_the_advised_line_keeps_the_cautious_rules(study):
+    with_areas(study, ["rural", "urban", "urban", "urban"])
+    before = schoolloc_gis.evaluate(study, plan={"a": "closed"}, scenario="cautious")
+    line = affected.burden_warning(before, "plan", SAY).partition("of that name: ")[2]
+    edit_study(study, scenarios=tomllib.loads(line))
+    after = schoolloc_gis.evaluate(study, plan={"a": "closed"}, scenario="cautious")
+    rules = [each.summary["scenarios"]["plan"]["rules"] for each in (before, after)]
+    assert rules[1] == rules[0] | {"max_burden": 1.5}
+    assert "scenario_lacks_usual_rules" not in warnings_of(after)
+
+    edit_study(study, scenarios={"cautious": {"max_burden": 1.5}})
+    warning = warnings_of(schoolloc_gis.evaluate(study))["scenario_lacks_usual_rules"]
+    assert "'cautious'" in warning
+    assert "max_closures" in warning

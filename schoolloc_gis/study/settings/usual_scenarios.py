@@ -11,6 +11,7 @@ SPARE_SEATS = 0.05
 CAUTIOUS_MINUTES = 5
 KIND_MINUTES = 20
 MOST_LEAVING = 0.25
+USUAL_NAMES = ("cautious", "few_closures", "coverage", "subsidy", "free")
 
 
 def safeguards(settings: Settings, seats: float, attending: float) -> dict[str, Any]:

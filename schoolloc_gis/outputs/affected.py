@@ -8,6 +8,7 @@ import tomlkit
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.result import Result, all_plans
 from schoolloc_gis.study.settings.schema import Scenario
+from schoolloc_gis.study.student_groups import NOT_GIVEN
 
 UNDUE_BURDEN = 1.5
 """A group's share of the closed schools' students, over its share of all, that gets a warning."""
@@ -57,6 +58,9 @@ def group_title(row: dict[str, Any], say: Language) -> str:
         return say("Everyone")
     if row["source"] == "group":
         return say.group(row["group"])
+    column, _, category = row["group"].rpartition(": ")
+    if row["source"] == "category" and category == NOT_GIVEN:
+        return say.labelled(column, say("not given"))
     return row["group"]
 
 

@@ -86,3 +86,13 @@ def test_the_advised_line_keeps_the_cautious_rules(study):
     warning = warnings_of(schoolloc_gis.evaluate(study))["scenario_lacks_usual_rules"]
     assert "'cautious'" in warning
     assert "max_closures" in warning
+
+
+@pytest.mark.parametrize("given", ["urban", "0.4"])
+def test_blanks_are_a_group_that_max_burden_protects(given, study):
+    edit_study(with_areas(study, ["", given, given, given]), scenarios={"s": {"max_burden": 2}})
+    result = schoolloc_gis.evaluate(study, plan={"a": "closed"}, scenario="s")
+    plan = result.summary["scenarios"]["plan"]
+    burdens = {row["group"]: row["burden"] for row in plan["impact"]}
+    assert burdens["area: not given"] == pytest.approx(4)
+    assert [rule["rule"] for rule in plan["rules_broken"]] == ["max_burden"]

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from schoolloc_gis.study.plan import Plan
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.identity import find_ids, identified, refuse_repeats
-from schoolloc_gis.study.readers.table import Table
+from schoolloc_gis.study.readers.table import Table, words_of
 from schoolloc_gis.study.readers.years import read_years
 from schoolloc_gis.study.settings.sources import TableSource
 from schoolloc_gis.study.site_options import Size, size_of
@@ -25,6 +26,14 @@ from schoolloc_gis.study.site_options import Size, size_of
 _MOST_SEATS = 100_000
 _LINKS = ("receiving", "merge_into", "move_to")
 _PLACE = ("new_lon", "new_lat")
+_COLUMNS = (
+    column_names.SITE_ID,
+    column_names.TYPE,
+    column_names.CAPACITY,
+    column_names.YEAR,
+    *((name,) for name in (*_LINKS, *_PLACE, "receiving_share", "takes_zones")),
+)
+_LIKENESS = 0.75  # two letters swapped in a name of four
 
 
 def read_plan(plan: Path | Mapping[str, str | float], study: Study, files: Files) -> Plan:
@@ -35,12 +44,22 @@ def read_plan(plan: Path | Mapping[str, str | float], study: Study, files: Files
         table = Table(frame, "the plan", "the plan")
     else:
         table = files.open(TableSource(path=str(plan.resolve())), "--plan")
+    misspelt = _misspelt_columns(table)
     id_column = table.find(column_names.SITE_ID)
     if not id_column or not table.find(
         [*column_names.TYPE, *column_names.CAPACITY, *_LINKS, "takes_zones"]
     ):
         raise InputError(
             f"{table.label}: a plan needs the columns id and type, or id and capacity. Add them."
+            + "".join(f" Is '{column}' meant as '{name}'?" for column, name in misspelt.items())
+        )
+    for column, name in misspelt.items():
+        files.findings.warn(
+            "plan_column_misspelt",
+            "{file}: the column '{column}' is not read. If you meant '{likely}', rename it.",
+            file=table.label,
+            column=column,
+            likely=name,
         )
     if not len(table):
         return Plan()
@@ -94,6 +113,18 @@ def describe_links(plan: Plan, study: Study) -> dict[str, Any]:
     for id_, place in study.settings.candidates.points.items():
         links[id_] |= dict(zip(_PLACE, place, strict=True))
     return {"links": dict(links)} if links else {}
+
+
+def _misspelt_columns(table: Table) -> dict[str, str]:
+    """Each unread column that is like one which the plan lacks, with the name of that one."""
+    read = [table.find(names) for names in _COLUMNS]
+    lacking = [names[0] for names, column in zip(_COLUMNS, read, strict=True) if not column]
+    return {
+        column: likely[0]
+        for column in table.columns
+        if column not in read
+        and (likely := get_close_matches(words_of(column), lacking, 1, _LIKENESS))
+    }
 
 
 def _sizes(table: Table, sites: Ints, links: Plan, study: Study, files: Files) -> dict[int, Size]:

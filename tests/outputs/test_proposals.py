@@ -96,3 +96,12 @@ def test_blanks_are_a_group_that_max_burden_protects(given, study):
     burdens = {row["group"]: row["burden"] for row in plan["impact"]}
     assert burdens["area: not given"] == pytest.approx(4)
     assert [rule["rule"] for rule in plan["rules_broken"]] == ["max_burden"]
+
+
+def test_a_misspelt_column_of_a_plan_is_named(study):
+    plan = plan_file(study, "id,name,type,recieving,notes a,Ash,closed,c,old", "board.csv")
+    notes = schoolloc_gis.evaluate(study, plan=plan).summary["warnings"]
+    (text,) = [note["text"] for note in notes if note["key"] == "plan_column_misspelt"]
+    assert re.search("board.csv.*'recieving'.*'receiving'", text)
+    with pytest.raises(schoolloc_gis.InputError, match="'recieving' meant as 'receiving'"):
+        schoolloc_gis.evaluate(study, plan=plan_file(study, "id,recieving a,c"))

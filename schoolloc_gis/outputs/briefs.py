@@ -288,7 +288,7 @@ def _doubts(
         )
     if "undone" not in action:
         sentences.append(say("It was not weighed on its own, since the plan has so many changes."))
-    elif action["undone"]["rules_broken"]:
+    elif wording.is_needed_by_rules(plan, action):
         sentences.append(say("Without it, the rest of the plan would break a rule."))
     elif plan["goal"] != "paper":
         minute = result.summary["provenance"]["settings"]["objective"]["minute_value"]

@@ -150,6 +150,12 @@ def gap(plan: dict[str, Any], say: Language) -> str:
     )
 
 
+def is_needed_by_rules(plan: dict[str, Any], action: dict[str, Any]) -> bool:
+    """Whether undoing an action would break a rule that its plan keeps."""
+    broken = {rule["rule"] for rule in plan["rules_broken"]}
+    return not broken.issuperset(action["undone"]["rules_broken"])
+
+
 def break_even(action: dict[str, Any], say: Language) -> str:
     """At which values of a minute an action is worth doing."""
     value = action["break_even_minute_value"]

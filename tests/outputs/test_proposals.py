@@ -105,3 +105,13 @@ def test_a_misspelt_column_of_a_plan_is_named(study):
     assert re.search("board.csv.*'recieving'.*'receiving'", text)
     with pytest.raises(schoolloc_gis.InputError, match="'recieving' meant as 'receiving'"):
         schoolloc_gis.evaluate(study, plan=plan_file(study, "id,recieving a,c"))
+
+
+def test_an_action_is_needed_only_by_a_rule_that_the_plan_keeps(study):
+    edit_study(study, scenarios={"s": {"max_closures": 0}})
+    plan = {"a": "closed", "b": "closed", "c": 900, "d": 50}
+    result = schoolloc_gis.evaluate(study, plan=plan, scenario="s")
+    assert "would break a rule" not in " ".join(brief_of(result, "Ash").doubts)
+    edit_study(study, scenarios={"s": {"max_closures": 0, "spare_seats": 1}})
+    result = schoolloc_gis.evaluate(study, plan=plan, scenario="s")
+    assert "would break a rule" in " ".join(brief_of(result, "Cedar").doubts)

@@ -109,7 +109,15 @@ def two_measures(result: Result, figures: dict[str, Any], say: Language) -> str:
     trips = say("The longer trips") if by_trips >= 0 else say("The shorter trips")
     choice = say("The lost choice") if by_choice >= 0 else say("The wider choice")
     sentences = [gain_or_cost(trips, -by_trips, say), gain_or_cost(choice, -by_choice, say)]
-    if is_prudent(result):
+    if is_prudent(result) and "undone" in figures:
+        sentences.append(
+            say(
+                "They are not added up. The whole plan is charged the worse of the two in each "
+                "zone. The figure for families is what this change adds to that charge, so it can "
+                "be more or less than either."
+            )
+        )
+    elif is_prudent(result):
         sentences.append(say("They are not added up: in each zone, the worse of the two counts."))
     else:
         sentences.append(say("Only the choice counts, since it includes the trips."))

@@ -94,7 +94,7 @@ def test_firmness_is_shown_from_the_first_screen_to_the_briefs(study, tmp_path):
         "dropped when a minute is worth twice as much or a school costs half as much.",
         f"Could close in its place: {HOSTILE} (worse by 1,200 USD a year).",
         "The lost choice: a cost of",
-        "in each zone, the worse of the two counts.",
+        "what this change adds to that charge, so it can be more or less than either.",
     ):
         assert sentence in texts["ours"]
     assert "not been tried" not in texts["ours"]

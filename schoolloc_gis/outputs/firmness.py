@@ -8,6 +8,7 @@ from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.result import Result, all_plans
 
 _STAND_INS_NAMED = 3
+_MINUTE_FACTORS = {"minute_half": 0.5, "minute_double": 2.0}
 
 
 def tried(plan: dict[str, Any]) -> dict[str, Any] | None:
@@ -81,6 +82,7 @@ def of_action(plan: dict[str, Any], id_: str, names: Mapping[str, str], say: Lan
     if action["holds"]:
         return say("The change holds when {cases}.", cases=cases(firmness["variants"], say))
     sentences = [say("The change is dropped when {cases}.", cases=cases(action["dropped_at"], say))]
+    sentences += _outdone(plan, id_, names, say)
     stand_ins = [
         say("{school} (worse by {sum} a year)", school=names[other], sum=say.money(worse))
         for other, worse in list(action["stand_ins"].items())[:_STAND_INS_NAMED]
@@ -88,6 +90,36 @@ def of_action(plan: dict[str, Any], id_: str, names: Mapping[str, str], say: Lan
     if stand_ins:
         sentences.append(say("Could close in its place: {names}.", names=say("; ").join(stand_ins)))
     return " ".join(sentences)
+
+
+def _outdone(plan: dict[str, Any], id_: str, names: Mapping[str, str], say: Language) -> list[str]:
+    """Why an action is dropped at a value of a minute at which it still breaks even."""
+    figures = plan.get("explanations", {}).get(id_, {})
+    if "saving" not in figures:
+        return []
+    sentences = []
+    for variant in plan["firmness"]["actions"][id_]["dropped_at"]:
+        factor = _MINUTE_FACTORS.get(variant)
+        if factor is None or figures["saving"] <= factor * figures["cost_to_families"]:
+            continue
+        added = plan["firmness"]["added"].get(variant, {})
+        others = [names[other] for other, action in added.items() if action == figures["action"]]
+        when = cases([variant], say)
+        if others:
+            sentence = say(
+                "When {cases}, it is still worth doing, but other schools take its place in a "
+                "better plan: {names}.",
+                cases=when,
+                names=listing(others),
+            )
+        else:
+            sentence = say(
+                "When {cases}, it is still worth doing within this plan, but a plan that differs "
+                "in other ways too does better without it.",
+                cases=when,
+            )
+        sentences.append(sentence)
+    return sentences
 
 
 def by_variant(result: Result, name: str, say: Language) -> list[list[str]]:

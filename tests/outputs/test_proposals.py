@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import schoolloc_gis
-from schoolloc_gis.outputs import affected, briefs
+from schoolloc_gis.outputs import affected, briefs, firmness
 from schoolloc_gis.outputs.language import Language
 from tests.support import cli, edit_csv, edit_study, planning_study
 
@@ -115,3 +115,17 @@ def test_an_action_is_needed_only_by_a_rule_that_the_plan_keeps(study):
     edit_study(study, scenarios={"s": {"max_closures": 0, "spare_seats": 1}})
     result = schoolloc_gis.evaluate(study, plan=plan, scenario="s")
     assert "would break a rule" in " ".join(brief_of(result, "Cedar").doubts)
+
+
+@pytest.mark.parametrize(("loss", "is_outdone"), [(40, True), (60, False)])
+def test_a_closure_that_still_pays_is_said_to_be_replaced(loss, is_outdone):
+    plan = {
+        "explanations": {"a": {"action": "close", "saving": 100, "cost_to_families": loss}},
+        "firmness": {
+            "skipped": None,
+            "actions": {"a": {"holds": False, "dropped_at": ["minute_double"], "stand_ins": {}}},
+            "added": {"minute_double": {"b": "close"}},
+        },
+    }
+    text = firmness.of_action(plan, "a", {"a": "Ash", "b": "Beech"}, SAY)
+    assert ("take its place in a better plan: Beech." in text) is is_outdone

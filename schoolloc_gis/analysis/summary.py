@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from schoolloc_gis.analysis.explain import above_capacity, cost_by_measure
-from schoolloc_gis.analysis.impact import car_km
+from schoolloc_gis.analysis.impact import car_km, impact_rows
+from schoolloc_gis.analysis.moves import trace_movement
 from schoolloc_gis.analysis.tables import (
     ACTIONS,
     actions,
@@ -19,7 +20,7 @@ from schoolloc_gis.arrays import ratio, sum_by
 from schoolloc_gis.choice.state import OUTSIDE
 from schoolloc_gis.search.bounds.lower_bound import Bound
 from schoolloc_gis.search.cases import Outcome
-from schoolloc_gis.search.diagnosis import inherited_rules, list_violations
+from schoolloc_gis.search.diagnosis import Violation, inherited_rules, list_violations
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.build import minutes_by_mode
 from schoolloc_gis.search.problem.goals import goal_name, paper_parts
@@ -123,9 +124,37 @@ def broken_rules(outcome: Outcome) -> list[dict[str, Any]]:
             and inherited[violation.note.key] == violation.ids,
             "inherited_ids": inherited.get(violation.note.key, []),
             **violation.note.as_json(),
+            **_breach_figures(outcome, violation),
         }
         for violation in violations
     ]
+
+
+def _breach_figures(outcome: Outcome, violation: Violation) -> dict[str, Any]:
+    """What a reader needs to judge a breach: how full each school is, or which groups bear it."""
+    study = outcome.study
+    if violation.rule == "max_overfill":
+        position = {id_: site for site, id_ in enumerate(study.sites.ids)}
+        columns = {
+            "enrolment": outcome.state.enrolment,
+            "capacity": outcome.seats,
+            "enrolment_before": outcome.before.state.enrolment,
+        }
+        schools = {
+            id_: {key: values[position[id_]] for key, values in columns.items()}
+            for id_ in violation.ids
+        }
+        return {"schools": schools}
+    if violation.rule != "max_burden":
+        return {}
+    rows = impact_rows(outcome, trace_movement(outcome))
+    most = outcome.case.scenario.max_burden
+    groups = [
+        {key: row[key] for key in ("group", "source", "burden")}
+        for row in rows
+        if round(row["burden"], 9) > most
+    ]
+    return {"groups": sorted(groups, key=lambda group: -group["burden"])}
 
 
 def _still_overfull(outcome: Outcome) -> list[str]:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from schoolloc_gis.findings import listing
+from schoolloc_gis.outputs.affected import group_title
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.result import Result, all_plans
 
@@ -31,7 +32,9 @@ def own_breaches(result: Result, name: str, say: Language) -> list[str]:
     plan = all_plans(result)[name]
     is_today = plan["compared_with"] == name
     rules = split_breaches(plan["rules_broken"])
-    return [_sentence(rule, say) for rule in rules if is_today or not rule.get("is_inherited")]
+    return [
+        _sentence(result, rule, say) for rule in rules if is_today or not rule.get("is_inherited")
+    ]
 
 
 def inherited_problems(result: Result, name: str, say: Language) -> str:
@@ -40,7 +43,7 @@ def inherited_problems(result: Result, name: str, say: Language) -> str:
     if plan["compared_with"] == name:
         return ""
     rules = split_breaches(plan["rules_broken"])
-    sentences = [_sentence(rule, say) for rule in rules if rule.get("is_inherited")]
+    sentences = [_sentence(result, rule, say) for rule in rules if rule.get("is_inherited")]
     if overfull := plan.get("still_overfull"):
         schools = result.layers[f"{name}_schools"]
         names = listing(schools["name"][schools["id"].isin(overfull)])
@@ -52,7 +55,38 @@ def inherited_problems(result: Result, name: str, say: Language) -> str:
     )
 
 
-def _sentence(rule: dict[str, Any], say: Language) -> str:
-    if "year" in rule:
-        return say.labelled(str(rule["year"]), say.note(rule))
-    return say.note(rule)
+def _sentence(result: Result, rule: dict[str, Any], say: Language) -> str:
+    text = describe_breach(result, rule, say)
+    return say.labelled(str(rule["year"]), text) if "year" in rule else text
+
+
+def describe_breach(result: Result, rule: dict[str, Any], say: Language) -> str:
+    """An entry of `rules_broken` in words, with its figures. Earlier results stored none."""
+    if "schools" in rule:
+        names = dict(result.layers["baseline_schools"][["id", "name"]].to_numpy())
+        schools = [_how_full(names[id_], rule["schools"][id_], say) for id_ in rule["ids"]]
+        rule = rule | {"values": rule["values"] | {"ids": listing(schools)}}
+    groups = [
+        say(
+            "“{group}” bears {times:.2f} times its share.",
+            group=group_title(group, say),
+            times=group["burden"],
+        )
+        for group in rule.get("groups", [])
+    ]
+    return " ".join([say.note(rule), *groups])
+
+
+def _how_full(name: str, figures: dict[str, float], say: Language) -> str:
+    now = figures["enrolment"]
+    before = figures["enrolment_before"]
+    # Under one student more can break the rule, and rounding would hide it.
+    spec = ",.1f" if 0 < abs(now - before) < 1 else ",.0f"
+    values = {"school": name, "students": say.format_field(now, spec), "seats": figures["capacity"]}
+    if now == before:
+        return say("{school} ({students} students for {seats:,.0f} seats)", **values)
+    return say(
+        "{school} ({students} students for {seats:,.0f} seats; {before} without the plan)",
+        before=say.format_field(before, spec),
+        **values,
+    )

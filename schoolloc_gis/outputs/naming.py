@@ -16,7 +16,9 @@ from schoolloc_gis.result import Result
 from schoolloc_gis.study.readers.positions import local_crs
 
 _NEAR_METRES = 4_000
-ABOUT_ZONES = re.compile(r"zones?|far_from_road|no_settlement|stranded|school_within|minutes")
+ABOUT_ZONES = re.compile(
+    r"zones?|far_from_road|no_settlement|stranded|school_within|minutes|max_leaving"
+)
 _LISTED = re.compile(r"(.+?)((?: \(.*\))?(?: … \(\+[\d,]+\))?)")
 
 

@@ -180,7 +180,7 @@ def test_inherited_problems_are_told_from_the_plans_own(tmp_path, capsys):
     assert "no school near enough: Zone far. Schools that stay overfull: Ash." in inherited
     shown = printed(collector, capsys)
     assert "no worse than today: far." in shown
-    assert "Overfull today, and no fuller in plan: a." in shown
+    assert "Overfull today, and no fuller in plan: Ash." in shown
     panel = page_templates(Language("en")).get_template("what_if.html")
     assert "Schools that stay overfull: Ash." in panel.render(result=collector.result())
 

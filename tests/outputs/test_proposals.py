@@ -129,3 +129,17 @@ def test_a_closure_that_still_pays_is_said_to_be_replaced(loss, is_outdone):
     }
     text = firmness.of_action(plan, "a", {"a": "Ash", "b": "Beech"}, SAY)
     assert ("take its place in a better plan: Beech." in text) is is_outdone
+
+
+def test_a_breach_gives_its_figures(study, tmp_path):
+    zones = {"id": ["east", "west"], "students": [150, 1]}
+    schools = {"id": list("abc"), "name": ["Ash", "Beech", "Cedar"], "capacity": [100, 300, 300]}
+    trips = [("east", "a", 5), ("west", "b", 1), ("west", "a", 40)]
+    settings = {"groups": {"all": {"time": -1}}, "scenarios": {"s": {"max_burden": 2}}}
+    study = planning_study(tmp_path / "full", zones, schools, trips, **settings)
+    with_areas(study, ["urban", "rural", "urban"])
+    plan = plan_file(study, "id,type b,closed")
+    done = cli("evaluate", study, "--plan", plan, "--scenario", "s", "--out", tmp_path / "out")
+    for text in (done.output, report_text(schoolloc_gis.read_result(tmp_path / "out"))):
+        assert re.search(r"Ash \(151(.0)? students for 100 seats; 150(.0)? without the plan", text)
+        assert "one group: Beech. “area: rural” bears 151.00 times its share." in text

@@ -107,6 +107,8 @@ def list_briefs(result: Result, name: str, say: Language) -> list[Brief]:
         mix_headings, mix = affected.mix_table(plan, receiving, say)
         explained = plan.get("explanations", {}).get(school["id"], {})
         remarks = [_receiving(plan, school["id"], names, say), _remark(school, movers, say)]
+        if any(schools[partner].get("seats_assumed") for partner in listed[other]):
+            remarks.append(say("≈ marks a school whose seats were not given, and are estimated."))
         briefs.append(
             Brief(
                 number,
@@ -193,14 +195,15 @@ def _partner(
         else np.nan
         for when in ("_before", "")
     )
+    mark = "≈ " if school.get("seats_assumed") else ""
     return [
         say("From {school}", school=school["name"])
         if is_source
         else say("To {school}", school=school["name"]),
         say.format_field(move["students"], ",.0f"),
         say.change(move["minutes_before"], move["minutes"], ".0f"),
-        say.change(school["capacity_before"], school["capacity"]),
-        say.change(before, after, ".0%"),
+        mark + say.change(school["capacity_before"], school["capacity"]),
+        mark + say.change(before, after, ".0%"),
     ]
 
 

@@ -68,8 +68,10 @@ def cautions(result: Result, name: str, say: Language) -> list[str]:
     if "seats_assumed" in schools and not changes_nothing(plan) and schools["seats_assumed"].any():
         notes.append(
             say(
-                "Seats are estimated from the students. Check the real room in the schools that "
-                "must take more."
+                "Seats are estimated from the students at {count:,} of the {total:,} schools. "
+                "Check the real room in any of those that must take more.",
+                count=int(schools["seats_assumed"].sum()),
+                total=before["open_schools"],
             )
         )
     if "search" in plan and plan["goal"] == "welfare" and "cost_to_families" in schools:

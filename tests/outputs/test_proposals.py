@@ -143,3 +143,18 @@ def test_a_breach_gives_its_figures(study, tmp_path):
     for text in (done.output, report_text(schoolloc_gis.read_result(tmp_path / "out"))):
         assert re.search(r"Ash \(151(.0)? students for 100 seats; 150(.0)? without the plan", text)
         assert "one group: Beech. “area: rural” bears 151.00 times its share." in text
+
+
+def test_estimated_seats_and_knock_on_moves_are_explained(tmp_path):
+    zones = {"id": ["east", "west"], "students": [100, 200]}
+    schools = {"id": list("abc"), "name": ["Ash", "Beech", "Cedar"], "capacity": [200, None, 600]}
+    schools["enrolment"] = [90, 110, 100]
+    trips = [("east", "a", 5), ("east", "b", 20), ("west", "b", 10), ("west", "c", 10)]
+    study = planning_study(tmp_path / "study", zones, schools, trips)
+    result = schoolloc_gis.evaluate(study, tmp_path / "out", plan={"a": "closed"})
+    brief = brief_of(result, "Ash")
+    assert brief.partners[0][3].startswith("≈ ")
+    assert "≈ marks a school" in brief.remark
+    text = report_text(result)
+    assert "estimated from the students at 1 of the 3 schools" in text
+    assert "More students can be displaced than a school has" in text

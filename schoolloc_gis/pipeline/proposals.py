@@ -31,11 +31,13 @@ class Proposal:
         name: Its name in the result, which can name files and layers.
         title: The name of its file without the suffix, or None if it came as a dictionary.
         plan: The plan.
+        label: What warnings call it, or None if it is the only plan given.
     """
 
     name: str
     title: str | None
     plan: Plan
+    label: str | None = None
 
 
 def read_proposals(
@@ -49,12 +51,23 @@ def read_proposals(
         taken: Names that the result has already.
     """
     names = list(taken)
-    proposals = []
+    proposals: list[Proposal] = []
     for number, source in enumerate(sources, 1):
         title = None if isinstance(source, Mapping) else Path(source).stem
         name = PLAN if len(sources) == 1 else _own_name(title or f"{PLAN}_{number}", names)
         names.append(name)
-        proposals.append(Proposal(name, title, read_plan(source, prepared.study, prepared.files)))
+        plan = read_plan(source, prepared.study, prepared.files)
+        # "The plan 'plan'" would not tell a reader that a file is meant.
+        label = Path(source).name if name == PLAN and not isinstance(source, Mapping) else name
+        if twin := next((other for other in proposals if other.plan == plan), None):
+            prepared.findings.warn(
+                "same_plan_twice",
+                "The plans '{first}' and '{second}' are the same. Check that you gave the right "
+                "files.",
+                first=twin.label or twin.name,
+                second=label,
+            )
+        proposals.append(Proposal(name, title, plan, label if len(sources) > 1 else None))
     return proposals
 
 
@@ -68,7 +81,7 @@ def add_proposal(
         scenario, scenario if collector.command == "run" and scenario else PLAN
     )
     outcomes = horizon.solve(proposal.plan)
-    is_alone = collector.command == "evaluate" and proposal.name == PLAN
+    is_alone = collector.command == "evaluate" and proposal.label is None
     is_compared = proposal.title is not None and not is_alone
     _warn_of_full_hosts(outcomes[-1], findings)
     collector.add_plan(
@@ -81,16 +94,27 @@ def add_proposal(
         **describe_links(proposal.plan, collector.prepared.study),
     )
     broken = collector.scenarios[proposal.name]["rules_broken"]
-    _warn_of_broken_rules(proposal.name, broken, findings)
+    _warn_of_broken_rules(proposal.label, broken, findings)
 
 
-def _warn_of_broken_rules(name: str, broken: list[dict[str, Any]], findings: Findings) -> None:
+def _warn_of_broken_rules(
+    name: str | None, broken: list[dict[str, Any]], findings: Findings
+) -> None:
+    if not broken:
+        return
     own = dict.fromkeys(rule["rule"] for rule in broken if not rule["is_inherited"])
-    if own and name == PLAN:
+    inherited = listing(dict.fromkeys(rule["rule"] for rule in broken))
+    if name is None and own:
         findings.warn(
             "plan_not_admissible",
             "The plan is not admissible. It breaks: {rules}.",
             rules=listing(own),
+        )
+    elif name is None:
+        findings.warn(
+            "plan_breach_inherited",
+            "The plan is not admissible, but only for what today's schools break already: {rules}.",
+            rules=inherited,
         )
     elif own:
         findings.warn(
@@ -99,13 +123,13 @@ def _warn_of_broken_rules(name: str, broken: list[dict[str, Any]], findings: Fin
             name=name,
             rules=listing(own),
         )
-    elif broken:
+    else:
         findings.warn(
             "breach_inherited",
             "The plan '{name}' is not admissible, but only for what today's schools break "
             "already: {rules}.",
             name=name,
-            rules=listing(dict.fromkeys(rule["rule"] for rule in broken)),
+            rules=inherited,
         )
 
 

@@ -4,7 +4,6 @@ import re
 import tomllib
 from html import unescape
 
-import pandas as pd
 import pytest
 
 import schoolloc_gis
@@ -158,3 +157,17 @@ def test_estimated_seats_and_knock_on_moves_are_explained(tmp_path):
     text = report_text(result)
     assert "estimated from the students at 1 of the 3 schools" in text
     assert "More students can be displaced than a school has" in text
+
+
+def test_a_plan_given_twice_is_noticed_and_plan_csv_is_a_file_like_any_other(study):
+    edit_study(study, scenarios={"s": {"max_closures": 0}})
+    plans = [plan_file(study, "id,type a,closed", name) for name in ("plan.csv", "copy.csv")]
+    result = schoolloc_gis.evaluate(study, plan=plans, scenario="s")
+    assert "'plan.csv' and 'copy' are the same" in warnings_of(result)["same_plan_twice"]
+    assert result.summary["scenarios"]["plan"]["proposal"] == "plan"
+
+
+def test_a_lone_plan_is_not_called_by_a_name(study):
+    edit_study(study, scenarios={"s": {"spare_seats": 9}})
+    result = schoolloc_gis.evaluate(study, plan={"a": 700}, scenario="s")
+    assert "The plan is not admissible, but only" in " ".join(warnings_of(result).values())

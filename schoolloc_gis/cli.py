@@ -13,7 +13,7 @@ import typer
 
 from schoolloc_gis import api
 from schoolloc_gis.bridge import commands as bridge
-from schoolloc_gis.console import CANCELLED, keep_libraries_off_stdout, reporting
+from schoolloc_gis.console import CANCELLED, Console, keep_libraries_off_stdout, reporting
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.machine import collect_garbage_seldom
 from schoolloc_gis.options import (
@@ -24,6 +24,7 @@ from schoolloc_gis.options import (
     SearchOptions,
     spelled_out,
 )
+from schoolloc_gis.result import Result
 from schoolloc_gis.version import __version__
 
 app = typer.Typer(
@@ -98,14 +99,15 @@ def demo(
 ) -> None:
     """Run a bundled sample, and leave its study file to edit."""
     with reporting(progress) as console:
-        console.show(
+        _show(
+            console,
             api.demo(
                 out,
                 sample=_plain(sample),
                 report=not no_report,
                 progress=console.progress,
                 **options,
-            )
+            ),
         )
 
 
@@ -187,7 +189,8 @@ def evaluate(
 ) -> None:
     """Predict who attends where, today and under a plan."""
     with reporting(progress) as console:
-        console.show(
+        _show(
+            console,
             api.evaluate(
                 study,
                 out,
@@ -196,7 +199,7 @@ def evaluate(
                 report=not no_report,
                 progress=console.progress,
                 **options,
-            )
+            ),
         )
 
 
@@ -220,7 +223,7 @@ def run(
             progress=console.progress,
             **options,
         )
-        console.show(result)
+        _show(console, result)
 
 
 @app.command()
@@ -359,7 +362,7 @@ def tradeoff(
             progress=console.progress,
             **options,
         )
-        console.show(result)
+        _show(console, result)
 
 
 @app.command()
@@ -466,6 +469,13 @@ def _parse_sweep(text: str) -> tuple[str, list[Any]]:
         return key.strip(), tomllib.loads(f"values = [{values}]")["values"]
     except tomllib.TOMLDecodeError:
         return key.strip(), [word.strip() for word in values.split(",")]
+
+
+def _show(console: Console, result: Result) -> None:
+    # Imported late, so that `--help` need not wait for it.
+    from schoolloc_gis.outputs.naming import for_console
+
+    console.show(for_console(result))
 
 
 def _plain(choice: StrEnum | None) -> Any:

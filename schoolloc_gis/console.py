@@ -224,32 +224,23 @@ class Console(logging.Handler):
 
 def _breaches(result: Result, name: str, plan: dict[str, Any]) -> Iterator[str]:
     """The rules that a plan breaks, with what it only inherits from today's schools told apart."""
-    # Imported late, so that `--help` need not load them.
-    from schoolloc_gis.outputs.breaches import describe_breach
-    from schoolloc_gis.outputs.language import Language
-    from schoolloc_gis.outputs.naming import ABOUT_ZONES
-
-    def named(ids: Sequence[str], kind: str = "schools") -> str:
-        names = dict(result.layers[f"baseline_{kind}"][["id", "name"]].to_numpy())
-        return _first_few([names.get(id_, id_) for id_ in ids])
 
     is_today = plan["compared_with"] == name
     for rule in plan["rules_broken"]:
-        kind = "zones" if ABOUT_ZONES.search(rule["rule"]) else "schools"
-        values = rule["values"] | {"ids": named(rule["ids"], kind)}
-        text = describe_breach(result, rule | {"values": values}, Language("en"))
-        broken = f"{name} breaks the rule {rule['rule']}. {text}"
+        broken = f"{name} breaks the rule {rule['rule']}. {rule['text']}"
         if is_today or not (rule.get("is_inherited") or rule.get("inherited_ids")):
             yield broken
         elif rule["is_inherited"]:
             yield (
                 f"Today's schools break the rule {rule['rule']}, and {name} does not worsen that. "
-                f"{text}"
+                f"{rule['text']}"
             )
         else:
-            yield f"{broken} Of these, no worse than today: {named(rule['inherited_ids'], kind)}."
+            yield f"{broken} Of these, no worse than today: {_first_few(rule['inherited_ids'])}."
     if overfull := plan.get("still_overfull"):
-        yield f"Overfull today, and no fuller in {name}: {named(overfull)}."
+        names = dict(result.layers["baseline_schools"][["id", "name"]].to_numpy())
+        listed = _first_few([names[id_] for id_ in overfull])
+        yield f"Overfull today, and no fuller in {name}: {listed}."
 
 
 def _first_few(ids: Sequence[str]) -> str:

@@ -7,6 +7,8 @@ from schoolloc_gis.outputs.affected import group_title
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.result import Result, all_plans
 
+_FULL_SCHOOLS_NAMED = 6  # those that gain most; each comes with three figures
+
 
 def split_breaches(rules_broken: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """The entries of `rules_broken`, with two for each that is inherited only in part."""
@@ -64,8 +66,13 @@ def describe_breach(result: Result, rule: dict[str, Any], say: Language) -> str:
     """An entry of `rules_broken` in words, with its figures. Earlier results stored none."""
     if "schools" in rule:
         names = dict(result.layers["baseline_schools"][["id", "name"]].to_numpy())
-        schools = [_how_full(names[id_], rule["schools"][id_], say) for id_ in rule["ids"]]
-        rule = rule | {"values": rule["values"] | {"ids": listing(schools)}}
+        figures = rule["schools"]
+        ids = sorted(
+            rule["ids"],
+            key=lambda id_: figures[id_]["enrolment_before"] - figures[id_]["enrolment"],
+        )
+        schools = [_how_full(names[id_], figures[id_], say) for id_ in ids]
+        rule = rule | {"values": rule["values"] | {"ids": listing(schools, _FULL_SCHOOLS_NAMED)}}
     groups = [
         say(
             "“{group}” bears {times:.2f} times its share.",

@@ -10,7 +10,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from schoolloc_gis.findings import listing
-from schoolloc_gis.outputs.breaches import split_breaches
+from schoolloc_gis.outputs.breaches import describe_breach, split_breaches
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.result import Result
 from schoolloc_gis.study.readers.positions import local_crs
@@ -52,6 +52,31 @@ def with_names(result: Result, say: Language) -> Result:
             for name, plan in result.summary[kind].items()
         }
     return replace(result, summary=summary, layers=layers)
+
+
+def for_console(result: Result) -> Result:
+    """The result with the names that the user gave, and any figures, in the text of its notes."""
+    say = Language("en")
+    by_id = {
+        kind: dict(result.layers[f"baseline_{kind}"][["id", "name"]].to_numpy())
+        for kind in ("schools", "zones")
+    }
+
+    def warning(note: dict[str, Any]) -> dict[str, Any]:
+        named = _named_note(note, by_id)
+        if named is note:
+            return note
+        return note | {"text": note["template"].format(**named["values"])}
+
+    def breaches(plan: dict[str, Any]) -> list[dict[str, Any]]:
+        rules = _named_breaches(plan, by_id)
+        return [rule | {"text": describe_breach(result, rule, say)} for rule in rules]
+
+    summary = result.summary | {"warnings": [warning(note) for note in result.summary["warnings"]]}
+    summary["scenarios"] = {
+        name: plan | {"rules_broken": breaches(plan)} for name, plan in summary["scenarios"].items()
+    }
+    return replace(result, summary=summary)
 
 
 def _named_breaches(plan: dict[str, Any], by_id: dict[str, dict[str, str]]) -> list[dict[str, Any]]:

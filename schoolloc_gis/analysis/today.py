@@ -146,6 +146,9 @@ def _warn_of_lost_rules(
         if "safeguards" in stated or own[name].goal == "paper":
             stated = stated | guards.keys()
         rules = usual[name].model_dump(exclude_defaults=True)
+        # With safeguards and its own limit on closures, it was written to stand alone.
+        if own[name].safeguards and "max_closures" in stated:
+            continue
         if lost := [key for key in rules if key not in stated]:
             findings.warn(
                 "scenario_lacks_usual_rules",

@@ -224,7 +224,6 @@ class Console(logging.Handler):
 
 def _breaches(result: Result, name: str, plan: dict[str, Any]) -> Iterator[str]:
     """The rules that a plan breaks, with what it only inherits from today's schools told apart."""
-
     is_today = plan["compared_with"] == name
     for rule in plan["rules_broken"]:
         broken = f"{name} breaks the rule {rule['rule']}. {rule['text']}"
@@ -272,7 +271,7 @@ def _search_remark(name: str, plan: dict[str, Any]) -> str:
     remark = f"No plan can beat {name} by more than {search['gap']:.2%} of today's cost"
     if search.get("gap_of_gain") is None:
         return f"{remark}."
-    return f"{remark}, which is {search['gap_of_gain']:.1%} of its gain."
+    return f"{remark}: the best gains at most {search['gap_of_gain']:.1%} more than it does."
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:

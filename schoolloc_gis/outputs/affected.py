@@ -123,7 +123,7 @@ def _line_with_burden(result: Result, name: str) -> str:
         own for own, rules in scenarios.items() if rules and rules.keys() == plan["rules"].keys()
     ]
     # A plan that was judged by no scenario starts from the first, which is usually `cautious`.
-    choices = [name, plan.get("judged_by"), *alike, *scenarios]
+    choices = [name, plan.get("judged_by") or "", *alike, *scenarios]
     scenario = next((own for own in choices if own in scenarios), name)
     rules = scenarios.get(scenario, plan["rules"]) | {"max_burden": UNDUE_BURDEN}
     rules.pop("safeguards", None)  # its rules are spelt out already

@@ -295,13 +295,7 @@ def _doubts(
         sentences.append(say("Without it, the rest of the plan would break a rule."))
     elif plan["goal"] != "paper":
         minute = result.summary["provenance"]["settings"]["objective"]["minute_value"]
-        sentences.append(
-            say(
-                "It is worth doing if a minute is valued {limit}. The study values one at {value}.",
-                limit=wording.break_even(action, say),
-                value=say.money(minute),
-            )
-        )
+        sentences.append(wording.when_worth_doing(action, minute, say))
     if others := plan.get("search", {}).get("alternatives"):
         same = sum(school["id"] not in other["differences"] for other in others)
         sentences.append(

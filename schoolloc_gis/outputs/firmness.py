@@ -20,14 +20,14 @@ def tried(plan: dict[str, Any]) -> dict[str, Any] | None:
 def cases(variants: Iterable[str], say: Language) -> str:
     """Some variants, as words to follow "when"."""
     phrases = {
-        "minute_half": say("a minute is worth half as much"),
-        "minute_double": say("a minute is worth twice as much"),
+        "minute_half": say("families' time counts half as much"),
+        "minute_double": say("families' time counts twice as much"),
         "school_half": say("a school costs half as much"),
         "school_double": say("a school costs twice as much"),
     }
     own = [phrases[variant] for variant in variants]
     if len(own) == len(phrases):
-        return say("a minute or a school is worth half or twice as much")
+        return say("the value of families' time, or the cost of a school, is halved or doubled")
     if len(own) <= 1:
         return "".join(own)
     return say("{first} or {last}", first=", ".join(own[:-1]), last=own[-1])
@@ -52,12 +52,12 @@ def overall(result: Result, name: str, say: Language) -> str:
     if len(counted) > 1:
         values = {"held": held, "count": len(counted), "cases": every_case}
         if closures:
-            return say("{held:,} of {count:,} closures hold when {cases}.", **values)
-        return say("{held:,} of {count:,} changes hold when {cases}.", **values)
+            return say("{held:,} of {count:,} closures are still chosen when {cases}.", **values)
+        return say("{held:,} of {count:,} changes are still chosen when {cases}.", **values)
     if held and closures:
-        return say("The closure holds when {cases}.", cases=every_case)
+        return say("The closure is still chosen when {cases}.", cases=every_case)
     if held:
-        return say("The change holds when {cases}.", cases=every_case)
+        return say("The change is still chosen when {cases}.", cases=every_case)
     dropped_at = cases(counted[0]["dropped_at"], say)
     if closures:
         return say("The closure is dropped when {cases}.", cases=dropped_at)
@@ -80,7 +80,9 @@ def of_action(plan: dict[str, Any], id_: str, names: Mapping[str, str], say: Lan
     if action is None:
         return ""
     if action["holds"]:
-        return say("The change holds when {cases}.", cases=cases(firmness["variants"], say))
+        return say(
+            "The change is still chosen when {cases}.", cases=cases(firmness["variants"], say)
+        )
     sentences = [say("The change is dropped when {cases}.", cases=cases(action["dropped_at"], say))]
     sentences += _outdone(plan, id_, names, say)
     stand_ins = [

@@ -114,9 +114,33 @@ class Language(Formatter):
         }
         return names.get(name, name)
 
+    def rules(self, keys: str) -> str:
+        """What readers call some rules, from a list of their keys. An unnamed one keeps its key."""
+        names = {
+            "seats": self("enough seats for all"),
+            "stranded": self("a school within reach of every zone"),
+            "max_overfill": self("the limit on overfull schools"),
+            "max_closures": self("the limit on closures"),
+            "max_openings": self("the limit on new schools"),
+            "school_within": self("a school near every zone"),
+            "max_investment": self("the limit on the cost of changes"),
+            "max_yearly_investment": self("the limit on the cost of changes"),
+            "max_added_minutes": self("the limit on longer trips"),
+            "max_added_over_limit": self("the limit on students past their time limit or budget"),
+            "spare_seats": self("the reserve of spare seats"),
+            "protect_rolls": self("the protection of today's students' seats"),
+            "max_loss_minutes": self("the limit on any zone's loss"),
+            "max_displaced": self("the limit on students who change school"),
+            "max_leaving": self("the limit on students who leave these schools"),
+            "kind_within": self("a school of the same kind nearby"),
+            "max_burden": self("the limit on any one group's burden"),
+            "allowed_types": self("the locks on some sites"),
+        }
+        return self("; ").join(dict.fromkeys(names.get(key, key) for key in keys.split(", ")))
+
     def note(self, note: dict[str, Any]) -> str:
         """A warning, assumption or broken rule from summary.json."""
-        named = {"group": self.group, "mode": self.word, "type": self.word}
+        named = {"group": self.group, "mode": self.word, "type": self.word, "rules": self.rules}
         values = {
             key: named[key](value) if key in named else value
             for key, value in note["values"].items()
@@ -136,10 +160,11 @@ class Language(Formatter):
             currency = rest
         if abs(amount) >= 1e6:
             digits = max(0, 2 - int(math.log10(abs(amount) / 1e6)))
-            text = self("{sum} million", sum=self.format_field(amount / 1e6, f",.{digits}f"))
-        else:
-            text = self.amount(amount)
-        return f"{text} {currency}".strip()
+            millions = self.format_field(amount / 1e6, f",.{digits}f")
+            if currency:  # some languages put a word between the two
+                return self("{sum} million {currency}", sum=millions, currency=currency)
+            return self("{sum} million", sum=millions)
+        return f"{self.amount(amount)} {currency}".strip()
 
     def amount(self, value: float | None, sign: str = "") -> str:
         """An estimate, to three figures. A `sign` of + marks positive ones too."""

@@ -74,7 +74,8 @@ def for_console(result: Result) -> Result:
 
     summary = result.summary | {"warnings": [warning(note) for note in result.summary["warnings"]]}
     summary["scenarios"] = {
-        name: plan | {"rules_broken": breaches(plan)} for name, plan in summary["scenarios"].items()
+        name: plan | {"rules_broken": breaches(plan)}
+        for name, plan in result.summary["scenarios"].items()
     }
     return replace(result, summary=summary)
 

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from schoolloc_gis.findings import listing
 from schoolloc_gis.outputs import affected
 from schoolloc_gis.outputs.breaches import own_breaches
 from schoolloc_gis.outputs.language import Language
@@ -28,11 +27,6 @@ class Contender:
     bears_most: str
     breaches: list[str]
     judged_by: str
-
-    @property
-    def closures(self) -> str:
-        """The closed schools' names, as far as they fit a cell."""
-        return listing(self.closed.values())
 
 
 def contenders(result: Result, say: Language) -> list[Contender]:

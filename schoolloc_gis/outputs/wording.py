@@ -151,8 +151,8 @@ def gap(plan: dict[str, Any], say: Language) -> str:
             "So no plan can beat it by more than {gap:.2%} of today's cost.", gap=search["gap"]
         )
     return say(
-        "So no plan can beat it by more than {gap:.2%} of today's cost, which is {share:.1%} of "
-        "this plan's gain.",
+        "So the best possible plan gains at most {share:.1%} more than this one does. That "
+        "difference is {gap:.2%} of today's cost.",
         gap=search["gap"],
         share=search["gap_of_gain"],
     )
@@ -169,11 +169,31 @@ def break_even(action: dict[str, Any], say: Language) -> str:
     value = action["break_even_minute_value"]
     saving = action["saving"]
     if value is None:
-        is_worth_it = saving > 0 or (saving == 0 and action["cost_to_families"] < 0)
-        return say("at any value") if is_worth_it else say("at none")
+        return say("at any value") if _is_always_worth_it(action) else say("not at any value")
     if saving > 0:
         return say("under {high}", high=say.amount(value))
     return say("over {low}", low=say.amount(value))
+
+
+def when_worth_doing(action: dict[str, Any], minute_value: float, say: Language) -> str:
+    """As `break_even`, in sentences that stand alone."""
+    value = action["break_even_minute_value"]
+    if value is None and _is_always_worth_it(action):
+        return say("It is worth doing, whatever value is put on families' time.")
+    if value is None:
+        return say("On its own it is not worth doing, whatever value is put on families' time.")
+    return say(
+        "With the rest of the plan unchanged, it is worth doing if one minute on every trip is "
+        "valued {limit} a student a year. The study uses {value}.",
+        limit=say("under {high}", high=say.money(value))
+        if action["saving"] > 0
+        else say("over {low}", low=say.money(value)),
+        value=say.money(minute_value),
+    )
+
+
+def _is_always_worth_it(action: dict[str, Any]) -> bool:
+    return action["saving"] > 0 or (action["saving"] == 0 and action["cost_to_families"] < 0)
 
 
 def rules(result: Result, name: str, say: Language) -> list[str]:

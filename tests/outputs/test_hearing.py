@@ -84,14 +84,14 @@ def test_firmness_is_shown_from_the_first_screen_to_the_briefs(study, tmp_path):
     add(collector, "ours", {"b": "closed", "d": "closed"}, "ours", SearchLog(), firmness=firmness)
     texts = drawn(collector, tmp_path / "out")
     for sentence in (
-        "1 of 2 closures hold when a minute or a school is worth half or twice as much.",
-        "a minute is worth twice as much Beech – –",
+        "1 of 2 closures are still chosen when the value of families' time, or the cost of a",
+        "families' time counts twice as much Beech – –",
         "a school costs twice as much – Ash –",
         "No school is made smaller.",
     ):
         assert sentence in texts["report"]
     for sentence in (
-        "dropped when a minute is worth twice as much or a school costs half as much.",
+        "dropped when families' time counts twice as much or a school costs half as much.",
         f"Could close in its place: {HOSTILE} (worse by 1,200 USD a year).",
         "The lost choice: a cost of",
         "what this change adds to that charge, so it can be more or less than either.",
@@ -132,7 +132,7 @@ def test_the_gap_is_a_share_of_the_cost_and_of_the_gain(study, tmp_path, capsys)
     share = 0.01 / -ours["objective"]
     assert ours["search"]["gap_of_gain"] == pytest.approx(share)
     assert collector.scenarios["strict"]["search"]["gap_of_gain"] is None
-    wanted = f"1.00% of today's cost, which is {share:.1%} of"
+    wanted = f"gains at most {share:.1%} more than"
     assert wanted in drawn(collector, tmp_path / "out")["report"]
     shown = printed(collector, capsys)
     assert wanted in shown
@@ -146,7 +146,7 @@ def test_proposals_stand_beside_the_other_plans(study, tmp_path):
     add(collector, "plan", closed, "strict", proposal=HOSTILE, judged_by="strict")
     text = drawn(collector, tmp_path / "out")["report"]
     compared = text.partition("Your proposals, compared")[2].partition("side by side")[0]
-    assert f"Your proposal “{HOSTILE}” Ash, Damson" in compared
+    assert f"Your proposal “{HOSTILE}” 2 " in compared
     assert "More than 1 schools close: Ash, Damson. Judged by the rules of “Strict”." in compared
     assert "Damson Close Close Ash Close –" in compared
 

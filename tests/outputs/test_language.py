@@ -82,7 +82,7 @@ def test_the_notes_of_format_1_stay_translated(tmp_path):
 def test_numbers_follow_the_language():
     assert Language("en")("{x:,.1f} {y:+.0%}", x=1234.5, y=-0.001) == "1,234.5 0%"
     assert Language("es")("{x:,.1f} {name}", x=-1234.5, name="1.5") == "−1.234,5 1.5"
-    assert Language("es", "CLP").money(12_340_000) == "12,3 millones CLP"
+    assert Language("es", "CLP").money(12_340_000) == "12,3 millones de CLP"
     assert Language("en", "thousand CLP").money(404_123) == "404 million CLP"
 
 

@@ -171,3 +171,9 @@ def test_a_lone_plan_is_not_called_by_a_name(study):
     edit_study(study, scenarios={"s": {"spare_seats": 9}})
     result = schoolloc_gis.evaluate(study, plan={"a": 700}, scenario="s")
     assert "The plan is not admissible, but only" in " ".join(warnings_of(result).values())
+
+
+def test_the_report_names_a_broken_rule_in_words(study, tmp_path):
+    edit_study(study, scenarios={"s": {"max_closures": 0}})
+    result = schoolloc_gis.evaluate(study, tmp_path / "out", plan={"a": "closed"}, scenario="s")
+    assert "It breaks: the limit on closures." in report_text(result)

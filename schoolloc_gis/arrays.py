@@ -34,6 +34,16 @@ def ranks_within(keys: Ints, values: Floats) -> Ints:
     return ranks
 
 
+def matching_pairs(keys: Ints, others: Ints) -> tuple[Ints, Ints]:
+    """The positions in two arrays of every pair of equal elements, in the order of the first."""
+    order = np.argsort(others, kind="stable")
+    start = np.searchsorted(others[order], keys)
+    counts = np.searchsorted(others[order], keys, side="right") - start
+    first = np.repeat(np.arange(len(keys)), counts)
+    place = np.arange(len(first)) - np.repeat(np.cumsum(counts) - counts, counts)
+    return first, order[start[first] + place]
+
+
 def sum_by(keys: Ints, values: Floats, count: int) -> Floats:
     """The sum of the values of each key 0..count-1."""
     return np.bincount(keys, values, count).astype(np.float64)

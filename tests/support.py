@@ -27,7 +27,9 @@ FAULTS = ROOT / "tests" / "faults"
 WELFARE_CASES = sorted(
     path.name for kind in ("welfare", "prudent") for path in CASES.glob(f"{kind}_*")
 )
-CASE_NAMES = sorted({path.name for path in CASES.iterdir() if path.is_dir()} - {*WELFARE_CASES})
+CASE_NAMES = sorted(
+    {path.name for path in CASES.iterdir() if path.is_dir()} - {*WELFARE_CASES, "levels_six"}
+)
 HOSTILE = '=O\'Higgins `${1}` {{ 7*7 }} </script><img src=x onerror=alert(1)> \\ $x^$ & "q"'
 UTM, ORIGIN = "EPSG:32631", np.array([500_000.0, 5_000_000.0])
 UTM_SCALE = 0.9996  # metres on the map per metre on the ground, at ORIGIN

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from schoolloc_gis.analysis.levels import partners
 from schoolloc_gis.analysis.moves import move_table
 from schoolloc_gis.analysis.tables import actions
-from schoolloc_gis.arrays import Floats, Ints
+from schoolloc_gis.arrays import Floats, Ints, ratio
 from schoolloc_gis.choice.newton import EXACT, FINE
 from schoolloc_gis.choice.welfare import welfare_change
 from schoolloc_gis.machine import map_in_threads
@@ -79,15 +80,33 @@ def explain_actions(
     room = outcome.seats - before
     moves = move_table(outcome)
     position_of = pd.Index(ids).get_indexer
-    for site in changed[done[changed] == "close"]:
+    loses_students = outcome.before.spans & ~outcome.spans != 0
+    for site in changed[loses_students[changed] | (done[changed] == "close")]:
         own = moves[moves["from_site"] == ids[site]]
+        explained[ids[site]]["students_go_to"] = dict(
+            zip(own["to_site"], own["students"], strict=True)
+        )
+        if done[site] != "close":
+            continue
         following = outcome.study.settings.choice.receiving_share * before[site]
-        proposed = _propose(position_of(own["to_site"]), following, room)
-        explained[ids[site]] |= {
-            "students_go_to": dict(zip(own["to_site"], own["students"], strict=True)),
-            "proposed_receiving": [ids[host] for host in proposed],
-        }
+        heirs = position_of(own["to_site"])
+        proposed: list[int] = []
+        # Each level needs a school that teaches it.
+        unserved = outcome.before.spans[site]
+        while len(fitting := heirs[outcome.spans[heirs] & unserved != 0]):
+            teaches_all = outcome.spans[fitting] & unserved == unserved
+            fitting = fitting[teaches_all] if teaches_all[:_LIKELY_SCHOOLS].any() else fitting[:1]
+            share = _share_of_levels(outcome, site, unserved & outcome.spans[fitting[0]])
+            proposed += _propose(fitting, share * following, room)
+            unserved &= ~outcome.spans[fitting[0]]
+        explained[ids[site]]["proposed_receiving"] = [ids[host] for host in proposed]
     return explained
+
+
+def _share_of_levels(outcome: Outcome, site: int, span: int) -> float:
+    """The share of a school's students today who are in some levels."""
+    students = outcome.before.state.level_enrolment[site]
+    return float(ratio(students @ outcome.study.levels.within(span), students.sum(), 1.0))
 
 
 def _worth(horizon: Horizon, outcomes: Sequence[Outcome], site: int) -> dict[str, Any]:
@@ -95,14 +114,18 @@ def _worth(horizon: Horizon, outcomes: Sequence[Outcome], site: int) -> dict[str
     outcome = outcomes[-1]
     study = outcome.study
     accuracy = FINE if len(outcome.market.pair_site) > _MANY_PAIRS else EXACT
+    # One of a pair alone is no plan that anybody proposes.
+    partner = int(partners(outcome)[site])
     without = []
     for own in outcomes:
-        if site in own.plan.sizes:
-            without.append(
-                own.case.solve(own.plan.undone(site, study), like=own, accuracy=accuracy)
-            )
-        else:
+        plan = own.plan
+        for each in (site, partner):
+            if each in plan.sizes:
+                plan = plan.undone(each, study)
+        if plan is own.plan:
             without.append(own)  # the action comes in a later year
+        else:
+            without.append(own.case.solve(plan, like=own, accuracy=accuracy))
     last = without[-1]
     change = last.metrics - outcome.metrics
     saving = change[metric.COST]

@@ -11,8 +11,9 @@ from scipy import sparse
 
 from schoolloc_gis.analysis.moves import Movement
 from schoolloc_gis.analysis.tables import closed_schools, weighted_mean
-from schoolloc_gis.arrays import Bools, Floats, ratio
+from schoolloc_gis.arrays import Bools, Floats, Ints, ratio
 from schoolloc_gis.search.cases import Outcome
+from schoolloc_gis.study.levels import offers
 from schoolloc_gis.study.student_groups import SchoolGroup, school_groups
 
 EVERYONE = "everyone"
@@ -21,7 +22,7 @@ _SHARE_DIGITS = 6
 
 
 class _Sums(NamedTuple):
-    """Sums over each school's students of today. Each is by site and by the study's group.
+    """Sums over each school's students of today. Each is by site, and by group or band.
 
     Attributes:
         enrolled: The students.
@@ -41,13 +42,14 @@ class _Sums(NamedTuple):
 
 
 def impact_rows(outcome: Outcome, movement: Movement) -> list[dict[str, Any]]:
-    """The rows of the table of impact: everyone, the schools' groups, and the study's groups.
+    """The rows of the table of impact: everyone, the schools' groups, the study's, and levels.
 
     Args:
         outcome: The solved plan.
         movement: Its `trace_movement`.
     """
-    sums = _sum_by_school(outcome, movement)
+    group_count = outcome.market.students.shape[1]
+    sums = _sum_by_school(outcome, movement, movement.row % group_count, group_count)
     is_school = outcome.problem.today > 0
     is_closed = closed_schools(outcome)
     students = outcome.market.students
@@ -70,12 +72,30 @@ def impact_rows(outcome: Outcome, movement: Movement) -> list[dict[str, Any]]:
         is_own = np.arange(students.shape[1]) == place
         has_any = sums.enrolled[:, place] >= _SOMEBODY
         rows.append(row(name, "group", 1.0 * is_own, has_any) | in_zones(slice(place, place + 1)))
+    return rows + _level_rows(outcome, movement)
+
+
+def _level_rows(outcome: Outcome, movement: Movement) -> list[dict[str, Any]]:
+    """A row for each band of levels, if there are several."""
+    study = outcome.study
+    levels = study.levels
+    count = study.zones_per_area
+    if count == 1:
+        return []
+    zone = movement.row // outcome.market.students.shape[1]
+    sums = _sum_by_school(outcome, movement, zone % count, count)
+    rows = []
+    for place, band in enumerate(levels.bands):
+        has_any = offers(outcome.before.spans, band)
+        figures = _figures(sums, np.eye(count)[place], has_any, closed_schools(outcome))
+        rows.append({"group": levels.label(levels.band_span(band))} | figures | {"source": "level"})
     return rows
 
 
-def _sum_by_school(outcome: Outcome, movement: Movement) -> _Sums:
-    group_count = outcome.market.students.shape[1]
-    row_group = movement.row % group_count
+def _sum_by_school(
+    outcome: Outcome, movement: Movement, row_group: Ints, group_count: int
+) -> _Sums:
+    """The sums, for groups into which `row_group` puts each of the movement's streams."""
     in_group = 1.0 * (row_group[:, None] == np.arange(group_count))
 
     def total(values: sparse.csr_array, row_weights: Floats | None = None) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from schoolloc_gis.analysis.areas import area_table
 from schoolloc_gis.arrays import Floats, Ints
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.readers.positions import crosses_180, in_one_piece
@@ -18,13 +19,13 @@ class Mapper:
     def __init__(self, study: Study, *, with_areas: bool = True) -> None:
         """Without areas, it leaves out the catchments and boundaries, which are slow to merge."""
         self._study = study
-        self._zones = study.zones
+        self._zones = study.areas
         self._with_areas = with_areas
         self._crs = None if study.zones.geometry is None else study.zones.geometry.crs
         self._is_across_180 = bool(
             self._crs and self._crs.is_geographic and crosses_180(self._longitudes())
         )
-        self._origins = self._points(study.zones.xy)
+        self._origins = self._points(self._zones.xy)
         self._sites = self._points(study.sites.xy)
 
     def plan_layers(
@@ -35,9 +36,10 @@ class Mapper:
         moves: pd.DataFrame | None,
     ) -> dict[str, pd.DataFrame]:
         """The layers of one plan, by kind. `moves` is left out where nobody moves."""
+        areas = area_table(zones, self._study)
         moved = {"moves": moves} if moves is not None and len(moves) else {}
         if self._zones.geometry is None:
-            return {"schools": schools, "zones": zones, "flows": flows, **moved}
+            return {"schools": schools, "zones": areas, "flows": flows, **moved}
         place = pd.Index(self._study.sites.ids).get_indexer
         zone = pd.Index(self._zones.ids).get_indexer(flows["zone"])
         site = place(flows["site"])
@@ -48,7 +50,7 @@ class Mapper:
         return {
             **moved,
             "schools": self._layer(schools, self._sites),
-            "zones": self._layer(zones, self._shapes),
+            "zones": self._layer(areas, self._shapes),
             "flows": self._layer(flows, _lines(self._origins, zone, self._sites, site)),
             **{
                 kind: self._merged(schools, zones, column)
@@ -119,13 +121,14 @@ class Mapper:
         """One area for each school that a column of the zones names."""
         members = {id_: rows for id_, rows in zones.groupby(by).indices.items() if id_}
         table = schools.set_index("id").loc[list(members), ["name"]].reset_index()
-        table["zones"] = [len(rows) for rows in members.values()]
+        areas = [np.unique(self._study.zone_area[rows]) for rows in members.values()]
+        table["zones"] = [len(own) for own in areas]
         if by == "zoned_school":
             table["reassigned"] = [
                 zones["reassigned"].iloc[rows].sum() for rows in members.values()
             ]
         table["students"] = [zones["students"].iloc[rows].sum() for rows in members.values()]
-        shapes = [shapely.union_all(self._areas[rows]) for rows in members.values()]
+        shapes = [shapely.union_all(self._areas[own]) for own in areas]
         return self._layer(table, np.array(shapes, object))
 
 

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from schoolloc_gis.analysis.tables import ACTIONS, actions
+from schoolloc_gis.analysis.tables import actions, actions_of
 from schoolloc_gis.arrays import Floats, ratio
 from schoolloc_gis.calibration.rolls import fit_today
 from schoolloc_gis.errors import NoAdmissiblePlanError
@@ -90,7 +90,7 @@ def assess_robustness(
     chosen = np.array(with_plan, str).reshape(-1, len(study.sites.ids))
     shares = {
         action: (chosen == action).sum(axis=0) / max(len(chosen), 1)
-        for action in (*ACTIONS, "unused")
+        for action in (*actions_of(study), "unused")
     }
     regrets = [draw.regret for draw in draws if draw.is_admissible]
     return {
@@ -211,7 +211,8 @@ def _demand_factors(study: Study, rng: np.random.Generator) -> list[Floats]:
     if years and years.is_forecast:
         area = area if "demand" in doubt.model_fields_set else years.area_spread[-1]
         local = local if "zone_demand" in doubt.model_fields_set else years.local_spread[-1]
-    in_last_year = _factor(rng, area) * _factor(rng, local, (len(study.zones.ids), 1))
+    in_last_year = _factor(rng, area) * _factor(rng, local, (len(study.areas.ids), 1))
+    in_last_year = in_last_year[study.zone_area]
     if years is None:
         return [in_last_year]
     spreads = np.hypot(years.area_spread, years.local_spread)

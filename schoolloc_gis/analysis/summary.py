@@ -7,16 +7,17 @@ import numpy as np
 
 from schoolloc_gis.analysis.explain import above_capacity, cost_by_measure
 from schoolloc_gis.analysis.impact import car_km, impact_rows
+from schoolloc_gis.analysis.levels import classes_of, school_levels, summarise_levels
 from schoolloc_gis.analysis.moves import trace_movement
 from schoolloc_gis.analysis.tables import (
-    ACTIONS,
     actions,
+    actions_of,
     closed_schools,
     stranded_students,
     weighted_mean,
     zoning_columns,
 )
-from schoolloc_gis.arrays import ratio, sum_by
+from schoolloc_gis.arrays import Bools, ratio, sum_by
 from schoolloc_gis.choice.state import OUTSIDE
 from schoolloc_gis.search.bounds.lower_bound import Bound
 from schoolloc_gis.search.cases import Outcome
@@ -27,6 +28,7 @@ from schoolloc_gis.search.problem.goals import goal_name, paper_parts
 from schoolloc_gis.search.problem.objective import objective, pack
 from schoolloc_gis.search.problem.safeguards import UNNOTICED
 from schoolloc_gis.search.record import SearchLog
+from schoolloc_gis.study.levels import offers
 from schoolloc_gis.study.settings.defaults import COVER_MINUTES, cover_mode
 from schoolloc_gis.study.settings.schema import Reach
 from schoolloc_gis.study.site_options import chosen
@@ -66,13 +68,15 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
         "saving_from_shrinking": sum(shrinking.values()),
         "shrinking_parts": shrinking,
         "open_schools": outcome.schools,
-        "actions": {action: int((done == action).sum()) for action in ACTIONS},
+        "actions": {action: int((done == action).sum()) for action in actions_of(study)},
         "seats": outcome.seats.sum(),
+        **summarise_levels(outcome),
         "stranded": stranded_students(outcome).sum(),
         "above_capacity": above_capacity(outcome),
         "displaced": displaced,
         "displaced_from_closed": from_closed,
         "displaced_others": max(round(displaced - from_closed, 6), 0.0),
+        "other_students_of_closed": study.sites.students_left_out[closed_schools(outcome)].sum(),
         "car_km": by_car,
         "added_car_km": by_car - car_km(outcome.before),
         "outside": outside,
@@ -101,9 +105,13 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
             journeys.trips.minutes, [*MINUTE_BINS, np.inf], weights=travelling
         )[0].tolist(),
         "schools": {
-            id_: size | {"enrolment": enrolment}
-            for id_, size, enrolment in zip(
-                study.sites.ids, sizes(outcome), outcome.state.enrolment.tolist(), strict=True
+            id_: size | {"enrolment": enrolment} | levels
+            for id_, size, enrolment, levels in zip(
+                study.sites.ids,
+                sizes(outcome),
+                outcome.state.enrolment.tolist(),
+                school_levels(outcome),
+                strict=True,
             )
         },
     }
@@ -152,7 +160,7 @@ def _breach_figures(outcome: Outcome, violation: Violation) -> dict[str, Any]:
     groups = [
         {key: row[key] for key in ("group", "source", "burden")}
         for row in rows
-        if round(row["burden"], 9) > most
+        if round(row["burden"], 9) > most and row["source"] != "level"
     ]
     return {"groups": sorted(groups, key=lambda group: -group["burden"])}
 
@@ -206,6 +214,8 @@ def cost_parts(outcome: Outcome) -> dict[str, float]:
     }
     if outcome.study.settings.costs.transport:
         parts["transport"] = (journeys.students * journeys.transport).sum()
+    if class_cost := outcome.problem.classes.cost:
+        parts["classes"] = class_cost * classes_of(outcome).part_empty.sum()
     newcomers = outcome.problem.newcomers
     newly_enrolled = max(newcomers.outside_today - outcome.state.totals[OUTSIDE], 0)
     if following := outcome.problem.offset[metric.COST] + newcomers.cost * newly_enrolled:
@@ -222,14 +232,17 @@ def _within_reach(outcome: Outcome) -> dict[str, Any]:
         or settings.cover
         or Reach(minutes=COVER_MINUTES, mode=cover_mode(settings))
     )
-    # A slow bus does not stop a short walk from counting here.
-    is_near = case.matrix.minutes <= reach.minutes
-    zone, site, _ = minutes_by_mode(case.study, case.matrix.rows(is_near), reach)
     students = case.problem.market.students.sum(axis=1)
-    now, before = (
-        np.bincount(zone[each.layout[site] > 0], minlength=len(students)) > 0
-        for each in (outcome, outcome.before)
-    )
+
+    def has_school_near(each: Outcome) -> Bools:
+        # A slow bus does not stop a short walk from counting here.
+        near = each.case.matrix.rows(each.case.matrix.minutes <= reach.minutes)
+        zone, site, _ = minutes_by_mode(case.study, near, reach)
+        is_offered = offers(each.spans[site], case.study.zone_level[zone])
+        return np.bincount(zone[is_offered], minlength=len(students)) > 0
+
+    now = has_school_near(outcome)
+    before = now if outcome.before is outcome else has_school_near(outcome.before)
     return {
         "reach": reach.model_dump(),
         "within_reach": students[now].sum(),
@@ -281,12 +294,15 @@ def _alternative(other: Outcome, best: Outcome) -> dict[str, Any]:
     own = sizes(other)
     changed = np.flatnonzero(other.layout != best.layout)
     ids = best.study.sites.ids
+    levels = best.study.levels
+    spans = {ids[j]: levels.text(other.spans[j]) for j in changed}
     return {
         "objective": other.objective,
         "cost": other.metrics[metric.COST],
         "mean_minutes": other.mean_minutes,
         "differences": {ids[j]: own[j]["type"] for j in changed},
         "capacities": {ids[j]: own[j]["capacity"] for j in changed if "capacity" in own[j]},
+        **({"levels": spans} if levels.are_stated else {}),
     }
 
 

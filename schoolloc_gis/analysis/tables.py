@@ -5,13 +5,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from schoolloc_gis.analysis.levels import level_columns, partners
 from schoolloc_gis.arrays import Bools, Floats, ranks_within, ratio, sum_by
 from schoolloc_gis.choice.market import attending
 from schoolloc_gis.search.cases import Outcome
 from schoolloc_gis.search.problem.build import needs_school
+from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.site_options import layout_actions
 
 ACTIONS = ("keep", "close", "open", "grow", "shrink")
+SPAN_ACTIONS = ("drop_levels", "add_levels", "change_levels", "pair")
 LEAST_FLOW = 0.001
 """Smaller flows, in students, are left out of the table of flows. Ten times that, in a long one."""
 _LONG_TABLE = 200_000
@@ -20,7 +23,14 @@ _HEIRS_LISTED = 10
 
 def actions(outcome: Outcome) -> np.ndarray:
     """What a plan does at each site."""
-    return layout_actions(outcome.case.options, outcome.layout)
+    return np.where(
+        partners(outcome) >= 0, "pair", layout_actions(outcome.case.options, outcome.layout)
+    )
+
+
+def actions_of(study: Study) -> tuple[str, ...]:
+    """What a plan can do to a school in a study."""
+    return ACTIONS + SPAN_ACTIONS * study.levels.are_stated
 
 
 def closed_schools(outcome: Outcome) -> Bools:
@@ -69,6 +79,7 @@ def school_table(outcome: Outcome) -> pd.DataFrame:
                 f"students_{group}": students
                 for group, students in zip(groups, by_group, strict=True)
             },
+            **level_columns(outcome),
             "utilisation": ratio(state.enrolment, seats),
             "mean_minutes": ratio(minutes, state.enrolment),
             "size_label": np.where(layout > 0, types[state.size_label], ""),
@@ -112,9 +123,8 @@ def evidence_columns(schools: pd.DataFrame, summary: dict[str, Any]) -> pd.DataF
         columns["chosen_share"] = [
             share.get(action, 0.0) for share, action in zip(shares, schools["action"], strict=True)
         ]
-        columns |= {
-            f"{action}_share": [share.get(action, 0.0) for share in shares] for action in ACTIONS
-        }
+        for action in summary["actions"]:
+            columns[f"{action}_share"] = [share.get(action, 0.0) for share in shares]
     return schools.assign(**columns)
 
 
@@ -190,19 +200,21 @@ def zone_table(outcome: Outcome) -> pd.DataFrame:
 
 
 def flow_table(outcome: Outcome) -> pd.DataFrame:
-    """One row for each zone and school between which students travel."""
+    """One row for each area and school between which students travel."""
     study = outcome.study
     journeys = outcome.journeys
     trips = journeys.trips
     groups = study.settings.groups
     modes = study.settings.modes
-    keys, pair = np.unique(trips.zone * len(study.sites.ids) + trips.site, return_inverse=True)
+    area = study.zone_area[trips.zone]
+    keys, pair = np.unique(area * len(study.sites.ids) + trips.site, return_inverse=True)
     zone, site = np.divmod(keys, len(study.sites.ids))
-    split = np.zeros((len(groups), len(modes), len(keys)))
-    split[:, trips.mode, pair] = journeys.students
+    cell = trips.mode * len(keys) + pair
+    split = np.array([sum_by(cell, own, len(modes) * len(keys)) for own in journeys.students])
+    split = split.reshape(len(groups), len(modes), len(keys))
     total = split.sum(axis=(0, 1))
     columns = {
-        "zone": np.array(study.zones.ids, object)[zone],
+        "zone": np.array(study.areas.ids, object)[zone],
         "site": np.array(study.sites.ids, object)[site],
         "students": total,
         "minutes": ratio(

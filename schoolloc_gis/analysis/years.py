@@ -117,10 +117,11 @@ def _gains(outcome: Outcome) -> dict[str, float]:
     after = cost_parts(outcome)
     lost = outcome.metrics[metric.LOST_MINUTES]
     settings = outcome.study.settings
-    return {
-        part: before.get(part, 0) - after.get(part, 0)
-        for part in ("operating", "students", "change", "subsidy", "transport")
-    } | {"families": -lost * (settings.objective.minute_value or 0)}
+    parts = ["operating", "students", "change", "subsidy", "transport"]
+    if settings.classes.cost:
+        parts.append("classes")
+    gains = {part: before.get(part, 0) - after.get(part, 0) for part in parts}
+    return gains | {"families": -lost * (settings.objective.minute_value or 0)}
 
 
 def _school_spread(outcome: Outcome, years: Years, period: int) -> Floats:

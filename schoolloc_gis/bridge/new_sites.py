@@ -1,7 +1,7 @@
 """Adding a site to a study that is in memory, without routing or fitting the rest again."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from schoolloc_gis.findings import Findings
 from schoolloc_gis.pipeline.prepare import Prepared
 from schoolloc_gis.search.cases import solve_today
 from schoolloc_gis.study.affinity import with_affinity
+from schoolloc_gis.study.level_zones import trips_by_level
 from schoolloc_gis.study.sites import Points, with_points
 from schoolloc_gis.study.travel_table import TravelMatrix
 from schoolloc_gis.travel.build import priced
@@ -31,14 +32,18 @@ class SiteAdder:
     def with_sites(self, prepared: Prepared, points: Points) -> Prepared:
         """A prepared study with more sites."""
         study = with_points(prepared.study, points)
-        added = priced(route_last_sites(study, len(points), self._network.result()), study.settings)
-        columns = (
-            np.concatenate([getattr(each, field.name) for each in (prepared.matrix, added)])
-            for field in fields(TravelMatrix)
-            if field.name != "affinity"
+        by_area = replace(study, zones=study.areas, unsplit=None)
+        routes = route_last_sites(by_area, len(points), self._network.result())
+        parts = (prepared.matrix.by_area or prepared.matrix, priced(routes, study.settings))
+        zone, site, mode, minutes, cost, km = (
+            np.concatenate([getattr(part, name) for part in parts])
+            for name in ("zone", "site", "mode", "minutes", "cost", "km")
         )
-        matrix = TravelMatrix(*columns)
-        matrix = with_affinity(study, matrix.rows(np.argsort(matrix.zone, kind="stable")))
+        matrix = TravelMatrix(zone, site, mode, minutes, cost, km)
+        matrix = matrix.rows(np.argsort(matrix.zone, kind="stable"))
+        if study.unsplit is not None:
+            matrix = trips_by_level(study, matrix, study.sites.span)
+        matrix = with_affinity(study, matrix)
         today = solve_today(study, matrix)
         today = with_local_constants(today) if holds_rolls(study) else today
         travel = replace(prepared.travel, study=today.study, matrix=matrix)
@@ -46,6 +51,7 @@ class SiteAdder:
 
     def _read(self) -> Network:
         study = self._prepared.study
+        study = replace(study, zones=study.areas, unsplit=None)
         files = replace(self._prepared.files, findings=Findings())
         read = locate_roads(study, files)
         roads = read() if read else None

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from schoolloc_gis.arrays import Floats
+from schoolloc_gis.arrays import Bools, Floats, ratio
 from schoolloc_gis.calibration.inversion import Inverted, invert
 from schoolloc_gis.calibration.roll_equations import build_equations
 from schoolloc_gis.choice.logit import label_utility
@@ -22,9 +22,23 @@ _LABEL_ROUNDS = 6
 
 def with_constants(study: Study, constants: dict[str, float]) -> Study:
     """The `study` with other school `constants`, which are utilities by site id."""
-    return replace(
-        study, settings=study.settings.model_copy(update={"school_constants": constants})
-    )
+    settings = study.settings.model_copy(update={"school_constants": constants})
+    return replace(study, settings=settings, level_constants=None)
+
+
+def with_constants_by_level(study: Study, by_level: Floats, is_stated: Bools) -> Study:
+    """The study with constants, as utilities by site and level. NaN stands for the site's mean.
+
+    Only the sites in a mask get one. The mean is the school's constant, and the rest its levels'.
+    """
+    is_known = ~np.isnan(by_level) & study.levels.within(study.sites.span)
+    mean = ratio(np.where(is_known, by_level, 0).sum(axis=1), is_known.sum(axis=1), 0.0).round(6)
+    constants = {study.sites.ids[site]: float(mean[site]) for site in np.flatnonzero(is_stated)}
+    study = with_constants(study, constants)
+    if not study.levels.are_stated:
+        return study
+    rest = np.nan_to_num(by_level - mean[:, None]) * is_stated[:, None]
+    return replace(study, level_constants=rest.round(6))
 
 
 def fit_constants(
@@ -65,7 +79,7 @@ def fit_constants(
     outcomes: dict[bytes, Outcome] = {}
     while labels.tobytes() not in outcomes and len(outcomes) < _LABEL_ROUNDS:
         equations = build_equations(study, market, options.today, labels, target, spread)
-        inverted = invert(study, options.today, equations, may_rescale=may_rescale)
+        inverted = invert(study, equations, may_rescale=may_rescale)
         today = solve_today(_with_inverted(study, inverted, target), matrix, trips_from=market)
         outcomes[labels.tobytes()] = today
         labels = label_utility(market, today.state)
@@ -75,9 +89,6 @@ def fit_constants(
 def _with_inverted(study: Study, inverted: Inverted, target: Floats) -> Study:
     """The study with the fitted students and outside option, and a constant for each target."""
     scale = study.settings.choice.scale
-    constants = {
-        study.sites.ids[site]: round(float(inverted.constants[site] / scale), 6)
-        for site in np.flatnonzero(~np.isnan(target))
-    }
+    study = with_constants_by_level(study, inverted.constants / scale, ~np.isnan(target))
     zones = replace(study.zones.scaled(inverted.factor), outside_utility=inverted.outside / scale)
-    return replace(with_constants(study, constants), zones=zones)
+    return replace(study, zones=zones)

@@ -8,9 +8,8 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres, splu
 from scipy.special import expit
 
-from schoolloc_gis.arrays import Floats, Ints, sum_by
+from schoolloc_gis.arrays import Floats
 from schoolloc_gis.calibration.outside import (
-    groups_with_one_outside,
     outside_is_by_zone,
     outside_log_weight,
 )
@@ -39,7 +38,7 @@ class Inverted(NamedTuple):
     """What makes the logit give the counted enrolments.
 
     Attributes:
-        constants: By site: its constant, as a log weight.
+        constants: By site and level: its constant, as a log weight. NaN where it is not offered.
         outside: By zone and group: the log weight of the outside option.
         factor: By zone and group: what its students must be multiplied by.
     """
@@ -49,12 +48,11 @@ class Inverted(NamedTuple):
     factor: Floats
 
 
-def invert(study: Study, layout: Ints, equations: RollEquations, *, may_rescale: bool) -> Inverted:
+def invert(study: Study, equations: RollEquations, *, may_rescale: bool) -> Inverted:
     """Solve for the constants.
 
     Args:
         study: The study that the equations were built from.
-        layout: Each site's option today.
         equations: The equations.
         may_rescale: Whether to scale zones' students where the constants would be extreme.
     """
@@ -65,12 +63,13 @@ def invert(study: Study, layout: Ints, equations: RollEquations, *, may_rescale:
             solved = _without_idle_constants(equations, solved)
 
     share = study.zones.outside_share
-    schools = np.flatnonzero(layout)
+    slots = equations.slots
     logsum = solved.logsum.reshape(share.T.shape).T
     outside = np.where(outside_is_by_zone(study), outside_log_weight(logsum, share), -np.inf)
-    outside[:, groups_with_one_outside(study)] = solved.net[len(schools) :]
+    outside_slot = slots.of_outside[:, study.zone_level].T
+    outside = np.where(outside_slot >= 0, solved.net[outside_slot], outside)
     return Inverted(
-        constants=sum_by(schools, solved.constants[: len(schools)], len(layout)),
+        constants=np.where(slots.of_school >= 0, solved.constants[slots.of_school], np.nan),
         outside=outside,
         factor=solved.factor.reshape(share.T.shape).T,
     )

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from schoolloc_gis.arrays import any_in_row
+from schoolloc_gis.arrays import Floats, any_in_row, ratio, sum_by
 from schoolloc_gis.calibration.outside import students_inside
-from schoolloc_gis.findings import Findings
+from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.study.level_zones import balanced, likely_rolls
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.settings.defaults import USUAL_OCCUPANCY
 from schoolloc_gis.study.travel_table import TravelMatrix
@@ -16,6 +17,7 @@ UNCROWDED = 7.0
 _SUSPECT_FACTOR = 1.5  # rolls and residents that differ by more probably count different things
 _LEAST_OCCUPANCY = 0.5  # of a school with no roll
 _ROUNDING = 0.5  # students
+_SHARE_WORTH_TELLING = 0.02
 
 
 def with_students_of_rolls(study: Study, matrix: TravelMatrix, findings: Findings) -> Study:
@@ -29,10 +31,13 @@ def with_students_of_rolls(study: Study, matrix: TravelMatrix, findings: Finding
         matrix: Its trips. Zones and schools with none are not counted.
         findings: Receives what was assumed.
     """
-    residents, enrolled = _count_students(study, matrix)
+    by_level = _count_students(study, matrix)
+    residents, enrolled = (float(counts.sum()) for counts in by_level)
     study = _with_proven_room(study)
     if not residents or not enrolled:
         return study
+    if study.zones_per_area > 1:
+        study = _with_levels_of_rolls(study, *by_level, findings)
     factor = enrolled / residents
     if not 1 / _SUSPECT_FACTOR <= factor <= _SUSPECT_FACTOR:
         findings.warn(
@@ -64,19 +69,55 @@ def with_students_of_rolls(study: Study, matrix: TravelMatrix, findings: Finding
     return _with_students_scaled(study, factor)
 
 
-def _count_students(study: Study, matrix: TravelMatrix) -> tuple[float, float]:
-    """The students in the study's schools: according to the zones, and according to the rolls."""
+def _count_students(study: Study, matrix: TravelMatrix) -> tuple[Floats, Floats]:
+    """By level: the students in the study's schools according to the zones, and to the rolls."""
     rolls = study.sites.enrolment
     is_usable = (study.sites.today > 0)[matrix.site] & any_in_row(study.zones.students)[matrix.zone]
     is_reached = np.bincount(matrix.site[is_usable], minlength=len(rolls)) > 0
     has_school = np.bincount(matrix.zone[is_usable], minlength=len(study.zones.ids)) > 0
-    residents = float(students_inside(study)[has_school].sum())
+    levels = study.levels
+    inside = students_inside(study) * has_school
+    residents = sum_by(study.zone_level, inside, len(levels.names))
     # Schools with no roll take the remaining residents, as far as their seats make that likely.
     known = np.nansum(rolls[is_reached])
-    other_seats = study.seats_today[is_reached & np.isnan(rolls)].sum()
-    fewest = known + _LEAST_OCCUPANCY * other_seats
-    most = known + USUAL_OCCUPANCY * other_seats
-    return residents, float(np.clip(residents, fewest, most))
+    other_seats = study.seats_today * (is_reached & np.isnan(rolls))
+    fewest = known + _LEAST_OCCUPANCY * other_seats.sum()
+    most = known + USUAL_OCCUPANCY * other_seats.sum()
+    enrolled = np.clip(residents.sum(), fewest, most)
+    if study.zones_per_area == 1:
+        return residents[:1], np.array([enrolled])
+
+    # A school with no rolls by level takes those whom the others leave, as far as its span allows.
+    in_band = levels.band[:, None] == np.arange(len(levels.names))
+    by_site = likely_rolls(study, levels.grades) @ in_band * is_reached[:, None]
+    is_open_question = any_in_row(np.isnan(study.sites.level_rolls))
+    counted = by_site[~is_open_question].sum(axis=0)
+    left = np.maximum(residents * ratio(enrolled, residents.sum(), 0.0) - counted, _ROUNDING)
+    of_other_seats = (enrolled - known) * ratio(other_seats, other_seats.sum(), 0.0)
+    totals = np.where(np.isnan(rolls), of_other_seats, rolls)[is_open_question]
+    return residents, counted + balanced(by_site[is_open_question], totals, left).sum(axis=0)
+
+
+def _with_levels_of_rolls(
+    study: Study, residents: Floats, enrolled: Floats, findings: Findings
+) -> Study:
+    """The study in which each level has the same share of the residents as of the rolls.
+
+    What the zones then have too many or too few of is the same share of every level.
+    """
+    factor = ratio(enrolled / enrolled.sum(), residents / residents.sum(), 1.0)
+    bands = study.levels.bands
+    if np.abs(factor - 1).max() > _SHARE_WORTH_TELLING:
+        labels = [study.levels.label(study.levels.band_span(band)) for band in bands]
+        findings.warn(
+            "levels_rescaled",
+            "The levels' shares of the zones' students differ from their shares of the rolls, so "
+            "their students are multiplied by: {factors}.",
+            factors=listing(
+                f"{own:.2f} ({label})" for label, own in zip(labels, factor[bands], strict=True)
+            ),
+        )
+    return replace(study, zones=study.zones.scaled(factor[study.zone_level, None]))
 
 
 def _with_proven_room(study: Study) -> Study:

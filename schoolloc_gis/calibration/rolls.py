@@ -3,7 +3,7 @@
 import numpy as np
 
 from schoolloc_gis.arrays import Floats, Ints, ratio, shares_by, sum_by
-from schoolloc_gis.calibration.constants import fit_constants, with_constants
+from schoolloc_gis.calibration.constants import fit_constants, with_constants_by_level
 from schoolloc_gis.calibration.outside import fit_outside
 from schoolloc_gis.choice.market import LOG_WEIGHT, Market
 from schoolloc_gis.findings import Findings, listing
@@ -16,6 +16,7 @@ _WIDE_SPREAD = 100.0  # next to no prior, so that the rolls are met to a thousan
 _SHARE_WORTH_TELLING = 0.02
 _STUDENTS_WORTH_TELLING = 0.5
 _ZONES_NAMED = 5
+_NEARNESS_PER_MINUTE = -0.3  # in log weight, by the quickest mode
 
 
 def holds_rolls(study: Study) -> bool:
@@ -47,28 +48,55 @@ def with_local_constants(today: Outcome) -> Outcome:
     """The baseline, with each empty site given the mean constant of the schools around it.
 
     Constants drift from town to town, since only their differences within reach matter. At 0, a
-    new school would draw everyone in one town and nobody in another.
+    new school would draw everyone in one town and nobody in another. The same goes for a level
+    that a school does not offer yet.
     """
     study = today.study
     market = today.market
-    is_open = today.layout > 0
-    if is_open.all():
+    is_offered = study.levels.within(today.spans)
+    if is_offered.all():
         return today
+    scale = study.settings.choice.scale
+    constants = study.school_constants[:, None] + market.schools.level_constant / scale
     zone = market.pair_zone
+    level = market.zone_level[zone]
     site = market.pair_site
     # `trip_log_weights` would bar the empty sites, whose trips are needed here.
     nearness = market.trips[LOG_WEIGHT, 0].mean(axis=0) + market.affinity
+    nearness -= market.schools.level_constant[site, level]
+    to_school = is_offered[site, level]
+    of_pair = constants[site, level][to_school]
+    by_zone = _mean_by(zone[to_school], of_pair, nearness[to_school], market.zone_count)
+    if study.levels.are_stated:
+        around = _around_by_level(today, by_zone)
+    else:
+        from_homes = market.students.sum(axis=1)[zone] > 0
+        means = by_zone[zone[from_homes]]
+        around = _mean_by(site[from_homes], means, nearness[from_homes], market.site_count)[:, None]
 
-    to_school = is_open[site]
-    constants = study.school_constants[site[to_school]]
-    by_zone = _mean_by(zone[to_school], constants, nearness[to_school], market.zone_count)
-    from_homes = market.students.sum(axis=1)[zone] > 0
-    zone_means = by_zone[zone[from_homes]]
-    by_site = _mean_by(site[from_homes], zone_means, nearness[from_homes], market.site_count)
-
-    filled = np.where(is_open, study.school_constants, by_site.round(6))
-    study = with_constants(study, dict(zip(study.sites.ids, filled.tolist(), strict=True)))
+    filled = np.where(is_offered, constants, around)
+    study = with_constants_by_level(study, filled, np.ones(len(filled), bool))
     return solve_today(study, today.case.matrix, students=market.students, trips_from=market)
+
+
+def _around_by_level(today: Outcome, by_zone: Floats) -> Floats:
+    """By site and level: the mean of some values over the zones around it that have students.
+
+    The market lacks the pairs with levels that a site does not offer, so this goes by minutes.
+    """
+    study = today.study
+    trips = today.case.matrix.by_area or today.case.matrix
+    first_rows = trips.first_rows()
+    site = trips.site[first_rows]
+    nearness = _NEARNESS_PER_MINUTE * np.minimum.reduceat(trips.minutes, first_rows)
+    is_placed = ~np.isnan(today.state.zone_minutes)
+    around = np.zeros(study.sites.level_rolls.shape)
+    for place, band in enumerate(study.levels.bands):
+        zone = trips.zone[first_rows] * study.zones_per_area + place
+        kept = is_placed[zone]
+        means = _mean_by(site[kept], by_zone[zone[kept]], nearness[kept], len(around))
+        around[:, study.levels.band == band] = means[:, None]
+    return around
 
 
 def _mean_by(keys: Ints, values: Floats, log_weights: Floats, count: int) -> Floats:

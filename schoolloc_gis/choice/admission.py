@@ -1,12 +1,13 @@
 """Who may attend where: a mask over a market's pairs.
 
 A pair that is not admitted is no alternative at all. It has no weight, and adds nothing to welfare.
+A school admits only the levels that it offers, and under strict boundaries only its own zones.
 """
 
 import numpy as np
 
 from schoolloc_gis.arrays import Bools, Ints
-from schoolloc_gis.choice.boundaries import Boundaries, draw_boundaries
+from schoolloc_gis.choice.boundaries import Boundaries, draw_boundaries, has_level
 from schoolloc_gis.choice.market import Market
 from schoolloc_gis.compiled import kernel
 
@@ -22,10 +23,26 @@ def admit(market: Market, layout: Ints, zoned: Ints, is_admitted: Bools) -> None
         is_admitted: Receives, by pair, whether the zone's students may attend the site.
     """
     pair_site = market.pair_site
-    for pair in range(len(pair_site)):
-        is_admitted[pair] = layout[pair_site[pair]] > 0
-    draw_boundaries(market.boundaries, market.demand, layout, market.schools.capacity, zoned)
-    _bar_other_schools(market.boundaries, market.pair_start, pair_site, zoned, is_admitted)
+    pair_start = market.pair_start
+    span = spans_under(market, layout)
+    for zone in range(len(zoned)):
+        level = market.zone_level[zone]
+        for pair in range(pair_start[zone], pair_start[zone + 1]):
+            is_admitted[pair] = has_level(span[pair_site[pair]], level)
+    seats = np.empty(len(layout))
+    for site in range(len(layout)):
+        seats[site] = market.schools.capacity[site, layout[site]]
+    draw_boundaries(market.boundaries, market.demand, market.zone_level, span, seats, zoned)
+    _bar_other_schools(market.boundaries, pair_start, pair_site, zoned, is_admitted)
+
+
+@kernel
+def spans_under(market: Market, layout: Ints) -> Ints:
+    """By site: the levels that it offers under a layout."""
+    span = np.empty(len(layout), np.int64)
+    for site in range(len(layout)):
+        span[site] = market.schools.span[site, layout[site]]
+    return span
 
 
 @kernel
@@ -48,7 +65,7 @@ def _bar_other_schools(
 def admitted_pairs(market: Market, layout: Ints) -> tuple[Bools, Ints]:
     """What `admit` finds: the mask by pair, and each zone's school or -1."""
     zoned = np.full(market.zone_count, -1)
-    is_admitted = layout[market.pair_site] > 0
+    is_admitted = market.is_offered_under(layout)
     # Without boundaries the answer is known, and a first run need not wait for the compiler.
     if market.boundaries is not None:
         admit(market, np.asarray(layout, np.int64), zoned, is_admitted)

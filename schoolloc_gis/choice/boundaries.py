@@ -12,7 +12,7 @@ from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.travel_table import TravelMatrix
 
 NO_SCHOOL = -1
-_WAITING = -2  # the zone's school has closed, and it has no other yet
+_WAITING = -2  # the zone's school has closed or dropped its level, and it has no other yet
 _OVERLOAD_MINUTES = 30.0  # a zone travels this much farther sooner than join a school with no room
 
 
@@ -25,7 +25,7 @@ class Boundaries(NamedTuple):
         minutes: By zone and site: the quickest trip. Infinity bars handing the zone to the site.
         neighbour_start: Where each zone's entries in `neighbour` start.
         neighbour: The zones beside each zone.
-        is_new: By site: whether it is empty today.
+        span_today: By site: the levels that it offers today.
         takes_zones: By site: whether a closed school's zones may be handed to it.
         is_strict: Whether a zone's students may attend only its school.
     """
@@ -35,7 +35,7 @@ class Boundaries(NamedTuple):
     minutes: Floats
     neighbour_start: Ints
     neighbour: Ints
-    is_new: Bools
+    span_today: Ints
     takes_zones: Bools
     is_strict: bool
 
@@ -48,7 +48,7 @@ def build_boundaries(study: Study, matrix: TravelMatrix) -> Boundaries | None:
     site_count = len(study.sites.ids)
     quickest = np.full((zone_count, site_count), np.inf, np.float32)
     np.minimum.at(quickest, (matrix.zone, matrix.site), matrix.minutes)
-    zone, neighbour = neighbouring_zones(study.zones)
+    zone, neighbour = neighbouring_zones(study)
     is_new = study.sites.today == 0
     today = study.zoned_site.astype(np.int64)
     return Boundaries(
@@ -57,26 +57,39 @@ def build_boundaries(study: Study, matrix: TravelMatrix) -> Boundaries | None:
         minutes=quickest,
         neighbour_start=run_starts(zone, zone_count),
         neighbour=neighbour,
-        is_new=is_new,
+        span_today=study.sites.span * ~is_new,
         takes_zones=is_new | np.isin(np.arange(site_count), today),
         is_strict=study.settings.boundaries.strict,
     )
 
 
 @kernel
+def has_level(span: int, level: int) -> bool:
+    """Whether a span has a level, for compiled loops."""
+    return span >> level & 1 == 1
+
+
+@kernel
 def draw_boundaries(
-    boundaries: Boundaries | None, demand: Demand, layout: Ints, capacity: Floats, zoned: Ints
+    boundaries: Boundaries | None,
+    demand: Demand,
+    level: Ints,
+    span: Ints,
+    seats: Floats,
+    zoned: Ints,
 ) -> None:
     """Find each zone's school under a layout.
 
-    A new school takes the zones that are nearer to it than to their own, while it has room. Then
-    boundaries grow into those of closed schools, a zone at a time, so that each stays in one piece.
+    A school that opens, or adds a level, takes the zones that are nearer to it than to their own,
+    while it has room. Then boundaries grow into those that have lost their school, a zone at a
+    time, so that each stays in one piece.
 
     Args:
         boundaries: Those to start from, if the study has any.
         demand: The students.
-        layout: Each site's option.
-        capacity: By site and option.
+        level: By zone: the level of its students.
+        span: By site: the levels that it offers under the layout.
+        seats: By site: its capacity under the layout.
         zoned: Receives each zone's school, or `NO_SCHOOL`.
     """
     for zone in range(len(zoned)):
@@ -85,22 +98,23 @@ def draw_boundaries(
         return
     students = demand.zoned_students
     load = demand.zoned_load.copy()
-    seats = np.empty(len(layout))
-    for site in range(len(layout)):
-        seats[site] = capacity[site, layout[site]]
     for zone in range(len(zoned)):
         zoned[zone] = boundaries.today[zone]
         if boundaries.school[zone] != zoned[zone]:
             _hand_over(zone, boundaries.school[zone], students, load, zoned)
-        if zoned[zone] >= 0 and layout[zoned[zone]] == 0:
+        if zoned[zone] >= 0 and not has_level(span[zoned[zone]], level[zone]):
+            load[zoned[zone]] -= students[zone]
             zoned[zone] = _WAITING
-    for site in range(len(layout)):
-        if layout[site] > 0 and boundaries.is_new[site]:
-            _carve_out(boundaries, site, seats[site], students, load, zoned)
+    for site in range(len(span)):
+        added = span[site] & ~boundaries.span_today[site]
+        if added != 0:
+            _carve_out(boundaries, site, seats[site], added, level, students, load, zoned)
     while True:
-        zone, site = _cheapest_handover(boundaries, seats, students, load, zoned, True)
+        zone, site = _cheapest_handover(boundaries, span, seats, level, students, load, zoned, True)
         if zone < 0:
-            zone, site = _cheapest_handover(boundaries, seats, students, load, zoned, False)
+            zone, site = _cheapest_handover(
+                boundaries, span, seats, level, students, load, zoned, False
+            )
         if zone < 0:
             break
         _hand_over(zone, site, students, load, zoned)
@@ -119,9 +133,16 @@ def _hand_over(zone: int, site: int, students: Floats, load: Floats, zoned: Ints
 
 @kernel
 def _carve_out(
-    boundaries: Boundaries, site: int, seats: float, students: Floats, load: Floats, zoned: Ints
+    boundaries: Boundaries,
+    site: int,
+    seats: float,
+    added: int,
+    level: Ints,
+    students: Floats,
+    load: Floats,
+    zoned: Ints,
 ) -> None:
-    """Give a new school its zones, nearest first. It takes none that the plan gave to another."""
+    """Give a school zones of its `added` levels, nearest first, bar those that a plan hands on."""
     minutes = boundaries.minutes
     start = boundaries.neighbour_start
     neighbour = boundaries.neighbour
@@ -132,7 +153,8 @@ def _carve_out(
             own = zoned[zone]
             if own in (NO_SCHOOL, site) or load[site] + students[zone] > seats:
                 continue
-            if boundaries.school[zone] != boundaries.today[zone]:
+            is_handed_on = boundaries.school[zone] != boundaries.today[zone]
+            if is_handed_on or not has_level(added, level[zone]):
                 continue
             own_minutes = np.inf if own == _WAITING else minutes[zone, own]
             if minutes[zone, site] >= own_minutes:
@@ -151,7 +173,9 @@ def _carve_out(
 @kernel
 def _cheapest_handover(
     boundaries: Boundaries,
+    span: Ints,
     seats: Floats,
+    level: Ints,
     students: Floats,
     load: Floats,
     zoned: Ints,
@@ -174,7 +198,7 @@ def _cheapest_handover(
         candidates = start[zone + 1] - start[zone] if only_beside else len(seats)
         for candidate in range(candidates):
             site = zoned[neighbour[start[zone] + candidate]] if only_beside else candidate
-            if site < 0 or seats[site] == 0 or not takes_zones[site]:
+            if site < 0 or not has_level(span[site], level[zone]) or not takes_zones[site]:
                 continue
             cost = float(minutes[zone, site])
             fullness = (load[site] + students[zone]) / seats[site]

@@ -127,6 +127,7 @@ def solve_equilibrium(
     turn_weights_into_flows(work)
     flows = Flows(work.row_start, work.entry_pair, work.weight, work.outside_weight)
     add_up_trips(market, layout, flows, state)
+    add_up_levels(market, flows, state)
     add_up_welfare(market, layout, flows, state)
     return True
 
@@ -178,6 +179,25 @@ def add_up_trips(market: Market, layout: Ints, flows: Flows, state: Equilibrium)
         sums[totals.TOTAL_SUBSIDY] += subsidy
         sums[totals.TOTAL_OVER_LIMIT] += over_limit
         sums[totals.STAYING] += staying
+
+
+@kernel
+def add_up_levels(market: Market, flows: Flows, state: Equilibrium) -> None:
+    """Fill in `state.level_enrolment`, once `state.enrolment` is known."""
+    by_level = state.level_enrolment
+    sites, levels = by_level.shape
+    for site in range(sites):
+        for level in range(levels):
+            by_level[site, level] = state.enrolment[site] if levels == 1 else 0.0
+    if levels == 1:
+        return
+    zones, groups = market.demand.students.shape
+    pair_site = market.pair_site
+    row_start, entry_pair, entry_students, _ = flows
+    for zone in range(zones):
+        level = market.zone_level[zone]
+        for entry in range(row_start[zone * groups], row_start[(zone + 1) * groups]):
+            by_level[pair_site[entry_pair[entry]], level] += entry_students[entry]
 
 
 @kernel

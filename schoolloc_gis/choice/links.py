@@ -9,6 +9,7 @@ from schoolloc_gis.choice.logit import pair_flows, trip_log_weights
 from schoolloc_gis.choice.market import Market, with_seated
 from schoolloc_gis.choice.placed import state_of_flows
 from schoolloc_gis.choice.state import Equilibrium
+from schoolloc_gis.study.levels import offers
 from schoolloc_gis.study.plan import Plan
 from schoolloc_gis.study.site_options import chosen
 
@@ -43,7 +44,7 @@ def seat_followers(
     seated = market.by_site(followers)
     hosts = np.flatnonzero(seated.any(axis=1))
     choosing = np.maximum(market.students - market.by_zone(followers), 0)
-    rest = with_seated(market.with_demand(students=choosing), hosts, seated[hosts])
+    rest = with_seated(market.with_demand(students=choosing), layout, hosts, seated[hosts])
     solved = find_equilibrium(rest, layout, pressure=free.pressure)
     flows = followers + pair_flows(rest, layout, solved)[:, : len(market.pair_site)]
     state = state_of_flows(market, layout, flows, solved)
@@ -58,12 +59,15 @@ def _merged_affinity(market: Market, mergers: dict[int, int], today: Ints) -> Fl
     worth = chosen(market.schools.utility, today) @ group_shares
     zone = market.pair_zone
     affinity = market.affinity.copy()
-    for host in set(mergers.values()):
-        if today[host] == 0:
-            affinity[market.pair_site == host] = -np.inf  # an empty site has no pull of its own
+    span_today = chosen(market.schools.span, today)
+    brought_levels = np.zeros_like(span_today)
+    for site, host in mergers.items():
+        brought_levels[host] |= span_today[site]
+    # A host has no pull of its own in a level that it did not offer.
+    affinity[market.is_offered(brought_levels & ~span_today)] = -np.inf
     for site, host in mergers.items():
         to_site = market.pair_site == site
-        to_host = market.pair_site == host
+        to_host = (market.pair_site == host) & offers(span_today[site], market.zone_level[zone])
         leaning = sum_by(zone[to_site], market.affinity[to_site], market.zone_count)
         brought = worth[site] - worth[host] + leaning[zone[to_host]]
         affinity[to_host] = np.logaddexp(affinity[to_host], brought)

@@ -11,9 +11,10 @@ from schoolloc_gis.choice.boundaries import NO_SCHOOL, Boundaries, build_boundar
 from schoolloc_gis.choice.demand import Demand, build_demand
 from schoolloc_gis.choice.utility import cut_offset, value_trips
 from schoolloc_gis.machine import map_in_threads
+from schoolloc_gis.study.levels import MOST_LEVELS, offers
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.settings.schema import Scenario
-from schoolloc_gis.study.site_options import SiteOptions
+from schoolloc_gis.study.site_options import SiteOptions, chosen
 from schoolloc_gis.study.travel_table import TravelMatrix
 
 # The layers of `Market.trips`. The first is summed over the modes, and the others are averaged.
@@ -30,8 +31,11 @@ class Schools(NamedTuple):
 
     Attributes:
         capacity: By site and option: the enrolment at which crowding sets in.
+        span: By site and option: the levels that it offers, as in `study/levels.py`.
         utility: By site, option and group: what the school is worth, with its constant.
         constant: By site: the part of `utility` that no attribute of the school explains.
+        level_constant: By site and level: what the school's pairs have in their `affinity`, from
+            the fit to its rolls by level.
         fee_class: By site and option. Options that add the same fee share a class.
         full_label: By site and option: the school's size label when it is full.
         twin_label: By site and option: the option's own type. Where two types have the same
@@ -39,8 +43,10 @@ class Schools(NamedTuple):
     """
 
     capacity: Floats
+    span: Ints
     utility: Floats
     constant: Floats
+    level_constant: Floats
     fee_class: Ints
     full_label: Ints
     twin_label: Ints
@@ -74,10 +80,11 @@ class Market(NamedTuple):
         demand: The students.
         schools: The sites' options.
         labels: The tastes for size and peers.
+        zone_level: By zone: the level of its students.
         pair_start: Where each zone's pairs start, followed by the number of pairs.
         pair_site: Each pair's site. Within a zone, the pairs follow `site_order`.
         trips: By layer, fee class, group and pair: what the trip is like.
-        affinity: By pair: the log weight that pair constants and the school's decay add.
+        affinity: By pair: the log weight that constants by pair or level, and decays, add.
         site_order: The sites, arranged so that rivals are close, which keeps matrices narrow.
         boundaries: The attendance boundaries, if there are any.
         pull: What being a zone's school adds to its log weight there. 0 under strict boundaries.
@@ -88,6 +95,7 @@ class Market(NamedTuple):
     demand: Demand
     schools: Schools
     labels: Labels
+    zone_level: Ints
     pair_start: Ints
     pair_site: Ints
     trips: Floats
@@ -117,6 +125,14 @@ class Market(NamedTuple):
     def pair_zone(self) -> Ints:
         """Each pair's zone. It is worked out on each use."""
         return run_keys(self.pair_start)
+
+    def is_offered(self, spans: Ints) -> Bools:
+        """By pair: whether the site has the zone's level, given a span for each site."""
+        return offers(spans[self.pair_site], self.zone_level[self.pair_zone])
+
+    def is_offered_under(self, layout: Ints) -> Bools:
+        """By pair: whether a layout has a school at the site that offers the zone's level."""
+        return self.is_offered(chosen(self.schools.span, layout))
 
     def by_zone(self, values: Floats) -> Floats:
         """Add up values that are by group and pair, into an array by zone and group."""
@@ -148,18 +164,21 @@ def build_market(
     """
     settings = study.settings
     site_count = len(study.sites.ids)
-    first_rows = np.flatnonzero(np.diff(matrix.zone * site_count + matrix.site, prepend=-1) > 0)
+    first_rows = matrix.first_rows()
     affinity = np.zeros(len(first_rows))
     if matrix.affinity is not None:
         affinity = settings.choice.scale * matrix.affinity[first_rows]
+    schools = _schools(study, options)
+    level = study.zone_level[matrix.zone[first_rows]]
     market = Market(
         demand=build_demand(study, students, len(first_rows)),
-        schools=_schools(study, options),
+        schools=schools,
         labels=_labels(study),
+        zone_level=study.zone_level,
         pair_start=run_starts(matrix.zone[first_rows], len(students)),
         pair_site=matrix.site[first_rows].astype(np.uint32),
         trips=_sum_modes(study, matrix, scenario, first_rows),
-        affinity=affinity,
+        affinity=affinity + schools.level_constant[matrix.site[first_rows], level],
         site_order=np.arange(site_count),
         boundaries=build_boundaries(study, matrix),
         pull=_pull(study),
@@ -171,7 +190,12 @@ def build_market(
 
 def with_schools(market: Market, study: Study, options: SiteOptions) -> Market:
     """The market with other options, constants or pull. Its tastes and subsidy stay."""
-    return market._replace(schools=_schools(study, options), pull=_pull(study))
+    schools = _schools(study, options)
+    affinity = market.affinity
+    added = schools.level_constant - market.schools.level_constant
+    if added.any():
+        affinity = affinity + added[market.pair_site, market.zone_level[market.pair_zone]]
+    return market._replace(schools=schools, affinity=affinity, pull=_pull(study))
 
 
 def with_students(market: Market, study: Study, students: Floats) -> Market:
@@ -209,18 +233,21 @@ def keep_pairs(market: Market, keep: Bools) -> Market:
     ).with_demand(today_flows=np.take(market.demand.today_flows, kept, axis=1))
 
 
-def with_seated(market: Market, sites: Ints, students: Floats) -> Market:
+def with_seated(market: Market, layout: Ints, sites: Ints, students: Floats) -> Market:
     """The market with students who take up seats, but have no choice.
 
     Each of the sites gets one more zone, whose only pair is with that site.
 
     Args:
         market: The market.
+        layout: Each site's option. The students are of the lowest level that it offers.
         sites: The sites that have such students.
         students: For each of those sites, by group.
     """
     count = len(sites)
     demand = market.demand
+    span = market.schools.span[sites, layout[sites]]
+    lowest_level = offers(span[:, None], np.arange(MOST_LEVELS)).argmax(axis=1)
     boundaries = market.boundaries
     if boundaries is not None:
         unzoned = np.full(count, NO_SCHOOL)
@@ -238,6 +265,7 @@ def with_seated(market: Market, sites: Ints, students: Floats) -> Market:
             zoned_students=np.append(demand.zoned_students, np.zeros(count)),
             zoned_load=demand.zoned_load,
         ),
+        zone_level=np.append(market.zone_level, lowest_level),
         pair_start=np.append(market.pair_start, len(market.pair_site) + 1 + np.arange(count)),
         pair_site=np.append(market.pair_site, sites).astype(np.uint32),
         trips=np.concatenate([market.trips, np.zeros((*market.trips.shape[:3], count))], axis=3),
@@ -283,10 +311,15 @@ def _schools(study: Study, options: SiteOptions) -> Schools:
     seats = study.type_seats
     smallest_that_holds = np.searchsorted(seats[:-1], options.seats - 1e-7)
     is_own_type = seats[smallest_that_holds] == seats[options.type]
+    level_constants = study.level_constants
+    if level_constants is None:
+        level_constants = np.zeros(study.sites.level_rolls.shape)
     return Schools(
         capacity=options.room,
+        span=options.span,
         utility=scale * options.utility,
         constant=scale * study.school_constants,
+        level_constant=scale * level_constants,
         fee_class=np.searchsorted(_fees(study), options.fee).astype(np.int64),
         full_label=np.where(is_own_type, options.type, smallest_that_holds),
         twin_label=options.type,

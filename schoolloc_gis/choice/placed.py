@@ -4,7 +4,7 @@ import numpy as np
 
 from schoolloc_gis.arrays import Floats, Ints, run_starts
 from schoolloc_gis.choice.admission import admitted_pairs
-from schoolloc_gis.choice.equilibrium import add_up_trips, size_label
+from schoolloc_gis.choice.equilibrium import add_up_levels, add_up_trips, size_label
 from schoolloc_gis.choice.market import Market
 from schoolloc_gis.choice.state import Equilibrium, Flows, make_equilibrium
 from schoolloc_gis.choice.welfare import add_up_welfare
@@ -39,6 +39,7 @@ def state_of_flows(
         )
     by_row = _by_row(market, flows)
     add_up_trips(market, layout, by_row, state)
+    add_up_levels(market, by_row, state)
     add_up_welfare(market, layout, by_row, state)
     return state
 

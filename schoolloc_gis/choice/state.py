@@ -40,6 +40,7 @@ class Equilibrium(NamedTuple):
     Attributes:
         pressure: By site: the unknown of `newton.py`. Before a solve, it is the first guess.
         enrolment: By site: its students.
+        level_enrolment: By site and level: the same. A band's students stand at its lowest level.
         size_label: By site: the size label that it was solved under, or 0 if it is closed.
         majority: By site: the largest group that it was solved under.
         flips: By site: 1 if its labels go round in a cycle and never settle.
@@ -51,6 +52,7 @@ class Equilibrium(NamedTuple):
 
     pressure: Floats
     enrolment: Floats
+    level_enrolment: Floats
     size_label: Ints
     majority: Ints
     flips: Ints
@@ -83,6 +85,7 @@ def make_equilibrium(market: Market) -> Equilibrium:
     return Equilibrium(
         pressure=np.full(sites, _AMPLE_ROOM),
         enrolment=np.zeros(sites),
+        level_enrolment=np.zeros(market.schools.level_constant.shape),
         size_label=np.zeros(sites, np.int64),
         majority=np.zeros(sites, np.int64),
         flips=np.zeros(sites, np.int64),

@@ -59,7 +59,11 @@ def write_data(result: Result, folder: Path) -> None:
         write_plan(plan["schools"], folder / "plans" / f"{name}.csv", _links(plan))
         for rank, other in enumerate(plan.get("search", {}).get("alternatives", []), 2):
             changed = {
-                id_: {"type": kind, "capacity": other["capacities"].get(id_)}
+                id_: {
+                    "type": kind,
+                    "capacity": other["capacities"].get(id_),
+                    "levels": other.get("levels", {}).get(id_),
+                }
                 for id_, kind in other["differences"].items()
             }
             path = folder / "plans" / "alternatives" / f"{name}_{rank}.csv"
@@ -141,6 +145,7 @@ def write_plan(
     rows = [each | (links or {}).get(id_, {}) for id_, each in schools.items()]
     for column in (
         "capacity",
+        "levels",
         "receiving",
         "receiving_share",
         "merge_into",

@@ -158,6 +158,7 @@ class Collector:
             **{key: getattr(settings, key) for key in ("name", "note", "credit", "currency")},
             "costs_are_placeholders": has_placeholders,
             "seat_cost_is_placeholder": has_placeholders and _has_usual_seat_cost(settings),
+            **self._describe_levels(),
             "cost_fit": fit.as_json() if (fit := self.prepared.study.cost_fit) else None,
             "travel": {
                 "source": travel.source,
@@ -183,6 +184,16 @@ class Collector:
             },
         }
         return Result(store.plain_json(summary), self._layers | self._study_layers)
+
+    def _describe_levels(self) -> dict[str, Any]:
+        study = self.prepared.study
+        levels = study.levels
+        described: dict[str, Any] = {"students_around_schools": study.has_only_schools}
+        if levels.are_stated:
+            described["levels"] = {
+                name: levels.label(1 << own) for own, name in enumerate(levels.names)
+            }
+        return described
 
     def _solve_baselines(self, scenario_name: str) -> list[Outcome]:
         """By period: today's schools with a scenario's students, or with "" the study's."""

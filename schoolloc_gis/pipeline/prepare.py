@@ -37,6 +37,7 @@ class Request:
         findings: What has been noticed so far.
         path: The study file, if there is one.
         given: Frames and graphs passed in place of files, by section.
+        plan_files: The user's own plans, whose spans the study must be able to take.
     """
 
     settings: Settings
@@ -44,6 +45,7 @@ class Request:
     findings: Findings
     path: Path | None = None
     given: dict[str, Any] = field(default_factory=dict)
+    plan_files: tuple[Path, ...] = ()
 
     def overridden(self, table: str, **changes: Any) -> "Request":
         """The request with some keys of one table changed; None leaves a key as it is."""
@@ -61,7 +63,7 @@ class Request:
         return self if is_stated else self.overridden("schools", assumed_seats_bind=False)
 
     def with_sites_of(self, plans: Sequence[PlanSource]) -> "Request":
-        """The request with any new sites that some plan files place."""
+        """The request with any new sites and spans that some plan files bring."""
         from schoolloc_gis.study.plan_file import new_sites
 
         points: dict[str, tuple[float, float]] = {}
@@ -72,9 +74,10 @@ class Request:
                         f"{plan}: another plan puts the new site '{id_}' somewhere else. Give one "
                         "of them another id."
                     )
+        request = replace(self, plan_files=tuple(plan for plan in plans if isinstance(plan, Path)))
         if not points:
-            return self
-        return self.overridden("candidates", points=self.settings.candidates.points | points)
+            return request
+        return request.overridden("candidates", points=self.settings.candidates.points | points)
 
     def with_options(self, options: Mapping[str, Any]) -> "Request":
         """The request with the settings that some of `schoolloc_gis.options` stand in for."""
@@ -196,13 +199,19 @@ def prepare(request: Request, progress: Progress, *, fit: bool = True) -> Prepar
     from schoolloc_gis.calibration.roll_totals import with_students_of_rolls
     from schoolloc_gis.study.affinity import with_affinity
     from schoolloc_gis.study.boundaries import without_unreachable_schools
+    from schoolloc_gis.study.level_zones import split_by_level
+    from schoolloc_gis.study.plan_levels import spans_in
 
     study = prepared.study
     findings = prepared.findings
     market = None
-    matrix = with_affinity(study, prepared.matrix)
+    matrix = prepared.matrix
+    if len(matrix.zone):
+        spans = [span for plan in request.plan_files for span in spans_in(plan, study.levels)]
+        study, matrix = split_by_level(study, matrix, spans, findings)
     if not len(matrix.zone):
         raise InputError("No zone can reach any site. Check the roads or the travel table.")
+    matrix = with_affinity(study, matrix)
     study = without_unreachable_schools(study, matrix, findings)
     if not study.sites.today.any():
         progress("Set covering", 0)

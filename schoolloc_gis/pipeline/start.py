@@ -53,7 +53,7 @@ def check_study(
         may_change = allowed_options(ready, list_options(ready), Scenario()).sum(axis=1) > 1
         unlocked = int((may_change & (ready.sites.today > 0)).sum())
         totals = {
-            "zones": len(ready.zones.ids),
+            "zones": len(ready.areas.ids),
             "students": residents,
             "schools": int((ready.sites.today > 0).sum()),
             "seats": float(ready.seats_today.sum()),

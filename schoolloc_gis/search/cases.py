@@ -18,15 +18,19 @@ from schoolloc_gis.search.problem.build import before_building, build_problem
 from schoolloc_gis.search.problem.model import Problem
 from schoolloc_gis.search.problem.scoring import Score, score_state
 from schoolloc_gis.study.affinity import with_affinity
+from schoolloc_gis.study.level_settings import spans_of
+from schoolloc_gis.study.level_zones import trips_by_level
 from schoolloc_gis.study.model import PairValues, Study
 from schoolloc_gis.study.plan import Plan
 from schoolloc_gis.study.settings.schema import Scenario
 from schoolloc_gis.study.site_options import (
     SiteOptions,
     chosen,
+    find_layout,
     list_options,
     moving_costs,
-    options_for_plan,
+    with_sizes,
+    with_spans,
 )
 from schoolloc_gis.study.travel_table import TravelMatrix
 
@@ -85,15 +89,13 @@ class Case:
         return replace(self, problem=problem)
 
     def _ready_for(self, plan: Plan) -> tuple["Case", Ints]:
-        """A case that has the plan's sizes and buildings, and the plan's layout in it."""
-        options, layout = options_for_plan(self.study, self.options, plan.sizes)
-        if options is self.options and plan.moves == self.moves:
-            return self, layout
-        today = self.today or self.solve(Plan())
-        options, layout = options_for_plan(self.study, today.case.options, plan.sizes)
-        case = pose(
-            today, self.scenario, options=options, moves=plan.moves, may_build=self.may_build
-        )
+        """A case that has the plan's sizes, spans and buildings, and the plan's layout in it."""
+        case = self
+        layout = find_layout(self.study, self.options, plan.sizes, plan.levels)
+        if (layout < 0).any() or plan.moves != self.moves:
+            today = self.today or self.solve(Plan())
+            case = pose(today, self.scenario, room_for=plan, may_build=self.may_build)
+            layout = find_layout(self.study, case.options, plan.sizes, plan.levels)
         return case, layout
 
 
@@ -141,6 +143,11 @@ class Outcome(Score):
         """The name of each site's type."""
         names = np.array(self.study.type_names, object)
         return names[chosen(self.case.options.type, self.layout)]
+
+    @property
+    def spans(self) -> Ints:
+        """The levels that each site offers."""
+        return chosen(self.case.options.span, self.layout)
 
     @property
     def site_xy(self) -> Floats:
@@ -224,29 +231,21 @@ def solve_today(
 
 
 def pose(
-    today: Outcome,
-    scenario: Scenario,
-    *,
-    options: SiteOptions | None = None,
-    moves: dict[int, int] | None = None,
-    may_build: bool = True,
+    today: Outcome, scenario: Scenario, *, room_for: Plan | None = None, may_build: bool = True
 ) -> Case:
     """A scenario with the same students as a baseline.
 
     Args:
         today: The baseline.
         scenario: The goal, the rules and the subsidy.
-        options: The sites' options, if not the baseline's.
-        moves: For each school that moves, the site whose building it takes.
+        room_for: A plan whose sizes, spans and moves the case must have too.
         may_build: Whether a school can open or grow by this year.
     """
     study = today.study
-    matrix = today.case.matrix
-    options = options or today.case.options
-    if moves:
-        options = moving_costs(study, options, moves)
-        matrix = _with_moved_schools(study, matrix, moves)
-    if scenario.subsidy or moves:
+    plan = room_for or Plan()
+    options = _options_of(study, today.case.options, scenario, plan)
+    matrix = _trips_of(study, today.case.matrix, options, plan.moves)
+    if scenario.subsidy or matrix is not today.case.matrix:
         market = build_market(study, options, matrix, scenario, today.market.students)
         market = market.with_demand(today_flows=_flows_on_pairs_of(market, today.market))
     else:
@@ -254,7 +253,31 @@ def pose(
     problem = build_problem(study, options, matrix, scenario, market, today.state)
     if not may_build:
         problem = before_building(problem, study, options, today.state)
-    return Case(study, options, matrix, scenario, problem, today, may_build, moves or {})
+    return Case(study, options, matrix, scenario, problem, today, may_build, plan.moves)
+
+
+def _options_of(study: Study, usual: SiteOptions, scenario: Scenario, plan: Plan) -> SiteOptions:
+    """The usual options, with a scenario's spans, and all that a plan needs."""
+    spans = [np.full(len(usual.today), span) for span in spans_of(scenario, study.levels)]
+    if plan.levels:
+        spans.append(plan.spans(study))
+    options = with_spans(study, with_sizes(study, usual, plan.sizes), np.array(spans).T)
+    return moving_costs(study, options, plan.moves) if plan.moves else options
+
+
+def _trips_of(
+    study: Study, usual: TravelMatrix, options: SiteOptions, moves: dict[int, int]
+) -> TravelMatrix:
+    """The usual trips, unless a school moves or may offer more levels than it does."""
+    may_offer = np.bitwise_or.reduce(options.span, axis=1)
+    if not moves and (may_offer == study.sites.span).all():
+        return usual
+    matrix = usual.by_area or usual
+    if moves:
+        matrix = _with_moved_schools(matrix, moves)
+    if usual.by_area:
+        matrix = trips_by_level(study, matrix, may_offer)
+    return with_affinity(study, matrix)
 
 
 def _flows_on_pairs_of(market: Market, today: Market) -> Floats:
@@ -269,7 +292,7 @@ def _flows_on_pairs_of(market: Market, today: Market) -> Floats:
     )
 
 
-def _with_moved_schools(study: Study, matrix: TravelMatrix, moves: dict[int, int]) -> TravelMatrix:
+def _with_moved_schools(matrix: TravelMatrix, moves: dict[int, int]) -> TravelMatrix:
     """The trips, with those of its new building for each school that moves."""
     rows = [np.flatnonzero(~np.isin(matrix.site, list(moves)))]
     sites = [matrix.site[rows[0]]]
@@ -277,4 +300,4 @@ def _with_moved_schools(study: Study, matrix: TravelMatrix, moves: dict[int, int
         rows.append(np.flatnonzero(matrix.site == building))
         sites.append(np.full(len(rows[-1]), school))
     moved = replace(matrix.rows(np.concatenate(rows)), site=np.concatenate(sites))
-    return with_affinity(study, moved.rows(np.lexsort((moved.mode, moved.site, moved.zone))))
+    return moved.rows(np.lexsort((moved.mode, moved.site, moved.zone)))

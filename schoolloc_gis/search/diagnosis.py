@@ -108,7 +108,7 @@ def find_obstacle(
     if stuck := _pick(study.sites.ids, ~any_in_row(problem.allowed)):
         return f"allowed_types: no type is left for {listing(stuck)}. Allow one."
     is_reached = np.zeros(market.zone_count, bool)
-    is_reached[market.pair_zone[can_open[market.pair_site]]] = True
+    is_reached[market.pair_zone[market.is_offered(problem.may_offer)]] = True
     if cut_off := _pick(study.zones.ids, problem.zone_limits.needs_school & ~is_reached):
         return (
             f"stranded: these zones reach no site that may have a school: {listing(cut_off)}. "
@@ -164,7 +164,8 @@ def explain_conflict(study: Study, problem: Problem) -> str:
         if cheapest_layout(problem, others).status == INFEASIBLE:
             rules = others
     text = f"these rules cannot be kept together: {listing(rule.key for rule in rules)}."
-    is_limited = any_in_row(list_options(study).is_listed & ~problem.allowed)
+    is_listed = list_options(study).is_listed
+    is_limited = any_in_row(is_listed & ~problem.allowed[:, : is_listed.shape[1]])
     if is_limited.any():
         text += f" Locked or limited sites: {listing(_pick(study.sites.ids, is_limited))}."
     return text

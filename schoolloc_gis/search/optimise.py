@@ -1,12 +1,13 @@
 """The best layout for one year of a scenario, by any of the three methods."""
 
+import math
 from collections.abc import Sequence
 from contextlib import nullcontext
 
 import numpy as np
 
 from schoolloc_gis.arrays import Ints
-from schoolloc_gis.errors import NoAdmissiblePlanError
+from schoolloc_gis.errors import InputError, NoAdmissiblePlanError
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.search.bounds import site_prices
 from schoolloc_gis.search.cases import Case
@@ -32,8 +33,9 @@ from schoolloc_gis.search.record import Record
 from schoolloc_gis.search.stopping import Stop, stop_after
 from schoolloc_gis.search.tabu.logit_surrogate import LogitSurrogate
 from schoolloc_gis.search.tabu.moves import Surrogate
-from schoolloc_gis.search.tabu.parameters import Budget
-from schoolloc_gis.search.tabu.priced import search_from_prices
+from schoolloc_gis.search.tabu.parameters import TUNING, Budget
+from schoolloc_gis.search.tabu.priced import follow_all, search_from_prices
+from schoolloc_gis.search.tabu.rounds import perturbed
 from schoolloc_gis.search.tabu.trajectory import Trajectory
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.settings.schema import Search
@@ -113,15 +115,41 @@ def _search(
         search_exact(record, progress)
         return
     if search.method == "paper":
+        if problem.may_change_spans:
+            raise InputError(
+                "The published search cannot change a school's levels. Use the method tabu, or "
+                "take spans out of the scenario."
+            )
         longest_trip = max(mode.max_minutes or 0 for mode in study.settings.modes.values())
         search_paper(record, starts[0], longest_trip, search.seed, search.effort, progress)
         return
     if has_prices(problem):
         search_from_prices(record, starts, search.seed, search.effort, progress)
     else:
-        search_by_nearness(record, starts, search.seed, search.effort, progress)
+        _search_without_prices(record, starts, search, progress)
     if prove and not record.stop:
         try_to_prove(record, progress)
+
+
+def _search_without_prices(
+    record: Record, starts: list[Ints], search: Search, progress: Progress
+) -> None:
+    """Search by nearness, which knows nothing of levels, and then change spans by the logit."""
+    problem = record.problem
+    if not problem.may_change_spans:
+        search_by_nearness(record, starts, search.seed, search.effort, progress)
+        return
+    fixed = Record(problem.with_own_spans(), record.keep, record.stop)
+    starts = [nearest_allowed(fixed.problem, layout) for layout in starts]
+    fixed.offer(starts[0])
+    search_by_nearness(fixed, starts, search.seed, search.effort, progress)
+    record.log.solves += fixed.log.solves
+    for score in fixed.scores:
+        record.offer(score.layout)
+    rng = np.random.default_rng(search.seed)
+    for _ in range(math.ceil(TUNING.idle_rounds * search.effort)):
+        layouts = [perturbed(record, problem, rng) for _ in range(TUNING.per_round - 1)]
+        follow_all(record, problem, [record.best.layout, *layouts], rng, search.effort)
 
 
 def _break_tie(

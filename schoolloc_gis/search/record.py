@@ -7,6 +7,7 @@ from schoolloc_gis.arrays import Ints
 from schoolloc_gis.search.problem.model import Problem
 from schoolloc_gis.search.problem.scoring import Score, score_layout
 from schoolloc_gis.search.stopping import Stop
+from schoolloc_gis.study.site_options import chosen
 
 
 class Improvement(NamedTuple):
@@ -45,7 +46,7 @@ class SearchLog:
 
 @dataclass
 class Record:
-    """Keeps the best layouts that differ in which schools are open.
+    """Keeps the best layouts that differ in which schools are open, or in their levels.
 
     Whatever shortcut found a layout, it gets here by the full label rule on the whole study.
 
@@ -101,7 +102,8 @@ class Record:
         self._keep_distinct([score, *self.scores])
 
     def _keep_distinct(self, ordered: list[Score]) -> None:
-        by_open_sites: dict[bytes, Score] = {}
+        by_schools: dict[bytes, Score] = {}
         for score in ordered:
-            by_open_sites.setdefault((score.layout > 0).tobytes(), score)
-        self.scores = list(by_open_sites.values())[: self.keep]
+            span = chosen(self.problem.market.schools.span, score.layout)
+            by_schools.setdefault((span + (score.layout > 0)).tobytes(), score)
+        self.scores = list(by_schools.values())[: self.keep]

@@ -47,9 +47,10 @@ def read_pair_constants(study: Study, files: Files) -> Study:
 
 def remoteness(matrix: TravelMatrix) -> Floats:
     """By row: what a school's decay multiplies. It is 0 where the quickest trip is a usual one."""
-    is_first = (np.diff(matrix.zone, prepend=-1) != 0) | (np.diff(matrix.site, prepend=-1) != 0)
-    quickest = np.minimum.reduceat(matrix.minutes, np.flatnonzero(is_first))
-    return np.log((1 + quickest) / (1 + _USUAL_MINUTES))[np.cumsum(is_first) - 1]
+    first_rows = matrix.first_rows()
+    quickest = np.minimum.reduceat(matrix.minutes, first_rows)
+    by_pair = np.log((1 + quickest) / (1 + _USUAL_MINUTES))
+    return np.repeat(by_pair, np.diff(first_rows, append=len(matrix.zone)))
 
 
 def with_affinity(study: Study, matrix: TravelMatrix) -> TravelMatrix:
@@ -58,9 +59,8 @@ def with_affinity(study: Study, matrix: TravelMatrix) -> TravelMatrix:
     pairs = study.pair_constants
     if not (decays or pairs) or not len(matrix.zone):
         return replace(matrix, affinity=None)
-    affinity = np.array([decays.get(id_, 0.0) for id_ in study.sites.ids])[
-        matrix.site
-    ] * remoteness(matrix)
-    return replace(
-        matrix, affinity=affinity + pairs.at(matrix.zone, matrix.site) if pairs else affinity
-    )
+    decay = np.array([decays.get(id_, 0.0) for id_ in study.sites.ids])
+    affinity = decay[matrix.site] * remoteness(matrix)
+    if pairs:
+        affinity += pairs.at(study.zone_area[matrix.zone], matrix.site)
+    return replace(matrix, affinity=affinity)

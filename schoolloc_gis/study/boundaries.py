@@ -1,25 +1,48 @@
 """Attendance boundaries: each zone's school today, and which zones lie side by side."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import shapely
+from scipy import sparse
 from scipy.spatial import KDTree
 
-from schoolloc_gis.arrays import Ints, ranks_within
+from schoolloc_gis.arrays import Bools, Floats, Ints, ratio, run_keys
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.study.levels import offers
 from schoolloc_gis.study.model import Study, Zones
 from schoolloc_gis.study.readers import column_names, positions
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.identity import identified, positions_among
+from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.readers.text import fold
+from schoolloc_gis.study.settings.section import as_list
 from schoolloc_gis.study.settings.sources import BoundarySettings
 from schoolloc_gis.study.travel_table import TravelMatrix
 
 _SLIVER_METRES = 5  # polygons that are drawn this near each other touch
 _NEAREST_POINTS = 5
+_SLIVER_SHARE = 0.05  # a boundary that holds less of a zone has no claim on it
+_MOSTLY = 0.8
+
+
+class _Claims(NamedTuple):
+    """The schools that a file names for the zones. A zone's stronger claims come first.
+
+    Attributes:
+        label: What messages call the file.
+        zone: Each claim's zone.
+        school: The id or name of its school, or "".
+        share: The share of the zone that its boundary holds.
+    """
+
+    label: str
+    zone: Ints
+    school: pd.Series
+    share: Floats
 
 
 def read_boundaries(study: Study, files: Files) -> Study:
@@ -29,37 +52,39 @@ def read_boundaries(study: Study, files: Files) -> Study:
     if source is None:
         return study
     if source.path:
-        label, written = _from_polygons(source, study.zones, files)
-    elif study.settings.zones.population and study.settings.zones.population.grid_km:
-        raise InputError(
-            "[boundaries]: zones of a grid have no columns. Give polygons as its path."
-        )
+        claims = _from_polygons(source, study.zones, files)
     else:
-        table = files.open(study.settings.zones, "[zones]")
-        table = identified(table, study.settings.zones.id, column_names.ZONE_ID, findings)
-        column = table.require(source.school, "[boundaries] school")
-        label = table.label
-        written = table.text(column).mask(table.is_blank(column), "")
+        claims = _from_columns(source, study, files)
+    written = claims.school
     site = positions_among(written, study.sites.ids)
     names = list(map(fold, study.sites.names))
     by_name = {name: j for j, name in enumerate(names) if names.count(name) == 1}
-    site = np.where(site < 0, [by_name.get(fold(text), -1) for text in written], site)
+    site = np.where(site < 0, [by_name.get(fold(text), -1) for text in written], site).astype(int)
     site = np.where((site >= 0) & (study.sites.today[site] > 0) & (written != ""), site, -1)
     if (site < 0).all():
         raise InputError(
-            f"{label}: the column '{source.school}' names none of today's schools. It holds "
-            f"{listing(sorted(set(written)))}, and the schools are {listing(study.sites.ids, 5)}. "
-            "Correct [boundaries] school."
+            f"{claims.label}: the column '{listing(as_list(source.school))}' names none of today's "
+            f"schools. It holds {listing(sorted(set(written)))}, and the schools are "
+            f"{listing(study.sites.ids, 5)}. Correct [boundaries] school."
         )
-    if strangers := sorted(set(written[site < 0]) - {""}):
+    zoned, is_used = _strongest_claims(study, claims.zone, site)
+    if (split := is_used & (claims.share < _MOSTLY)).any():
+        findings.assume(
+            "zones_across_boundaries",
+            "Zones that straddle boundaries count wholly in the one that holds most of them: "
+            "{ids}.",
+            ids=listing(np.array(study.zones.ids)[np.unique(claims.zone[split])]),
+        )
+    is_stranger = (site < 0) & (is_used | study.levels.are_stated)
+    if strangers := sorted(set(written[is_stranger]) - {""}):
         findings.warn(
             "unknown_zoned_schools",
             "{file}: these boundaries belong to none of today's schools, so their zones choose "
             "freely: {ids}.",
-            file=label,
+            file=claims.label,
             ids=listing(strangers),
         )
-    unzoned = (study.sites.today > 0) & ~np.isin(np.arange(len(names)), site)
+    unzoned = (study.sites.today > 0) & ~np.isin(np.arange(len(names)), zoned)
     if source.strict and unzoned.any():
         findings.warn(
             "schools_without_boundary",
@@ -67,7 +92,7 @@ def read_boundaries(study: Study, files: Files) -> Study:
             "{ids}. If they draw from everywhere, take `strict` out.",
             ids=listing(np.array(study.sites.ids)[unzoned]),
         )
-    return replace(study, zoned_site=site)
+    return replace(study, zoned_site=zoned[:, 0].copy(), zoned_by_level=zoned)
 
 
 def without_unreachable_schools(study: Study, matrix: TravelMatrix, findings: Findings) -> Study:
@@ -88,8 +113,25 @@ def without_unreachable_schools(study: Study, matrix: TravelMatrix, findings: Fi
     return replace(study, zoned_site=np.where(is_cut_off, -1, study.zoned_site))
 
 
-def neighbouring_zones(zones: Zones) -> tuple[Ints, Ints]:
-    """Each pair of zones that touch, both ways and sorted; for points, those that are nearest."""
+def neighbouring_zones(study: Study) -> tuple[Ints, Ints]:
+    """Each pair of zones that lie side by side, both ways and sorted.
+
+    With levels, a zone's neighbours are those of its own level, and the other zones of its area.
+    """
+    area, neighbour = _neighbouring_areas(study.areas)
+    count = study.zones_per_area
+    if count == 1 or not len(area):
+        return area, neighbour
+    shape = (len(study.areas.ids),) * 2
+    beside = sparse.coo_array((np.ones(len(area)), (area, neighbour)), shape)
+    pairs = sparse.kronsum(1 - np.eye(count), beside, format="csr")
+    pairs.eliminate_zeros()
+    pairs.sort_indices()
+    return run_keys(pairs.indptr), pairs.indices.astype(np.int64)
+
+
+def _neighbouring_areas(zones: Zones) -> tuple[Ints, Ints]:
+    """The polygons that touch, or the points that are nearest."""
     if zones.shapes is None or len(zones.ids) < 2:
         return np.zeros(0, np.int64), np.zeros(0, np.int64)
     shapes = zones.shapes.to_numpy()
@@ -105,35 +147,55 @@ def neighbouring_zones(zones: Zones) -> tuple[Ints, Ints]:
     return pairs[:, 0].copy(), pairs[:, 1].copy()
 
 
-def _from_polygons(source: BoundarySettings, zones: Zones, files: Files) -> tuple[str, pd.Series]:
-    """The school of the boundary that holds most of each zone, or of two alike the smaller."""
+def _strongest_claims(study: Study, zone: Ints, site: Ints) -> tuple[Ints, Bools]:
+    """By zone and level: the school of the first claim that offers it. And which claims won."""
+    levels = study.levels
+    zoned = np.full((len(study.zones.ids), len(levels.names)), -1)
+    is_used = np.zeros(len(zone), bool)
+    for level in range(len(levels.names)):
+        # A school that the study lacks may be one of another level, which must not hide the rest.
+        is_fit = np.where(site >= 0, offers(study.sites.span[site], level), not levels.are_stated)
+        fit = np.flatnonzero(is_fit)
+        first = fit[np.unique(zone[fit], return_index=True)[1]]
+        zoned[zone[first], level] = site[first]
+        is_used[first] = True
+    return zoned, is_used
+
+
+def _schools_in(table: Table, source: BoundarySettings) -> np.ndarray:
+    """By row and column of `[boundaries] school`: what is written there, or ""."""
+    columns = [table.require(name, "[boundaries] school") for name in as_list(source.school)]
+    if not columns:
+        raise InputError("[boundaries] school names no column. Give that of each zone's school.")
+    return np.column_stack([table.text(own).mask(table.is_blank(own), "") for own in columns])
+
+
+def _from_columns(source: BoundarySettings, study: Study, files: Files) -> _Claims:
+    zones = study.settings.zones
+    if study.has_only_schools or (zones.population and zones.population.grid_km):
+        raise InputError(
+            "[boundaries]: zones of a grid, or around schools, have no columns. Give polygons as "
+            "its path."
+        )
+    table = identified(files.open(zones, "[zones]"), zones.id, column_names.ZONE_ID, files.findings)
+    schools = _schools_in(table, source)
+    zone = np.repeat(np.arange(len(schools)), schools.shape[1])
+    return _Claims(table.label, zone, pd.Series(schools.ravel(), dtype=object), np.ones(len(zone)))
+
+
+def _from_polygons(source: BoundarySettings, zones: Zones, files: Files) -> _Claims:
+    """First the boundary that holds most of a zone, and of two alike the smaller."""
     table = files.open(source, "[boundaries]")
-    column = table.require(source.school, "[boundaries] school")
+    schools = _schools_in(table, source)
     areas = positions.require_geometry(table, source, files.findings)
     if zones.shapes is None or not (shapely.get_dimensions(areas.to_numpy()) == 2).any():
         raise InputError(f"{table.label}: boundaries need polygons here, and zones with positions.")
     shapes = zones.shapes.to_numpy()
     areas = shapely.make_valid(areas.to_crs(zones.shapes.crs).to_numpy())
     zone, area = shapely.STRtree(areas).query(shapes, "intersects")
-    size = shapely.area(shapes[zone])
-    schools = table.text(column).to_numpy()
-    share = np.where(
-        size > 0,
-        shapely.area(shapely.intersection(shapes[zone], areas[area])) / np.maximum(size, 1e-9),
-        1,
-    )
-    order = np.lexsort((schools[area].astype(str), shapely.area(areas[area]).round()))
-    zone = zone[order]
-    area = area[order]
-    share = share[order].round(3)
-    best = (ranks_within(zone, -share) == 0) & (share > 0.05)
-    if (split := best & (share < 0.8)).any():
-        files.findings.assume(
-            "zones_across_boundaries",
-            "Zones that straddle boundaries count wholly in the one that holds most of them: "
-            "{ids}.",
-            ids=listing(np.array(zones.ids)[np.sort(zone[split])]),
-        )
-    written = np.full(len(shapes), "", object)
-    written[zone[best]] = schools[area[best]]
-    return table.label, pd.Series(written, dtype=object)
+    overlap = shapely.area(shapely.intersection(shapes[zone], areas[area]))
+    share = ratio(overlap, shapely.area(shapes[zone]), 1.0).round(3)
+    order = np.lexsort((schools[area, 0].astype(str), shapely.area(areas[area]).round(), -share))
+    order = order[share[order] > _SLIVER_SHARE]
+    zone, share = (np.repeat(values[order], schools.shape[1]) for values in (zone, share))
+    return _Claims(table.label, zone, pd.Series(schools[area[order]].ravel(), dtype=object), share)

@@ -9,10 +9,12 @@ from schoolloc_gis.study.affinity import read_pair_constants
 from schoolloc_gis.study.attributes import read_grades
 from schoolloc_gis.study.boundaries import read_boundaries
 from schoolloc_gis.study.budgets import with_budgets_split
+from schoolloc_gis.study.level_settings import check_levels, levels_of, with_level_columns
 from schoolloc_gis.study.locks import with_locked_ids
 from schoolloc_gis.study.model import Study, Zones
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.text import fold
+from schoolloc_gis.study.register import has_only_schools, with_own_levels, zones_around
 from schoolloc_gis.study.settings import costs, defaults
 from schoolloc_gis.study.settings.schema import Group, Settings
 from schoolloc_gis.study.site_rows import SiteRows, open_sites
@@ -36,8 +38,9 @@ def load_study(given: Settings, files: Files) -> tuple[Study, TravelMatrix | Non
             "name": given.name or files.folder.resolve().name,
         }
     )
-    given = defaults.with_goal(given)
+    given = with_level_columns(defaults.with_goal(given))
     consistency.check_settings(given, findings)
+    check_levels(given, findings)
     if given.school_constants:
         findings.assume(
             "school_constants",
@@ -45,8 +48,9 @@ def load_study(given: Settings, files: Files) -> tuple[Study, TravelMatrix | Non
             "is resized, and a new school counts as average.",
         )
     zones = schools = candidates = trips = study = matrix = None
+    is_register = has_only_schools(given, files)
     with findings.collecting():
-        zones = read_zones(given, files)
+        zones = _zones_of_register(given, files) if is_register else read_zones(given, files)
     with findings.collecting():
         schools = open_sites("[schools]", given, zones, files)
     with findings.collecting():
@@ -79,10 +83,23 @@ def load_study(given: Settings, files: Files) -> tuple[Study, TravelMatrix | Non
     fitted = defaults.filled(
         settings.schools, fit_rolls=not (defaults.states_tastes(given) or is_assigned)
     )
+    if is_register and "assumed_seats_bind" not in given.schools.model_fields_set:
+        # Every school would be as full as any other, and so could take nobody from its neighbour.
+        fitted = fitted.model_copy(update={"assumed_seats_bind": False})
     settings = settings.model_copy(update={"schools": fitted})
     with findings.collecting():
         settings = with_locked_ids(settings, schools.table if schools else None, findings)
-        study = Study(settings, zones, read_sites(schools, candidates, settings, zones, files))
+        sites = read_sites(schools, candidates, settings, zones, files)
+        study = Study(
+            settings,
+            zones,
+            sites,
+            levels=levels_of(given),
+            has_only_schools=is_register,
+            unplaced_ids=schools.unplaced_ids if schools else (),
+        )
+        if is_register and study.levels.are_stated:
+            study = with_own_levels(study)
         study = with_budgets_split(study, given, findings)
         study = read_boundaries(read_pair_constants(study, files), files)
         consistency.check_names(study, findings)
@@ -91,6 +108,13 @@ def load_study(given: Settings, files: Files) -> tuple[Study, TravelMatrix | Non
     if study is None or findings.problems:
         raise InputError(*findings.problems)
     return study, matrix
+
+
+def _zones_of_register(given: Settings, files: Files) -> Zones | None:
+    schools = open_sites("[schools]", given, None, files)
+    if schools is None or files.findings.problems:
+        return None
+    return zones_around(schools, given, files)
 
 
 def _budget_level(schools: SiteRows | None, given: Settings) -> float | None:

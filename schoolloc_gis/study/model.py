@@ -2,9 +2,12 @@
 
 Zones, sites and groups are known by their positions. "By zone and group" describes an array with
 one row for each zone and one column for each group.
+
+An *area* is a zone as the user gave it. In a study with levels, `level_zones.py` splits each into
+one zone for each band of levels. Results are added up to areas again.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +16,7 @@ import numpy as np
 
 from schoolloc_gis.arrays import Bools, Floats, Ints, sum_by
 from schoolloc_gis.study.cost_fit import CostFit
+from schoolloc_gis.study.levels import Levels, one_level
 from schoolloc_gis.study.settings.schema import CLOSED, Settings
 
 
@@ -24,6 +28,8 @@ class Zones:
         ids: Unique text ids.
         names: Names for display.
         students: By zone and group: the students who live there today.
+        level_share: By zone and level: its share of the area's students. Before the split, NaN
+            marks a share that is to follow from the rolls.
         scenario_students: The students of each scenario that has its own, by its name.
         year_students: The students of each year for which the study gives them by zone.
         outside_share: By zone and group: the share that attends no school in the study today.
@@ -38,6 +44,7 @@ class Zones:
     ids: list[str]
     names: list[str]
     students: Floats
+    level_share: Floats
     scenario_students: dict[str, Floats]
     year_students: dict[int, Floats]
     outside_share: Floats
@@ -74,6 +81,8 @@ class Sites:
         has_assumed_seats: Whether its capacity is our estimate. Cutting such seats saves nothing.
         seat_limits: By site, two columns: the fewest and the most seats that it may have.
         enrolment: The school's roll today.
+        span: The levels that it offers today, or would on opening, as in `levels.py`.
+        level_rolls: By site and level: its roll today. A school has all of them or none.
         students_left_out: Students whom the study does not count, such as those of other grades.
             It is 0 unless they are most of the school.
         proven_room: The students that its roll shows it to hold, in a study fitted to rolls.
@@ -110,6 +119,8 @@ class Sites:
     has_assumed_seats: Bools
     seat_limits: Floats
     enrolment: Floats
+    span: Ints
+    level_rolls: Floats
     students_left_out: Floats
     proven_room: Floats
     performance: list[str]
@@ -183,10 +194,16 @@ class Study:
         settings: The settings.
         zones: The zones.
         sites: The sites.
-        pair_constants: The utility of particular schools to particular zones, if any.
+        pair_constants: The utility of particular schools to particular areas, if any.
         zoned_site: By zone: its school today, or -1. None without attendance boundaries.
         years: The years to plan for, or None for today alone.
         cost_fit: The fit of costs to the schools' budgets, or None if there is none.
+        levels: The levels.
+        unsplit: The zones as they were before the split by level, or None if they are not split.
+        zoned_by_level: By area and level: its school today, or -1. None without boundaries.
+        level_constants: By site and level: what the fit to its rolls adds to the school's constant.
+        has_only_schools: Whether there were no zones, so that students live around their schools.
+        unplaced_ids: The ids of the schools that were left out for their position, or lack of one.
     """
 
     settings: Settings
@@ -196,6 +213,38 @@ class Study:
     zoned_site: Ints | None = None
     years: Years | None = None
     cost_fit: CostFit | None = None
+    levels: Levels = field(default_factory=one_level)
+    unsplit: Zones | None = None
+    zoned_by_level: Ints | None = None
+    level_constants: Floats | None = None
+    has_only_schools: bool = False
+    unplaced_ids: tuple[str, ...] = ()
+
+    @cached_property
+    def areas(self) -> Zones:
+        """The zones as the user knows them, with today's students."""
+        if self.unsplit is None:
+            return self.zones
+        return replace(self.unsplit, students=self.by_area(self.zones.students))
+
+    @property
+    def zones_per_area(self) -> int:
+        """Into how many zones each area is split. They follow each other."""
+        return 1 if self.unsplit is None else len(self.levels.bands)
+
+    @cached_property
+    def zone_area(self) -> Ints:
+        """By zone: its area."""
+        return np.arange(len(self.zones.ids)) // self.zones_per_area
+
+    @cached_property
+    def zone_level(self) -> Ints:
+        """By zone: the lowest level of its students."""
+        return self.levels.bands[np.arange(len(self.zones.ids)) % self.zones_per_area]
+
+    def by_area(self, values: Floats) -> Floats:
+        """Add up values whose first axis is by zone, into an array by area."""
+        return values.reshape(-1, self.zones_per_area, *values.shape[1:]).sum(axis=1)
 
     @property
     def type_names(self) -> list[str]:

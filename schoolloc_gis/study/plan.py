@@ -7,7 +7,7 @@ import numpy as np
 
 from schoolloc_gis.arrays import Ints
 from schoolloc_gis.study.model import Study
-from schoolloc_gis.study.site_options import SiteOptions, Size
+from schoolloc_gis.study.site_options import SiteOptions, Size, chosen
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,7 @@ class Plan:
 
     Attributes:
         sizes: The site's type and seats. No seats means closed.
+        levels: For a site in `sizes`: its span, as in `levels.py`, if that is not its own.
         receiving: For a closed school: the schools named for its students.
         shares: For each school in `receiving`: the share of its students who follow.
         mergers: For a closed school: the school that it is merged into.
@@ -29,6 +30,7 @@ class Plan:
     """
 
     sizes: dict[int, Size] = field(default_factory=dict)
+    levels: dict[int, int] = field(default_factory=dict)
     receiving: dict[int, list[int]] = field(default_factory=dict)
     shares: dict[int, float] = field(default_factory=dict)
     mergers: dict[int, int] = field(default_factory=dict)
@@ -45,12 +47,21 @@ class Plan:
             )
             for site in np.flatnonzero(layout != options.today).tolist()
         }
-        return cls(sizes)
+        span = chosen(options.span, layout)
+        # The first sizes are those of the site's own span.
+        is_changed = (layout > 0) & (span != options.span[:, 1])
+        return cls(sizes, {site: int(span[site]) for site in np.flatnonzero(is_changed).tolist()})
 
     @property
     def designated(self) -> dict[int, list[int]]:
         """The part of `receiving` that anyone follows. The rest is only proposed."""
         return {site: hosts for site, hosts in self.receiving.items() if self.shares[site] > 0}
+
+    def spans(self, study: Study) -> Ints:
+        """By site: the levels that it offers if it is open."""
+        spans = study.sites.span.copy()
+        spans[list(self.levels)] = list(self.levels.values())
+        return spans
 
     def in_year(self, year: int) -> "Plan":
         """The part of the plan that has been carried out by some year."""
@@ -64,12 +75,15 @@ class Plan:
             if sizes.keys().isdisjoint([site, *hosts])
         }
 
+        closed = {site for site, size in sizes.items() if size.seats == 0}
+
         def untouched(links: dict[int, int]) -> dict[int, int]:
             return {site: to for site, to in links.items() if sizes.keys().isdisjoint([site, to])}
 
         return replace(
             self,
             sizes=self.sizes | sizes,
+            levels={site: span for site, span in self.levels.items() if site not in closed},
             receiving=receiving,
             shares={site: self.shares[site] for site in receiving},
             mergers=untouched(self.mergers),

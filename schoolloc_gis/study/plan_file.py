@@ -13,8 +13,10 @@ import pandas as pd
 from schoolloc_gis.arrays import Ints
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.study.levels import offers
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.plan import Plan
+from schoolloc_gis.study.plan_levels import planned_levels, stated_spans
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.identity import find_ids, identified, refuse_repeats
@@ -31,7 +33,7 @@ _COLUMNS = (
     column_names.TYPE,
     column_names.CAPACITY,
     column_names.YEAR,
-    *((name,) for name in (*_LINKS, *_PLACE, "receiving_share", "takes_zones")),
+    *((name,) for name in (*_LINKS, *_PLACE, "receiving_share", "takes_zones", "levels")),
 )
 _LIKENESS = 0.75  # two letters swapped in a name of four
 
@@ -47,7 +49,7 @@ def read_plan(plan: Path | Mapping[str, str | float], study: Study, files: Files
     misspelt = _misspelt_columns(table)
     id_column = table.find(column_names.SITE_ID)
     if not id_column or not table.find(
-        [*column_names.TYPE, *column_names.CAPACITY, *_LINKS, "takes_zones"]
+        [*column_names.TYPE, *column_names.CAPACITY, *_LINKS, "takes_zones", "levels"]
     ):
         raise InputError(
             f"{table.label}: a plan needs the columns id and type, or id and capacity. Add them."
@@ -64,9 +66,11 @@ def read_plan(plan: Path | Mapping[str, str | float], study: Study, files: Files
     if not len(table):
         return Plan()
     table = identified(table, id_column, (), files.findings, may_repeat=True)
+    table = _without_unplaced(table, study, files.findings)
     is_repeated = table.text(id_column).duplicated(keep=False).to_numpy()
     refuse_repeats(table, is_repeated, "A site changes only once, so keep one row for each.")
     sites = find_ids(table.text(id_column), study.sites.ids, table.label, "site")
+    spans = stated_spans(table, study, files.findings)
     receiving, mergers, moves = (_links(table, name, sites, study) for name in _LINKS)
     read = Plan(
         receiving=receiving,
@@ -77,6 +81,7 @@ def read_plan(plan: Path | Mapping[str, str | float], study: Study, files: Files
     )
     read = replace(read, sizes=_sizes(table, sites, read, study, files))
     read = replace(read, years=_years(table, sites, study, files))
+    read = _with_levels(read, dict(zip(sites.tolist(), spans.tolist(), strict=True)), study, table)
     for year in sorted(set(read.years.values()))[:-1]:
         check_links(read.in_year(year), study, f"{table.label}, in {year}")
     check_links(read, study, table.label)
@@ -109,10 +114,47 @@ def describe_links(plan: Plan, study: Study) -> dict[str, Any]:
         for site, other in own.items():
             links[ids[site]][name] = ids[other]
     for site, zones in plan.zones.items():
-        links[ids[site]]["takes_zones"] = ";".join(study.zones.ids[zone] for zone in zones)
+        areas = dict.fromkeys(study.zone_area[zones].tolist())
+        links[ids[site]]["takes_zones"] = ";".join(study.areas.ids[area] for area in areas)
     for id_, place in study.settings.candidates.points.items():
         links[id_] |= dict(zip(_PLACE, place, strict=True))
     return {"links": dict(links)} if links else {}
+
+
+def _without_unplaced(table: Table, study: Study, findings: Findings) -> Table:
+    """A plan without the rows of schools that the study left out, as for no coordinates."""
+    ids = table.text(str(table.id_column))
+    is_unplaced = (ids.isin(study.unplaced_ids) & ~ids.isin(study.sites.ids)).to_numpy()
+    if is_unplaced.any():
+        findings.warn(
+            "plan_rows_unplaced",
+            "{file}: these schools were left out of the study, so what the plan does to them is "
+            "not counted: {ids}.",
+            file=table.label,
+            ids=listing(ids[is_unplaced].unique()),
+        )
+    return table.rows(~is_unplaced)
+
+
+def _with_levels(plan: Plan, stated: dict[int, int], study: Study, table: Table) -> Plan:
+    """The plan with its spans, and with each area that it hands on as the zones of its levels."""
+    if not study.levels.are_stated:
+        return plan
+    levels = planned_levels(plan, stated, study, table.label)
+    sites = study.sites
+    kept = {site: Size(int(sites.today[site]), float(study.seats_today[site])) for site in levels}
+    years = {
+        host: plan.years[site]
+        for site, host in sorted(plan.mergers.items(), key=lambda link: -plan.years.get(link[0], 0))
+        if site in plan.years and host in levels and host not in plan.sizes
+    }
+    plan = replace(plan, sizes=kept | plan.sizes, levels=levels, years=years | plan.years)
+    spans = plan.spans(study)
+    zones = {}
+    for site, areas in plan.zones.items():
+        is_taken = np.isin(study.zone_area, areas) & offers(spans[site], study.zone_level)
+        zones[site] = np.flatnonzero(is_taken).tolist()
+    return replace(plan, zones=zones)
 
 
 def _misspelt_columns(table: Table) -> dict[str, str]:
@@ -147,11 +189,11 @@ def _sizes(table: Table, sites: Ints, links: Plan, study: Study, files: Files) -
     )
     seats = np.where(keeps_size & (buildings != sites), moved_seats, seats)
     types = np.where(keeps_size & (buildings != sites), -1, types)
-    types = np.where(
-        (types < 0) & np.isnan(seats) & np.isin(sites, list(links.zones)),
-        study.sites.today[sites],
-        types,
-    )
+    changes_otherwise = np.isin(sites, list(links.zones))
+    if levels_column := table.find(["levels"]):
+        changes_otherwise |= ~table.is_blank(levels_column) & (study.sites.today[sites] > 0)
+    stays = (types < 0) & np.isnan(seats) & changes_otherwise
+    types = np.where(stays, study.sites.today[sites], types)
     if (blank := (types < 0) & np.isnan(seats)).any():
         column = str(type_column or seats_column or table.id_column)
         raise table.fault(
@@ -216,7 +258,7 @@ def _size(study: Study, site: int, kind: int, seats: float, fits_type: bool) -> 
 
 def _links(table: Table, name: str, sites: Ints, study: Study) -> dict[int, list[int]]:
     """The sites or zones that a column names in each row that has any."""
-    kind, among = ("zone", study.zones.ids) if name == "takes_zones" else ("site", study.sites.ids)
+    kind, among = ("zone", study.areas.ids) if name == "takes_zones" else ("site", study.sites.ids)
     if not (column := table.find([name])):
         return {}
     texts = table.text(column).mask(table.is_blank(column), "")

@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from itertools import chain
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from schoolloc_gis.arrays import Bools, Floats, Ints
 from schoolloc_gis.study.consistency import seats_in
+from schoolloc_gis.study.level_settings import spans_of
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.settings.costs import (
     CHANGE_COSTS,
@@ -41,13 +42,14 @@ class SiteOptions:
     """Each site's own list of options, by site and option.
 
     Option 0 is closed, and the rest rise in size. Shorter lists are padded, so that plans can
-    index the arrays.
+    index the arrays. Where spans may change, the sizes follow again for each other span.
 
     Attributes:
         is_listed: False in the padding.
         type: What plans and maps call the option, as a position in `Study.type_names`. The size
             label that families respond to is another matter: it follows the students.
         seats: Its capacity.
+        span: The levels that it offers. A closed school offers none.
         room: The enrolment at which crowding sets in: its seats, unless they are in doubt.
         operating_cost: The yearly cost of running it, with its repairs. A closed school keeps
             the part of its cost that is not saved.
@@ -60,6 +62,7 @@ class SiteOptions:
     is_listed: Bools
     type: Ints
     seats: Floats
+    span: Ints
     room: Floats
     operating_cost: Floats
     change_cost: Floats
@@ -74,14 +77,21 @@ def chosen(values: np.ndarray, plan: Ints) -> np.ndarray:
 
 
 def layout_actions(options: SiteOptions, layout: Ints) -> np.ndarray:
-    """By site, what a layout does there: unused, keep, open, close, grow or shrink."""
+    """By site, what a layout does there. A change of levels counts before one of seats."""
     today = options.today
     added = chosen(options.seats, layout) - chosen(options.seats, today)
+    span = chosen(options.span, layout)
+    span_today = chosen(options.span, today)
+    adds_levels = span & ~span_today != 0
+    drops_levels = span_today & ~span != 0
     conditions = {
         "unused": (today == 0) & (layout == 0),
         "keep": today == layout,
         "open": today == 0,
         "close": layout == 0,
+        "change_levels": adds_levels & drops_levels,
+        "add_levels": adds_levels,
+        "drop_levels": drops_levels,
         "grow": (added > 0) | ((added == 0) & (layout > today)),
     }
     return np.select(list(conditions.values()), list(conditions), "shrink")
@@ -121,28 +131,57 @@ def list_options(study: Study) -> SiteOptions:
     return _priced(study, is_listed, table[:, :, 0].astype(np.int64), table[:, :, 1].copy(), today)
 
 
-def options_for_plan(
-    study: Study, options: SiteOptions, sizes: Mapping[int, Size]
-) -> tuple[SiteOptions, Ints]:
-    """The options with any of some sites' sizes that they lack, and the layout with those sizes."""
+def find_layout(
+    study: Study, options: SiteOptions, sizes: Mapping[int, Size], spans: Mapping[int, int]
+) -> Ints:
+    """The layout with some sites' sizes and spans, and -1 at a site that lacks that option."""
     sites = np.array(list(sizes), np.int64)
     kind, seats = np.array(list(sizes.values()), float).reshape(-1, 2).T
-    has_seats = options.is_listed[sites] & (np.abs(options.seats[sites] - seats[:, None]) <= 1e-6)
-    has_both = has_seats & (options.type[sites] == kind[:, None])
+    span = np.array([spans.get(site, study.sites.span[site]) for site in sizes], np.int64)
+    fits = options.is_listed[sites] & (np.abs(options.seats[sites] - seats[:, None]) <= 1e-6)
+    fits &= (options.span[sites] == span[:, None]) | (seats == 0)[:, None]
+    fits_type = fits & (options.type[sites] == kind[:, None])
     # With classrooms, a type is only a name for some number of seats.
-    matches = has_both.astype(int) + (has_seats if study.settings.schools.classroom else 0)
-    is_listed = matches.any(axis=1)
-    added = options.seats.shape[1]
+    matches = fits_type.astype(int) + (fits if study.settings.schools.classroom else 0)
     layout = options.today.copy()
-    layout[sites] = np.where(is_listed, matches.argmax(axis=1), added)
-    if is_listed.all():
-        return options, layout
-    all_kinds = np.hstack([options.type, options.type[:, -1:]])
-    all_seats = np.hstack([options.seats, options.seats[:, -1:]])
-    all_kinds[sites, added] = kind
-    all_seats[sites, added] = seats
-    all_listed = np.column_stack([options.is_listed, layout == added])
-    return _priced(study, all_listed, all_kinds, all_seats, options.today), layout
+    layout[sites] = np.where(matches.any(axis=1), matches.argmax(axis=1), -1)
+    return layout
+
+
+def with_sizes(study: Study, options: SiteOptions, sizes: Mapping[int, Size]) -> SiteOptions:
+    """The options from `list_options`, with any of some sites' sizes that they lack."""
+    is_lacking = find_layout(study, options, sizes, {}) < 0
+    if not is_lacking.any():
+        return options
+    kinds = np.hstack([options.type, options.type[:, -1:]])
+    seats = np.hstack([options.seats, options.seats[:, -1:]])
+    for site in np.flatnonzero(is_lacking).tolist():
+        kinds[site, -1], seats[site, -1] = sizes[site]
+    is_listed = np.column_stack([options.is_listed, is_lacking])
+    return _priced(study, is_listed, kinds, seats, options.today)
+
+
+def with_spans(study: Study, options: SiteOptions, spans: Ints) -> SiteOptions:
+    """The options, followed by the same sizes for each column of `spans`, which is by site."""
+    if not spans.size:
+        return options
+    own = study.sites.span[:, None]
+    size_count = options.seats.shape[1] - 1
+    columns = np.append(0, np.tile(1 + np.arange(size_count), 1 + spans.shape[1]))
+    copied = {
+        each.name: np.take(getattr(options, each.name), columns, axis=1)
+        for each in fields(options)
+        if each.name != "today"
+    }
+    wider = replace(options, **copied)
+    blocks = np.hstack([own, spans])
+    is_repeat = np.tril(blocks[:, :, None] == blocks[:, None, :], -1).any(axis=2)
+    changed = study.levels.within(blocks ^ own).sum(axis=2) * (options.today > 0)[:, None]
+    change_cost = (study.settings.costs.change_level or 0) * changed
+    wider.span[:, 1:] = np.repeat(blocks, size_count, axis=1)
+    wider.is_listed[:, 1:] &= ~np.repeat(is_repeat, size_count, axis=1)
+    wider.change_cost[:, 1:] += np.repeat(change_cost, size_count, axis=1)
+    return wider
 
 
 def allowed_options(study: Study, options: SiteOptions, scenario: Scenario) -> Bools:
@@ -163,6 +202,12 @@ def allowed_options(study: Study, options: SiteOptions, scenario: Scenario) -> B
         numbers = [seats_in(word) or -1 for word in words]
         by_type = np.isin(study.type_names, words)[options.type[site]]
         allowed[site] &= by_type | np.isin(options.seats[site], numbers)
+    if scenario.spans:
+        # A site that is empty and states no span may open only with one of the scenario's.
+        has_own = (sites.today > 0) | (sites.span != study.levels.full_span)
+        is_own = (options.span == sites.span[:, None]) & has_own[:, None]
+        is_named = np.isin(options.span, spans_of(scenario, study.levels))
+        allowed &= is_own | is_named | (options.seats == 0)
     locked = sites.is_locked | np.isin(sites.ids, list(scenario.locked))
     allowed[locked] = is_today[locked]
     return allowed
@@ -225,6 +270,7 @@ def _priced(study: Study, is_listed: Bools, kind: Ints, seats: Floats, today: In
         is_listed=is_listed,
         type=kind,
         seats=seats,
+        span=sites.span[:, None] * (seats > 0),
         room=room,
         operating_cost=_operating_costs(study, kind, seats, today),
         change_cost=_change_costs(study, seats, today),

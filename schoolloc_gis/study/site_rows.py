@@ -11,11 +11,12 @@ from schoolloc_gis.study.model import Zones
 from schoolloc_gis.study.readers import column_names, positions
 from schoolloc_gis.study.readers.counts import read_counts
 from schoolloc_gis.study.readers.files import Files
-from schoolloc_gis.study.readers.identity import check_unique, identified
+from schoolloc_gis.study.readers.identity import check_unique, identified, ids_of
 from schoolloc_gis.study.readers.limits import check_limit
 from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.settings.schema import Settings
 from schoolloc_gis.study.settings.sources import SiteSource
+from schoolloc_gis.study.site_levels import read_level_rolls, with_ungraded
 from schoolloc_gis.study.status import warn_of_closed_schools
 
 
@@ -23,7 +24,7 @@ from schoolloc_gis.study.status import warn_of_closed_schools
 class SiteRows:
     """The rows of a file of sites, placed and counted, before the school types are known.
 
-    Arrays are by row, with NaN for what is not given.
+    Arrays are by row, with NaN for what is not given. `level_rolls` is by row and level.
     """
 
     table: Table
@@ -31,6 +32,8 @@ class SiteRows:
     capacity: Floats
     enrolment: Floats
     budget: Floats
+    level_rolls: Floats | None = None
+    unplaced_ids: tuple[str, ...] = ()
 
 
 def open_sites(
@@ -53,6 +56,7 @@ def open_sites(
         return None
     table = identified(table, source.id, column_names.SITE_ID, findings, may_repeat=True)
     xy = np.full((len(table), 2), np.nan)
+    all_ids = set(ids_of(table))
     with findings.collecting():
         table, xy = _placed(table, source, settings, zones, findings)
     check_unique(table)
@@ -60,6 +64,7 @@ def open_sites(
     blank = np.full(len(table), np.nan)
     rows = SiteRows(table, xy, capacity=blank, enrolment=blank.copy(), budget=blank.copy())
     if is_schools:
+        rows = replace(rows, unplaced_ids=tuple(sorted(all_ids - set(ids_of(table)))))
         warn_of_closed_schools(table, findings)
         with findings.collecting():
             rows = _counted(rows, settings, findings)
@@ -95,6 +100,8 @@ def _placed(
     needed = settings.travel.matrix is None
     read = positions.require_geometry if needed else positions.read_geometry
     geometry = read(table, source, findings)
+    if geometry is not None and zones is None and needed:
+        table = table.rows(_has_position(table, geometry.notna().to_numpy(), findings))
     if geometry is None or zones is None or zones.shapes is None:
         return table, np.full((len(table), 2), np.nan)
     if source.within_km is not None:
@@ -126,16 +133,22 @@ def _placed(
             file=table.label,
             ids=listing(table.name_rows(~known)),
         )
-    if needed and not known.all():
+    if needed:
+        table = table.rows(_has_position(table, known, findings))
+        geometry = geometry[known]
+    return table, positions.inner_points(geometry.to_crs(zones.shapes.crs))
+
+
+def _has_position(table: Table, is_known: Bools, findings: Findings) -> Bools:
+    """Pass on which rows have a position, and warn that the others are left out."""
+    if not is_known.all():
         findings.warn(
             "sites_without_position",
             "{file}: rows with no coordinates are left out of the study, with their seats: {ids}.",
             file=table.label,
-            ids=listing(table.name_rows(~known), None),
+            ids=listing(table.name_rows(~is_known), None),
         )
-        table = table.rows(known)
-        geometry = geometry[known]
-    return table, positions.inner_points(geometry.to_crs(zones.shapes.crs))
+    return is_known
 
 
 def _counted(rows: SiteRows, settings: Settings, findings: Findings) -> SiteRows:
@@ -150,4 +163,11 @@ def _counted(rows: SiteRows, settings: Settings, findings: Findings) -> SiteRows
     named = [table.require(name, "[schools] enrolment") for name in source.enrolment or ()]
     if columns := named or [c for c in [table.find(column_names.ENROLMENT)] if c]:
         rows = replace(rows, enrolment=np.sum([counts(column) for column in columns], axis=0))
-    return rows
+    level_rolls = read_level_rolls(table, settings, findings)
+    if level_rolls is None:
+        return rows
+    if source.grades:
+        level_rolls = with_ungraded(level_rolls, rows.enrolment, findings)
+    enrolment = level_rolls.sum(axis=1)
+    enrolment = np.where(np.isnan(enrolment), rows.enrolment, enrolment)
+    return replace(rows, enrolment=enrolment, level_rolls=level_rolls)

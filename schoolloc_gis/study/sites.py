@@ -12,6 +12,8 @@ from schoolloc_gis.arrays import Floats, any_in_row
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study import attributes, traits
+from schoolloc_gis.study.level_settings import levels_of
+from schoolloc_gis.study.levels import Levels
 from schoolloc_gis.study.locks import read_locks
 from schoolloc_gis.study.model import Sites, Study, Zones
 from schoolloc_gis.study.needs import read_needs
@@ -24,6 +26,7 @@ from schoolloc_gis.study.readers.text import fold
 from schoolloc_gis.study.settings.costs import CHANGE_COSTS, repair_years
 from schoolloc_gis.study.settings.schema import CLOSED, Settings
 from schoolloc_gis.study.settings.sources import LayerSource, SiteSource
+from schoolloc_gis.study.site_levels import read_spans, spans_today
 from schoolloc_gis.study.site_rows import SiteRows, students_left_out
 from schoolloc_gis.study.sizes import sizes_today
 
@@ -60,10 +63,25 @@ def read_sites(
         g if open_ else new_grade for g, open_ in zip(sites.performance, is_open, strict=True)
     ]
     sites = replace(sites, performance=grades)
+    sites = _with_usable_spans(sites, levels_of(settings), findings)
     sites = replace(sites, utility=attributes.site_utility(sites, settings, findings))
     if settings.candidates.exclude:
         sites = _without_excluded(sites, settings.candidates.exclude, zones, files)
     return sites
+
+
+def _with_usable_spans(sites: Sites, levels: Levels, findings: Findings) -> Sites:
+    """The sites, where an empty one with rolls of 0 may open with all levels."""
+    is_idle = (sites.today > 0) & (sites.span == 0)
+    if is_idle.any():
+        findings.warn(
+            "schools_without_levels",
+            "These schools teach none of the study's levels, so nobody in it can attend them. Lock "
+            "them or filter them out: {ids}.",
+            ids=listing(np.array(sites.names, object)[is_idle]),
+        )
+    is_blank = (sites.today == 0) & (sites.span == 0)
+    return replace(sites, span=np.where(is_blank, levels.full_span, sites.span))
 
 
 def with_points(study: Study, points: Points) -> Study:
@@ -71,11 +89,14 @@ def with_points(study: Study, points: Points) -> Study:
     own = study.settings.candidates
     own = own.model_copy(update={"points": own.points | points})
     settings = study.settings.model_copy(update={"candidates": own})
-    added = _at_points(points, settings, study.zones)
+    added = _at_points(points, settings, study.areas)
     added = replace(added, performance=[settings.schools.new_performance or ""] * len(points))
     sites = _merged([study.sites, added], is_sorted=False)
     sites = replace(sites, utility=attributes.site_utility(sites, settings, Findings()))
-    return replace(study, settings=settings, sites=sites)
+    constants = study.level_constants
+    if constants is not None:
+        constants = np.vstack([constants, np.zeros(added.level_rolls.shape)])
+    return replace(study, settings=settings, sites=sites, level_constants=constants)
 
 
 def _at_points(points: Points, settings: Settings, zones: Zones) -> Sites:
@@ -106,6 +127,7 @@ def _at_points(points: Points, settings: Settings, zones: Zones) -> Sites:
 def _blank_sites(ids: list[str], names: list[str], xy: Floats, settings: Settings) -> Sites:
     """Candidate sites of which nothing is known."""
     count = len(ids)
+    levels = levels_of(settings)
     attribute_count = len(attributes.attribute_names(settings))
     return Sites(
         ids=ids,
@@ -118,6 +140,8 @@ def _blank_sites(ids: list[str], names: list[str], xy: Floats, settings: Setting
         has_assumed_seats=np.zeros(count, bool),
         seat_limits=np.full((count, 2), np.nan),
         enrolment=np.full(count, np.nan),
+        span=np.full(count, levels.full_span),
+        level_rolls=np.full((count, len(levels.names)), np.nan),
         students_left_out=np.zeros(count),
         proven_room=np.full(count, np.nan),
         performance=[""] * count,
@@ -162,6 +186,8 @@ def _as_candidates(
     with findings.collecting():
         values = attributes.read_attributes(table, settings, required=source is settings.schools)
         sites = replace(sites, attributes=values)
+    with findings.collecting():
+        sites = _with_levels(sites, rows, source, levels_of(settings), findings)
     return replace(
         sites,
         fee=np.nan_to_num(fee),
@@ -176,6 +202,18 @@ def _as_candidates(
             [amounts(key, (key,) * (key != "close")) for key in CHANGE_COSTS]
         ),
     )
+
+
+def _with_levels(
+    sites: Sites, rows: SiteRows, source: SiteSource, levels: Levels, findings: Findings
+) -> Sites:
+    if not levels.are_stated:
+        return sites
+    has_rolls = rows.level_rolls is not None
+    rolls = sites.level_rolls if rows.level_rolls is None else rows.level_rolls
+    stated = read_spans(rows.table, source.levels, levels, findings, may_skip=has_rolls)
+    span = spans_today(rows.table, stated, rolls, levels, findings)
+    return replace(sites, span=span, level_rolls=rolls)
 
 
 def _as_schools(rows: SiteRows, settings: Settings, findings: Findings) -> Sites:

@@ -1,6 +1,6 @@
 """Reading a ready table of travel times and costs."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -42,6 +42,8 @@ class TravelMatrix:
         cost: Per year.
         km: One way, or NaN where unknown.
         affinity: What the pair of zone and school is worth beyond the trip, if that was fitted.
+        by_area: In a study that is split by level: the trips from each area, to every site. This
+            matrix has only those to the sites that may offer a zone's level.
     """
 
     zone: Ints
@@ -51,6 +53,12 @@ class TravelMatrix:
     cost: Floats
     km: Floats
     affinity: Floats | None = None
+    by_area: "TravelMatrix | None" = None
+
+    def first_rows(self) -> Ints:
+        """The first row of each pair of zone and site."""
+        is_first = (np.diff(self.zone, prepend=-1) != 0) | (np.diff(self.site, prepend=-1) != 0)
+        return np.flatnonzero(is_first)
 
     def quickest_sites(self, among: Bools, zones: int) -> Ints:
         """Each zone's quickest of some sites by any mode, or -1."""
@@ -65,8 +73,10 @@ class TravelMatrix:
 
     def rows(self, which: Bools | Ints | slice) -> "TravelMatrix":
         """Some of the rows."""
-        columns = [getattr(self, column.name) for column in fields(self)]
-        return TravelMatrix(*(values[which] for values in columns if values is not None))
+        columns = (self.zone, self.site, self.mode, self.minutes, self.cost, self.km)
+        zone, site, mode, minutes, cost, km = (values[which] for values in columns)
+        affinity = None if self.affinity is None else self.affinity[which]
+        return TravelMatrix(zone, site, mode, minutes, cost, km, affinity, self.by_area)
 
 
 def find_column(table: Table, role: str) -> str | None:

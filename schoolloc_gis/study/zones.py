@@ -6,9 +6,9 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from schoolloc_gis.arrays import Floats, ratio, run_starts
+from schoolloc_gis.arrays import Floats, any_in_row, ratio, run_starts
 from schoolloc_gis.errors import InputError
-from schoolloc_gis.findings import listing
+from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study import population
 from schoolloc_gis.study.model import Zones
 from schoolloc_gis.study.readers import column_names, positions
@@ -28,6 +28,7 @@ from schoolloc_gis.study.settings.schema import Settings
 from schoolloc_gis.study.settings.sources import JoinedTable, Settlements
 
 _MEDOID_CANDIDATES = 200
+_SHARE_ROUNDING = 0.011
 
 
 def read_zones(settings: Settings, files: Files) -> Zones:
@@ -47,25 +48,33 @@ def read_zones(settings: Settings, files: Files) -> Zones:
     table = identified(table, source.id, column_names.ZONE_ID, findings)
     if source.population and homes is None:
         table, homes = population.counted_zones(table, source, source.population, files)
-    shape = len(table), len(settings.groups)
-    zones = Zones(
-        ids=ids_of(table),
-        names=names_of(table, source.name),
+    zones = blank_zones(ids_of(table), names_of(table, source.name), settings)
+    with findings.collecting():
+        zones = with_students(zones, table, settings, files)
+        _warn_of_empty_zones(zones, files.findings)
+    with findings.collecting():
+        return _with_positions(zones, table, settings, homes, files)
+    return zones
+
+
+def blank_zones(ids: list[str], names: list[str], settings: Settings) -> Zones:
+    """Zones with no students and no positions."""
+    shape = len(ids), len(settings.groups)
+    level_count = len(settings.levels or settings.schools.grades)
+    return Zones(
+        ids=ids,
+        names=names,
         students=np.zeros(shape),
+        level_share=np.full((len(ids), level_count or 1), np.nan if level_count else 1.0),
         scenario_students={},
         year_students={},
         outside_share=np.zeros(shape),
         outside_utility=np.full(shape, -np.inf),
         geometry=None,
         shapes=None,
-        xy=np.full((len(table), 2), np.nan),
-        is_settled=np.zeros(len(table), bool),
+        xy=np.full((len(ids), 2), np.nan),
+        is_settled=np.zeros(len(ids), bool),
     )
-    with findings.collecting():
-        zones = _with_students(zones, table, settings, files)
-    with findings.collecting():
-        return _with_positions(zones, table, settings, homes, files)
-    return zones
 
 
 def central_point(xy: Floats, weights: Floats) -> Floats:
@@ -77,7 +86,8 @@ def central_point(xy: Floats, weights: Floats) -> Floats:
     return candidates[np.argmax(spread <= spread.min() * (1 + 1e-6))]
 
 
-def _with_students(zones: Zones, table: Table, settings: Settings, files: Files) -> Zones:
+def with_students(zones: Zones, table: Table, settings: Settings, files: Files) -> Zones:
+    """The zones with the students that their table gives: today, by scenario and by year."""
     tables = [table]
     if settings.zones.table:
         tables.insert(0, _joined(table, settings.zones.table, files))
@@ -86,10 +96,6 @@ def _with_students(zones: Zones, table: Table, settings: Settings, files: Files)
     if not students.any() and not files.findings.problems:
         raise InputError(f"{tables[0].label}: no zone has any students. Check [groups] students.")
     is_read = not files.findings.problems
-    if is_read and (empty := students.sum(axis=1) == 0).any():
-        files.findings.warn(
-            "empty_zones", "Zones with no students: {ids}.", ids=listing(table.name_rows(empty))
-        )
     for name, total in zip(settings.groups, students.sum(axis=0), strict=True):
         if is_read and total == 0:
             files.findings.warn("empty_group", "The group '{group}' has no students.", group=name)
@@ -113,10 +119,39 @@ def _with_students(zones: Zones, table: Table, settings: Settings, files: Files)
     return replace(
         zones,
         students=students,
+        level_share=_level_shares(zones, students.sum(axis=1), settings, counts),
         scenario_students=by_scenario,
         year_students=by_year,
         outside_share=outside,
     )
+
+
+def _warn_of_empty_zones(zones: Zones, findings: Findings) -> None:
+    is_empty = ~any_in_row(zones.students)
+    if is_empty.any() and not findings.problems:
+        ids = np.array(zones.ids, object)[is_empty]
+        findings.warn("empty_zones", "Zones with no students: {ids}.", ids=listing(ids))
+
+
+def _level_shares(zones: Zones, students: Floats, settings: Settings, counts: Counts) -> Floats:
+    """`Zones.level_share`, as far as `[levels]` states it. `students` is by zone."""
+    shares = zones.level_share.copy()
+    for place, (name, level) in enumerate(settings.levels.items()):
+        if level.students:
+            key = f"[levels] {name} students"
+            own = settings.zones.scale * np.sum([counts.column(c, key) for c in level.students], 0)
+            shares[:, place] = ratio(own, students, float(ratio(own.sum(), students.sum(), 0.0)))
+        elif level.share is not None:
+            shares[:, place] = level.share
+    total = shares.sum(axis=1)
+    is_off = (total < 1 - _SHARE_ROUNDING) | (np.nansum(shares, axis=1) > 1 + _SHARE_ROUNDING)
+    if is_off.any() and not counts.findings.problems:
+        counts.findings.warn(
+            "levels_differ_from_groups",
+            "The levels' students do not add up to the groups', and the levels' are used: {ids}.",
+            ids=listing(np.array(zones.ids, object)[is_off]),
+        )
+    return shares
 
 
 def _in_year(

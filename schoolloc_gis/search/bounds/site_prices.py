@@ -17,11 +17,14 @@ from schoolloc_gis.choice.market import SUBSIDY
 from schoolloc_gis.search.bounds.site_values import Offers, value_sites
 from schoolloc_gis.search.milp.layouts import layout_from, layout_rows, usable_options
 from schoolloc_gis.search.problem import metrics as metric
+from schoolloc_gis.search.problem.classes import least_class_cost
 from schoolloc_gis.search.problem.linear import solve_milp
 from schoolloc_gis.search.problem.model import Problem
 from schoolloc_gis.search.problem.objective import Term, objective, weight_on
 from schoolloc_gis.search.problem.scoring import Score
 from schoolloc_gis.search.stopping import Stop
+from schoolloc_gis.study.levels import offers
+from schoolloc_gis.study.site_options import chosen
 
 BUILT_IN = (metric.OVERFILL,)
 """The metrics whose limits the relaxation keeps without rows."""
@@ -92,6 +95,12 @@ def relax(
     return Relaxation(value - _MARGIN, layout, dual.odds)
 
 
+def _sizes_per_span(span: Ints) -> int:
+    """How many options in a row have the same span at every site. `span` is by site and option."""
+    has_changed = (span[:, 2:] != span[:, 1:-1]).any(axis=0)
+    return int(np.gcd.reduce(np.append(1 + np.flatnonzero(has_changed), span.shape[1] - 1)))
+
+
 class _Dual:
     """The bound as a function of a point: a price for each row, and then a toll for each rule.
 
@@ -132,12 +141,15 @@ class _Dual:
         site = site[is_offered]
         order = np.argsort(site, kind="stable")
         self._offers = Offers(
-            run_starts(site[order], market.site_count),
-            row[order],
-            logs[order],
-            self._students,
-            temperature,
-            problem.max_enrolment + _MARGIN,
+            start=run_starts(site[order], market.site_count),
+            row=row[order],
+            log_weight=logs[order],
+            students=self._students,
+            level=np.repeat(market.zone_level, groups),
+            temperature=temperature,
+            most=problem.max_enrolment + _MARGIN,
+            span=market.schools.span,
+            sizes=_sizes_per_span(market.schools.span),
         )
         has_outside = np.isfinite(market.demand.outside)
         outside = utility_worth * np.where(has_outside, market.demand.outside, 0) / temperature - 1
@@ -149,7 +161,9 @@ class _Dual:
         self._most = np.concatenate([most for _, _, most in rule_rows])
 
         # Start from the prices at which today's schools would take each row once.
-        logs_today = np.where(problem.today[site] > 0, logs, logs - _EMPTY_SITE_HANDICAP)
+        span_today = chosen(market.schools.span, problem.today)
+        is_offered_today = offers(span_today[site], market.zone_level[row // groups])
+        logs_today = np.where(is_offered_today, logs, logs - _EMPTY_SITE_HANDICAP)
         today = np.logaddexp(log_sum_by(row, logs_today, zones * groups), self._outside)
         all_sites = log_sum_by(row, logs, zones * groups)
         has_alternative = np.isfinite(today)
@@ -159,7 +173,8 @@ class _Dual:
 
         welfare_today = np.nansum(utility_worth * market.students * yardstick.today.choice)
         self._constant = objective(problem.terms, problem.offset) + welfare_today
-        option_cost = cost_weight * problem.option_metrics[:, :, metric.COST]
+        class_cost = least_class_cost(problem.classes, self._offers.most)
+        option_cost = cost_weight * (problem.option_metrics[:, :, metric.COST] + class_cost)
         self._cost = np.where(self.usable, option_cost, np.inf)
         self._values = np.zeros(self._cost.shape)
         self.odds = np.zeros(self._cost.shape)

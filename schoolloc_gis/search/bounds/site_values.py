@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from schoolloc_gis.arrays import Floats, Ints
+from schoolloc_gis.choice.boundaries import has_level
 from schoolloc_gis.compiled import kernel
 
 _NEGLIGIBLE = -25.0  # a share of exp(this), summed over a country, is far under the bound's margin
@@ -24,16 +25,22 @@ class Offers(NamedTuple):
         row: Each entry's row.
         log_weight: What the trip is worth, over its group's temperature, less 1.
         students: By row.
+        level: By row: the level of its students.
         temperature: By group: what one unit of one student's utility adds to the objective.
         most: By site and option: the most students that it may take.
+        span: By site and option: the levels that it offers.
+        sizes: How many options there are for each span. They follow each other.
     """
 
     start: Ints
     row: Ints
     log_weight: Floats
     students: Floats
+    level: Ints
     temperature: Floats
     most: Floats
+    span: Ints
+    sizes: int
 
 
 class _Reach(NamedTuple):
@@ -86,8 +93,21 @@ def value_sites(
 
     total = 0.0
     for site in range(site_count):
-        count = _fill_reach(offers, site, prices, reach)
-        best = _value_options(offers, site, reach, count, cost, smoothing, values, rents)
+        values[site, 0] = cost[site, 0]
+        best = cost[site, 0]
+        count = 0
+        filled_for = 0  # the first option of the span that `reach` holds
+        for first in range(1, option_count, offers.sizes):
+            is_usable = False
+            for option in range(first, first + offers.sizes):
+                values[site, option] = np.inf
+                is_usable |= cost[site, option] < np.inf
+            if is_usable:
+                count = _fill_reach(offers, site, first, prices, reach)
+                filled_for = first
+                best = _value_sizes(
+                    offers, site, first, reach, count, cost, best, smoothing, values, rents
+                )
         weight = 0.0
         for option in range(option_count):
             chosen[site, option] = np.exp((best - values[site, option]) / smoothing)
@@ -96,19 +116,27 @@ def value_sites(
 
         # Options with the same rent take the same students, so their chances are added up first.
         chance = 0.0
-        for option in range(option_count - 1, -1, -1):
+        chosen[site, 0] /= weight
+        for option in range(option_count - 1, 0, -1):
             chosen[site, option] /= weight
             chance += chosen[site, option]
-            if option > 0 and (option == 1 or rents[option - 1] != rents[option]):
-                if chance > _LEAST_CHANCE:
-                    _take_students(offers, reach, count, rents[option], chance, taken)
-                chance = 0.0
+            first = option - (option - 1) % offers.sizes
+            if option > first and rents[option - 1] == rents[option]:
+                continue
+            if chance > _LEAST_CHANCE:
+                if filled_for != first:
+                    count = _fill_reach(offers, site, first, prices, reach)
+                    filled_for = first
+                _take_students(offers, reach, count, rents[option], chance, taken)
+            chance = 0.0
     return total
 
 
 @kernel
-def _fill_reach(offers: Offers, site: int, prices: Floats, reach: _Reach) -> int:
-    """Put a site's entries into `reach`, and count them."""
+def _fill_reach(offers: Offers, site: int, option: int, prices: Floats, reach: _Reach) -> int:
+    """Put a site's entries for the levels of an option into `reach`, and count them."""
+    span = offers.span[site, option]
+    level = offers.level
     entry_row = offers.row
     log_weight = offers.log_weight
     rows, log_shares, shares, _ = reach
@@ -117,34 +145,37 @@ def _fill_reach(offers: Offers, site: int, prices: Floats, reach: _Reach) -> int
         rows[count] = entry_row[entry]
         log_shares[count] = log_weight[entry] + prices[entry_row[entry]]
         # This runs for every pair of a country, where a branch would often be mispredicted.
-        count += log_shares[count] > _NEGLIGIBLE
+        count += (log_shares[count] > _NEGLIGIBLE) & has_level(span, level[entry_row[entry]])
     for entry in range(count):
         shares[entry] = np.exp(min(log_shares[entry], _LARGEST_LOG))
     return count
 
 
 @kernel
-def _value_options(
+def _value_sizes(
     offers: Offers,
     site: int,
+    first: int,
     reach: _Reach,
     count: int,
     cost: Floats,
+    best: float,
     smoothing: float,
     values: Floats,
     rents: Floats,
 ) -> float:
-    """Fill in a site's `values`, and by option the `rents` that fill its seats. Give the least."""
+    """Fill in `values`, and the `rents` that fill the seats, for the sizes of one span.
+
+    Those are the options from `first` on. It gives the least of their values and of `best`.
+    """
     hottest = 0.0
     for temperature in offers.temperature:
         hottest = max(hottest, temperature)
-    best = cost[site, 0]
-    values[site, 0] = best
 
     # From the largest option down, the rent on a seat only rises.
     rent = 0.0
     demand, slope, earned = _demand(offers, reach, count, rent)
-    for option in range(len(rents) - 1, 0, -1):
+    for option in range(first + offers.sizes - 1, first - 1, -1):
         seats = offers.most[site, option]
         low = rent
         high = np.inf

@@ -45,12 +45,14 @@ class Candidates:
         record = self._record
         open_sets, bounds = self._promising_sets()
         is_school = np.arange(self._usable.shape[1]) > 0
+        cover = record.problem.cover
+        by_any_level = cover._replace(wanted=np.zeros_like(cover.wanted))
         for rank, number in enumerate(np.argsort(bounds, kind="stable")):
             if record.stop or bounds[number] >= objective_to_beat(record):
                 return
             self.share_done = rank / len(bounds)
             is_open = open_sets[number]
-            if uncovered(record.problem.cover, is_open.astype(np.int64)).any():
+            if uncovered(by_any_level, is_open.astype(np.int64)).any():
                 continue
             self.open_sets += 1
             limits = self._finder.limits(self._usable & (is_open[:, None] == is_school))

@@ -10,6 +10,7 @@ from schoolloc_gis.search.bounds.best_case import BestCase
 from schoolloc_gis.search.bounds.size_score import most_size_score, size_score_limits
 from schoolloc_gis.search.exact.walk import Limits
 from schoolloc_gis.search.problem import metrics as metric
+from schoolloc_gis.search.problem.classes import least_class_cost
 from schoolloc_gis.search.problem.metrics import METRICS, OPTION_METRIC_COUNT
 from schoolloc_gis.search.problem.model import Problem
 from schoolloc_gis.search.problem.objective import unpack
@@ -38,6 +39,8 @@ class LimitFinder:
         self._problem = problem
         self._best_case = BestCase(problem)
         self._most_size_score = cache(partial(most_size_score, problem))
+        most_students = problem.max_enrolment + problem.limit[metric.OVERFILL]
+        self._least_class_cost = least_class_cost(problem.classes, most_students)
         self._goal_sides = set()
         for term in unpack(problem.terms):
             self._goal_sides.add((term.metric, _LOWER if term.weight > 0 else _UPPER))
@@ -62,6 +65,8 @@ class LimitFinder:
         found = []
         for which, side in self._sides:
             adds = problem.option_metrics[:, :, which] if which < OPTION_METRIC_COUNT else nothing
+            if (which, side) == (metric.COST, _LOWER):
+                adds = adds + self._least_class_cost
             found.append(_Limit(which, side, best_case[which], adds))
         if self._best_case.least_loss is not None:
             constant, adds = self._best_case.least_loss.by_option(may_open)

@@ -11,6 +11,7 @@ from schoolloc_gis.search.problem.linear import Rows, between, by_site, solve_mi
 from schoolloc_gis.search.problem.model import Problem
 from schoolloc_gis.search.problem.rules import Rule, rules_in_force
 from schoolloc_gis.search.stopping import Stop
+from schoolloc_gis.study.site_options import chosen
 
 INFEASIBLE = 2  # SciPy's status
 _ROUNDING_ERROR = 1e-9
@@ -81,6 +82,9 @@ def nearest_allowed(problem: Problem, layout: Ints) -> Ints:
     """A layout with each barred option replaced by the nearest allowed one, the larger on a tie."""
     options = np.arange(problem.allowed.shape[1])
     distance = np.abs(options - layout[:, None] - _TOWARDS_LARGER)
+    span = problem.market.schools.span
+    is_other_span = (span != chosen(span, layout)[:, None]) & (options > 0) & (layout > 0)[:, None]
+    distance += len(options) * is_other_span
     return np.where(problem.allowed, distance, np.inf).argmin(axis=1)
 
 

@@ -12,6 +12,7 @@ from schoolloc_gis.choice.state import Welfare
 from schoolloc_gis.choice.welfare import Yardstick
 from schoolloc_gis.search.bounds.site_prices import relax
 from schoolloc_gis.search.cases import Case, Outcome
+from schoolloc_gis.search.milp.layouts import nearest_allowed
 from schoolloc_gis.search.paper.estimated import estimated_layout
 from schoolloc_gis.search.paper.facility_location import assignment_layout
 from schoolloc_gis.search.paper.nearest_assignment import measure_nearness, pair_mean
@@ -48,7 +49,8 @@ def nearest_school_layout(
         stop: Ends the search early.
         effort: A factor on how long the search of a large study keeps trying.
     """
-    problem = problem.with_hard_seats()
+    problem = problem.with_own_spans().with_hard_seats()
+    start = nearest_allowed(problem, start)
     is_small = len(start) <= _MILP_SITES
     if not is_small and weight_on(problem.terms, metric.LOST_MINUTES):
         return _search_by_sharp_logit(problem, seed, stop, effort)
@@ -169,7 +171,7 @@ def _assigned_shares(market: Market, layout: Ints) -> Floats:
     students = attending(market).sum(axis=1)
     seats = chosen(market.schools.capacity, layout)
     shares = np.zeros(len(zone))
-    usable = np.flatnonzero((layout[market.pair_site] > 0) & (students[zone] > 0))
+    usable = np.flatnonzero(market.is_offered_under(layout) & (students[zone] > 0))
     if len(usable) == 0:
         return shares
     rank = ranks_within(zone[usable], minutes[usable])

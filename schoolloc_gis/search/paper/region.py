@@ -107,9 +107,9 @@ class Regions:
         present = self.present
         needs_core = uncovered(self.problem.cover, np.where(core, 0, present.layout))
         cut = self._cut(core, zones | needs_core)
-        market = _cut_market(self.problem.market, cut, self._pair_zone)
-        cover = _cut_cover(self.problem.cover, cut, core, needs_core)
         layout = present.layout[cut.sites]
+        market = _cut_market(self.problem.market, cut, self._pair_zone, layout)
+        cover = _cut_cover(self.problem.cover, cut, core, needs_core)
         local = _cut_problem(self.problem, cut, layout)._replace(market=market, cover=cover)
 
         pressure = present.state.pressure[cut.sites]
@@ -169,9 +169,10 @@ def _cut_problem(problem: Problem, cut: _Cut, layout: Ints) -> Problem:
     }
     # Kinds and burdens reach beyond a region, so they are judged when its layout is put back.
     nowhere = np.zeros(0, np.int64)
+    span = problem.market.schools.span[cut.sites]
     school_limits = SchoolLimits(
         overfull_from=problem.school_limits.overfull_from[cut.sites],
-        kinds=make_cover(np.zeros(0, bool), nowhere, nowhere, len(cut.sites)),
+        kinds=make_cover(np.zeros(0, bool), nowhere, nowhere, nowhere, span),
         burden=np.zeros((len(cut.sites), 0)),
     )
     welfare = (cut.of_zones(part, 0.0) for part in problem.yardstick.today)
@@ -184,6 +185,7 @@ def _cut_problem(problem: Problem, cut: _Cut, layout: Ints) -> Problem:
         yardstick=problem.yardstick._replace(today=Welfare(*welfare)),
         zone_limits=ZoneLimits(**limits),
         school_limits=school_limits,
+        classes=problem.classes._replace(grades=problem.classes.grades[cut.sites]),
     )
 
 
@@ -194,13 +196,14 @@ def _no_limit(name: str, limit: np.ndarray) -> float:
     return -np.inf if name.startswith("min_") else np.inf
 
 
-def _cut_market(market: Market, cut: _Cut, pair_zone: Ints) -> Market:
+def _cut_market(market: Market, cut: _Cut, pair_zone: Ints, layout: Ints) -> Market:
     """The region's market. It has no boundaries, since it cannot hand zones on beyond its ring."""
     demand = market.demand
     local = market._replace(
         schools=Schools(*(by_site[cut.sites] for by_site in market.schools)),
         site_order=np.arange(len(cut.sites)),
         boundaries=None,
+        zone_level=market.zone_level[cut.zones],
         affinity=market.affinity[cut.pairs],
         pair_start=run_starts(cut.local_zone[pair_zone[cut.pairs]], len(cut.zones)),
         pair_site=cut.local_site[market.pair_site[cut.pairs]],
@@ -212,7 +215,7 @@ def _cut_market(market: Market, cut: _Cut, pair_zone: Ints) -> Market:
         zoned_students=demand.zoned_students[cut.zones],
         zoned_load=demand.zoned_load[cut.sites],
     )
-    return with_seated(local, cut.ring, cut.seated)
+    return with_seated(local, layout, cut.ring, cut.seated)
 
 
 def _cut_cover(cover: Cover, cut: _Cut, core: Bools, needs_core: Bools) -> Cover:
@@ -224,6 +227,8 @@ def _cut_cover(cover: Cover, cut: _Cut, core: Bools, needs_core: Bools) -> Cover
     order = np.argsort(local_site, kind="stable")
     return Cover(
         is_needed=cut.of_zones(needs_core, False),
+        wanted=cut.of_zones(cover.wanted, 0),
         start=run_starts(local_site[order], len(cut.sites)),
         place=local_zone[order],
+        span=cover.span[cut.sites],
     )

@@ -16,7 +16,7 @@ from schoolloc_gis.search.record import Improvement, SearchLog
 from schoolloc_gis.search.stopping import Stop
 from schoolloc_gis.search.tabu.parameters import TUNING
 from schoolloc_gis.study.plan import Plan
-from schoolloc_gis.study.site_options import chosen, options_for_plan
+from schoolloc_gis.study.site_options import chosen, find_layout
 
 Rank = tuple[float, float]
 """From `rank_of`: the violation, or -1 for none, and then the objective. Lower is better."""
@@ -42,7 +42,7 @@ class Schedule(NamedTuple):
     def of_plan(cls, plan: Plan, horizon: Horizon) -> "Schedule":
         """The schedule of a plan that has only listed sizes, and no links."""
         case = horizon.cases[0]
-        option = options_for_plan(case.study, case.options, plan.sizes)[1]
+        option = find_layout(case.study, case.options, plan.sizes, plan.levels)
         start = np.zeros(len(option), np.int64)
         start[list(plan.years)] = np.searchsorted(horizon.years, list(plan.years.values()))
         return cls(option, start)

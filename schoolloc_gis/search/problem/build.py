@@ -10,6 +10,7 @@ from schoolloc_gis.choice.state import Equilibrium
 from schoolloc_gis.choice.welfare import Yardstick
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem import protection, safeguards
+from schoolloc_gis.search.problem.classes import class_rules
 from schoolloc_gis.search.problem.goals import goal_name, goal_of
 from schoolloc_gis.search.problem.model import (
     SOLVE_ERROR,
@@ -79,6 +80,7 @@ def build_problem(
             burden=protection.burden_of_closing(study, market, scenario.max_burden),
         ),
         newcomers=Newcomers(_cost_per_newcomer(study, scenario), today.totals[totals.OUTSIDE]),
+        classes=class_rules(study, options),
         cover=_school_within(study, matrix, scenario, market),
     )
     # The goal and some limits are relative to today's metrics, which the problem itself measures.
@@ -137,7 +139,7 @@ def needs_school(market: Market, today: Ints) -> Bools:
     A zone whose students may all attend elsewhere needs a school only if it reaches one today.
     """
     is_reached = np.zeros(market.zone_count, bool)
-    is_reached[market.pair_zone[today[market.pair_site] > 0]] = True
+    is_reached[market.pair_zone[market.is_offered_under(today)]] = True
     has_students = market.students > 0
     has_no_other_choice = any_in_row(has_students & np.isinf(market.demand.outside))
     return any_in_row(has_students) & (is_reached | has_no_other_choice)
@@ -259,10 +261,12 @@ def _zone_limits(
 
 def _school_within(study: Study, matrix: TravelMatrix, scenario: Scenario, market: Market) -> Cover:
     reach = scenario.school_within
+    wanted = 1 << market.zone_level
+    span = market.schools.span
     if reach is None:
         nothing = np.zeros(0, np.int64)
-        return make_cover(np.zeros(market.zone_count, bool), nothing, nothing, market.site_count)
+        return make_cover(np.zeros(market.zone_count, bool), wanted, nothing, nothing, span)
     has_students = any_in_row(market.students)
     zone, site, minutes = minutes_by_mode(study, matrix, reach)
     is_near = (minutes <= reach.minutes) & has_students[zone]
-    return make_cover(has_students, zone[is_near], site[is_near], market.site_count)
+    return make_cover(has_students, wanted, zone[is_near], site[is_near], span)

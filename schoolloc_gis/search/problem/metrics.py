@@ -33,13 +33,13 @@ def _define(name: str, best_case: BestCase | None = None) -> int:
 
 
 # Each site's option adds to these.
-COST = _define("cost", "lower")  # paid trips and new students add to it later
+COST = _define("cost", "lower")  # paid trips, new students and classes add to it later
 INVESTMENT = _define("investment", "exact")
 SEAT_SHORTFALL = _define("seat shortfall", "exact")  # students less seats
 SPARE_SHORTFALL = _define("spare seat shortfall", "exact")
 CUT_STUDENTS = _define("students whose seat is cut", "exact")
 SCHOOLS = _define("schools", "exact")
-MULTIGRADE = _define("multigrade schools", "exact")
+MULTIGRADE = _define("multigrade schools", "exact")  # by the flags of their types
 CLOSURES = _define("closures", "exact")
 KEPT = _define("schools kept", "exact")  # a limit on it is a floor on closures
 OPENINGS = _define("openings", "exact")
@@ -61,4 +61,5 @@ DISPLACED = _define("students displaced")
 DRIVEN_OUT = _define("students past max_leaving")  # summed over zones
 LAST_OF_KIND = _define("closed schools with none of their kind near")
 EXCESS_BURDEN = _define("students past max_burden")  # summed over groups
+MIXING = _define("schools that mix grades")  # by their classes, or without levels by their flags
 METRIC_COUNT = len(METRICS)

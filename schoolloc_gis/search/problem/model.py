@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from schoolloc_gis.arrays import Bools, Floats, Ints, run_starts
-from schoolloc_gis.choice.market import Market
+from schoolloc_gis.choice.market import Market, keep_pairs
 from schoolloc_gis.choice.welfare import Yardstick
+from schoolloc_gis.search.problem.classes import ClassRules
+from schoolloc_gis.study.site_options import chosen
 
 TOLERANCE = 1e-6
 """Rules allow this much rounding error, in students or minutes."""
@@ -31,23 +33,28 @@ class ZoneLimits(NamedTuple):
 
 
 class Cover(NamedTuple):
-    """Places that each need at least one of some sites to be open.
+    """Places that each need a school with certain levels, at one of some sites.
 
     Attributes:
         is_needed: By place: whether the rule applies to it.
+        wanted: By place: the levels that the school must offer, as a span.
         start: Where each site's entries in `place` start.
-        place: The places that each site serves.
+        place: The places that each site can serve.
+        span: By site and option: the levels that it offers.
     """
 
     is_needed: Bools
+    wanted: Ints
     start: Ints
     place: Ints
+    span: Ints
 
 
-def make_cover(is_needed: Bools, place: Ints, site: Ints, site_count: int) -> Cover:
-    """A `Cover` from two arrays of the same length, which say that a site serves a place."""
+def make_cover(is_needed: Bools, wanted: Ints, place: Ints, site: Ints, span: Ints) -> Cover:
+    """A `Cover`. `place` and `site` have the same length, and say that a site can serve a place."""
     order = np.argsort(site, kind="stable")
-    return Cover(is_needed, run_starts(site[order], site_count), place[order].astype(np.int64))
+    start = run_starts(site[order], len(span))
+    return Cover(is_needed, wanted.astype(np.int64), start, place[order].astype(np.int64), span)
 
 
 class SchoolLimits(NamedTuple):
@@ -95,6 +102,7 @@ class Problem(NamedTuple):
         zone_limits: The rules that each zone must keep.
         school_limits: The rules that each school must keep.
         newcomers: The cost of the newly enrolled.
+        classes: How schools form classes.
         cover: The rule `school_within`. Its places are the zones.
     """
 
@@ -113,12 +121,37 @@ class Problem(NamedTuple):
     zone_limits: ZoneLimits
     school_limits: SchoolLimits
     newcomers: Newcomers
+    classes: ClassRules
     cover: Cover
+
+    @property
+    def may_change_spans(self) -> bool:
+        """Whether any site may take an option with other levels than its own."""
+        span = self.market.schools.span
+        return bool((self.allowed & (span != span[:, 1:2]))[:, 1:].any())
+
+    @property
+    def may_offer(self) -> Ints:
+        """By site: all the levels that its allowed options have."""
+        return np.bitwise_or.reduce(self.market.schools.span * self.allowed, axis=1)
 
     @property
     def is_guarded_cut(self) -> Bools:
         """By site and option: whether it is a cut whose students `protect_rolls` limits."""
         return self.max_enrolment < self.school_limits.overfull_from
+
+    def with_own_spans(self) -> "Problem":
+        """The problem for a search that takes every open school to admit all who can reach it.
+
+        Each site keeps one span: its own, or else the first that it may take.
+        """
+        if not self.may_change_spans:
+            return self
+        span = self.market.schools.span
+        kept = chosen(span, 1 + self.allowed[:, 1:].argmax(axis=1))
+        allowed = self.allowed & ((span == kept[:, None]) | (np.arange(span.shape[1]) == 0))
+        market = keep_pairs(self.market, self.market.is_offered(kept))
+        return self._replace(allowed=allowed, market=market)
 
     def with_hard_seats(self) -> "Problem":
         """The problem for a model that sends students to schools, and so must know their limits."""

@@ -8,6 +8,7 @@ from schoolloc_gis.choice.logit import pair_layer
 from schoolloc_gis.choice.market import MINUTES, Market
 from schoolloc_gis.search.problem.model import Cover, make_cover
 from schoolloc_gis.study.model import Study
+from schoolloc_gis.study.site_options import chosen
 from schoolloc_gis.study.student_groups import school_groups
 
 _MOST_REACH = 0.9  # a school is out of reach unless so many of the students have a trip to it
@@ -18,7 +19,7 @@ def kind_cover(study: Study, market: Market, today: Ints, minutes: float | None)
     """The rule `kind_within`. Its places are today's schools that have a kind.
 
     Each is served by itself, and by every site of its kind that its students reach within so many
-    minutes on average.
+    minutes on average. The site must offer all the levels that the school has today.
 
     Args:
         study: Gives the kinds.
@@ -29,8 +30,10 @@ def kind_cover(study: Study, market: Market, today: Ints, minutes: float | None)
     kinds = np.array(study.sites.kind, object)
     is_needed = (kinds != "") & (today > 0) & (minutes is not None)
     schools = np.flatnonzero(is_needed)
+    span = market.schools.span
+    wanted = chosen(span, today)
     if not len(schools):
-        return make_cover(is_needed, schools, schools, len(today))
+        return make_cover(is_needed, wanted, schools, schools, span)
     zone = market.pair_zone
     shape = market.zone_count, market.site_count
     # By school and site: the school's students who have a trip to the site, and their minutes.
@@ -57,7 +60,7 @@ def kind_cover(study: Study, market: Market, today: Ints, minutes: float | None)
         is_near &= students >= _MOST_REACH * reaching.diagonal()[school]
         school = school[is_near]
         site = site[is_near]
-    return make_cover(is_needed, np.append(schools, school), np.append(schools, site), len(today))
+    return make_cover(is_needed, wanted, np.append(schools, school), np.append(schools, site), span)
 
 
 def students_by_concern(study: Study, market: Market) -> Floats:

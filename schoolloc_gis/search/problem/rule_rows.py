@@ -9,13 +9,14 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from schoolloc_gis.arrays import Floats, any_in_row, ratio, run_keys, sum_by
+from schoolloc_gis.arrays import Ints, any_in_row, ratio, run_keys, sum_by
 from schoolloc_gis.choice.logit import best_log_weights
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.linear import Rows, between, by_site, incidence
 from schoolloc_gis.search.problem.model import SOLVE_ERROR, TOLERANCE, Cover, Problem
 
 _LARGEST_LOG = 50  # keeps an exponential finite. So large a weight meets any need on its own.
+_MOST_DROPPING = 30  # so many schools around a zone may all drop its level
 _SLIGHT = 0.01  # a site that meets less of a zone's need counts as open, which keeps rows short
 
 
@@ -43,16 +44,18 @@ def reach_rows(problem: Problem) -> Rows:
     fewest_open = max(seats_needed / market.schools.capacity.max(), 1e-9)
     empty_today = np.count_nonzero(problem.today == 0)
     most_closed = min(market.site_count - fewest_open, empty_today + problem.limit[metric.CLOSURES])
+    if problem.may_change_spans:
+        most_closed = max(most_closed, _MOST_DROPPING)
     is_at_risk = (np.diff(market.pair_start) <= most_closed) & problem.zone_limits.needs_school
     reach = incidence(market.pair_zone, market.pair_site, (market.zone_count, market.site_count))
-    return _enough_open(problem, reach[is_at_risk], 1)
+    return _enough_open(problem, reach[is_at_risk], 1 << market.zone_level[is_at_risk])
 
 
 def cover_rows(problem: Problem, cover: Cover) -> Rows:
     """Each place of a cover that needs an open site has one."""
     shape = len(cover.is_needed), len(problem.today)
     serves = incidence(cover.place, run_keys(cover.start), shape)
-    return _enough_open(problem, serves[cover.is_needed], 1)
+    return _enough_open(problem, serves[cover.is_needed], cover.wanted[cover.is_needed])
 
 
 def loss_rows(problem: Problem) -> Rows:
@@ -85,7 +88,7 @@ def loss_rows(problem: Problem) -> Rows:
     share_of_need = np.minimum(pair_weight[kept] / needed[zone[kept]], 1)
     shape = market.zone_count, market.site_count
     rows = incidence(zone[kept], market.pair_site[kept], shape, share_of_need)
-    return _enough_open(problem, rows[is_limited], 1)
+    return _enough_open(problem, rows[is_limited], 1 << market.zone_level[is_limited])
 
 
 def displaced_rows(problem: Problem) -> Rows:
@@ -113,9 +116,21 @@ def _closed(problem: Problem) -> sparse.csr_array:
     return incidence(np.arange(sites), np.arange(sites) * options, (sites, sites * options))
 
 
-def _enough_open(problem: Problem, worth: sparse.csr_array, needed: Floats | float) -> Rows:
-    """Rows that say: the open sites' worth adds up to what is needed. `worth` is by row and site.
+def _enough_open(problem: Problem, worth: sparse.csr_array, wanted: Ints) -> Rows:
+    """Rows that say: the schools that offer some levels are worth at least 1 together.
 
-    They are written as a limit on the worth of the closed sites, which takes one column a site.
+    They are written as a limit on the worth of the other sites, which takes fewer columns.
+
+    Args:
+        problem: The problem.
+        worth: By row and site.
+        wanted: By row: the levels, as a span.
     """
-    return between(worth @ _closed(problem), -np.inf, worth.sum(axis=1) - needed)
+    lost = worth @ _closed(problem)
+    for span in np.unique(wanted):
+        lacks_level = problem.allowed & (span & ~problem.market.schools.span != 0)
+        lacks_level[:, 0] = False
+        if lacks_level.any():
+            own_rows = sparse.diags_array((wanted == span).astype(float))
+            lost += own_rows @ worth @ by_site(lacks_level.astype(float))
+    return between(lost, -np.inf, worth.sum(axis=1) - 1)

@@ -14,7 +14,7 @@ from schoolloc_gis.search.problem.linear import Rows
 from schoolloc_gis.search.problem.model import SOLVE_ERROR, TOLERANCE, Problem
 from schoolloc_gis.search.problem.rule_rows import sum_row
 from schoolloc_gis.search.problem.safeguards import cut_in_demand
-from schoolloc_gis.search.problem.scoring import Score, uncovered, zone_losses
+from schoolloc_gis.search.problem.scoring import Score, mixes_grades, uncovered, zone_losses
 from schoolloc_gis.study.settings.schema import Scenario
 from schoolloc_gis.study.site_options import chosen
 
@@ -331,6 +331,16 @@ RULES = (
         offenders=_burdening,
         school_worth=lambda problem: _small_school(problem) / 10,
         rows=rule_rows.burden_rows,
+    ),
+    Rule(
+        "max_multigrade",
+        metric.MIXING,
+        limit=lambda scenario, today: scenario.max_multigrade,
+        broken=Note("broken_max_multigrade", "More than {most:,.0f} schools mix grades: {ids}."),
+        describe=lambda say, most: say(
+            "Schools with classes that mix grades: at most {count:,.0f}.", count=most
+        ),
+        offenders=mixes_grades,
     ),
     # No scenario sets the limits below. Trade-off curves and the breaking of ties do. To ask for
     # at least so many closures or openings, they limit what is kept or left unused.

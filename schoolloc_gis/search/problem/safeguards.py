@@ -40,8 +40,9 @@ def students_losing_seats(
 ) -> Floats:
     """By site and option: the school's students whom the option would leave without a seat.
 
-    A school's students are its roll or its modelled students, whichever is more. A closure counts
-    only where the model misses most of the roll, since it cannot then know who would be harmed.
+    A school's students are its roll or its modelled students, whichever is more. A closure, or a
+    level that is dropped, counts only where the model misses most of the roll, since it cannot then
+    know who would be harmed.
 
     Args:
         study: The study.
@@ -55,8 +56,9 @@ def students_losing_seats(
     losing = np.where(cuts(options) & (unseated > _FIT_ERROR), unseated, 0.0)
     share_found = min(float(ratio(now[roll > 0].sum(), roll.sum(), 1.0)), 1.0)
     is_missed = now < _MOSTLY_MISSED * share_found * roll - UNNOTICED
-    losing[:, 0] = np.where(is_missed, roll - now, 0.0)
-    return losing
+    turns_away = chosen(options.span, options.today)[:, None] & ~options.span != 0
+    turns_away[:, 0] = True
+    return np.where(turns_away & is_missed[:, None], (roll - now)[:, None], losing)
 
 
 def as_full_as_today(most: Floats, study: Study, options: SiteOptions, now: Floats) -> Floats:

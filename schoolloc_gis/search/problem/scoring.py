@@ -13,6 +13,7 @@ from schoolloc_gis.choice.weights import Workspace
 from schoolloc_gis.choice.welfare import welfare_change
 from schoolloc_gis.compiled import kernel
 from schoolloc_gis.search.problem import metrics as metric
+from schoolloc_gis.search.problem.classes import add_up_classes, classes_under
 from schoolloc_gis.search.problem.metrics import METRIC_COUNT, OPTION_METRIC_COUNT
 from schoolloc_gis.search.problem.model import Cover, Problem
 from schoolloc_gis.search.problem.objective import mean_minutes, objective, violation
@@ -103,6 +104,13 @@ def zone_losses(problem: Problem, state: Equilibrium) -> Floats:
     return ratio(-np.nansum(students * change, axis=1), students.sum(axis=1), 0.0)
 
 
+def mixes_grades(problem: Problem, score: Score) -> Bools:
+    """By site: whether it has multigrade classes. Without levels, the flag of its type says so."""
+    if problem.classes.grades.size:
+        return classes_under(problem.classes, score.layout, score.state).is_multigrade
+    return chosen(problem.option_metrics, score.layout)[:, metric.MULTIGRADE] > 0
+
+
 def uncovered(cover: Cover, layout: Ints) -> Bools:
     """By place: whether it needs an open site, and a layout gives it none."""
     return cover.is_needed & (count_cover(cover, layout) == 0)
@@ -114,8 +122,10 @@ def count_cover(cover: Cover, layout: Ints) -> Ints:
     counts = np.zeros(len(cover.is_needed), np.int64)
     for site in range(len(layout)):
         if layout[site] > 0:
+            span = cover.span[site, layout[site]]
             for entry in range(cover.start[site], cover.start[site + 1]):
-                counts[cover.place[entry]] += 1
+                place = cover.place[entry]
+                counts[place] += cover.wanted[place] & ~span == 0
     return counts
 
 
@@ -164,6 +174,10 @@ def read_metrics(problem: Problem, layout: Ints, state: Equilibrium, metrics: Fl
     metrics[metric.COST] += state.totals[totals.TOTAL_SUBSIDY]
     newly_enrolled = problem.newcomers.outside_today - state.totals[totals.OUTSIDE]
     metrics[metric.COST] += problem.newcomers.cost * max(newly_enrolled, 0.0)
+    class_cost, multigrade = add_up_classes(problem.classes, layout, state)
+    metrics[metric.COST] += class_cost
+    has_levels = problem.classes.grades.shape[2] > 0
+    metrics[metric.MIXING] += multigrade if has_levels else metrics[metric.MULTIGRADE]
     metrics[metric.PLACED] += state.totals[totals.PLACED]
     metrics[metric.MINUTES] += state.totals[totals.TOTAL_MINUTES]
     metrics[metric.OVER_LIMIT] += state.totals[totals.TOTAL_OVER_LIMIT]

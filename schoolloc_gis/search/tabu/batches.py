@@ -143,7 +143,7 @@ class Descent:
             error=self._error,
         )
         moves, _ = surrogate.ranked(step, _LEAST_RANKED + _RANKED_PER_MOVE * size, self._rng)
-        is_felt = np.abs(toggles.shift) > _FELT * toggles.demand[:, None]
+        is_felt = np.abs(toggles.shift) > _FELT * surrogate.crowding.demand[:, None]
         is_taken = np.zeros(len(present.layout), bool)
         kept = []
         value = self._value(present)

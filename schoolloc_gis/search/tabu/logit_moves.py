@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from schoolloc_gis.arrays import Bools, Floats, Ints, ranks_within
+from schoolloc_gis.arrays import Bools, Floats, Ints, matching_pairs, ranks_within
 from schoolloc_gis.search.problem import metrics as metric
-from schoolloc_gis.search.tabu.crowding import CROWDING_METRICS, Crowding
+from schoolloc_gis.search.tabu.crowding import Crowding
+from schoolloc_gis.search.tabu.toggles import Toggles
 
 MOST_CHANGES = 4
 _NOBODY = 1e-9
@@ -50,6 +51,13 @@ class Moves:
         changes = np.concatenate([kind.changes for kind in kinds])
         return cls(changes, np.concatenate([kind.effect for kind in kinds]))
 
+    @classmethod
+    def of_one_site(cls, site: Ints, option: Ints, effect: Floats) -> "Moves":
+        """Moves that each give one site an option."""
+        return cls(
+            np.repeat(np.column_stack([site, option])[:, None], MOST_CHANGES, axis=1), effect
+        )
+
     @property
     def site(self) -> Ints:
         """The site of each move's first change."""
@@ -79,7 +87,7 @@ def change_one_site(crowding: Crowding, movable: Bools) -> tuple[Moves, Floats]:
     toggles = crowding.toggles
     site, option = np.nonzero(movable)
     now = layout[site]
-    share_seated = np.minimum(crowding.room[site, option] / (toggles.demand[site] + _NOBODY), 1)
+    share_seated = np.minimum(crowding.room[site, option] / (crowding.demand[site] + _NOBODY), 1)
     part = np.select([option == 0, now == 0, option < now], [1, share_seated, 1 - share_seated], 0)
 
     effect = toggles.effect[site] * part[:, None]
@@ -91,40 +99,37 @@ def change_one_site(crowding: Crowding, movable: Bools) -> tuple[Moves, Floats]:
     effect[:, : metric.OPTION_METRIC_COUNT] -= option_metrics[site, now]
 
     present = crowding.at(np.arange(len(layout)), layout, 0)
-    effect[:, CROWDING_METRICS] += crowding.at(site, option, 0) - present[site]
+    effect[:, crowding.metrics] += crowding.at(site, option, 0) - present[site]
     felt = np.flatnonzero(part > 0)
     neighbours = toggles.neighbour[site[felt]]
     shift = toggles.shift[site[felt]] * part[felt, None]
     at_neighbours = crowding.at(neighbours, layout[neighbours], shift) - present[neighbours]
-    effect[np.ix_(felt, CROWDING_METRICS)] += at_neighbours.sum(axis=1)
-    changes = np.repeat(np.column_stack([site, option])[:, None], MOST_CHANGES, axis=1)
-    return Moves(changes, effect), part
+    effect[np.ix_(felt, crowding.metrics)] += at_neighbours.sum(axis=1)
+    return Moves.of_one_site(site, option, effect), part
 
 
-def pair_neighbours(crowding: Crowding, smaller: Moves, part: Floats, larger: Moves) -> Moves:
-    """Close or shrink a school, and grow or open a site that its students would go to.
+def pair_neighbours(
+    crowding: Crowding, toggles: Toggles, smaller: Moves, part: Floats, larger: Moves
+) -> Moves:
+    """Close, shrink or narrow a school, and grow or open a site that its students would go to.
 
     Args:
         crowding: The present layout.
-        smaller: Moves that close or shrink one school.
-        part: The share of a whole closure that each of those amounts to.
-        larger: Moves that grow or open one site, sorted by site.
+        toggles: Where each school's students would go.
+        smaller: Moves that take students from one school.
+        part: The share of a whole toggle that each of those amounts to.
+        larger: Moves that grow or open one site.
     """
-    toggles = crowding.toggles
     # A link is one of the smaller moves with one of its school's neighbours.
     neighbour = toggles.neighbour[smaller.site].ravel()
     link_shift = (toggles.shift[smaller.site] * part[:, None]).ravel()
-    moves_at_site = np.bincount(larger.site, minlength=len(crowding.layout))
-    counts = np.where(link_shift > _LEAST_SHIFT, moves_at_site[neighbour], 0)
-    link = np.repeat(np.arange(len(counts)), counts)
-    place_in_link = np.arange(len(link)) - np.repeat(np.cumsum(counts) - counts, counts)
-
+    link, second = matching_pairs(np.where(link_shift > _LEAST_SHIFT, neighbour, -1), larger.site)
     down = smaller[link // toggles.neighbour.shape[1]]
-    up = larger[np.searchsorted(larger.site, neighbour)[link] + place_in_link]
+    up = larger[second]
     shift = link_shift[link]
-    moves = _combined(down, up, 1)
-    moves.effect[:, CROWDING_METRICS] += crowding.interaction(up.site, up.option, shift)
-    share_taken = np.minimum(2 * shift / (toggles.demand[down.site] + _NOBODY), 1)
+    moves = combined(down, up, 1)
+    moves.effect[:, crowding.metrics] += crowding.interaction(up.site, up.option, shift)
+    share_taken = np.minimum(2 * shift / (crowding.demand[down.site] + _NOBODY), 1)
     share_mended = np.where(crowding.layout[up.site] == 0, share_taken, 0.0)
     for which in _MENDED_BY_OPENING:
         moves.effect[:, which] -= share_mended * np.maximum(down.effect[:, which], 0)
@@ -134,7 +139,7 @@ def pair_neighbours(crowding: Crowding, smaller: Moves, part: Floats, larger: Mo
 def pair_strangers(smaller: Moves, larger: Moves) -> Moves:
     """Close or shrink one school and enlarge any other site, to trade seats, money or closures."""
     first, second = np.nonzero(smaller.site[:, None] != larger.site)
-    return _combined(smaller[first], larger[second], 1)
+    return combined(smaller[first], larger[second], 1)
 
 
 def close_and_grow_several(
@@ -158,12 +163,12 @@ def close_and_grow_several(
         next_best = pairs[rank == place - 1]
         growth = next_best.effect - alone.effect[np.searchsorted(alone.site, next_best.site)]
         so_far = so_far[np.searchsorted(so_far.site, next_best.site)]
-        so_far = _combined(so_far, Moves(next_best.changes[:, 1:], growth), place)
+        so_far = combined(so_far, Moves(next_best.changes[:, 1:], growth), place)
         found.append(so_far)
     return found
 
 
-def _combined(first: Moves, second: Moves, place: int) -> Moves:
+def combined(first: Moves, second: Moves, place: int) -> Moves:
     """Each of the first moves, with the matching second one as its changes from `place` on."""
     changes = first.changes.copy()
     changes[:, place:] = second.changes[:, :1]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from schoolloc_gis.arrays import Floats, Ints, ranks_within, run_keys, sum_by
+from schoolloc_gis.arrays import Bools, Floats, Ints, any_in_row, ranks_within, run_keys, sum_by
 from schoolloc_gis.choice.state import Equilibrium
 from schoolloc_gis.choice.welfare import welfare_change
 from schoolloc_gis.compiled import kernel
@@ -10,17 +10,22 @@ from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.model import Cover, Problem
 from schoolloc_gis.search.problem.objective import objective, violation, weight_on
 from schoolloc_gis.search.problem.scoring import count_cover
-from schoolloc_gis.search.tabu import logit_moves
+from schoolloc_gis.search.tabu import logit_moves, span_moves
 from schoolloc_gis.search.tabu.crowding import Crowding
 from schoolloc_gis.search.tabu.logit_moves import Moves
 from schoolloc_gis.search.tabu.moves import Shortlist, Step
 from schoolloc_gis.search.tabu.parameters import TUNING
 from schoolloc_gis.search.tabu.row_shares import make_row_shares, update_shares
-from schoolloc_gis.search.tabu.toggles import find_effects, find_neighbours, make_toggles
+from schoolloc_gis.search.tabu.span_moves import Shifts
+from schoolloc_gis.search.tabu.toggles import Toggles, find_effects, find_neighbours, make_toggles
+from schoolloc_gis.study.site_options import chosen
 
 _RANKED_PER_PLACE = 20  # moves that are ranked for each place on a shortlist
 _SITES_PER_SHORTLIST = 4  # at least, so that one site's moves do not fill it
 _SITES_PER_PARTNER = 40
+_SIZES_IN_PAIRS = 2
+_NEAREST = 3  # of a site's neighbours in each level, for moves of a level between two
+_OWN_SPAN = -1  # stands for the span that each site has today
 
 
 class LogitSurrogate:
@@ -28,7 +33,8 @@ class LogitSurrogate:
 
     Attributes:
         problem: The problem.
-        toggles: The effects of toggling each site, from the layout that was last fitted.
+        toggles: The effects of opening or closing each site, from the layout that was last fitted.
+        crowding: The estimates for seats and classes, from the same layout.
         worth: About what one school is worth in the objective.
     """
 
@@ -37,6 +43,17 @@ class LogitSurrogate:
         self.toggles = make_toggles(problem)
         self.worth = TUNING.net_worth / max(problem.today_metrics[metric.SCHOOLS], 1)
         self._rows = make_row_shares(problem.market)
+        span = problem.market.schools.span
+        self._opening_span = chosen(span, 1 + problem.allowed[:, 1:].argmax(axis=1))
+        # By span: the effects of changing each site to it.
+        self._to_span: dict[int, Toggles] = {}
+        if problem.may_change_spans:
+            is_other = problem.allowed & (span != span[:, 1:2]) & (span > 0)
+            self._to_span = {
+                each: make_toggles(problem, self.toggles)
+                for each in np.unique(span[is_other]).tolist()
+            }
+            self._to_span[_OWN_SPAN] = make_toggles(problem, self.toggles)
         # Where welfare does not count, it still tells which schools' students have somewhere to go.
         self._welfare_hint = 0.0
         if weight_on(problem.terms, metric.LOST_MINUTES) <= 0:
@@ -45,20 +62,31 @@ class LogitSurrogate:
     def fit(self, layout: Ints, state: Equilibrium, metrics: Floats) -> None:
         """Work out what toggling each site of a solved layout would do."""
         problem = self.problem
-        toggles = self.toggles
-        update_shares(problem.market, layout, state, self._rows)
+        rows = self._rows
+        update_shares(problem.market, layout, state, rows)
         change = welfare_change(problem.yardstick, state.welfare)
-        find_effects(problem, layout, state, change, self._rows, toggles)
-        find_neighbours(problem.market.students, layout, self._rows, toggles)
-        toggles.demand[layout > 0] = state.enrolment[layout > 0]
-        toggles.effect[:, metric.UNCOVERED] = _effect_on_cover(problem.cover, layout)
-        toggles.effect[:, metric.LAST_OF_KIND] = _effect_on_cover(
-            problem.school_limits.kinds, layout
-        )
-        toggles.effect[:, metric.EXCESS_BURDEN] = _effect_on_burden(
-            problem.school_limits.burden, layout
-        )
-        self._crowding = Crowding(problem, layout.copy(), self._rows.price, toggles)
+
+        def fill_in(toggles: Toggles, span_after: Ints, is_open_after: Bools) -> None:
+            toggles.levels[:] = rows.span ^ span_after
+            find_effects(problem, layout, state, change, rows, toggles)
+            find_neighbours(problem.market, layout, rows, toggles)
+            for which, cover in (
+                (metric.UNCOVERED, problem.cover),
+                (metric.LAST_OF_KIND, problem.school_limits.kinds),
+            ):
+                toggles.effect[:, which] = _effect_on_cover(
+                    cover, layout, span_after, is_open_after
+                )
+
+        is_empty = layout == 0
+        fill_in(self.toggles, self._opening_span * is_empty, is_empty)
+        burden = _effect_on_burden(problem.school_limits.burden, layout)
+        self.toggles.effect[:, metric.EXCESS_BURDEN] = burden
+        for span, toggles in self._to_span.items():
+            may_take = any_in_row(self._options_with(span))
+            fill_in(toggles, np.where(may_take, self._spans(span), rows.span), ~is_empty | may_take)
+            toggles.effect[:, metric.EXCESS_BURDEN] = burden * is_empty
+        self.crowding = Crowding(problem, layout.copy(), state, rows.price, self.toggles)
 
     def shortlist(self, step: Step, length: int, rng: np.random.Generator) -> Shortlist:
         """At most `length` moves from the layout that was last fitted, best first."""
@@ -85,10 +113,25 @@ class LogitSurrogate:
         values = _penalised(problem.terms, step.metrics + effect, problem.limit, step.penalty)
         return values + self._welfare_hint * effect[:, metric.LOST_MINUTES]
 
+    def class_costs(self) -> Floats:
+        """By site and option: about what its part-empty classes cost, if nothing else changes."""
+        crowding = self.crowding
+        site, option = map(np.asarray, np.indices(self.problem.allowed.shape))
+        gained = np.zeros(site.shape)
+        for span, toggles in self._to_span.items():
+            own_gain = span_moves.gained_by(crowding, toggles, site)
+            gained = np.where(self._options_with(span), own_gain, gained)
+        return crowding.at(site, option, gained)[..., list(crowding.metrics).index(metric.COST)]
+
     def _all_moves(self, step: Step) -> Moves:
-        crowding = self._crowding
+        crowding = self.crowding
         layout = step.layout
-        singles, part = logit_moves.change_one_site(crowding, step.movable & ~step.tabu)
+        movable = step.movable & ~step.tabu
+        keeps_span = np.ones(movable.shape, bool)
+        if self._to_span:
+            usual_span = np.where(layout > 0, self._rows.span, self._opening_span)
+            keeps_span[:, 1:] = self.problem.market.schools.span[:, 1:] == usual_span[:, None]
+        singles, part = logit_moves.change_one_site(crowding, movable & keeps_span)
         is_empty = layout[singles.site] == 0
         is_closure = singles.option == 0
         is_down = singles.option < layout[singles.site]
@@ -97,7 +140,7 @@ class LogitSurrogate:
         is_up = ~is_down & (~is_empty | (size_rank < TUNING.option_reach))
 
         neighbours = logit_moves.pair_neighbours(
-            crowding, singles[is_down], part[is_down], singles[is_up]
+            crowding, self.toggles, singles[is_down], part[is_down], singles[is_up]
         )
         growing = neighbours[(neighbours.option == 0) & (layout[neighbours.partner] > 0)]
         several = logit_moves.close_and_grow_several(
@@ -111,16 +154,64 @@ class LogitSurrogate:
         partners = TUNING.partners + len(layout) // _SITES_PER_PARTNER
         is_lead = ranks_within(kind, unpenalised) < partners
         strangers = logit_moves.pair_strangers(singles[is_down & is_lead], singles[is_up & is_lead])
-        return Moves.joined(singles, neighbours, *several, strangers)
+        of_spans = self._span_moves(
+            step, movable & ~keeps_span, singles[is_closure], singles[is_up]
+        )
+        return Moves.joined(singles, neighbours, *several, strangers, *of_spans)
+
+    def _span_moves(
+        self, step: Step, movable: Bools, closures: Moves, larger: Moves
+    ) -> list[Moves]:
+        """Changes of span to the options in a mask: alone, or with a move at a neighbour."""
+        if not self._to_span:
+            return []
+        crowding = self.crowding
+        found = []
+        changes = []
+        near = [self.toggles.neighbour]
+        for span, toggles in self._to_span.items():
+            moves = span_moves.change_one_span(
+                crowding, toggles, movable & self._options_with(span)
+            )
+            size_rank = ranks_within(moves.site, self.values(step, moves.effect))
+            best = moves[size_rank == 0]
+            whole = np.ones(len(best.site))
+            found.append(moves[size_rank < TUNING.option_reach])
+            found.append(logit_moves.pair_neighbours(crowding, toggles, best, whole, larger))
+            # What a partner sends may call for another size than the best one alone.
+            changes.append(Shifts.of(moves[size_rank < _SIZES_IN_PAIRS], crowding, toggles))
+            near.append(toggles.neighbour[:, :_NEAREST])
+        taking = Shifts.joined(changes)
+        giving = Shifts.joined([Shifts.of(closures, crowding, self.toggles), *changes])
+        near[0] = near[0][:, :_NEAREST]
+        return [*found, span_moves.pair_spans(crowding, giving, taking, np.hstack(near))]
+
+    def _spans(self, span: int) -> Ints:
+        """By site: what a key of `_to_span` stands for."""
+        own = self.problem.market.schools.span[:, 1]
+        return own if span == _OWN_SPAN else np.full(len(own), span)
+
+    def _options_with(self, span: int) -> Bools:
+        """By site and option: the allowed ones that a key of `_to_span` stands for."""
+        spans = self.problem.market.schools.span
+        is_own = spans == spans[:, 1:2]
+        has_span = is_own if span == _OWN_SPAN else (spans == span) & ~is_own
+        has_span[:, 0] = False
+        return self.problem.allowed & has_span
 
 
-def _effect_on_cover(cover: Cover, layout: Ints) -> Floats | float:
-    """By site: how many more places a toggle leaves with no open site."""
+def _effect_on_cover(
+    cover: Cover, layout: Ints, span_after: Ints, is_open_after: Bools
+) -> Floats | float:
+    """By site: how many more places have no school, if that site alone changes."""
     if not len(cover.place):
         return 0.0
     site = run_keys(cover.start)
-    open_sites = count_cover(cover, layout)[cover.place]
-    change = np.where(layout[site] > 0, open_sites == 1, -1 * (open_sites == 0))
+    wanted = cover.wanted[cover.place]
+    serves = (layout > 0)[site] & (wanted & ~chosen(cover.span, layout)[site] == 0)
+    will_serve = is_open_after[site] & (wanted & ~span_after[site] == 0)
+    has_no_other = count_cover(cover, layout)[cover.place] == serves
+    change = has_no_other * (serves.astype(int) - will_serve)
     return sum_by(site, change * cover.is_needed[cover.place], len(layout))
 
 

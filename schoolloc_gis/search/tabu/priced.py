@@ -131,7 +131,7 @@ def pruned(problem: Problem) -> Problem:
     if is_small_study(problem) or market.boundaries is not None:
         return problem
     zone = market.pair_zone
-    is_open = problem.today[market.pair_site] > 0
+    is_open = market.is_offered_under(problem.today)
     logs = best_log_weights(market)
     today = logsums(market, np.where(is_open, logs, -np.inf))
     keep = any_in_row(today[zone] + np.log(TUNING.least_odds) < logs.T)
@@ -141,19 +141,24 @@ def pruned(problem: Problem) -> Problem:
 
 
 def _surcharge(problem: Problem) -> Floats | None:
-    """By site and option: about what prudent welfare adds to the objective, beyond the logsum.
+    """By site and option: about what the objective has that the relaxation does not know.
 
-    The relaxation knows only the logsum. With this, its layouts make better starts.
+    That is prudent welfare beyond the logsum, and part-empty classes. With this, its layouts make
+    better starts.
     """
-    weight = weight_on(problem.terms, metric.LOST_MINUTES)
-    if not problem.yardstick.is_prudent or weight <= 0:
+    weight = weight_on(problem.terms, metric.LOST_MINUTES) * problem.yardstick.is_prudent
+    has_class_cost = problem.classes.cost > 0
+    if weight <= 0 and not has_class_cost:
         return None
     today = score_layout(problem, problem.today, accuracy=FINE)
     surrogate = LogitSurrogate(problem)
     surrogate.fit(today.layout, today.state, today.metrics)
     is_open = np.arange(problem.allowed.shape[1]) > 0
     is_toggle = is_open != (problem.today > 0)[:, None]
-    return weight * is_toggle * surrogate.toggles.surcharge[:, ON_TOGGLE, None]
+    surcharge = max(weight, 0) * is_toggle * surrogate.toggles.surcharge[:, ON_TOGGLE, None]
+    if has_class_cost:
+        surcharge += weight_on(problem.terms, metric.COST) * surrogate.class_costs()
+    return surcharge
 
 
 def _without_guarded_cuts(problem: Problem) -> Problem | None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from schoolloc_gis.arrays import Floats, Ints
 from schoolloc_gis.choice import market as layers
+from schoolloc_gis.choice.boundaries import has_level
 from schoolloc_gis.choice.logit import crowding_prices, label_utility
 from schoolloc_gis.choice.market import Market
 from schoolloc_gis.choice.state import Equilibrium
@@ -50,11 +51,12 @@ class RowShares(NamedTuple):
     """Working arrays for one thread, which `update_shares` fills in.
 
     Attributes:
-        share: By group and pair: the share of the row. For an empty site, it is the odds of the
-            site against all the row's alternatives.
+        share: By group and pair: the share of the row. For a site that does not offer the row's
+            level, it is the odds of the site against all the row's alternatives.
         means: Means over each row.
         price: By site: its price of crowding.
         visible: By group and site: what the school and its labels are worth, without its constant.
+        span: By site: the levels that it offers.
         pull: The pull of a zone's own school.
         felt_start: Where each row's entries in the next two start.
         felt_site: The sites with more than `FELT_SHARE` of the row.
@@ -65,6 +67,7 @@ class RowShares(NamedTuple):
     means: RowMeans
     price: Floats
     visible: Floats
+    span: Ints
     pull: float
     felt_start: Ints
     felt_site: Ints
@@ -81,6 +84,7 @@ def make_row_shares(market: Market) -> RowShares:
         means=RowMeans(*(np.zeros((zones, groups)) for _ in RowMeans._fields)),
         price=np.zeros(market.site_count),
         visible=np.zeros((groups, market.site_count)),
+        span=np.zeros(market.site_count, np.int64),
         pull=_LARGEST_PULL if is_strict else min(market.pull, _LARGEST_PULL),
         felt_start=np.zeros(zones * groups + 1, np.int64),
         felt_site=np.zeros(entries, np.int64),
@@ -97,6 +101,7 @@ def update_shares(market: Market, layout: Ints, state: Equilibrium, rows: RowSha
     if_opened = schools.utility[:, 1].T + 0.5 * market.labels.best_utility[:, None]
     rows.visible[:] = np.where(is_open, as_it_is, if_opened) - schools.constant
     rows.price[:] = np.where(is_open, crowding_prices(state), 0.0)
+    rows.span[:] = chosen(schools.span, layout)
     _find_shares(market, layout, state.zoned, rows)
 
 
@@ -115,10 +120,11 @@ def _find_shares(market: Market, layout: Ints, zoned: Ints, rows: RowShares) -> 
     affinity = market.affinity
     pair_site = market.pair_site
     constant = market.schools.constant
-    shares, means, price, visible, pull, felt_start, felt_site, felt_share = rows
+    shares, means, price, visible, span, pull, felt_start, felt_site, felt_share = rows
     end = 0
     for zone in range(zones):
         pairs = range(market.pair_start[zone], market.pair_start[zone + 1])
+        level = market.zone_level[zone]
         for group in range(groups):
             # `shares` holds log weights, then weights, and at last shares.
             top = max(market.demand.outside[zone, group], -1e9)
@@ -129,13 +135,13 @@ def _find_shares(market: Market, layout: Ints, zoned: Ints, rows: RowShares) -> 
                 if site == zoned[zone]:
                     log += pull
                 shares[group, pair] = log
-                if layout[site] > 0:
+                if has_level(span[site], level):
                     top = max(top, log)
             outside = np.exp(market.demand.outside[zone, group] - top)
             total = outside
             for pair in pairs:
                 shares[group, pair] = np.exp(min(shares[group, pair] - top, _LARGEST_LOG_ODDS))
-                if layout[pair_site[pair]] > 0:
+                if has_level(span[pair_site[pair]], level):
                     total += shares[group, pair]
             if total == 0:
                 total = 1.0
@@ -155,11 +161,12 @@ def _find_shares(market: Market, layout: Ints, zoned: Ints, rows: RowShares) -> 
                 shares[group, pair] = share
                 if size == 0:
                     continue
-                if share > FELT_SHARE:
+                is_offered = has_level(span[site], level)
+                if share > FELT_SHARE and (is_offered or layout[site] == 0):
                     felt_site[end] = site
-                    felt_share[end] = share if layout[site] > 0 else share / (1 + share)
+                    felt_share[end] = share if is_offered else share / (1 + share)
                     end += 1
-                if layout[site] > 0:
+                if is_offered:
                     inside += share
                     minutes += share * trips[layers.MINUTES, 0, group, pair]
                     trip = trips[layers.LOG_WEIGHT, 0, group, pair]

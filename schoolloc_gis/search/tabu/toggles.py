@@ -2,6 +2,8 @@
 
 To *toggle* a site is to close it if it is open, and to open it if it is empty. At fixed prices the
 logit answers that in closed form: a row's total weight loses or gains the site's share.
+
+A change of span is a toggle too, of only some of the site's levels.
 """
 
 from typing import NamedTuple
@@ -10,6 +12,8 @@ import numpy as np
 
 from schoolloc_gis.arrays import Floats, Ints, run_starts
 from schoolloc_gis.choice import market as layers
+from schoolloc_gis.choice.boundaries import has_level
+from schoolloc_gis.choice.market import Market
 from schoolloc_gis.choice.state import OUTSIDE, Equilibrium
 from schoolloc_gis.choice.welfare import WelfareChange, counted_change
 from schoolloc_gis.compiled import kernel
@@ -34,8 +38,9 @@ class Toggles(NamedTuple):
     """The effect of toggling each site.
 
     Attributes:
+        levels: By site: the levels that are toggled, as a span.
         effect: By site and metric: the change in what the trips add.
-        demand: By site: its students, or those that it would draw if it opened.
+        gained: By site: the students that it gains, less those that it loses.
         mobile: By site: the students who would leave it for schools with room, per unit of price.
         surcharge: By site, in the three columns named above: the minutes that prudent welfare
             charges beyond the change by choice. `effect` includes the first.
@@ -46,8 +51,9 @@ class Toggles(NamedTuple):
         pair_zone: Each pair's zone.
     """
 
+    levels: Ints
     effect: Floats
-    demand: Floats
+    gained: Floats
     mobile: Floats
     surcharge: Floats
     neighbour: Ints
@@ -57,21 +63,22 @@ class Toggles(NamedTuple):
     pair_zone: Ints
 
 
-def make_toggles(problem: Problem) -> Toggles:
-    """Working arrays for one thread."""
+def make_toggles(problem: Problem, like: Toggles | None = None) -> Toggles:
+    """Working arrays for one thread. It shares the lists of pairs with those of `like`."""
     market = problem.market
     sites = market.site_count
-    order = np.argsort(market.pair_site, kind="stable")
+    order = np.argsort(market.pair_site, kind="stable") if like is None else like.site_pair
     return Toggles(
+        levels=np.zeros(sites, np.int64),
         effect=np.zeros((sites, METRIC_COUNT)),
-        demand=np.zeros(sites),
+        gained=np.zeros(sites),
         mobile=np.zeros(sites),
         surcharge=np.zeros((sites, 3)),
         neighbour=np.zeros((sites, min(sites, _NEIGHBOURS)), np.int64),
         shift=np.zeros((sites, min(sites, _NEIGHBOURS))),
         site_start=run_starts(market.pair_site[order], sites),
         site_pair=order,
-        pair_zone=market.pair_zone,
+        pair_zone=market.pair_zone if like is None else like.pair_zone,
     )
 
 
@@ -84,7 +91,7 @@ def find_effects(
     rows: RowShares,
     toggles: Toggles,
 ) -> None:
-    """Fill in `toggles.effect`, `demand`, `mobile` and `surcharge`.
+    """Fill in `toggles.effect`, `gained`, `mobile` and `surcharge`.
 
     Args:
         problem: The problem.
@@ -92,7 +99,7 @@ def find_effects(
         state: The layout's equilibrium.
         change: How each row fares under it, against today.
         rows: Its shares, from `find_shares`.
-        toggles: Receives the effects.
+        toggles: Has the levels to toggle, and receives the effects.
     """
     students = problem.market.demand.students
     today_flows = problem.market.demand.today_flows
@@ -102,6 +109,7 @@ def find_effects(
     attending_today = problem.yardstick.today.attending
     is_prudent = problem.yardstick.is_prudent
     limits = problem.zone_limits
+    zone_level = problem.market.zone_level
     counted, by_choice, by_trips = change
     shares = rows.share
     means = rows.means
@@ -112,19 +120,23 @@ def find_effects(
     regained_pull = np.log(0.5 + 0.5 * np.exp(rows.pull))
 
     for site in range(len(layout)):
-        is_open = layout[site] > 0
         price = rows.price[site]
+        toggled = toggles.levels[site]
+        span = rows.span[site]
         for which in range(METRIC_COUNT):
             effect[site, which] = 0.0
         for column in range(3):
             surcharge[site, column] = 0.0
-        demand = 0.0
+        gained = 0.0
         mobile = 0.0
         nudged = 0.0  # the students whom a nudge of the site's weight moves
         enrolling = 0.0  # the rise in those who attend any school in the study
         for entry in range(toggles.site_start[site], toggles.site_start[site + 1]):
             pair = toggles.site_pair[entry]
             zone = toggles.pair_zone[pair]
+            if not has_level(toggled, zone_level[zone]):
+                continue
+            is_open = has_level(span, zone_level[zone])
             # Sums over the zone's groups: as they are, and what the toggle adds.
             residents = 0.0
             lost = 0.0
@@ -209,7 +221,7 @@ def find_effects(
 
                 own_students = size * own_share
                 staying = min(own_students, today_flows[group, pair])
-                demand += own_students
+                gained += -own_students if is_open else own_students
                 if is_open:
                     effect[site, metric.DISPLACED] += staying
                     mobile += own_students * (means.roomy[zone, group] - share * openness(price))
@@ -229,7 +241,7 @@ def find_effects(
                 longer = added_minutes / max(attending + added_attending, _NO_OTHER)
                 effect[site, metric.DELAY] += _added_excess(past_limit, longer)
         effect[site, metric.COST] += problem.newcomers.cost * _added_excess(newcomers, enrolling)
-        toggles.demand[site] = demand
+        toggles.gained[site] = gained
         toggles.mobile[site] = mobile
         if nudged > 0:
             surcharge[site, PER_STUDENT_LET_IN] /= nudged
@@ -260,8 +272,10 @@ def _added_excess(past_limit: float, rise: float) -> float:
 
 
 @kernel
-def find_neighbours(students: Floats, layout: Ints, rows: RowShares, toggles: Toggles) -> None:
-    """Fill in `toggles.neighbour` and `toggles.shift`. `students` is by zone and group."""
+def find_neighbours(market: Market, layout: Ints, rows: RowShares, toggles: Toggles) -> None:
+    """Fill in `toggles.neighbour` and `toggles.shift`."""
+    students = market.demand.students
+    zone_level = market.zone_level
     groups = students.shape[1]
     shares = rows.share
     felt_start = rows.felt_start
@@ -270,11 +284,13 @@ def find_neighbours(students: Floats, layout: Ints, rows: RowShares, toggles: To
     shift = np.zeros(len(layout))
     touched = np.empty(len(layout) + 1, np.int64)  # the sites whose shift is not zero
     for site in range(len(layout)):
-        is_open = layout[site] > 0
         count = 0
         for entry in range(toggles.site_start[site], toggles.site_start[site + 1]):
             pair = toggles.site_pair[entry]
             zone = toggles.pair_zone[pair]
+            if not has_level(toggles.levels[site], zone_level[zone]):
+                continue
+            is_open = has_level(rows.span[site], zone_level[zone])
             for group in range(groups):
                 share = shares[group, pair]
                 factor = 1 - share if is_open else 1 + share
@@ -285,7 +301,7 @@ def find_neighbours(students: Floats, layout: Ints, rows: RowShares, toggles: To
                     other = felt_site[felt]
                     if other == site:
                         continue
-                    if shift[other] == 0:
+                    if shift[other] == 0 and count < len(layout):
                         touched[count] = other
                         count += 1
                     before = felt_share[felt]

@@ -22,6 +22,7 @@ from schoolloc_gis.search.problem.scoring import measure
 from schoolloc_gis.search.stopping import Stop
 from schoolloc_gis.search.tabu.moves import Shortlist, Step, Surrogate
 from schoolloc_gis.search.tabu.parameters import TUNING, Budget
+from schoolloc_gis.study.site_options import chosen
 
 _DECIMALS = 10  # objectives that agree to so many decimals differ only by rounding error
 _LEAST_GAIN = 10.0**-_DECIMALS
@@ -185,7 +186,8 @@ class Trajectory:
 def movable_options(problem: Problem, layout: Ints) -> Bools:
     """By site and option: whether one move may take the site there from a layout.
 
-    A school may close, or take a size near its own. An empty site may take any size.
+    A school may close, or take a size near its own. An empty site, or a school that changes
+    its levels, may take any size.
     """
     option_count = problem.allowed.shape[1]
     rise = np.arange(option_count) - layout[:, None]
@@ -194,7 +196,8 @@ def movable_options(problem: Problem, layout: Ints) -> Bools:
         is_in_reach = np.abs(rise) <= TUNING.option_reach
         is_in_reach[layout == 0] = True
         is_in_reach[:, 0] = True
-        movable &= is_in_reach
+        span = problem.market.schools.span
+        movable &= is_in_reach | (span != chosen(span, layout)[:, None])
     return movable
 
 

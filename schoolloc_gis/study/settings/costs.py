@@ -17,6 +17,7 @@ CHANGE_COSTS = {
     "shrink_per_seat": 100,
     "close": 50_000,
 }
+_CHANGE_LEVEL = 10_000
 _REPAIR_YEARS = 30
 # Budgets so many times above or below our defaults cannot be in dollars at our prices.
 _FOREIGN_FACTOR = 20
@@ -68,6 +69,15 @@ def with_costs(
     costs = filled(
         costs, **({"per_student": running["per_student"]} if any(is_priced) else running)
     )
+    if (settings.levels or settings.schools.grades) and costs.change_level is None:
+        costs = filled(costs, change_level=_CHANGE_LEVEL * level)
+        if any(scenario.spans for scenario in settings.scenarios.values()):
+            findings.assume(
+                "placeholder_change_level",
+                "Adding or dropping a level costs a placeholder of {cost:,.0f} a year. Set [costs] "
+                "change_level.",
+                cost=_CHANGE_LEVEL * level,
+            )
     currency = settings.currency or ("USD" if level == 1 else "")
     changes = {"types": types, "price_level": level, "costs": costs, "currency": currency}
     return settings.model_copy(update=changes)

@@ -72,9 +72,35 @@ class SchoolType(Section):
     size_score: Amount | None = None
     """Its worth under `size_measure = "score"`."""
     multigrade: bool = False
-    """Whether several grades share a classroom."""
+    """Whether several grades share a classroom. In a study with levels, `[classes]` decides."""
     fee: Amount = 0.0
     """A yearly fee, added to the site's own."""
+
+
+class Level(Section):
+    """Some grades that a school offers or does not. List the levels from the lowest up."""
+
+    grades: Annotated[int, Field(ge=1, le=20)] = 1
+    """How many grades it has."""
+    share: Share | None = None
+    """Its share of every group's students. By default, that of the rolls around each zone."""
+    students: Names | None = None
+    """The zones' column of its students, or several to add up, in place of `share`."""
+    enrolment: Names | None = None
+    """The schools' column of its students today, or several to add up."""
+
+
+class Classes(Section):
+    """How a school with levels forms its classes."""
+
+    size: Positive = 25.0
+    """The students in a full class."""
+    mix_below: Positive = 12.0
+    """Grades share a class where each would have fewer students than this."""
+    grades_per_class: Annotated[int, Field(ge=1)] = 3
+    """The most grades that may share a class."""
+    cost: Amount = 0.0
+    """The yearly cost of a class. Only its empty part is charged, as `per_student` has the rest."""
 
 
 class Transport(Section):
@@ -107,6 +133,8 @@ class Costs(Section):
     """Per seat removed."""
     close: Amount | None = None
     """Per closure."""
+    change_level: Amount | None = None
+    """Per level added to or dropped from a school that stays open. It is always yearly."""
     lifetime_years: Positive | None = None
     """Take the four costs of change, and their columns, as capital sums that last so long."""
     discount_rate: Share = 0.04
@@ -227,6 +255,10 @@ class Scenario(Section):
     """The most of today's schools that may close."""
     max_openings: Count | None = None
     """The most schools that may open."""
+    max_multigrade: Count | None = None
+    """The most schools that may have classes which mix grades."""
+    spans: Names = Field(default_factory=list)
+    """The levels to which a school may change, or with which one may open: `["K-5", "K-8"]`."""
     max_investment: Amount | None = None
     """The most yearly cost of change."""
     max_yearly_investment: Amount | None = None
@@ -318,6 +350,8 @@ class Settings(Section):
     travel: TravelSettings = Field(default_factory=TravelSettings)
     modes: dict[str, Mode] = Field(default_factory=dict)
     types: dict[str, SchoolType] = Field(default_factory=dict)
+    levels: dict[str, Level] = Field(default_factory=dict)
+    classes: Classes = Field(default_factory=Classes)
     costs: Costs = Field(default_factory=Costs)
     groups: dict[str, Group] = Field(default_factory=dict)
     choice: Choice = Field(default_factory=Choice)

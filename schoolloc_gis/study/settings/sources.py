@@ -105,7 +105,7 @@ class Population(Section):
 
 
 class ZoneSettings(NamedSource):
-    """Where students live: polygons or points."""
+    """Where students live: polygons or points. Without them, each school's live around it."""
 
     table: Annotated[JoinedTable | None, BeforeValidator(as_path_table)] = None
     """A separate table of students, joined by id."""
@@ -126,6 +126,8 @@ class SiteSource(NamedSource):
     """Keep only the rows this near a zone, as when the file covers a whole country."""
     fee: str | None = None
     """The column of yearly fees."""
+    levels: Names | None = None
+    """The column of spans, such as `K-5`, or those of the lowest and the highest grade."""
     allowed_types: str | None = None
     """The column of types that a site may take, as in `closed;small`. Blank allows all."""
     min_capacity: str | None = None
@@ -155,6 +157,12 @@ class SchoolSettings(SiteSource):
     """The column of seats today."""
     enrolment: Names | None = None
     """The column of students today, or several to add up."""
+    grades: Names = Field(default_factory=list)
+    """The columns of rolls by grade, from the lowest up. Each is a level of one grade."""
+    first_grade: Annotated[int, Field(ge=-3, le=20)] | None = None
+    """The number of the study's lowest grade, with 0 for K. By default 1, or as its column says."""
+    first_age: Annotated[int, Field(ge=0, le=25)] | None = None
+    """The age of entering the lowest grade. With it, spans are ages of entering and leaving."""
     performance: str | None = None
     """The column of performance grades."""
     locked: str | Filter | None = None
@@ -201,8 +209,8 @@ class CandidateSettings(SiteSource):
 class BoundarySettings(LayerSource):
     """Attendance boundaries: polygons in `path`, or else a column of the zones."""
 
-    school: str
-    """The column that gives each polygon's or zone's school, by id or name. Blank is none."""
+    school: str | list[str]
+    """The column of each polygon's or zone's school, by id or name. Levels may need several."""
     strict: bool = False
     """Whether students must attend their zoned school."""
     pull: Amount | None = None

@@ -1,0 +1,53 @@
+"""The table of zones as the user knows them: with levels, added up to areas again."""
+
+import numpy as np
+import pandas as pd
+
+from schoolloc_gis.analysis.tables import weighted_mean
+from schoolloc_gis.study.model import Study
+
+_COUNTS = ("over_time", "over_budget", "stranded", "outside", "reassigned")
+_SCHOOLS = ("main_school", "zoned_school_before", "zoned_school")
+
+
+def area_table(zones: pd.DataFrame, study: Study) -> pd.DataFrame:
+    """From the table of `zone_table`, one with a row for each area.
+
+    Counts are added up, and means are weighted by students. A column of schools is that of the
+    area's largest band. A mean can hide a level whose trips grow much, so that one is named too.
+    """
+    if study.unsplit is None:
+        return zones
+    areas = study.unsplit
+    levels = study.levels
+    labels = np.array([levels.label(levels.band_span(band)) for band in levels.bands], object)
+
+    def by_band(column: str) -> np.ndarray:
+        return zones[column].to_numpy().reshape(len(areas.ids), -1)
+
+    def of_band(column: str, band: np.ndarray) -> np.ndarray:
+        return by_band(column)[np.arange(len(band)), band]
+
+    students = by_band("students")
+    travelling = students - by_band("outside") - by_band("stranded")
+    table: dict[str, object] = {"id": areas.ids, "name": areas.names}
+    for column in zones.columns.drop(["id", "name"]):
+        if column.startswith("students") or column in _COUNTS:
+            table[column] = by_band(column).sum(axis=1)
+        elif column in _SCHOOLS:
+            table[column] = of_band(column, students.round(6).argmax(axis=1))
+        elif column.startswith("welfare_change"):
+            of_group = column.replace("welfare_change", "students", 1)
+            weights = by_band(of_group) if of_group in zones else students
+            table[column] = weighted_mean(by_band(column), weights, axis=1)
+        else:
+            table[column] = weighted_mean(by_band(column), travelling, axis=1)
+
+    added = np.nan_to_num(by_band("minutes_change").round(6), nan=-np.inf)
+    worst = added.argmax(axis=1)
+    table["worst_level"] = np.where(added.max(axis=1) > 0, labels[worst], "")
+    table["worst_minutes_change"] = of_band("minutes_change", worst)
+    if "zoned_school" in zones and len(labels) > 1:
+        schools = zip(labels, by_band("zoned_school").T, strict=True)
+        table |= {f"zoned_school_{label}": ids for label, ids in schools}
+    return pd.DataFrame(table)

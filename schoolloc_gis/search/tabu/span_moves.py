@@ -1,0 +1,130 @@
+"""The moves that change which levels a school offers, each with its estimated effect."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from schoolloc_gis.arrays import Bools, Floats, Ints, matching_pairs
+from schoolloc_gis.search.problem import metrics as metric
+from schoolloc_gis.search.tabu.crowding import Crowding
+from schoolloc_gis.search.tabu.logit_moves import Moves, combined
+from schoolloc_gis.search.tabu.toggles import Toggles
+
+_LEAST_SHIFT = 0.5  # a school that gains or loses fewer students by a move is no partner for it
+# A neighbour that adds a level undoes much of what the loss of that level does to these.
+_MENDED = [
+    metric.LOST_MINUTES,
+    metric.EXCESS_LOSS,
+    metric.DELAY,
+    metric.DRIVEN_OUT,
+    metric.UNCOVERED,
+    metric.STRANDED,
+]
+_SHARE_MENDED = 0.5
+
+
+class Shifts(NamedTuple):
+    """Moves of one site each, with the students whom they shift.
+
+    Attributes:
+        moves: The moves.
+        gained: By move: the students that its own site gains.
+        dropped: By move: the levels that it takes away, as a span.
+        added: By move: the levels that it adds.
+        neighbour: By move and rank: the sites whose demand it changes most.
+        shift: By move and rank: that change, in students.
+    """
+
+    moves: Moves
+    gained: Floats
+    dropped: Ints
+    added: Ints
+    neighbour: Ints
+    shift: Floats
+
+    @classmethod
+    def of(cls, moves: Moves, crowding: Crowding, toggles: Toggles) -> "Shifts":
+        """The shifts of moves that each make a whole toggle."""
+        site = moves.site
+        span = crowding.problem.market.schools.span
+        before = span[site, crowding.layout[site]]
+        after = span[site, moves.option]
+        neighbours = toggles.neighbour[site], toggles.shift[site]
+        gained = gained_by(crowding, toggles, site)
+        return cls(moves, gained, before & ~after, after & ~before, *neighbours)
+
+    @classmethod
+    def joined(cls, kinds: list["Shifts"]) -> "Shifts":
+        """Several sets, one after another."""
+        moves, *arrays = zip(*kinds, strict=True)
+        return cls(Moves.joined(*moves), *map(np.concatenate, arrays))
+
+    def to(self, move: Ints, site: Ints) -> Floats:
+        """The students whom each of some moves shifts to the matching site."""
+        return (self.shift[move] * (self.neighbour[move] == site[:, None])).sum(axis=1)
+
+
+def change_one_span(crowding: Crowding, toggles: Toggles, movable: Bools) -> Moves:
+    """Give one site another span, at each size in a mask by site and option.
+
+    `toggles` has the effects of the levels that each site would add and drop.
+    """
+    layout = crowding.layout
+    site, option = np.nonzero(movable)
+    effect = toggles.effect[site]
+    option_metrics = crowding.problem.option_metrics
+    effect[:, : metric.OPTION_METRIC_COUNT] += option_metrics[site, option]
+    effect[:, : metric.OPTION_METRIC_COUNT] -= option_metrics[site, layout[site]]
+
+    present = crowding.at(np.arange(len(layout)), layout, 0)
+    neighbours = toggles.neighbour
+    at_neighbours = crowding.at(neighbours, layout[neighbours], toggles.shift) - present[neighbours]
+    effect[:, crowding.metrics] += at_neighbours.sum(axis=1)[site] - present[site]
+    effect[:, crowding.metrics] += crowding.at(site, option, gained_by(crowding, toggles, site))
+    return Moves.of_one_site(site, option, effect)
+
+
+def pair_spans(crowding: Crowding, giving: Shifts, taking: Shifts, near: Ints) -> Moves:
+    """Take levels from one school, and change the span of another nearby.
+
+    That pairs two schools as lower and upper, or moves a level from one to the other.
+
+    Args:
+        crowding: The present layout.
+        giving: Closures, and changes of span.
+        taking: Changes of span.
+        near: By site and rank: the sites that share students with it.
+    """
+    # A link is a move of `giving` with a site that it affects, or that is near its own.
+    linked = np.hstack([giving.neighbour, near[giving.moves.site]])
+    site_count = len(crowding.layout)
+    links = np.unique(np.arange(len(linked))[:, None] * site_count + linked)
+    link, second = matching_pairs(links % site_count, taking.moves.site)
+    first = links[link] // site_count
+    to_second = giving.to(first, taking.moves.site[second])
+    to_first = taking.to(second, giving.moves.site[first])
+    takes_over = giving.dropped[first] & taking.added[second] != 0
+    is_exchange = np.minimum(to_first, to_second) > _LEAST_SHIFT
+    is_kept = (takes_over | is_exchange) & (giving.moves.site[first] != taking.moves.site[second])
+    first, second, to_first, to_second, takes_over = (
+        values[is_kept] for values in (first, second, to_first, to_second, takes_over)
+    )
+
+    one = giving.moves[first]
+    other = taking.moves[second]
+    moves = combined(one, other, 1)
+    moves.effect[:, _MENDED] -= (
+        _SHARE_MENDED * takes_over[:, None] * np.maximum(one.effect[:, _MENDED], 0)
+    )
+    # Those who take a level over get much of its students, wherever these would have gone.
+    to_second -= _SHARE_MENDED * takes_over * np.minimum(giving.gained[first], 0)
+    together = crowding.interaction(one.site, one.option, to_first, giving.gained[first])
+    together += crowding.interaction(other.site, other.option, to_second, taking.gained[second])
+    moves.effect[:, crowding.metrics] += together
+    return moves
+
+
+def gained_by(crowding: Crowding, toggles: Toggles, site: Ints) -> Floats:
+    """The students that each site gains by a toggle, beyond its `Crowding.demand`."""
+    is_empty = crowding.layout[site] == 0
+    return toggles.gained[site] - is_empty * crowding.demand[site]

@@ -1,0 +1,67 @@
+"""The column `levels` of a plan: the span that each school has under it."""
+
+from pathlib import Path
+
+import numpy as np
+
+from schoolloc_gis.arrays import Ints
+from schoolloc_gis.errors import InputError
+from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.study.levels import Levels
+from schoolloc_gis.study.model import Study
+from schoolloc_gis.study.plan import Plan
+from schoolloc_gis.study.readers.files import Files
+from schoolloc_gis.study.readers.spans import read_span
+from schoolloc_gis.study.readers.table import Table
+from schoolloc_gis.study.settings.sources import TableSource
+from schoolloc_gis.study.site_levels import UNSTATED, read_spans
+
+
+def spans_in(plan: Path, levels: Levels) -> list[int]:
+    """The spans that a plan file mentions. Its faults are left for when it is read in full."""
+    if not levels.is_by_grade:
+        return []
+    table = Files(Path(), Findings()).open(TableSource(path=str(plan.resolve())), "--plan")
+    column = table.find(["levels"])
+    texts = set(table.text(column)) if column else ()
+    return [read.span for text in texts if (read := read_span(text, levels))]
+
+
+def stated_spans(table: Table, study: Study, findings: Findings) -> Ints:
+    """By row of a plan: the span that it states, or `UNSTATED`."""
+    if study.levels.are_stated:
+        has_rolls = not np.isnan(study.sites.level_rolls).all()
+        return read_spans(table, None, study.levels, findings, may_skip=has_rolls)
+    column = table.find(["levels"])
+    if column and not table.is_blank(column).all():
+        findings.warn(
+            "plan_levels_unused",
+            "{file} gives levels, but the study has none, so any student may attend any school. "
+            "Add [levels], or [schools] grades.",
+            file=table.label,
+        )
+    return np.full(len(table), UNSTATED)
+
+
+def planned_levels(plan: Plan, stated: dict[int, int], study: Study, label: str) -> dict[int, int]:
+    """`Plan.levels`. A merger's host with no stated span takes on those of the merged schools."""
+    own = study.sites.span
+    spans: dict[int, int] = {}
+    for site, host in plan.mergers.items():
+        so_far = spans.get(host, own[host] * (study.sites.today[host] > 0))
+        spans[host] = int(so_far | own[site])
+    spans |= {site: span for site, span in stated.items() if span != UNSTATED}
+    is_closed = {site: size.seats == 0 for site, size in plan.sizes.items()}
+    spans = {
+        site: span
+        for site, span in spans.items()
+        if span != own[site] and not is_closed.get(site, study.sites.today[site] == 0)
+    }
+    levels = study.levels
+    offered = {site: levels.within(span) for site, span in spans.items()}
+    if cutting := [site for site, has in offered.items() if (has != has[levels.band]).any()]:
+        raise InputError(
+            f"{label}: the study was prepared without the spans of "
+            f"{listing(study.sites.ids[site] for site in cutting)}. Add them to a scenario's spans."
+        )
+    return spans

@@ -83,11 +83,12 @@ def covering_layout(study: Study, matrix: TravelMatrix) -> tuple[Ints, Reach, bo
     return sized_layout(zone, site, trip, students, opened, seats), reach, is_exact
 
 
-def worst_minutes(study: Study, matrix: TravelMatrix, among: np.ndarray) -> float:
-    """The longest trip of any students to the nearest of some sites, by the cover mode."""
-    zone, site, minutes = minutes_by_mode(
-        study, matrix, Reach(minutes=1, mode=defaults.cover_mode(study.settings))
-    )
+def worst_minutes(
+    study: Study, matrix: TravelMatrix, among: np.ndarray, mode: str | None = None
+) -> float:
+    """The longest trip of any students to the nearest of some sites, by a mode or that of cover."""
+    reach = Reach(minutes=1, mode=mode or defaults.cover_mode(study.settings))
+    zone, site, minutes = minutes_by_mode(study, matrix, reach)
     nearest = least_by(zone[among[site]], minutes[among[site]], len(study.zones.ids))
     return float(nearest[study.zones.students.any(axis=1)].max())
 
@@ -120,11 +121,21 @@ def with_default_scenarios(
             _warn_of_lost_rules(scenarios, _usual_scenarios(study, matrix, given), rules, findings)
     else:
         scenarios = _usual_scenarios(study, matrix, given)
+    # Closing a school that teaches nobody in the study would look like a saving at no cost.
+    sites = study.sites
+    if idle := np.array(sites.ids, object)[(sites.span == 0) & ~sites.is_locked].tolist():
+        scenarios = {
+            name: each.model_copy(update={"locked": [*each.locked, *idle]})
+            for name, each in scenarios.items()
+        }
     return replace(study, settings=study.settings.model_copy(update={"scenarios": scenarios}))
 
 
 def _usual_scenarios(study: Study, matrix: TravelMatrix, given: Settings) -> dict[str, Scenario]:
-    is_open = study.sites.today > 0
+    is_open = (study.sites.today > 0) & (study.sites.span != 0)
+    worst_walk = np.inf
+    if study.has_only_schools and "walk" in study.settings.modes:
+        worst_walk = worst_minutes(study, matrix, is_open, "walk")
     return usual_scenarios(
         study.settings,
         int(is_open.sum()),
@@ -132,6 +143,7 @@ def _usual_scenarios(study: Study, matrix: TravelMatrix, given: Settings) -> dic
         worst_minutes(study, matrix, is_open),
         usual_rules(study),
         knows_seat_cost=given.costs.per_seat is not None or has_priced_types(given),
+        worst_walk=worst_walk,
         doubtful=unfit_to_judge(study.sites),
     )
 
@@ -202,7 +214,8 @@ def warn_about_today(study: Study, matrix: TravelMatrix, findings: Findings) -> 
             "Zones that reach no school today: {ids}.",
             ids=listing(np.array(study.zones.ids)[stranded]),
         )
-    if (unreached := is_open & ~np.isin(np.arange(len(is_open)), matrix.site)).any():
+    teaches_any = is_open & (study.sites.span != 0)
+    if (unreached := teaches_any & ~np.isin(np.arange(len(is_open)), matrix.site)).any():
         findings.warn(
             "unreached_schools",
             "Schools that no zone reaches: {ids}.",

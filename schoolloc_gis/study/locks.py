@@ -38,12 +38,11 @@ def unfit_to_judge(sites: Sites) -> list[str]:
     """The ids of schools whose closure the study would misjudge, and which `cautious` leaves alone.
 
     Those are the schools that sound special, and those that mostly teach students whom the study
-    leaves out, or none of its levels. Where most schools are so, they are what the study is about.
+    leaves out. Where most schools are so, they are what the study is about.
     """
-    is_school = sites.today > 0
+    is_school = (sites.today > 0) & (sites.span != 0)
     is_special = np.array([_sounds_special(name) for name in sites.names], bool)
     is_mostly_unseen = (sites.students_left_out > 0) & np.isnan(sites.operating_cost)
-    is_mostly_unseen |= sites.span == 0
     is_unfit = np.zeros(len(sites.ids), bool)
     for is_odd in (is_special & is_school, is_mostly_unseen & is_school):
         if 2 * is_odd.sum() <= is_school.sum():

@@ -207,6 +207,9 @@ def allowed_options(study: Study, options: SiteOptions, scenario: Scenario) -> B
         has_own = (sites.today > 0) | (sites.span != study.levels.full_span)
         is_own = (options.span == sites.span[:, None]) & has_own[:, None]
         is_named = np.isin(options.span, spans_of(scenario, study.levels))
+        if scenario.protect_rolls:
+            # To keep none of its levels would be a closure that no limit on closures sees.
+            is_named &= (options.span & sites.span[:, None] != 0) | (sites.today == 0)[:, None]
         allowed &= is_own | is_named | (options.seats == 0)
     locked = sites.is_locked | np.isin(sites.ids, list(scenario.locked))
     allowed[locked] = is_today[locked]

@@ -76,8 +76,8 @@ def _with_usable_spans(sites: Sites, levels: Levels, findings: Findings) -> Site
     if is_idle.any():
         findings.warn(
             "schools_without_levels",
-            "These schools teach none of the study's levels, so nobody in it can attend them. Lock "
-            "them or filter them out: {ids}.",
+            "These schools teach none of the study's levels, so nobody in it can attend them, and "
+            "no search changes them. Filter them out, unless you want them counted: {ids}.",
             ids=listing(np.array(sites.names, object)[is_idle]),
         )
     is_blank = (sites.today == 0) & (sites.span == 0)
@@ -228,7 +228,8 @@ def _as_schools(rows: SiteRows, settings: Settings, findings: Findings) -> Sites
         sites = replace(sites, performance=attributes.read_grades(rows.table, settings))
     with findings.collecting():
         sites = replace(sites, is_locked=read_locks(rows.table, settings, findings))
-    sites = replace(sites, students_left_out=students_left_out(rows, sites.is_locked, findings))
+    is_held = sites.is_locked | (sites.span == 0)
+    sites = replace(sites, students_left_out=students_left_out(rows, is_held, findings))
     with findings.collecting():
         sites = replace(sites, repairs=_repairs(rows.table, settings, findings))
     return _described(sites, rows.table, settings, findings)

@@ -35,7 +35,8 @@ def sizes_today(rows: SiteRows, settings: Settings, findings: Findings) -> dict[
             "A capacity of 0 counts as unknown: {ids}.",
             ids=listing(table.name_rows(seatless)),
         )
-    if (empty := by_roll & (size == 0)).any():
+    # With rolls by level, such a school teaches others, and `sites.py` says so.
+    if rows.level_rolls is None and (empty := by_roll & (size == 0)).any():
         findings.warn(
             "empty_schools",
             "Schools with no students count as open; filter them out if they are closed: {ids}.",

@@ -232,7 +232,7 @@ class Scenario(Section):
     spare_seats: Amount | None = None
     """Seats exceed the students in the study's schools today by at least this share."""
     protect_rolls: bool = False
-    """No school is cut below its students, nor while in demand. An overfull one may stay so."""
+    """No school is cut below its students or while in demand, nor loses all its levels."""
     shrink: bool = True
     """Whether a school that stays open may lose seats."""
     max_leaving: Share | None = None

@@ -10,6 +10,7 @@ from schoolloc_gis.study.settings.schema import Reach, Scenario, Settings
 SPARE_SEATS = 0.05
 CAUTIOUS_MINUTES = 5
 KIND_MINUTES = 20
+WALK_MINUTES = 40
 MOST_LEAVING = 0.25
 USUAL_NAMES = ("cautious", "few_closures", "coverage", "subsidy", "free")
 
@@ -33,6 +34,7 @@ def usual_scenarios(
     rules: dict[str, Any],
     *,
     knows_seat_cost: bool = False,
+    worst_walk: float = math.inf,
     doubtful: Sequence[str] = (),
 ) -> dict[str, Scenario]:
     """A cautious scenario, then the paper's four.
@@ -44,9 +46,15 @@ def usual_scenarios(
         worst_minutes: The longest that any zone takes to its nearest school by `cover_mode`.
         rules: From `safeguards`.
         knows_seat_cost: Whether the cost of a seat is the user's, and no placeholder.
+        worst_walk: In a study of a register alone: the longest walk of any zone to a school.
         doubtful: The ids of schools that `cautious` leaves as they are.
     """
     closures = max(1, round(schools / 10))
+    # Without real homes, the model lets a few of a village's students travel far today, and so
+    # understates what they would lose. A limit on the walk does not depend on who goes where.
+    walk = None
+    if rules and math.isfinite(worst_walk):
+        walk = Reach(minutes=max(WALK_MINUTES, math.ceil(worst_walk)), mode="walk")
     scenarios = {
         "cautious": Scenario(
             max_closures=closures,
@@ -55,6 +63,7 @@ def usual_scenarios(
             shrink=knows_seat_cost or not rules,
             kind_within=KIND_MINUTES if rules and settings.schools.kind else None,
             max_added_over_limit=math.ceil(students / 200),
+            school_within=walk,
             locked=list(doubtful) if rules else [],
         ),
         "few_closures": Scenario(max_closures=closures),

@@ -49,7 +49,7 @@ def with_local_constants(today: Outcome) -> Outcome:
 
     Constants drift from town to town, since only their differences within reach matter. At 0, a
     new school would draw everyone in one town and nobody in another. The same goes for a level
-    that a school does not offer yet.
+    that a school does not offer yet, unless the school is less liked than those around it.
     """
     study = today.study
     market = today.market
@@ -69,6 +69,9 @@ def with_local_constants(today: Outcome) -> Outcome:
     by_zone = _mean_by(zone[to_school], of_pair, nearness[to_school], market.zone_count)
     if study.levels.are_stated:
         around = _around_by_level(today, by_zone)
+        # A school that families shun would not become an average one by adding a level.
+        lead = ratio(((constants - around) * is_offered).sum(axis=1), is_offered.sum(axis=1), 0.0)
+        around += np.minimum(lead, 0)[:, None]
     else:
         from_homes = market.students.sum(axis=1)[zone] > 0
         means = by_zone[zone[from_homes]]

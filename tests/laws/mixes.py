@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tests.support import edit_study
+from tests.support import edit_csv, edit_study
 
 SCHOOLS = ["A", "B", "C"]
 SITES = [*SCHOOLS, "N"]
@@ -55,6 +55,10 @@ def random_mix(folder, seed, without=(), always=(), **settings):
         "logsum": 0.2,
     }
     features = {name for name, chance in odds.items() if rng.random() < chance}
+    # Levels have a generator of their own, so that they leave the other features as they were.
+    level_rng = np.random.default_rng([seed, 25])
+    odds = {"levels": 0.5, "by_grade": 0.5, "spans": 0.6, "class_cost": 0.6}
+    features |= {name for name, chance in odds.items() if level_rng.random() < chance}
     features.add(["no_boundaries", "pull", "strict"][seed % 3])
     features = features.difference(without).union(always)
     goal = GOALS[seed % len(GOALS)]
@@ -136,6 +140,8 @@ def random_mix(folder, seed, without=(), always=(), **settings):
     if "years" in features:
         growth = [1.0, *rng.uniform(0.6, 1.15, 2).round(2).tolist()]
         content["years"] = {"growth": dict(zip(map(str, YEARS), growth, strict=True))}
+    if "levels" in features:
+        _add_levels(content, folder, rolls.round(), level_rng, features)
     path = edit_study(folder / "study.toml", **content)
     return Mix(edit_study(path, **settings), features)
 
@@ -152,7 +158,34 @@ def random_action(mix, seed):
         {"id": site, "capacity": 137},
     ]
     row = rows[seed % len(rows)]
+    if mix.has("levels") and seed % 2:
+        row = {"id": site, "levels": "1-2" if site == "A" else "1-4"}
+        row |= {"capacity": 137} if seed % 3 == 0 else {}
     return row | ({"year": rng.choice(YEARS)} if mix.has("years") else {})
+
+
+def _add_levels(content, folder, rolls, rng, features):
+    """A has all four grades, and B and C have the lower or the upper two."""
+    spans = ["1-4", *rng.choice(["1-2", "3-4"], 2), ""]
+    columns = {"levels": spans}
+    if "by_grade" in features:
+        for grade in range(1, 5):
+            share = [0.25, *(0.5 * (int(span[0]) <= grade <= int(span[2])) for span in spans[1:3])]
+            columns[f"g{grade}"] = [*(rolls * share), None]
+        content["schools"]["grades"] = ["g1", "g2", "g3", "g4"]
+    else:
+        content["levels"] = {
+            "lower": {"grades": 2, "share": 0.6},
+            "upper": {"grades": 2, "share": 0.4},
+        }
+    edit_csv(folder / "schools.csv", lambda table: table.assign(**columns))
+    content["classes"] = {"grades_per_class": 2, "cost": 9_000 * ("class_cost" in features)}
+    content["costs"]["change_level"] = 800
+    rules = content["scenarios"][SCENARIO]
+    if "spans" in features:
+        rules["spans"] = [["1-4"], ["1-2", "3-4"]][rng.integers(2)]
+    if rng.random() < 0.2:
+        rules["max_multigrade"] = 1
 
 
 def _group(rng, features):

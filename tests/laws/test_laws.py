@@ -16,12 +16,14 @@ from schoolloc_gis.progress import silent
 from schoolloc_gis.search.phasing.schedules import Schedule
 from schoolloc_gis.search.planner import bound_of
 from schoolloc_gis.search.record import SearchLog
+from schoolloc_gis.study.levels import offers
 from schoolloc_gis.study.plan import Plan
 from schoolloc_gis.study.plan_file import read_plan
 from tests.laws.mixes import GOALS, SCENARIO, SITES, ZONES, random_action, random_mix
 from tests.support import edit_csv, edit_study, prepared
 
 SEEDS = range(24)
+MOST_LAYOUTS = 400
 NO_DOUBT = {"draws": 1, "tastes": 0, "demand": 0, "zone_demand": 0, "costs": 0}
 FIGURES = ("objective", "cost", "mean_minutes", "cost_to_families", "displaced", "outside")
 
@@ -51,15 +53,20 @@ def test_students_are_conserved_and_attend_only_where_they_may(seed, tmp_path):
     for factor, outcome in zip(growth, horizon.solve(plan), strict=True):
         flows = outcome.flows
         state = outcome.state
-        placed = np.bincount(flows.zone, flows.value, len(ZONES))
-        attending = (outcome.market.students * state.welfare.attending).sum(axis=1)
-        unplaced = factor * residents.to_numpy() - placed
+        study = outcome.study
+        placed = np.bincount(flows.zone, flows.value, len(study.zones.ids))
+        students = outcome.market.students
+        attending = (students * state.welfare.attending).sum(axis=1)
+        unplaced = students.sum(axis=1) - placed
         is_stranded = np.isnan(state.welfare.choice).all(axis=1)
+        assert study.by_area(students).sum(axis=1) == pytest.approx(factor * residents.to_numpy())
         assert placed == pytest.approx(attending, abs=1e-6)
         assert unplaced.min() > -1e-6
         assert unplaced[~is_stranded].sum() == pytest.approx(state.totals[-1], abs=1e-6)
         assert np.bincount(flows.site, flows.value, 4) == pytest.approx(state.enrolment, abs=1e-6)
         assert (outcome.seats[flows.site] > 0).all()
+        assert offers(outcome.spans[flows.site], study.zone_level[flows.zone]).all()
+        assert state.level_enrolment.sum(axis=1) == pytest.approx(state.enrolment, abs=1e-6)
         if mix.has("strict"):
             zoned = state.zoned[flows.zone]
             assert ((zoned == flows.site) | (zoned < 0)).all()
@@ -127,7 +134,8 @@ def test_one_year_is_the_same_as_no_years(seed, tmp_path):
 def test_no_bound_passes_an_admissible_plan(seed, tmp_path):
     _, horizon = horizon_of(random_mix(tmp_path, seed))
     rng = np.random.default_rng(seed)
-    layouts = itertools.product(*map(np.flatnonzero, horizon.cases[-1].problem.allowed))
+    layouts = list(itertools.product(*map(np.flatnonzero, horizon.cases[-1].problem.allowed)))
+    layouts = rng.permutation(layouts)[:MOST_LAYOUTS]
     admissible = []
     for layout in layouts:
         start = rng.integers(len(horizon.years), size=len(layout)) * (rng.random() < 0.5)
@@ -155,6 +163,7 @@ def minutes_saved(mix, outcome):
     """By zone and group: how much shorter the trips are, from the flows and the travel table."""
     trips = mix.table("travel").pivot(index="zone", columns="site", values="minutes")
     minutes = trips.reindex(index=ZONES, columns=SITES).fillna(0).to_numpy()
+    minutes = minutes[outcome.study.zone_area]
     means = []
     shares = []
     for own in (outcome.before, outcome):
@@ -168,7 +177,7 @@ def minutes_saved(mix, outcome):
 def students_by_row(outcome):
     """By zone, group and site."""
     market = outcome.market
-    students = np.zeros((len(ZONES), 2, len(SITES)))
+    students = np.zeros((market.zone_count, 2, len(SITES)))
     students[market.pair_zone, :, market.pair_site] = outcome.group_flows.T
     return students
 

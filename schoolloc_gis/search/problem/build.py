@@ -59,7 +59,8 @@ def build_problem(
         losing = safeguards.students_losing_seats(study, options, today, now)
         option_metrics[:, :, metric.CUT_STUDENTS] = losing
         overfull_from = safeguards.as_full_as_today(overfull_from, study, options, now)
-        max_enrolment = np.minimum(overfull_from, safeguards.most_when_cut(options, market, today))
+        most_when_changed = safeguards.most_when_changed(options, market, today)
+        max_enrolment = np.minimum(overfull_from, most_when_changed)
     problem = Problem(
         market=market,
         terms=pack([]),

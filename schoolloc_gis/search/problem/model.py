@@ -137,7 +137,7 @@ class Problem(NamedTuple):
 
     @property
     def is_guarded_cut(self) -> Bools:
-        """By site and option: whether it is a cut whose students `protect_rolls` limits."""
+        """By site and option: whether `protect_rolls` limits its students, as those of a cut."""
         return self.max_enrolment < self.school_limits.overfull_from
 
     def with_own_spans(self) -> "Problem":

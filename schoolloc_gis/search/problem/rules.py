@@ -73,6 +73,11 @@ def _overfull(problem: Problem, score: Score) -> Bools:
     return score.state.enrolment > chosen(most, score.layout)
 
 
+def _adds_levels(problem: Problem, score: Score) -> Bools:
+    span = problem.market.schools.span
+    return chosen(span, score.layout) & ~chosen(span, problem.today) != 0
+
+
 def _driven_out(problem: Problem, score: Score) -> Bools:
     attending = (problem.market.students * score.state.welfare.attending).sum(axis=1)
     return attending < problem.zone_limits.min_attending
@@ -255,7 +260,7 @@ RULES = (
         rows=sum_row(metric.CUT_STUDENTS),
         rows_suffice=True,
     ),
-    # The second half of `protect_rolls`. It lowers a cut school's `max_enrolment`.
+    # The rest of `protect_rolls`. It lowers the `max_enrolment` of a changed school.
     Rule(
         "protect_rolls",
         metric.OVERFILL,
@@ -264,7 +269,19 @@ RULES = (
             "broken_cut_in_demand",
             "Schools cut while they take in students or turn some away: {ids}.",
         ),
-        offenders=cut_in_demand,
+        offenders=lambda problem, score: (
+            cut_in_demand(problem, score) & ~_adds_levels(problem, score)
+        ),
+        school_worth=_small_school,
+    ),
+    Rule(
+        "protect_rolls",
+        metric.OVERFILL,
+        limit=lambda scenario, today: TOLERANCE,
+        broken=Note("broken_levels_without_room", "Schools that add levels with no room: {ids}."),
+        offenders=lambda problem, score: (
+            cut_in_demand(problem, score) & _adds_levels(problem, score)
+        ),
         school_worth=_small_school,
     ),
     Rule(

@@ -75,20 +75,22 @@ def as_full_as_today(most: Floats, study: Study, options: SiteOptions, now: Floa
     return np.where(is_kept, np.maximum(most, no_fuller[:, None]), most)
 
 
-def most_when_cut(options: SiteOptions, market: Market, today: Equilibrium) -> Floats:
-    """By site and option: the most students that a school may have once it is cut.
+def most_when_changed(options: SiteOptions, market: Market, today: Equilibrium) -> Floats:
+    """By site and option: the most students that a school may have once it is cut, or adds levels.
 
-    It may neither take in more than `today`, nor be so full that it turns any away. An option that
-    is no cut has no such limit.
+    It may not be so full that it turns any away, as new levels would push its own students out. A
+    school that is cut may not take in more than `today` either. Other options have no such limit.
     """
     # A low price of crowding is about exp(pressure), and turns away that share of the students.
     pressure = np.log(UNNOTICED / np.maximum(options.room, 1))
     uncrowded = np.maximum(options.room + (pressure - market.offset) / market.steepness, 0)
     most = np.minimum(uncrowded, today.enrolment[:, None] + UNNOTICED)
-    return np.where(cuts(options), most, np.inf)
+    span_today = chosen(options.span, options.today)[:, None]
+    adds_levels = (options.span & ~span_today != 0) & (options.today > 0)[:, None]
+    return np.select([cuts(options), adds_levels], [most, uncrowded], np.inf)
 
 
 def cut_in_demand(problem: Problem, score: Score) -> Bools:
-    """By site: whether it is cut, though it takes in more students or turns some away."""
+    """By site: whether it has more students than `most_when_changed` allows."""
     is_past_limit = score.state.enrolment > chosen(problem.max_enrolment, score.layout)
     return is_past_limit & chosen(problem.is_guarded_cut, score.layout)

@@ -17,7 +17,7 @@ CHANGE_COSTS = {
     "shrink_per_seat": 100,
     "close": 50_000,
 }
-_CHANGE_LEVEL = 10_000
+_CHANGE_GRADE = 10_000  # for adding or dropping one grade, up to the cost of a closure
 _REPAIR_YEARS = 30
 # Budgets so many times above or below our defaults cannot be in dollars at our prices.
 _FOREIGN_FACTOR = 20
@@ -69,18 +69,25 @@ def with_costs(
     costs = filled(
         costs, **({"per_student": running["per_student"]} if any(is_priced) else running)
     )
-    if (settings.levels or settings.schools.grades) and costs.change_level is None:
-        costs = filled(costs, change_level=_CHANGE_LEVEL * level)
-        if any(scenario.spans for scenario in settings.scenarios.values()):
-            findings.assume(
-                "placeholder_change_level",
-                "Adding or dropping a level costs a placeholder of {cost:,.0f} a year. Set [costs] "
-                "change_level.",
-                cost=_CHANGE_LEVEL * level,
-            )
+    if settings.levels or settings.schools.grades:
+        costs = filled(costs, change_level=_usual_change_level(settings, level, findings))
     currency = settings.currency or ("USD" if level == 1 else "")
     changes = {"types": types, "price_level": level, "costs": costs, "currency": currency}
     return settings.model_copy(update=changes)
+
+
+def _usual_change_level(settings: Settings, price_level: float, findings: Findings) -> float:
+    grades = np.mean([level.grades for level in settings.levels.values()] or [1])
+    cost = float(min(_CHANGE_GRADE * grades, CHANGE_COSTS["close"])) * price_level
+    may_change = any(scenario.spans for scenario in settings.scenarios.values())
+    if may_change and settings.costs.change_level is None:
+        findings.assume(
+            "placeholder_change_level",
+            "Adding or dropping a level costs a placeholder of {cost:,.0f} a year. Set [costs] "
+            "change_level.",
+            cost=cost,
+        )
+    return cost
 
 
 def with_minute_value(settings: Settings, students: Floats, findings: Findings) -> Settings:

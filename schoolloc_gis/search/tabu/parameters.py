@@ -69,6 +69,8 @@ class Tuning:
     """It ends after so many solves in a row with no gain, times the effort."""
     close_enough: float = 2e-4
     """The search ends once the best layout is this near the lower bound."""
+    agreement: float = 1e-4
+    """It also ends once two descents end this near the best, over the square of the effort."""
 
     # Rounds of trajectories.
     per_round: int = 8

@@ -16,7 +16,7 @@ from schoolloc_gis.search.milp.layouts import nearest_allowed, usable_options
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.model import Problem
 from schoolloc_gis.search.problem.objective import weight_on
-from schoolloc_gis.search.problem.scoring import score_layout
+from schoolloc_gis.search.problem.scoring import Score, score_layout
 from schoolloc_gis.search.record import Record
 from schoolloc_gis.search.tabu.batches import Descent
 from schoolloc_gis.search.tabu.logit_surrogate import LogitSurrogate
@@ -72,9 +72,12 @@ def search_from_prices(
     while idle < patience and not record.stop:
         progress("Searching", (idle + 1) / (patience + 1))
         before = record.best
-        follow_all(record, problem, layouts[:count], rng, effort)
+        ends = follow_all(record, problem, layouts[:count], rng, effort)
         best = record.best
         if best.admissible and best.objective - relaxation.value < close_enough:
+            break
+        # Prudent welfare can keep the bound far off. Descents that end alike then show as much.
+        if len(ends) > 1 and ends[1] - best.objective < TUNING.agreement / effort**2:
             break
         if before.admissible:
             gain = before.objective - best.objective
@@ -93,7 +96,7 @@ def is_small_study(problem: Problem) -> bool:
 
 def follow_all(
     record: Record, problem: Problem, starts: list[Ints], rng: np.random.Generator, effort: float
-) -> None:
+) -> list[float]:
     """One round: a trajectory from each start, or in a large study a descent.
 
     Args:
@@ -102,25 +105,32 @@ def follow_all(
         starts: The layouts to start from.
         rng: Gives each a generator of its own.
         effort: A factor on how long a descent keeps trying.
+
+    Returns:
+        In a large study, the objectives of the descents that ended admissible, in rising order.
     """
     if is_small_study(record.problem):
         follow_round(record, problem, lambda: LogitSurrogate(problem), starts, TUNING.priced, rng)
-        return
+        return []
     unpruned = record.problem._replace(allowed=problem.allowed)
 
-    def descend(task: tuple[Ints, np.random.Generator]) -> tuple[Ints, int]:
+    def descend(task: tuple[Ints, np.random.Generator]) -> tuple[Score, int]:
         start, own_rng = task
         descent = Descent(problem, own_rng, effort)
         found = descent.follow(start, record.stop)
         if not found.admissible:
-            return found.layout, descent.solves
+            return found, descent.solves
         # A layout at the very edge of a rule may be just past it once nothing is pruned.
         mending = Descent(unpruned, own_rng, effort)
-        return mending.mend(found.layout, record.stop).layout, descent.solves + mending.solves
+        return mending.mend(found.layout, record.stop), descent.solves + mending.solves
 
-    for layout, solves in map_in_threads(descend, zip(starts, rng.spawn(len(starts)), strict=True)):
+    ends = []
+    for score, solves in map_in_threads(descend, zip(starts, rng.spawn(len(starts)), strict=True)):
         record.log.solves += solves
-        record.offer(layout)
+        record.offer(score.layout)
+        if score.admissible:
+            ends.append(score.objective)
+    return sorted(ends)
 
 
 def pruned(problem: Problem) -> Problem:

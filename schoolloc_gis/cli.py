@@ -114,9 +114,11 @@ def demo(
 @app.command()
 def init(
     zones: Annotated[
-        str, typer.Option(help="The zones, with their students. FILE|LAYER names a layer.")
-    ],
-    schools: Annotated[str | None, typer.Option(help="Today's schools.")] = None,
+        str | None, typer.Option(help="The zones, with their students. FILE|LAYER names a layer.")
+    ] = None,
+    schools: Annotated[
+        str | None, typer.Option(help="Today's schools. With their rolls, they are enough.")
+    ] = None,
     roads: Annotated[
         str | None, typer.Option(help="An .osm.pbf file, or a layer of lines.")
     ] = None,

@@ -16,6 +16,8 @@ from schoolloc_gis.study.settings.schema import Scenario
 
 def write_study(out: Path, files: Mapping[str, Any], crs: str | None) -> Path:
     """Write a study file of guesses, beside no file of that name."""
+    if not (files["zones"] or files["schools"]):
+        raise InputError("A study needs zones or schools. Give --zones, --schools or both.")
     out = out if out.suffix else out / "study.toml"
     if out.exists():
         raise InputError(f"{out} exists already. Delete it, or give another name with --out.")

@@ -1,6 +1,7 @@
 """A first study file for some layers, from the names and values of their columns."""
 
 import re
+import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,10 @@ import geopandas as gpd
 import numpy as np
 import tomlkit
 
+from schoolloc_gis.arrays import Bools
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.study.guess_levels import level_lines
 from schoolloc_gis.study.locks import filter_line, other_sector
 from schoolloc_gis.study.offers import Offer, offers
 from schoolloc_gis.study.readers import column_names as usual
@@ -21,12 +24,14 @@ from schoolloc_gis.study.readers.text import find_file, fold
 from schoolloc_gis.study.settings import defaults
 from schoolloc_gis.study.settings.relocation import path_from
 from schoolloc_gis.study.settings.schema import CLOSED
+from schoolloc_gis.study.settings.section import as_list
 from schoolloc_gis.study.settings.sources import LayerSource
 from schoolloc_gis.study.status import closed_statuses
 
 _STUDENT_SHARE = 0.1
 _NEARBY_KM = 25
 _FEW_ROWS = 10
+_MANY_SCHOOLS = 2_000
 _ENDING = """
 [objective]
 goal = "welfare"  # make a change only if it saves more than it costs families
@@ -46,20 +51,24 @@ goal = "welfare"  # make a change only if it saves more than it costs families
 
 def guess_study(paths: Mapping[str, str], folder: Path, crs: str | None) -> str:
     """The text of a study file in `folder`, for the files of `zones`, `schools` and `roads`."""
-    zones = _Layer(paths["zones"], "zones", folder, crs)
+    zones = _Layer(paths["zones"], "zones", folder, crs) if "zones" in paths else None
     lines = [
         "# Check each guess below. `schoolloc keys` explains every key.",
         _line("name", folder.resolve().name),
         '# currency = "USD"  # the unit of any budgets and costs that you give',
     ]
-    lines += ["", *zones.lines, *_naming(zones.table, usual.ZONE_ID), "", *_students(zones.table)]
+    students = _students(zones.table) if zones else []
+    if zones:
+        lines += ["", *zones.lines, *_naming(zones.table, usual.ZONE_ID), "", *students]
+    else:
+        lines += ["", "# With no [zones], each school's students are taken to live around it."]
     if "schools" in paths:
-        schools = _Layer(paths["schools"], "schools", folder, crs, zones.geometry.crs)
+        schools = _Layer(paths["schools"], "schools", folder, crs, zones and zones.geometry.crs)
         lines += [
             "",
             *schools.lines,
             *_naming(schools.table, usual.SITE_ID),
-            *_school_columns(schools, zones),
+            *_school_columns(schools, zones, _student_columns(students)),
         ]
     else:
         lines += [
@@ -216,6 +225,11 @@ def _students(table: Table) -> list[str]:
     return ["[groups.all]", _line("students", "students", hint)]
 
 
+def _student_columns(lines: list[str]) -> list[str]:
+    groups = tomllib.loads("\n".join(lines)).get("groups", {})
+    return [column for group in groups.values() for column in as_list(group["students"])]
+
+
 def _open_schools(table: Table) -> list[str]:
     if not (found := closed_statuses(table)):
         return []
@@ -228,18 +242,52 @@ def _open_schools(table: Table) -> list[str]:
     ]
 
 
-def _school_columns(schools: _Layer, zones: _Layer) -> list[str]:
-    table = schools.table
-    lines = _open_schools(schools.table)
-    lines.append(
-        "# Keep only the schools that these students can attend, as in: filter = "
-        '{ level = "primary" }'
-    )
+def _nearby(schools: _Layer, zones: _Layer | None) -> Bools:
+    """By row: whether a school is near the zones. All count unless the file reaches far beyond."""
+    is_near = np.ones(len(schools.table), bool)
+    if zones is None:
+        return is_near
     km = positions.km_to_nearest(
         schools.geometry.dropna(), zones.geometry.to_crs(positions.local_crs(zones.geometry))
     )
     # A few far rows are mistakes, which `check` should name; many are a wider register.
     if (km > 4 * _NEARBY_KM).sum() > max(_FEW_ROWS, 0.2 * len(km)) and (km < _NEARBY_KM).any():
+        is_near[schools.geometry.notna().to_numpy()] = km <= _NEARBY_KM
+    return is_near
+
+
+def _are_open(table: Table) -> Bools:
+    if not (found := closed_statuses(table)):
+        return np.ones(len(table), bool)
+    column, closed = found
+    return ~table.text(column).isin(closed).to_numpy()
+
+
+def _roll_options(table: Table, by_level: list[str]) -> list[str | None]:
+    """The columns that may hold the roll. Beside rolls by level, only a total that needs naming."""
+    found = table.find(usual.ENROLMENT)
+    likely = _like(table, usual.LIKE_A_ROLL)
+    if not by_level:
+        return [found, *likely]
+    if found:
+        return []
+    return [c for c in likely if c not in by_level and _whole_of(c) == words_of(c)]
+
+
+def _school_columns(schools: _Layer, zones: _Layer | None, students: list[str]) -> list[str]:
+    table = schools.table
+    is_near = _nearby(schools, zones)
+    kept = table.rows(is_near & _are_open(table))
+    levels = level_lines(kept, students)
+    lines = _open_schools(schools.table)
+    if zones is None and len(kept) > _MANY_SCHOOLS:
+        lines.append(f"# CHECK: {len(kept):,} schools are many. Keep one region with the filter.")
+    if not levels.are_used:
+        lines.append(
+            "# Keep only the schools that these students can attend, as in: filter = "
+            '{ level = "primary" }'
+        )
+    if not is_near.all():
         lines.append(_line("within_km", _NEARBY_KM, "the file reaches far beyond the zones"))
     if not table.find(usual.LOCKED) and (found := other_sector(table)):
         lines.append(f"{filter_line(*found)}  # guessed: schools that the planner does not run")
@@ -255,15 +303,22 @@ def _school_columns(schools: _Layer, zones: _Layer) -> list[str]:
                 )
             )
     rolls = np.full(len(table), np.nan)
+    if levels.rolls:
+        rolls = np.nansum([table.parse(column, ".,") for column in levels.rolls], axis=0)
+        has_size |= ~np.all([table.is_blank(column) for column in levels.rolls], axis=0)
     for key, options in (
         ("capacity", [table.find(usual.CAPACITY), *_like(table, "capaci")]),
-        ("enrolment", [table.find(usual.ENROLMENT), *_like(table, usual.LIKE_A_ROLL)]),
+        ("enrolment", _roll_options(table, levels.rolls)),
     ):
         if counts := _counts(table, options):
             lines.append(_guess(key, table, counts))
             has_size |= ~table.is_blank(counts[0])
             if key == "enrolment":
                 rolls = np.sum([table.parse(part, ".,") for part in _parts(key, counts)], axis=0)
+    if zones is None and not np.nansum(rolls):
+        numbers = listing(_counts(table, table.columns)) or "none"
+        hint = f"FILL IN: with no zones, each school needs a roll. Numbers are in {numbers}"
+        lines.append("# " + _line("enrolment", "", hint))
     if not has_size.all():
         lines.append(
             _line(
@@ -276,7 +331,7 @@ def _school_columns(schools: _Layer, zones: _Layer) -> list[str]:
         ~table.is_blank(column)
     ].any():
         lines.append(_line("fee", "", f"the column {column} holds no amounts"))
-    return lines + [_offered(offer) for offer in offers(table, rolls)]
+    return lines + [_offered(offer) for offer in offers(table, rolls)] + levels.lines
 
 
 def _offered(offer: Offer) -> str:

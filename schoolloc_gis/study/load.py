@@ -9,6 +9,7 @@ from schoolloc_gis.study.affinity import read_pair_constants
 from schoolloc_gis.study.attributes import read_grades
 from schoolloc_gis.study.boundaries import read_boundaries
 from schoolloc_gis.study.budgets import with_budgets_split
+from schoolloc_gis.study.found_levels import warn_of_ignored_levels
 from schoolloc_gis.study.level_settings import check_levels, levels_of, with_level_columns
 from schoolloc_gis.study.locks import with_locked_ids
 from schoolloc_gis.study.model import Study, Zones
@@ -53,6 +54,8 @@ def load_study(given: Settings, files: Files) -> tuple[Study, TravelMatrix | Non
         zones = _zones_of_register(given, files) if is_register else read_zones(given, files)
     with findings.collecting():
         schools = open_sites("[schools]", given, zones, files)
+        if schools:
+            warn_of_ignored_levels(schools.table, schools.enrolment, given, findings)
     with findings.collecting():
         candidates = open_sites("[candidates]", given, zones, files)
     mode_names = list(given.modes or defaults.MODES)

@@ -30,8 +30,10 @@ def project(history: History, years: int, entrants: Mapping[int, float]) -> Floa
     area = counts.sum(axis=1, keepdims=True)
     births = _birth_factors(area[:, 0, 0], history.last_year, years, entrants)
     if history.is_by_age:
-        return _moved_up(counts, births, history.is_student)
-    own, whole = (_moved_up(each, births, history.is_student) for each in (counts, area))
+        return _moved_up(counts, births, history.is_student).sum(axis=2)
+    own, whole = (
+        _moved_up(each, births, history.is_student).sum(axis=2) for each in (counts, area)
+    )
     # A school that is adding grades will not stay as it is.
     trust = np.where(_is_adding_grades(counts[-1], counts[-2:][0]), 1, _SCHOOL_TRUST)
     own = today + trust * (own - today)
@@ -39,8 +41,26 @@ def project(history: History, years: int, entrants: Mapping[int, float]) -> Floa
     return own * ratio(whole, own.sum(axis=1, keepdims=True), 0.0)
 
 
+def grade_shares(history: History, years: int, entrants: Mapping[int, float]) -> Floats:
+    """By year ahead, id, and grade or age of students: its share of them. See `project`.
+
+    Nothing is held back here, since that would blur a small class into those around it.
+    """
+    counts = history.counts[-YEARS_USED:]
+    births = _birth_factors(counts[:, :, 0].sum(axis=1), history.last_year, years, entrants)
+    students = _moved_up(counts, births, history.is_student)
+    # A row whose classes have all left may still be given students, as by new housing.
+    today = counts[-1][:, history.is_student]
+    for other in (today, students.sum(axis=1, keepdims=True), 1.0):
+        students = np.where(students.any(axis=2, keepdims=True), students, other)
+    return students / students.sum(axis=2, keepdims=True)
+
+
 def _moved_up(counts: Floats, births: Floats, is_student: Bools) -> Floats:
-    """Cohort survival, with each row's own rate shrunk towards that of all, and fading."""
+    """Cohort survival, by year ahead, row and grade.
+
+    Each row's own rate is shrunk towards that of all, and fades.
+    """
     last = counts[-1]
     before = counts[max(len(counts) - 2, 0)]
     below = counts[:-1, :, :-1]
@@ -65,7 +85,7 @@ def _moved_up(counts: Floats, births: Floats, is_student: Bools) -> Floats:
         moved[:, 1:] = now[:, :-1] * survival * own[:, None] ** (_DAMPING**ahead)
         now = np.where(is_intake, intake, moved) * is_taught
         now[:, 0] *= born
-        students.append(now[:, is_student].sum(axis=1))
+        students.append(now[:, is_student])
     return np.array(students)
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,7 @@ class History:
         ids: The schools or zones, sorted.
         last_year: The year of the last counts.
         counts: By year, id, and grade or age.
+        names: By grade or age: its column.
         is_student: By grade or age: whether it counts. Younger children only age into it.
         is_by_age: Whether these are residents, who cannot choose another row as students can.
     """
@@ -40,6 +41,7 @@ class History:
     ids: list[str]
     last_year: int
     counts: Floats
+    names: list[str]
     is_student: Bools
     is_by_age: bool = False
 
@@ -51,7 +53,7 @@ class History:
     def until(self, years: int) -> "History":
         """What was known after its first so many years."""
         last = self.last_year - len(self.counts) + years
-        return History(self.ids, last, self.counts[:years], self.is_student, self.is_by_age)
+        return replace(self, last_year=last, counts=self.counts[:years])
 
 
 def read_history(
@@ -68,7 +70,7 @@ def read_history(
     row, ids = pd.factorize(table.text(str(table.id_column)), sort=True)
     is_repeated = pd.DataFrame({"id": row, "year": years}).duplicated(keep=False).to_numpy()
     refuse_repeats(table, is_repeated, "Keep one row for each id and year.")
-    values, is_student = (
+    values, names, is_student = (
         _by_age(table, ages, findings) if ages else _by_grade(table, grades, findings)
     )
     last = first = int(years.max())
@@ -87,7 +89,7 @@ def read_history(
         raise InputError(
             f"{table.label}: has no students in {last}, its last year. Delete those rows."
         )
-    history = History(list(ids), last, counts, is_student, bool(ages))
+    history = History(list(ids), last, counts, names, is_student, bool(ages))
     _warn_of_holes(history, table.label, findings)
     return history
 
@@ -131,7 +133,9 @@ def _counts(table: Table, columns: Sequence[str], findings: Findings) -> Floats:
     )
 
 
-def _by_grade(table: Table, named: Sequence[str], findings: Findings) -> tuple[Floats, Bools]:
+def _by_grade(
+    table: Table, named: Sequence[str], findings: Findings
+) -> tuple[Floats, list[str], Bools]:
     columns = [table.require(name, "--grades") for name in named]
     if not named:
         others = [
@@ -161,7 +165,7 @@ def _by_grade(table: Table, named: Sequence[str], findings: Findings) -> tuple[F
             file=table.label,
             columns=listing(columns, None),
         )
-    return _counts(table, columns, findings), np.ones(len(columns), bool)
+    return _counts(table, columns, findings), columns, np.ones(len(columns), bool)
 
 
 def _without_sum(table: Table, columns: list[str], findings: Findings) -> list[str]:
@@ -181,7 +185,7 @@ def _in_order(columns: list[str]) -> list[str]:
     return sorted(columns, key=lambda column: _BEFORE_GRADE_1.get(names[column]) or ranks[column])
 
 
-def _by_age(table: Table, ages: str, findings: Findings) -> tuple[Floats, Bools]:
+def _by_age(table: Table, ages: str, findings: Findings) -> tuple[Floats, list[str], Bools]:
     if not (limits := re.fullmatch(r"\s*(\d\d?)\s*\W\s*(\d\d?)\s*", ages)) or int(limits[1]) > int(
         limits[2]
     ):
@@ -208,7 +212,8 @@ def _by_age(table: Table, ages: str, findings: Findings) -> tuple[Floats, Bools]
         )
     every = np.array(held)
     spread = np.array([np.isin(every, band) / len(band) for band in bands.values()])
-    return _counts(table, list(bands), findings) @ spread, every >= youngest
+    names = [f"age_{age}" for age in held]
+    return _counts(table, list(bands), findings) @ spread, names, every >= youngest
 
 
 def read_series(table: Table, names: Sequence[str], findings: Findings) -> dict[int, float]:

@@ -13,7 +13,7 @@ from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.forecasting import accuracy
 from schoolloc_gis.forecasting.additions import housing_students, total_factors
-from schoolloc_gis.forecasting.cohorts import project
+from schoolloc_gis.forecasting.cohorts import grade_shares, project
 from schoolloc_gis.forecasting.history import History, read_history, read_series
 from schoolloc_gis.outputs import store
 from schoolloc_gis.outputs.safe_folder import claim_folder
@@ -22,6 +22,7 @@ from schoolloc_gis.result import FORMAT_VERSION, Forecast
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.table import Table
+from schoolloc_gis.study.readers.text import fold
 from schoolloc_gis.study.settings.sources import TableSource
 from schoolloc_gis.study.years import FORECAST_SUMMARY, MOST_YEARS
 from schoolloc_gis.version import __version__
@@ -75,7 +76,8 @@ def run_forecast(
         totals = read_series(tables["total"], (*column_names.STUDENTS, "total"), findings)
         students *= total_factors(students, years, totals, tables["total"].label, findings)[:, None]
     trials = accuracy.run_trials(history, assumed.years, entrants, entry_age)
-    table, area = _with_ranges(history, students, trials, findings)
+    by_grade = students[:, :, None] * grade_shares(history, assumed.years, entrants)
+    table, area = _with_ranges(history, students, by_grade, trials, findings)
     scores = accuracy.score_trials(trials)
     _note_losses(scores, findings)
     summary = store.plain_json(
@@ -164,9 +166,13 @@ def _note_entrants(
 
 
 def _with_ranges(
-    history: History, students: np.ndarray, trials: list[accuracy.Trial], findings: Findings
+    history: History,
+    students: np.ndarray,
+    by_grade: np.ndarray,
+    trials: list[accuracy.Trial],
+    findings: Findings,
 ) -> tuple[pd.DataFrame, list[dict[str, float]]]:
-    """The forecast by id and year, and the totals by year."""
+    """The forecast by id and year, with a column for each grade, and the totals by year."""
     is_listed = (history.students[-1] > 0) | students.any(axis=0) | history.is_by_age
     if not is_listed.all():
         findings.assume(
@@ -175,6 +181,7 @@ def _with_ranges(
             year=str(history.last_year),
             ids=listing(np.array(history.ids)[~is_listed]),
         )
+    grades = np.array(history.names)[history.is_student].tolist()
     parts = []
     area = []
     for ahead, own in enumerate(students, 1):
@@ -184,6 +191,8 @@ def _with_ranges(
         part = pd.DataFrame(
             {"id": history.ids, "year": year, "students": own, "low": low, "high": high}
         )
+        if len(grades) > 1 and not set(map(fold, grades)) & set(part.columns):
+            part = part.join(pd.DataFrame(by_grade[ahead - 1], columns=grades))
         parts.append(part[is_listed])
         area.append({"year": year, "students": own.sum(), "low": ends[0], "high": ends[1]})
         if not is_own:

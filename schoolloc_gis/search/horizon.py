@@ -139,10 +139,31 @@ def _students_by_year(today: Outcome, years: Years) -> list[Floats]:
     given = dict(zones.year_students)
     attending = sum_by(flows.zone, flows.value, len(zones.ids))
     for year, growth in years.school_growth.items():
-        later = sum_by(flows.zone, flows.value * growth[flows.site], len(zones.ids))
+        by_flow = growth[flows.site]
+        if year in years.school_levels:
+            by_flow = _growth_by_level(today, years.school_levels[year])
+        later = sum_by(flows.zone, flows.value * by_flow, len(zones.ids))
         zone_growth = ratio(later, attending, later.sum() / attending.sum())
         given[year] = zones.students * zone_growth[:, None]
     known = sorted(given)
     # By planned year and known year: the weights that interpolate between the known ones.
     weights = np.transpose([np.interp(years.planned, known, one) for one in np.eye(len(known))])
     return list(np.tensordot(weights, np.array([given[year] for year in known]), 1))
+
+
+def _growth_by_level(today: Outcome, school_levels: Floats) -> Floats:
+    """By flow of today: its growth, given one year of `Years.school_levels`."""
+    study = today.study
+    levels = study.levels
+    now = today.state.level_enrolment[:, levels.bands]
+    in_band = levels.band[:, None] == levels.bands
+    later = now.sum(axis=1, keepdims=True) * (school_levels @ in_band)
+    is_given = ~np.isnan(later)
+    wanted = np.nansum(later, axis=0)
+    # Students of a level that their school lacks today are spread over all who have that level.
+    placed = np.nansum(later * (now > 0), axis=0)
+    growth = ratio(later, now, 0.0) * ratio(wanted, placed, 1.0)
+    usual = ratio(wanted, (now * is_given).sum(axis=0), 1.0)
+    growth = np.where(is_given & (placed > 0), growth, usual)
+    flows = today.flows
+    return growth[flows.site, flows.zone % study.zones_per_area]

@@ -171,14 +171,22 @@ def _split_zones(study: Study, areas: Zones) -> Zones:
     def split(students: Floats, level_share: Floats = areas.level_share) -> Floats:
         return students[area] * (level_share @ in_band).reshape(-1, 1)
 
+    def of_zones(level_share: Floats) -> Floats:
+        return np.tile(in_band.T, (len(areas.ids), 1)) * level_share[area]
+
+    by_year = {year: _filled_in(own, areas) for year, own in areas.year_level_share.items()}
     return replace(
         areas,
         ids=[id_ + label for id_ in areas.ids for label in labels],
         names=[name + label for name in areas.names for label in labels],
         students=split(areas.students),
-        level_share=np.tile(in_band.T, (len(areas.ids), 1)) * areas.level_share[area],
+        level_share=of_zones(areas.level_share),
+        year_level_share={year: of_zones(own) for year, own in by_year.items()},
         scenario_students={name: split(own) for name, own in areas.scenario_students.items()},
-        year_students={year: split(own) for year, own in areas.year_students.items()},
+        year_students={
+            year: split(own, by_year.get(year, areas.level_share))
+            for year, own in areas.year_students.items()
+        },
         outside_share=areas.outside_share[area],
         outside_utility=areas.outside_utility[area],
         geometry=None
@@ -188,6 +196,15 @@ def _split_zones(study: Study, areas: Zones) -> Zones:
         xy=areas.xy[area],
         is_settled=areas.is_settled[area],
     )
+
+
+def _filled_in(shares: Floats, areas: Zones) -> Floats:
+    """A later year's shares by area and level. Those that it lacks change as the rest do."""
+    is_given = ~np.isnan(shares[:, :1])
+    weights = areas.students.sum(axis=1) * (shares.sum(axis=1) > 0)
+    today = areas.level_share
+    moved = today * ratio(weights @ np.nan_to_num(shares), weights @ today, 1.0)
+    return np.where(is_given, shares, ratio(moved, moved.sum(axis=1, keepdims=True), 0.0))
 
 
 def _ever_has_students(zones: Zones) -> Floats:

@@ -32,6 +32,8 @@ class Zones:
             marks a share that is to follow from the rolls.
         scenario_students: The students of each scenario that has its own, by its name.
         year_students: The students of each year for which the study gives them by zone.
+        year_level_share: `level_share` in each year for which a forecast gives it. Before the
+            split, NaN marks an area that the forecast leaves out.
         outside_share: By zone and group: the share that attends no school in the study today.
         outside_utility: By zone and group: the utility of attending no school in the study. It is
             minus infinity where nobody has that alternative.
@@ -53,6 +55,7 @@ class Zones:
     shapes: gpd.GeoSeries | None
     xy: Floats
     is_settled: Bools
+    year_level_share: dict[int, Floats] = field(default_factory=dict)
 
     def scaled(self, factor: Floats | float) -> "Zones":
         """The zones with every count of students, in any scenario or year, times a factor."""
@@ -177,6 +180,8 @@ class Years:
         area_spread: By planned year: the spread of all students together.
         local_spread: By planned year: the further spread of one zone's or school's students.
         is_forecast: Whether the spreads come from a forecast's own errors, and are not assumed.
+        school_levels: Where the forecast is by school and grade: for each of its years, by site
+            and level, its students as a share of the site's roll today. NaN where it has none.
     """
 
     planned: list[int]
@@ -184,6 +189,7 @@ class Years:
     area_spread: Floats
     local_spread: Floats
     is_forecast: bool
+    school_levels: dict[int, Floats] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import json
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ from scipy.special import ndtri
 from schoolloc_gis.arrays import Floats, Ints, ratio
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import listing
+from schoolloc_gis.study.forecast_levels import read_forecast_levels
 from schoolloc_gis.study.model import Study, Years
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.counts import read_counts
@@ -33,6 +34,25 @@ RANGE_SPREADS = float(ndtri(0.9))
 _SUSPECT_JUMP = 0.08
 
 
+@dataclass(frozen=True)
+class _Forecast:
+    """What is given for some years. Each dictionary is by year.
+
+    Attributes:
+        by_zone: As `Zones.year_students`.
+        zone_levels: As `Zones.year_level_share`.
+        by_school: As `Years.school_growth`.
+        school_levels: As in `Years`.
+        spreads: By year: the area's and one row's, if the forecast has a range.
+    """
+
+    by_zone: dict[int, Floats] = field(default_factory=dict)
+    zone_levels: dict[int, Floats] = field(default_factory=dict)
+    by_school: dict[int, Floats] = field(default_factory=dict)
+    school_levels: dict[int, Floats] = field(default_factory=dict)
+    spreads: tuple[Floats, Floats] | None = None
+
+
 def read_study_years(study: Study, files: Files) -> Study:
     """The study with its years, if it has any."""
     source = study.settings.years
@@ -43,12 +63,11 @@ def read_study_years(study: Study, files: Files) -> Study:
         raise InputError(
             "[years] needs one of forecast, students and growth, and no more than one."
         )
-    by_zone = {year: factor * study.zones.students for year, factor in source.growth.items()}
-    by_school: dict[int, Floats] = {}
-    spreads = None
-    if source.forecast:
-        by_zone, by_school, spreads = _read_forecast(source.forecast, study, files)
-    by_zone = study.zones.year_students | by_zone
+    grown = {year: factor * study.zones.students for year, factor in source.growth.items()}
+    read = _read_forecast(source.forecast, study, files) if source.forecast else _Forecast(grown)
+    by_zone = study.zones.year_students | read.by_zone
+    by_school = read.by_school
+    spreads = read.spreads
     given = sorted([*by_school, *by_zone])
     planned = sorted({*range(given[0], given[-1], source.step), given[-1]})
     if len(planned) > MOST_YEARS:
@@ -88,14 +107,13 @@ def read_study_years(study: Study, files: Files) -> Study:
         np.interp(planned, given, area),
         np.interp(planned, given, local),
         spreads is not None,
+        read.school_levels,
     )
-    return replace(study, years=years, zones=replace(study.zones, year_students=by_zone))
+    zones = replace(study.zones, year_students=by_zone, year_level_share=read.zone_levels)
+    return replace(study, years=years, zones=zones)
 
 
-def _read_forecast(
-    source: TableSource, study: Study, files: Files
-) -> tuple[dict[int, Floats], dict[int, Floats], tuple[Floats, Floats] | None]:
-    """Students by zone or growth by school, each by year, and the spreads if it has a range."""
+def _read_forecast(source: TableSource, study: Study, files: Files) -> _Forecast:
     table = files.open(source, "[years.forecast]")
     table = identified(
         table,
@@ -110,8 +128,14 @@ def _read_forecast(
     years = read_years(table)
     is_repeated = pd.DataFrame({"row": row, "year": years}).duplicated(keep=False).to_numpy()
     refuse_repeats(table, is_repeated, "Keep one row for each id and year.")
-    column = table.find(column_names.STUDENTS) or table.require("students", "[years.forecast]")
-    students = read_counts(table, column, None, files.findings)
+    by_level = read_forecast_levels(table, study, files.findings)
+    if by_level is None or table.find(column_names.STUDENTS):
+        column = table.find(column_names.STUDENTS) or table.require("students", "[years.forecast]")
+        whole = read_counts(table, column, None, files.findings)
+    else:
+        whole = by_level.sum(axis=1)
+    # The forecast may have more grades than the study.
+    students = whole if by_level is None else by_level.sum(axis=1)
     scale = study.settings.zones.scale
     today = (
         np.nan_to_num(study.sites.enrolment)
@@ -119,6 +143,7 @@ def _read_forecast(
         else study.zones.students.sum(axis=1) / scale
     )
     counts: dict[int, Floats] = {}
+    shares: dict[int, Floats] = {}
     for year in np.unique(years).tolist():
         own = years == year
         # What the forecast leaves out changes as the rest does.
@@ -133,18 +158,20 @@ def _read_forecast(
             )
         counts[year] = growth * today
         counts[year][row[own]] = students[own]
-    spreads = _spreads(table, years, students, files.locate(str(source.path), "[years] forecast"))
+        if by_level is not None:
+            shares[year] = np.full((len(today), by_level.shape[1]), np.nan)
+            shares[year][row[own]] = ratio(by_level[own], students[own, None], 0.0)
+    spreads = _spreads(table, years, whole, files.locate(str(source.path), "[years] forecast"))
     if is_by_school:
-        return (
-            {},
-            {year: ratio(each, today, each.sum() / today.sum()) for year, each in counts.items()},
-            spreads,
-        )
-    return (
-        {year: scale * split_like(each, study.zones.students) for year, each in counts.items()},
-        {},
-        spreads,
-    )
+        factors = {
+            year: ratio(each, today, each.sum() / today.sum()) for year, each in counts.items()
+        }
+        levels = {year: each * factors[year][:, None] for year, each in shares.items()}
+        return _Forecast(by_school=factors, school_levels=levels, spreads=spreads)
+    by_zone = {
+        year: scale * split_like(each, study.zones.students) for year, each in counts.items()
+    }
+    return _Forecast(by_zone, shares, spreads=spreads)
 
 
 def _matched(table: Table, study: Study, files: Files) -> tuple[Ints, bool]:
@@ -153,6 +180,7 @@ def _matched(table: Table, study: Study, files: Files) -> tuple[Ints, bool]:
     has_roll = study.sites.enrolment > 0
     zone, site = (positions_among(written, ids) for ids in (study.zones.ids, study.sites.ids))
     site = np.where((site >= 0) & has_roll[site], site, -1)
+    # In a register alone each school is a zone too, and as a zone it may gain any level.
     is_by_school = (site >= 0).sum() > (zone >= 0).sum()
     row, ids = (site, study.sites.ids) if is_by_school else (zone, study.zones.ids)
     if (row < 0).all():

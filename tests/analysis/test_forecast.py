@@ -152,7 +152,7 @@ def test_the_command_writes_the_table(tmp_path):
     STEADY.to_csv(tmp_path / "rolls.csv", index=False)
     done = cli("forecast", tmp_path / "rolls.csv", "--years", 2, "--out", tmp_path / "out")
     table = pd.read_csv(tmp_path / "out" / "forecast.csv")
-    assert (done.exit_code, list(table)) == (0, ["id", "year", "students", "low", "high"])
+    assert (done.exit_code, list(table)) == (0, ["id", "year", "students", "low", "high", *GRADES])
     assert table["year"].tolist() == [2021, 2022] * 2
     assert (table["low"] < table["students"]).all()
     assert (table["students"] < table["high"]).all()

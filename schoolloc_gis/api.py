@@ -57,7 +57,7 @@ def demo(
 def init(
     out: StrPath = "study.toml",
     *,
-    zones: StrPath,
+    zones: StrPath | None = None,
     schools: StrPath | None = None,
     roads: StrPath | None = None,
     crs: str | None = None,
@@ -67,7 +67,7 @@ def init(
     Args:
         out: The study file to write. An existing one is never overwritten.
         zones: The zones. `file.gpkg|layer` names one of several layers, here and below.
-        schools: Today's schools.
+        schools: Today's schools. With no zones, each one's students are taken to live around it.
         roads: The roads.
         crs: The CRS of any file that does not state one.
     """
@@ -244,15 +244,9 @@ def calibrate(
     from schoolloc_gis.pipeline.prepare import make_request, prepare
 
     request = make_request(study, zones=zones, schools=schools, roads=roads)
-    # Flows say for themselves how many students there are, and where they go.
-    to_fit = (
-        request
-        if flows is None
-        else request.for_prediction().overridden("schools", fit_rolls=False)
-    )
-    prepared = prepare(to_fit, progress, fit=False)
-    from schoolloc_gis.pipeline.calibrate import calibrate_study
+    from schoolloc_gis.pipeline.calibrate import calibrate_study, request_to_fit
 
+    prepared = prepare(request_to_fit(request, has_flows=flows is not None), progress, fit=False)
     return calibrate_study(request, prepared, _table(flows), _path(out), log_time, report, progress)
 
 
@@ -288,13 +282,12 @@ def backtest(
     if flows is None and rolls is None:
         raise InputError("A backtest needs what was counted afterwards. Give --flows or --rolls.")
     request = make_request(study, zones=zones, schools=schools, roads=roads)
-    prepared = prepare(request.for_prediction(), progress)
+    given = plan if isinstance(plan, Mapping) else Path(plan)
+    prepared = prepare(request.for_prediction().with_sites_of([given]), progress)
     from schoolloc_gis.pipeline.backtest import run_backtest
 
     counts = {"flows": _table(flows), "rolls": _table(rolls), "flows_before": _table(flows_before)}
-    return run_backtest(
-        prepared, plan if isinstance(plan, Mapping) else Path(plan), counts, _path(out), progress
-    )
+    return run_backtest(prepared, given, counts, _path(out), progress)
 
 
 def forecast(

@@ -1,4 +1,4 @@
-"""Splitting one study into districts by a column of its zones."""
+"""Splitting one study into districts by a column of its zones, or else of its schools."""
 
 import copy
 from dataclasses import replace
@@ -15,9 +15,10 @@ from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.identity import identified, ids_of
 from schoolloc_gis.study.readers.study_file import parse_settings
 from schoolloc_gis.study.readers.table import ROW_NUMBER, Table
+from schoolloc_gis.study.register import has_only_schools
 from schoolloc_gis.study.settings.relocation import set_key
 from schoolloc_gis.study.settings.schema import Settings
-from schoolloc_gis.study.settings.sources import SiteSource
+from schoolloc_gis.study.settings.sources import LayerSource, SiteSource
 from schoolloc_gis.study.travel_table import require_column
 
 
@@ -34,26 +35,21 @@ def split_job(job: Job, column: str, notes: list[Note], *, is_alone: bool) -> li
 def _split(job: Job, column: str, notes: list[Note], is_alone: bool) -> list[Job]:
     settings = parse_settings(job.content, job.name)
     files = Files(job.folder, Findings())
-    zones = identified(
-        files.open(settings.zones, "[zones]"),
-        settings.zones.id,
-        column_names.ZONE_ID,
-        files.findings,
-    )
+    # In a register alone, each school is a zone.
+    home = "schools" if has_only_schools(settings, files) else "zones"
+    zones = _open(home, settings, files)
     column = zones.require(column, "--split-by")
     if (blank := zones.is_blank(column)).any():
         raise zones.fault(
-            column, blank, "needs a district in every row", "Fill it in, or filter those zones out."
+            column, blank, "needs a district in every row", "Fill it in, or filter those rows out."
         )
-    tables = {"zones": (zones, zones.text(column).to_numpy())}
+    tables = {home: (zones, zones.text(column).to_numpy())}
     for section in ("schools", "candidates"):
         source = getattr(settings, section)
-        if source.path:
-            table = identified(
-                files.open(source, f"[{section}]"), source.id, column_names.SITE_ID, files.findings
-            )
-            districts = _districts_of(table, source, zones, column, settings)
-            if (nowhere := ~np.isin(districts, tables["zones"][1])).any():
+        if source.path and section != home:
+            table = _open(section, settings, files)
+            districts = _districts_of(table, source, zones, column, getattr(settings, home))
+            if (nowhere := ~np.isin(districts, tables[home][1])).any():
                 values: dict[str, Any] = {
                     "file": table.label,
                     "ids": listing(table.name_rows(nowhere)),
@@ -66,7 +62,7 @@ def _split(job: Job, column: str, notes: list[Note], is_alone: bool) -> list[Job
         files.open(settings.travel.matrix, "[travel.matrix]") if settings.travel.matrix else None
     )
     parts = []
-    for district in sorted(set(tables["zones"][1])):
+    for district in sorted(set(tables[home][1])):
         content = copy.deepcopy(job.content) | {"name": f"{job.content['name']}: {district}"}
         own = {
             section: table.rows(districts == district)
@@ -78,9 +74,7 @@ def _split(job: Job, column: str, notes: list[Note], is_alone: bool) -> list[Job
             id_ for section, table in own.items() if section != "zones" for id_ in ids_of(table)
         }
         if trips is not None:
-            is_own = trips.text(require_column(trips, "zone")).isin(
-                zone_ids := ids_of(own["zones"])
-            )
+            is_own = trips.text(require_column(trips, "zone")).isin(zone_ids := ids_of(own[home]))
             is_own &= trips.text(require_column(trips, "site")).isin(site_ids or zone_ids)
             set_key(
                 content, "travel.matrix.filter", {ROW_NUMBER: trips.frame.index[is_own].tolist()}
@@ -97,13 +91,22 @@ def _split(job: Job, column: str, notes: list[Note], is_alone: bool) -> list[Job
     return parts
 
 
+def _open(section: str, settings: Settings, files: Files) -> Table:
+    """A section's rows. A register's ids may repeat in rows that its study will leave out."""
+    source = getattr(settings, section)
+    is_zones = section == "zones"
+    usual = column_names.ZONE_ID if is_zones else column_names.SITE_ID
+    table = files.open(source, f"[{section}]")
+    return identified(table, source.id, usual, files.findings, may_repeat=not is_zones)
+
+
 def _districts_of(
-    table: Table, source: SiteSource, zones: Table, column: str, settings: Settings
+    table: Table, source: SiteSource, zones: Table, column: str, zone_source: LayerSource
 ) -> np.ndarray:
     """Each site's district: from its own column if it has one, else that of the nearest zone."""
     if own := table.find([column]):
         return table.text(own).to_numpy()
-    areas = positions.require_geometry(zones, settings.zones, Findings())
+    areas = positions.require_geometry(zones, zone_source, Findings())
     crs = positions.local_crs(areas)
     points = (
         positions.require_geometry(table, source, Findings())

@@ -7,8 +7,9 @@ from scipy.spatial import KDTree
 
 from schoolloc_gis.arrays import Bools, Floats, Ints, ratio, sum_by
 from schoolloc_gis.search.cases import Outcome
+from schoolloc_gis.study.levels import offers
 from schoolloc_gis.study.model import PairValues
-from schoolloc_gis.study.observed import overlap
+from schoolloc_gis.study.observed import flows_by_area, overlap
 
 _AFFECTED_SHARE = 0.2  # a zone is affected if this share of its students lose their school
 _NEARBY_METRES = 2_000
@@ -18,8 +19,9 @@ _LEAST_RANGE = 1e-6  # in students: changes that vary less have no correlation
 def predictions(outcome: Outcome, before: PairValues) -> dict[str, PairValues]:
     """The flows after a plan, by the model and by each simple rule.
 
-    Under the rules, only the closed schools' students move. `nearest_school` sends them to their
-    zone's nearest. `old_shares` spreads them like the zone's other students, if it has any.
+    Under the rules, only those move whose school closes or drops their level. `nearest_school`
+    sends them to their zone's nearest with that level. `old_shares` spreads them like the zone's
+    other students, if it has any.
 
     Args:
         outcome: The solved plan.
@@ -27,9 +29,11 @@ def predictions(outcome: Outcome, before: PairValues) -> dict[str, PairValues]:
     """
     is_open = outcome.layout > 0
     zone_count = len(outcome.study.zones.ids)
-    nearest = outcome.case.matrix.quickest_sites(is_open, zone_count)
+    matrix = outcome.case.matrix
+    trips = matrix.rows(_may_attend(outcome, matrix.zone, matrix.site))
+    nearest = trips.quickest_sites(is_open, zone_count)
     reached = np.flatnonzero(nearest >= 0)
-    kept = np.where(is_open[before.site], before.value, 0.0)
+    kept = np.where(_may_attend(outcome, before.zone, before.site), before.value, 0.0)
     staying = sum_by(before.zone, kept, zone_count)
     moving = sum_by(before.zone, before.value - kept, zone_count)
 
@@ -56,14 +60,17 @@ def score_on_flows(outcome: Outcome, before: PairValues, counted: PairValues) ->
     Args:
         outcome: The solved plan.
         before: The flows before it.
-        counted: The flows that were counted after it.
+        counted: The flows that were counted after it, by area.
     """
-    zone_count = len(outcome.study.zones.ids)
-    displaced = np.where(outcome.layout[before.site] == 0, before.value, 0.0)
-    students = sum_by(before.zone, before.value, zone_count)
-    displaced_share = ratio(sum_by(before.zone, displaced, zone_count), students, 0.0)
+    study = outcome.study
+    area = study.zone_area[before.zone]
+    area_count = len(study.areas.ids)
+    displaced = np.where(_may_attend(outcome, before.zone, before.site), 0.0, before.value)
+    students = sum_by(area, before.value, area_count)
+    displaced_share = ratio(sum_by(area, displaced, area_count), students, 0.0)
     is_affected = displaced_share[counted.zone] >= _AFFECTED_SHARE
-    predicted = predictions(outcome, before)
+    by_zone = predictions(outcome, before)
+    predicted = {rule: flows_by_area(flows, study) for rule, flows in by_zone.items()}
     scores = {}
     for name, rows in (
         ("all_zones", np.ones(len(is_affected), bool)),
@@ -98,7 +105,7 @@ def score_on_rolls(outcome: Outcome, before: PairValues, counted: Floats) -> dic
     }
     changes["model"] = outcome.state.enrolment - outcome.before.state.enrolment
     is_known = (layout > 0) & ~np.isnan(real_change)
-    is_nearby = is_known & _near_a_change(sites.xy, sites.today, layout)
+    is_nearby = is_known & _near_a_change(sites.xy, outcome.before.spans != outcome.spans)
     scores = {}
     for name, schools in (("all_schools", is_known), ("nearby_schools", is_nearby)):
         if schools.any():
@@ -112,12 +119,17 @@ def score_on_rolls(outcome: Outcome, before: PairValues, counted: Floats) -> dic
     return scores
 
 
-def _near_a_change(xy: Floats, today: Ints, layout: Ints) -> Bools:
-    """By site: whether a school opens or closes near it."""
+def _may_attend(outcome: Outcome, zone: Ints, site: Ints) -> Bools:
+    """For each zone and site: whether a school there has the zone's level under the plan."""
+    return offers(outcome.spans[site], outcome.study.zone_level[zone])
+
+
+def _near_a_change(xy: Floats, is_changed: Bools) -> Bools:
+    """By site: whether a school near it opens, closes or changes its levels."""
     has_position = ~np.isnan(xy[:, 0])
-    is_changed = ((today > 0) != (layout > 0)) & has_position
+    is_changed = is_changed & has_position
     if not is_changed.any():
-        return np.zeros(len(layout), bool)
+        return np.zeros(len(xy), bool)
     metres, _ = KDTree(xy[is_changed]).query(np.nan_to_num(xy))
     return has_position & (metres <= _NEARBY_METRES)
 

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from schoolloc_gis.arrays import Floats
+from schoolloc_gis.calibration.rolls import rolls_of
 from schoolloc_gis.findings import Findings, Note
 from schoolloc_gis.search.cases import Outcome
+from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.site_options import chosen
 
 _CARRY_OVER = Note(
@@ -23,6 +25,14 @@ class Calibrated:
 
     today: Outcome
     fit: dict[str, Any]
+
+
+def refits_rolls(study: Study) -> bool:
+    """Whether the fitted study fits its rolls again in each run.
+
+    A study file holds a constant for each school, but none for each of its levels.
+    """
+    return study.levels.are_stated and bool(np.nansum(rolls_of(study)) > 0)
 
 
 def describe_schools(today: Outcome, target: Floats) -> dict[str, dict[str, Any]]:

@@ -7,7 +7,12 @@ import numpy as np
 
 from schoolloc_gis.arrays import Floats, Ints, ratio, sum_by
 from schoolloc_gis.calibration.boundary_pull import with_this_pull
-from schoolloc_gis.calibration.calibrated import Calibrated, describe_findings, describe_schools
+from schoolloc_gis.calibration.calibrated import (
+    Calibrated,
+    describe_findings,
+    describe_schools,
+    refits_rolls,
+)
 from schoolloc_gis.calibration.constants import fit_constants
 from schoolloc_gis.calibration.design import Design, build_design
 from schoolloc_gis.calibration.estimation import Estimate, estimate, refit_tastes
@@ -22,8 +27,9 @@ from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.search.cases import Outcome
 from schoolloc_gis.study.affinity import with_affinity
+from schoolloc_gis.study.level_flows import area_shares, split_flows
 from schoolloc_gis.study.model import PairValues, Study
-from schoolloc_gis.study.observed import ObservedFlows, overlap
+from schoolloc_gis.study.observed import ObservedFlows, flows_by_area, overlap
 from schoolloc_gis.study.travel_table import TravelMatrix
 
 _HELD_OUT_SHARE = 0.2
@@ -97,6 +103,7 @@ def calibrate_to_flows(
 
     _warn_of_unknown_modes(inputs, today, findings)
     _note_assumptions(inputs, sample, findings)
+    areas = np.unique(study.zone_area[observed.zone])
     fit = {
         "fitted_to": "flows",
         "students": observed.students.sum(),
@@ -104,7 +111,7 @@ def calibrate_to_flows(
         "parameters": _describe_tastes(fitted, design, estimated),
         "constants_spread": estimated.spread / study.settings.choice.scale,
         "local": local.choices,
-        "in_sample": _compare(inputs, np.unique(observed.zone), today.flows, uncalibrated),
+        "in_sample": _compare(inputs, areas, flows_by_area(today.flows, study), uncalibrated),
         "held_out": held_out,
         **describe_findings(findings),
         "schools": describe_schools(today, target),
@@ -116,7 +123,7 @@ def _without_fits(study: Study) -> Study:
     settings = study.settings.model_copy(
         update={"school_constants": {}, "school_decay": {}, "pair_constants": None}
     )
-    return replace(study, settings=settings, pair_constants=None)
+    return replace(study, settings=settings, pair_constants=None, level_constants=None)
 
 
 def _known_pull(study: Study, is_stated: bool) -> float | None:
@@ -160,40 +167,46 @@ def _check_routes(inputs: _Inputs, design: Design, findings: Findings) -> None:
 def _fit_local(inputs: _Inputs, study: Study, observed: ObservedFlows) -> LocalFit:
     """The local effects that some flows show, beyond the tastes of `study`."""
     pairs = list_pairs(study, inputs.matrix, observed)
-    return fit_local(pairs, study.zones.xy, study.settings.search.seed, inputs.pull)
+    return fit_local(pairs, study.areas.xy, study.settings.search.seed, inputs.pull)
 
 
 def _test_on_held_out_zones(
     inputs: _Inputs, design: Design, estimated: Estimate, uncalibrated: Outcome
 ) -> dict[str, float] | None:
-    """Fit again without some zones, and score the prediction for them. None with too few zones."""
+    """Fit again without some areas, and score the prediction for them. None with too few."""
     observed = inputs.observed
-    zones = np.unique(observed.zone)
+    area = inputs.study.zone_area
+    areas = np.unique(area[observed.zone])
     rng = np.random.default_rng(inputs.study.settings.search.seed)
-    held_out = rng.permutation(zones)[: int(_HELD_OUT_SHARE * len(zones))]
-    counts = np.where(np.isin(design.cell_zone, held_out), 0.0, design.data.counts)
+    held_out = rng.permutation(areas)[: int(_HELD_OUT_SHARE * len(areas))]
+    counts = np.where(np.isin(area[design.cell_zone], held_out), 0.0, design.data.counts)
     if not len(held_out) or not counts.any():
         return None
     changes = refit_tastes(replace(design.data, counts=counts), estimated)
     trained = with_tastes(inputs.study, design.parameters, changes)
-    local = _fit_local(inputs, trained, observed.rows(~np.isin(observed.zone, held_out)))
+    local = _fit_local(inputs, trained, observed.rows(~np.isin(area[observed.zone], held_out)))
     return _compare(inputs, held_out, local.flow_shares, uncalibrated)
 
 
 def _compare(
-    inputs: _Inputs, zones: Ints, predicted: PairValues, uncalibrated: Outcome
+    inputs: _Inputs, areas: Ints, predicted: PairValues, uncalibrated: Outcome
 ) -> dict[str, float]:
-    """The share of some zones' students placed right: fitted, unfitted, and by nearest school."""
+    """The share of some areas' students placed right: fitted, unfitted, and by nearest school.
+
+    `predicted` is by area.
+    """
     study = inputs.study
-    counted = inputs.observed.rows(np.isin(inputs.observed.zone, zones)).pairs()
+    observed = inputs.observed
+    counted = observed.rows(np.isin(study.zone_area[observed.zone], areas)).pairs()
+    counted = flows_by_area(counted, study)
     nearest = inputs.matrix.quickest_sites(study.sites.today > 0, len(study.zones.ids))
     reached = np.flatnonzero(nearest >= 0)
-    to_nearest = PairValues(reached, nearest[reached], np.ones(len(reached)))
+    to_nearest = PairValues(reached, nearest[reached], area_shares(study)[reached])
     return {
-        "zones": len(zones),
+        "zones": len(areas),
         "overlap": overlap(counted, predicted),
-        "uncalibrated_overlap": overlap(counted, uncalibrated.flows),
-        "nearest_school_overlap": overlap(counted, to_nearest),
+        "uncalibrated_overlap": overlap(counted, flows_by_area(uncalibrated.flows, study)),
+        "nearest_school_overlap": overlap(counted, flows_by_area(to_nearest, study)),
     }
 
 
@@ -215,7 +228,7 @@ def _with_local(study: Study, local: LocalFit, *, is_pull_fitted: bool) -> Study
 def _target_enrolment(inputs: _Inputs, modelled: PairValues, findings: Findings) -> Floats:
     """By site: its enrolment, with each zone's flows scaled up to its students. NaN if closed.
 
-    A zone with no observed flow spreads over the schools by the `modelled` shares.
+    A zone with no observed flow spreads over the schools by the `modelled` shares of its area.
     """
     study = inputs.study
     observed = inputs.observed
@@ -228,10 +241,13 @@ def _target_enrolment(inputs: _Inputs, modelled: PairValues, findings: Findings)
         findings.warn(
             "zones_without_flows",
             "Zones with no observed flow follow the model: {ids}.",
-            ids=listing(np.array(study.zones.ids)[is_unseen]),
+            ids=listing(np.array(study.areas.ids)[study.by_area(is_unseen) > 0]),
         )
+        row, zone, shares = split_flows(modelled, study)
+        if study.zones_per_area > 1:
+            shares = ratio(shares, sum_by(zone, shares, len(students))[zone], 0.0)
         unseen = np.where(is_unseen, students, 0.0)
-        enrolment += sum_by(modelled.site, modelled.value * unseen[modelled.zone], site_count)
+        enrolment += sum_by(modelled.site[row], shares * unseen[zone], site_count)
     return np.where(study.sites.today > 0, enrolment, np.nan)
 
 
@@ -267,6 +283,18 @@ def _note_assumptions(inputs: _Inputs, sample: ObservedFlows, findings: Findings
     findings.assume(
         "not_estimated", "Limits, budgets, and the utility of size and peers are not estimated."
     )
+    if inputs.study.zones_per_area > 1:
+        findings.assume(
+            "flows_without_levels",
+            "The flows give no level, so each is split over its school's levels, as the school's "
+            "rolls and the zone's students are.",
+        )
+    if refits_rolls(inputs.study):
+        findings.assume(
+            "rolls_refitted",
+            "Each run keeps these tastes and local effects, and fits the schools' constants to "
+            "their rolls by level.",
+        )
     if sample is not inputs.observed:
         findings.assume(
             "tastes_from_sample",

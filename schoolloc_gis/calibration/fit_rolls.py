@@ -3,11 +3,16 @@
 import numpy as np
 
 from schoolloc_gis.arrays import Floats, sum_by
-from schoolloc_gis.calibration.calibrated import Calibrated, describe_findings, describe_schools
+from schoolloc_gis.calibration.calibrated import (
+    Calibrated,
+    describe_findings,
+    describe_schools,
+    refits_rolls,
+)
 from schoolloc_gis.calibration.constants import SPREAD_FROM_ROLLS, fit_constants, with_constants
 from schoolloc_gis.calibration.misses import note_misses
 from schoolloc_gis.calibration.outside import fit_outside, students_inside
-from schoolloc_gis.calibration.rolls import rolls_of
+from schoolloc_gis.calibration.rolls import fit_today, rolls_of
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, Note, listing
 from schoolloc_gis.study.model import Study
@@ -37,10 +42,14 @@ def calibrate_to_rolls(study: Study, matrix: TravelMatrix) -> Calibrated:
         )
     findings = Findings()
     uncalibrated = fit_outside(with_constants(study, {}), matrix).state.enrolment
-    roll_scale = _scale_of_rolls(rolls, uncalibrated, findings)
+    roll_scale = 1.0 if refits_rolls(study) else _scale_of_rolls(rolls, uncalibrated, findings)
     _warn_of_missing_rolls(study, findings)
     target = roll_scale * rolls
-    today = fit_constants(study, matrix, target, SPREAD_FROM_ROLLS)
+    if refits_rolls(study):
+        # The fit that is reported must be the one that each run will make.
+        today = fit_today(study, matrix)
+    else:
+        today = fit_constants(study, matrix, target, SPREAD_FROM_ROLLS)
 
     schools = describe_schools(today, target)
     note_misses(schools, study.settings.choice.scale, findings)

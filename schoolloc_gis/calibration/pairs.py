@@ -1,4 +1,7 @@
-"""The pairs of a zone and an open school, with what tastes predict and what was counted."""
+"""The pairs of a zone and an open school, with what tastes predict and what was counted.
+
+Flows are counted by area. So in a study with levels, the zones of `Pairs` are its areas.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,8 +11,9 @@ import numpy as np
 from schoolloc_gis.arrays import Bools, Floats, Ints, ranks_within, ratio, shares_by, sum_by
 from schoolloc_gis.choice.market import LOG_WEIGHT, build_market
 from schoolloc_gis.study.affinity import remoteness
+from schoolloc_gis.study.level_flows import area_shares
 from schoolloc_gis.study.model import PairValues, Study
-from schoolloc_gis.study.observed import ObservedFlows
+from schoolloc_gis.study.observed import ObservedFlows, flows_by_area
 from schoolloc_gis.study.settings.schema import Scenario
 from schoolloc_gis.study.site_options import chosen, list_options
 from schoolloc_gis.study.travel_table import TravelMatrix
@@ -113,22 +117,31 @@ def list_pairs(study: Study, matrix: TravelMatrix, observed: ObservedFlows) -> P
     shares = np.zeros(len(zone))
     for group, group_logs in enumerate(logs):
         shares += mixture[zone, group] * shares_by(zone, group_logs, zone_count)
-    counts = PairValues(observed.zone, observed.site, observed.students).at(zone, site)
+    is_zoned = np.zeros(len(zone), bool)
+    if study.zoned_site is not None:
+        is_zoned = study.zoned_site[zone] == site
+    if study.zones_per_area > 1:
+        zoned = flows_by_area(PairValues(zone, site, is_zoned.astype(float)), study)
+        by_area = flows_by_area(PairValues(zone, site, shares * area_shares(study)[zone]), study)
+        zone = by_area.zone
+        site = by_area.site
+        shares = by_area.value
+        is_zoned = zoned.value > 0
+        zone_count = len(study.areas.ids)
+    area = study.zone_area[observed.zone]
+    counts = PairValues(area, observed.site, observed.students).at(zone, site)
 
     is_kept = (counts > 0) | (shares > _LEAST_SHARE)
     has_few = np.bincount(zone[is_kept], minlength=zone_count)[zone] < _KEPT_SCHOOLS
     is_kept[has_few] |= ranks_within(zone[has_few], -shares[has_few]) < _KEPT_SCHOOLS
     zone = zone[is_kept]
     site = site[is_kept]
-    is_zoned = np.zeros(len(zone), bool)
-    if study.zoned_site is not None:
-        is_zoned = study.zoned_site[zone] == site
     return Pairs(
         zone=zone,
         site=site,
         log_share=np.log(np.maximum(shares[is_kept], _TINY)),
-        remoteness=_remoteness_by_pair(matrix, site_count).at(zone, site),
-        is_zoned=is_zoned,
+        remoteness=_remoteness_by_pair(matrix.by_area or matrix, site_count).at(zone, site),
+        is_zoned=is_zoned[is_kept],
         counts=counts[is_kept],
         zone_count=zone_count,
         site_count=site_count,

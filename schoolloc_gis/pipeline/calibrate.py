@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from schoolloc_gis.analysis.tables import flow_table
-from schoolloc_gis.calibration.calibrated import Calibrated
+from schoolloc_gis.calibration.calibrated import Calibrated, refits_rolls
 from schoolloc_gis.calibration.fit_flows import calibrate_to_flows
 from schoolloc_gis.calibration.fit_rolls import calibrate_to_rolls
 from schoolloc_gis.errors import InputError
@@ -28,6 +28,16 @@ _FITTED_KEYS = {"time", "log_time", "money", "modes", "performance", "attributes
 _CALIBRATION_FILES = ("study.toml", "fit.json", "predicted_flows.csv", "pair_constants.csv")
 
 
+def request_to_fit(request: Request, *, has_flows: bool) -> Request:
+    """The request as a calibration prepares it."""
+    if has_flows:
+        # Flows say for themselves how many students there are, and where they go.
+        return request.for_prediction().overridden("schools", fit_rolls=False)
+    if request.settings.levels or request.settings.schools.grades:
+        return request.overridden("schools", fit_rolls=True)
+    return request
+
+
 def calibrate_study(
     request: Request,
     prepared: Prepared,
@@ -38,9 +48,11 @@ def calibrate_study(
     progress: Progress,
 ) -> Calibration:
     """Fit a study, and write it out as a study of its own."""
-    # The fitted study states its constants, so it will be read with its seats as they are.
-    sites = replace(prepared.study.sites, proven_room=prepared.study.sites.proven_room * np.nan)
-    study = replace(prepared.study, sites=sites)
+    study = prepared.study
+    if not refits_rolls(study):
+        # The fitted study states its constants, so it will be read with its seats as they are.
+        sites = replace(study.sites, proven_room=study.sites.proven_room * np.nan)
+        study = replace(study, sites=sites)
     matrix = prepared.matrix
     if log_time and flows is None:
         raise InputError(
@@ -128,6 +140,8 @@ def _fitted_settings(
     if settings.boundaries and settings.boundaries.pull is not None:
         content["boundaries"]["pull"] = settings.boundaries.pull
     content.get("schools", {}).pop("fit_rolls", None)
+    if refits_rolls(fitted.today.study):
+        set_key(content, "schools.fit_rolls", True)
     if not settings.schools.assumed_seats_bind and fitted.today.study.sites.has_assumed_seats.any():
         set_key(content, "schools.assumed_seats_bind", False)
     if settings.zones.scale != 1:
@@ -142,7 +156,7 @@ def _pair_constants(fitted: Calibrated) -> pd.DataFrame | None:
     study = fitted.today.study
     if (pairs := study.pair_constants) is None:
         return None
-    zones = np.array(study.zones.ids, object)
+    zones = np.array(study.areas.ids, object)
     sites = np.array(study.sites.ids, object)
     table = pd.DataFrame(
         {"zone": zones[pairs.zone], "site": sites[pairs.site], "constant": pairs.value}
@@ -177,7 +191,7 @@ def _plot(
     panels = {say("Each school"): (schools["observed"].to_numpy(), schools["predicted"].to_numpy())}
     if observed:
         ids = {
-            "zone": np.array(study.zones.ids)[observed.zone],
+            "zone": np.array(study.areas.ids)[study.zone_area[observed.zone]],
             "site": np.array(study.sites.ids)[observed.site],
         }
         counted = (

@@ -1,6 +1,6 @@
-"""Reading observed flows: how many students of each zone attend each school."""
+"""Reading observed flows: how many students of each area attend each school."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from schoolloc_gis.arrays import Bools, Floats, Ints, ratio, sum_by
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import listing
+from schoolloc_gis.study.level_flows import split_flows
 from schoolloc_gis.study.model import PairValues, Study
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.counts import read_counts
@@ -29,7 +30,7 @@ class ObservedFlows:
     mode: Ints | None
     students: Floats
 
-    def rows(self, which: Bools) -> "ObservedFlows":
+    def rows(self, which: Bools | Ints) -> "ObservedFlows":
         """Some of the counts."""
         group, mode = (None if each is None else each[which] for each in (self.group, self.mode))
         return ObservedFlows(self.zone[which], self.site[which], group, mode, self.students[which])
@@ -40,6 +41,13 @@ class ObservedFlows:
             np.column_stack([self.zone, self.site]), axis=0, return_inverse=True
         )
         return PairValues(pairs[:, 0], pairs[:, 1], sum_by(pair.ravel(), self.students, len(pairs)))
+
+
+def flows_by_area(flows: PairValues, study: Study) -> PairValues:
+    """Flows from zones, with those of each area's levels added up."""
+    if study.zones_per_area == 1:
+        return flows
+    return ObservedFlows(study.zone_area[flows.zone], flows.site, None, None, flows.value).pairs()
 
 
 def overlap(counted: PairValues, predicted: PairValues) -> float:
@@ -57,14 +65,17 @@ def overlap(counted: PairValues, predicted: PairValues) -> float:
 def read_observed(
     flows: Path | pd.DataFrame, study: Study, files: Files, flag: str = "--flows"
 ) -> ObservedFlows:
-    """Read a table of `zone, site, students`, with `group` and `mode` if they are known."""
+    """Read a table of `zone, site, students`, with `group` and `mode` if they are known.
+
+    The table's zones are areas. In a study with levels, each count is split among the area's zones.
+    """
     table = _open(flows, flag, files)
     students = read_counts(table, require_column(table, "students"), {}, files.findings)
     if not students.any():
         raise InputError(f"{table.label}: holds no students. Check that it is the right file.")
     table = table.rows(students > 0)
     students = students[students > 0]
-    zone = positions_of(table, "zone", study.zones.ids)
+    zone = positions_of(table, "zone", study.areas.ids)
     site = positions_of(table, "site", study.sites.ids)
     if (is_closed := study.sites.today[site] == 0).any():
         raise table.fault(
@@ -75,7 +86,9 @@ def read_observed(
         )
     group = _optional(table, "group", list(study.settings.groups))
     mode = _optional(table, "mode", list(study.settings.modes))
-    return ObservedFlows(zone, site, group, mode, students)
+    by_area = ObservedFlows(zone, site, group, mode, students)
+    row, zone, students = split_flows(PairValues(zone, site, students), study)
+    return replace(by_area.rows(row), zone=zone, students=students)
 
 
 def _optional(table: Table, role: str, names: list[str]) -> Ints | None:
@@ -93,12 +106,12 @@ def _optional(table: Table, role: str, names: list[str]) -> Ints | None:
 
 
 def read_later_flows(flows: Path | pd.DataFrame, study: Study, files: Files) -> PairValues:
-    """Flows counted after a change. Schools that the study lacks share a position past its own."""
+    """Flows by area after a change. Schools that the study lacks share a position past its own."""
     table = _open(flows, "--flows", files)
     students = read_counts(table, require_column(table, "students"), {}, files.findings)
     zone, site = (
         positions_among(table.text(require_column(table, role)), ids)
-        for role, ids in (("zone", study.zones.ids), ("site", study.sites.ids))
+        for role, ids in (("zone", study.areas.ids), ("site", study.sites.ids))
     )
     if not students[(zone >= 0) & (site >= 0)].any():
         raise InputError(

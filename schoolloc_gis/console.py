@@ -16,6 +16,7 @@ from schoolloc_gis.result import Backtest, Calibration, Check, Forecast, Result,
 
 CANCELLED = 130
 _IDS_NAMED = 12
+_SPAN_CHANGES = ("pair", "drop_levels", "add_levels", "change_levels")
 
 
 def keep_libraries_off_stdout() -> None:
@@ -119,7 +120,14 @@ class Console(logging.Handler):
         lines = _aligned(rows)
         for row, plan in enumerate(plans.values(), 1):
             lines[row] += _standing(plan)
+        if classes := _class_rows(result, plans):
+            lines += ["", *_aligned(classes)]
         for name, plan in plans.items():
+            if (count := plan.get("other_students_of_closed", 0)) >= 0.5:
+                lines.append(
+                    f"The schools that {name} closes also teach at least "
+                    f"{_counted(count, 'students')} whom the study does not count."
+                )
             if remark := _search_remark(name, plan):
                 lines.append(remark)
             if doubt := plan.get("robustness"):
@@ -131,6 +139,8 @@ class Console(logging.Handler):
                 f"\nThe baseline is today. Plans are as in {years[-1]['year']}, but for the "
                 "objective, which covers all years."
             )
+        if summary.get("students_around_schools"):
+            lines.append("\nWith no zones, each school's students are taken to live around it.")
         if count := len(summary["assumptions"]):
             lines.append(
                 f"\nAssumptions made: {count}. The report and `schoolloc check` list them."
@@ -220,6 +230,28 @@ class Console(logging.Handler):
     def event(self, event: str, **content: Any) -> None:
         """Write one JSON line."""
         typer.echo(json.dumps({"event": event, **content}), err=True)
+
+
+def _class_rows(result: Result, plans: dict[str, dict[str, Any]]) -> list[Sequence[str]]:
+    """A table of what plans do to levels and classes, if the study has anything to put in it."""
+    has_levels = "levels" in result.summary
+    shown = {name: plan for name, plan in plans.items() if not has_no_advice(plan)}
+    columns = {}
+    if has_levels:
+        columns["levels changed"] = [
+            sum(plan["actions"][action] for action in _SPAN_CHANGES) for plan in shown.values()
+        ]
+    if has_levels or any(plan.get("multigrade") for plan in shown.values()):
+        columns["multigrade schools"] = [plan["multigrade"] for plan in shown.values()]
+        columns["multigrade students"] = [plan["multigrade_students"] for plan in shown.values()]
+    if any("classes" in plan["costs"] for plan in shown.values()):
+        columns["cost of part-empty classes"] = [
+            plan["costs"]["classes"] for plan in shown.values()
+        ]
+    if not columns:
+        return []
+    cells = ([f"{value:,.0f}" for value in column] for column in columns.values())
+    return [("scenario", *columns), *zip(shown, *cells, strict=True)]
 
 
 def _breaches(result: Result, name: str, plan: dict[str, Any]) -> Iterator[str]:

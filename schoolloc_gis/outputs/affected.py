@@ -58,6 +58,8 @@ def group_title(row: dict[str, Any], say: Language) -> str:
         return say("Everyone")
     if row["source"] == "group":
         return say.group(row["group"])
+    if row["source"] == "level":
+        return say.labelled(say("Level"), row["group"])
     column, _, category = row["group"].rpartition(": ")
     if row["source"] == "category" and category == NOT_GIVEN:
         return say.labelled(column, say("not given"))
@@ -73,11 +75,16 @@ def shown_rows(plan: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def burdened(plan: dict[str, Any], times: float = UNDUE_BURDEN) -> list[dict[str, Any]]:
-    """The groups that closures fall on over so many times their share, the worst first."""
+    """The groups that closures fall on over so many times their share, the worst first.
+
+    A level is no such group: small schools teach the young, and every child passes through each.
+    """
     rows = [
         row
         for row in shown_rows(plan)
-        if round(row["burden"] or 0, 6) > times and row["displaced_from_closed"] >= _ENOUGH_STUDENTS
+        if row["source"] != "level"
+        and round(row["burden"] or 0, 6) > times
+        and row["displaced_from_closed"] >= _ENOUGH_STUDENTS
     ]
     return sorted(rows, key=lambda row: -row["burden"])
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from schoolloc_gis.outputs.language import Language, format_1_keys
-from schoolloc_gis.outputs.wording import gain_or_cost
+from schoolloc_gis.outputs.wording import gain_or_cost, has_no_zones
 from schoolloc_gis.result import Result, all_plans
 
 _SLIGHT = 0.02  # of the largest part
@@ -60,7 +60,7 @@ def dependences(result: Result, name: str, say: Language) -> list[Dependence]:
         (say("Making the changes"), changing, "placeholder_change_costs" in keys),
         (say("Trips that the planner pays for"), saved("subsidy", "transport"), False),
     ]
-    # These two are listed however slight they are.
+    # These are listed however slight they are.
     apart = [
         (
             say("Making schools smaller"),
@@ -68,6 +68,7 @@ def dependences(result: Result, name: str, say: Language) -> list[Dependence]:
             result.summary.get("seat_cost_is_placeholder", has_placeholders),
         ),
         (say("Teaching the newly enrolled"), saved("students"), has_placeholders),
+        (say("Part-empty classes"), saved("classes"), False),
     ]
     gain = sum(part[1] for part in parts + apart)
     largest = max(abs(part[1]) for part in parts + apart)
@@ -116,6 +117,8 @@ def sources(result: Result, say: Language) -> tuple[list[str], list[str]]:
     }
     if any(plan["goal"] != "paper" for plan in summary["scenarios"].values()):
         is_placeholder[say("the value of a minute")] = "minute_value" in keys
+    if has_no_zones(result):
+        is_placeholder[say("where students live")] = True
     if "bus_model" in keys:
         is_placeholder[say("bus routes")] = True
     given = [what for what, is_ours in is_placeholder.items() if not is_ours]

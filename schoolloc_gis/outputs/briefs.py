@@ -7,13 +7,16 @@ import numpy as np
 import pandas as pd
 
 from schoolloc_gis.findings import listing
-from schoolloc_gis.outputs import affected, firmness, wording
-from schoolloc_gis.outputs.changes import all_moves, changed_rows
+from schoolloc_gis.outputs import affected, level_briefs, spans, wording
+from schoolloc_gis.outputs.changes import all_moves, changed_rows, list_changes, weighed
+from schoolloc_gis.outputs.doubts import list_doubts
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.result import Result, all_plans
 
 _SCHOOLS_LISTED = 5
 _ZONES_LISTED = 4
+_GROWING = ("open", "grow", "add_levels")
+_SIZES = ("roll", "enrolment_before", "enrolment", "capacity_before", "capacity")
 
 
 @dataclass(frozen=True)
@@ -22,9 +25,11 @@ class Brief:
 
     Attributes:
         number: Its number on maps and in tables.
-        row: Its school's row in the plan's layer.
+        rows: Its school's row in the plan's layer, or both of a pair.
         title: What is to be done.
         facts: Its main figures, each with its label.
+        pair: For a pair, the cells of a table of its two schools.
+        teaching: Its levels and classes, and the students of any levels dropped or added, or "".
         moves: The largest moves from or to it, as in `all_moves`.
         partners: The cells of a table of the schools at their other ends.
         remark: The schools named to receive its students, and what that table leaves out.
@@ -38,9 +43,11 @@ class Brief:
     """
 
     number: int
-    row: int
+    rows: list[int]
     title: str
     facts: list[tuple[str, str]]
+    pair: list[list[str]]
+    teaching: str
     moves: pd.DataFrame
     partners: list[list[str]]
     remark: str
@@ -59,10 +66,11 @@ def briefed_plans(result: Result) -> list[str]:
     return [name for name in names if len(changed_rows(result.layers[f"{name}_schools"]))]
 
 
-def partner_headings(say: Language) -> list[str]:
+def partner_headings(result: Result, say: Language) -> list[str]:
     """The columns of `Brief.partners`."""
     return [
         say("School"),
+        *[say("Levels")] * spans.has_levels(result),
         say("Students"),
         say("Their trip, minutes"),
         say("Seats"),
@@ -70,10 +78,10 @@ def partner_headings(say: Language) -> list[str]:
     ]
 
 
-def zone_headings(say: Language) -> list[str]:
+def zone_headings(result: Result, say: Language) -> list[str]:
     """The columns of `Brief.zones`."""
     return [
-        say("Zone"),
+        wording.zone_heading(result, say),
         say("Students at this school"),
         say("Average trip, minutes"),
         say("Gain or loss"),
@@ -96,41 +104,61 @@ def list_briefs(result: Result, name: str, say: Language) -> list[Brief]:
     }
     names = {school["id"]: school["name"] for school in schools}
     briefs = []
-    for number, row in enumerate(changed_rows(layer).tolist(), 1):
-        school = schools[row]
-        is_growing = school["action"] in ("open", "grow")
-        own, other = ("target", "source") if is_growing else ("source", "target")
-        movers = moves[moves[own].to_numpy() == row]
+    for number, rows in enumerate(list_changes(layer), 1):
+        own = [schools[row] for row in rows]
+        school = weighed(own)
+        is_pair = len(rows) > 1
+        movers = _movers(moves, rows, school["action"])
         listed = movers.head(_SCHOOLS_LISTED)
-        intake = intakes[is_growing].get(school["id"], [])
+        # A pair's own table takes the room of that of the zones.
+        intake = [] if is_pair else intakes[school["action"] in _GROWING].get(school["id"], [])
         receiving = [schools[target] for target in listed["target"]]
         mix_headings, mix = affected.mix_table(plan, receiving, say)
         explained = plan.get("explanations", {}).get(school["id"], {})
         remarks = [_receiving(plan, school["id"], names, say), _remark(school, movers, say)]
-        if any(schools[partner].get("seats_assumed") for partner in listed[other]):
+        ends = [(move, _far_end(move, rows)) for move in listed.to_dict("records")]
+        shown = [schools[end] for _, end in ends] + own * is_pair
+        if any(each.get("seats_assumed") for each in shown):
             remarks.append(say("≈ marks a school whose seats were not given, and are estimated."))
         briefs.append(
             Brief(
-                number,
-                row,
-                wording.action_title(school, say),
-                _facts(school, plan, say),
-                listed,
-                [
-                    _partner(schools[move[other]], move, is_growing, say)
-                    for move in listed.to_dict("records")
-                ],
-                " ".join(filter(None, remarks)),
-                [zone_row[zone] for zone, _ in intake],
-                [_zone(zones[zone_row[zone]], students, say) for zone, students in intake],
-                _doubts(result, plan, school, names, say),
-                _building(school, plan, say),
-                "" if plan["goal"] == "paper" else wording.two_measures(result, explained, say),
-                mix_headings,
-                mix if school["action"] == "close" else [],
+                number=number,
+                rows=rows,
+                title=wording.action_title(result, name, own, say),
+                facts=_facts(own, plan, say),
+                pair=[level_briefs.pair_cells(each, say) for each in own if is_pair],
+                teaching=level_briefs.teaching(result, name, own, say)
+                if "levels" in school
+                else "",
+                moves=listed,
+                partners=[_partner(schools, move, end, is_pair, say) for move, end in ends],
+                remark=" ".join(filter(None, remarks)),
+                zone_rows=[zone_row[zone] for zone, _ in intake],
+                zones=[_zone(zones[zone_row[zone]], students, say) for zone, students in intake],
+                doubts=list_doubts(result, plan, school, names, say),
+                building="" if is_pair else _building(school, plan, say),
+                families=""
+                if plan["goal"] == "paper"
+                else wording.two_measures(result, explained, say),
+                mix_headings=mix_headings,
+                mix=mix if school["action"] == "close" else [],
             )
         )
     return briefs
+
+
+def _movers(moves: pd.DataFrame, rows: list[int], action: str) -> pd.DataFrame:
+    """A change's moves, largest first: in for what grows, out for what shrinks, or both."""
+    is_out = np.isin(moves["source"].to_numpy(), rows)
+    is_in = np.isin(moves["target"].to_numpy(), rows)
+    if action == "change_levels":
+        return moves[is_out | is_in]
+    return moves[is_in if action in _GROWING else is_out]
+
+
+def _far_end(move: dict[str, Any], rows: list[int]) -> int:
+    """The school at the other end of one of a change's moves."""
+    return move["target"] if move["source"] in rows else move["source"]
 
 
 def _intakes(flows: pd.DataFrame) -> dict[str, list[tuple[str, float]]]:
@@ -147,8 +175,10 @@ def _intakes(flows: pd.DataFrame) -> dict[str, list[tuple[str, float]]]:
     return intakes
 
 
-def _facts(school: dict[str, Any], plan: dict[str, Any], say: Language) -> list[tuple[str, str]]:
-    seats = say("Seats, estimated") if school.get("seats_assumed") else say("Seats")
+def _facts(own: list[dict[str, Any]], plan: dict[str, Any], say: Language) -> list[tuple[str, str]]:
+    school = weighed(own) | {column: sum(each[column] for each in own) for column in _SIZES}
+    is_assumed = any(each.get("seats_assumed") for each in own)
+    seats = say("Seats, estimated") if is_assumed else say("Seats")
     years = [str(row["year"]) for row in plan.get("years", [])]
     facts = [
         (
@@ -187,8 +217,20 @@ def _building(school: dict[str, Any], plan: dict[str, Any], say: Language) -> st
 
 
 def _partner(
-    school: dict[str, Any], move: dict[str, Any], is_source: bool, say: Language
+    schools: list[dict[str, Any]], move: dict[str, Any], end: int, is_pair: bool, say: Language
 ) -> list[str]:
+    """The cells of one move, with the figures of the school at one `end` of it."""
+    school = schools[end]
+    is_source = end == move["source"]
+    if is_pair:
+        source = schools[move["source"]]["name"]
+        way = say("To {school}, from {other}", school=school["name"], other=source)
+    elif is_source:
+        way = say("From {school}", school=school["name"])
+    else:
+        way = say("To {school}", school=school["name"])
+    # The levels that the school has while these students attend it.
+    levels = [school["levels_before" if is_source else "levels"]] if "levels" in school else []
     before, after = (
         school[f"enrolment{when}"] / school[f"capacity{when}"]
         if school[f"capacity{when}"]
@@ -197,9 +239,8 @@ def _partner(
     )
     mark = "≈ " if school.get("seats_assumed") else ""
     return [
-        say("From {school}", school=school["name"])
-        if is_source
-        else say("To {school}", school=school["name"]),
+        way,
+        *levels,
         say.format_field(move["students"], ",.0f"),
         say.change(move["minutes_before"], move["minutes"], ".0f"),
         mark + say.change(school["capacity_before"], school["capacity"]),
@@ -259,59 +300,3 @@ def _remark(school: dict[str, Any], movers: pd.DataFrame, say: Language) -> str:
             "{n:,} more students move, in smaller groups.",
         )
     return "" if len(movers) else say("No student needs to change school.")
-
-
-def _doubts(
-    result: Result,
-    plan: dict[str, Any],
-    school: dict[str, Any],
-    names: dict[str, str],
-    say: Language,
-) -> list[str]:
-    action = plan.get("explanations", {}).get(school["id"], {})
-    sentences = []
-    if "years" in plan:
-        sentences.append(wording.last_year(plan, say))
-    if school["action"] == "close" and school.get("other_students"):
-        sentences.append(
-            say(
-                "It also teaches {count:,.0f} students whom the study leaves out. It would stay "
-                "open for them, so the saving is overstated.",
-                count=school["other_students"],
-            )
-        )
-    if "chosen_share" in school:
-        sentences.append(
-            say(
-                "With other plausible preferences, costs and students, it was chosen again in "
-                "{share:.0%} of {draws} trials.",
-                share=school["chosen_share"],
-                draws=plan["robustness"]["draws"],
-            )
-        )
-    if "undone" not in action:
-        sentences.append(say("It was not weighed on its own, since the plan has so many changes."))
-    elif wording.is_needed_by_rules(plan, action):
-        sentences.append(say("Without it, the rest of the plan would break a rule."))
-    elif plan["goal"] != "paper":
-        minute = result.summary["provenance"]["settings"]["objective"]["minute_value"]
-        sentences.append(wording.when_worth_doing(action, minute, say))
-    if others := plan.get("search", {}).get("alternatives"):
-        same = sum(school["id"] not in other["differences"] for other in others)
-        sentences.append(
-            say(
-                "Next best plans that do the same: {same} of {count}.", count=len(others), same=same
-            )
-        )
-    if firm := firmness.of_action(plan, school["id"], names, say):
-        sentences.append(firm)
-    elif "search" in plan and "chosen_share" not in school:
-        sentences.append(say("It has not been tried under other assumptions."))
-    sentences.append(
-        say("Where students go is a prediction. Real closures show that it is only partly right.")
-    )
-    if result.summary["costs_are_placeholders"]:
-        sentences.append(
-            say("The costs are placeholders, so the sums show only the direction of change.")
-        )
-    return sentences

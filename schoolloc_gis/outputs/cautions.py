@@ -6,6 +6,7 @@ from schoolloc_gis.findings import listing
 from schoolloc_gis.outputs.affected import burden_warning
 from schoolloc_gis.outputs.breaches import own_breaches
 from schoolloc_gis.outputs.language import Language
+from schoolloc_gis.outputs.wording import around_schools
 from schoolloc_gis.result import Result, all_plans, changes_nothing, has_no_advice
 
 
@@ -14,6 +15,8 @@ def cautions(result: Result, name: str, say: Language) -> list[str]:
     plan = all_plans(result)[name]
     before = all_plans(result)[plan["compared_with"]]
     notes = own_breaches(result, name, say)
+    if around := around_schools(result, say):
+        notes.insert(0, around)
     if burden := burden_warning(result, name, say):
         notes.append(burden)
     if (

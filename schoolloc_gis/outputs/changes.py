@@ -1,5 +1,7 @@
 """A plan's changes, in the order in which maps, tables and briefs number them, and who moves."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -11,14 +13,48 @@ _MOST_ARROWS = 90
 _ARROWS_PER_SCHOOL = 3
 
 
+def list_changes(schools: pd.DataFrame) -> list[list[int]]:
+    """The rows of each change: one school's, or both of a pair, with the lower levels first."""
+    rows = _in_order(schools).tolist()
+    if not (schools["action"] == "pair").any():
+        return [[row] for row in rows]
+    partner = pd.Index(schools["id"]).get_indexer(schools["paired_with"]).tolist()
+    lowest = (schools.filter(regex="^level_").to_numpy() > 0).argmax(axis=1)
+    changes = dict.fromkeys(frozenset({row, partner[row]} - {-1}) for row in rows)
+    return [sorted(own, key=lambda row: (lowest[row], row)) for own in changes]
+
+
+def changed_schools(schools: pd.DataFrame) -> list[list[dict[str, Any]]]:
+    """As `list_changes`, with each row's content."""
+    changes = list_changes(schools)
+    rows = [row for own in changes for row in own]
+    records = iter(pd.DataFrame(schools).iloc[rows].to_dict("records"))
+    return [[next(records) for _ in own] for own in changes]
+
+
+def change_numbers(schools: pd.DataFrame) -> dict[int, int]:
+    """By row, in order: the number of each school's change. The two of a pair share one."""
+    return {row: number for number, own in enumerate(list_changes(schools), 1) for row in own}
+
+
 def changed_rows(schools: pd.DataFrame) -> Ints:
-    """The rows of the schools that change: closures first; of each kind the soonest and largest."""
+    """The rows of the schools that change, in the order of their numbers."""
+    return np.array(list(change_numbers(schools)), np.int64)
+
+
+def weighed(own: list[dict[str, Any]]) -> dict[str, Any]:
+    """The school whose figures stand for a change. Each of a pair has those of both, or none."""
+    return next((school for school in own if pd.notna(school.get("saving"))), own[0])
+
+
+def _in_order(schools: pd.DataFrame) -> Ints:
+    """The rows that change: closures first; of each kind the soonest and largest."""
     kind = pd.Index(list(symbols.CHANGES)).get_indexer(schools["action"])
     students, seats = (
         (schools[name] - schools[f"{name}_before"]).abs().round(3)
         for name in ("enrolment", "capacity")
     )
-    size = np.where(schools["action"].isin(symbols.MAJOR), students, seats)
+    size = np.where(schools["action"].isin(symbols.MAJOR + symbols.SPAN_CHANGES), students, seats)
     order = np.lexsort((-size, schools.get("year", 0 * size), kind))
     return order[kind[order] >= 0]
 

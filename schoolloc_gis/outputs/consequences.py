@@ -2,8 +2,9 @@
 
 from typing import Any
 
+from schoolloc_gis.outputs import spans
 from schoolloc_gis.outputs.language import Language, about
-from schoolloc_gis.outputs.wording import last_year
+from schoolloc_gis.outputs.wording import has_no_zones, last_year
 from schoolloc_gis.result import Result, all_plans, changes_nothing, has_no_advice
 
 
@@ -18,12 +19,13 @@ def consequences(result: Result, name: str, say: Language) -> list[str]:
                 "They cost {cost} a year, and the average trip takes {minutes:.1f} minutes.",
                 cost=cost,
                 minutes=plan["mean_minutes"],
-            )
+            ),
+            *spans.multigrade(result, name, say),
         ]
     if has_no_advice(plan):
         return _why_no_advice(plan, say)
     if "search" in plan and changes_nothing(plan) and not plan["rules"].get("subsidy"):
-        return [_why_nothing(plan, say)]
+        return [_why_nothing(plan, say), *spans.multigrade(result, name, say)]
     change = plan["cost"] - before["cost"]
     values: dict[str, Any] = {
         "sum": say.money(abs(change)),
@@ -45,7 +47,9 @@ def consequences(result: Result, name: str, say: Language) -> list[str]:
     sentences += _reorganisation(result, name, say)
     if plan["goal"] != "paper" and plan["welfare_change"] is not None:
         sentences += _for_families(plan, say)
-    sentences += _who_moves(plan, say)
+    sentences += _who_moves(plan, spans.students_of_dropped(result, name), say)
+    sentences += left_out(plan, say)
+    sentences += spans.multigrade(result, name, say)
     trips = {"before": before["mean_minutes"], "after": plan["mean_minutes"]}
     if len({f"{minutes:.1f}" for minutes in trips.values()}) == 1:
         sentences.append(say("The average trip stays at {after:.1f} minutes.", **trips))
@@ -54,7 +58,8 @@ def consequences(result: Result, name: str, say: Language) -> list[str]:
             say("The average trip goes from {before:.1f} to {after:.1f} minutes.", **trips)
         )
     if plan["welfare_change"] is not None:
-        sentences.append(_better_and_worse(plan, say))
+        tell = _better_and_worse_by_school if has_no_zones(result) else _better_and_worse
+        sentences.append(tell(plan, say))
         losses = {
             group: each["welfare_change"]
             for group, each in plan["groups"].items()
@@ -70,15 +75,35 @@ def consequences(result: Result, name: str, say: Language) -> list[str]:
     zones = result.layers[f"{name}_zones"]
     if (zones["welfare_change"] < -1).any():
         worst = zones.loc[zones["welfare_change"].idxmin()]
-        sentences.append(
-            say(
-                "The zone that loses most is “{zone}”, by the worth of {minutes:.1f} minutes on "
-                "every trip.",
-                zone=worst["name"],
-                minutes=-worst["welfare_change"],
-            )
-        )
+        sentences.append(_worst_off(result, worst, say))
     return sentences
+
+
+def _worst_off(result: Result, zone: Any, say: Language) -> str:
+    if has_no_zones(result):
+        names = dict(result.layers["baseline_schools"][["id", "name"]].to_numpy())
+        return say(
+            "Those around {school} lose most: the worth of {minutes:.1f} minutes on every trip.",
+            school=names[zone["id"]],
+            minutes=-zone["welfare_change"],
+        )
+    return say(
+        "The zone that loses most is “{zone}”, by the worth of {minutes:.1f} minutes on "
+        "every trip.",
+        zone=zone["name"],
+        minutes=-zone["welfare_change"],
+    )
+
+
+def _better_and_worse_by_school(plan: dict[str, Any], say: Language) -> str:
+    students, better, worse = (about(plan[key]) for key in ("students", "better_off", "worse_off"))
+    return say(
+        "Of {students:,.0f} students, {better:,.0f} gain a minute a trip or more, and "
+        "{worse:,.0f} lose as much, by the average around their school.",
+        students=students,
+        better=better,
+        worse=worse,
+    )
 
 
 def _better_and_worse(plan: dict[str, Any], say: Language) -> str:
@@ -168,29 +193,53 @@ def _shrinking(plan: dict[str, Any], saving: float, say: Language) -> list[str]:
     return sentences
 
 
-def _who_moves(plan: dict[str, Any], say: Language) -> list[str]:
-    """The students of closed schools, and the others who change school."""
+def _who_moves(plan: dict[str, Any], from_dropped: float, say: Language) -> list[str]:
+    """The students of closed schools and of dropped levels, and the others who change school."""
     if (plan["displaced"] or 0) < 0.5:
         return []
     from_closed = plan.get("displaced_from_closed", 0)
-    if from_closed < 0.5:
+    sentences = []
+    if from_closed >= 0.5:
+        sentences.append(
+            say.count(
+                about(from_closed),
+                "{n} student must leave a school that closes.",
+                "{n:,} students must leave a school that closes.",
+            )
+        )
+    if from_dropped >= 0.5:
+        sentences.append(
+            say.count(
+                about(from_dropped),
+                "{n} student must leave a school that drops their level.",
+                "{n:,} students must leave a school that drops their level.",
+            )
+        )
+    if not sentences:
         displaced = about(plan["displaced"])
         return [
             say.count(displaced, "{n} student changes school.", "{n:,} students change school.")
         ]
-    sentences = [
-        say.count(
-            about(from_closed),
-            "{n} student must leave a school that closes.",
-            "{n:,} students must leave a school that closes.",
-        )
-    ]
-    if plan["displaced_others"] <= 0.5:
+    others = plan["displaced_others"] - from_dropped
+    if others <= 0.5:
         return [*sentences, say("Nobody else changes school.")]
-    others = about(plan["displaced_others"])
     return [
         *sentences,
-        say.count(others, "{n} other changes school.", "{n:,} others change school."),
+        say.count(about(others), "{n} other changes school.", "{n:,} others change school."),
+    ]
+
+
+def left_out(plan: dict[str, Any], say: Language) -> list[str]:
+    """The students of closed schools who are in none of the plan's figures, if there are any."""
+    count = plan.get("other_students_of_closed", 0)
+    if count < 0.5:
+        return []
+    return [
+        say.count(
+            count,
+            "The closed schools also teach at least {n} student whom these figures omit.",
+            "The closed schools also teach at least {n:,} students whom these figures omit.",
+        )
     ]
 
 

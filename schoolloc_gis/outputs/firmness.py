@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from schoolloc_gis.findings import listing
+from schoolloc_gis.outputs.changes import list_changes
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.result import Result, all_plans
 
@@ -47,7 +48,13 @@ def overall(result: Result, name: str, say: Language) -> str:
     schools = result.layers[f"{name}_schools"]
     closed = set(schools["id"][schools["action"] == "close"])
     closures = [action for id_, action in firmness["actions"].items() if id_ in closed]
-    counted = closures or list(firmness["actions"].values())
+    # A pair is one change, which holds only if both halves do.
+    ids = schools["id"].to_numpy()
+    tested = (
+        [firmness["actions"][id_] for id_ in ids[rows] if id_ in firmness["actions"]]
+        for rows in list_changes(schools)
+    )
+    counted = closures or [min(own, key=lambda half: half["holds"]) for own in tested if own]
     held = sum(action["holds"] for action in counted)
     if len(counted) > 1:
         values = {"held": held, "count": len(counted), "cases": every_case}

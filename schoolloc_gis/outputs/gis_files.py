@@ -15,6 +15,7 @@ import pyogrio.errors
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.outputs.qgis.styles import add_style
 from schoolloc_gis.outputs.sheets import write_csv
+from schoolloc_gis.outputs.wording import around_schools
 from schoolloc_gis.result import Result
 from schoolloc_gis.study.readers.gdal_paths import plain_path
 from schoolloc_gis.study.readers.text import fold
@@ -41,7 +42,6 @@ def write_geopackage(result: Result, say: Language, path: Path, names: Iterable[
                     "f_table_catalog",
                     "f_table_schema",
                     "styleSLD",
-                    "description",
                     "owner",
                     "ui",
                     "update_time",
@@ -53,6 +53,7 @@ def write_geopackage(result: Result, say: Language, path: Path, names: Iterable[
                 "f_geometry_column": "geom",
                 "styleName": name,
                 "useAsDefault": True,
+                "description": around_schools(result, say),
             }
             styles.append(blank | own | {"styleQML": tostring(qml, encoding="unicode")})
     if styles:

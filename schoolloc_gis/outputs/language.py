@@ -134,6 +134,7 @@ class Language(Formatter):
             "max_leaving": self("the limit on students who leave these schools"),
             "kind_within": self("a school of the same kind nearby"),
             "max_burden": self("the limit on any one group's burden"),
+            "max_multigrade": self("the limit on schools that mix grades"),
             "allowed_types": self("the locks on some sites"),
         }
         return self("; ").join(dict.fromkeys(names.get(key, key) for key in keys.split(", ")))
@@ -221,6 +222,10 @@ class Language(Formatter):
             "open": self("Open"),
             "grow": self("Enlarge"),
             "shrink": self("Make smaller"),
+            "pair": self("Pair"),
+            "drop_levels": self("Drop levels"),
+            "add_levels": self("Add levels"),
+            "change_levels": self("Change levels"),
             "unused": self("Site not used"),
         }[action]
 

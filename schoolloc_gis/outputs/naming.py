@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from schoolloc_gis.findings import listing
 from schoolloc_gis.outputs.breaches import describe_breach, split_breaches
 from schoolloc_gis.outputs.language import Language
+from schoolloc_gis.outputs.wording import has_no_zones
 from schoolloc_gis.result import Result
 from schoolloc_gis.study.readers.positions import local_crs
 
@@ -32,6 +33,9 @@ def with_names(result: Result, say: Language) -> Result:
         "schools": _school_names(schools, _nearest(schools, landmarks[:1]), say),
         "zones": _zone_names(zones, _nearest(result.layers.get("origins", zones), landmarks), say),
     }
+    if has_no_zones(result):
+        of_school = dict(zip(schools["id"], names["schools"], strict=True))
+        names["zones"] = [say("Around {school}", school=of_school[id_]) for id_ in zones["id"]]
     layers = {
         name: layer.assign(name=names[kind])
         if (kind := name.rpartition("_")[2]) in names

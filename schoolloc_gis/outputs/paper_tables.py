@@ -2,11 +2,26 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from schoolloc_gis.outputs.changes import list_changes
 from schoolloc_gis.outputs.language import Language
-from schoolloc_gis.outputs.wording import table_4_note
+from schoolloc_gis.outputs.spans import count_changed, has_levels
+from schoolloc_gis.outputs.wording import around_schools, table_4_note
 from schoolloc_gis.result import Result, all_plans
+
+_JOINT = [
+    "saving",
+    "cost_to_families",
+    "cost_by_trips",
+    "cost_by_choice",
+    "displaced",
+    "break_even_minute_value",
+    "undo_cost",
+    "undo_mean_minutes",
+    "undo_above_capacity",
+]
 
 
 def build_tables(result: Result, say: Language) -> dict[str, pd.DataFrame]:
@@ -17,12 +32,16 @@ def build_tables(result: Result, say: Language) -> dict[str, pd.DataFrame]:
         schools = pd.DataFrame(result.layers[f"{name}_schools"]).drop(
             columns="geometry", errors="ignore"
         )
+        schools = _each_pair_once(schools)
         changed.append(schools[~schools["action"].isin(["keep", "unused"])].assign(scenario=name))
     years = [
         {"scenario": name, **row} for name, plan in plans.items() for row in plan.get("years", [])
     ]
     actions = pd.concat([table for table in changed if len(table)] or changed[:1])
+    note = around_schools(result, say)
     return {
+        # First, so that the workbook opens on it.
+        **({"notes": pd.DataFrame({"note": [note]})} if note else {}),
         "table3_networks": pd.DataFrame(
             [_network(result, name, plan) for name, plan in plans.items()]
         ),
@@ -35,12 +54,34 @@ def build_tables(result: Result, say: Language) -> dict[str, pd.DataFrame]:
     }
 
 
+def _each_pair_once(schools: pd.DataFrame) -> pd.DataFrame:
+    """The schools, with a pair's joint figures in only one row, so that no sum has them twice."""
+    if "saving" not in schools:
+        return schools
+    is_weighed = schools["saving"].notna().to_numpy()
+    repeats = [own[1] for own in list_changes(schools) if is_weighed[own].sum() > 1]
+    blanked = schools.copy()
+    blanked.loc[schools.index[repeats], schools.columns.intersection(_JOINT)] = np.nan
+    return blanked
+
+
 def _network(result: Result, name: str, plan: dict[str, Any]) -> dict[str, Any]:
     settings = result.summary["provenance"]["settings"]
     schools = result.layers[f"{name}_schools"]
     is_open = schools["capacity"] > 0
     placed = plan["students"] - plan["stranded"] - plan["outside"]
     grades = [grade for grade in dict.fromkeys(schools["performance"]) if grade]
+
+    respanned = count_changed(plan)
+    of_levels = {}
+    if has_levels(result):
+        of_levels = {
+            "levels_changed": respanned,
+            "classes": plan["classes"],
+            "multigrade_schools": plan["multigrade"],
+            "multigrade_students": plan["multigrade_students"],
+            "part_empty_class_cost": plan["costs"].get("classes", 0),
+        }
 
     def counts(column: str, values: Any) -> dict[str, int]:
         return {
@@ -53,7 +94,7 @@ def _network(result: Result, name: str, plan: dict[str, Any]) -> dict[str, Any]:
         "schools": plan["open_schools"],
         "closed": plan["actions"]["close"],
         "opened": plan["actions"]["open"],
-        "modified": plan["actions"]["grow"] + plan["actions"]["shrink"],
+        "modified": plan["actions"]["grow"] + plan["actions"]["shrink"] + respanned,
         "mean_minutes": plan["mean_minutes"],
         "over_time_pct": 100 * plan["over_time"] / placed if placed else None,
         "utilisation_pct": 100 * placed / plan["seats"] if plan["seats"] else None,
@@ -62,6 +103,7 @@ def _network(result: Result, name: str, plan: dict[str, Any]) -> dict[str, Any]:
         **counts("performance", grades),
         "cost": plan["cost"],
         "cost_change": plan["cost"] - all_plans(result)[plan["compared_with"]]["cost"],
+        **of_levels,
     }
 
 

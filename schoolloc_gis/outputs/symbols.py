@@ -28,10 +28,16 @@ HATCH = "#3d7ea6"
 CHANGES = {
     "close": ("circle", CLOSED),
     "open": ("star", "#007a5a"),
+    "pair": ("square", "#33518a"),
+    "drop_levels": ("minus", "#a3246b"),
+    "add_levels": ("plus", "#00707f"),
+    "change_levels": ("diamond", "#6b5200"),
     "grow": ("up", "#0060a0"),
     "shrink": ("down", "#8a4b9c"),
 }
 """The shape and colour of each change. The shape alone tells them apart."""
+SPAN_CHANGES = ("pair", "drop_levels", "add_levels", "change_levels")
+"""The changes to the levels of a school that stays open."""
 MAJOR = ("close", "open")
 """The changes that matter most, which stay large and named on a crowded map."""
 TOWNS = ("city", "town")
@@ -49,6 +55,12 @@ OUTLINES = {
     "star": [
         (reach * np.sin(k * np.pi / 5), reach * np.cos(k * np.pi / 5))
         for k, reach in enumerate((1.15, 0.6) * 5)
+    ],
+    "minus": [(-1.15, 0.45), (1.15, 0.45), (1.15, -0.45), (-1.15, -0.45)],
+    "plus": [
+        (x * cos + y * sin, y * cos - x * sin)
+        for cos, sin in ((1, 0), (0, 1), (-1, 0), (0, -1))
+        for x, y in ((-0.4, 1.15), (0.4, 1.15), (0.4, 0.4))
     ],
     "triangle": [(0, 1.15), (1.1, -0.8), (-1.1, -0.8)],
     "square": [(-0.8, 0.8), (0.8, 0.8), (0.8, -0.8), (-0.8, -0.8)],

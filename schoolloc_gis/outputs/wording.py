@@ -2,8 +2,10 @@
 
 from typing import Any
 
-from schoolloc_gis.outputs.changes import changed_rows
+from schoolloc_gis.outputs import spans
+from schoolloc_gis.outputs.changes import changed_schools
 from schoolloc_gis.outputs.language import Language
+from schoolloc_gis.outputs.symbols import SPAN_CHANGES
 from schoolloc_gis.result import Result, all_plans, has_no_advice
 from schoolloc_gis.search.problem.goals import GOALS
 from schoolloc_gis.search.problem.rules import RULES
@@ -15,7 +17,7 @@ _OSM_CREDIT = "© OpenStreetMap contributors"
 def headline(result: Result, name: str, say: Language) -> str:
     """What a plan does, in one sentence."""
     plan = all_plans(result)[name]
-    done = plan["actions"]
+    done = dict.fromkeys(SPAN_CHANGES, 0) | plan["actions"]
     if plan["compared_with"] == name:
         schools = say.count(plan["open_schools"], "{n} school", "{n:,} schools")
         return say(
@@ -28,6 +30,18 @@ def headline(result: Result, name: str, say: Language) -> str:
     phrases = {
         "close": say.count(done["close"], "close {n} school", "close {n:,} schools"),
         "open": say.count(done["open"], "open {n} new school", "open {n:,} new schools"),
+        "pair": say.count(
+            done["pair"] // 2, "form {n} pair of schools", "form {n:,} pairs of schools"
+        ),
+        "drop_levels": say.count(
+            done["drop_levels"], "drop levels at {n} school", "drop levels at {n:,} schools"
+        ),
+        "add_levels": say.count(
+            done["add_levels"], "add levels at {n} school", "add levels at {n:,} schools"
+        ),
+        "change_levels": say.count(
+            done["change_levels"], "change levels at {n} school", "change levels at {n:,} schools"
+        ),
         "grow": say.count(done["grow"], "enlarge {n} school", "enlarge {n:,} schools"),
         "shrink": say.count(
             done["shrink"], "make {n} school smaller", "make {n:,} schools smaller"
@@ -38,11 +52,7 @@ def headline(result: Result, name: str, say: Language) -> str:
         parts.append(say.count(moves, "move {n} school", "move {n:,} schools"))
     if not parts:
         return say("Change nothing.") if "search" in plan else say("Keep every school as it is.")
-    text = (
-        parts[0]
-        if len(parts) == 1
-        else say("{first} and {last}", first=", ".join(parts[:-1]), last=parts[-1])
-    )
+    text = _joined(parts, say)
     text = f"{text[0].upper()}{text[1:]}"
     if years := sorted(
         {str(school["year"]) for school in plan["schools"].values() if "year" in school}
@@ -56,34 +66,61 @@ def headline(result: Result, name: str, say: Language) -> str:
     return f"{text}."
 
 
-def action_title(school: dict[str, Any], say: Language, *, with_year: bool = True) -> str:
-    """What is done at one site, from its row in the layer."""
+def action_title(
+    result: Result, name: str, own: list[dict[str, Any]], say: Language, *, with_year: bool = True
+) -> str:
+    """What one change of a plan does, from its school's row in the layer, or both of a pair."""
+    if len(own) > 1:
+        title = spans.pair_title(own[0], own[1], say)
+    elif own[0]["action"] in SPAN_CHANGES:
+        title = spans.title(result, name, own[0], say)
+    else:
+        title = _plain_title(own[0], say)
+    if own[0]["action"] == "open" and spans.has_levels(result):
+        levels = spans.before_and_after(result, name, own[0]["id"])[1]
+        title = say("{what}, for {levels}", what=title, levels=spans.phrase(result, levels, say))
+    if not with_year or "year" not in own[0]:
+        return title
+    years = sorted({f"{school['year']:.0f}" for school in own})
+    return say("{what}, in {year}", what=title, year=_joined(years, say))
+
+
+def _plain_title(school: dict[str, Any], say: Language) -> str:
     values = {
         "school": school["name"],
         "seats": abs(school["capacity"] - school["capacity_before"]),
     }
-    title = {
+    return {
         "close": say("Close {school}", **values),
         "open": say("Open {school}, with {seats:,.0f} seats", **values),
         "grow": say("Add {seats:,.0f} seats at {school}", **values),
         "shrink": say("Give up {seats:,.0f} seats at {school}", **values),
     }[school["action"]]
-    return (
-        say("{what}, in {year}", what=title, year=f"{school['year']:.0f}")
-        if with_year and "year" in school
-        else title
-    )
+
+
+def _joined(parts: list[str], say: Language) -> str:
+    if len(parts) == 1:
+        return parts[0]
+    return say("{first} and {last}", first=", ".join(parts[:-1]), last=parts[-1])
 
 
 def named_changes(result: Result, name: str, say: Language) -> list[str]:
     """The first few changes of a plan, and how many more there are."""
-    schools = result.layers[f"{name}_schools"]
-    rows = changed_rows(schools)
-    titles = [
-        action_title(school, say) for school in schools.iloc[rows[:_NAMED]].to_dict("records")
-    ]
-    more = say.count(len(rows) - _NAMED, "and {n} more change", "and {n:,} more changes")
-    return titles + [more] * (len(rows) > _NAMED)
+    changes = changed_schools(result.layers[f"{name}_schools"])
+    titles = [action_title(result, name, own, say) for own in changes[:_NAMED]]
+    more = say.count(len(changes) - _NAMED, "and {n} more change", "and {n:,} more changes")
+    return titles + [more] * (len(changes) > _NAMED)
+
+
+def changes_by_year(result: Result, name: str, say: Language) -> dict[int, list[str]]:
+    """The titles of each year's changes. A pair that takes two steps is told in both."""
+    titles: dict[int, list[str]] = {}
+    for own in changed_schools(result.layers[f"{name}_schools"]):
+        for year in dict.fromkeys(school["year"] for school in own):
+            due = [school for school in own if school["year"] == year]
+            title = action_title(result, name, due, say, with_year=False)
+            titles.setdefault(int(year), []).append(title)
+    return titles
 
 
 def last_year(plan: dict[str, Any], say: Language) -> str:
@@ -204,6 +241,8 @@ def rules(result: Result, name: str, say: Language) -> list[str]:
     ]
     if given.get("shrink") is False:
         sentences.append(say("No school is made smaller."))
+    if given.get("spans"):
+        sentences.append(spans.rule(result, given["spans"], say))
     for group, share in given.get("subsidy", {}).items():
         modes = ", ".join(say.mode(mode).lower() for mode in given.get("subsidy_modes", [])) or say(
             "all modes"
@@ -261,7 +300,27 @@ def credit(result: Result, say: Language) -> str:
         parts.append(say("Roads: {credit}.", credit=_OSM_CREDIT))
     if result.summary["travel"]["source"] == "straight lines":
         parts.append(say("Travel times come from straight lines, not roads."))
-    return " ".join(filter(None, parts))
+    return " ".join(filter(None, [around_schools(result, say), *parts]))
+
+
+def has_no_zones(result: Result) -> bool:
+    """Whether a study has only a register, so that its zones are the land around each school."""
+    return result.summary.get("students_around_schools", False)
+
+
+def around_schools(result: Result, say: Language) -> str:
+    """What every output of a study with no zones must say, or else ""."""
+    if not has_no_zones(result):
+        return ""
+    return say(
+        "Each school's students are taken to live around it. The areas are not real zones, and "
+        "real trips are likely to be longer."
+    )
+
+
+def zone_heading(result: Result, say: Language) -> str:
+    """The heading of a table's column of zones."""
+    return say("Taken to live") if has_no_zones(result) else say("Zone")
 
 
 def type_label(result: Result, kind: str, say: Language, *, is_range: bool = True) -> str:

@@ -44,7 +44,7 @@ class Dots:
     paint: Paint
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Text:
     """Lines of text. `y` is the top of the first, and `x` is where `anchor` says."""
 

@@ -10,7 +10,7 @@ import shapely
 
 from schoolloc_gis.arrays import Floats, ratio
 from schoolloc_gis.outputs import symbols
-from schoolloc_gis.outputs.changes import changed_rows, main_moves
+from schoolloc_gis.outputs.changes import change_numbers, main_moves
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.outputs.maps import signs
 from schoolloc_gis.outputs.maps.frames import Frame
@@ -79,7 +79,8 @@ class PlanMap:
         self.values = result.layers[f"{name}_zones"][self.shading.column]
         self.actions = self.schools["action"].to_numpy()
         self.names = list(self.schools["name"])
-        self.changed = changed_rows(self.schools)
+        self.numbers = change_numbers(self.schools)
+        self.changed = np.array(list(self.numbers), np.int64)
         for row in self.changed if "year" in self.schools else ():
             self.names[row] += f" ({self.schools['year'].iloc[row]:.0f})"
         self.is_major = np.isin(self.actions[self.changed], symbols.MAJOR)

@@ -59,18 +59,18 @@ class Sheets:
         """One change, with the schools at the other end of its moves, if it has a position."""
         plan = self.plan(name)
         moves = brief.moves
-        if np.isnan(plan.xy[brief.row]).any():
+        if np.isnan(plan.xy[brief.rows]).any():
             return None
-        rows = list(dict.fromkeys([brief.row, *moves["source"], *moves["target"]]))
+        rows = list(dict.fromkeys([*brief.rows, *moves["source"], *moves["target"]]))
         around = np.vstack([plan.xy[rows], self.ground.origins[brief.zone_rows]])
         frame = frame_around(around, WIDTH, _LOCAL_HEIGHT, 30)
         scale = plan.scale_for(frame, moves)
         page = plan.draw(
             frame,
             scale,
-            {brief.row: name_lines(f"{brief.number} {plan.names[brief.row]}")},
+            {row: name_lines(f"{brief.number} {plan.names[row]}") for row in brief.rows},
             moves=moves,
-            also_named={row: plan.names[row] for row in rows[1:]},
+            also_named={row: plan.names[row] for row in rows[len(brief.rows) :]},
         )
         page.append(legend.change_legend(plan, scale, WIDTH, moves), 7)
         return page
@@ -144,7 +144,8 @@ class Sheets:
             listed |= {row for row in own if not is_roomy or tuple(labels[row]) not in named}
             page.place(panel, x, y)
         page.append(legend.change_legend(plan, scale, WIDTH, plan.moves), 8)
-        if unnamed := len(plan.changed) - len(numbers) + len(left):
+        labelled = {number for row, number in numbers.items() if row not in left}
+        if unnamed := len(set(plan.numbers.values()) - labelled):
             note = self.say(
                 "Changes that this map cannot name: {count:,}. The report lists them all, and "
                 "each has a brief.",
@@ -161,8 +162,8 @@ class Sheets:
 
 def _to_label(plan: PlanMap) -> dict[int, int]:
     """By row, the number of each change. Of too many, the closures and openings, or the first."""
-    rows = plan.changed
-    if len(rows) > _MOST_LISTED:
-        majors = int(plan.is_major.sum())
-        rows = rows[: majors if 0 < majors <= _MOST_LISTED else _FIRST_LISTED]
-    return {row: k + 1 for k, row in enumerate(rows.tolist())}
+    if len(plan.numbers) <= _MOST_LISTED:
+        return plan.numbers
+    majors = int(plan.is_major.sum())
+    last = majors if 0 < majors <= _MOST_LISTED else _FIRST_LISTED
+    return {row: number for row, number in plan.numbers.items() if number <= last}

@@ -10,14 +10,19 @@ from schoolloc_gis.outputs import symbols
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.outputs.qgis.elements import node, option
 
-_TENTHS = re.compile("minutes|welfare_change")
+_TENTHS = re.compile("minutes|welfare_change|^classes")
 _HUNDREDTHS = re.compile("share|utilisation")
 
 
-def field_elements(layer: pd.DataFrame, kind: str, say: Language) -> list[Element]:
-    """The aliases and the formats of a layer's columns."""
+def field_elements(
+    layer: pd.DataFrame, kind: str, levels: dict[str, str], say: Language
+) -> list[Element]:
+    """The aliases and the formats of a layer's columns. `levels` has each level's label."""
     columns = [name for name in layer.columns if name != "geometry"]
-    titles = _titles(say)
+    titles = _titles(say) | {
+        f"level_{level}": say("Students of level {level}", level=label)
+        for level, label in levels.items()
+    }
     aliases = (node("alias", field=name, name=_alias(name, titles, say)) for name in columns)
     formats = (
         node(
@@ -56,6 +61,8 @@ def _rounding(column: str, kind: str) -> Element:
 def _alias(column: str, titles: dict[str, str], say: Language) -> str:
     if column in titles:
         return titles[column]
+    if column.startswith("zoned_school_"):
+        return say.labelled(titles["zoned_school"], column.removeprefix("zoned_school_"))
     if (found := re.fullmatch(r"(.*)_(\d{4})", column)) and found[1] in titles:
         return f"{titles[found[1]]}, {found[2]}"
     group, is_by, mode = f"_{column}".rpartition("_by_")
@@ -92,6 +99,15 @@ def _titles(say: Language) -> dict[str, str]:
         "enrolment_before": say("Students without the plan"),
         "enrolment": say("Students"),
         "students": say("Students"),
+        "levels_before": say("Levels today"),
+        "levels": say("Levels"),
+        "paired_with": say("Paired with (the sums are for both)"),
+        "classes_before": say("Classes without the plan"),
+        "classes": say("Classes"),
+        "multigrade_before": say("Classes mix grades without the plan"),
+        "multigrade": say("Classes mix grades"),
+        "worst_level": say("Level whose trip grows most"),
+        "worst_minutes_change": say("Change in that level's trip, minutes"),
         "utilisation": say("How full it is"),
         "mean_minutes": say("Average trip, minutes"),
         "minutes": say("Average trip, minutes"),

@@ -12,9 +12,10 @@ import shapely
 from pyproj import CRS
 
 from schoolloc_gis.arrays import Floats
-from schoolloc_gis.outputs import wording
+from schoolloc_gis.outputs import spans, wording
 from schoolloc_gis.outputs.briefs import Brief, partner_headings
 from schoolloc_gis.outputs.language import Language
+from schoolloc_gis.outputs.level_briefs import pair_headings
 from schoolloc_gis.outputs.maps.lettering import wrapped
 from schoolloc_gis.outputs.qgis.elements import by_expression, crs_element, node, option
 from schoolloc_gis.result import Result
@@ -27,6 +28,8 @@ _SCALE_BAR = 65646
 _MAP_ID = "{00000000-0000-0000-0000-000000000001}"
 _LEAST_SCALE = 8_000
 _COLUMNS = (84, 20, 24, 26, 28)  # of the table of moves, in millimetres
+_COLUMNS_WITH_LEVELS = (66, 29, 18, 20, 23, 26)
+_TITLE_LETTERS = 100  # more would not fit one line at full size
 Box = tuple[float, float, float, float]
 """Left, top, width and height, in millimetres. All stays within Letter as well as A4."""
 
@@ -57,8 +60,9 @@ def map_layout(result: Result, name: str, say: Language, view: View) -> Element:
         ),
         "credit": " ".join([*wording.rules(result, name, say), wording.credit(result, say)]),
     }
+    is_short = len(words["title"]) <= _TITLE_LETTERS
     items = [
-        _label("@title", (12, 9, 255, 9), 13, is_bold=True),
+        _label("@title", (12, 9, 255, 9), 13 if is_short else 10, is_bold=True),
         _label("@subtitle", (12, 18, 255, 9), 8.5),
         *_map_with_keys(view, (12, 28, 180, 158), (195, 28, 72, 158), 1),
         _label("@credit", (12, 188, 255, 14), 6.5),
@@ -70,46 +74,56 @@ def atlas_layout(
     result: Result, name: str, say: Language, view: View, briefs: list[Brief], layer_id: str
 ) -> Element:
     """A portrait page for each change. A feature's id is its row in the layer, from 1."""
-    box = (14, 40, 182, 105)
+    has_levels = spans.has_levels(result)
+    widths = _COLUMNS_WITH_LEVELS if has_levels else _COLUMNS
+    # Levels add lines to the legend and to the text, and the map gives up the room for both.
+    lift = 10 * has_levels
+    box = (14, 40, 182, 105 - 2 * lift)
     words = {
         "subtitle": f"{result.summary['name']}  ·  {view.theme}",
         "credit": wording.credit(result, say),
-        **{f"heading{k}": text for k, text in enumerate(partner_headings(say))},
+        **{f"heading{k}": text for k, text in enumerate(partner_headings(result, say))},
     }
     sites = result.layers[f"{name}_schools"].geometry.to_crs(view.crs).to_numpy()
     xy = shapely.bounds(sites)[:, :2] * view.crs.axis_info[0].unit_conversion_factor
     for brief in briefs:
-        rows = [brief.row, *brief.moves["source"], *brief.moves["target"]]
-        reach = np.abs(xy[rows] - xy[brief.row])
+        rows = [*brief.rows, *brief.moves["source"], *brief.moves["target"]]
+        feature = rows[0] + 1
+        reach = np.abs(xy[rows] - xy[rows[0]])
         scale = 2_400 * np.nanmax(np.append(reach / box[2:], 0))
         words |= {
-            f"number_{brief.row + 1}": str(brief.number),
-            f"title_{brief.row + 1}": f"{brief.number}  {brief.title}",
-            f"facts_{brief.row + 1}": "   ·   ".join(
+            f"number_{feature}": str(brief.number),
+            f"title_{feature}": f"{brief.number}  {brief.title}",
+            f"facts_{feature}": "   ·   ".join(
                 say.labelled(*fact).replace(" ", "\xa0") for fact in brief.facts
             ),
-            f"text_{brief.row + 1}": "\n".join(
-                filter(None, [brief.remark, brief.building, brief.families, " ".join(brief.doubts)])
-            ),
-            f"named_{brief.row + 1}": ",".join(str(row + 1) for row in rows),
+            f"text_{feature}": _text(brief, say),
+            f"named_{feature}": ",".join(str(row + 1) for row in rows),
             **{
-                f"column{k}_{brief.row + 1}": "\n".join(
+                f"column{k}_{feature}": "\n".join(
                     wrapped(cells[k], 8, 2.7 * width, 1)[0] for cells in brief.partners
                 )
-                for k, width in enumerate(_COLUMNS)
+                for k, width in enumerate(widths)
             },
-            f"scale_{brief.row + 1}": f"{max(scale, _LEAST_SCALE):.0f}",
+            f"scale_{feature}": f"{max(scale, _LEAST_SCALE):.0f}",
         }
     items = [
         _label("@subtitle", (14, 10, 182, 6), 8.5),
         _label(_own("title"), (14, 16, 182, 13), 13, is_bold=True),
         _label(_own("facts"), (14, 29, 182, 10), 9),
-        *_map_with_keys(view, box, (14, 147, 182, 39), 3, f"to_real({_own('scale')})"),
-        *_table_of_moves(14, 187),
-        _label(_own("text"), (14, 217, 182, 43), 8),
+        *_map_with_keys(
+            view, box, (14, 147 - 2 * lift, 182, 39 + lift), 3, f"to_real({_own('scale')})"
+        ),
+        *_table_of_moves(14, 187 - lift, widths),
+        _label(_own("text"), (14, 217 - lift, 182, 43 + lift), 8),
         _label("@credit", (14, 261, 182, 9), 6.5),
     ]
     layout = _layout(name, say("Briefs: {plan}", plan=view.theme), (210, 297), items, words)
+    # A pair has one page, which is that of its first school.
+    seconds = ", ".join(str(row + 1) for brief in briefs for row in brief.rows[1:])
+    only: dict[str, Any] = (
+        {"filterFeatures": 1, "featureFilter": f"$id NOT IN ({seconds})"} if seconds else {}
+    )
     layout.append(
         node(
             "Atlas",
@@ -120,19 +134,30 @@ def atlas_layout(
             sortAscending=1,
             sortKey=f"to_int({_own('number')})",
             filenamePattern="'brief_'||@atlas_featurenumber",
+            **only,
         )
     )
     return layout
+
+
+def _text(brief: Brief, say: Language) -> str:
+    """What an atlas page says under its table of moves."""
+    headings = pair_headings(say)[1:]
+    pair = [
+        " · ".join([school, *map(say.labelled, headings, cells)]) for school, *cells in brief.pair
+    ]
+    lines = [brief.remark, *pair, brief.teaching, brief.building, brief.families]
+    return "\n".join(filter(None, [*lines, " ".join(brief.doubts)]))
 
 
 def _own(word: str) -> str:
     return f"var('{word}_' || $id)"
 
 
-def _table_of_moves(left: float, top: float) -> list[Element]:
+def _table_of_moves(left: float, top: float, widths: tuple[int, ...]) -> list[Element]:
     """Labels as columns, since not every QGIS can show HTML."""
     labels = []
-    for k, width in enumerate(_COLUMNS):
+    for k, width in enumerate(widths):
         labels += [
             _label(f"@heading{k}", (left, top, width, 8), 8, is_bold=True),
             _label(_own(f"column{k}"), (left, top + 8, width, 21), 8),

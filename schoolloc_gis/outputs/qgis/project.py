@@ -45,6 +45,10 @@ def write_project(
         version="3.22.0",
         projectname=title,
     )
+    if around := wording.around_schools(result, say):
+        project.append(
+            node("projectMetadata", node("title", text=title), node("abstract", text=around))
+        )
     project.append(node("projectlayers", *builder.layers))
     project.append(node("visibility-presets", *map(builder.theme, all_plans(result))))
     if "origins" in result.layers:
@@ -166,6 +170,9 @@ class _Builder:
     def _titles(self, plan: str) -> dict[str, str]:
         """The kinds of layer, from the top down."""
         say = self.say
+        shading = say.shading_title(symbols.shading_of(self.result, plan))
+        if wording.has_no_zones(self.result):
+            shading = say("{what} (students are taken to live around their school)", what=shading)
         return {
             "changes": say("What changes"),
             "moves": say("Where students go"),
@@ -176,7 +183,7 @@ class _Builder:
             "boundaries": say("Attendance boundaries"),
             "catchments": say("Catchments"),
             "roads": say("Roads"),
-            "zones": say.shading_title(symbols.shading_of(self.result, plan)),
+            "zones": shading,
         }
 
     def _listed(self, plan: str, kind: str, title: str) -> list[Element]:

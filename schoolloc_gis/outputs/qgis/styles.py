@@ -33,7 +33,8 @@ _ON_THE_PAGE = "var('named_' || @atlas_featureid)"
 _IS_NAMED = f"array_contains(string_to_array({_ON_THE_PAGE}), to_string($id))"
 _IS_OWN_MOVE = (
     f"if({_ON_THE_PAGE} IS NULL, true, "
-    """attribute(@atlas_feature, 'id') IN ("from_site", "to_site"))"""
+    """attribute(@atlas_feature, 'id') IN ("from_site", "to_site") OR """
+    """attribute(@atlas_feature, 'paired_with') IN ("from_site", "to_site"))"""
 )
 _CHANGE_MM = 4.0
 _PAPER_MM = 4.2
@@ -43,6 +44,9 @@ _SHAPES = {
     "up": ("equilateral_triangle", 0, 1.35),
     "down": ("equilateral_triangle", 180, 1.35),
     "star": ("star", 0, 1.5),
+    "square": ("square", 0, 0.85),
+    "diamond": ("diamond", 0, 1.2),
+    "plus": ("cross_fill", 0, 1.2),
 }
 """QGIS's name for a shape of ours, its angle, and the factor that makes it look as large."""
 
@@ -68,7 +72,7 @@ def add_style(element: Element, result: Result, name: str, say: Language, only: 
     """
     layer = result.layers[name]
     kind = layer_kind(name)[1]
-    element.extend(field_elements(layer, kind, say))
+    element.extend(field_elements(layer, kind, result.summary.get("levels", {}), say))
     if "geometry" not in layer:
         return
     labels = None
@@ -167,6 +171,10 @@ def _change_symbol(action: str, size: float, *, is_beside: bool) -> Element:
             **common,
         )
     ]
+    if shape == "minus":  # no simple marker is a bar
+        common |= {"symbol_width": round(1.15 * size, 2), "symbol_height": round(0.45 * size, 2)}
+        common |= {"color": colour, "offset": offset, "outline_width": size / 16}
+        parts = [part("EllipseMarker", symbol_name="rectangle", **common)]
     if action == "close":
         parts.append(marker("cross2", symbols.PAPER, 0.4 * size, outline_width=size / 8, **common))
     return symbol("marker", *parts)
@@ -328,6 +336,8 @@ def _school_labels(schools: pd.DataFrame, say: Language, only: str) -> list[tupl
     ]
     rules = changes * (only != "others") + others * (only != "changes")
     is_subject = "$id = @atlas_featureid"
+    if "paired_with" in schools:
+        is_subject = f"""({is_subject} OR "id" IS attribute(@atlas_feature, 'paired_with'))"""
     on_a_page = [
         (f"{_IS_NAMED} AND {is_subject}", _label(8.5, symbols.INK, 10, fontWeight=75)),
         (f"{_IS_NAMED} AND NOT ({is_subject})", _label(7, symbols.ORIGIN, 6)),

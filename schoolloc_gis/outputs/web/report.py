@@ -11,17 +11,27 @@ from markupsafe import Markup
 from xstatic.pkg import leaflet
 
 from schoolloc_gis.analysis.summary import MINUTE_BINS
-from schoolloc_gis.outputs import affected, basis, briefs, firmness, proposals, symbols, wording
+from schoolloc_gis.outputs import (
+    affected,
+    basis,
+    briefs,
+    firmness,
+    level_briefs,
+    proposals,
+    spans,
+    symbols,
+    wording,
+)
 from schoolloc_gis.outputs.breaches import inherited_problems
 from schoolloc_gis.outputs.cautions import cautions
-from schoolloc_gis.outputs.changes import changed_rows
-from schoolloc_gis.outputs.consequences import consequences
+from schoolloc_gis.outputs.changes import changed_schools, weighed
+from schoolloc_gis.outputs.consequences import consequences, left_out
 from schoolloc_gis.outputs.language import Language, about
 from schoolloc_gis.outputs.maps.sheets import Sheets
 from schoolloc_gis.outputs.web import charts, report_data
 from schoolloc_gis.outputs.web.svg import Svg
 from schoolloc_gis.progress import Progress
-from schoolloc_gis.result import Result, all_plans, has_no_advice, opening_plan
+from schoolloc_gis.result import Result, all_plans, changes_nothing, has_no_advice, opening_plan
 
 _SCRIPTS = ("elements.js", "school_table.js", "explorer.js", "page.js")
 
@@ -65,11 +75,18 @@ def write_report(result: Result, say: Language, sheets: Sheets | None, path: Pat
         firmness=firmness,
         proposals=proposals,
         has_no_advice=has_no_advice,
-        changed_rows=changed_rows,
+        changes_nothing=changes_nothing,
+        changed_schools=changed_schools,
+        weighed=weighed,
+        left_out=left_out,
+        spans=spans,
+        has_levels=spans.has_levels(result),
+        has_no_zones=wording.has_no_zones(result),
         axis=charts.axis,
         span=charts.span,
         money_unit=charts.money_unit,
         minute_bins=MINUTE_BINS,
+        outline=report_data.outline,
         shadings=report_data.SHADINGS,
         maps={
             name: [svg.paint(page, say.plan_title(name)) for page in sheets.whole(name)]
@@ -114,6 +131,7 @@ def write_briefs(
             briefs=own,
             maps=maps,
             words=briefs,
+            pair_headings=level_briefs.pair_headings(say),
             style=own_file("report.css"),
         )
         folder.mkdir(exist_ok=True)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from schoolloc_gis.outputs import symbols
+from schoolloc_gis.outputs import spans, symbols, wording
 from schoolloc_gis.outputs.changes import changed_rows, main_moves
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.result import Result, all_plans
@@ -31,6 +31,9 @@ def table_data(result: Result, say: Language) -> dict[str, Any]:
         plans[name] = {"action": schools["action"].tolist()}
         # Fewer digits would round twice, and differ by one from the briefs.
         plans[name] |= {column: _rounded(schools[column], 5) for column in _COLUMNS}
+        if spans.has_levels(result):
+            rows = schools[["levels_before", "levels", "capacity_before", "capacity"]]
+            plans[name]["levels"] = [spans.change(row, say) for row in rows.to_dict("records")]
         if years and f"capacity_{years[0]}" in schools:
             plans[name]["byYear"] = {
                 column: [schools[f"{column}_{year}"].round().astype(int).tolist() for year in years]
@@ -73,12 +76,7 @@ def map_data(result: Result, say: Language) -> dict[str, Any]:
         "plans": {name: _plan(result, name, _MOST_FLOWS // len(plans)) for name in plans},
         "groups": [say.group(group) for group in result.summary["scenarios"]["baseline"]["groups"]],
         "changes": {
-            action: {
-                "colour": colour,
-                "outline": " ".join(
-                    f"{8 * x:.1f},{-8 * y:.1f}" for x, y in symbols.OUTLINES[shape]
-                ),
-            }
+            action: {"colour": colour, "outline": outline(shape)}
             for action, (shape, colour) in symbols.CHANGES.items()
         },
         "shadings": {
@@ -99,11 +97,16 @@ def map_data(result: Result, say: Language) -> dict[str, Any]:
             "students": say("Students"),
             "seats": say("Seats"),
             "from": say("They come from"),
-            "elsewhere": say("other zones"),
+            "elsewhere": say("elsewhere") if wording.has_no_zones(result) else say("other zones"),
             "today": say("Students today"),
             **{shading.column: say.shading_title(shading) for shading in SHADINGS},
         },
     }
+
+
+def outline(shape: str) -> str:
+    """The points of a symbol of the zoomable map, as an SVG polygon has them."""
+    return " ".join(f"{8 * x:.1f},{-8 * y:.1f}" for x, y in symbols.OUTLINES[shape])
 
 
 def _plan(result: Result, name: str, most_flows: int) -> dict[str, Any]:

@@ -1,11 +1,14 @@
 """Maps as SVG inside a page."""
 
+from functools import lru_cache
+
 import numpy as np
 from markupsafe import Markup
 
 from schoolloc_gis.outputs.maps.marks import Dots, Lines, Mark, Page, Paint, Text
 
 _WORTH_SHARING = 500  # vertices
+_PATH_END = Markup('"/>')
 
 
 class Svg:
@@ -67,8 +70,13 @@ def _path(data: str, paint: Paint, more: dict[str, str] | None = None) -> Markup
         attributes |= {"stroke": paint.stroke, "stroke-width": f"{10 * paint.width:.2g}"}
     if paint.opacity < 1:
         attributes["opacity"] = f"{paint.opacity:.2f}"
-    written = Markup(" ").join(Markup('{}="{}"').format(*each) for each in attributes.items())
-    return Markup('<path transform="scale(.1)" {} d="{}"/>').format(written, data)
+    return _path_start(tuple(attributes.items())) + data + _PATH_END
+
+
+@lru_cache(1_000)  # hundreds of briefs share a few paints, and escaping is slow
+def _path_start(attributes: tuple[tuple[str, str], ...]) -> Markup:
+    written = Markup(" ").join(Markup('{}="{}"').format(*each) for each in attributes)
+    return Markup('<path transform="scale(.1)" {} d="').format(written)
 
 
 def _steps(lines: Lines) -> str:
@@ -87,6 +95,7 @@ def _circles(dots: Dots) -> str:
     return "M%d %da1 1 0 0 0 %d 0 1 1 0 0 0 %d 0" * len(x) % tuple(values.ravel().tolist())
 
 
+@lru_cache(1_000)  # every brief repeats the legend
 def _text(text: Text) -> Markup:
     classes = [text.anchor, text.style, "halo" * text.has_halo, text.role]
     lines = (

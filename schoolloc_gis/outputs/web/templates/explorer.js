@@ -167,7 +167,8 @@ class Explorer {
     if (!isClosed && data.groups.length > 1) {
       rows.push(...data.groups.map((group, h) => [`\u2003${group}`, plan.byGroup[h][site]]));
     }
-    const card = this.card(study.sites.name[site], study.actions[plan.action[site]], rows);
+    const subtitle = [study.actions[plan.action[site]], plan.levels?.[site]].filter(Boolean).join(" · ");
+    const card = this.card(study.sites.name[site], subtitle, rows);
     const { zone, site: sites, students } = plan.flows;
     const largest = [...sites.keys()].filter((flow) => sites[flow] === site).slice(0, ZONES_LISTED);
     if (largest.length) {

@@ -1,6 +1,7 @@
 // The table of all schools, which can be sorted and searched.
 const FIRST_ROWS = 15;
 const MOST_PRINTED = 600;
+const WORD_COLUMNS = study.plans.baseline.levels ? 3 : 2;
 
 function folded(text) {
   return text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
@@ -42,8 +43,8 @@ class SchoolTable {
       site,
       action,
       cells: [
-        study.sites.name[site], study.actions[action], plan.roll[site], plan.enrolment_before[site],
-        plan.enrolment[site], plan.capacity_before[site], plan.capacity[site],
+        study.sites.name[site], study.actions[action], ...(plan.levels ? [plan.levels[site]] : []),
+        plan.roll[site], plan.enrolment_before[site], plan.enrolment[site], plan.capacity_before[site], plan.capacity[site],
         plan.capacity[site] ? 100 * plan.enrolment[site] / plan.capacity[site] : null, plan.mean_minutes[site],
       ],
     }]);
@@ -51,7 +52,7 @@ class SchoolTable {
   }
 
   sortBy(column) {
-    const first = column < 2 ? 1 : -1;
+    const first = column < WORD_COLUMNS ? 1 : -1;
     this.direction = column === this.column ? -this.direction : first;
     this.column = column;
     this.headings.forEach((heading, k) => {
@@ -71,8 +72,9 @@ class SchoolTable {
     });
     document.querySelector("#schools tbody").replaceChildren(...rows.slice(0, limit).map(({ site, action, cells }) => {
       const row = element("tr");
-      const figures = cells.slice(2).map((value, k) => element("td", number(value, +(k === 6))));
-      row.append(element("th", cells[0]), element("td", cells[1], `text ${action}`), ...figures);
+      const figures = cells.slice(WORD_COLUMNS).map((value, k) => element("td", number(value, +(k === 6))));
+      const levels = cells.slice(2, WORD_COLUMNS).map((text) => element("td", text, text.includes(",") ? "text levels" : "text"));
+      row.append(element("th", cells[0]), element("td", cells[1], `text ${action}`), ...levels, ...figures);
       if (this.plan.byYear) row.append(chartByYear(this.plan.byYear, site));
       return row;
     }));

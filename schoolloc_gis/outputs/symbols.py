@@ -8,7 +8,9 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from schoolloc_gis.arrays import Bools
 from schoolloc_gis.result import Result, all_plans
 
 INK = "#1f2933"
@@ -129,6 +131,15 @@ def grade_colours(result: Result) -> dict[str, str]:
     utility = next(iter(result.summary["provenance"]["settings"]["groups"].values()))["performance"]
     grades = sorted(found - {""}, key=lambda grade: (utility.get(grade, 0), grade))
     return dict(zip(grades, cycle(_GRADES))) | ({"": _NO_GRADE} if "" in found else {})
+
+
+def sets_scale(schools: pd.DataFrame) -> Bools:
+    """Which schools the size of dots is fitted to.
+
+    A register can list many that teach none of the study's levels, each with a token few seats.
+    """
+    is_open = schools["capacity"] > 0
+    return (is_open & (schools.get("levels") != "")).to_numpy()
 
 
 def heavy_flow(result: Result) -> float:

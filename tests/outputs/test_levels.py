@@ -178,6 +178,12 @@ def test_each_change_has_a_shape_of_its_own_and_is_in_a_legend_only_if_present(r
     assert SAY.action("grow") not in labels
 
 
+def test_schools_that_teach_no_level_do_not_set_the_size_of_dots():
+    schools = pd.DataFrame({"capacity": [600, 30, 0], "levels": ["K–5", "", ""]})
+    assert symbols.sets_scale(schools).tolist() == [True, False, False]
+    assert symbols.sets_scale(schools[["capacity"]]).tolist() == [True, True, False]
+
+
 def lines_of(page):
     return [line for mark, _, _ in page.marks if isinstance(mark, Text) for line in mark.lines]
 

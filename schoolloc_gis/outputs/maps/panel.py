@@ -85,6 +85,7 @@ class PlanMap:
             self.names[row] += f" ({self.schools['year'].iloc[row]:.0f})"
         self.is_major = np.isin(self.actions[self.changed], symbols.MAJOR)
         self.seats = self.schools["capacity"].to_numpy(float)
+        self._sets_scale = symbols.sets_scale(self.schools)
         self.fullness = ratio(self.schools["enrolment"].to_numpy(float), self.seats)
         self.moves = main_moves(result, name)
 
@@ -92,7 +93,7 @@ class PlanMap:
         """Symbols as large as a frame's schools leave room for, and arrows for some moves."""
         inside = frame.holds(self.xy)
         side = math.sqrt(frame.width * frame.height)
-        seats = self.seats[inside & (self.seats > 0)]
+        seats = self.seats[inside & self._sets_scale]
         shown = inside[self.changed]
 
         def radius(share: float, count: int, least: float, most: float) -> float:

@@ -191,7 +191,7 @@ def _set_apart(inner: Element) -> Element:
 
 
 def _quiet_rules(schools: pd.DataFrame, say: Language) -> list[Rule]:
-    seats = schools.loc[schools["capacity"] > 0, "capacity"]
+    seats = schools.loc[symbols.sets_scale(schools), "capacity"]
     usual = float(np.clip(22 / np.sqrt(max(len(seats), 1)), 1.2, 2.8))
     # An atlas draws its legend as if for the page's school, which may have no seats.
     middle = f"{seats.median() if len(seats) else 1:g}"

@@ -386,7 +386,7 @@ def batch(
         inputs: Study files or layers of zones, or folders or patterns of them.
         out: The folder to write to.
         template: The study file under which each layer runs. `{name}` in a path is the layer's.
-        split_by: A column of the zones. Each of its values becomes a study.
+        split_by: A column of the zones, or with none of the schools. Each value becomes a study.
         sweep: Values to try, by dotted key, as in `{"objective.cost": [0.3, 0.5]}`.
         workers: How many studies run at once, each on one core. By default all cores are used.
         report: Whether to write each study's report, figures and QGIS project.

@@ -378,7 +378,7 @@ def batch(
         Path | None, typer.Option(help="The study file under which each layer runs.")
     ] = None,
     split_by: Annotated[
-        str | None, typer.Option(help="A column of the zones: one study per value.")
+        str | None, typer.Option(help="A column of the zones, or else the schools: one study each.")
     ] = None,
     sweep: Annotated[
         list[str] | None, typer.Option(help="As in objective.cost=0.3,0.5. Repeatable.")

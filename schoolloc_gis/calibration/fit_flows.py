@@ -238,17 +238,33 @@ def _target_enrolment(inputs: _Inputs, modelled: PairValues, findings: Findings)
     enrolment = sum_by(observed.site, observed.students * expansion[observed.zone], site_count)
     is_unseen = (inputs.counted == 0) & (students > 0)
     if is_unseen.any():
-        findings.warn(
-            "zones_without_flows",
-            "Zones with no observed flow follow the model: {ids}.",
-            ids=listing(np.array(study.areas.ids)[study.by_area(is_unseen) > 0]),
-        )
+        _warn_of_unseen(inputs, students, findings)
         row, zone, shares = split_flows(modelled, study)
         if study.zones_per_area > 1:
             shares = ratio(shares, sum_by(zone, shares, len(students))[zone], 0.0)
         unseen = np.where(is_unseen, students, 0.0)
         enrolment += sum_by(modelled.site[row], shares * unseen[zone], site_count)
     return np.where(study.sites.today > 0, enrolment, np.nan)
+
+
+def _warn_of_unseen(inputs: _Inputs, students: Floats, findings: Findings) -> None:
+    """Name the areas, and the levels, that have students but no observed flow at all."""
+    study = inputs.study
+    is_unseen = (study.by_area(inputs.counted) == 0) & (study.by_area(students) > 0)
+    if is_unseen.any():
+        findings.warn(
+            "zones_without_flows",
+            "Zones with no observed flow follow the model: {ids}.",
+            ids=listing(np.array(study.areas.ids)[is_unseen]),
+        )
+    levels = study.levels
+    bands = np.setdiff1d(study.zone_level[students > 0], study.zone_level[inputs.counted > 0])
+    if len(bands):
+        findings.warn(
+            "levels_without_flows",
+            "Levels with no observed flow follow the model, with the tastes of the rest: {levels}.",
+            levels=listing(levels.label(levels.band_span(band)) for band in bands),
+        )
 
 
 def _fit_constants(inputs: _Inputs, fitted: Study, target: Floats, spread: float) -> Outcome:

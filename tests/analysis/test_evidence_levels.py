@@ -116,3 +116,10 @@ def test_a_register_is_split_by_a_column_of_its_schools(tmp_path):
     table = pd.read_csv(tmp_path / "out" / "batch.csv").query("scenario == 'same'")
     students = dict(zip(table["study"], table["students"], strict=True))
     assert students == pytest.approx({"w": 140, "e": 100})
+
+
+def test_a_level_with_no_flows_is_named(tmp_path):
+    juniors = flows([("a", "A", 60), ("b", "D", 30), ("b", "A", 5)])
+    warnings = schoolloc_gis.calibrate(town(tmp_path), flows=juniors).fit["warnings"]
+    (warning,) = [each for each in warnings if "no observed flow" in each]
+    assert warning.endswith(": upper.")

@@ -351,3 +351,26 @@ def test_the_panel_and_the_dialogs_speak_spanish(run, project, spanish_desktop):
     dock.release()
     assert dock.tabs.tabText(0) == "Datos"
     assert algorithm.parameterDefinition("ZONES").description() == "Zonas"
+
+
+def test_schools_alone_make_a_study_whose_levels_can_be_changed(empty, tmp_path):
+    dock = empty.dock
+    (tmp_path / "schools.csv").write_text(
+        "id,lon,lat,enrolment,g1,g2,g3,g4,grades\nA,3,45,40,20,20,0,0,1-2\n"
+        "B,3.01,45,80,20,20,20,20,1-4\nC,3.02,45,40,0,0,20,20,3-4\n"
+    )
+    dock.change_study(tmp_path / "mine" / "study.toml", is_new=True)
+    empty.do(dock.data.sources["schools"].choose_file, tmp_path / "schools.csv")
+    assert empty.control("schools", "grades").checkedItems() == ["g1", "g2", "g3", "g4"]
+    assert empty.control("schools", "levels").checkedItems() == ["grades"]
+
+    empty.control("schools", "grades").deselectAllOptions()
+    empty.do(dock.go_to, empty.page)
+    assert empty.control("levels").currentText() == "grades 1-2, grades 3-4"
+    empty.page.site.setCurrentIndex(empty.page.site.findData("B"))
+    box = empty.page.spans.box
+    assert box.currentText() == "grades 1-2, grades 3-4"
+    box.setCurrentText("grades 1-2")
+    empty.do(box.activated.emit, box.currentIndex())
+    assert empty.drawn("action")["B"] == "drop_levels"
+    assert round(empty.drawn("enrolment")["C"]) == 80

@@ -24,6 +24,7 @@ def eased_rules(outcome: Outcome) -> dict[str, Any]:
     needed: dict[str, Any] = {
         "max_closures": round(now[metric.CLOSURES]),
         "max_openings": round(now[metric.OPENINGS]),
+        "max_multigrade": round(now[metric.MIXING]),
         "max_investment": math.ceil(now[metric.INVESTMENT]),
         "max_displaced": math.ceil(now[metric.DISPLACED]),
         "max_added_over_limit": math.ceil(

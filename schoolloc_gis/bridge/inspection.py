@@ -23,9 +23,10 @@ def guess_role(
     role: str, written: str, zones: str, crs: str | None, folder: Path
 ) -> dict[str, Any]:
     """The tables of a study file that `init` would write for the zones or the schools."""
-    paths = {"zones": zones or written} | {role: written}
+    paths = {name: path for name, path in ({"zones": zones} | {role: written}).items() if path}
     content = tomllib.loads(guess_study(paths, folder, crs))
-    return {key: content[key] for key in ((role, "groups") if role == "zones" else (role,))}
+    keys = (role, "groups" if role == "zones" else "levels")
+    return {key: content[key] for key in keys if key in content}
 
 
 def write_view(source: LayerSource, folder: Path, path: Path) -> None:

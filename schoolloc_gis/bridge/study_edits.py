@@ -9,6 +9,7 @@ from typing import Any
 import tomlkit
 
 from schoolloc_gis.bridge.compose import groups_for, typed_number
+from schoolloc_gis.bridge.level_edits import LEVEL_FIELDS, level_changes
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings
 from schoolloc_gis.outputs.language import Language
@@ -29,11 +30,16 @@ def apply_changes(study: Path, changes: list[Change], language: str = "en") -> d
     document = tomlkit.parse(study_text(study, Findings()) if study.exists() else "")
     for keys, value in changes:
         if keys == ["students"]:
-            _set(
-                document, ["groups"], groups_for(value, document.unwrap().get("groups", {})) or None
-            )
+            groups = groups_for(value or [], document.unwrap().get("groups", {}))
+            _set(document, ["groups"], groups or None)
         else:
             _set(document, keys, _meant(value, keys, study.parent, language))
+    # A guess brings its own levels, after its fields.
+    of_levels = [keys for keys, _ in changes if keys in (*LEVEL_FIELDS, ["levels"])]
+    if of_levels and of_levels[-1] in LEVEL_FIELDS:
+        changed = parse_settings(document.unwrap(), study.name)
+        for keys, value in level_changes(changed, study.parent):
+            _set(document, keys, value)
     text = tomlkit.dumps(document)
     settings = parse_settings(tomllib.loads(text), study.name)
     if changes:

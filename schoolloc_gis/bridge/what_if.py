@@ -3,6 +3,7 @@
 import json
 import shutil
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -13,6 +14,7 @@ import numpy as np
 from schoolloc_gis.bridge.easing import eased_rules
 from schoolloc_gis.bridge.edits import Edit, added_points, with_edits
 from schoolloc_gis.bridge.new_sites import SiteAdder
+from schoolloc_gis.bridge.spans import cuts_a_band, span_choices
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import listing
 from schoolloc_gis.outputs import store, symbols, wording
@@ -30,6 +32,7 @@ from schoolloc_gis.search.problem.rules import RULES
 from schoolloc_gis.study.consistency import PLAN
 from schoolloc_gis.study.plan import Plan
 from schoolloc_gis.study.plan_file import describe_links, read_plan
+from schoolloc_gis.study.plan_levels import spans_in
 from schoolloc_gis.study.readers.study_file import format_settings
 from schoolloc_gis.study.settings.defaults import TYPE_SEATS
 from schoolloc_gis.study.settings.relocation import as_written
@@ -48,8 +51,18 @@ class WhatIf:
         self._path = study
         self._scratch = scratch
         self._request = make_request(study)
-        prepared = prepare(self._request.with_options({"language": language}), progress)
-        progress("Solving", 0)
+        self._language = language
+        self._progress = progress
+        self._numbers = count()
+        self._load(())
+
+    def _load(self, plan_files: tuple[Path, ...]) -> None:
+        """Prepare the study, so that it can take the spans of some plans."""
+        request = replace(
+            self._request, plan_files=plan_files, findings=deepcopy(self._request.findings)
+        )
+        prepared = prepare(request.with_options({"language": self._language}), self._progress)
+        self._progress("Solving", 0)
         # The roads are on the user's map already, and are slow to prepare for ours.
         self._plain = replace(
             prepared, travel=replace(prepared.travel, roads=None, diagnostics=None)
@@ -59,7 +72,6 @@ class WhatIf:
         self._say = store.language_of(self._collector.result())
         self._page = page_templates(self._say).get_template("what_if.html")
         self._horizons: dict[str | None, tuple[Horizon, str]] = {}
-        self._numbers = count()
         self._adder = SiteAdder(prepared)
 
     def choices(self) -> dict[str, Any]:
@@ -83,6 +95,9 @@ class WhatIf:
 
     def answer(self, base: str, edits: list[Edit], lock: bool = False) -> dict[str, Any]:
         """Score a plan file (or today's schools) with some edits, or with `lock` write a study."""
+        levels = self._plain.study.levels
+        if base and cuts_a_band(spans_in(Path(base), levels), levels):
+            self._load((Path(base),))
         self._place(
             {
                 id_: at
@@ -102,7 +117,7 @@ class WhatIf:
             path, eased = self._write_locked(
                 scenario, given, {edit["site"] for edit in edits if edit["do"] != "zone"}
             )
-            has_links = bool(given.receiving or given.mergers or given.zones)
+            has_links = bool(given.receiving or given.mergers or given.zones or given.levels)
             return {"event": "locked", "study": str(path), "eased": eased, "has_links": has_links}
         if scenario not in self._horizons:
             self._horizons[scenario] = self._collector.pose(scenario, scenario or PLAN)
@@ -121,7 +136,8 @@ class WhatIf:
         self._horizons = {}
 
     def _show(self, given: Plan, horizon: Horizon, compared_with: str) -> dict[str, Any]:
-        links = describe_links(given, self._collector.prepared.study)
+        study = self._collector.prepared.study
+        links = describe_links(given, study)
         self._collector.add_plan(PLAN, horizon, horizon.solve(given), compared_with, **links)
         result = with_names(self._collector.result(), self._say)
         number = next(self._numbers)
@@ -137,7 +153,8 @@ class WhatIf:
         store.write_plan(plan["schools"], folder / "plan.csv", links.get("links"))
         listed = schools.sort_values("name")[
             ["id", "name", "type", "capacity", "capacity_before", "locked"]
-        ]
+        ].copy()
+        listed["levels"] = [plan["schools"][id_].get("levels", "") for id_ in listed["id"]]
         return {
             "event": "answer",
             "html": self._page.render(result=result),
@@ -146,6 +163,7 @@ class WhatIf:
             "shading": self._say.shading_title(symbols.shading_of(result, PLAN)),
             "plan_file": str(folder / "plan.csv"),
             "sites": store.plain_json(listed.to_dict("records")),
+            "spans": span_choices(study, given.levels.values()),
             "objective": plan["objective"],
         }
 

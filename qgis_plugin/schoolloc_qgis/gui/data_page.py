@@ -107,7 +107,7 @@ class DataPage(Page):
         self.sources = {
             role: Source(work, role, label, unset)
             for role, label, unset in (
-                ("zones", tr("Zones"), tr("choose a layer")),
+                ("zones", tr("Zones"), tr("none: students live around their schools")),
                 ("schools", tr("Today's schools"), tr("none: place them for me")),
                 ("roads", tr("Roads"), tr("none: use straight lines")),
                 ("candidates", tr("Sites for new schools"), tr("none")),
@@ -145,6 +145,15 @@ class DataPage(Page):
 
     def _add_rarer_controls(self) -> None:
         study = self.study
+        none = tr("none")
+        self.section(tr("Grades and levels"), is_open=False)
+        self.add(
+            Fields(
+                study, ("schools", "grades"), tr("Students in each grade"), "schools", unset=none
+            ),
+            Fields(study, ("schools", "levels"), tr("Or the grades taught"), "schools", unset=none),
+            Choice(study, ("levels",), tr("Levels"), self._level_options),
+        )
         self.section(tr("Ids and names"), is_open=False)
         self.add(
             field(study, "zones", "id", tr("Zone id")),
@@ -154,7 +163,6 @@ class DataPage(Page):
             field(study, "schools", "type", tr("School type")),
         )
         self.section(tr("Budgets, buildings and who is affected"), is_open=False)
-        none = tr("none")
         self.add(
             named_field(study, "schools", "budget", tr("Whole yearly budget")),
             Fields(study, ("schools", "needs"), tr("Students with needs"), "schools", unset=none),
@@ -208,6 +216,11 @@ class DataPage(Page):
             Text(study, ("schools", "encoding"), tr("Encoding of the schools"), "utf-8"),
         )
 
+    def _level_options(self) -> dict[str, Any]:
+        """The study's levels can be seen and taken out. The engine cuts them from the spans."""
+        levels = self.study.get(("levels",))
+        return {tr("none"): None, **({", ".join(levels): levels} if levels else {})}
+
     def refresh(self) -> None:
         super().refresh()
         self.offer_likely_layers()
@@ -218,7 +231,8 @@ class DataPage(Page):
         self.likely.setText(
             tr("Use {layers}", layers=names[:40] + "…" * (len(names) > 40)).replace("&", "&&")
         )
-        self.likely.setVisible(bool(names) and not self.study.get(("zones",)))
+        is_new = any(not self.study.get(ROLES[role]) for role in self._likely_layers())
+        self.likely.setVisible(is_new and not self.study.get(("zones",)))
 
     def use_likely_layers(self) -> None:
         """Take those layers."""

@@ -182,7 +182,7 @@ class StudyDock(QgsDockWidget):
             self.what_if.leave()
         else:
             is_own = self.study.changes or remembered("study") in (None, self.study.path)
-            if is_own and self.study.get(("zones",)):
+            if is_own and (self.study.get(("zones",)) or self.study.get(("schools",))):
                 self.work.write()
             self.jobs.then(lambda: self.what_if.start(remembered("study"), self._results_folder()))
         self._show_state()

@@ -28,6 +28,7 @@ from qgis.PyQt.QtWidgets import (
 from ..results import list_runs
 from ..words import tr
 from .live_engine import Event
+from .span_box import SpanBox
 from .what_if_map import WhatIfMap
 from .what_if_session import Session
 from .widgets import agrees, button, form_on, narrow, row, search_box
@@ -77,6 +78,9 @@ class WhatIfPage(QWidget):
         self.kind = narrow(QComboBox())
         self.site = search_box(tr("Type part of a name"))
         self.other = search_box(tr("Type part of a name"))
+        self.spans = SpanBox(
+            lambda text, label: self._edit(f"{self._name()}: {label}", "levels", levels=text)
+        )
         self.base.activated.connect(lambda _: self._change_base())
         self.site.currentIndexChanged.connect(lambda _: self._show_site())
         self.kind.activated.connect(
@@ -114,6 +118,7 @@ class WhatIfPage(QWidget):
         form.addRow(tr("Start from"), self.base)
         form.addRow(tr("School"), row(self.site, own["pick"]))
         form.addRow(row(own["close"], own["fewer"], own["more"], self.kind))
+        self.spans.add_to(form)
         form.addRow(tr("Other school"), self.other)
         form.addRow(row(own["receive"], own["merge"]))
         form.addRow(row(own["add"], own["zone"]))
@@ -151,7 +156,7 @@ class WhatIfPage(QWidget):
         for widget in (self.editing, self.save_button, self.optimise):
             widget.setEnabled(False)
         self._show_edits()
-        self._say(tr("First give the study its zones, under Data."))
+        self._say(tr("First give the study its zones or schools, under Data."))
 
     def leave(self) -> None:
         """Give the map back."""
@@ -192,7 +197,7 @@ class WhatIfPage(QWidget):
         own = [
             edit.get("size", 0)
             for edit in self.session.edits
-            if edit["site"] == self.site.currentData() and edit["do"] != "zone"
+            if edit["site"] == self.site.currentData() and edit["do"] not in ("zone", "levels")
         ]
         seats = own[-1] if own else self._chosen()["capacity"]
         seats = max(
@@ -299,8 +304,8 @@ class WhatIfPage(QWidget):
         if event["has_links"]:
             self._warn(
                 tr(
-                    "The search holds your sizes, but not receiving schools, mergers or handed "
-                    "zones. What if adds those again, so its figures differ from the run's."
+                    "The search holds your sizes, but not receiving schools, mergers, levels or "
+                    "handed zones. What if adds those again, so its figures differ from the run's."
                 )
             )
         self._work.solve("run", Path(event["study"]))
@@ -365,6 +370,7 @@ class WhatIfPage(QWidget):
         site = self._chosen()
         schools = self.map.layer("schools")
         self.kind.setCurrentIndex(self.kind.findData(site.get("type")))
+        self.spans.show(self.session.answer.get("spans", []), site)
         self.site.lineEdit().setCursorPosition(0)
         if schools:
             schools.selectByIds(

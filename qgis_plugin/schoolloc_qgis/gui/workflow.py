@@ -22,6 +22,7 @@ TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".parquet", ".zip")
 """Files that the engine reads better than QGIS, so that QGIS gets a copy to draw."""
 _NOT_DRAWN = (".pbf", ".osm", ".bz2", ".gz", ".graphml")
 _OF_THE_FILE = ("path", "layer", "x", "y", "crs", "encoding", "decimal", "header_row")
+_OF_LEVELS = ("grades", "levels", "first_grade", "first_age")
 _OF_ITS_COLUMNS = (
     "id",
     "name",
@@ -33,6 +34,7 @@ _OF_ITS_COLUMNS = (
     "default_type",
     "fee",
     "within_km",
+    *_OF_LEVELS,
 )
 _NO_ADMISSIBLE_PLAN = 3
 
@@ -70,6 +72,8 @@ class Workflow:
         table = found if layer and not layer.isSpatial() else None
         if layer is None:
             self.study.set(ROLES[role], None)
+            if role == "zones":
+                self._forget_students()
             self.study.changed.emit()
         elif table:
             self.use_file(role, *table)
@@ -243,8 +247,18 @@ class Workflow:
                 self.study.set((*ROLES[role], key), None)
         if role == "schools":
             self.study.expressions = {}
+            levels = (self.study.get(("levels",)) or {}).values()
+            if levels and not any("share" in level or "students" in level for level in levels):
+                self.study.set(("levels",), None)
         if role == "roads":
             self.study.set(("travel", "matrix"), None)
+
+    def _forget_students(self) -> None:
+        """With no zones, the schools' rolls are the students. Groups of the user's own stay."""
+        groups = (self.study.get(("groups",)) or {}).values()
+        if all(set(group) <= {"students", "share"} for group in groups):
+            self.study.set(("students",), None)
+            self.study.set(("groups",), None)
 
     def _point_at(self, role: str, path: Path, layer: str | None) -> None:
         keys = ROLES[role]
@@ -269,11 +283,17 @@ class Workflow:
 
     def _guess(self, role: str) -> None:
         def take(answer: Event) -> None:
-            for key, value in answer["guess"][role].items():
-                if key not in ("path", "layer") and self.study.get((role, key)) is None:
+            guess = answer["guess"]
+            # Levels are guessed as a whole, and only for a study that has none.
+            has_levels = self.study.get(("levels",)) or self.study.get(("schools", "grades"))
+            kept = ("path", "layer", *(_OF_LEVELS if has_levels else ()))
+            for key, value in guess[role].items():
+                if key not in kept and self.study.get((role, key)) is None:
                     self.study.set((role, key), value)
-            if "groups" in answer["guess"] and not self._has_students():
-                self.study.set(("groups",), answer["guess"]["groups"])
+            if "levels" in guess and not has_levels:
+                self.study.set(("levels",), guess["levels"])
+            if "groups" in guess and not self._has_students():
+                self.study.set(("groups",), guess["groups"])
             self.study.changed.emit()
 
         if role in ("zones", "schools") and self._written(role):

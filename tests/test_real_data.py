@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import schoolloc_gis
+from benchmarks.levels import puerto_rico
 from benchmarks.rutland_routes import compare_with_osmnx
 from benchmarks.seattle import seattle_study
-from tests.support import cli, real_data
+from tests.support import cli, edit_study, real_data
 
 
 def test_rutland_runs_unchanged_and_makes_sense(tmp_path):
@@ -53,6 +54,24 @@ def test_seattles_own_proposal_stands_beside_a_plan_that_spares_the_poor(tmp_pat
     assert poor["burden"] < 1.5
     assert plans["plan"]["actions"]["close"] == 4
     assert "Sanislo" in (out / "report.html").read_text(encoding="utf-8")
+
+
+def test_puerto_ricos_real_plan_from_its_register_alone(tmp_path):
+    study, real = puerto_rico(real_data("puerto_rico_2018"), tmp_path)
+    edit_study(study, search={"explain_actions": 0})
+    plan = schoolloc_gis.evaluate(study, plan=real).summary["scenarios"]["plan"]
+    for school in plan["schools"].values():
+        taught = {grade for grade, students in school["enrolment_by_level"].items() if students}
+        assert taught <= set(school["levels"].split(";"))
+    # These are the figures that the data's own note gives.
+    rows = {row["group"]: row for row in plan["impact"]}
+    for setting, closed, schools in (("RURAL", 191, 529), ("URBANA", 100, 589)):
+        row = rows[f"setting: {setting}"]
+        assert (row["schools_closed"], row["schools"]) == (closed, schools)
+    displaced = plan["displaced_from_closed"] + plan["other_students_of_closed"]
+    assert displaced == pytest.approx(55_945, abs=0.5)
+    assert rows["poverty_pct"]["share_of_closed"] == pytest.approx(0.836, abs=5e-4)
+    assert plan["stranded"] == 0
 
 
 def test_rutland_distances_agree_with_osmnx():

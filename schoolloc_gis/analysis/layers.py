@@ -37,6 +37,9 @@ class Mapper:
     ) -> dict[str, pd.DataFrame]:
         """The layers of one plan, by kind. `moves` is left out where nobody moves."""
         areas = area_table(zones, self._study)
+        if self._study.has_only_schools:
+            # A layer that is exported on its own must still say so.
+            areas = areas.assign(note="Students are taken to live around their school.")
         moved = {"moves": moves} if moves is not None and len(moves) else {}
         if self._zones.geometry is None:
             return {"schools": schools, "zones": areas, "flows": flows, **moved}

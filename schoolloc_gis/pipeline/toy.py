@@ -42,4 +42,6 @@ def compile_part(part: str) -> None:
     problem = build_problem(study, options, matrix, rules, market, state)
     halted.request("time limit")
     relax(problem, halted)
-    LogitSurrogate(problem).fit(problem.today, state, problem.today_metrics)
+    surrogate = LogitSurrogate(problem)
+    surrogate.fit(problem.today, state, problem.today_metrics)
+    surrogate.crowding.at(market.site_order, problem.today, 0)

@@ -40,7 +40,9 @@ def split_by_level(
     spans = [*study.sites.span, *planned_spans]
     for scenario in study.settings.scenarios.values():
         spans += spans_of(scenario, levels)
-    levels = levels.merged_for(np.array(spans))
+    # A forecast by grade moves each intake up on its own, so its grades are kept apart.
+    if not (study.zones.year_level_share or (study.years and study.years.school_levels)):
+        levels = levels.merged_for(np.array(spans))
     areas = replace(study.zones, level_share=_level_shares(study, matrix, findings))
     study = replace(study, levels=levels, unsplit=areas)
     zoned_site = None

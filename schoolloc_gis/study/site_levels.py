@@ -90,7 +90,8 @@ def read_spans(
     table = replace(table, frame=table.frame.assign(**{column: texts}))
     if is_unreadable.sum() > may_skip * _MOST_UNREADABLE * is_filled.sum():
         wanted = f"needs grades such as 1-6, or levels from {listing(levels.names)} joined by ';'"
-        raise table.fault(column, is_unreadable, wanted, "Correct those, or leave them blank.")
+        remedy = "Correct those. A spreadsheet turns 1-6 into a date, unless the column is text."
+        raise table.fault(column, is_unreadable, wanted, remedy)
     if is_unreadable.any():
         findings.warn(
             "spans_unreadable",

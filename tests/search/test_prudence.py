@@ -3,10 +3,14 @@
 import math
 import shutil
 
+import numpy as np
 import pytest
 
 import schoolloc_gis
-from tests.support import FAULTS, edit_csv, edit_study, planning_study
+from schoolloc_gis.search.problem.scoring import score_layout
+from schoolloc_gis.search.stopping import Stop
+from schoolloc_gis.search.tabu.batches import Descent
+from tests.support import FAULTS, edit_csv, edit_study, planning_study, posed
 
 MINUTE = 75
 
@@ -114,6 +118,35 @@ def test_an_overfull_school_may_stay_as_full_but_no_fuller(tmp_path):
     assert broken(study, {}) == set()
     assert ("max_overfill", "a") in broken(study, {"b": "closed"})
     assert best(study, "s")["objective"] <= 0
+
+
+def test_a_large_overfull_school_may_gain_a_two_hundredth(tmp_path):
+    """A closure far away sends it a few students, which must not bar that closure."""
+
+    def breaks_overfill(students):
+        zones = {"id": ["near", "far"], "students": [1000, students]}
+        schools = {"id": ["a", "b"], "capacity": [800, 300]}
+        trips = [("near", "a", 5), ("far", "a", 9), ("far", "b", 5)]
+        rules = {"s": {"safeguards": True}}
+        study = planning_study(tmp_path, zones, schools, trips, scenarios=rules)
+        return ("max_overfill", "a") in broken(study, {"b": "closed"})
+
+    assert not breaks_overfill(4)
+    assert breaks_overfill(6)
+
+
+def test_a_retreat_undoes_only_the_closure_that_breaks_a_rule(tmp_path):
+    zones = {"id": ["town", "village"], "students": [200, 20]}
+    schools = {"id": ["a", "b", "v"], "capacity": [300, 60, 60]}
+    trips = [("town", "a", 5), ("town", "b", 6), ("village", "v", 5), ("village", "a", 30)]
+    problem = posed(
+        planning_study(tmp_path, zones, schools, trips), {"max_added_minutes": 5}
+    ).problem
+    both_closed = score_layout(problem, problem.today * [1, 0, 0])
+    assert not both_closed.admissible
+    mended = Descent(problem, np.random.default_rng(0), 1)._retreat(both_closed, Stop())
+    assert mended.admissible
+    assert (mended.layout > 0).tolist() == [True, False, True]
 
 
 def test_a_breach_that_the_plan_does_not_worsen_is_told_apart(tmp_path):

@@ -62,7 +62,9 @@ def test_spans_are_read_as_registers_write_them(text, label):
     assert levels.label(read_span(text, levels).span) == label
 
 
-@pytest.mark.parametrize("text", ["ADULTOS", "42889", "2017-06-03 00:00:00", "8-3", "?"])
+@pytest.mark.parametrize(
+    "text", ["ADULTOS", "42889", "2017-06-03 00:00:00", "5-Jan", "01-may", "8-3", "?"]
+)
 def test_what_is_no_span_is_not_guessed(text):
     assert read_span(text, levels_of(Settings(schools={"grades": GRADES}))) is None
 

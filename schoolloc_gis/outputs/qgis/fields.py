@@ -106,6 +106,7 @@ def _titles(say: Language) -> dict[str, str]:
         "classes": say("Classes"),
         "multigrade_before": say("Classes mix grades without the plan"),
         "multigrade": say("Classes mix grades"),
+        "note": say("Note"),
         "worst_level": say("Level whose trip grows most"),
         "worst_minutes_change": say("Change in that level's trip, minutes"),
         "utilisation": say("How full it is"),

@@ -73,11 +73,8 @@ def block_enrolment(rules: ClassRules, state: Equilibrium) -> Floats:
 
 def classes_under(rules: ClassRules, layout: Ints, state: Equilibrium) -> SchoolClasses:
     """By site: its classes under a solved layout."""
-    return form_classes(rules, chosen(rules.grades, layout), block_enrolment(rules, state))
-
-
-def form_classes(rules: ClassRules, grades: Floats, students: Floats) -> SchoolClasses:
-    """The classes of schools with so many grades and students. Their last axis is by block."""
+    grades = chosen(rules.grades, layout)
+    students = block_enrolment(rules, state)
     full = students / rules.size
     fewest = np.ceil(grades / rules.grades_per_class)
     classes = np.maximum(full, np.clip(students / rules.mix_below, fewest, grades))
@@ -97,20 +94,28 @@ def least_class_cost(rules: ClassRules, most_students: Floats) -> Floats:
 
 
 @kernel
+def form_block(rules: ClassRules, grades: float, students: float) -> tuple[float, bool]:
+    """For compiled loops: the part-empty classes of one block, and whether it mixes grades."""
+    full = students / rules.size
+    fewest = np.ceil(grades / rules.grades_per_class)
+    classes = max(full, min(max(students / rules.mix_below, fewest), grades))
+    return classes - full, classes < grades - _ROUNDING
+
+
+@kernel
 def add_up_classes(rules: ClassRules, layout: Ints, state: Equilibrium) -> tuple[float, int]:
-    """The cost of part-empty classes, and the multigrade schools, as `form_classes` has them."""
+    """The cost of all part-empty classes, and how many schools are multigrade."""
     blocks = rules.grades.shape[2]
-    part_empty = 0.0
+    cost = 0.0
     multigrade = 0
     for site in range(len(layout)):
         is_multigrade = False
         for block in range(blocks):
-            grades = rules.grades[site, layout[site], block]
             students = state.enrolment[site] if blocks == 1 else state.level_enrolment[site, block]
-            fewest = np.ceil(grades / rules.grades_per_class)
-            full = students / rules.size
-            classes = max(full, min(max(students / rules.mix_below, fewest), grades))
-            part_empty += classes - full
-            is_multigrade |= classes < grades - _ROUNDING
+            part_empty, is_mixed = form_block(
+                rules, rules.grades[site, layout[site], block], students
+            )
+            cost += rules.cost * part_empty
+            is_multigrade |= is_mixed
         multigrade += is_multigrade
-    return rules.cost * part_empty, multigrade
+    return cost, multigrade

@@ -3,21 +3,50 @@
 Each school finds its own new price of crowding, as if its neighbours' prices stayed.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from schoolloc_gis.arrays import Floats, Ints, ratio
 from schoolloc_gis.choice.state import Equilibrium
+from schoolloc_gis.compiled import kernel
 from schoolloc_gis.search.problem import metrics as metric
-from schoolloc_gis.search.problem.classes import ClassRules, block_enrolment, form_classes
+from schoolloc_gis.search.problem.classes import ClassRules, block_enrolment, form_block
 from schoolloc_gis.search.problem.model import Problem
 from schoolloc_gis.search.tabu.toggles import PER_STUDENT_LET_IN, PER_STUDENT_TURNED_AWAY, Toggles
 from schoolloc_gis.study.site_options import chosen
 
-_OF_SEATS = [metric.LOST_MINUTES, metric.OVERFILL]
-_OF_CLASSES = [metric.COST, metric.MIXING]
+_METRICS = np.array([metric.LOST_MINUTES, metric.OVERFILL, metric.COST, metric.MIXING])
+_OF_SEATS = 2  # so many of those follow from the seats, and the rest from the classes
 _LEAST_PRICE = 0.02  # a school with a lower price has room
 _LARGEST_LOG = 5.0
 _NOBODY = 1e-9
+
+
+class _Schools(NamedTuple):
+    """What the estimates start from. Arrays are by site, unless they say otherwise.
+
+    Attributes:
+        demand: As in `Crowding`.
+        price: Its price of crowding.
+        mobility: The share of its students that leaves per unit of price.
+        room: By site and option: the enrolment from which it has a price.
+        most: By site and option: the most students that the rules admit.
+        highest_price: By site and option: the price at which it is as full as that.
+        surcharge: As in `Toggles`.
+        mix: By site and block: its students, or as many as would be usual if it taught the block.
+        minutes_per_utility: The mean over all students.
+    """
+
+    demand: Floats
+    price: Floats
+    mobility: Floats
+    room: Floats
+    most: Floats
+    highest_price: Floats
+    surcharge: Floats
+    mix: Floats
+    minutes_per_utility: float
 
 
 class Crowding:
@@ -32,6 +61,7 @@ class Crowding:
 
     Attributes:
         demand: By site: its students, or those that it would draw if it opened.
+        room: By site and option: the enrolment from which it has a price.
         metrics: The metrics along the last axis of what it gives.
     """
 
@@ -44,60 +74,41 @@ class Crowding:
         self.layout = layout
         self.toggles = toggles
         self.demand = np.where(layout > 0, state.enrolment, toggles.gained)
-        classes = problem.classes
-        has_classes = classes.grades.size > 0
-        self._counts_classes = has_classes and (
-            classes.cost > 0 or np.isfinite(problem.limit[metric.MIXING])
-        )
-        self.metrics = np.array(_OF_SEATS + _OF_CLASSES * bool(self._counts_classes))
-        if self._counts_classes:
-            self._mix = _likely_mix(classes, layout, state)
-        self._price = np.where(price > _LEAST_PRICE, price, 0.0)
-        # By site: the share of its students that leaves per unit of price.
-        self._mobility = np.clip(toggles.mobile / (self.demand + _NOBODY), 1e-3, 1)
-        # By site and option: the enrolment from which it has a price. A school that has one is
-        # full, wherever on the soft limit it stands.
+        has_classes = problem.classes.grades.size > 0
+        self.metrics = _METRICS if has_classes else _METRICS[:_OF_SEATS]
+
+        price = np.where(price > _LEAST_PRICE, price, 0.0)
+        # A school that has a price is full, wherever on the soft limit it stands.
         room = capacity - market.offset / market.steepness
-        room += np.where(self._price > 0, self.demand - chosen(room, layout), 0)[:, None]
+        room += np.where(price > 0, self.demand - chosen(room, layout), 0)[:, None]
         self.room = np.maximum(room, 0.1)
-        # By site and option: the price at which it is as full as the rules admit.
         beyond = problem.max_enrolment - capacity
-        self._highest_price = np.maximum(market.steepness * beyond + market.offset, 0)
         students = market.students.sum(axis=0)
         worth = problem.yardstick.group_weight * problem.yardstick.minutes_per_utility
-        self._minutes_per_utility = students @ worth / students.sum()
+        self._schools = _Schools(
+            demand=self.demand,
+            price=price,
+            mobility=np.clip(toggles.mobile / (self.demand + _NOBODY), 1e-3, 1),
+            room=self.room,
+            most=problem.max_enrolment,
+            highest_price=np.maximum(market.steepness * beyond + market.offset, 0),
+            surcharge=toggles.surcharge,
+            mix=_likely_mix(problem.classes, layout, state) if has_classes else np.zeros((0, 0)),
+            minutes_per_utility=float(students @ worth / students.sum()),
+        )
 
     def at(self, site: Ints, option: Ints, shift: Floats | float) -> Floats:
-        """What the schools add to `metrics`, along a new last axis.
+        """What some schools add to `metrics`, along a new last axis.
 
         Args:
             site: Some sites, in an array of any shape.
             option: The option of each.
             shift: The students whom each gains at the present prices.
         """
-        demand = np.maximum(self.demand[site] + shift, _NOBODY)
-        room = self.room[site, option]
-        price = self._price[site]
-        mobility = self._mobility[site]
-        new_price = np.maximum(price + np.log(demand / room) / mobility, 0)
-        # Families gain the area under the demand curve. The price itself only rations, so it is
-        # given back for every seat.
-        let_in = demand * np.expm1(mobility * (price - new_price))
-        gain = let_in / mobility + new_price * room
-        surcharge = self.toggles.surcharge[site]
-        lost = np.where(
-            let_in > 0,
-            let_in * surcharge[..., PER_STUDENT_LET_IN],
-            -let_in * surcharge[..., PER_STUDENT_TURNED_AWAY],
-        )
-        lost -= self._minutes_per_utility * gain
-        fall_in_price = np.minimum(price - self._highest_price[site, option], _LARGEST_LOG)
-        undeterred = demand * np.exp(mobility * fall_in_price)
-        overfill = np.maximum(undeterred - self.problem.max_enrolment[site, option], 0)
-        added = [lost, overfill]
-        if self._counts_classes:
-            added += self._of_classes(site, option, demand + let_in)
-        return np.where((option > 0)[..., None], np.stack(added, axis=-1), 0.0)
+        added = np.zeros((site.size, len(self.metrics)))
+        shifts = (np.zeros(site.shape) + shift).ravel()
+        _estimate(self._schools, self.problem.classes, site.ravel(), option.ravel(), shifts, added)
+        return added.reshape(*site.shape, len(self.metrics))
 
     def interaction(
         self, site: Ints, option: Ints, shift: Floats, gained: Floats | float = 0.0
@@ -112,23 +123,53 @@ class Crowding:
         both -= self.at(site, now, shift) - self.at(site, now, 0)
         # A site that opens takes those students too, at about its mean gain on each.
         lost = self.toggles.effect[site, metric.LOST_MINUTES]
-        per_student = lost / (self.demand[site] + _NOBODY) - 0.5 * self._minutes_per_utility
+        per_student = lost / (self.demand[site] + _NOBODY) - 0.5 * self._schools.minutes_per_utility
         both[..., 0] += np.where(now == 0, shift * per_student, 0.0)
         return both
 
-    def _of_classes(self, site: Ints, option: Ints, students: Floats) -> list[Floats]:
-        rules = self.problem.classes
-        grades = rules.grades[site, option]
-        mix = self._mix[site] * (grades > 0)
-        shares = ratio(mix, mix.sum(axis=-1, keepdims=True), 0.0)
-        formed = form_classes(rules, grades, students[..., None] * shares)
-        return [rules.cost * formed.part_empty, formed.is_multigrade]
-
 
 def _likely_mix(rules: ClassRules, layout: Ints, state: Equilibrium) -> Floats:
-    """By site and block: its students, or as many as would be usual if it taught the block."""
     students = block_enrolment(rules, state) + _NOBODY
     usual = students.sum(axis=0)
     is_taught = chosen(rules.grades, layout) > 0
     scale = ratio(students.sum(axis=1), is_taught @ usual, 1.0)
     return np.where(is_taught, students, scale[:, None] * usual)
+
+
+@kernel
+def _estimate(
+    schools: _Schools, rules: ClassRules, sites: Ints, options: Ints, shifts: Floats, added: Floats
+) -> None:
+    """Fill in `added`: a row of zeros for each of the sites, in the order of `_METRICS`."""
+    demands, prices, mobilities, rooms, most, highest_price, surcharge, mix, per_utility = schools
+    grades = rules.grades
+    for place in range(len(sites)):
+        site = sites[place]
+        option = options[place]
+        if option == 0:
+            continue
+        demand = max(demands[site] + shifts[place], _NOBODY)
+        room = rooms[site, option]
+        price = prices[site]
+        mobility = mobilities[site]
+        new_price = max(price + np.log(demand / room) / mobility, 0.0)
+        # Families gain the area under the demand curve. The price itself only rations, so it is
+        # given back for every seat.
+        let_in = demand * np.expm1(mobility * (price - new_price))
+        gain = let_in / mobility + new_price * room
+        column = PER_STUDENT_LET_IN if let_in > 0 else PER_STUDENT_TURNED_AWAY
+        added[place, 0] = abs(let_in) * surcharge[site, column] - per_utility * gain
+
+        fall_in_price = min(price - highest_price[site, option], _LARGEST_LOG)
+        undeterred = demand * np.exp(mobility * fall_in_price)
+        added[place, 1] = max(undeterred - most[site, option], 0.0)
+
+        taught = 0.0
+        for block in range(grades.shape[2]):
+            taught += mix[site, block] * (grades[site, option, block] > 0)
+        for block in range(grades.shape[2]):
+            if grades[site, option, block] > 0:
+                students = (demand + let_in) * mix[site, block] / taught
+                part_empty, is_mixed = form_block(rules, grades[site, option, block], students)
+                added[place, 2] += rules.cost * part_empty
+                added[place, 3] = max(added[place, 3], 1.0 * is_mixed)

@@ -1,5 +1,7 @@
 """The surrogate for goals of cost and welfare: moves are judged by the logit at fixed prices."""
 
+from functools import partial
+
 import numpy as np
 
 from schoolloc_gis.arrays import Bools, Floats, Ints, any_in_row, ranks_within, run_keys, sum_by
@@ -16,16 +18,12 @@ from schoolloc_gis.search.tabu.logit_moves import Moves
 from schoolloc_gis.search.tabu.moves import Shortlist, Step
 from schoolloc_gis.search.tabu.parameters import TUNING
 from schoolloc_gis.search.tabu.row_shares import make_row_shares, update_shares
-from schoolloc_gis.search.tabu.span_moves import Shifts
 from schoolloc_gis.search.tabu.toggles import Toggles, find_effects, find_neighbours, make_toggles
 from schoolloc_gis.study.site_options import chosen
 
 _RANKED_PER_PLACE = 20  # moves that are ranked for each place on a shortlist
 _SITES_PER_SHORTLIST = 4  # at least, so that one site's moves do not fill it
 _SITES_PER_PARTNER = 40
-_SIZES_IN_PAIRS = 2
-_NEAREST = 3  # of a site's neighbours in each level, for moves of a level between two
-_OWN_SPAN = -1  # stands for the span that each site has today
 
 
 class LogitSurrogate:
@@ -43,17 +41,9 @@ class LogitSurrogate:
         self.toggles = make_toggles(problem)
         self.worth = TUNING.net_worth / max(problem.today_metrics[metric.SCHOOLS], 1)
         self._rows = make_row_shares(problem.market)
-        span = problem.market.schools.span
-        self._opening_span = chosen(span, 1 + problem.allowed[:, 1:].argmax(axis=1))
-        # By span: the effects of changing each site to it.
-        self._to_span: dict[int, Toggles] = {}
-        if problem.may_change_spans:
-            is_other = problem.allowed & (span != span[:, 1:2]) & (span > 0)
-            self._to_span = {
-                each: make_toggles(problem, self.toggles)
-                for each in np.unique(span[is_other]).tolist()
-            }
-            self._to_span[_OWN_SPAN] = make_toggles(problem, self.toggles)
+        first_allowed = 1 + problem.allowed[:, 1:].argmax(axis=1)
+        self._opening_span = chosen(problem.market.schools.span, first_allowed)
+        self._targets = span_moves.list_targets(problem, self.toggles)
         # Where welfare does not count, it still tells which schools' students have somewhere to go.
         self._welfare_hint = 0.0
         if weight_on(problem.terms, metric.LOST_MINUTES) <= 0:
@@ -82,10 +72,12 @@ class LogitSurrogate:
         fill_in(self.toggles, self._opening_span * is_empty, is_empty)
         burden = _effect_on_burden(problem.school_limits.burden, layout)
         self.toggles.effect[:, metric.EXCESS_BURDEN] = burden
-        for span, toggles in self._to_span.items():
-            may_take = any_in_row(self._options_with(span))
-            fill_in(toggles, np.where(may_take, self._spans(span), rows.span), ~is_empty | may_take)
-            toggles.effect[:, metric.EXCESS_BURDEN] = burden * is_empty
+        for target in self._targets:
+            may_take = any_in_row(target.options)
+            fill_in(
+                target.toggles, np.where(may_take, target.span, rows.span), ~is_empty | may_take
+            )
+            target.toggles.effect[:, metric.EXCESS_BURDEN] = burden * is_empty
         self.crowding = Crowding(problem, layout.copy(), state, rows.price, self.toggles)
 
     def shortlist(self, step: Step, length: int, rng: np.random.Generator) -> Shortlist:
@@ -118,9 +110,9 @@ class LogitSurrogate:
         crowding = self.crowding
         site, option = map(np.asarray, np.indices(self.problem.allowed.shape))
         gained = np.zeros(site.shape)
-        for span, toggles in self._to_span.items():
-            own_gain = span_moves.gained_by(crowding, toggles, site)
-            gained = np.where(self._options_with(span), own_gain, gained)
+        for target in self._targets:
+            own_gain = span_moves.gained_by(crowding, target.toggles, site)
+            gained = np.where(target.options, own_gain, gained)
         return crowding.at(site, option, gained)[..., list(crowding.metrics).index(metric.COST)]
 
     def _all_moves(self, step: Step) -> Moves:
@@ -128,7 +120,7 @@ class LogitSurrogate:
         layout = step.layout
         movable = step.movable & ~step.tabu
         keeps_span = np.ones(movable.shape, bool)
-        if self._to_span:
+        if self._targets:
             usual_span = np.where(layout > 0, self._rows.span, self._opening_span)
             keeps_span[:, 1:] = self.problem.market.schools.span[:, 1:] == usual_span[:, None]
         singles, part = logit_moves.change_one_site(crowding, movable & keeps_span)
@@ -154,50 +146,15 @@ class LogitSurrogate:
         partners = TUNING.partners + len(layout) // _SITES_PER_PARTNER
         is_lead = ranks_within(kind, unpenalised) < partners
         strangers = logit_moves.pair_strangers(singles[is_down & is_lead], singles[is_up & is_lead])
-        of_spans = self._span_moves(
-            step, movable & ~keeps_span, singles[is_closure], singles[is_up]
+        of_spans = span_moves.list_moves(
+            crowding,
+            self._targets,
+            movable & ~keeps_span,
+            closures=singles[is_closure],
+            larger=singles[is_up],
+            value=partial(self.values, step),
         )
         return Moves.joined(singles, neighbours, *several, strangers, *of_spans)
-
-    def _span_moves(
-        self, step: Step, movable: Bools, closures: Moves, larger: Moves
-    ) -> list[Moves]:
-        """Changes of span to the options in a mask: alone, or with a move at a neighbour."""
-        if not self._to_span:
-            return []
-        crowding = self.crowding
-        found = []
-        changes = []
-        near = [self.toggles.neighbour]
-        for span, toggles in self._to_span.items():
-            moves = span_moves.change_one_span(
-                crowding, toggles, movable & self._options_with(span)
-            )
-            size_rank = ranks_within(moves.site, self.values(step, moves.effect))
-            best = moves[size_rank == 0]
-            whole = np.ones(len(best.site))
-            found.append(moves[size_rank < TUNING.option_reach])
-            found.append(logit_moves.pair_neighbours(crowding, toggles, best, whole, larger))
-            # What a partner sends may call for another size than the best one alone.
-            changes.append(Shifts.of(moves[size_rank < _SIZES_IN_PAIRS], crowding, toggles))
-            near.append(toggles.neighbour[:, :_NEAREST])
-        taking = Shifts.joined(changes)
-        giving = Shifts.joined([Shifts.of(closures, crowding, self.toggles), *changes])
-        near[0] = near[0][:, :_NEAREST]
-        return [*found, span_moves.pair_spans(crowding, giving, taking, np.hstack(near))]
-
-    def _spans(self, span: int) -> Ints:
-        """By site: what a key of `_to_span` stands for."""
-        own = self.problem.market.schools.span[:, 1]
-        return own if span == _OWN_SPAN else np.full(len(own), span)
-
-    def _options_with(self, span: int) -> Bools:
-        """By site and option: the allowed ones that a key of `_to_span` stands for."""
-        spans = self.problem.market.schools.span
-        is_own = spans == spans[:, 1:2]
-        has_span = is_own if span == _OWN_SPAN else (spans == span) & ~is_own
-        has_span[:, 0] = False
-        return self.problem.allowed & has_span
 
 
 def _effect_on_cover(

@@ -1,14 +1,17 @@
 """The moves that change which levels a school offers, each with its estimated effect."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from schoolloc_gis.arrays import Bools, Floats, Ints, matching_pairs
+from schoolloc_gis.arrays import Bools, Floats, Ints, matching_pairs, ranks_within
 from schoolloc_gis.search.problem import metrics as metric
+from schoolloc_gis.search.problem.model import Problem
 from schoolloc_gis.search.tabu.crowding import Crowding
-from schoolloc_gis.search.tabu.logit_moves import Moves, combined
-from schoolloc_gis.search.tabu.toggles import Toggles
+from schoolloc_gis.search.tabu.logit_moves import Moves, combined, pair_neighbours
+from schoolloc_gis.search.tabu.parameters import TUNING
+from schoolloc_gis.search.tabu.toggles import Toggles, make_toggles
 
 _LEAST_SHIFT = 0.5  # a school that gains or loses fewer students by a move is no partner for it
 # A neighbour that adds a level undoes much of what the loss of that level does to these.
@@ -21,6 +24,22 @@ _MENDED = [
     metric.STRANDED,
 ]
 _SHARE_MENDED = 0.5
+_SIZES_IN_PAIRS = 2
+_NEAREST = 3  # so many of the neighbours in each span may take a level over
+
+
+class Target(NamedTuple):
+    """One span that sites may change to.
+
+    Attributes:
+        span: By site: the span.
+        options: By site and option: the allowed ones that have it.
+        toggles: The effects of changing each site to it.
+    """
+
+    span: Ints
+    options: Bools
+    toggles: Toggles
 
 
 class Shifts(NamedTuple):
@@ -62,6 +81,58 @@ class Shifts(NamedTuple):
     def to(self, move: Ints, site: Ints) -> Floats:
         """The students whom each of some moves shifts to the matching site."""
         return (self.shift[move] * (self.neighbour[move] == site[:, None])).sum(axis=1)
+
+
+def list_targets(problem: Problem, like: Toggles) -> list[Target]:
+    """Each of a scenario's spans, and then the way back to each site's own. None if spans stay."""
+    if not problem.may_change_spans:
+        return []
+    span = problem.market.schools.span
+    own = span[:, 1]
+    is_school = problem.allowed & (np.arange(span.shape[1]) > 0)
+    is_other = is_school & (span != own[:, None])
+    targets = [
+        Target(np.full(len(own), each), is_other & (span == each), make_toggles(problem, like))
+        for each in np.unique(span[is_other])
+    ]
+    return [*targets, Target(own, is_school & ~is_other, make_toggles(problem, like))]
+
+
+def list_moves(
+    crowding: Crowding,
+    targets: list[Target],
+    movable: Bools,
+    *,
+    closures: Moves,
+    larger: Moves,
+    value: Callable[[Floats], Floats],
+) -> list[Moves]:
+    """Changes of span: alone, or with a move at a neighbour.
+
+    Args:
+        crowding: The present layout.
+        targets: The spans to change to.
+        movable: By site and option: whether a change of span may take the site there.
+        closures: The moves that close one school.
+        larger: The moves that grow or open one site.
+        value: Gives what each of some effects is worth. Lower is better.
+    """
+    if not targets:
+        return []
+    found = []
+    changes = []
+    near = [crowding.toggles.neighbour[:, :_NEAREST]]
+    for _, options, toggles in targets:
+        moves = change_one_span(crowding, toggles, movable & options)
+        size_rank = ranks_within(moves.site, value(moves.effect))
+        best = moves[size_rank == 0]
+        found.append(moves[size_rank < TUNING.option_reach])
+        found.append(pair_neighbours(crowding, toggles, best, np.ones(len(best.site)), larger))
+        # What a partner sends may call for another size than the best one alone.
+        changes.append(Shifts.of(moves[size_rank < _SIZES_IN_PAIRS], crowding, toggles))
+        near.append(toggles.neighbour[:, :_NEAREST])
+    giving = Shifts.joined([Shifts.of(closures, crowding, crowding.toggles), *changes])
+    return [*found, pair_spans(crowding, giving, Shifts.joined(changes), np.hstack(near))]
 
 
 def change_one_span(crowding: Crowding, toggles: Toggles, movable: Bools) -> Moves:

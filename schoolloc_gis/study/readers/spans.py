@@ -19,6 +19,11 @@ _WORDS = {
     **dict.fromkeys(("k", "kg", "kn", "sk", "r", "reception", "prep", "p", "f"), 0),
     **dict(zip("i ii iii iv v vi vii viii ix x xi xii".split(), range(1, 13), strict=True)),
 }
+# A spreadsheet saves `1-5` as `5-Jan` or `1-May`, and which it meant cannot be told.
+_MONTH = re.compile(
+    r"(?<![a-z])(jan|ene|fe[bv]|mar|a[pb]r|avr|ma[yi]|jun|jul|aug|ago|se[pt]|o[cu]t|nov|d[ei][cz])"
+    r"(?![a-z])"
+)
 _HIGHEST_GRADE = 25  # a larger number is something else, such as a date
 # Chile counts its four secondary grades from 1 again, after eight primary ones.
 _SECONDARY_WORDS = ("medio", "medios", "media")
@@ -43,6 +48,8 @@ def read_span(text: str, levels: Levels) -> ReadSpan | None:
     """The span that some text stands for, or None if it names no level and no grade."""
     if (named := _named_levels(fold(text), levels)) is not None:
         return ReadSpan(named, False)
+    if _MONTH.search(fold(text)):
+        return None
     parts = [part.strip("_") for part in _SEPARATOR.split(fold(text))]
     parts = [part for part in parts if part]
     by_name = [_named_levels(part, levels) for part in parts]

@@ -127,7 +127,7 @@ class SiteSource(NamedSource):
     fee: str | None = None
     """The column of yearly fees."""
     levels: Names | None = None
-    """The column of spans, such as `K-5`, or those of the lowest and the highest grade."""
+    """The column of spans such as `K-5`, or of the lowest and the highest grade. `""` is none."""
     allowed_types: str | None = None
     """The column of types that a site may take, as in `closed;small`. Blank allows all."""
     min_capacity: str | None = None
@@ -227,7 +227,7 @@ class YearSettings(Section):
     """The years to plan for. Give one of `forecast`, `students` and `growth`."""
 
     forecast: Annotated[TableSource | None, BeforeValidator(as_path_table)] = None
-    """A table of `id, year, students` for the zones or the schools, as `forecast` writes it."""
+    """A table of `id, year, students`, and any grades, for zones or schools, as from `forecast`."""
     students: dict[Year, Names | dict[str, Names]] = Field(default_factory=dict)
     """The zones' column for each year: `{ 2030 = "kids_2030" }`, or within that one by group."""
     growth: dict[Year, Annotated[Positive, AfterValidator(_as_factor)]] = Field(

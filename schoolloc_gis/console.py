@@ -301,7 +301,7 @@ def _search_remark(name: str, plan: dict[str, Any]) -> str:
     if search.get("gap") is None or search["proven_optimal"] or plan["goal"] == "paper":
         return ""
     remark = f"No plan can beat {name} by more than {search['gap']:.2%} of today's cost"
-    if search.get("gap_of_gain") is None:
+    if search.get("gap_of_gain") is None or search["gap_of_gain"] > 1:
         return f"{remark}."
     return f"{remark}: the best gains at most {search['gap_of_gain']:.1%} more than it does."
 

@@ -14,7 +14,7 @@ def area_table(zones: pd.DataFrame, study: Study) -> pd.DataFrame:
     """From the table of `zone_table`, one with a row for each area.
 
     Counts are added up, and means are weighted by students. A column of schools is that of the
-    area's largest band. A mean can hide a level whose trips grow much, so that one is named too.
+    lowest band that has one. A mean can hide a level whose trips grow much, so that is named too.
     """
     if study.unsplit is None:
         return zones
@@ -29,13 +29,14 @@ def area_table(zones: pd.DataFrame, study: Study) -> pd.DataFrame:
         return by_band(column)[np.arange(len(band)), band]
 
     students = by_band("students")
+    has_school = {column: by_band(column) != "" for column in _SCHOOLS if column in zones}
     travelling = students - by_band("outside") - by_band("stranded")
     table: dict[str, object] = {"id": areas.ids, "name": areas.names}
     for column in zones.columns.drop(["id", "name"]):
         if column.startswith("students") or column in _COUNTS:
             table[column] = by_band(column).sum(axis=1)
         elif column in _SCHOOLS:
-            table[column] = of_band(column, students.round(6).argmax(axis=1))
+            table[column] = of_band(column, has_school[column].argmax(axis=1))
         elif column.startswith("welfare_change"):
             of_group = column.replace("welfare_change", "students", 1)
             weights = by_band(of_group) if of_group in zones else students

@@ -68,12 +68,13 @@ def explain_actions(
     if outcome.plan.designated:
         most = min(most, int(_PAIRS_WITH_FOLLOWERS / len(outcome.market.pair_site)))
     explained: dict[str, dict[str, Any]] = {ids[site]: {"action": done[site]} for site in changed}
+    weighed = [site for site in changed.tolist() if not _only_hosts(outcome, site)][:most]
     worths = map_in_threads(
         lambda site: _worth(horizon, outcomes, site),
-        changed[:most].tolist(),
+        weighed,
         lambda share: progress("Weighing each action", share),
     )
-    for site, worth in zip(changed[:most], worths, strict=True):
+    for site, worth in zip(weighed, worths, strict=True):
         explained[ids[site]] |= worth
 
     before = outcome.before.state.enrolment
@@ -101,6 +102,15 @@ def explain_actions(
             unserved &= ~outcome.spans[fitting[0]]
         explained[ids[site]]["proposed_receiving"] = [ids[host] for host in proposed]
     return explained
+
+
+def _only_hosts(outcome: Outcome, site: int) -> bool:
+    """Whether a school only takes on the levels of a merger, whose figures include that."""
+    plan = outcome.plan
+    if site not in plan.mergers.values() or site not in plan.levels or site in plan.moves:
+        return False
+    rest = plan.undone(site, outcome.study)
+    return (rest.sizes, rest.levels) == (plan.sizes, plan.levels)
 
 
 def _share_of_levels(outcome: Outcome, site: int, span: int) -> float:

@@ -12,7 +12,7 @@ from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.search.diagnosis import cover_gap
 from schoolloc_gis.search.milp.cover import fewest_sites, sized_layout
 from schoolloc_gis.search.problem.build import minutes_by_mode
-from schoolloc_gis.study.locks import unfit_to_judge
+from schoolloc_gis.study.locks import teaching_no_level, unfit_to_judge
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.settings import defaults
 from schoolloc_gis.study.settings.costs import has_planning_goal, has_priced_types
@@ -121,9 +121,7 @@ def with_default_scenarios(
             _warn_of_lost_rules(scenarios, _usual_scenarios(study, matrix, given), rules, findings)
     else:
         scenarios = _usual_scenarios(study, matrix, given)
-    # Closing a school that teaches nobody in the study would look like a saving at no cost.
-    sites = study.sites
-    if idle := np.array(sites.ids, object)[(sites.span == 0) & ~sites.is_locked].tolist():
+    if idle := teaching_no_level(study.sites):
         scenarios = {
             name: each.model_copy(update={"locked": [*each.locked, *idle]})
             for name, each in scenarios.items()

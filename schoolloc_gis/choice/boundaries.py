@@ -27,6 +27,7 @@ class Boundaries(NamedTuple):
         neighbour: The zones beside each zone.
         span_today: By site: the levels that it offers today.
         takes_zones: By site: whether a closed school's zones may be handed to it.
+        zones_per_area: With levels, so many zones in a row are one area, and stay together.
         is_strict: Whether a zone's students may attend only its school.
     """
 
@@ -37,6 +38,7 @@ class Boundaries(NamedTuple):
     neighbour: Ints
     span_today: Ints
     takes_zones: Bools
+    zones_per_area: int
     is_strict: bool
 
 
@@ -59,6 +61,7 @@ def build_boundaries(study: Study, matrix: TravelMatrix) -> Boundaries | None:
         neighbour=neighbour,
         span_today=study.sites.span * ~is_new,
         takes_zones=is_new | np.isin(np.arange(site_count), today),
+        zones_per_area=study.zones_per_area,
         is_strict=study.settings.boundaries.strict,
     )
 
@@ -117,10 +120,19 @@ def draw_boundaries(
             )
         if zone < 0:
             break
-        _hand_over(zone, site, students, load, zoned)
+        for sibling in _zones_of_area(boundaries, zone):
+            is_fit = has_level(span[site], level[sibling])
+            if zoned[sibling] == _WAITING and is_fit and boundaries.minutes[sibling, site] < np.inf:
+                _hand_over(sibling, site, students, load, zoned)
     for zone in range(len(zoned)):
         if zoned[zone] == _WAITING:
             zoned[zone] = NO_SCHOOL
+
+
+@kernel
+def _zones_of_area(boundaries: Boundaries, zone: int) -> range:
+    first = zone - zone % boundaries.zones_per_area
+    return range(first, first + boundaries.zones_per_area)
 
 
 @kernel
@@ -151,7 +163,14 @@ def _carve_out(
         nearest = -1
         for zone in range(len(zoned)):
             own = zoned[zone]
-            if own in (NO_SCHOOL, site) or load[site] + students[zone] > seats:
+            if own in (NO_SCHOOL, site):
+                continue
+            # There must be room for the area's other levels too, which come next.
+            coming = 0.0
+            for sibling in _zones_of_area(boundaries, zone):
+                if zoned[sibling] == own and has_level(added, level[sibling]):
+                    coming += students[sibling]
+            if load[site] + coming > seats:
                 continue
             is_handed_on = boundaries.school[zone] != boundaries.today[zone]
             if is_handed_on or not has_level(added, level[zone]):
@@ -201,7 +220,11 @@ def _cheapest_handover(
             if site < 0 or not has_level(span[site], level[zone]) or not takes_zones[site]:
                 continue
             cost = float(minutes[zone, site])
-            fullness = (load[site] + students[zone]) / seats[site]
+            coming = 0.0
+            for sibling in _zones_of_area(boundaries, zone):
+                if zoned[sibling] == _WAITING and has_level(span[site], level[sibling]):
+                    coming += students[sibling]
+            fullness = (load[site] + coming) / seats[site]
             if fullness > 1:
                 cost += _OVERLOAD_MINUTES * fullness**4
             if cost < least:

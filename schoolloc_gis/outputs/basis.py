@@ -87,6 +87,8 @@ def dependences(result: Result, name: str, say: Language) -> list[Dependence]:
 def _margin(gain: float, amount: float, say: Language) -> str:
     if amount < 0:
         factor = 1 - gain / amount
+        if factor > 100:
+            return say("The plan pays even at a hundred times that.")
         return (
             say("The plan stops paying at {factor:.1f} times that.", factor=factor)
             if factor >= 1.5

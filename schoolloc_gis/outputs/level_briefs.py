@@ -66,7 +66,11 @@ def teaching(result: Result, name: str, own: list[dict[str, Any]], say: Language
                 classes=_classes(own[0], say),
             )
         )
-        sentences.append(mixing[_mixing(own[0])])
+        # A school that closes has no classes left to speak of.
+        if own[0]["capacity"]:
+            sentences.append(mixing[_mixing(own[0])])
+        elif own[0]["multigrade_before"]:
+            sentences.append(say("Some mix grades today."))
     for school in own:
         if school["capacity_before"] and school["capacity"]:
             sentences += _concerned(result, name, school, say)

@@ -183,7 +183,8 @@ def gap(plan: dict[str, Any], say: Language) -> str:
     search = plan["search"]
     if search.get("gap") is None:
         return ""
-    if search.get("gap_of_gain") is None:
+    # At many times the gain, the share tells a reader nothing.
+    if search.get("gap_of_gain") is None or search["gap_of_gain"] > 1:
         return say(
             "So no plan can beat it by more than {gap:.2%} of today's cost.", gap=search["gap"]
         )

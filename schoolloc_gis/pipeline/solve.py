@@ -32,6 +32,7 @@ from schoolloc_gis.search.problem.goals import check_goal
 from schoolloc_gis.search.record import SearchLog
 from schoolloc_gis.search.stopping import stop_after
 from schoolloc_gis.study.consistency import BASELINE, NEAREST_ASSUMED, NEAREST_CHOSEN, PLAN
+from schoolloc_gis.study.locks import teaching_no_level
 from schoolloc_gis.study.plan import Plan
 from schoolloc_gis.study.settings.schema import Scenario
 
@@ -187,7 +188,8 @@ def _add_nearest_school(collector: Collector) -> None:
     study = collector.prepared.study
     # That model weighs cost against minutes, whatever the study asks of its own plans.
     goal: GoalName = "paper" if study.settings.objective.goal == "paper" else "welfare"
-    case = pose(collector.today, Scenario(goal=goal, **usual_rules(study)))
+    rules = Scenario(goal=goal, locked=teaching_no_level(study.sites), **usual_rules(study))
+    case = pose(collector.today, rules)
     search = study.settings.search
     start = nearest_allowed(case.problem, case.problem.today)
     with stop_after(search.time_limit) as stop:

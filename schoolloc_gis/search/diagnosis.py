@@ -18,7 +18,7 @@ from schoolloc_gis.study.settings.schema import Reach, Scenario
 from schoolloc_gis.study.site_options import chosen, list_options
 from schoolloc_gis.study.travel_table import TravelMatrix
 
-_BARRED = Note("broken_allowed_types", "Sites that are locked, or may not take this type: {ids}.")
+_BARRED = Note("broken_allowed_types", "Sites that are locked, or may not change so: {ids}.")
 
 
 @dataclass(frozen=True)

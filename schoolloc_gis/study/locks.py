@@ -50,6 +50,14 @@ def unfit_to_judge(sites: Sites) -> list[str]:
     return [sites.ids[site] for site in np.flatnonzero(is_unfit & ~sites.is_locked)]
 
 
+def teaching_no_level(sites: Sites) -> list[str]:
+    """The ids of unlocked schools that teach nobody in the study.
+
+    Closing one would look like a saving at no cost, so every search leaves them alone.
+    """
+    return [sites.ids[site] for site in np.flatnonzero((sites.span == 0) & ~sites.is_locked)]
+
+
 def _sounds_special(name: str) -> bool:
     return bool(re.search(column_names.LIKE_A_SPECIAL_SCHOOL, fold(name)))
 

@@ -96,7 +96,7 @@ class Plan:
         # A school cannot move into a building whose own school stays.
         while movers := {own for own, to in self.moves.items() if to in undone} - undone:
             undone |= movers
-        rest = self._without(undone)
+        rest = self._without(undone)._with_levels_of_mergers(self, site, study)
         if study.sites.today[site] == 0:
             return rest._without_host(site)
         if study.zoned_site is None or self.sizes[site].seats > 0:
@@ -113,6 +113,31 @@ class Plan:
             return {site: value for site, value in by_site.items() if site not in sites}
 
         return Plan(*(kept(getattr(self, each.name)) for each in fields(self)))
+
+    def _with_levels_of_mergers(self, whole: "Plan", undone: int, study: Study) -> "Plan":
+        """What is left of a `whole` plan, with the levels that mergers bring following them."""
+        host = whole.mergers.get(undone, undone)
+        if host not in whole.levels or study.sites.today[host] == 0:
+            return self
+        own = study.sites.span
+        needed = int(own[host])
+        for site, to in self.mergers.items():
+            if to == host:
+                needed |= int(own[site])
+        unneeded = ~needed if host == undone else ~needed & int(own[undone])
+        span = whole.levels[host] & ~unneeded
+        if host == undone:
+            span |= int(own[host])
+        levels = {site: other for site, other in self.levels.items() if site != host}
+        if span == own[host]:
+            return replace(self, levels=levels)
+        kept = Size(int(study.sites.today[host]), float(study.seats_today[host]))
+        return replace(
+            self,
+            sizes={host: kept} | self.sizes,
+            levels=levels | {host: span},
+            years={site: year for site, year in whole.years.items() if site == host} | self.years,
+        )
 
     def _without_host(self, host: int) -> "Plan":
         others = {site: [j for j in hosts if j != host] for site, hosts in self.receiving.items()}

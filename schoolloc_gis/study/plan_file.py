@@ -53,6 +53,7 @@ def read_plan(plan: Path | Mapping[str, str | float], study: Study, files: Files
     ):
         raise InputError(
             f"{table.label}: a plan needs the columns id and type, or id and capacity. Add them."
+            + " Spans go in a column called levels." * study.levels.are_stated
             + "".join(f" Is '{column}' meant as '{name}'?" for column, name in misspelt.items())
         )
     for column, name in misspelt.items():
@@ -318,6 +319,8 @@ def check_links(plan: Plan, study: Study, label: str) -> None:
     was_open = study.sites.today > 0
     is_open = was_open.copy()
     is_open[list(plan.sizes)] = [size.seats > 0 for size in plan.sizes.values()]
+    own_spans = study.sites.span
+    spans = plan.spans(study)
     heirs = plan.designated
     problems = [
         f"{ids[site]} has both receiving schools and a merger. Keep one"
@@ -333,6 +336,12 @@ def check_links(plan: Plan, study: Study, label: str) -> None:
             f"{ids[site]} hands its students to {ids[other]}, which is closed. Name an open school"
             for other in others
             if not is_open[other]
+        ]
+        problems += [
+            f"{ids[site]} hands its students to {ids[other]}, which teaches none of their levels. "
+            "Name another school, or give that one those levels"
+            for other in others
+            if is_open[other] and own_spans[site] and not own_spans[site] & spans[other]
         ]
     for site, building in plan.moves.items():
         if not (was_open[site] and is_open[site]):

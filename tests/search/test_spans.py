@@ -9,8 +9,13 @@ import schoolloc_gis
 from schoolloc_gis.errors import InputError, NoAdmissiblePlanError
 from schoolloc_gis.search.bounds.lower_bound import lower_bound
 from schoolloc_gis.search.problem.scoring import score_layout
+from schoolloc_gis.search.record import Record
+from schoolloc_gis.search.stopping import Stop
+from schoolloc_gis.search.tabu.tidying import tidy
+from schoolloc_gis.study.plan import Plan
+from schoolloc_gis.study.site_options import Size
 from tests.laws.mixes import SCENARIO, random_mix
-from tests.support import CASES, expected, planning_study, posed, search
+from tests.support import CASES, edit_csv, expected, planning_study, posed, search
 
 SIX = CASES / "levels_six" / "study.toml"
 LEVELS = {"lower": {"grades": 4, "share": 0.5}, "upper": {"grades": 4, "share": 0.5}}
@@ -88,7 +93,9 @@ def test_with_rolls_by_grade_classes_mix_over_the_whole_span(tmp_path):
 def test_students_of_a_closed_school_pass_a_nearer_one_without_their_level(tmp_path):
     schools = {"id": list("ABC"), "capacity": 300, "levels": ["lower", "upper", "lower"]}
     path = study(tmp_path, {"x": 200}, schools, [[5, 5, 40]])
-    plan = planned(path, "id,type,receiving\nA,closed,B\n")
+    with pytest.raises(InputError, match="B, which teaches none of their levels"):
+        planned(path, "id,type,receiving\nA,closed,B\n")
+    plan = planned(path, "id,type\nA,closed\n")
     assert plan["schools"]["B"]["enrolment_by_level"] == pytest.approx({"lower": 0, "upper": 100})
     assert plan["schools"]["C"]["enrolment"] == pytest.approx(100)
     assert plan["explanations"]["A"]["proposed_receiving"] == ["C"]
@@ -111,6 +118,9 @@ def test_a_merged_school_has_the_levels_of_both(tmp_path):
     assert plan["schools"]["B"]["enrolment"] == pytest.approx(200)
     assert plan["costs"]["change"] == 700
     assert plan["welfare_change"] == pytest.approx(0, abs=1e-6)
+    # The merger is one change, whose figures stand once.
+    assert plan["explanations"]["A"]["undone"]["objective"] == pytest.approx(-plan["objective"])
+    assert "saving" not in plan["explanations"]["B"]
 
 
 def test_a_school_that_moves_takes_its_levels_along(tmp_path):
@@ -172,6 +182,29 @@ def test_under_safeguards_new_levels_do_not_push_students_out(tmp_path):
     assert [(rule["key"], rule["ids"]) for rule in broken] == [
         ("broken_levels_without_room", ["B"])
     ]
+
+
+def test_a_classroom_and_a_level_that_nothing_needs_are_tidied_away(tmp_path):
+    schools = {"id": ["A", "B"], "capacity": 300, "levels": ["", "lower"]}
+    rules = {"own": {"spans": SPANS, "max_closures": 0, "shrink": False}}
+    case = posed(study(tmp_path, {"x": 200}, schools, [[5, 60]], scenarios=rules), "own")
+    wasteful = Plan({0: Size(2, 330.0), 1: Size(2, 300.0)}, levels={1: 3})
+    record = Record(case.problem, 1, Stop())
+    record.offer(case.solve(wasteful).layout)
+    assert record.best.objective > 0
+    tidy(record)
+    assert record.best.layout.tolist() == case.problem.today.tolist()
+
+
+def test_a_closed_schools_zone_goes_to_one_school_in_all_its_grades(tmp_path):
+    """B has room for one grade of x only. C is a little farther, and has room for both."""
+    schools = {"id": list("ABC"), "capacity": [300, 70, 300]}
+    boundaries = {"school": "school", "strict": True}
+    minutes = [[5, 6, 7], [9, 5, 9], [9, 9, 5]]
+    path = study(tmp_path, {"x": 100, "y": 10, "z": 10}, schools, minutes, boundaries=boundaries)
+    edit_csv(tmp_path / "zones.csv", lambda table: table.assign(school=list("ABC")))
+    plan = planned(path, "id,type\nA,closed\n")
+    assert [own["enrolment"] for own in plan["schools"].values()] == pytest.approx([0, 10, 110])
 
 
 def test_the_published_search_refuses_spans():

@@ -22,6 +22,7 @@ from schoolloc_gis.search.tabu.batches import Descent
 from schoolloc_gis.search.tabu.logit_surrogate import LogitSurrogate
 from schoolloc_gis.search.tabu.parameters import TUNING
 from schoolloc_gis.search.tabu.rounds import follow_round, perturbed
+from schoolloc_gis.search.tabu.tidying import tidy
 from schoolloc_gis.search.tabu.toggles import ON_TOGGLE
 
 _ANY_GAIN = 1e-10
@@ -87,6 +88,8 @@ def search_from_prices(
         layouts = []
         for _ in range(count // 2):
             layouts += [perturbed(record, problem, rng), _drawn(relaxation, rng)]
+    if not is_small and is_thorough:
+        tidy(record)
 
 
 def is_small_study(problem: Problem) -> bool:

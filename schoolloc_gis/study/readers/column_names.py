@@ -96,7 +96,7 @@ SECTORS = {
     "establishment_type_group": r".*independent.*",
     **dict.fromkeys(
         ("sector", "ownership", "owner", "control", "dependencia", "sostenimiento", "titularidad"),
-        r".*(privat|privad|particular|independent|charter|concertad|non_?(public|state|gov)).*",
+        r".*(privat|privad|particular|independent|catholic|charter|concertad|non_?(public|state|gov)).*",
     ),
 }
 """Columns that say who runs a school, each with the values that mean not the planner."""

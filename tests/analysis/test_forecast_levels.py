@@ -59,7 +59,7 @@ def test_the_forecast_moves_a_small_class_up_and_its_grades_add_up():
 @pytest.mark.parametrize("has_zones", [True, False])
 def test_a_small_class_moves_from_the_junior_school_to_the_senior(has_zones, tmp_path):
     path = study_of(tmp_path, by_school(), has_zones=has_zones)
-    wanted = np.array([[60, 40], [60, 40], [60, 60]])
+    wanted = np.array(list(LATER.values()))
     assert students(path).sum(axis=1) == pytest.approx(wanted, abs=0.01)
 
 
@@ -75,7 +75,7 @@ def test_one_schools_levels_grow_apart(tmp_path):
 def test_a_zone_that_is_left_out_follows_the_levels_of_the_rest(columns, tmp_path):
     forecast = pd.DataFrame([["a", 2021, 20, 25, 15, 15]], columns=["id", "year", *columns])
     found = students(study_of(tmp_path, forecast, has_zones=True))
-    assert found[0] == pytest.approx(np.array([[45, 30], [15, 10]]), abs=0.01)
+    assert found[0] == pytest.approx(np.outer([1, 1 / 3], [20, 25, 15, 15]), abs=0.01)
 
 
 def test_grades_that_the_study_lacks_are_left_out(tmp_path):

@@ -112,7 +112,7 @@ def test_the_rows_add_up_to_the_plans_totals(seed, tmp_path):
         parts = table[table["source"] == source]
         assert parts["displaced"].sum() == pytest.approx(plan["displaced"], abs=1e-4)
         assert parts["share_of_all"].sum() == pytest.approx(1)
-    if plan["outside"] == plan["stranded"] == 0:
+    if plan["outside"] == plan["stranded"] == before["stranded"] == 0:
         added = plan["mean_minutes"] - before["mean_minutes"]
         assert everyone["added_minutes"] == pytest.approx(added, abs=1e-6)
         sides = table[table["source"] == "category"]

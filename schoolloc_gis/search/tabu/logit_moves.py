@@ -88,7 +88,9 @@ def change_one_site(crowding: Crowding, movable: Bools) -> tuple[Moves, Floats]:
     site, option = np.nonzero(movable)
     now = layout[site]
     share_seated = np.minimum(crowding.room[site, option] / (crowding.demand[site] + _NOBODY), 1)
-    part = np.select([option == 0, now == 0, option < now], [1, share_seated, 1 - share_seated], 0)
+    # This avoids `np.select`, which took a tenth of a small study's search.
+    part = np.where(now == 0, share_seated, (1 - share_seated) * (option < now))
+    part[option == 0] = 1
 
     effect = toggles.effect[site] * part[:, None]
     is_toggle = (now == 0) | (option == 0)

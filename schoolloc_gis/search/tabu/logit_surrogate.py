@@ -142,7 +142,7 @@ class LogitSurrogate:
         # A partner is there to mend what the other move breaks, so each is ranked without penalty.
         unpenalised = self.values(step._replace(penalty=0 * step.penalty), singles.effect)
         unpenalised += step.error[singles.site, singles.option]
-        kind = np.select([is_closure, is_down, is_empty], [0, 1, 2], 3)
+        kind = np.where(is_down, ~is_closure, 2 + ~is_empty)  # close, shrink, open or grow
         partners = TUNING.partners + len(layout) // _SITES_PER_PARTNER
         is_lead = ranks_within(kind, unpenalised) < partners
         strangers = logit_moves.pair_strangers(singles[is_down & is_lead], singles[is_up & is_lead])

@@ -8,6 +8,16 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT_VERSION = 2
+# The keys of an explanation, and of its part `undone`, that the layer of schools has as columns.
+ACTION_FIGURES = (
+    "saving",
+    "cost_to_families",
+    "cost_by_trips",
+    "cost_by_choice",
+    "displaced",
+    "break_even_minute_value",
+)
+UNDONE_FIGURES = ("cost", "mean_minutes", "above_capacity")
 
 
 @dataclass(frozen=True)

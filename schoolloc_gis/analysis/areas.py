@@ -20,7 +20,7 @@ def area_table(zones: pd.DataFrame, study: Study) -> pd.DataFrame:
         return zones
     areas = study.unsplit
     levels = study.levels
-    labels = np.array([levels.label(levels.band_span(band)) for band in levels.bands], object)
+    labels = np.array([levels.band_label(band) for band in levels.bands], object)
 
     def by_band(column: str) -> np.ndarray:
         return zones[column].to_numpy().reshape(len(areas.ids), -1)

@@ -69,8 +69,9 @@ def explain_actions(
         most = min(most, int(_PAIRS_WITH_FOLLOWERS / len(outcome.market.pair_site)))
     explained: dict[str, dict[str, Any]] = {ids[site]: {"action": done[site]} for site in changed}
     weighed = [site for site in changed.tolist() if not _only_hosts(outcome, site)][:most]
+    partner = partners(outcome).tolist()
     worths = map_in_threads(
-        lambda site: _worth(horizon, outcomes, site),
+        lambda site: _worth(horizon, outcomes, site, partner[site]),
         weighed,
         lambda share: progress("Weighing each action", share),
     )
@@ -119,13 +120,13 @@ def _share_of_levels(outcome: Outcome, site: int, span: int) -> float:
     return float(ratio(students @ outcome.study.levels.within(span), students.sum(), 1.0))
 
 
-def _worth(horizon: Horizon, outcomes: Sequence[Outcome], site: int) -> dict[str, Any]:
-    """What the plan would be without its action at one site."""
+def _worth(
+    horizon: Horizon, outcomes: Sequence[Outcome], site: int, partner: int
+) -> dict[str, Any]:
+    """What the plan would be without its action at one site, and at any partner in a pair."""
     outcome = outcomes[-1]
     study = outcome.study
     accuracy = FINE if len(outcome.market.pair_site) > _MANY_PAIRS else EXACT
-    # One of a pair alone is no plan that anybody proposes.
-    partner = int(partners(outcome)[site])
     without = []
     for own in outcomes:
         plan = own.plan

@@ -88,7 +88,7 @@ def _level_rows(outcome: Outcome, movement: Movement) -> list[dict[str, Any]]:
     for place, band in enumerate(levels.bands):
         has_any = offers(outcome.before.spans, band)
         figures = _figures(sums, np.eye(count)[place], has_any, closed_schools(outcome))
-        rows.append({"group": levels.label(levels.band_span(band))} | figures | {"source": "level"})
+        rows.append({"group": levels.band_label(band)} | figures | {"source": "level"})
     return rows
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from schoolloc_gis.analysis.levels import level_columns, partners
 from schoolloc_gis.arrays import Bools, Floats, ranks_within, ratio, sum_by
 from schoolloc_gis.choice.market import attending
+from schoolloc_gis.result import ACTION_FIGURES, UNDONE_FIGURES
 from schoolloc_gis.search.cases import Outcome
 from schoolloc_gis.search.problem.build import needs_school
 from schoolloc_gis.study.model import Study
@@ -94,16 +95,9 @@ def evidence_columns(schools: pd.DataFrame, summary: dict[str, Any]) -> pd.DataF
     columns: dict[str, Any] = {}
     if "explanations" in summary:
         explained = [summary["explanations"].get(id_, {}) for id_ in schools["id"]]
-        for key in (
-            "saving",
-            "cost_to_families",
-            "cost_by_trips",
-            "cost_by_choice",
-            "displaced",
-            "break_even_minute_value",
-        ):
+        for key in ACTION_FIGURES:
             columns[key] = np.array([each.get(key) for each in explained], float)
-        for key in ("cost", "mean_minutes", "above_capacity"):
+        for key in UNDONE_FIGURES:
             columns[f"undo_{key}"] = np.array(
                 [each.get("undone", {}).get(key) for each in explained], float
             )

@@ -14,7 +14,7 @@ from schoolloc_gis.study.plan_levels import planned_levels
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.spans import read_span
 from schoolloc_gis.study.settings.schema import CLOSED
-from schoolloc_gis.study.site_options import Size
+from schoolloc_gis.study.site_options import size_today
 from schoolloc_gis.study.sites import Points
 
 Edit = dict[str, Any]
@@ -83,7 +83,7 @@ def _with_span(plan: Plan, site: int, span: int, study: Study) -> Plan:
     if span == plan.spans(study)[site]:
         return plan
     levels = planned_levels(Plan(plan.sizes), plan.levels | {site: span}, study, _LABEL)
-    size = Size(int(study.sites.today[site]), float(study.seats_today[site]))
+    size = size_today(study, site)
     plan = replace(plan, sizes={site: size} | plan.sizes, levels=levels)
     for area in dict.fromkeys(study.zone_area[plan.zones.get(site, [])].tolist()):
         plan = _with_area(plan, site, area, study)

@@ -6,7 +6,6 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from schoolloc_gis.study.level_settings import spans_of
-from schoolloc_gis.study.levels import Levels
 from schoolloc_gis.study.model import Study
 
 _FEW_BANDS = 5  # every run of more would make too long a list
@@ -28,9 +27,3 @@ def span_choices(study: Study, planned: Iterable[int]) -> list[tuple[str, str]]:
             spans.add(int(levels.span_of((levels.band >= lowest) & (levels.band <= highest))))
     in_order = sorted(spans - {0}, key=lambda span: np.flatnonzero(levels.within(span)).tolist())
     return [(levels.text(span), levels.label(span)) for span in in_order]
-
-
-def cuts_a_band(spans: list[int], levels: Levels) -> bool:
-    """Whether any of some spans has only a part of the levels that are solved as one."""
-    is_offered = levels.within(np.array(spans, np.int64))
-    return bool((is_offered != is_offered[:, levels.band]).any())

@@ -14,7 +14,7 @@ import numpy as np
 from schoolloc_gis.bridge.easing import eased_rules
 from schoolloc_gis.bridge.edits import Edit, added_points, with_edits
 from schoolloc_gis.bridge.new_sites import SiteAdder
-from schoolloc_gis.bridge.spans import cuts_a_band, span_choices
+from schoolloc_gis.bridge.spans import span_choices
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import listing
 from schoolloc_gis.outputs import store, symbols, wording
@@ -96,7 +96,7 @@ class WhatIf:
     def answer(self, base: str, edits: list[Edit], lock: bool = False) -> dict[str, Any]:
         """Score a plan file (or today's schools) with some edits, or with `lock` write a study."""
         levels = self._plain.study.levels
-        if base and cuts_a_band(spans_in(Path(base), levels), levels):
+        if base and any(map(levels.cuts_a_band, spans_in(Path(base), levels))):
             self._load((Path(base),))
         self._place(
             {

@@ -263,7 +263,7 @@ def _warn_of_unseen(inputs: _Inputs, students: Floats, findings: Findings) -> No
         findings.warn(
             "levels_without_flows",
             "Levels with no observed flow follow the model, with the tastes of the rest: {levels}.",
-            levels=listing(levels.label(levels.band_span(band)) for band in bands),
+            levels=listing(levels.band_label(band) for band in bands),
         )
 
 

@@ -140,7 +140,7 @@ def list_pairs(study: Study, matrix: TravelMatrix, observed: ObservedFlows) -> P
         zone=zone,
         site=site,
         log_share=np.log(np.maximum(shares[is_kept], _TINY)),
-        remoteness=_remoteness_by_pair(matrix.by_area or matrix, site_count).at(zone, site),
+        remoteness=_remoteness_by_pair(matrix.by_area or matrix).at(zone, site),
         is_zoned=is_zoned[is_kept],
         counts=counts[is_kept],
         zone_count=zone_count,
@@ -148,7 +148,7 @@ def list_pairs(study: Study, matrix: TravelMatrix, observed: ObservedFlows) -> P
     )
 
 
-def _remoteness_by_pair(matrix: TravelMatrix, site_count: int) -> PairValues:
-    first_rows = np.flatnonzero(np.diff(matrix.zone * site_count + matrix.site, prepend=-1))
+def _remoteness_by_pair(matrix: TravelMatrix) -> PairValues:
+    first_rows = matrix.first_rows()
     values = remoteness(matrix)[first_rows]
     return PairValues(matrix.zone[first_rows], matrix.site[first_rows], values)

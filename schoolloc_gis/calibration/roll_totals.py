@@ -89,7 +89,7 @@ def _count_students(study: Study, matrix: TravelMatrix) -> tuple[Floats, Floats]
 
     # A school with no rolls by level takes those whom the others leave, as far as its span allows.
     in_band = levels.band[:, None] == np.arange(len(levels.names))
-    by_site = likely_rolls(study, levels.grades) @ in_band * is_reached[:, None]
+    by_site = likely_rolls(study) @ in_band * is_reached[:, None]
     is_open_question = any_in_row(np.isnan(study.sites.level_rolls))
     counted = by_site[~is_open_question].sum(axis=0)
     left = np.maximum(residents * ratio(enrolled, residents.sum(), 0.0) - counted, _ROUNDING)
@@ -108,7 +108,7 @@ def _with_levels_of_rolls(
     factor = ratio(enrolled / enrolled.sum(), residents / residents.sum(), 1.0)
     bands = study.levels.bands
     if np.abs(factor - 1).max() > _SHARE_WORTH_TELLING:
-        labels = [study.levels.label(study.levels.band_span(band)) for band in bands]
+        labels = [study.levels.band_label(band) for band in bands]
         findings.warn(
             "levels_rescaled",
             "The levels' shares of the zones' students differ from their shares of the rolls, so "

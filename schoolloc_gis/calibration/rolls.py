@@ -89,13 +89,12 @@ def _around_by_level(today: Outcome, by_zone: Floats) -> Floats:
     """
     study = today.study
     trips = today.case.matrix.by_area or today.case.matrix
-    first_rows = trips.first_rows()
-    site = trips.site[first_rows]
-    nearness = _NEARNESS_PER_MINUTE * np.minimum.reduceat(trips.minutes, first_rows)
+    area, site, minutes = trips.quickest_trips()
+    nearness = _NEARNESS_PER_MINUTE * minutes
     is_placed = ~np.isnan(today.state.zone_minutes)
     around = np.zeros(study.sites.level_rolls.shape)
     for place, band in enumerate(study.levels.bands):
-        zone = trips.zone[first_rows] * study.zones_per_area + place
+        zone = area * study.zones_per_area + place
         kept = is_placed[zone]
         means = _mean_by(site[kept], by_zone[zone[kept]], nearness[kept], len(around))
         around[:, study.levels.band == band] = means[:, None]

@@ -3,10 +3,10 @@
 from typing import Any
 
 import pandas as pd
-import tomlkit
 
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.result import Result, all_plans
+from schoolloc_gis.study.readers.study_file import assignment
 from schoolloc_gis.study.settings.schema import Scenario
 from schoolloc_gis.study.student_groups import NOT_GIVEN
 
@@ -134,19 +134,7 @@ def _line_with_burden(result: Result, name: str) -> str:
     scenario = next((own for own in choices if own in scenarios), name)
     rules = scenarios.get(scenario, plan["rules"]) | {"max_burden": UNDUE_BURDEN}
     rules.pop("safeguards", None)  # its rules are spelt out already
-    return f"{tomlkit.key(scenario).as_string()} = {_inline(rules)}"
-
-
-def _inline(value: Any) -> str:
-    """A value as TOML on one line. TOML has no null, so a key with none is left out."""
-    if not isinstance(value, dict):
-        return tomlkit.item(value).as_string()
-    pairs = [
-        f"{tomlkit.key(key).as_string()} = {_inline(inner)}"
-        for key, inner in value.items()
-        if inner is not None
-    ]
-    return f"{{ {', '.join(pairs)} }}"
+    return assignment(scenario, rules)
 
 
 def mix_table(

@@ -9,19 +9,9 @@ from schoolloc_gis.outputs.changes import list_changes
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.outputs.spans import count_changed, has_levels
 from schoolloc_gis.outputs.wording import around_schools, table_4_note
-from schoolloc_gis.result import Result, all_plans
+from schoolloc_gis.result import ACTION_FIGURES, UNDONE_FIGURES, Result, all_plans
 
-_JOINT = [
-    "saving",
-    "cost_to_families",
-    "cost_by_trips",
-    "cost_by_choice",
-    "displaced",
-    "break_even_minute_value",
-    "undo_cost",
-    "undo_mean_minutes",
-    "undo_above_capacity",
-]
+_JOINT = [*ACTION_FIGURES, *(f"undo_{key}" for key in UNDONE_FIGURES)]
 
 
 def build_tables(result: Result, say: Language) -> dict[str, pd.DataFrame]:

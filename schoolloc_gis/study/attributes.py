@@ -25,7 +25,7 @@ def read_grades(table: Table, settings: Settings) -> list[str]:
         dict.fromkeys(g for group in settings.groups.values() for g in group.performance or ())
     )
     if not known:
-        texts = table.text(column).mask(table.is_blank(column), "")
+        texts = table.filled_text(column)
         return [codes.get(fold(text), text) for text in texts]
     remedy = 'Translate your codes with [schools] performance_codes = { "A" = "good" }.'
     return [[*known, ""][k] for k in table.categories(column, known, codes, remedy)]

@@ -167,7 +167,7 @@ def _schools_in(table: Table, source: BoundarySettings) -> np.ndarray:
     columns = [table.require(name, "[boundaries] school") for name in as_list(source.school)]
     if not columns:
         raise InputError("[boundaries] school names no column. Give that of each zone's school.")
-    return np.column_stack([table.text(own).mask(table.is_blank(own), "") for own in columns])
+    return np.column_stack([table.filled_text(own) for own in columns])
 
 
 def _from_columns(source: BoundarySettings, study: Study, files: Files) -> _Claims:

@@ -6,14 +6,14 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import tomlkit
 
 from schoolloc_gis.arrays import Bools, Floats, Ints, any_in_row, ratio
 from schoolloc_gis.findings import Findings, listing
-from schoolloc_gis.study.levels import Levels
+from schoolloc_gis.study.levels import Levels, lowest_to_highest
 from schoolloc_gis.study.readers import grade_columns
 from schoolloc_gis.study.readers.grade_columns import AGE_IN_GRADE_0, RollColumns
 from schoolloc_gis.study.readers.spans import read_span
+from schoolloc_gis.study.readers.study_file import assignment
 from schoolloc_gis.study.readers.table import Table, words_of
 from schoolloc_gis.study.settings.schema import Settings
 
@@ -51,8 +51,8 @@ class FoundLevels:
 
     def lines(self) -> tuple[list[str], list[str]]:
         """The lines of `[schools]`, and those of `[levels]`."""
-        schools = [_assignment(key, value) for key, value in self.schools.items()]
-        return schools, [_assignment(name, level) for name, level in self.levels.items()]
+        schools = [assignment(key, value) for key, value in self.schools.items()]
+        return schools, [assignment(name, level) for name, level in self.levels.items()]
 
 
 def find_levels(
@@ -174,8 +174,7 @@ def _from_rolls(
     parts = parts[counted]
     rolls = rolls[:, counted]
     rolls = rolls[any_in_row(rolls)]
-    offered = np.maximum.accumulate(rolls > 0, axis=1)
-    offered &= np.maximum.accumulate(rolls[:, ::-1] > 0, axis=1)[:, ::-1]
+    offered = lowest_to_highest(rolls > 0)
     # In a small school, the lowest or highest grade is often empty by chance.
     sizes = np.array([part.grades for part in parts])
     missing = rolls.sum(axis=1) * ratio(~offered @ sizes, offered @ sizes, 0.0)
@@ -218,7 +217,7 @@ def _read_grades(table: Table, columns: list[str]) -> tuple[Bools, list[str]]:
     first_age = int(_GRADES[0]) + AGE_IN_GRADE_0 if grade_columns.holds_ages(columns) else None
     names = [f"level {grade}" for grade in _GRADES]
     each = Levels(names, np.ones_like(_GRADES), _GRADES, np.arange(len(names)), True, first_age)
-    cells = [table.text(column).mask(table.is_blank(column), "") for column in columns]
+    cells = [table.filled_text(column) for column in columns]
     rows = list(zip(*cells, strict=True))
     read = {row: read_span(" - ".join(row), each) if all(row) else None for row in set(rows)}
     spans = np.array([own.span if (own := read[row]) else 0 for row in rows], np.int64)
@@ -254,11 +253,3 @@ def _name_by_grade(first: int, end: int) -> str:
     # Without the word, a spreadsheet would turn `6-8` in a plan into a date.
     lowest, highest = ("PK" if grade < 0 else str(grade or "K") for grade in (first, end - 1))
     return f"grade {lowest}" if end == first + 1 else f"grades {lowest}-{highest}"
-
-
-def _assignment(key: str, value: Any) -> str:
-    if isinstance(value, dict):
-        text = f"{{ {', '.join(_assignment(*item) for item in value.items())} }}"
-    else:
-        text = tomlkit.item(value).as_string()
-    return f"{tomlkit.key(key).as_string()} = {text}"

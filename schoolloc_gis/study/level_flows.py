@@ -33,7 +33,7 @@ def split_flows(flows: PairValues, study: Study) -> tuple[Ints, Ints, Floats]:
     levels = study.levels
     zone = flows.zone[:, None] * per_area + np.arange(per_area)
     shares = area_shares(study)
-    rolls = likely_rolls(study, levels.grades) @ (levels.band[:, None] == levels.bands)
+    rolls = likely_rolls(study) @ (levels.band[:, None] == levels.bands)
     weights = (rolls + _SLIVER) * levels.within(study.sites.span)[:, levels.bands]
     parts = weights[flows.site] * (shares[zone] > 0)
     # A flow that fits none of its area's levels is kept, to be reported as one with no route.

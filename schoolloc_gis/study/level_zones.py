@@ -80,8 +80,8 @@ def trips_by_level(study: Study, by_area: TravelMatrix, spans: Ints) -> TravelMa
     return replace(split, zone=np.concatenate(zones), by_area=by_area)
 
 
-def likely_rolls(study: Study, weights: Floats) -> Floats:
-    """By site and level: the roll, or else the school's students spread over its span by weights.
+def likely_rolls(study: Study) -> Floats:
+    """By site and level: the roll, or else the school's students spread evenly over its grades.
 
     A school with no roll at all is taken to be as full as usual. An empty site has nobody.
     """
@@ -89,7 +89,7 @@ def likely_rolls(study: Study, weights: Floats) -> Floats:
     totals = np.where(
         np.isnan(sites.enrolment), USUAL_OCCUPANCY * study.seats_today, sites.enrolment
     )
-    offered = study.levels.within(sites.span) * weights
+    offered = study.levels.within(sites.span) * study.levels.grades
     spread = totals[:, None] * ratio(offered, offered.sum(axis=1, keepdims=True), 0.0)
     return (
         np.where(np.isnan(sites.level_rolls), spread, sites.level_rolls)
@@ -112,7 +112,7 @@ def _level_shares(study: Study, matrix: TravelMatrix, findings: Findings) -> Flo
     if not is_unstated.any():
         return stated
     grades = study.levels.grades * is_unstated
-    rolls = likely_rolls(study, study.levels.grades) * is_unstated
+    rolls = likely_rolls(study) * is_unstated
     rest = np.maximum(1 - np.nansum(stated, axis=1), 0)
     if not rolls.any():
         findings.assume("levels_by_grades", "Every grade is taken to have as many students.")
@@ -138,10 +138,7 @@ def _level_shares(study: Study, matrix: TravelMatrix, findings: Findings) -> Flo
 def _rolls_around(study: Study, matrix: TravelMatrix, rolls: Floats) -> Floats:
     """By area and level: the sum of the rolls, by site and level, of the schools around it."""
     area_count = len(study.zones.ids)
-    first_rows = matrix.first_rows()
-    area = matrix.zone[first_rows]
-    site = matrix.site[first_rows]
-    minutes = np.minimum.reduceat(matrix.minutes, first_rows)
+    area, site, minutes = matrix.quickest_trips()
     radius = np.zeros(area_count)
     for roll in rolls.T:
         is_taught = roll[site] > 0
@@ -168,7 +165,7 @@ def _split_zones(study: Study, areas: Zones) -> Zones:
     bands = levels.bands
     area = np.repeat(np.arange(len(areas.ids)), len(bands))
     in_band = levels.band[:, None] == bands
-    labels = [f" ({levels.label(levels.band_span(band))})" for band in bands]
+    labels = [f" ({levels.band_label(band)})" for band in bands]
 
     def split(students: Floats, level_share: Floats = areas.level_share) -> Floats:
         return students[area] * (level_share @ in_band).reshape(-1, 1)

@@ -59,9 +59,14 @@ class Levels:
         """The inverse of `within`."""
         return is_offered @ (1 << np.arange(len(self.names)))
 
-    def band_span(self, level: int) -> int:
-        """The span of the band that a level belongs to."""
-        return int(self.span_of(self.band == self.band[level]))
+    def band_label(self, level: int) -> str:
+        """The `label` of the band that a level belongs to."""
+        return self.label(int(self.span_of(self.band == self.band[level])))
+
+    def cuts_a_band(self, span: int) -> bool:
+        """Whether a span has only a part of some levels that are solved as one."""
+        is_offered = self.within(span)
+        return bool((is_offered != is_offered[self.band]).any())
 
     def text(self, span: int) -> str:
         """A span as results and plan files give it, such as `lower;upper`.
@@ -100,6 +105,13 @@ def one_level() -> Levels:
 def offers(span: Ints | int, level: Ints | int) -> Bools:
     """Whether each span has the matching level."""
     return np.asarray(span >> level & 1 == 1)
+
+
+def lowest_to_highest(has_students: Bools) -> Bools:
+    """By school and level: whether it lies between the lowest and the highest with students."""
+    from_lowest = np.maximum.accumulate(has_students, axis=1)
+    to_highest = np.maximum.accumulate(has_students[:, ::-1], axis=1)[:, ::-1]
+    return from_lowest & to_highest
 
 
 def _grade_name(grade: int) -> str:

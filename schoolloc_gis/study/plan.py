@@ -7,7 +7,7 @@ import numpy as np
 
 from schoolloc_gis.arrays import Ints
 from schoolloc_gis.study.model import Study
-from schoolloc_gis.study.site_options import SiteOptions, Size, chosen
+from schoolloc_gis.study.site_options import SiteOptions, Size, chosen, size_today
 
 
 @dataclass(frozen=True)
@@ -124,14 +124,15 @@ class Plan:
         for site, to in self.mergers.items():
             if to == host:
                 needed |= int(own[site])
-        unneeded = ~needed if host == undone else ~needed & int(own[undone])
-        span = whole.levels[host] & ~unneeded
+        span = whole.levels[host]
         if host == undone:
-            span |= int(own[host])
+            span = span & needed | int(own[host])
+        else:
+            span &= needed | ~int(own[undone])
         levels = {site: other for site, other in self.levels.items() if site != host}
         if span == own[host]:
             return replace(self, levels=levels)
-        kept = Size(int(study.sites.today[host]), float(study.seats_today[host]))
+        kept = size_today(study, host)
         return replace(
             self,
             sizes={host: kept} | self.sizes,

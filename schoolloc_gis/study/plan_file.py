@@ -23,7 +23,7 @@ from schoolloc_gis.study.readers.identity import find_ids, identified, refuse_re
 from schoolloc_gis.study.readers.table import Table, words_of
 from schoolloc_gis.study.readers.years import read_years
 from schoolloc_gis.study.settings.sources import TableSource
-from schoolloc_gis.study.site_options import Size, size_of
+from schoolloc_gis.study.site_options import Size, size_of, size_today
 
 _MOST_SEATS = 100_000
 _LINKS = ("receiving", "merge_into", "move_to")
@@ -142,8 +142,7 @@ def _with_levels(plan: Plan, stated: dict[int, int], study: Study, table: Table)
     if not study.levels.are_stated:
         return plan
     levels = planned_levels(plan, stated, study, table.label)
-    sites = study.sites
-    kept = {site: Size(int(sites.today[site]), float(study.seats_today[site])) for site in levels}
+    kept = {site: size_today(study, site) for site in levels}
     years = {
         host: plan.years[site]
         for site, host in sorted(plan.mergers.items(), key=lambda link: -plan.years.get(link[0], 0))
@@ -262,7 +261,7 @@ def _links(table: Table, name: str, sites: Ints, study: Study) -> dict[int, list
     kind, among = ("zone", study.areas.ids) if name == "takes_zones" else ("site", study.sites.ids)
     if not (column := table.find([name])):
         return {}
-    texts = table.text(column).mask(table.is_blank(column), "")
+    texts = table.filled_text(column)
     known = set(among)
     listed = [
         [text] if text in known else [*filter(None, map(str.strip, text.split(";")))]

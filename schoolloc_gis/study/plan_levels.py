@@ -57,9 +57,7 @@ def planned_levels(plan: Plan, stated: dict[int, int], study: Study, label: str)
         for site, span in spans.items()
         if span != own[site] and not is_closed.get(site, study.sites.today[site] == 0)
     }
-    levels = study.levels
-    offered = {site: levels.within(span) for site, span in spans.items()}
-    if cutting := [site for site, has in offered.items() if (has != has[levels.band]).any()]:
+    if cutting := [site for site, span in spans.items() if study.levels.cuts_a_band(span)]:
         raise InputError(
             f"{label}: the study was prepared without the spans of "
             f"{listing(study.sites.ids[site] for site in cutting)}. Add them to a scenario's spans."

@@ -70,7 +70,7 @@ def with_own_levels(study: Study) -> Study:
     """A study of a register, in which each zone's students have the levels of its school's."""
     sites: Sites = study.sites
     position = {id_: site for site, id_ in enumerate(sites.ids)}
-    rolls = likely_rolls(study, study.levels.grades)[[position[id_] for id_ in study.zones.ids]]
+    rolls = likely_rolls(study)[[position[id_] for id_ in study.zones.ids]]
     shares = ratio(rolls, rolls.sum(axis=1, keepdims=True), 0.0)
     return replace(study, zones=replace(study.zones, level_share=shares))
 

@@ -1,6 +1,5 @@
 """Which levels each school offers, and how many students it has in each."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,15 +7,15 @@ import numpy as np
 from schoolloc_gis.arrays import Bools, Floats, Ints, any_in_row, ratio
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
-from schoolloc_gis.study.levels import DASH, Levels
+from schoolloc_gis.study.levels import DASH, Levels, lowest_to_highest
 from schoolloc_gis.study.readers.counts import read_counts
+from schoolloc_gis.study.readers.grade_columns import holds_ages
 from schoolloc_gis.study.readers.spans import read_span
-from schoolloc_gis.study.readers.table import Table, words_of
+from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.settings.schema import Settings
 
 UNSTATED = -1
 """In place of a span that a row leaves blank."""
-_LIKE_AN_AGE = re.compile(r"(^|_)(age|ages|edad|idade)($|_)")
 _MOST_UNREADABLE = 0.05  # of the rows. More than that is the wrong column, and no slip.
 # Grades that hold this share of all rolls are the whole school, bar its ungraded students.
 _WHOLE_SCHOOL = 0.9
@@ -77,7 +76,7 @@ def read_spans(
     columns = _span_columns(table, named, levels)
     if not columns:
         return np.full(len(table), UNSTATED)
-    cells = [table.text(column).mask(table.is_blank(column), "") for column in columns]
+    cells = [table.filled_text(column) for column in columns]
     texts = [" - ".join(row) if any(row) else "" for row in zip(*cells, strict=True)]
     read = {text: read_span(text, levels) for text in set(texts)}
     spans = [read[text] for text in texts]
@@ -120,8 +119,7 @@ def spans_today(
 ) -> Ints:
     """By row: the stated span, or else from the lowest roll to the highest, or else all levels."""
     has_students = rolls > 0
-    is_between = np.maximum.accumulate(has_students, axis=1)
-    is_between &= np.maximum.accumulate(has_students[:, ::-1], axis=1)[:, ::-1]
+    is_between = lowest_to_highest(has_students)
     by_rolls = np.where(any_in_row(np.isnan(rolls)), levels.full_span, levels.span_of(is_between))
     taught = levels.span_of(has_students)
     is_widened: Bools = (stated != UNSTATED) & (taught & ~stated != 0)
@@ -145,7 +143,7 @@ def _span_columns(table: Table, named: list[str] | None, levels: Levels) -> list
             f"{key} names {len(columns)} columns. Give one of spans, or two: the lowest grade and "
             "the highest. Columns of rolls by grade go in [schools] grades."
         )
-    if levels.first_age is None and any(_LIKE_AN_AGE.search(words_of(name)) for name in columns):
+    if levels.first_age is None and holds_ages(columns):
         raise InputError(
             f"{table.label}: {listing(columns)} seem to hold ages. Add [schools] first_age, the "
             "age at which children enter the study's lowest grade."

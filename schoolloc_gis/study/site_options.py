@@ -216,6 +216,11 @@ def allowed_options(study: Study, options: SiteOptions, scenario: Scenario) -> B
     return allowed
 
 
+def size_today(study: Study, site: int) -> Size:
+    """A site's type and seats as they are."""
+    return Size(int(study.sites.today[site]), float(study.seats_today[site]))
+
+
 def size_of(study: Study, seats: float) -> Size:
     """So many seats, under the name of the smallest type that holds them."""
     return Size(bisect_left(study.type_seats, seats, hi=len(study.settings.types)), seats)

@@ -60,6 +60,11 @@ class TravelMatrix:
         is_first = (np.diff(self.zone, prepend=-1) != 0) | (np.diff(self.site, prepend=-1) != 0)
         return np.flatnonzero(is_first)
 
+    def quickest_trips(self) -> tuple[Ints, Ints, Floats]:
+        """Each pair's zone and site, and its minutes by the quickest mode."""
+        first = self.first_rows()
+        return self.zone[first], self.site[first], np.minimum.reduceat(self.minutes, first)
+
     def quickest_sites(self, among: Bools, zones: int) -> Ints:
         """Each zone's quickest of some sites by any mode, or -1."""
         minutes = np.where(among[self.site], self.minutes, np.inf)

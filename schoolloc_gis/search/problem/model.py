@@ -131,6 +131,11 @@ class Problem(NamedTuple):
         return bool((self.allowed & (span != span[:, 1:2]))[:, 1:].any())
 
     @property
+    def first_span(self) -> Ints:
+        """By site: its own span, or else the first that it may take."""
+        return chosen(self.market.schools.span, 1 + self.allowed[:, 1:].argmax(axis=1))
+
+    @property
     def may_offer(self) -> Ints:
         """By site: all the levels that its allowed options have."""
         return np.bitwise_or.reduce(self.market.schools.span * self.allowed, axis=1)
@@ -143,12 +148,12 @@ class Problem(NamedTuple):
     def with_own_spans(self) -> "Problem":
         """The problem for a search that takes every open school to admit all who can reach it.
 
-        Each site keeps one span: its own, or else the first that it may take.
+        Each site keeps its `first_span`.
         """
         if not self.may_change_spans:
             return self
         span = self.market.schools.span
-        kept = chosen(span, 1 + self.allowed[:, 1:].argmax(axis=1))
+        kept = self.first_span
         allowed = self.allowed & ((span == kept[:, None]) | (np.arange(span.shape[1]) == 0))
         market = keep_pairs(self.market, self.market.is_offered(kept))
         return self._replace(allowed=allowed, market=market)

@@ -41,8 +41,7 @@ class LogitSurrogate:
         self.toggles = make_toggles(problem)
         self.worth = TUNING.net_worth / max(problem.today_metrics[metric.SCHOOLS], 1)
         self._rows = make_row_shares(problem.market)
-        first_allowed = 1 + problem.allowed[:, 1:].argmax(axis=1)
-        self._opening_span = chosen(problem.market.schools.span, first_allowed)
+        self._opening_span = problem.first_span
         self._targets = span_moves.list_targets(problem, self.toggles)
         # Where welfare does not count, it still tells which schools' students have somewhere to go.
         self._welfare_hint = 0.0

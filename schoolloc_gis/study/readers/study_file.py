@@ -127,3 +127,13 @@ def _describe(key: str, fault: Mapping[str, Any]) -> str:
     if fault["type"] in ("model_type", "dict_type"):
         return f"{key} = {fault['input']!r} should be a table of keys: {{ key = value }}."
     return f"{key} = {fault['input']!r}: {fault['msg'].replace('Input', 'it', 1)}."
+
+
+def assignment(key: str, value: Any) -> str:
+    """A key and its value as TOML on one line. TOML has no null, so a key with none is left out."""
+    if isinstance(value, dict):
+        inner = [assignment(*item) for item in value.items() if item[1] is not None]
+        text = f"{{ {', '.join(inner)} }}"
+    else:
+        text = tomlkit.item(value).as_string()
+    return f"{tomlkit.key(key).as_string()} = {text}"

@@ -163,6 +163,10 @@ class Table:
         """Where a column is empty, or holds a word for empty such as `NULL`."""
         return self.text(column).str.lower().isin(_BLANK_WORDS).to_numpy()
 
+    def filled_text(self, column: str) -> pd.Series:
+        """As `text`, with "" for any word for empty too."""
+        return self.text(column).mask(self.is_blank(column), "")
+
     def numbers(
         self,
         column: str,

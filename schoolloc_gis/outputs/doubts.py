@@ -38,7 +38,10 @@ def list_doubts(
                 draws=plan["robustness"]["draws"],
             )
         )
-    if "undone" not in action:
+    is_host = any(own.get("merge_into") == school["id"] for own in plan.get("links", {}).values())
+    if "undone" not in action and is_host and school["capacity"] == school["capacity_before"]:
+        sentences.append(say("Its sums are counted with those of the merger."))
+    elif "undone" not in action:
         sentences.append(say("It was not weighed on its own, since the plan has so many changes."))
     elif wording.is_needed_by_rules(plan, action):
         sentences.append(say("Without it, the rest of the plan would break a rule."))

@@ -123,6 +123,15 @@ def test_a_pair_is_counted_once(register):
     assert project_of(register).find(".//Atlas").get("featureFilter") == "$id NOT IN (1)"
 
 
+def test_a_mergers_host_says_where_its_sums_are(tmp_path):
+    study = copy_case("levels_six", tmp_path)
+    (plan := tmp_path / "plan.csv").write_text("id,merge_into\nS01,S06\n", encoding="utf-8")
+    schoolloc_gis.evaluate(study, tmp_path / "out", plan=plan)
+    text = words((tmp_path / "out" / "briefs" / "plan.html").read_text(encoding="utf-8"))
+    assert text.count("Its sums are counted with those of the merger.") == 1
+    assert "so many changes" not in text
+
+
 def test_a_pair_in_two_steps_is_listed_in_both_years(register):
     schools = register.layers["plan_schools"].assign(year=[2031, 2030, 2030, 2030, 2030, 2030])
     phased = schoolloc_gis.Result(register.summary, register.layers | {"plan_schools": schools})

@@ -17,6 +17,7 @@ _ENDS = np.array([1 - COVERAGE, 1 + COVERAGE]) / 2
 _EARLIER_YEARS = 3  # that a trial needs to be reported, unless the history is too short for any
 _ENOUGH_ERRORS = 20
 _WIDENING = 0.75  # errors grow as this power of the years ahead
+_UNSEEN_MARGIN = 1.1  # for the shocks that a short history has not met
 # One year ahead, as on Chicago's schools. They stand in where the history is too short.
 _USUAL_ERROR = 1.0
 _USUAL_AREA_ERROR = 0.012
@@ -81,7 +82,11 @@ def row_range(trials: list[Trial], ahead: int, forecast: Floats) -> tuple[Floats
             # These quantiles hold a new error as often as they claim, even from few old ones.
             ends = np.quantile(np.concatenate(errors), _ENDS, method="weibull")
             break
-    ends = np.array([min(ends[0], 0), max(ends[1], 0)]) * (ahead / max(tried, 1)) ** _WIDENING
+    ends = np.array([min(ends[0], 0), max(ends[1], 0)])
+    if 0 < tried < ahead:
+        # The history has not seen so far ahead, so the side on which it erred is no guide.
+        ends = np.abs(ends).max() * np.array([-1, 1]) * _UNSEEN_MARGIN
+    ends *= (ahead / max(tried, 1)) ** _WIDENING
     low, high = forecast + ends[:, None] * _scale(forecast) * (forecast > 0)
     return np.maximum(low, 0), high, tried > 0
 

@@ -8,6 +8,7 @@ import pytest
 
 import schoolloc_gis
 from schoolloc_gis import InputError
+from schoolloc_gis.forecasting.accuracy import Trial, row_range
 from tests.support import cli, points, real_data
 
 GRADES = ["g1", "g2", "g3"]
@@ -119,6 +120,16 @@ def test_on_generated_districts_it_beats_no_change_and_its_range_holds(seed):
     for score in schoolloc_gis.forecast(drifting(seed), years=3).summary["accuracy"]:
         assert score["error"] < score["no_change_error"]
         assert 0.7 < score["range_held"] < 0.9
+
+
+def test_the_range_is_even_and_wider_past_the_years_that_the_history_has_seen():
+    errors = np.linspace(-10, 40, 99)
+    seen = Trial(2, 1, *np.full((2, 99), 400.0), 400 + errors, np.ones(99, bool), (1, 1, 1))
+    low, high, _ = row_range([seen], 1, np.array([400.0]))
+    assert [*low, *high] == pytest.approx([394.6, 435.4], abs=0.1)
+    low, high, _ = row_range([seen], 2, np.array([400.0]))
+    assert 400 - low == pytest.approx(high - 400)
+    assert high - 400 > 35.4 * 2**0.75
 
 
 def test_on_chicago_it_beats_no_change_and_its_range_holds():

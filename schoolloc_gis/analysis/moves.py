@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from schoolloc_gis.arrays import Floats, Ints, ranks_within, ratio, sum_by
-from schoolloc_gis.choice.links import _followers
+from schoolloc_gis.choice.links import find_followers
 from schoolloc_gis.choice.logit import pair_layer
 from schoolloc_gis.choice.market import MINUTES
 from schoolloc_gis.search.cases import Outcome
@@ -51,7 +51,7 @@ def trace_movement(outcome: Outcome) -> Movement:
     before, minutes_before = _by_row(outcome.before)
     gained = (after - before).maximum(0)
     lost = (before - after).maximum(0)
-    if not outcome.plan.designated and not outcome.plan.mergers:
+    if not outcome.links.designated and not outcome.plan.mergers:
         return Movement(rows, before, lost, _destinations(lost, gained), minutes_before, minutes)
 
     row, source, target, students = _following(outcome, lost, gained)
@@ -83,7 +83,7 @@ def _following(
     outcome: Outcome, lost: sparse.csr_array, gained: sparse.csr_array
 ) -> tuple[Ints, Ints, Ints, Floats]:
     """Those who go to a school that the plan names for theirs: row, from, to and how many."""
-    plan = outcome.plan
+    plan = outcome.links
     hosts = plan.designated | {site: [host] for site, host in plan.mergers.items()}
     links = np.array([(site, host) for site, own in hosts.items() for host in own])
     shares = np.array([1.0 if site in plan.mergers else plan.shares[site] for site in links[:, 0]])
@@ -95,7 +95,9 @@ def _following(
     # Moves are net, so no more arrive than a school gains. Only a merger takes all who come.
     arriving = _at(gained, row, target)
     if plan.designated:
-        seated = _as_matrix(outcome, _followers(outcome.market, plan, outcome.layout))
+        is_assumed = outcome.study.sites.has_assumed_seats
+        followers, _ = find_followers(outcome.market, plan, outcome.layout, is_assumed)
+        seated = _as_matrix(outcome, followers)
         is_merged = np.isin(target, list(plan.mergers.values()))
         arriving = np.where(is_merged, arriving, np.minimum(arriving, _at(seated, row, target)))
 

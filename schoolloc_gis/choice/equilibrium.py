@@ -10,6 +10,7 @@ import numpy as np
 from schoolloc_gis.arrays import Floats, Ints
 from schoolloc_gis.choice import state as totals
 from schoolloc_gis.choice.admission import admit
+from schoolloc_gis.choice.displaced import find_lean
 from schoolloc_gis.choice.market import MINUTES, OVER_LIMIT, SUBSIDY, Market
 from schoolloc_gis.choice.newton import EXACT, Accuracy, solve_pressures
 from schoolloc_gis.choice.state import Equilibrium, Flows, make_equilibrium
@@ -71,6 +72,7 @@ def solve_equilibrium(
     groups = market.demand.students.shape[1]
     count = assign_slots(market.site_order, layout, work.slot_site, work.site_slot)
     admit(market, layout, state.zoned, work.is_admitted)
+    find_lean(market, layout, state.zoned, work.is_admitted, work.lean)
     pressure = np.empty(count)
     utility = np.empty((groups, count))
     # By round and slot: both labels as one number, size * groups + majority. Round 0 has none.

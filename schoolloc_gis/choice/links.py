@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from schoolloc_gis.arrays import Floats, Ints, ratio, shares_by, sum_by
+from schoolloc_gis.arrays import Bools, Floats, Ints, ratio, shares_by, sum_by
 from schoolloc_gis.choice.boundaries import Boundaries
 from schoolloc_gis.choice.equilibrium import find_equilibrium
 from schoolloc_gis.choice.logit import pair_flows, trip_log_weights
-from schoolloc_gis.choice.market import Market, with_seated
+from schoolloc_gis.choice.market import Kinship, Market, with_seated
 from schoolloc_gis.choice.placed import state_of_flows
 from schoolloc_gis.choice.state import Equilibrium
 from schoolloc_gis.study.levels import offers
@@ -14,6 +14,7 @@ from schoolloc_gis.study.plan import Plan
 from schoolloc_gis.study.site_options import chosen
 
 _FILLING_ROUNDS = 20
+_FIRST_CHOICE = 50.0  # in log weight: followers try the school that a plan hands their zone first
 _NOBODY = 1e-9  # in students
 
 
@@ -21,13 +22,15 @@ def with_links(market: Market, plan: Plan, today: Ints) -> Market:
     """The market under a plan's mergers and handed zones. `today` is today's layout."""
     if plan.mergers:
         market = market._replace(affinity=_merged_affinity(market, plan.mergers, today))
+    if market.kinship.is_felt:
+        market = market._replace(kinship=_linked_kinship(market.kinship, plan))
     if market.boundaries is not None:
         market = market._replace(boundaries=_with_named_schools(market.boundaries, plan))
     return market
 
 
 def seat_followers(
-    market: Market, plan: Plan, layout: Ints, free: Equilibrium
+    market: Market, plan: Plan, layout: Ints, free: Equilibrium, has_assumed_seats: Bools
 ) -> tuple[Equilibrium, Floats]:
     """Seat those who follow to receiving schools, and let all others choose among the seats left.
 
@@ -36,15 +39,21 @@ def seat_followers(
         plan: Names the receiving schools.
         layout: Each site's option.
         free: The equilibrium in which everyone chooses.
+        has_assumed_seats: By site. Such a school lets all followers in, on top of its own students.
 
     Returns:
         The figures, and the students by group and pair.
     """
-    followers = _followers(market, plan, layout)
+    followers, following = find_followers(market, plan, layout, has_assumed_seats)
     seated = market.by_site(followers)
     hosts = np.flatnonzero(seated.any(axis=1))
-    choosing = np.maximum(market.students - market.by_zone(followers), 0)
-    rest = with_seated(market.with_demand(students=choosing), layout, hosts, seated[hosts])
+    found_seats = seated.sum(axis=1) * has_assumed_seats
+    schools = market.schools._replace(capacity=market.schools.capacity + found_seats[:, None])
+    choosers = market._replace(schools=schools).with_demand(
+        students=np.maximum(market.students - market.by_zone(followers), 0),
+        today_flows=np.maximum(market.demand.today_flows - following, 0),
+    )
+    rest = with_seated(choosers, layout, hosts, seated[hosts])
     solved = find_equilibrium(rest, layout, pressure=free.pressure)
     flows = followers + pair_flows(rest, layout, solved)[:, : len(market.pair_site)]
     state = state_of_flows(market, layout, flows, solved)
@@ -74,6 +83,15 @@ def _merged_affinity(market: Market, mergers: dict[int, int], today: Ints) -> Fl
     return affinity
 
 
+def _linked_kinship(kinship: Kinship, plan: Plan) -> Kinship:
+    """Schools stand where a plan moves them, and a merger has found its students a school."""
+    strength = kinship.strength.copy()
+    strength[list(plan.mergers)] = 0
+    xy_km = kinship.xy_km.copy()
+    xy_km[list(plan.moves)] = kinship.xy_km[list(plan.moves.values())]
+    return kinship._replace(strength=strength, xy_km=xy_km)
+
+
 def _with_named_schools(boundaries: Boundaries, plan: Plan) -> Boundaries:
     """The boundaries with the plan's own handovers, and each closed school's heirs.
 
@@ -99,13 +117,23 @@ def _with_named_schools(boundaries: Boundaries, plan: Plan) -> Boundaries:
     return boundaries._replace(school=school, takes_zones=takes_zones, minutes=minutes)
 
 
-def _followers(market: Market, plan: Plan, layout: Ints) -> Floats:
-    """By group and pair: those who follow, within the seats that today's students leave empty."""
+def find_followers(
+    market: Market, plan: Plan, layout: Ints, has_assumed_seats: Bools
+) -> tuple[Floats, Floats]:
+    """Those who follow, within the known seats that today's students leave empty.
+
+    They are given twice by group and pair: at their receiving schools, and at those they leave.
+    """
     zone = market.pair_zone
     today_flows = market.demand.today_flows
     logs = trip_log_weights(market, layout)
+    taker = np.full(market.zone_count, -1)
+    for site, zones in plan.zones.items():
+        taker[zones] = site
+    logs[:, taker[zone] == market.pair_site] += _FIRST_CHOICE
     enrolment = market.by_site(today_flows).sum(axis=1)
     room = np.maximum(chosen(market.schools.capacity, layout) - enrolment, 0)
+    room[has_assumed_seats & (layout > 0)] = market.students.sum()
 
     # For each closed school: the pairs to its receiving schools, and by group and zone those who
     # have yet to find a seat at one.
@@ -136,4 +164,10 @@ def _followers(market: Market, plan: Plan, layout: Ints) -> Floats:
         room -= share_let_in * applicants
         if (share_let_in[applicants > _NOBODY] == 1).all():
             break
-    return followers
+
+    following = np.zeros(logs.shape)
+    for site, unseated in waiting.items():
+        to_site = market.pair_site == site
+        wanting = plan.shares[site] * today_flows[:, to_site]
+        following[:, to_site] = wanting - unseated[:, zone[to_site]]
+    return followers, following

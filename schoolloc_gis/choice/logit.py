@@ -7,6 +7,7 @@ import numpy as np
 
 from schoolloc_gis.arrays import Floats, Ints, log_sum_by
 from schoolloc_gis.choice.admission import admitted_pairs, may_be_zoned
+from schoolloc_gis.choice.displaced import find_lean, make_lean
 from schoolloc_gis.choice.market import LOG_WEIGHT, Market
 from schoolloc_gis.choice.state import Equilibrium
 from schoolloc_gis.study.site_options import chosen
@@ -85,5 +86,10 @@ def shares(market: Market, logs: Floats, *, with_outside: bool = True) -> Floats
 
 def pair_flows(market: Market, layout: Ints, state: Equilibrium) -> Floats:
     """By group and pair: the students who go there in an equilibrium, equation (17)."""
-    chosen_shares = shares(market, log_weights(market, layout, state))
-    return market.students[market.pair_zone].T * chosen_shares
+    logs = log_weights(market, layout, state)
+    if market.kinship.is_felt:
+        is_admitted, zoned = admitted_pairs(market, layout)
+        lean = make_lean(market)
+        find_lean(market, np.asarray(layout, np.int64), zoned, is_admitted, lean)
+        logs += lean
+    return market.students[market.pair_zone].T * shares(market, logs)

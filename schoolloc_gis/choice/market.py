@@ -71,6 +71,28 @@ class Labels(NamedTuple):
         return self.size_utility[:, 1:].max(axis=1) + self.peer_utility.max(axis=1)
 
 
+class Kinship(NamedTuple):
+    """What makes one school the likely heir to another's students. See `displaced.py`.
+
+    Attributes:
+        strength: By site: how much its displaced students mind. Empty if nobody does.
+        xy_km: By site and axis: its position, or 0 in a study without positions.
+        board: By site: a number for the body that runs it, or -1.
+    """
+
+    strength: Floats
+    xy_km: Floats
+    board: Ints
+
+    @property
+    def is_felt(self) -> bool:
+        """Whether displaced students favour any school."""
+        return len(self.strength) > 0
+
+
+NO_KINSHIP = Kinship(np.zeros(0), np.zeros((0, 2)), np.zeros(0, np.int64))
+
+
 class Market(NamedTuple):
     """Students, and the pairs of zone and site that they choose among.
 
@@ -80,6 +102,7 @@ class Market(NamedTuple):
         demand: The students.
         schools: The sites' options.
         labels: The tastes for size and peers.
+        kinship: Which schools the displaced favour.
         zone_level: By zone: the level of its students.
         pair_start: Where each zone's pairs start, followed by the number of pairs.
         pair_site: Each pair's site. Within a zone, the pairs follow `site_order`.
@@ -95,6 +118,7 @@ class Market(NamedTuple):
     demand: Demand
     schools: Schools
     labels: Labels
+    kinship: Kinship
     zone_level: Ints
     pair_start: Ints
     pair_site: Ints
@@ -174,6 +198,7 @@ def build_market(
         demand=build_demand(study, students, len(first_rows)),
         schools=schools,
         labels=_labels(study),
+        kinship=_kinship(study),
         zone_level=study.zone_level,
         pair_start=run_starts(matrix.zone[first_rows], len(students)),
         pair_site=matrix.site[first_rows].astype(np.uint32),
@@ -195,7 +220,9 @@ def with_schools(market: Market, study: Study, options: SiteOptions) -> Market:
     added = schools.level_constant - market.schools.level_constant
     if added.any():
         affinity = affinity + added[market.pair_site, market.zone_level[market.pair_zone]]
-    return market._replace(schools=schools, affinity=affinity, pull=_pull(study))
+    return market._replace(
+        schools=schools, kinship=_kinship(study), affinity=affinity, pull=_pull(study)
+    )
 
 
 def with_students(market: Market, study: Study, students: Floats) -> Market:
@@ -332,6 +359,19 @@ def _labels(study: Study) -> Labels:
     by_size = [[own.size.get(name, 0.0) for name in study.type_names] for own in groups.values()]
     by_peers = [[own.peers.get(name, 0.0) for name in groups] for own in groups.values()]
     return Labels(study.type_seats, scale * np.array(by_size), scale * np.array(by_peers))
+
+
+def _kinship(study: Study) -> Kinship:
+    strength = study.settings.choice.displaced_lean
+    if not strength:
+        return NO_KINSHIP
+    sites = study.sites
+    names, board = np.unique(np.array(sites.board, object), return_inverse=True)
+    return Kinship(
+        strength=np.full(len(board), float(strength)),
+        xy_km=np.ascontiguousarray(np.nan_to_num(sites.xy) / 1000),
+        board=np.where(names[board] == "", -1, board).astype(np.int64),
+    )
 
 
 def _pull(study: Study) -> float:

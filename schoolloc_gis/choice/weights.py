@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from schoolloc_gis.arrays import Bools, Floats, Ints
+from schoolloc_gis.choice.displaced import make_lean
 from schoolloc_gis.choice.market import LOG_WEIGHT, Market
 from schoolloc_gis.compiled import kernel
 
@@ -22,6 +23,7 @@ class Workspace(NamedTuple):
         slot_site: Each slot's site.
         site_slot: Each site's slot, or -1 if it is closed.
         is_admitted: By pair: whether the zone's students may attend the site.
+        lean: By group and pair: what `displaced.py` adds to the log weight.
         row_start: Where each row's entries start.
         entry_slot: Each entry's slot.
         entry_pair: Each entry's pair in the market.
@@ -39,6 +41,7 @@ class Workspace(NamedTuple):
     slot_site: Ints
     site_slot: Ints
     is_admitted: Bools
+    lean: Floats
     row_start: Ints
     entry_slot: Ints
     entry_pair: Ints
@@ -62,6 +65,7 @@ def make_workspace(market: Market) -> Workspace:
         slot_site=np.zeros(sites, np.int64),
         site_slot=np.zeros(sites, np.int64),
         is_admitted=np.zeros(len(market.pair_site), bool),
+        lean=make_lean(market),
         row_start=np.zeros(zones * groups + 1, np.uint64),
         entry_slot=np.zeros(entries, np.uint32),
         entry_pair=np.zeros(entries, np.uint32),
@@ -112,6 +116,8 @@ def anchor_weights(
     trips = market.trips
     affinity = market.affinity
     is_admitted = work.is_admitted
+    lean = work.lean
+    has_lean = lean.shape[1] > 0
     site_slot = work.site_slot
     entry_slot = work.entry_slot
     entry_pair = work.entry_pair
@@ -155,6 +161,8 @@ def anchor_weights(
                 for k in range(found):
                     trip = trips[LOG_WEIGHT, fee_class[slots[k]], group, pairs[k]]
                     logs[k] = trip + bonus[k] + net_utility[group, slots[k]]
+                    if has_lean:
+                        logs[k] += lean[group, pairs[k]]
                     best = max(best, logs[k])
                 shift = max(best, outside[zone, group])
                 if outside[zone, group] > -np.inf:

@@ -1,5 +1,6 @@
 """What there is to say about each change on its own page, in the report and in the atlas."""
 
+from collections.abc import Container
 from dataclasses import dataclass
 from typing import Any
 
@@ -103,6 +104,7 @@ def list_briefs(result: Result, name: str, say: Language) -> list[Brief]:
         for is_growing, own in ((True, name), (False, plan["compared_with"]))
     }
     names = {school["id"]: school["name"] for school in schools}
+    by_id = {school["id"]: school for school in schools}
     briefs = []
     for number, rows in enumerate(list_changes(layer), 1):
         own = [schools[row] for row in rows]
@@ -116,6 +118,7 @@ def list_briefs(result: Result, name: str, say: Language) -> list[Brief]:
         mix_headings, mix = affected.mix_table(plan, receiving, say)
         explained = plan.get("explanations", {}).get(school["id"], {})
         remarks = [_receiving(plan, school["id"], names, say), _remark(school, movers, say)]
+        remarks.insert(1, _seats_needed(plan, school["id"], by_id, say))
         ends = [(move, _far_end(move, rows)) for move in listed.to_dict("records")]
         shown = [schools[end] for _, end in ends] + own * is_pair
         if any(each.get("seats_assumed") for each in shown):
@@ -265,13 +268,12 @@ def _receiving(plan: dict[str, Any], id_: str, names: dict[str, str], say: Langu
             "{school} merges into {other}.", school=names[id_], other=names[links["merge_into"]]
         )
     hosts = plan.get("explanations", {}).get(id_, {}).get("proposed_receiving", [])
-    if named := links.get("receiving"):
-        hosts = [named] if named in names else named.split(";")
+    hosts = _named_hosts(links, names) or hosts
     listed = listing(names.get(host, host) for host in hosts)
     if links.get("receiving_share"):
         return say(
             "Designated to receive its students: {names}. Up to {share:.0%} are taken to follow, "
-            "as far as there are empty seats. The rest choose for themselves.",
+            "as far as the known seats allow. The rest choose for themselves.",
             names=listed,
             share=links["receiving_share"],
         )
@@ -281,6 +283,32 @@ def _receiving(plan: dict[str, Any], id_: str, names: dict[str, str], say: Langu
         "Proposed to receive its students: {names}. The figures do not assume that: all families "
         "choose for themselves.",
         names=listed,
+    )
+
+
+def _named_hosts(links: dict[str, Any], ids: Container[str]) -> list[str]:
+    named = links.get("receiving")
+    if not named:
+        return []
+    return [named] if named in ids else named.split(";")
+
+
+def _seats_needed(
+    plan: dict[str, Any], id_: str, schools: dict[str, dict[str, Any]], say: Language
+) -> str:
+    """The seats that a closed school's receiving schools need, where theirs are only estimated."""
+    links = plan.get("links", {}).get(id_, {})
+    if not links.get("receiving_share"):
+        return ""
+    hosts = [schools[host] for host in _named_hosts(links, schools) if host in schools]
+    return " ".join(
+        say(
+            "{school} would need {seats:,.0f} seats. Check that it has them.",
+            school=host["name"],
+            seats=host["enrolment"],
+        )
+        for host in hosts
+        if host.get("seats_assumed") and round(host["enrolment"]) > host["capacity"]
     )
 
 

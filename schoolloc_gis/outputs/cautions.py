@@ -5,6 +5,7 @@ from typing import Any
 from schoolloc_gis.findings import listing
 from schoolloc_gis.outputs.affected import burden_warning
 from schoolloc_gis.outputs.breaches import own_breaches
+from schoolloc_gis.outputs.doubts import opening_caution
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.outputs.wording import around_schools
 from schoolloc_gis.result import Result, all_plans, changes_nothing, has_no_advice
@@ -77,6 +78,8 @@ def cautions(result: Result, name: str, say: Language) -> list[str]:
                 total=before["open_schools"],
             )
         )
+    if plan["actions"]["open"]:
+        notes.append(opening_caution(say))
     if "search" in plan and plan["goal"] == "welfare" and "cost_to_families" in schools:
         is_bad = (schools["action"] == "close") & (schools["saving"] < schools["cost_to_families"])
         if is_bad.any():

@@ -7,6 +7,15 @@ from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.result import Result
 
 
+def opening_caution(say: Language) -> str:
+    """What the figures of a new school do not know. docs/validation.md has the evidence."""
+    return say(
+        "A new school's figures count only the students in this study. They know nothing of homes "
+        "that its forecast lacks, of the school's reputation, or of the years that it takes to "
+        "fill. In new suburbs, real schools grew far larger, and their neighbours did not shrink."
+    )
+
+
 def list_doubts(
     result: Result,
     plan: dict[str, Any],
@@ -60,7 +69,11 @@ def list_doubts(
     elif "search" in plan and "chosen_share" not in school:
         sentences.append(say("It has not been tried under other assumptions."))
     sentences.append(
-        say("Where students go is a prediction. Real closures show that it is only partly right.")
+        opening_caution(say)
+        if school["action"] == "open"
+        else say(
+            "Where students go is a prediction. Real closures show that it is only partly right."
+        )
     )
     if result.summary["costs_are_placeholders"]:
         sentences.append(

@@ -21,6 +21,7 @@ from schoolloc_gis.progress import Progress
 from schoolloc_gis.result import FORMAT_VERSION, Calibration
 from schoolloc_gis.study.observed import ObservedFlows, read_observed
 from schoolloc_gis.study.readers.study_file import format_settings
+from schoolloc_gis.study.settings import defaults
 from schoolloc_gis.study.settings.relocation import path_from, set_key, with_paths
 from schoolloc_gis.version import __version__
 
@@ -144,6 +145,10 @@ def _fitted_settings(
         set_key(content, "schools.fit_rolls", True)
     if not settings.schools.assumed_seats_bind and fitted.today.study.sites.has_assumed_seats.any():
         set_key(content, "schools.assumed_seats_bind", False)
+    # With its constants, the fitted study would be taken for one that states its tastes.
+    lean = defaults.lean(settings, is_fitted=True) if has_tastes else settings.choice.displaced_lean
+    if lean and request.settings.choice.displaced_lean is None:
+        set_key(content, "choice.displaced_lean", lean)
     if settings.zones.scale != 1:
         set_key(content, "zones.scale", settings.zones.scale)
     for name, group in settings.groups.items():

@@ -144,13 +144,17 @@ def _own_name(title: str, taken: Sequence[str]) -> str:
 
 
 def _warn_of_full_hosts(outcome: Outcome, findings: Findings) -> None:
-    """Name the closed schools whose receiving schools lack the seats for those who would follow."""
+    """Say which receiving schools lack the seats for those who would follow, or may lack them."""
+    sites = outcome.study.sites
+    plan = outcome.links
     before = outcome.before.state.enrolment
     room = np.maximum(chosen(outcome.case.options.room, outcome.layout) - before, 0)
+    room[sites.has_assumed_seats] = np.inf
+    designated = plan.designated
     short = [
-        outcome.study.sites.ids[site]
-        for site, hosts in outcome.plan.designated.items()
-        if outcome.plan.shares[site] * before[site] > room[hosts].sum() + 0.5
+        sites.ids[site]
+        for site, hosts in designated.items()
+        if plan.shares[site] * before[site] > room[hosts].sum() + 0.5
     ]
     if short:
         findings.warn(
@@ -158,4 +162,15 @@ def _warn_of_full_hosts(outcome: Outcome, findings: Findings) -> None:
             "The receiving schools of these have no room for all who would follow, so the rest "
             "choose freely: {ids}. Give them more capacity, or name more schools.",
             ids=listing(short),
+        )
+    needed = np.round(outcome.state.enrolment)
+    hosts = np.unique([host for own in designated.values() for host in own]).astype(int)
+    unproven = hosts[sites.has_assumed_seats[hosts] & (needed[hosts] > outcome.seats[hosts])]
+    if len(unproven):
+        findings.warn(
+            "receiving_schools_need_seats",
+            "All who follow are let into receiving schools whose seats are only estimated. Check "
+            "that these have so many seats: {seats}. That is {added:,.0f} more than estimated.",
+            seats=listing(f"{sites.names[host]} ({needed[host]:.0f})" for host in unproven),
+            added=float((needed - outcome.seats)[unproven].sum()),
         )

@@ -74,8 +74,10 @@ class Case:
         pressure = None if like is None else like.state.pressure
         state = find_equilibrium(market, layout, pressure=pressure, accuracy=accuracy)
         flows = None
-        if plan.designated:
-            state, flows = seat_followers(market, plan, layout, state)
+        told = plan.with_implied_receiving(case.study)
+        if told.designated:
+            is_assumed = case.study.sites.has_assumed_seats
+            state, flows = seat_followers(market, told, layout, state, is_assumed)
         problem = case.problem._replace(market=market)
         score = score_state(problem, layout, state)
         return Outcome(**vars(score), case=case, plan=plan, problem=problem, known_flows=flows)
@@ -132,6 +134,11 @@ class Outcome(Score):
     def before(self) -> "Outcome":
         """What the plan is compared with."""
         return self.case.today or self
+
+    @cached_property
+    def links(self) -> Plan:
+        """The plan, with the receiving schools that it only implies."""
+        return self.plan.with_implied_receiving(self.study)
 
     @property
     def seats(self) -> Floats:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from schoolloc_gis.arrays import Floats
+from schoolloc_gis.findings import Findings
 from schoolloc_gis.study.model import PairValues, Study
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.identity import positions_among
@@ -43,6 +44,23 @@ def read_pair_constants(study: Study, files: Files) -> Study:
     return replace(
         study, pair_constants=PairValues(zone[~unknown], site[~unknown], values[~unknown])
     )
+
+
+def note_lean(study: Study, findings: Findings) -> None:
+    """Say how displaced students are taken to choose, if not like the rest of their zone."""
+    if not study.settings.choice.displaced_lean:
+        return
+    if any(study.sites.board):
+        findings.assume(
+            "displaced_lean_board",
+            "Students who lose their school favour those near it, and those under the same board.",
+        )
+    else:
+        findings.assume(
+            "displaced_lean",
+            "Students who lose their school favour those near it. Name a column in [schools] board "
+            "to let them favour their own board's too.",
+        )
 
 
 def remoteness(matrix: TravelMatrix) -> Floats:

@@ -5,7 +5,7 @@ import numpy as np
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import suggestion
 from schoolloc_gis.study import consistency
-from schoolloc_gis.study.affinity import read_pair_constants
+from schoolloc_gis.study.affinity import note_lean, read_pair_constants
 from schoolloc_gis.study.attributes import read_grades
 from schoolloc_gis.study.boundaries import read_boundaries
 from schoolloc_gis.study.budgets import with_budgets_split
@@ -89,7 +89,10 @@ def load_study(given: Settings, files: Files) -> tuple[Study, TravelMatrix | Non
     if is_register and "assumed_seats_bind" not in given.schools.model_fields_set:
         # Every school would be as full as any other, and so could take nobody from its neighbour.
         fitted = fitted.model_copy(update={"assumed_seats_bind": False})
-    settings = settings.model_copy(update={"schools": fitted})
+    has_rolls = schools is not None and bool((schools.enrolment > 0).any())
+    is_fitted = bool(fitted.fit_rolls) and has_rolls and not defaults.states_tastes(given)
+    choice = defaults.filled(settings.choice, displaced_lean=defaults.lean(given, is_fitted))
+    settings = settings.model_copy(update={"schools": fitted, "choice": choice})
     with findings.collecting():
         settings = with_locked_ids(settings, schools.table if schools else None, findings)
         sites = read_sites(schools, candidates, settings, zones, files)
@@ -103,6 +106,7 @@ def load_study(given: Settings, files: Files) -> tuple[Study, TravelMatrix | Non
         )
         if is_register and study.levels.are_stated:
             study = with_own_levels(study)
+        note_lean(study, findings)
         study = with_budgets_split(study, given, findings)
         study = read_boundaries(read_pair_constants(study, files), files)
         consistency.check_names(study, findings)

@@ -103,6 +103,7 @@ class Sites:
         repairs: The repairs that are due, as a capital sum, or 0. A closure avoids them.
         condition: The building's condition, or "".
         kind: The kind of school, such as its faith or language, or "".
+        board: The body that runs the school, or "".
         needs: By site and column of `[schools] needs`: the students who have that need. It is 0
             where blank, and where no school stands.
         has_blank_needs: Whether any of its needs was blank.
@@ -138,6 +139,7 @@ class Sites:
     repairs: Floats
     condition: list[str]
     kind: list[str]
+    board: list[str]
     needs: Floats
     has_blank_needs: Bools
     compare_by: np.ndarray

@@ -57,6 +57,23 @@ class Plan:
         """The part of `receiving` that anyone follows. The rest is only proposed."""
         return {site: hosts for site, hosts in self.receiving.items() if self.shares[site] > 0}
 
+    def with_implied_receiving(self, study: Study) -> "Plan":
+        """The plan in which the schools that it hands a closed school's zones receive its students.
+
+        Families are told of their new school either way. Strict boundaries need no such thing.
+        """
+        source = study.settings.boundaries
+        if study.zoned_site is None or source is None or source.strict:
+            return self
+        implied: dict[int, list[int]] = {}
+        for taker, zones in sorted(self.zones.items()):
+            for site in np.unique(study.zoned_site[zones]).tolist():
+                is_closed = site in self.sizes and self.sizes[site].seats == 0
+                if is_closed and site not in self.receiving and site not in self.mergers:
+                    implied.setdefault(site, []).append(taker)
+        shares = dict.fromkeys(implied, study.settings.choice.receiving_share)
+        return replace(self, receiving=self.receiving | implied, shares=self.shares | shares)
+
     def spans(self, study: Study) -> Ints:
         """By site: the levels that it offers if it is open."""
         spans = study.sites.span.copy()

@@ -156,6 +156,7 @@ def _blank_sites(ids: list[str], names: list[str], xy: Floats, settings: Setting
         repairs=np.zeros(count),
         condition=[""] * count,
         kind=[""] * count,
+        board=[""] * count,
         needs=np.zeros((count, len(settings.schools.needs))),
         has_blank_needs=np.zeros(count, bool),
         compare_by=np.full((count, len(settings.schools.compare_by)), None),
@@ -246,6 +247,8 @@ def _described(sites: Sites, table: Table, settings: Settings, findings: Finding
         sites = replace(sites, needs=np.nan_to_num(needs), has_blank_needs=is_blank)
     with findings.collecting():
         sites = replace(sites, kind=traits.read_labels(table, source.kind, "kind", is_open))
+    with findings.collecting():
+        sites = replace(sites, board=traits.read_boards(table, source.board, is_open))
     with findings.collecting():
         # An empty building has a condition too.
         every_row = np.ones(len(table), bool)

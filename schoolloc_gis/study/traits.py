@@ -27,6 +27,11 @@ def read_labels(table: Table, named: str | None, key: str, is_open: Bools) -> li
     return labels.tolist()
 
 
+def read_boards(table: Table, named: str | None, is_open: Bools) -> list[str]:
+    """By row: the body that runs the school, or ""."""
+    return read_labels(table, table.choose(named, "board", column_names.BOARD), "board", is_open)
+
+
 def read_compare_by(
     table: Table, is_open: Bools, source: SchoolSettings, findings: Findings
 ) -> np.ndarray:

@@ -59,6 +59,8 @@ def random_mix(folder, seed, without=(), always=(), **settings):
     level_rng = np.random.default_rng([seed, 25])
     odds = {"levels": 0.5, "by_grade": 0.5, "spans": 0.6, "class_cost": 0.6}
     features |= {name for name, chance in odds.items() if level_rng.random() < chance}
+    if np.random.default_rng([seed, 26]).random() < 0.5:
+        features.add("lean")
     features.add(["no_boundaries", "pull", "strict"][seed % 3])
     features = features.difference(without).union(always)
     goal = GOALS[seed % len(GOALS)]
@@ -87,6 +89,7 @@ def random_mix(folder, seed, without=(), always=(), **settings):
     schools["max_capacity"] = 210
     schools["min_capacity"] = 150
     schools["performance"] = [*rng.choice(["poor", "good"], len(SCHOOLS)), ""]
+    schools["board"] = ["town", "town", "church", ""]
     schools["needy"] = [*(rolls * rng.uniform(0.1, 0.6, len(SCHOOLS))).round(), None]
     schools["spending"] = [*(70_000 + 900 * rolls + rng.uniform(0, 9e3, 3)).round(), None]
     if not features.isdisjoint(["rolls", "budgets"]):
@@ -127,6 +130,8 @@ def random_mix(folder, seed, without=(), always=(), **settings):
         "search": {"nearest_school": False, "effort": 0.4},
         "scenarios": {SCENARIO: _scenario(rng, features, goal)},
     }
+    if "lean" in features:
+        content["choice"] = {"displaced_lean": 1}
     if "logsum" in features:
         content["objective"]["welfare_measure"] = "logsum"
     if "classrooms" in features:

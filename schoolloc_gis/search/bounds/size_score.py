@@ -44,8 +44,8 @@ def fewest_students(market: Market, is_open: Bools) -> Floats:
     """
     span = market.schools.span
     is_strict = market.boundaries is not None and market.boundaries.is_strict
-    # Then a school may be closed to those who would otherwise have come.
-    if is_strict or (span[:, 1:] != span[:, 1:2]).any():
+    # Then a school may be closed to those who would otherwise have come, or be passed over.
+    if is_strict or market.kinship.is_felt or (span[:, 1:] != span[:, 1:2]).any():
         return np.zeros(market.schools.capacity.shape)
     site = market.pair_site
     labels = market.labels

@@ -158,6 +158,7 @@ def _minding_only_minutes(market: Market) -> Market:
         trips=trips,
         affinity=np.zeros_like(market.affinity),
         boundaries=None,
+        kinship=layers.NO_KINSHIP,
         pull=0.0,
         schools=schools,
         labels=labels,

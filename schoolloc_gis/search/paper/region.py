@@ -13,7 +13,7 @@ import numpy as np
 
 from schoolloc_gis.arrays import Bools, Floats, Ints, run_keys, run_starts, sum_by
 from schoolloc_gis.choice.logit import pair_flows
-from schoolloc_gis.choice.market import Market, Schools, with_seated
+from schoolloc_gis.choice.market import NO_KINSHIP, Market, Schools, with_seated
 from schoolloc_gis.choice.newton import FINE
 from schoolloc_gis.choice.state import Welfare
 from schoolloc_gis.search.paper.parameters import PAPER
@@ -203,6 +203,7 @@ def _cut_market(market: Market, cut: _Cut, pair_zone: Ints, layout: Ints) -> Mar
         schools=Schools(*(by_site[cut.sites] for by_site in market.schools)),
         site_order=np.arange(len(cut.sites)),
         boundaries=None,
+        kinship=NO_KINSHIP,
         zone_level=market.zone_level[cut.zones],
         affinity=market.affinity[cut.pairs],
         pair_start=run_starts(cut.local_zone[pair_zone[cut.pairs]], len(cut.zones)),

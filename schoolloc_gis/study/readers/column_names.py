@@ -28,6 +28,7 @@ PERFORMANCE = ("performance", "desempeno", "rendimiento")
 FEE = ("fee", "fees", "arancel")
 MIN_CAPACITY = ("min_capacity", "capacidad_minima")
 MAX_CAPACITY = ("max_capacity", "capacidad_maxima")
+BOARD = ("board", "school_board", "bevoegd_gezag", "rut_sostenedor")
 LOCKED = ("locked", "bloqueado")
 ALLOWED_TYPES = ("allowed_types", "tipos_permitidos")
 ROAD_CLASS = (

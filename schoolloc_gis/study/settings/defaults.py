@@ -185,6 +185,13 @@ def states_tastes(given: Settings) -> bool:
     return bool(given.school_constants or given.pair_constants) or any(stated)
 
 
+def lean(given: Settings, is_fitted: bool) -> float:
+    """The default of `displaced_lean`. The paper's model and stated tastes have none."""
+    # The measure `logsum` is there to give the figures of earlier versions.
+    is_earlier = given.objective.goal == "paper" or given.objective.welfare_measure == "logsum"
+    return 1.0 if is_fitted and not is_earlier else 0.0
+
+
 def _has_own_tastes(group: Group) -> bool:
     return group.time is not None and group.money is not None
 

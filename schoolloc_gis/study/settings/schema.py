@@ -188,6 +188,8 @@ class Choice(Section):
     """How fast a full school turns students away, per student."""
     receiving_share: Share = 0.65
     """The share of a closed school's students who follow to its designated receiving schools."""
+    displaced_lean: Annotated[float, Field(ge=0, le=10)] | None = None
+    """How much the displaced favour schools near theirs and under its board: 1 if fitted, or 0."""
 
 
 class Objective(Section):

@@ -177,6 +177,8 @@ class SchoolSettings(SiteSource):
     """The column of the buildings' condition, which each brief shows."""
     kind: str | None = None
     """The column of kinds of school, such as their faith or language."""
+    board: str | None = None
+    """The column of the bodies that run the schools. Displaced students favour their own board."""
     compare_by: Names = Field(default_factory=list)
     """The columns of categories or shares by which to show who is affected."""
     classroom: Positive | None = None

@@ -1,6 +1,6 @@
 """Predictions of real closures and of unseen zones, beside simple rules.
 
-python -m benchmarks.closures [netherlands] [chicago] [london]
+python -m benchmarks.closures [netherlands] [chicago] [baltimore] [london]
 """
 
 import sys
@@ -16,6 +16,8 @@ import schoolloc_gis
 from benchmarks.common import DATA, print_table
 
 PROVINCES = ("Drenthe", "Gelderland", "Groningen", "Limburg", "Overijssel", "Zeeland")
+_K5 = ["k", *(f"g{grade}" for grade in range(1, 6))]
+_QUICKLY = {"search": {"explain_actions": 0}}
 
 
 def read(name: str, **options: Any) -> pd.DataFrame:
@@ -47,11 +49,15 @@ def dutch_province(name: str) -> pd.DataFrame:
     closed = schools.loc[schools["fate"] == "closed", "id"]
     plan = dict.fromkeys(closed, "closed")
     fitted = schoolloc_gis.calibrate({}, flows=before, **layers).study
+    studies = {
+        "fitted to flows": fitted,
+        "with no board": fitted | {"schools": fitted["schools"] | {"board": ""}},
+        "with no lean": fitted | {"choice": {"displaced_lean": 0}},
+        "fitted to rolls": {},
+    }
     predictions = {
-        title: schoolloc_gis.evaluate(
-            study | {"search": {"explain_actions": 0}}, plan=plan, **layers
-        ).layers["plan_flows"]
-        for title, study in (("fitted to flows", fitted), ("fitted to rolls", {}))
+        title: schoolloc_gis.evaluate(study | _QUICKLY, plan=plan, **layers).layers["plan_flows"]
+        for title, study in studies.items()
     }
     predictions["old shares"] = before[~before["site"].isin(closed)]
     predictions["nearest neighbour"] = before  # a closed school's later id is its neighbour's
@@ -78,8 +84,14 @@ def netherlands() -> None:
     print_table(rows)
 
 
+def handed_zones(zones: pd.DataFrame, old: pd.Series, new: pd.Series, closed: Any) -> pd.Series:
+    """By school: a plan's `takes_zones`, of the closed schools' zones that a new map gives it."""
+    is_handed_on = old.isin(closed) & new.notna() & ~new.isin(closed)
+    return zones["id"][is_handed_on].groupby(new).agg(";".join).rename("takes_zones")
+
+
 def chicago_scores(
-    folder: Path, *, named: bool, moved: bool = False, boundaries: bool = False
+    folder: Path, *, named: bool, moved: bool = False, boundaries: str = "none", seats: bool = True
 ) -> dict[str, Any]:
     """The backtest of the 2013 closures, for the schools within 2 km of one."""
     schools = read("chicago/schools.csv").dropna(subset="lon").query("k8_2012 > 0")
@@ -93,16 +105,23 @@ def chicago_scores(
     for move in actions.query("link == 'relocates_into_building_of'").itertuples() if moved else ():
         if plan.get(move.to, {}).get("type") == "closed":
             plan[move.id]["move_to"] = move.to
+    zones = pd.read_csv(DATA / "chicago/zones.csv", dtype=str)
+    if boundaries == "new":
+        new = zones["school_2013"].where(zones["school_2013"].isin(schools["id"]))
+        for id_, taken in handed_zones(zones, zones["school_2012"], new, list(plan)).items():
+            plan[id_]["takes_zones"] = taken
     pd.DataFrame.from_dict(plan, orient="index").rename_axis("id").to_csv(folder / "plan.csv")
-    study = {"schools": {"enrolment": "k8_2012"}} | (
-        {"boundaries": {"school": "school_2012"}} if boundaries else {}
-    )
+    study: dict[str, Any] = {"schools": {"enrolment": "k8_2012"}}
+    if boundaries != "none":
+        study["boundaries"] = {"school": "school_2012"}
+    # Seats that are only assumed bind here, as they do in `evaluate`.
+    study["schools"]["assumed_seats_bind"] = True
     return schoolloc_gis.backtest(
         study,
         plan=folder / "plan.csv",
         rolls=schools[["id"]].assign(enrolment=schools["k8_2013"]),
-        zones=read("chicago/zones.csv").drop(columns="school_2013"),
-        schools=schools[["id", "name", "lon", "lat", "capacity", "k8_2012"]],
+        zones=zones.drop(columns="school_2013"),
+        schools=schools[["id", "name", "lon", "lat", "k8_2012", *["capacity"] * seats]],
     ).scores["nearby_schools"]
 
 
@@ -111,10 +130,12 @@ def chicago() -> None:
     rows = []
     for title, options in (
         ("no school named", {"named": False}),
-        ("boundaries, no school named", {"named": False, "boundaries": True}),
+        ("boundaries, no school named", {"named": False, "boundaries": "old"}),
+        ("new boundaries, no school named", {"named": False, "boundaries": "new"}),
         ("welcoming schools named", {"named": True}),
+        ("those, with no capacities", {"named": True, "seats": False}),
         ("those, and moves", {"named": True, "moved": True}),
-        ("those, moves and boundaries", {"named": True, "moved": True, "boundaries": True}),
+        ("those, moves and boundaries", {"named": True, "moved": True, "boundaries": "old"}),
     ):
         with TemporaryDirectory() as folder:
             scores = chicago_scores(Path(folder), **options)
@@ -129,6 +150,72 @@ def chicago() -> None:
             for rule in rules
         ]
     print_table(rows)
+
+
+def baltimore_changes(folder: Path, year: int, *, boundaries: str) -> pd.Series:
+    """By school: the predicted change in its K-5 roll, from the closures after one school year.
+
+    `boundaries` is "none", "old" for the map of that year, or "new" for the next one as well.
+    """
+    rolls = read("baltimore/enrolment_by_grade.csv").query("year == @year and k5 > 0")
+    places = read("baltimore/schools.csv").dropna(subset="lon")[["id", "name", "lon", "lat"]]
+    schools = places.merge(rolls[["id", *_K5]])
+    zones = pd.read_csv(DATA / "baltimore/zones.csv", dtype=str).astype({"population": float})
+    maps = [int(name.removeprefix("school_")) for name in zones if name.startswith("school_")]
+    old = zones[f"school_{max(each for each in maps if each <= year)}"]
+    new = zones[f"school_{min(each for each in maps if each > year)}"]
+    closed = read("baltimore/closures.csv").query("last_year == @year")["closed"].astype(str)
+    plan = pd.DataFrame({"type": "closed"}, index=closed.unique())
+    if boundaries == "new":
+        new = new.where(new.isin(schools["id"]))
+        plan = plan.join(handed_zones(zones, old, new, closed), how="outer")
+    plan.rename_axis("id").to_csv(folder / "plan.csv")
+    students = zones["population"] / zones["population"].sum() * schools[_K5].sum().sum()
+    study = {"schools": {"grades": _K5, "assumed_seats_bind": False}}
+    if boundaries != "none":
+        study["boundaries"] = {"school": "school"}
+    result = schoolloc_gis.evaluate(
+        study | _QUICKLY,
+        plan=folder / "plan.csv",
+        zones=zones[["id", "lon", "lat"]].assign(
+            students=students, school=old.where(old.isin(schools["id"]))
+        ),
+        schools=schools,
+    )
+    predicted = result.layers["plan_schools"].set_index("id")
+    return predicted["enrolment"] - predicted["enrolment_before"]
+
+
+def baltimore_ageing(year: int) -> pd.Series:
+    """By school: the change in its K-5 roll that `forecast` expects, from the years up to one."""
+    history = read("baltimore/enrolment_by_grade.csv").query("year <= @year")
+    expected = schoolloc_gis.forecast(history, grades=_K5, years=1).table.set_index("id")
+    return expected["students"] - history.query("year == @year").set_index("id")["k5"]
+
+
+def baltimore() -> None:
+    """Fifteen closures in eight years, against the change in each K-5 roll within 2 km."""
+    counted = read("baltimore/test_schools.csv").set_index(["year", "id"])
+    real = counted["after"] - counted["before"]
+    years = real.index.unique("year")
+    ageing = pd.concat({year: baltimore_ageing(year) for year in years}).loc[real.index]
+    predictions = {"no change": 0.0 * real}
+    for boundaries in ("none", "old", "new"):
+        with TemporaryDirectory() as folder:
+            changes = {
+                year: baltimore_changes(Path(folder), year, boundaries=boundaries) for year in years
+            }
+        predictions[f"boundaries: {boundaries}"] = pd.concat(changes).loc[real.index]
+    print_table(
+        [
+            {
+                "predictor": title,
+                "mean error": f"{(predicted - real).abs().mean():.1f}",
+                "with the forecast added": f"{(predicted + ageing - real).abs().mean():.1f}",
+            }
+            for title, predicted in predictions.items()
+        ]
+    )
 
 
 def london() -> None:
@@ -159,7 +246,7 @@ def london() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (netherlands, chicago, london)}
+    parts = {part.__name__: part for part in (netherlands, chicago, baltimore, london)}
     for name in sys.argv[1:] or parts:
         print(parts[name].__doc__, end="\n\n")
         parts[name]()

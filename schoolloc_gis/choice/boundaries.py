@@ -7,8 +7,8 @@ import numpy as np
 from schoolloc_gis.arrays import Bools, Floats, Ints, run_starts
 from schoolloc_gis.choice.demand import Demand
 from schoolloc_gis.compiled import kernel
-from schoolloc_gis.study.boundaries import neighbouring_zones
 from schoolloc_gis.study.model import Study
+from schoolloc_gis.study.planning_units import neighbouring_zones
 from schoolloc_gis.study.travel_table import TravelMatrix
 
 NO_SCHOOL = -1
@@ -21,6 +21,7 @@ class Boundaries(NamedTuple):
 
     Attributes:
         school: By zone: its school, or `NO_SCHOOL`. It is today's, unless a plan names another.
+        is_named: By zone: whether the plan names its school, so that no new school may take it.
         today: By zone: its school today.
         minutes: By zone and site: the quickest trip. Infinity bars handing the zone to the site.
         neighbour_start: Where each zone's entries in `neighbour` start.
@@ -32,6 +33,7 @@ class Boundaries(NamedTuple):
     """
 
     school: Ints
+    is_named: Bools
     today: Ints
     minutes: Floats
     neighbour_start: Ints
@@ -55,6 +57,7 @@ def build_boundaries(study: Study, matrix: TravelMatrix) -> Boundaries | None:
     today = study.zoned_site.astype(np.int64)
     return Boundaries(
         school=today,
+        is_named=np.zeros(zone_count, bool),
         today=today,
         minutes=quickest,
         neighbour_start=run_starts(zone, zone_count),
@@ -130,6 +133,16 @@ def draw_boundaries(
 
 
 @kernel
+def mark_reassigned(boundaries: Boundaries | None, zoned: Ints, is_reassigned: Bools) -> None:
+    """Fill in, by zone, whether it had a school and now has another, or none."""
+    if boundaries is None:
+        return
+    for zone in range(len(zoned)):
+        today = boundaries.today[zone]
+        is_reassigned[zone] = today != NO_SCHOOL and zoned[zone] != today
+
+
+@kernel
 def _zones_of_area(boundaries: Boundaries, zone: int) -> range:
     first = zone - zone % boundaries.zones_per_area
     return range(first, first + boundaries.zones_per_area)
@@ -163,7 +176,7 @@ def _carve_out(
         nearest = -1
         for zone in range(len(zoned)):
             own = zoned[zone]
-            if own in (NO_SCHOOL, site):
+            if own in (NO_SCHOOL, site) or boundaries.is_named[zone]:
                 continue
             # There must be room for the area's other levels too, which come next.
             coming = 0.0
@@ -172,8 +185,7 @@ def _carve_out(
                     coming += students[sibling]
             if load[site] + coming > seats:
                 continue
-            is_handed_on = boundaries.school[zone] != boundaries.today[zone]
-            if is_handed_on or not has_level(added, level[zone]):
+            if not has_level(added, level[zone]):
                 continue
             own_minutes = np.inf if own == _WAITING else minutes[zone, own]
             if minutes[zone, site] >= own_minutes:

@@ -104,17 +104,21 @@ def _with_named_schools(boundaries: Boundaries, plan: Plan) -> Boundaries:
     if not heirs and not plan.zones:
         return boundaries
     school = boundaries.school.copy()
+    is_named = boundaries.is_named.copy()
     takes_zones = boundaries.takes_zones.copy()
-    minutes = boundaries.minutes.copy()
+    minutes = boundaries.minutes.copy() if heirs else boundaries.minutes
     for site, zones in plan.zones.items():
         school[zones] = site
+        is_named[zones] = True
         takes_zones[site] = True
     for site, named in heirs.items():
         reaches_one = np.isfinite(minutes[:, named]).any(axis=1)
         is_heir = np.isin(np.arange(len(takes_zones)), named)
         minutes[np.ix_((school == site) & reaches_one, ~is_heir)] = np.inf
         takes_zones[named] = True
-    return boundaries._replace(school=school, takes_zones=takes_zones, minutes=minutes)
+    return boundaries._replace(
+        school=school, is_named=is_named, takes_zones=takes_zones, minutes=minutes
+    )
 
 
 def find_followers(

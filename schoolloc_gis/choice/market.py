@@ -281,6 +281,7 @@ def with_seated(market: Market, layout: Ints, sites: Ints, students: Floats) -> 
         no_neighbours = np.full(count, len(boundaries.neighbour))
         boundaries = boundaries._replace(
             school=np.append(boundaries.school, unzoned),
+            is_named=np.append(boundaries.is_named, np.zeros(count, bool)),
             today=np.append(boundaries.today, unzoned),
             neighbour_start=np.append(boundaries.neighbour_start, no_neighbours),
         )

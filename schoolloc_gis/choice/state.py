@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schoolloc_gis.arrays import Floats, Ints
+from schoolloc_gis.arrays import Bools, Floats, Ints
 from schoolloc_gis.choice.market import Market
 
 # The elements of `Equilibrium.totals`.
@@ -19,7 +19,7 @@ _AMPLE_ROOM = -20.0  # a pressure whose price of crowding is next to nothing
 
 
 class Welfare(NamedTuple):
-    """What each row's choices are worth to it. Each array is by zone and group.
+    """What each row's choices are worth to it. Arrays are by zone and group, bar the last.
 
     Attributes:
         choice: The expected log weight of all its alternatives: the logsum, without crowding. NaN
@@ -27,11 +27,13 @@ class Welfare(NamedTuple):
         trip: The mean log weight of the trips and schools of those who attend one, without the
             constants and the pull. NaN where nobody does.
         attending: The share of the row that attends a school in the study.
+        is_reassigned: By zone: whether it has lost the school of its boundary.
     """
 
     choice: Floats
     trip: Floats
     attending: Floats
+    is_reassigned: Bools
 
 
 class Equilibrium(NamedTuple):
@@ -91,6 +93,6 @@ def make_equilibrium(market: Market) -> Equilibrium:
         flips=np.zeros(sites, np.int64),
         zoned=np.full(market.zone_count, -1),
         zone_minutes=np.zeros(market.zone_count),
-        welfare=Welfare(np.zeros(rows), np.zeros(rows), np.zeros(rows)),
+        welfare=Welfare(np.zeros(rows), np.zeros(rows), np.zeros(rows), np.zeros(rows[0], bool)),
         totals=np.zeros(_TOTAL_COUNT),
     )

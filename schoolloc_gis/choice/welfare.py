@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from schoolloc_gis.arrays import Floats, Ints
+from schoolloc_gis.choice.boundaries import mark_reassigned
 from schoolloc_gis.choice.market import LOG_WEIGHT, Market
 from schoolloc_gis.choice.state import Equilibrium, Flows, Welfare
 from schoolloc_gis.compiled import kernel
@@ -24,12 +25,14 @@ class Yardstick(NamedTuple):
             worth. It is 0 for a group that does not mind time.
         group_weight: By group: how much its welfare counts in a goal.
         is_prudent: Whether a row counts the worse of its two changes, or only that by choice.
+        reassignment_minutes: The harm of being zoned to another school.
     """
 
     today: Welfare
     minutes_per_utility: Floats
     group_weight: Floats
     is_prudent: bool
+    reassignment_minutes: float
 
 
 class WelfareChange(NamedTuple):
@@ -65,6 +68,8 @@ def add_up_welfare(market: Market, layout: Ints, flows: Flows, state: Equilibriu
     affinity = market.affinity
     constant = market.schools.constant
     row_start, entry_pair, entry_students, outside = flows
+
+    mark_reassigned(market.boundaries, state.zoned, state.welfare.is_reassigned)
 
     fee_class = np.empty(len(layout), np.uint32)
     visible_utility = np.empty((groups, len(layout)))
@@ -119,6 +124,10 @@ def welfare_change(yardstick: Yardstick, welfare: Welfare) -> WelfareChange:
             attending = max(today.attending[zone, group], welfare.attending[zone, group])
             choice = minutes * (welfare.choice[zone, group] - today.choice[zone, group])
             trips = minutes * attending * (welfare.trip[zone, group] - today.trip[zone, group])
+            if welfare.is_reassigned[zone]:
+                harm = yardstick.reassignment_minutes * today.attending[zone, group]
+                choice -= harm
+                trips -= harm
             by_choice[zone, group] = choice
             by_trips[zone, group] = trips
             counted[zone, group] = counted_change(choice, trips, yardstick.is_prudent)

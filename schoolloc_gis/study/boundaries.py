@@ -1,4 +1,4 @@
-"""Attendance boundaries: each zone's school today, and which zones lie side by side."""
+"""Attendance boundaries: each zone's school today."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -6,25 +6,22 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import shapely
-from scipy import sparse
-from scipy.spatial import KDTree
 
-from schoolloc_gis.arrays import Bools, Floats, Ints, ratio, run_keys
+from schoolloc_gis.arrays import Bools, Floats, Ints, ratio
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study.levels import offers
 from schoolloc_gis.study.model import Study, Zones
-from schoolloc_gis.study.readers import column_names, positions
+from schoolloc_gis.study.planning_units import zone_table
+from schoolloc_gis.study.readers import positions
 from schoolloc_gis.study.readers.files import Files
-from schoolloc_gis.study.readers.identity import identified, positions_among
+from schoolloc_gis.study.readers.identity import positions_among
 from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.readers.text import fold
 from schoolloc_gis.study.settings.section import as_list
 from schoolloc_gis.study.settings.sources import BoundarySettings
 from schoolloc_gis.study.travel_table import TravelMatrix
 
-_SLIVER_METRES = 5  # polygons that are drawn this near each other touch
-_NEAREST_POINTS = 5
 _SLIVER_SHARE = 0.05  # a boundary that holds less of a zone has no claim on it
 _MOSTLY = 0.8
 
@@ -51,6 +48,9 @@ def read_boundaries(study: Study, files: Files) -> Study:
     findings = files.findings
     if source is None:
         return study
+    if not source.path and not source.school:
+        nowhere = np.full((len(study.zones.ids), len(study.levels.names)), -1)
+        return replace(study, zoned_site=nowhere[:, 0].copy(), zoned_by_level=nowhere)
     if source.path:
         claims = _from_polygons(source, study.zones, files)
     else:
@@ -113,40 +113,6 @@ def without_unreachable_schools(study: Study, matrix: TravelMatrix, findings: Fi
     return replace(study, zoned_site=np.where(is_cut_off, -1, study.zoned_site))
 
 
-def neighbouring_zones(study: Study) -> tuple[Ints, Ints]:
-    """Each pair of zones that lie side by side, both ways and sorted.
-
-    With levels, a zone's neighbours are those of its own level, and the other zones of its area.
-    """
-    area, neighbour = _neighbouring_areas(study.areas)
-    count = study.zones_per_area
-    if count == 1 or not len(area):
-        return area, neighbour
-    shape = (len(study.areas.ids),) * 2
-    beside = sparse.coo_array((np.ones(len(area)), (area, neighbour)), shape)
-    pairs = sparse.kronsum(1 - np.eye(count), beside, format="csr")
-    pairs.eliminate_zeros()
-    pairs.sort_indices()
-    return run_keys(pairs.indptr), pairs.indices.astype(np.int64)
-
-
-def _neighbouring_areas(zones: Zones) -> tuple[Ints, Ints]:
-    """The polygons that touch, or the points that are nearest."""
-    if zones.shapes is None or len(zones.ids) < 2:
-        return np.zeros(0, np.int64), np.zeros(0, np.int64)
-    shapes = zones.shapes.to_numpy()
-    if (shapely.get_dimensions(shapes) == 2).all():
-        pairs = shapely.STRtree(shapes).query(shapes, "dwithin", _SLIVER_METRES).T
-    else:
-        nearest = KDTree(zones.xy).query(zones.xy, min(_NEAREST_POINTS + 1, len(shapes)))[1]
-        pairs = np.column_stack(
-            [np.repeat(np.arange(len(shapes)), nearest.shape[1]), nearest.ravel()]
-        )
-    pairs = np.unique(np.vstack([pairs, pairs[:, ::-1]]), axis=0).astype(np.int64)
-    pairs = pairs[pairs[:, 0] != pairs[:, 1]]
-    return pairs[:, 0].copy(), pairs[:, 1].copy()
-
-
 def _strongest_claims(study: Study, zone: Ints, site: Ints) -> tuple[Ints, Bools]:
     """By zone and level: the school of the first claim that offers it. And which claims won."""
     levels = study.levels
@@ -171,13 +137,7 @@ def _schools_in(table: Table, source: BoundarySettings) -> np.ndarray:
 
 
 def _from_columns(source: BoundarySettings, study: Study, files: Files) -> _Claims:
-    zones = study.settings.zones
-    if study.has_only_schools or (zones.population and zones.population.grid_km):
-        raise InputError(
-            "[boundaries]: zones of a grid, or around schools, have no columns. Give polygons as "
-            "its path."
-        )
-    table = identified(files.open(zones, "[zones]"), zones.id, column_names.ZONE_ID, files.findings)
+    table = zone_table(study, files)
     schools = _schools_in(table, source)
     zone = np.repeat(np.arange(len(schools)), schools.shape[1])
     return _Claims(table.label, zone, pd.Series(schools.ravel(), dtype=object), np.ones(len(zone)))

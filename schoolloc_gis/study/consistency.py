@@ -9,13 +9,21 @@ from schoolloc_gis.arrays import any_in_row
 from schoolloc_gis.findings import Findings, listing, suggestion
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.readers.text import fold
-from schoolloc_gis.study.settings.schema import CLOSED, Settings
+from schoolloc_gis.study.settings.schema import CLOSED, Scenario, Settings
 
 BASELINE = "baseline"
 PLAN = "plan"
 NEAREST_ASSUMED = "nearest_assumed"
 NEAREST_CHOSEN = "nearest_chosen"
 _RESERVED = (BASELINE, PLAN, NEAREST_ASSUMED, NEAREST_CHOSEN)
+_REDRAW_RULES = (
+    "fill",
+    "max_reassigned",
+    "max_split_feeders",
+    "max_need_gap",
+    "keep_walkers",
+    "locked_zones",
+)
 # Names become file and layer names, so they keep to what Windows and GeoPackage allow.
 _SCENARIO_NAME = re.compile(
     r"(?!gpkg|sqlite|(con|prn|aux|nul|com\d|lpt\d)$)\w([\w .-]{0,48}\w)?", re.I
@@ -70,6 +78,7 @@ def check_settings(settings: Settings, findings: Findings) -> None:
             )
         seen.add(name.lower())
         own = settings.scenarios[name]
+        problems += [f"[scenarios.{name}]: {each}" for each in _redraw_problems(settings, own)]
         if settings.years is None and (own.lead_years or own.max_yearly_investment is not None):
             problems.append(
                 f"[scenarios.{name}]: lead_years and max_yearly_investment need [years]. Add that, "
@@ -88,6 +97,23 @@ def check_settings(settings: Settings, findings: Findings) -> None:
             "The objective's travel, size and multigrade weights add up to {total:g}, not 1.",
             total=total,
         )
+
+
+def _redraw_problems(settings: Settings, scenario: Scenario) -> Iterator[str]:
+    stated = [key for key in _REDRAW_RULES if getattr(scenario, key) not in (None, [], {})]
+    if not scenario.redraw:
+        if stated:
+            yield f"these rules need redraw = true: {listing(stated)}. Add that, or take them out."
+        return
+    if scenario.spans:
+        yield "redraw cannot change a school's levels. Put spans in a scenario of their own."
+    if scenario.max_split_feeders is not None and not (settings.levels or settings.schools.grades):
+        yield "max_split_feeders needs several levels. Give [levels], or take it out."
+    has_needs = settings.boundaries and settings.boundaries.needs
+    if scenario.max_need_gap is not None and not has_needs and len(settings.groups) < 2:
+        yield "max_need_gap needs the zones' counts. Name their columns as [boundaries] needs."
+    if scenario.keep_walkers and settings.modes and "walk" not in settings.modes:
+        yield "keep_walkers needs the mode walk. Add it to [modes]."
 
 
 def check_names(study: Study, findings: Findings) -> None:
@@ -148,6 +174,10 @@ def _references(study: Study) -> Iterator[tuple[str, Iterable[str], Collection[s
         yield f"{place} students", scenario.students, settings.groups
         yield f"{place} subsidy_modes", scenario.subsidy_modes or (), settings.modes
         yield f"{place} locked", scenario.locked, site_ids
+        if isinstance(scenario.redraw, list):
+            yield f"{place} redraw", scenario.redraw, site_ids
+        if scenario.locked_zones:
+            yield f"{place} locked_zones", scenario.locked_zones, set(study.zones.ids)
         yield f"{place} allowed_types", scenario.allowed_types, site_ids
         for types in scenario.allowed_types.values():
             yield f"{place} allowed_types", [t for t in types if not seats_in(t)], study.type_names

@@ -13,6 +13,7 @@ from schoolloc_gis.study.found_levels import warn_of_ignored_levels
 from schoolloc_gis.study.level_settings import check_levels, levels_of, with_level_columns
 from schoolloc_gis.study.locks import with_locked_ids
 from schoolloc_gis.study.model import Study, Zones
+from schoolloc_gis.study.planning_units import with_planning_units
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.text import fold
 from schoolloc_gis.study.register import has_only_schools, with_own_levels, zones_around
@@ -39,7 +40,7 @@ def load_study(given: Settings, files: Files) -> tuple[Study, TravelMatrix | Non
             "name": given.name or files.folder.resolve().name,
         }
     )
-    given = with_level_columns(defaults.with_goal(given))
+    given = with_level_columns(defaults.with_boundaries(defaults.with_goal(given)))
     consistency.check_settings(given, findings)
     check_levels(given, findings)
     if given.school_constants:
@@ -109,6 +110,7 @@ def load_study(given: Settings, files: Files) -> tuple[Study, TravelMatrix | Non
         note_lean(study, findings)
         study = with_budgets_split(study, given, findings)
         study = read_boundaries(read_pair_constants(study, files), files)
+        study = with_planning_units(study, files)
         consistency.check_names(study, findings)
         study = read_study_years(study, files)
         matrix = None if trips is None else read_matrix(trips, study, findings)

@@ -17,6 +17,7 @@ import numpy as np
 from schoolloc_gis.arrays import Bools, Floats, Ints, sum_by
 from schoolloc_gis.study.cost_fit import CostFit
 from schoolloc_gis.study.levels import Levels, one_level
+from schoolloc_gis.study.neighbours import Adjacency
 from schoolloc_gis.study.settings.schema import CLOSED, Settings
 
 
@@ -195,6 +196,23 @@ class Years:
 
 
 @dataclass(frozen=True)
+class PlanningUnits:
+    """The areas as the pieces from which boundaries are drawn.
+
+    Attributes:
+        adjacency: Which lie side by side.
+        neighbourhood: By area: a number that it shares with those that must stay with it.
+        need_names: The columns of `[boundaries] needs`.
+        need_share: By area and need: the share of its students who have it.
+    """
+
+    adjacency: Adjacency
+    neighbourhood: Ints
+    need_names: list[str]
+    need_share: Floats
+
+
+@dataclass(frozen=True)
 class Study:
     """Zones, sites, and settings with every default filled in.
 
@@ -209,6 +227,7 @@ class Study:
         levels: The levels.
         unsplit: The zones as they were before the split by level, or None if they are not split.
         zoned_by_level: By area and level: its school today, or -1. None without boundaries.
+        units: What boundaries are drawn from. None without boundaries.
         level_constants: By site and level: what the fit to its rolls adds to the school's constant.
         has_only_schools: Whether there were no zones, so that students live around their schools.
         unplaced_ids: The ids of the schools that were left out for their position, or lack of one.
@@ -224,6 +243,7 @@ class Study:
     levels: Levels = field(default_factory=one_level)
     unsplit: Zones | None = None
     zoned_by_level: Ints | None = None
+    units: PlanningUnits | None = None
     level_constants: Floats | None = None
     has_only_schools: bool = False
     unplaced_ids: tuple[str, ...] = ()

@@ -116,6 +116,10 @@ class Plan:
         rest = self._without(undone)._with_levels_of_mergers(self, site, study)
         if study.sites.today[site] == 0:
             return rest._without_host(site)
+        if self.sizes[site].seats > 0 and len(self.zones) > 1:
+            # Its boundary is a part of a wider redrawing, and not of its change of size.
+            year = {own: year for own, year in self.years.items() if own == site}
+            return replace(rest, zones=self.zones, years=rest.years | year)
         if study.zoned_site is None or self.sizes[site].seats > 0:
             return rest
         # A school that stays open after all keeps its own zones.

@@ -114,12 +114,24 @@ def describe_links(plan: Plan, study: Study) -> dict[str, Any]:
     for name, own in (("merge_into", plan.mergers), ("move_to", plan.moves)):
         for site, other in own.items():
             links[ids[site]][name] = ids[other]
+    spans = plan.spans(study)
     for site, zones in plan.zones.items():
-        areas = dict.fromkeys(study.zone_area[zones].tolist())
-        links[ids[site]]["takes_zones"] = ";".join(study.areas.ids[area] for area in areas)
+        links[ids[site]]["takes_zones"] = ";".join(_zone_ids(zones, spans[site], study))
     for id_, place in study.settings.candidates.points.items():
         links[id_] |= dict(zip(_PLACE, place, strict=True))
     return {"links": dict(links)} if links else {}
+
+
+def _zone_ids(zones: list[int], span: int, study: Study) -> list[str]:
+    """The ids of some zones' areas, or their own where a school takes only some of its levels."""
+    area = study.zone_area[zones]
+    offered = offers(span, study.levels.bands).sum()
+    is_whole = np.bincount(area)[area] >= offered
+    ids = [
+        study.areas.ids[own] if whole else study.zones.ids[zone]
+        for zone, own, whole in zip(zones, area, is_whole, strict=True)
+    ]
+    return list(dict.fromkeys(ids))
 
 
 def _without_unplaced(table: Table, study: Study, findings: Findings) -> Table:
@@ -152,7 +164,10 @@ def _with_levels(plan: Plan, stated: dict[int, int], study: Study, table: Table)
     spans = plan.spans(study)
     zones = {}
     for site, areas in plan.zones.items():
-        is_taken = np.isin(study.zone_area, areas) & offers(spans[site], study.zone_level)
+        # Past the areas come the zones of single levels.
+        is_named = np.isin(len(study.areas.ids) + np.arange(len(study.zones.ids)), areas)
+        is_named |= np.isin(study.zone_area, areas)
+        is_taken = is_named & offers(spans[site], study.zone_level)
         zones[site] = np.flatnonzero(is_taken).tolist()
     return replace(plan, zones=zones)
 
@@ -258,7 +273,10 @@ def _size(study: Study, site: int, kind: int, seats: float, fits_type: bool) -> 
 
 def _links(table: Table, name: str, sites: Ints, study: Study) -> dict[int, list[int]]:
     """The sites or zones that a column names in each row that has any."""
-    kind, among = ("zone", study.areas.ids) if name == "takes_zones" else ("site", study.sites.ids)
+    kind = "zone" if name == "takes_zones" else "site"
+    among = study.sites.ids
+    if kind == "zone":
+        among = study.areas.ids + (study.zones.ids if study.levels.are_stated else [])
     if not (column := table.find([name])):
         return {}
     texts = table.filled_text(column)

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study.settings.schema import Group, Mode, SchoolType, Settings
 from schoolloc_gis.study.settings.section import Section
+from schoolloc_gis.study.settings.sources import BoundarySettings
 
 MODES: dict[str, dict[str, Any]] = {
     "walk": {
@@ -58,6 +59,7 @@ TYPE_SEATS = {"small": 120, "medium": 240, "large": 360}
 CLASSROOM_SEATS = 30
 USUAL_OCCUPANCY = 0.9
 COVER_MINUTES = 30
+REASSIGNMENT_MINUTES = 3.0
 _USUAL_TRIP_MINUTES = 15
 MODE_COSTS = ("cost_per_year", "cost_per_trip", "cost_per_km")
 _PAPER_KEYS = {"cost", "travel", "size", "multigrade", "size_measure"}
@@ -70,7 +72,17 @@ def with_goal(given: Settings) -> Settings:
     """Fill in the goal. A study that states one of the paper's weights means the paper's."""
     states_weights = given.objective.model_fields_set & _PAPER_KEYS
     objective = filled(given.objective, goal="paper" if states_weights else "welfare")
+    # The measure `logsum` is there to give the figures of earlier versions.
+    is_earlier = objective.welfare_measure == "logsum"
+    objective = filled(objective, reassignment_minutes=0 if is_earlier else REASSIGNMENT_MINUTES)
     return given.model_copy(update={"objective": objective})
+
+
+def with_boundaries(given: Settings) -> Settings:
+    """A study that has no boundaries but draws some gets an empty `[boundaries]`."""
+    if given.boundaries is None and any(each.redraw for each in given.scenarios.values()):
+        return given.model_copy(update={"boundaries": BoundarySettings()})
+    return given
 
 
 def has_paper_types(settings: Settings) -> bool:

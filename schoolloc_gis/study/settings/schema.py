@@ -6,7 +6,7 @@ Each attribute's docstring is its entry in docs/study-file.md. A default of None
 
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from schoolloc_gis.languages import LANGUAGES
 from schoolloc_gis.options import GoalName
@@ -196,11 +196,17 @@ class Objective(Section):
     """What makes one plan better than another."""
 
     goal: GoalName | None = None
-    """`welfare`, `cost`, `access` or `paper`: the first, unless a weight below is stated."""
+    """`welfare`, `cost`, `access`, `paper`, or with `redraw` also `stability` or `balance`."""
     minute_value: Amount | None = None
     """Money per student per year for one minute on every trip. By default, from the tastes."""
     welfare_measure: Literal["prudent", "logsum"] = "prudent"
     """`prudent` counts the worse of the changes in trips and in choice, and `logsum` the second."""
+    reassignment_minutes: Amount | None = None
+    """The harm of being zoned to another school, as minutes on every trip. 3 by default."""
+    load_weight: Amount = 0.7
+    """The weight of even loads in the goal `balance`."""
+    shape_weight: Amount = 0.3
+    """The weight of compact shapes in the goal `balance`."""
     cost: Share = 0.5
     """The weight of cost in the paper's goal. Quality gets the rest."""
     travel: Amount = 0.5
@@ -222,6 +228,13 @@ class Reach(Section):
     """The limit, one way."""
     mode: str | None = None
     """The mode. By default `public`, or else the first."""
+
+
+def _as_fill(fill: tuple[float, float]) -> tuple[float, float]:
+    least, most = fill
+    if least > most or least > 2:
+        raise ValueError("Give the least share first, as in [0.85, 1.05] for 85% to 105%.")
+    return fill
 
 
 class Scenario(Section):
@@ -275,6 +288,20 @@ class Scenario(Section):
     """Sites that stay as they are: their ids, or a filter on the schools' columns."""
     allowed_types: dict[str, Names] = Field(default_factory=dict)
     """The only types, or seats, that some sites may take: `{ S01 = ["small", 210] }`."""
+    redraw: bool | Names = False
+    """Whether boundaries are drawn anew: `true`, or the ids of the only schools to redraw."""
+    fill: Annotated[tuple[Amount, Amount], AfterValidator(_as_fill)] | None = None
+    """The least and most students over seats at each redrawn school: `[0.85, 1.05]`."""
+    max_reassigned: Amount | None = None
+    """The most students whose zoned school may change."""
+    max_split_feeders: Count | None = None
+    """The most schools that may send 5% or more to a second school of the next level."""
+    max_need_gap: Share | None = None
+    """How far a redrawn school's share of a need may be from the district's: 0.1 is ten points."""
+    keep_walkers: Positive | None = None
+    """Zones within so many minutes' walk of their school stay with it, unless it closes."""
+    locked_zones: Filter | Names = Field(default_factory=list)
+    """Zones that stay with their school: their ids, or a filter on the zones' columns."""
     growth: Positive = 1.0
     """A factor on every zone's students."""
     students: dict[str, Names] = Field(default_factory=dict)

@@ -211,12 +211,16 @@ class CandidateSettings(SiteSource):
 class BoundarySettings(LayerSource):
     """Attendance boundaries: polygons in `path`, or else a column of the zones."""
 
-    school: str | list[str]
-    """The column of each polygon's or zone's school, by id or name. Levels may need several."""
+    school: str | list[str] = Field(default_factory=list)
+    """The column of each polygon's or zone's school, if any is drawn. Levels may need several."""
     strict: bool = False
     """Whether students must attend their zoned school."""
     pull: Amount | None = None
     """Otherwise, the utility of the zoned school. By default it is fitted to flows or rolls."""
+    neighbourhood: str | None = None
+    """The zones' column of neighbourhoods, each of which `redraw` keeps at one school."""
+    needs: Names = Field(default_factory=list)
+    """The zones' columns that count students with a need, for `max_need_gap`."""
 
 
 def _as_factor(growth: float) -> float:

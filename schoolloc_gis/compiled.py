@@ -12,12 +12,35 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """Compile a function on first use."""
+    return _compiled(function)
+
+
+def lean_kernel(function: Function) -> Function:
+    """As `kernel`, for a function that makes no array.
+
+    It counts no references to its arguments, which in a tight loop takes longer than the work.
+    """
+    return _compiled(function, _nrt=False)
+
+
+def inner_kernel(function: Function) -> Function:
+    """As `lean_kernel`, for a function that only others of these two kinds call.
+
+    It becomes a part of them, and needs no cache nor any way in from Python.
+    """
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(Function, numba.njit(error_model="numpy", forceinline=True, **options)(function))
+
+
+def _compiled(function: Function, **options: bool) -> Function:
     # numba notices a change only in a function's own file, and would go on running old copies of
     # kernels from other files. So each module caches under a name drawn from all that it imports.
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(compiled_folder() / source_fingerprint(function.__module__))
     try:
-        compile_ = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+        compile_ = numba.njit(
+            cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
+        )
         return cast(Function, compile_(function))
     finally:
         numba.config.CACHE_DIR = users_folder

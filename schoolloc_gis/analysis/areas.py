@@ -7,6 +7,7 @@ from schoolloc_gis.analysis.tables import weighted_mean
 from schoolloc_gis.study.model import Study
 
 _COUNTS = ("over_time", "over_budget", "stranded", "outside", "reassigned")
+_BY_BAND = ("zoned_school", "zoned_school_before", "zoned_minutes", "zoned_minutes_before")
 _SCHOOLS = ("main_school", "zoned_school_before", "zoned_school")
 
 
@@ -37,6 +38,9 @@ def area_table(zones: pd.DataFrame, study: Study) -> pd.DataFrame:
             table[column] = by_band(column).sum(axis=1)
         elif column in _SCHOOLS:
             table[column] = of_band(column, has_school[column].argmax(axis=1))
+        elif column.startswith("zoned_minutes"):
+            school = column.replace("minutes", "school")
+            table[column] = of_band(column, has_school[school].argmax(axis=1))
         elif column.startswith("welfare_change"):
             of_group = column.replace("welfare_change", "students", 1)
             weights = by_band(of_group) if of_group in zones else students
@@ -49,6 +53,7 @@ def area_table(zones: pd.DataFrame, study: Study) -> pd.DataFrame:
     table["worst_level"] = np.where(added.max(axis=1) > 0, labels[worst], "")
     table["worst_minutes_change"] = of_band("minutes_change", worst)
     if "zoned_school" in zones and len(labels) > 1:
-        schools = zip(labels, by_band("zoned_school").T, strict=True)
-        table |= {f"zoned_school_{label}": ids for label, ids in schools}
+        for column in _BY_BAND:
+            bands = zip(labels, by_band(column).T, strict=True)
+            table |= {f"{column}_{label}": values for label, values in bands}
     return pd.DataFrame(table)

@@ -59,7 +59,7 @@ def assess_firmness(
     """
     outcome = outcomes[-1]
     variants = _variants(outcome.case)
-    if not variants:
+    if not variants or outcome.case.scenario.redraw:
         return None
     if log.stopped_by:
         return {"skipped": "cut_short"}

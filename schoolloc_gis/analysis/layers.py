@@ -10,6 +10,7 @@ import shapely
 from schoolloc_gis.analysis.areas import area_table
 from schoolloc_gis.arrays import Floats, Ints
 from schoolloc_gis.study.model import Study
+from schoolloc_gis.study.neighbours import land_of
 from schoolloc_gis.study.readers.positions import crosses_180, in_one_piece
 
 
@@ -108,16 +109,8 @@ class Mapper:
         areas = self._shapes.copy()
         is_point = shapely.get_dimensions(areas) < 2
         if is_point.any():
-            points = shapely.points(self._zones.xy)
-            everywhere = shapely.multipoints(np.unique(self._zones.xy, axis=0))
-            spacing = np.ptp(self._zones.xy, axis=0).max() / np.sqrt(len(points)) or 1_000
-            land = everywhere.convex_hull.buffer(spacing / 2)
-            cells = shapely.get_parts(shapely.voronoi_polygons(everywhere, extend_to=land))
-            cells = shapely.make_valid(cells) if len(cells) else np.array([land])
-            own = shapely.STRtree(cells).nearest(points[is_point])
-            areas[is_point] = shapely.make_valid(
-                self._projected(shapely.intersection(cells[own], land))
-            )
+            land = land_of(np.asarray(self._zones.shapes), self._zones.xy)
+            areas[is_point] = shapely.make_valid(self._projected(land[is_point]))
         return areas
 
     def _merged(self, schools: pd.DataFrame, zones: pd.DataFrame, by: str) -> gpd.GeoDataFrame:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from schoolloc_gis.analysis.boundaries import summarise_boundaries
 from schoolloc_gis.analysis.explain import above_capacity, cost_by_measure
 from schoolloc_gis.analysis.impact import car_km, impact_rows
 from schoolloc_gis.analysis.levels import classes_of, school_levels, summarise_levels
@@ -15,20 +16,23 @@ from schoolloc_gis.analysis.tables import (
     closed_schools,
     stranded_students,
     weighted_mean,
-    zoning_columns,
 )
 from schoolloc_gis.arrays import Bools, ratio, sum_by
+from schoolloc_gis.choice.market import attending
 from schoolloc_gis.choice.state import OUTSIDE
 from schoolloc_gis.search.bounds.lower_bound import Bound
 from schoolloc_gis.search.cases import Outcome
 from schoolloc_gis.search.diagnosis import Violation, inherited_rules, list_violations
 from schoolloc_gis.search.problem import metrics as metric
+from schoolloc_gis.search.problem.boundary_rules import with_boundaries_scored
 from schoolloc_gis.search.problem.build import minutes_by_mode
 from schoolloc_gis.search.problem.goals import goal_name, paper_parts
 from schoolloc_gis.search.problem.objective import objective, pack
 from schoolloc_gis.search.problem.safeguards import UNNOTICED
+from schoolloc_gis.search.problem.scoring import score_state
 from schoolloc_gis.search.record import SearchLog
 from schoolloc_gis.study.levels import offers
+from schoolloc_gis.study.plan_file import describe_links
 from schoolloc_gis.study.settings.defaults import COVER_MINUTES, cover_mode
 from schoolloc_gis.study.settings.schema import Reach
 from schoolloc_gis.study.site_options import chosen
@@ -80,11 +84,7 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
         "car_km": by_car,
         "added_car_km": by_car - car_km(outcome.before),
         "outside": outside,
-        **{
-            key: values.sum()
-            for key, values in zoning_columns(outcome).items()
-            if key == "reassigned"
-        },
+        **summarise_boundaries(outcome),
         "newly_enrolled": round(was_outside - outside, 9),
         **_within_reach(outcome),
         "cost_to_families": metrics[metric.LOST_MINUTES]
@@ -121,9 +121,13 @@ def broken_rules(outcome: Outcome) -> list[dict[str, Any]]:
     """Each rule that a plan breaks, and whether today's schools break it as badly."""
     study = outcome.study
     violations = list_violations(study, outcome.problem, outcome)
-    inherited = (
-        inherited_rules(study, outcome.problem, outcome, outcome.before) if violations else {}
-    )
+    if not violations:
+        return []
+    problem = outcome.problem
+    today = score_state(problem, problem.today, outcome.before.state)
+    if rules := outcome.case.boundary_rules:
+        today = with_boundaries_scored(problem, rules, today, problem.market.demand.today_flows)
+    inherited = inherited_rules(study, problem, outcome, today)
     return [
         {
             "rule": violation.rule,
@@ -303,6 +307,16 @@ def _alternative(other: Outcome, best: Outcome) -> dict[str, Any]:
         "differences": {ids[j]: own[j]["type"] for j in changed},
         "capacities": {ids[j]: own[j]["capacity"] for j in changed if "capacity" in own[j]},
         **({"levels": spans} if levels.are_stated else {}),
+        **(_other_boundaries(other, best) if other.plan.zones else {}),
+    }
+
+
+def _other_boundaries(other: Outcome, best: Outcome) -> dict[str, Any]:
+    students = attending(other.market).sum(axis=1)
+    return {
+        "reassigned": other.metrics[metric.REASSIGNED],
+        "zoned_differently": students[other.state.zoned != best.state.zoned].sum(),
+        **describe_links(other.plan, other.study),
     }
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from schoolloc_gis.analysis.levels import level_columns, partners
-from schoolloc_gis.arrays import Bools, Floats, ranks_within, ratio, sum_by
-from schoolloc_gis.choice.market import attending
+from schoolloc_gis.arrays import Bools, Floats, Ints, ranks_within, ratio, sum_by
+from schoolloc_gis.choice.market import MINUTES, attending
 from schoolloc_gis.result import ACTION_FIGURES, UNDONE_FIGURES
 from schoolloc_gis.search.cases import Outcome
 from schoolloc_gis.search.problem.build import needs_school
@@ -146,8 +146,22 @@ def zoning_columns(outcome: Outcome) -> dict[str, Any]:
     return {
         "zoned_school_before": ids[study.zoned_site],
         "zoned_school": ids[zoned],
-        "reassigned": attending(market).sum(axis=1) * (zoned != study.zoned_site),
+        "zoned_minutes_before": _minutes_to(outcome.before, study.zoned_site),
+        "zoned_minutes": _minutes_to(outcome, zoned),
+        "reassigned": attending(market).sum(axis=1) * outcome.state.welfare.is_reassigned,
     }
+
+
+def _minutes_to(outcome: Outcome, school: Ints) -> Floats:
+    """By zone: its students' usual trip to one school, given for each, or NaN."""
+    market = outcome.market
+    zone = market.pair_zone
+    pairs = np.flatnonzero(market.pair_site == school[zone])
+    # A zone with no students still has a trip, for any who come to live there.
+    weights = market.students[zone[pairs]].T + 1e-9
+    minutes = np.full(market.zone_count, np.nan)
+    minutes[zone[pairs]] = weighted_mean(market.trips[MINUTES, 0][:, pairs], weights, axis=0)
+    return minutes
 
 
 def zone_table(outcome: Outcome) -> pd.DataFrame:

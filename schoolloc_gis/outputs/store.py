@@ -67,7 +67,7 @@ def write_data(result: Result, folder: Path) -> None:
                 for id_, kind in other["differences"].items()
             }
             path = folder / "plans" / "alternatives" / f"{name}_{rank}.csv"
-            write_plan(plan["schools"] | changed, path)
+            write_plan(plan["schools"] | changed, path, other.get("links"))
 
 
 def write_exports(result: Result, folder: Path) -> None:
@@ -165,7 +165,8 @@ def write_plan(
 
 def _links(plan: dict[str, Any]) -> dict[str, dict[str, Any]]:
     """A user's own links, or a search's proposals. A share of 0 keeps those from taking effect."""
-    if "search" not in plan:
+    # A plan that hands zones on has named its receiving schools by that.
+    if "search" not in plan or "links" in plan:
         return plan.get("links", {})
     return {
         id_: {"receiving": ";".join(each["proposed_receiving"]), "receiving_share": 0.0}

@@ -34,6 +34,7 @@ from schoolloc_gis.search.stopping import stop_after
 from schoolloc_gis.study.consistency import BASELINE, NEAREST_ASSUMED, NEAREST_CHOSEN, PLAN
 from schoolloc_gis.study.locks import teaching_no_level
 from schoolloc_gis.study.plan import Plan
+from schoolloc_gis.study.plan_file import describe_links
 from schoolloc_gis.study.settings.schema import Scenario
 
 
@@ -90,8 +91,10 @@ def run(
                 _optimise_scenario(collector, name, found, spread, under_name(name, progress))
             for proposal in proposals:
                 add_proposal(collector, proposal, names[0], under_name(proposal.name, progress))
-            # That model knows no years, so its plan would not compare with these.
-            if prepared.study.settings.search.nearest_school and not prepared.study.years:
+            # That model knows no years and draws no boundaries, so its plan would not compare.
+            only_redraws = all(prepared.scenario(name).redraw for name in names)
+            is_comparable = not prepared.study.years and not only_redraws
+            if prepared.study.settings.search.nearest_school and is_comparable:
                 progress("Nearest-school plan", 0)
                 _add_nearest_school(collector)
             collector.extra |= {"batch_key": batch_key} if batch_key else {}
@@ -157,6 +160,8 @@ def _optimise_scenario(
             evidence["firmness"] = firmness
         if settings.robustness.draws:
             evidence["robustness"] = assess_robustness(horizon, plans[0], spread, progress)
+    if plans[0].zones:
+        evidence |= describe_links(plans[0], collector.prepared.study)
     search = summarise_search(objective, log, bound, outcomes[-1], [own[-1] for own in runners_up])
     collector.add_plan(name, horizon, outcomes, compared_with, search=search, **evidence)
     found[name] = log

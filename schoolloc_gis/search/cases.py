@@ -14,6 +14,12 @@ from schoolloc_gis.choice.market import Market, build_market, with_schools, with
 from schoolloc_gis.choice.newton import EXACT, Accuracy
 from schoolloc_gis.choice.state import PLACED, STAYING
 from schoolloc_gis.choice.welfare import WelfareChange, welfare_change
+from schoolloc_gis.search.problem.boundary_rules import (
+    BoundaryRules,
+    boundary_rules,
+    under_boundary_rules,
+    with_boundaries_scored,
+)
 from schoolloc_gis.search.problem.build import before_building, build_problem
 from schoolloc_gis.search.problem.model import Problem
 from schoolloc_gis.search.problem.scoring import Score, score_state
@@ -48,6 +54,7 @@ class Case:
         today: Today's schools with the same students and no subsidy. None in today's own case.
         may_build: Whether a school can open or grow by this year.
         moves: The schools that `matrix` and `options` place in another site's building.
+        boundary_rules: Those of a scenario with `redraw`, from the year in which it may build.
     """
 
     study: Study
@@ -58,6 +65,7 @@ class Case:
     today: "Outcome | None"
     may_build: bool = True
     moves: dict[int, int] = field(default_factory=dict)
+    boundary_rules: BoundaryRules | None = None
 
     def solve(
         self, plan: Plan, *, like: Score | None = None, accuracy: Accuracy = EXACT
@@ -80,6 +88,8 @@ class Case:
             state, flows = seat_followers(market, told, layout, state, is_assumed)
         problem = case.problem._replace(market=market)
         score = score_state(problem, layout, state)
+        if case.boundary_rules:
+            score = with_boundaries_scored(problem, case.boundary_rules, score, flows)
         return Outcome(**vars(score), case=case, plan=plan, problem=problem, known_flows=flows)
 
     def plan_of(self, layout: Ints) -> Plan:
@@ -89,6 +99,11 @@ class Case:
     def with_problem(self, problem: Problem) -> "Case":
         """The case with another goal, other limits or fewer options, for a search to work on."""
         return replace(self, problem=problem)
+
+    def with_scenario(self, **changes: object) -> "Case":
+        """The case with some keys of its scenario replaced."""
+        scenario = self.scenario.model_copy(update=changes)
+        return pose(self.today or self.solve(Plan()), scenario, may_build=self.may_build)
 
     def _ready_for(self, plan: Plan) -> tuple["Case", Ints]:
         """A case that has the plan's sizes, spans and buildings, and the plan's layout in it."""
@@ -260,7 +275,11 @@ def pose(
     problem = build_problem(study, options, matrix, scenario, market, today.state)
     if not may_build:
         problem = before_building(problem, study, options, today.state)
-    return Case(study, options, matrix, scenario, problem, today, may_build, plan.moves)
+    rules = None
+    if scenario.redraw and may_build:
+        rules = boundary_rules(study, options, matrix, scenario, problem.allowed)
+        problem = under_boundary_rules(problem, rules, today)
+    return Case(study, options, matrix, scenario, problem, today, may_build, plan.moves, rules)
 
 
 def _options_of(study: Study, usual: SiteOptions, scenario: Scenario, plan: Plan) -> SiteOptions:

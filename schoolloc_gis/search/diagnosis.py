@@ -12,7 +12,7 @@ from schoolloc_gis.search.problem.build import minutes_by_mode
 from schoolloc_gis.search.problem.model import SOLVE_ERROR, Problem
 from schoolloc_gis.search.problem.rules import RULES
 from schoolloc_gis.search.problem.safeguards import as_full
-from schoolloc_gis.search.problem.scoring import Score, score_state
+from schoolloc_gis.search.problem.scoring import Score
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.settings.schema import Reach, Scenario
 from schoolloc_gis.study.site_options import chosen, list_options
@@ -70,13 +70,12 @@ def inherited_rules(
         study: Gives the ids.
         problem: Has the rules.
         score: The solved layout.
-        today: Today's schools, with the same students.
+        today: Today's schools, with the same students and under the same rules.
 
     Returns:
         By the key of the rule's note: the sites or zones at which the breach is inherited. The list
         is empty for a rule that has none.
     """
-    today = score_state(problem, problem.today, today.state)
     inherited: dict[str, list[str]] = {}
     for rule in RULES:
         was = today.metrics[rule.metric]

@@ -10,6 +10,7 @@ from schoolloc_gis.search.optimise import optimise
 from schoolloc_gis.search.phasing.schedules import Schedule, case_within_caps
 from schoolloc_gis.search.phasing.search import bound_of_years, optimise_years
 from schoolloc_gis.search.record import SearchLog
+from schoolloc_gis.search.redrawing.plans import redrawn_plans
 from schoolloc_gis.study.plan import Plan
 from schoolloc_gis.study.settings.schema import Search
 
@@ -37,6 +38,8 @@ def best_plans(
     Raises:
         NoAdmissiblePlanError: There is none, or none was found. It says why.
     """
+    if horizon.cases[0].scenario.redraw:
+        return redrawn_plans(horizon, search, progress, starts)
     schedules = [Schedule.of_plan(plan, horizon) for plan in starts]
     if len(horizon.cases) > 1:
         schedule, log = optimise_years(horizon, search, progress, schedules, prove=prove)
@@ -55,6 +58,8 @@ def bound_of(horizon: Horizon, outcomes: Sequence[Outcome], log: SearchLog) -> B
         outcomes: By period: those of the best plan found.
         log: How the search for it went.
     """
+    if horizon.cases[0].scenario.redraw:
+        return Bound(log.bound, [])
     if log.is_proven:
         return Bound(horizon.objective(outcomes), [])
     if len(horizon.cases) == 1:

@@ -8,7 +8,7 @@ from schoolloc_gis.choice import market as layers
 from schoolloc_gis.choice.logit import pair_layer
 from schoolloc_gis.choice.market import Market, attending
 from schoolloc_gis.choice.placed import state_of_flows
-from schoolloc_gis.choice.state import Welfare
+from schoolloc_gis.choice.state import make_equilibrium
 from schoolloc_gis.choice.welfare import Yardstick
 from schoolloc_gis.search.bounds.site_prices import relax
 from schoolloc_gis.search.cases import Case, Outcome
@@ -129,9 +129,10 @@ def _pair_minutes(market: Market, layout: Ints, flows: Floats) -> Floats:
 def _search_by_sharp_logit(problem: Problem, seed: int, stop: Stop, effort: float) -> Ints:
     """A large study's layout, by our own search with families who mind nothing but minutes."""
     market = _minding_only_minutes(problem.market)
-    zones, groups = market.students.shape
+    groups = market.students.shape[1]
     yardstick = Yardstick(
-        today=Welfare(*(np.zeros((zones, groups)) for _ in Welfare._fields)),
+        today=make_equilibrium(market).welfare,
+        reassignment_minutes=0.0,
         minutes_per_utility=np.full(groups, _SHARP_MINUTES),
         group_weight=np.ones(groups),
         is_prudent=False,

@@ -225,6 +225,7 @@ def _yardstick(study: Study, market: Market, today: Equilibrium) -> Yardstick:
         minutes_per_utility=ratio(1.0, study.settings.choice.scale * np.array(per_minute), 0.0),
         group_weight=np.array([group.weight for group in groups], float),
         is_prudent=study.settings.objective.welfare_measure == "prudent",
+        reassignment_minutes=float(study.settings.objective.reassignment_minutes or 0),
     )
 
 

@@ -27,12 +27,14 @@ class Goal:
         describe: What it weighs, for the report, from `[objective]` as results store it.
         tie_break: What decides among plans within `TIE` of the best. The goal then has one term.
         needs_one_of: Rules without one of which it has no sensible optimum.
+        only_redraws: Whether it is a goal for boundaries, which knows nothing of money.
     """
 
     terms: Callable[[Objective, Floats], list[Term]]
     describe: Callable[[Speaker, dict[str, Any]], str]
     tie_break: Callable[[Objective, Floats], list[Term]] | None = None
     needs_one_of: tuple[str, ...] = ()
+    only_redraws: bool = False
 
 
 def paper_parts(weights: Objective, today: Floats) -> dict[str, Term]:
@@ -104,6 +106,21 @@ GOALS = {
         tie_break=lambda given, today: [relative_cost(today)],
         needs_one_of=("max_investment", "max_openings"),
     ),
+    "stability": Goal(
+        terms=lambda given, today: [Term(metric.REASSIGNED, 1 / (today[metric.PLACED] or 1), 0)],
+        describe=lambda say, given: say("The fewest students are reassigned that keep the rules."),
+        only_redraws=True,
+    ),
+    "balance": Goal(
+        terms=lambda given, today: [Term(metric.IMBALANCE, 1, today[metric.IMBALANCE])],
+        describe=lambda say, given: say(
+            "Schools that are just full, with a weight of {loads:g}, and compact boundaries, with "
+            "a weight of {shapes:g}.",
+            loads=given["load_weight"],
+            shapes=given["shape_weight"],
+        ),
+        only_redraws=True,
+    ),
     "paper": Goal(terms=_paper_terms, describe=_describe_paper),
 }
 
@@ -120,9 +137,18 @@ def goal_of(settings: Settings, scenario: Scenario) -> Goal:
 
 def check_goal(settings: Settings, scenario: Scenario, name: str) -> None:
     """Refuse to search for a goal that its scenario's rules leave without a sensible optimum."""
-    needed = goal_of(settings, scenario).needs_one_of
+    place = f"[scenarios.{name}]"
+    goal = goal_name(settings, scenario)
+    if GOALS[goal].only_redraws and not scenario.redraw:
+        raise InputError(f"{place}: the goal '{goal}' is for boundaries. Add redraw = true.")
+    if scenario.redraw and (goal == "paper" or settings.search.method != "tabu"):
+        raise InputError(
+            f"{place}: the goal 'paper' and the methods 'paper' and 'exact' draw no boundaries. "
+            "Choose another, or take redraw out."
+        )
+    needed = GOALS[goal].needs_one_of
     if needed and all(getattr(scenario, key) is None for key in needed):
         raise InputError(
-            f"[scenarios.{name}]: the goal '{goal_name(settings, scenario)}' needs a rule that "
-            f"limits spending. Add {' or '.join(needed)}, as in: {name} = {{ {needed[-1]} = 2 }}"
+            f"{place}: the goal '{goal}' needs a rule that limits spending. "
+            f"Add {' or '.join(needed)}, as in: {name} = {{ {needed[-1]} = 2 }}"
         )

@@ -62,4 +62,10 @@ DRIVEN_OUT = _define("students past max_leaving")  # summed over zones
 LAST_OF_KIND = _define("closed schools with none of their kind near")
 EXCESS_BURDEN = _define("students past max_burden")  # summed over groups
 MIXING = _define("schools that mix grades")  # by their classes, or without levels by their flags
+REASSIGNED = _define("students reassigned")
+
+# These are measured only under `redraw`, by `boundary_rules.py`.
+IMBALANCE = _define("imbalance")  # the sum that the goal `balance` lowers
+SPLIT_FEEDERS = _define("split feeders")
+BOUNDARY_BREACHES = _define("breaches of the boundaries' rules")
 METRIC_COUNT = len(METRICS)

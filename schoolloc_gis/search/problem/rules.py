@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from schoolloc_gis.arrays import Bools, Floats, any_in_row
-from schoolloc_gis.findings import Note, Speaker
+from schoolloc_gis.findings import Note, Speaker, listing
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem import rule_rows
 from schoolloc_gis.search.problem.linear import Rows
@@ -122,6 +122,24 @@ def _plus(most: float | None, margin: float) -> float | None:
 
 def _no_limit(scenario: Scenario, today: Floats) -> None:
     return None
+
+
+def _boundary_rule(
+    key: str,
+    broken: Note,
+    describe: Callable[[Speaker, Any], str] | None = None,
+    offenders_are: Literal["zones", "sites"] = "sites",
+) -> Rule:
+    """A rule that `boundary_rules.py` checks, and reports under the key of its note."""
+    return Rule(
+        key,
+        metric.BOUNDARY_BREACHES,
+        limit=lambda scenario, today: 0 if scenario.redraw else None,
+        broken=broken,
+        describe=describe,
+        offenders=lambda problem, score: score.breaches.get(broken.key, np.zeros(0, bool)),
+        offenders_are=offenders_are,
+    )
 
 
 RULES = (
@@ -358,6 +376,73 @@ RULES = (
             "Schools with classes that mix grades: at most {count:,.0f}.", count=most
         ),
         offenders=mixes_grades,
+    ),
+    _boundary_rule(
+        "redraw",
+        Note("broken_pieces", "Boundaries in too many pieces, or without their school: {ids}."),
+        lambda say, _: say(
+            "Boundaries are drawn anew. Each holds its school, and is in one piece or no more "
+            "pieces than today."
+        ),
+    ),
+    _boundary_rule(
+        "redraw",
+        Note("broken_not_redrawn", "Zones that leave or join a school that is not redrawn: {ids}."),
+        offenders_are="zones",
+    ),
+    _boundary_rule(
+        "neighbourhood",
+        Note("broken_neighbourhood", "Zones of neighbourhoods that are split: {ids}."),
+        offenders_are="zones",
+    ),
+    _boundary_rule(
+        "fill",
+        Note("broken_fill", "Schools that are too full or too empty: {ids}."),
+        lambda say, fill: say(
+            "Each redrawn school is {least:.0%} to {most:.0%} full.", least=fill[0], most=fill[1]
+        ),
+    ),
+    _boundary_rule(
+        "max_need_gap",
+        Note("broken_max_need_gap", "Schools whose share of a need strays too far: {ids}."),
+        lambda say, most: say(
+            "Each redrawn school's share of a need is within {points:g} points of the district's.",
+            points=round(100 * most, 1),
+        ),
+    ),
+    _boundary_rule(
+        "keep_walkers",
+        Note("broken_keep_walkers", "Zones that leave a school that they can walk to: {ids}."),
+        lambda say, most: say(
+            "Zones within {minutes:g} minutes' walk of their school stay with it.", minutes=most
+        ),
+        "zones",
+    ),
+    _boundary_rule(
+        "locked_zones",
+        Note("broken_locked_zones", "Locked zones that change school: {ids}."),
+        lambda say, ids: say("These zones stay with their school: {ids}.", ids=listing(ids)),
+        "zones",
+    ),
+    Rule(
+        "max_reassigned",
+        metric.REASSIGNED,
+        limit=lambda scenario, today: _plus(scenario.max_reassigned, SOLVE_ERROR),
+        broken=Note("broken_max_reassigned", "{excess:,.1f} students too many are reassigned."),
+        describe=lambda say, most: say("At most {count:,.0f} students are reassigned.", count=most),
+        school_worth=_small_school,
+    ),
+    Rule(
+        "max_split_feeders",
+        metric.SPLIT_FEEDERS,
+        limit=lambda scenario, today: scenario.max_split_feeders,
+        broken=Note(
+            "broken_max_split_feeders", "More than {most:,.0f} schools feed two or more: {ids}."
+        ),
+        describe=lambda say, most: say(
+            "Schools whose students part for the next level: at most {count:,.0f}.", count=most
+        ),
+        offenders=lambda problem, score: score.breaches.get("split_feeders", np.zeros(0, bool)),
     ),
     # No scenario sets the limits below. Trade-off curves and the breaking of ties do. To ask for
     # at least so many closures or openings, they limit what is kept or left unused.

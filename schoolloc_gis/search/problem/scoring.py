@@ -1,6 +1,6 @@
 """The metrics and objective of a layout."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -30,6 +30,7 @@ class Score:
         metrics: By metric.
         objective: Lower is better, and today's schools score 0.
         violation: How far it is past its rules, in about schools' worth.
+        breaches: By the name of a rule for boundaries: the sites or zones that break it, as a mask.
     """
 
     layout: Ints
@@ -37,6 +38,7 @@ class Score:
     metrics: Floats
     objective: float
     violation: float
+    breaches: dict[str, Bools] = field(default_factory=dict, kw_only=True)
 
     @property
     def admissible(self) -> bool:
@@ -92,6 +94,11 @@ def score_state(problem: Problem, layout: Ints, state: Equilibrium) -> Score:
     """Put a layout, with its students placed as in `state`, to the objective and the rules."""
     metrics = np.zeros(METRIC_COUNT)
     read_metrics(problem, layout, state, metrics)
+    return score_metrics(problem, layout, state, metrics)
+
+
+def score_metrics(problem: Problem, layout: Ints, state: Equilibrium, metrics: Floats) -> Score:
+    """As `score_state`, with the metrics known."""
     barred_options = np.count_nonzero(~chosen(problem.allowed, layout))
     broken = violation(metrics, problem.limit, problem.violation_weight) + int(barred_options)
     return Score(layout, state, metrics, objective(problem.terms, metrics), broken)
@@ -203,6 +210,7 @@ def read_metrics(problem: Problem, layout: Ints, state: Equilibrium, metrics: Fl
     students = problem.market.demand.students
     group_weight = problem.yardstick.group_weight
     share_attending = state.welfare.attending
+    attending_today = problem.yardstick.today.attending
     limits = problem.zone_limits
     change = welfare_change(problem.yardstick, state.welfare).counted
     for zone in range(len(students)):
@@ -211,6 +219,8 @@ def read_metrics(problem: Problem, layout: Ints, state: Equilibrium, metrics: Fl
         lost = 0.0
         for group in range(students.shape[1]):
             residents += students[zone, group]
+            if state.welfare.is_reassigned[zone]:
+                metrics[metric.REASSIGNED] += students[zone, group] * attending_today[zone, group]
             attending += students[zone, group] * share_attending[zone, group]
             if not np.isnan(change[zone, group]):
                 minutes = -students[zone, group] * change[zone, group]

@@ -1,0 +1,1 @@
+"""Drawing attendance boundaries, with any closures, openings and sizes. Read `search.py` first."""

@@ -1,0 +1,55 @@
+"""The tuning numbers of the search for boundaries."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Temperatures and the price of raggedness are in *steps*: the usual cost of moving one unit.
+
+    Attributes:
+        runs: How many annealing runs start afresh.
+        large_units: Past so many units there are only two, and no small areas are worked over.
+        moves_per_unit: The length of each run.
+        most_moves: The most for one run.
+        hot: The first temperatures of those runs, in turn.
+        warm: That of a run which is to keep most of its start.
+        cold: The last temperature of every run.
+        tidiness: The price of raggedness while the objective is being lowered.
+        final_tidiness: Its price once the objective is held.
+        tidying_share: The share of the gap to the bound that may be given up for tidiness.
+        ragged_from_units: Far fewer units than this can make no ragged shape, and pay little.
+        longest_trips: No boundary's mean distance may be over so many times today's.
+        patches: How many small areas are worked over, for each school.
+        patch_schools: The fewest and the most schools in one.
+        patch_moves_per_unit: The length of the run in one.
+        quick: The effort for a drawing that only ranks a layout or stands beside the best.
+        layouts_drawn: For how many of the most promising layouts boundaries are drawn.
+        corrections: How often a drawing is solved and mended, where its effects are estimates.
+        margin: The students by whom each correction tightens the limits.
+        really_differs: The share of its reassigned students that a runner-up must treat otherwise.
+    """
+
+    runs: int = 12
+    large_units: int = 3_000
+    moves_per_unit: int = 1_200
+    most_moves: int = 70_000_000
+    hot: tuple[float, ...] = (0.5, 1.0, 2.0)
+    warm: float = 0.2
+    cold: float = 0.01
+    tidiness: float = 0.03
+    final_tidiness: float = 0.5
+    tidying_share: float = 0.1
+    ragged_from_units: int = 300
+    longest_trips: float = 2.5
+    patches: int = 5
+    patch_schools: tuple[int, int] = (3, 6)
+    patch_moves_per_unit: int = 250
+    quick: float = 0.15
+    layouts_drawn: int = 4
+    corrections: int = 5
+    margin: float = 1.0
+    really_differs: float = 0.2
+
+
+TUNING = Tuning()

@@ -18,6 +18,8 @@ from schoolloc_gis.pipeline.prepare import make_request, prepare
 from schoolloc_gis.progress import silent
 from schoolloc_gis.search.cases import pose, solve_today
 from schoolloc_gis.search.optimise import optimise
+from schoolloc_gis.study.load import load_study
+from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.study_file import format_settings
 from schoolloc_gis.study.settings.schema import Scenario, Search
 
@@ -78,6 +80,13 @@ def edit_csv(path, change):
 
 def prepared(study, **layers):
     return prepare(make_request(study, **layers), silent)
+
+
+def loaded(study, **layers):
+    """A study as its files give it, before any routing, and its warnings as one text."""
+    request = make_request(study, **layers)
+    files = Files(request.folder, request.findings, request.given)
+    return load_study(request.settings, files)[0], " ".join(map(str, request.findings.warnings))
 
 
 def posed(study, scenario=None, **layers):

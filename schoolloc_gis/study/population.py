@@ -1,96 +1,164 @@
-"""Population rasters: they give zones their students and origins, or become the zones."""
+"""Grids of people: they give zones their students and origins, or become the zones."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
-from pyproj import Transformer
 
-from schoolloc_gis.arrays import Floats, Ints, sum_by
+from schoolloc_gis.arrays import Ints, sum_by
 from schoolloc_gis.errors import InputError
-from schoolloc_gis.findings import Findings
-from schoolloc_gis.study.readers import positions, rasters
-from schoolloc_gis.study.readers.files import Files
+from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.study.readers import people_raster, people_table, positions, rasters
+from schoolloc_gis.study.readers.files import RASTERS, Files
 from schoolloc_gis.study.readers.limits import check_limit
+from schoolloc_gis.study.readers.people import KEY, Homes
 from schoolloc_gis.study.readers.table import Table
+from schoolloc_gis.study.settings.section import as_list
 from schoolloc_gis.study.settings.sources import Population, ZoneSettings
 
-_KEY = "[zones] population"
 _CELLS_ACROSS = 4  # the fewest cells across a small zone; larger ones are divided
+_SQUARES_ACROSS_BLOCK = 16
+_SECTION = "[zones.population]"
 
 
-class Homes(NamedTuple):
-    """Points where people live, each with its zone's position."""
+class People:
+    """The files that a study names for its population: rasters, or tables of places."""
 
-    zone: Ints
-    xy: Floats
-    people: Floats
-    crs: Any
+    def __init__(self, source: Population, files: Files, key: str = KEY) -> None:
+        self._findings = files.findings
+        self._tiles = []
+        self._places = []
+        paths = {files.locate(written, key): written for written in as_list(source.path)}
+        if not paths:
+            raise InputError(f"{key} path names no file. Give one.")
+        self.label = listing((path.name for path in paths), 3)
+        for path, written in paths.items():
+            if _is_raster(path):
+                crs = positions.parse_crs(source.crs, _SECTION) if source.crs else None
+                self._tiles.append(people_raster.open_tile(path, crs, source.per, files.findings))
+            else:
+                table = files.open(source.model_copy(update={"path": written}), _SECTION)
+                self._places.append(people_table.read_places(table, source, files.findings))
 
-    def xy_in(self, crs: Any) -> Floats:
-        """The points in another CRS."""
-        change = Transformer.from_crs(self.crs, crs, always_xy=True)
-        return np.column_stack(change.transform(*self.xy.T))
+    def extent(self, margin_m: float) -> gpd.GeoSeries:
+        """The area that the files cover, with a margin around those that list only places."""
+        areas = [tile.outline() for tile in self._tiles]
+        for places in self._places:
+            own = positions.in_metres(places.geometry)
+            box = shapely.box(*own.total_bounds).buffer(margin_m, join_style="mitre")
+            area = gpd.GeoSeries([box.segmentize(box.length / 200)], crs=own.crs)
+            areas.append(area.to_crs(places.geometry.crs))
+        return pd.concat([area.to_crs(areas[0].crs) for area in areas], ignore_index=True)
 
-
-def homes_in(path: Path, shapes: gpd.GeoSeries, detail_m: float | None = None) -> Homes:
-    """A raster's people within polygons in metres, in cells fit for zones so wide."""
-    if (shapely.get_dimensions(shapes.to_numpy()) < 2).any():
-        raise InputError(
-            f"{path.name}: a raster needs zones that are polygons. Give [zones] polygons, or a "
-            f"boundary and {_KEY} grid_km."
-        )
-    detail_m = detail_m or math.sqrt(np.quantile(shapes.area, 0.05))
-    homes = Homes(*rasters.people_within(path, shapes, detail_m / _CELLS_ACROSS))
-    if not len(homes.zone):
-        raise InputError(f"{path.name}: has nobody within the zones. Check its area and its CRS.")
-    return homes
+    def within(self, shapes: gpd.GeoSeries, detail_m: float | None = None) -> Homes:
+        """The people within polygons in metres, at points fit for zones so wide."""
+        if (shapely.get_dimensions(shapes.to_numpy()) < 2).any():
+            raise InputError(
+                f"{self.label}: a grid of people needs zones that are polygons. Give [zones] "
+                f"polygons, or a boundary and {KEY} grid_km."
+            )
+        cell_m = (detail_m or math.sqrt(np.quantile(shapes.area, 0.05))) / _CELLS_ACROSS
+        parts = [people_table.people_within(places, shapes, cell_m) for places in self._places]
+        if self._tiles:
+            parts.append(people_raster.people_within(self._tiles, shapes, cell_m, self._findings))
+        homes = Homes.joined(parts)
+        if not len(homes.zone):
+            raise InputError(
+                f"{self.label}: has nobody within the zones. Check its area and its CRS."
+            )
+        return homes
 
 
 def counted_zones(
     table: Table, zones: ZoneSettings, source: Population, files: Files
 ) -> tuple[Table, Homes]:
     """The zones with the columns `population` and `students`, and where their people live."""
-    path = files.locate(source.path, _KEY)
-    homes = homes_in(path, _polygons(table, zones))
-    return _with_counts(table, homes, path, source, files), homes
+    people = People(source, files)
+    homes = people.within(_polygons(table, zones))
+    return _with_counts(table, homes, people.label, source, files), homes
 
 
 def grid_zones(
-    boundary: Table | None, zones: ZoneSettings, source: Population, files: Files
-) -> tuple[Table, Homes]:
-    """The inhabited squares of a grid over a boundary, or over the raster, in order of id."""
-    path = files.locate(source.path, _KEY)
+    zones: ZoneSettings, source: Population, files: Files
+) -> tuple[Table, gpd.GeoSeries, Homes]:
+    """The inhabited squares of a grid over the polygons of `[zones]`, or else over the people.
+
+    Returns:
+        The squares as an identified table, the same in metres, and where their people live.
+    """
+    people = People(source, files)
     size = 1000 * (source.grid_km or 1)
-    outline = (
-        rasters.extent(path)
-        if boundary is None
-        else positions.require_geometry(boundary, zones, files.findings).dropna()
-    )
+    if files.has(zones, "[zones]"):
+        boundary = files.open(zones, "[zones]")
+        outline = positions.require_geometry(boundary, zones, files.findings).dropna()
+        if outline.empty:
+            raise InputError(f"{boundary.label}: no zone has a position. Check the file.")
+    else:
+        outline = people.extent(size)
     shapes = positions.in_metres(outline)
-    homes = homes_in(path, shapes, size)
-    corners, square = np.unique(
-        np.floor(homes.xy_in(shapes.crs) / size), axis=0, return_inverse=True
-    )
-    check_limit("zones", len(corners), path.name, f"Raise {_KEY} grid_km.")
-    squares = shapely.box(*(size * corners.T), *(size * (corners.T + 1)))
+    homes = people.within(shapes, size)
+    corners, square = _distinct(np.floor(homes.xy / size).astype(np.int64))
+    check_limit("zones", len(corners), people.label, f"Raise {KEY} grid_km.")
     area = shapely.union_all(shapes.to_numpy())
-    shapely.prepare(area)
-    for edge in np.flatnonzero(~shapely.contains(area, squares)):
-        parts = shapely.get_parts(shapely.intersection(squares[edge], area))
-        parts = parts[shapely.area(parts) > 0]
-        squares[edge] = shapely.union_all(parts) if len(parts) else squares[edge]
+    squares = gpd.GeoSeries(_squares_within(area, corners, size), crs=shapes.crs)
+    geometry = squares.to_crs(outline.crs)
+    # A sliver along the border may cross itself in another CRS.
+    for row in np.flatnonzero(~geometry.is_valid):
+        geometry.iloc[row] = shapely.make_valid(geometry.iloc[row], method="structure")
     digits = len(str(len(squares)))
     frame = gpd.GeoDataFrame(
         {"id": [f"G{number:0{digits}}" for number in range(1, len(squares) + 1)]},
-        geometry=gpd.GeoSeries(squares, crs=shapes.crs).to_crs(outline.crs),
+        geometry=geometry,
     )
-    homes = homes._replace(zone=square.ravel())
-    return _with_counts(Table(frame, path.name, "[zones]"), homes, path, source, files), homes
+    homes = homes._replace(zone=square)
+    table = Table(frame, people.label, "[zones]", id_column="id")
+    return _with_counts(table, homes, people.label, source, files), squares, homes
+
+
+def _is_raster(path: Path) -> bool:
+    suffix = path.suffix.lower()
+    # GDAL would take some tables of x, y and a value for rasters.
+    if suffix in (*RASTERS, ".csv", ".tsv", ".txt"):
+        return suffix in RASTERS
+    with suppress(InputError), rasters.open_raster(path, needs_crs=False):
+        return True
+    return False
+
+
+def _distinct(pairs: Ints) -> tuple[Ints, Ints]:
+    """The distinct pairs in order, and each pair's place among them."""
+    low = pairs.min(axis=0)
+    span = pairs[:, 1].max() - low[1] + 1
+    place, keys = pd.factorize((pairs[:, 0] - low[0]) * span + pairs[:, 1] - low[1], sort=True)
+    return low + np.column_stack(np.divmod(keys, span)), place
+
+
+def _squares_within(area: Any, corners: Ints, size: float) -> np.ndarray:
+    """The squares at some corners of a grid, cut to an area that each reaches into."""
+    squares = shapely.box(*(size * corners.T), *(size * (corners.T + 1)))
+    rings = shapely.segmentize(shapely.get_rings(shapely.get_parts(area)), size / 2)
+    xy, ring = shapely.get_coordinates(rings, return_index=True)
+    sides = shapely.linestrings(np.stack([xy[:-1], xy[1:]], axis=1)[np.diff(ring) == 0])
+    edge = np.unique(shapely.STRtree(squares).query(sides)[1])
+    if not len(edge):
+        return squares
+    # Cutting by a country's whole border is slow, so that is first cut into blocks.
+    blocks, block = _distinct(corners[edge] // _SQUARES_ACROSS_BLOCK)
+    low = size * (_SQUARES_ACROSS_BLOCK * blocks.T - 1)
+    high = size * (_SQUARES_ACROSS_BLOCK * (blocks.T + 1) + 1)
+    near = shapely.intersection(area, shapely.box(*low, *high))[block]
+    for number, cut in zip(edge, shapely.intersection(squares[edge], near), strict=True):
+        parts = shapely.get_parts(cut)
+        parts = parts[shapely.area(parts) > 0]
+        if len(parts):
+            squares[number] = parts[0] if len(parts) == 1 else shapely.multipolygons(parts)
+    return squares
 
 
 def _polygons(table: Table, zones: ZoneSettings) -> gpd.GeoSeries:
@@ -100,15 +168,15 @@ def _polygons(table: Table, zones: ZoneSettings) -> gpd.GeoSeries:
     return positions.in_metres(geometry)
 
 
-def _with_counts(table: Table, homes: Homes, path: Path, source: Population, files: Files) -> Table:
+def _with_counts(table: Table, homes: Homes, label: str, source: Population, files: Files) -> Table:
     people = sum_by(homes.zone, homes.people, len(table))
     files.findings.assume(
         "students_from_raster",
         "Students are estimated as {share:.1%} of the {people:,.0f} people that {file} has within "
-        "the zones. Its cells must be counts, not densities.",
+        "the zones.",
         share=source.share,
         people=float(people.sum()),
-        file=path.name,
+        file=label,
     )
     return replace(
         table, frame=table.frame.assign(population=people, students=source.share * people)

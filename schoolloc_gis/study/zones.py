@@ -23,11 +23,13 @@ from schoolloc_gis.study.readers.identity import (
     unmatched_ids,
 )
 from schoolloc_gis.study.readers.limits import check_limit
+from schoolloc_gis.study.readers.people import Homes
 from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.settings.schema import Settings
-from schoolloc_gis.study.settings.sources import JoinedTable, Settlements
+from schoolloc_gis.study.settings.sources import JoinedTable, Population, Settlements
 
 _MEDOID_CANDIDATES = 200
+_DISTANCES_AT_ONCE = 50_000
 _SHARE_ROUNDING = 0.011
 
 
@@ -35,25 +37,31 @@ def read_zones(settings: Settings, files: Files) -> Zones:
     """Read the zones. A fault in their counts or positions is collected, not raised."""
     source = settings.zones
     findings = files.findings
-    has_file = files.has(source, "[zones]")
-    homes = None
+    homes = squares = None
     if source.population and source.population.grid_km:
-        boundary = files.open(source, "[zones]") if has_file else None
-        table, homes = population.grid_zones(boundary, source, source.population, files)
+        table, squares, homes = population.grid_zones(source, source.population, files)
         source = source.model_copy(update=dict.fromkeys(("id", "name", "x", "y", "crs")))
         settings = settings.model_copy(update={"zones": source})
     else:
         table = files.open(source, "[zones]")
-    check_limit("zones", len(table), table.label, "Merge small zones, or split the area.")
-    table = identified(table, source.id, column_names.ZONE_ID, findings)
-    if source.population and homes is None:
-        table, homes = population.counted_zones(table, source, source.population, files)
+        check_limit("zones", len(table), table.label, "Merge small zones, or split the area.")
+        table = identified(table, source.id, column_names.ZONE_ID, findings)
+        if source.population:
+            table, homes = population.counted_zones(table, source, source.population, files)
     zones = blank_zones(ids_of(table), names_of(table, source.name), settings)
     with findings.collecting():
         zones = with_students(zones, table, settings, files)
         _warn_of_empty_zones(zones, files.findings)
     with findings.collecting():
-        return _with_positions(zones, table, settings, homes, files)
+        if squares is None:
+            zones = _with_positions(zones, table, settings, files)
+        else:
+            xy = positions.inner_points(squares)
+            zones = replace(zones, geometry=table.frame.geometry, shapes=squares, xy=xy)
+        if source.settlements and zones.shapes is not None:
+            homes = _read_settlements(zones.shapes, source.settlements, files)
+        if homes is not None:
+            zones = _at_homes(zones, homes, findings)
     return zones
 
 
@@ -79,11 +87,23 @@ def blank_zones(ids: list[str], names: list[str], settings: Settings) -> Zones:
 
 def central_point(xy: Floats, weights: Floats) -> Floats:
     """The point, among those given, that is nearest on average to all of them."""
-    order = np.lexsort((xy[:, 1], xy[:, 0]))
-    candidates = xy[order[:: -(-len(order) // _MEDOID_CANDIDATES)]]
-    candidates = np.vstack([candidates, xy[order[np.argmax(weights[order])]]])
-    spread = np.linalg.norm(candidates[:, None] - xy, axis=2) @ weights
-    return candidates[np.argmax(spread <= spread.min() * (1 + 1e-6))]
+    return _central_points(xy[None], weights[None])[0]
+
+
+def _central_points(xy: Floats, weights: Floats) -> Floats:
+    """`central_point` for several sets of as many points, which are by set and point."""
+    sets = np.arange(len(xy))[:, None]
+    order = np.lexsort((xy[:, :, 1], xy[:, :, 0]))
+    tried = order
+    if (step := -(-xy.shape[1] // _MEDOID_CANDIDATES)) > 1:
+        heaviest = order[sets, weights[sets, order].argmax(axis=1, keepdims=True)]
+        tried = np.hstack([order[:, ::step], heaviest])
+    x, y = np.ascontiguousarray(np.moveaxis(xy, 2, 0))
+    east = x[sets, tried][:, :, None] - x[:, None]
+    north = y[sets, tried][:, :, None] - y[:, None]
+    spread = np.einsum("stp,sp->st", np.sqrt(east**2 + north**2), weights)
+    is_best = spread <= spread.min(axis=1, keepdims=True) * (1 + 1e-6)
+    return xy[sets, tried[sets, is_best.argmax(axis=1, keepdims=True)]][:, 0]
 
 
 def with_students(zones: Zones, table: Table, settings: Settings, files: Files) -> Zones:
@@ -200,9 +220,7 @@ def _joined(zones: Table, source: JoinedTable, files: Files) -> Table:
     return table.rows(np.argsort(zone, kind="stable")[-len(zone_ids) :])
 
 
-def _with_positions(
-    zones: Zones, table: Table, settings: Settings, homes: population.Homes | None, files: Files
-) -> Zones:
+def _with_positions(zones: Zones, table: Table, settings: Settings, files: Files) -> Zones:
     read = positions.read_geometry if settings.travel.matrix else positions.require_geometry
     geometry = read(table, settings.zones, files.findings)
     if geometry is None:
@@ -214,15 +232,14 @@ def _with_positions(
         )
     shapes = positions.in_metres(geometry)
     positions.check_no_stray(shapes, table, settings.travel.max_distance_km)
-    zones = replace(zones, geometry=geometry, shapes=shapes, xy=positions.inner_points(shapes))
-    if settings.zones.settlements:
-        homes = _read_settlements(shapes, settings.zones.settlements, files)
-    return zones if homes is None else _at_homes(zones, shapes, homes, files)
+    return replace(zones, geometry=geometry, shapes=shapes, xy=positions.inner_points(shapes))
 
 
-def _read_settlements(shapes: gpd.GeoSeries, source: Settlements, files: Files) -> population.Homes:
+def _read_settlements(shapes: gpd.GeoSeries, source: Settlements, files: Files) -> Homes:
     if source.path and source.path.lower().endswith(RASTERS):
-        return population.homes_in(files.locate(source.path, "[zones] settlements"), shapes)
+        # Densities place an origin as well as counts do.
+        grid = Population(path=source.path, crs=source.crs, share=1, per="cell")
+        return population.People(grid, files, "[zones] settlements").within(shapes)
     table = files.open(source, "[zones.settlements]")
     geometry = positions.require_geometry(table, source, files.findings)
     xy = positions.inner_points(geometry.to_crs(shapes.crs))
@@ -234,22 +251,25 @@ def _read_settlements(shapes: gpd.GeoSeries, source: Settlements, files: Files) 
     point = point[weights[point] > 0]
     if not len(zone):
         raise InputError(f"{table.label}: no point lies in any zone. Check the file and its CRS.")
-    return population.Homes(zone, xy[point], weights[point], shapes.crs)
+    return Homes(zone, xy[point], weights[point])
 
 
-def _at_homes(zones: Zones, shapes: gpd.GeoSeries, homes: population.Homes, files: Files) -> Zones:
+def _at_homes(zones: Zones, homes: Homes, findings: Findings) -> Zones:
     point = np.argsort(homes.zone, kind="stable")
-    zone = homes.zone[point]
-    xy = homes.xy_in(shapes.crs)
-    weights = homes.people
+    starts = run_starts(homes.zone[point], len(zones.ids))
+    counts = np.diff(starts)
+    is_settled = counts > 0
     origins = zones.xy.copy()
-    starts = run_starts(zone, len(shapes))
-    for i in np.unique(zone):
-        inside = point[starts[i] : starts[i + 1]]
-        origins[i] = central_point(xy[inside], weights[inside])
-    is_settled = np.diff(starts) > 0
+    # A national grid has too many zones to take one at a time.
+    for count in np.unique(counts[is_settled]).tolist():
+        alike = np.flatnonzero(counts == count)
+        at_once = max(_DISTANCES_AT_ONCE // count**2, 1)
+        for first in range(0, len(alike), at_once):
+            some = alike[first : first + at_once]
+            inside = point[starts[some, None] + np.arange(count)]
+            origins[some] = _central_points(homes.xy[inside], homes.people[inside])
     if not is_settled.all():
-        files.findings.assume(
+        findings.assume(
             "no_settlement",
             "Zones with no settlement point, whose origin comes from their roads or shape: {ids}.",
             ids=listing(np.array(zones.ids)[~is_settled]),

@@ -1,5 +1,7 @@
 """Where a table's rows are: geometry or coordinate columns, their CRS, and checks on both."""
 
+from typing import Any
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -24,7 +26,7 @@ _WKT = r"(?i)(SRID=\d+;)?(MULTI)?(POINT|POLYGON|LINESTRING) ?[ZM]* ?\("
 
 def read_geometry(table: Table, source: LayerSource, findings: Findings) -> gpd.GeoSeries | None:
     """Each row's valid geometry (None if it lacks one), or None if the table has no positions."""
-    crs = _parse_crs(source.crs, table.section) if source.crs else None
+    crs = parse_crs(source.crs, table.section) if source.crs else None
     frame = table.frame
     if isinstance(frame, gpd.GeoDataFrame) and not (source.x or source.y):
         shapes = frame.geometry.to_numpy()
@@ -36,11 +38,13 @@ def read_geometry(table: Table, source: LayerSource, findings: Findings) -> gpd.
         x, y = (_coordinates(table, column, is_angle, findings) for column in columns)
         shapes = np.where(np.isnan(x + y), None, shapely.points(x, y))
     elif (wkt := _wkt_column(table)) is not None:
-        shapes = shapely.from_wkt(
-            wkt.str.replace(_SRID, "", regex=True).to_numpy(), on_invalid="ignore"
+        texts = wkt.str.replace(_SRID, "", regex=True).str.replace("\xa0", " ").to_numpy()
+        shapes = shapely.from_wkt(texts, on_invalid="fix")
+        note_closed_rings(
+            shapely.from_wkt(texts, on_invalid="ignore"), shapes, table.label, findings
         )
         if crs is None and len(codes := wkt.str.extract(_SRID)[0].dropna().unique()) == 1:
-            crs = _parse_crs(codes[0], table.section)
+            crs = parse_crs(codes[0], table.section)
     else:
         return None
     if crs is None or not (crs.is_geographic or crs.is_projected):
@@ -66,10 +70,22 @@ def require_geometry(table: Table, source: LayerSource, findings: Findings) -> g
     return geometry
 
 
+def note_closed_rings(strict: Any, mended: Any, label: str, findings: Findings) -> None:
+    """Tell of the shapes that could be read only by closing their rings."""
+    is_closed = shapely.is_missing(np.asarray(strict)) & ~shapely.is_missing(np.asarray(mended))
+    if is_closed.any():
+        findings.warn(
+            "rings_closed",
+            "{file}: polygons that do not end where they start were closed: {count:,}.",
+            file=label,
+            count=int(is_closed.sum()),
+        )
+
+
 def coordinate_columns(table: Table, source: LayerSource) -> tuple[str, str] | None:
     """The columns of x and y: those named, or else a pair with usual names that suits the CRS."""
     pairs = [(column_names.LONGITUDE, column_names.LATITUDE), (column_names.X, column_names.Y)]
-    if source.crs and _parse_crs(source.crs, table.section).is_projected:
+    if source.crs and parse_crs(source.crs, table.section).is_projected:
         pairs.reverse()
     for x_names, y_names in pairs:
         x = table.choose(source.x, "x", x_names)
@@ -216,7 +232,8 @@ def _wkt_column(table: Table) -> pd.Series | None:
     return table.text(names[0]) if names else None
 
 
-def _parse_crs(written: str, section: str) -> CRS:
+def parse_crs(written: str, section: str) -> CRS:
+    """The CRS that a table of the study file states."""
     try:
         return CRS(int(written) if written.isdecimal() else written)
     except CRSError:
@@ -227,6 +244,15 @@ def _parse_crs(written: str, section: str) -> CRS:
 
 def _repaired(shapes: np.ndarray, table: Table, findings: Findings) -> np.ndarray:
     broken = (shapely.get_dimensions(shapes) == 2) & ~shapely.is_valid(shapes)
+    is_garbled = broken.copy()
+    is_garbled[broken] = [
+        not np.isfinite(shapely.get_coordinates(own)).all() for own in shapes[broken]
+    ]
+    if is_garbled.any():
+        raise InputError(
+            f"{table.label}: these polygons have coordinates that are no numbers: "
+            f"{listing(table.name_rows(is_garbled))}. Draw or export them again."
+        )
     if broken.any():
         findings.warn(
             "polygons_repaired",

@@ -93,11 +93,14 @@ class Settlements(LayerSource):
     """The column of people at each point. Points count equally when left out."""
 
 
-class Population(Section):
-    """A raster of people in each cell, such as WorldPop's. It gives zones students and origins."""
+class Population(LayerSource):
+    """A grid of people: a raster, points or hexagons. `path` may be a list of tiles."""
 
-    path: str
-    """The file, such as a GeoTIFF."""
+    path: str | list[str]  # type: ignore[assignment]
+    weight: str | None = None
+    """The column of people, where the file is no raster. Found by name when left out."""
+    per: Literal["cell", "km2", "hectare"] | None = None
+    """What the values count people in: `cell`, `km2` or `hectare`. By default as the file says."""
     share: Annotated[float, Field(gt=0, le=1)]
     """The share of those people who are students. It makes the zones' column `students`."""
     grid_km: Positive | None = None
@@ -112,7 +115,7 @@ class ZoneSettings(NamedSource):
     settlements: Annotated[Settlements | None, BeforeValidator(as_path_table)] = None
     """Villages, homes or a population raster, which place each polygon's origin."""
     population: Annotated[Population | None, BeforeValidator(as_path_table)] = None
-    """A raster to count the students from."""
+    """A grid of people to count the students from."""
     replace: dict[str, Amount] = Field(default_factory=dict)
     """Numbers for blank or suppressed counts: `{ "<5" = 2, "" = 0 }`."""
     scale: Positive = 1.0

@@ -5,16 +5,19 @@ from typing import Any
 
 import numpy as np
 from pyproj import Transformer
-from scipy.ndimage import map_coordinates
 
-from schoolloc_gis.arrays import Floats
+from schoolloc_gis.arrays import Floats, ratio
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings
-from schoolloc_gis.study.readers.rasters import apply_transform, open_raster
+from schoolloc_gis.study.readers.rasters import apply_transform, open_raster, values_at
+
+_LAND_METRES = (-500, 8_900)  # from the Dead Sea to Everest
+_VOIDS = (-32768, -32767, -9999, 32767, 65535)  # a scale could bring these within that range
+_FOOT_METRES = 0.3048
 
 
 def sample_heights(path: Path, xy: Floats, crs: Any, findings: Findings) -> Floats:
-    """Interpolate a raster at some points, with NaN where it has no value."""
+    """Interpolate a raster at some points, in metres, with NaN where it has no value."""
     heights = np.full(len(xy), np.nan)
     with open_raster(path) as raster:
         x, y = Transformer.from_crs(crs, raster.crs.to_wkt(), always_xy=True).transform(*xy.T)
@@ -22,14 +25,7 @@ def sample_heights(path: Path, xy: Floats, crs: Any, findings: Findings) -> Floa
         inside = (column >= 0) & (column <= raster.width) & (row >= 0) & (row <= raster.height)
         if not inside.any():
             raise InputError(f"{path.name}: covers none of the roads. Check its area and CRS.")
-        cells = np.array([row[inside], column[inside]]) - 0.5
-        low = np.maximum(cells.min(axis=1), 0).astype(int)
-        high = np.minimum(cells.max(axis=1) + 2, raster.shape).astype(int)
-        window = (low[0], high[0]), (low[1], high[1])
-        grid = raster.read(1, window=window, masked=True).astype(float).filled(np.nan)
-        heights[inside] = raster.scales[0] * map_coordinates(
-            grid, cells - low[:, None], order=1, mode="nearest"
-        )
+        heights[inside] = _interpolated(raster, row[inside] - 0.5, column[inside] - 0.5)
     if unknown := float(np.isnan(heights).mean()):
         findings.warn(
             "no_height",
@@ -38,3 +34,19 @@ def sample_heights(path: Path, xy: Floats, crs: Any, findings: Findings) -> Floa
             share=unknown,
         )
     return heights
+
+
+def _interpolated(raster: Any, row: Floats, column: Floats) -> Floats:
+    """Heights between the centres of four cells. Those with data must weigh more than half."""
+    rows = np.floor(row).astype(np.int64) + np.array([[0], [0], [1], [1]])
+    columns = np.floor(column).astype(np.int64) + np.array([[0], [1], [0], [1]])
+    weights = (1 - np.abs(rows - row)) * (1 - np.abs(columns - column))
+    rows = rows.clip(0, raster.height - 1)
+    columns = columns.clip(0, raster.width - 1)
+    corners = values_at(raster, rows.ravel(), columns.ravel(), _VOIDS).reshape(4, -1)
+    if any(word in (raster.units[0] or "").lower() for word in ("ft", "foot", "feet")):
+        corners *= _FOOT_METRES
+    # Files mark voids with a height that no land has, and do not always declare it.
+    weights *= (corners > _LAND_METRES[0]) & (corners < _LAND_METRES[1])
+    known = weights.sum(axis=0)
+    return ratio((weights * np.nan_to_num(corners)).sum(axis=0), known * (known > 0.5))

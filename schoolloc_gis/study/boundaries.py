@@ -9,16 +9,16 @@ import shapely
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from schoolloc_gis.arrays import Bools, Floats, Ints, ratio, run_keys
+from schoolloc_gis.arrays import Bools, Floats, Ints, any_in_row, ratio, run_keys, sum_by
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study.levels import offers
 from schoolloc_gis.study.model import Study, Zones
 from schoolloc_gis.study.readers import column_names, positions
 from schoolloc_gis.study.readers.files import Files
-from schoolloc_gis.study.readers.identity import identified, positions_among
+from schoolloc_gis.study.readers.identity import identified
 from schoolloc_gis.study.readers.table import Table
-from schoolloc_gis.study.readers.text import fold
+from schoolloc_gis.study.school_names import SchoolNames
 from schoolloc_gis.study.settings.section import as_list
 from schoolloc_gis.study.settings.sources import BoundarySettings
 from schoolloc_gis.study.travel_table import TravelMatrix
@@ -27,6 +27,7 @@ _SLIVER_METRES = 5  # polygons that are drawn this near each other touch
 _NEAREST_POINTS = 5
 _SLIVER_SHARE = 0.05  # a boundary that holds less of a zone has no claim on it
 _MOSTLY = 0.8
+_HALF = 0.5
 
 
 class _Claims(NamedTuple):
@@ -55,36 +56,33 @@ def read_boundaries(study: Study, files: Files) -> Study:
         claims = _from_polygons(source, study.zones, files)
     else:
         claims = _from_columns(source, study, files)
+    claims, site = _by_school(claims, SchoolNames(study.sites))
     written = claims.school
-    site = positions_among(written, study.sites.ids)
-    names = list(map(fold, study.sites.names))
-    by_name = {name: j for j, name in enumerate(names) if names.count(name) == 1}
-    site = np.where(site < 0, [by_name.get(fold(text), -1) for text in written], site).astype(int)
-    site = np.where((site >= 0) & (study.sites.today[site] > 0) & (written != ""), site, -1)
     if (site < 0).all():
         raise InputError(
             f"{claims.label}: the column '{listing(as_list(source.school))}' names none of today's "
-            f"schools. It holds {listing(sorted(set(written)))}, and the schools are "
-            f"{listing(study.sites.ids, 5)}. Correct [boundaries] school."
+            f"schools. It holds {listing(sorted(set(written) - {''})) or 'nothing'}, and the "
+            f"schools are {listing(study.sites.ids, 5)}. Correct [boundaries] school."
         )
-    zoned, is_used = _strongest_claims(study, claims.zone, site)
-    if (split := is_used & (claims.share < _MOSTLY)).any():
+    zoned, is_used, is_shared = _strongest_claims(study, claims, site)
+    if is_shared.any():
+        findings.warn(
+            "zones_shared",
+            "{file}: these zones belong to several schools, but a zone can have only one for each "
+            "level. It gets the first that is named, or the one with the smaller boundary. Split "
+            "them, state the schools' levels, or leave them blank to choose freely: {ids}.",
+            file=claims.label,
+            ids=listing(np.array(study.zones.ids)[is_shared]),
+        )
+    if (split := is_used & (site >= 0) & (claims.share < _MOSTLY)).any():
         findings.assume(
             "zones_across_boundaries",
             "Zones that straddle boundaries count wholly in the one that holds most of them: "
             "{ids}.",
             ids=listing(np.array(study.zones.ids)[np.unique(claims.zone[split])]),
         )
-    is_stranger = (site < 0) & (is_used | study.levels.are_stated)
-    if strangers := sorted(set(written[is_stranger]) - {""}):
-        findings.warn(
-            "unknown_zoned_schools",
-            "{file}: these boundaries belong to none of today's schools, so their zones choose "
-            "freely: {ids}.",
-            file=claims.label,
-            ids=listing(strangers),
-        )
-    unzoned = (study.sites.today > 0) & ~np.isin(np.arange(len(names)), zoned)
+    _note_strangers(claims, site < 0, any_in_row(zoned < 0), findings)
+    unzoned = (study.sites.today > 0) & ~np.isin(np.arange(len(study.sites.ids)), zoned)
     if source.strict and unzoned.any():
         findings.warn(
             "schools_without_boundary",
@@ -147,19 +145,64 @@ def _neighbouring_areas(zones: Zones) -> tuple[Ints, Ints]:
     return pairs[:, 0].copy(), pairs[:, 1].copy()
 
 
-def _strongest_claims(study: Study, zone: Ints, site: Ints) -> tuple[Ints, Bools]:
-    """By zone and level: the school of the first claim that offers it. And which claims won."""
+def _by_school(claims: _Claims, names: SchoolNames) -> tuple[_Claims, Ints]:
+    """The claims with one school each, where a cell lists several. And each one's site, or -1."""
+    listed = names.listed_in(list(claims.school.unique()))
+    school = claims.school.map(listed).explode()
+    codes, distinct = pd.factorize(school)
+    own = school.index.to_numpy()
+    claims = _Claims(claims.label, claims.zone[own], school, claims.share[own])
+    return claims, names.find(list(distinct))[codes]
+
+
+def _strongest_claims(study: Study, claims: _Claims, site: Ints) -> tuple[Ints, Bools, Bools]:
+    """Each zone's first claim for each level.
+
+    Returns:
+        By zone and level, its school or -1. By claim, whether it won. By zone, whether another
+        school claims most of the same ground.
+    """
     levels = study.levels
-    zoned = np.full((len(study.zones.ids), len(levels.names)), -1)
+    zone = claims.zone
+    count = len(study.zones.ids)
+    zoned = np.full((count, len(levels.names)), -1)
     is_used = np.zeros(len(zone), bool)
+    is_shared = np.zeros(count, bool)
     for level in range(len(levels.names)):
-        # A school that the study lacks may be one of another level, which must not hide the rest.
-        is_fit = np.where(site >= 0, offers(study.sites.span[site], level), not levels.are_stated)
-        fit = np.flatnonzero(is_fit)
+        is_ours = (site >= 0) & offers(study.sites.span[site], level)
+        # A school that the study lacks may be of another level, and must not hide ours. Where ours
+        # hold little of a zone, it is rather the school next door.
+        is_held = sum_by(zone, claims.share * is_ours, count) >= _HALF
+        is_rival = (site < 0) & ~is_held[zone] & (not levels.are_stated)
+        fit = np.flatnonzero(is_ours | is_rival)
         first = fit[np.unique(zone[fit], return_index=True)[1]]
         zoned[zone[first], level] = site[first]
         is_used[first] = True
-    return zoned, is_used
+        won = sum_by(zone[first], claims.share[first], count)
+        overlap = won[zone] + claims.share - 1
+        is_shared[zone[is_ours & (site != zoned[zone, level]) & (overlap > _HALF)]] = True
+    return zoned, is_used, is_shared
+
+
+def _note_strangers(claims: _Claims, is_unknown: Bools, is_free: Bools, findings: Findings) -> None:
+    """Name the schools that the study lacks. `is_free` is by zone: whether it lacks a school."""
+    strangers = set(claims.school[is_unknown]) - {""}
+    if missed := strangers & set(claims.school[is_free[claims.zone]]):
+        findings.warn(
+            "unknown_zoned_schools",
+            "{file}: these boundaries belong to none of today's schools, so their zones choose "
+            "freely: {ids}.",
+            file=claims.label,
+            ids=listing(sorted(missed)),
+        )
+    if strangers - missed:
+        findings.assume(
+            "other_boundaries",
+            "{file}: these boundaries are of schools that are not in the study, and are left out: "
+            "{names}.",
+            file=claims.label,
+            names=listing(sorted(strangers - missed)),
+        )
 
 
 def _schools_in(table: Table, source: BoundarySettings) -> np.ndarray:
@@ -190,12 +233,35 @@ def _from_polygons(source: BoundarySettings, zones: Zones, files: Files) -> _Cla
     areas = positions.require_geometry(table, source, files.findings)
     if zones.shapes is None or not (shapely.get_dimensions(areas.to_numpy()) == 2).any():
         raise InputError(f"{table.label}: boundaries need polygons here, and zones with positions.")
+    is_area = shapely.get_dimensions(areas.to_numpy()) == 2
+    # A point or a line beside a school's polygons is only its label or its building.
+    labels = set(schools[~is_area].ravel()) - set(schools[is_area].ravel())
+    if lost := sorted((labels | set(schools[areas.isna().to_numpy()].ravel())) - {""}):
+        files.findings.warn(
+            "boundaries_not_polygons",
+            "{file}: these boundaries are empty, damaged or no polygons, and are left out: "
+            "{names}.",
+            file=table.label,
+            names=listing(lost),
+        )
     shapes = zones.shapes.to_numpy()
-    areas = shapely.make_valid(areas.to_crs(zones.shapes.crs).to_numpy())
+    areas = shapely.make_valid(areas[is_area].to_crs(zones.shapes.crs).to_numpy())
+    school, areas = _whole_boundaries(schools[is_area], areas)
     zone, area = shapely.STRtree(areas).query(shapes, "intersects")
     overlap = shapely.area(shapely.intersection(shapes[zone], areas[area]))
     share = ratio(overlap, shapely.area(shapes[zone]), 1.0).round(3)
-    order = np.lexsort((schools[area, 0].astype(str), shapely.area(areas[area]).round(), -share))
+    order = np.lexsort((area, shapely.area(areas)[area].round(), -share))
     order = order[share[order] > _SLIVER_SHARE]
-    zone, share = (np.repeat(values[order], schools.shape[1]) for values in (zone, share))
-    return _Claims(table.label, zone, pd.Series(schools[area[order]].ravel(), dtype=object), share)
+    written = pd.Series(school[area[order]], dtype=object)
+    return _Claims(table.label, zone[order], written, share[order])
+
+
+def _whole_boundaries(schools: np.ndarray, areas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each school that `_schools_in` found, by column and name, with all its polygons as one."""
+    names = []
+    whole = []
+    for column in schools.T:
+        for name in sorted(set(column)):
+            names.append(name)
+            whole.append(shapely.union_all(areas[column == name]))
+    return np.array(names, object), np.array(whole, object)

@@ -20,6 +20,7 @@ from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study.readers.archives import check_unpacked_size
 from schoolloc_gis.study.readers.gdal_paths import plain_path
 from schoolloc_gis.study.readers.layout import frame_of
+from schoolloc_gis.study.readers.positions import note_closed_rings
 from schoolloc_gis.study.readers.spreadsheets import WORKBOOKS, list_sheets, parse_csv
 from schoolloc_gis.study.readers.table import CutNames, Table
 from schoolloc_gis.study.readers.text import (
@@ -168,6 +169,12 @@ class Files:
                 frame = pyogrio.read_dataframe(
                     address, fid_as_index=True, force_2d=True, on_invalid="ignore", **options
                 )
+                if isinstance(frame, gpd.GeoDataFrame) and frame.geometry.isna().any():
+                    mended = pyogrio.read_dataframe(
+                        address, fid_as_index=True, force_2d=True, on_invalid="fix", **options
+                    )
+                    note_closed_rings(frame.geometry, mended.geometry, label, self.findings)
+                    frame = mended
         except (*_GDAL_ERRORS, LookupError) as error:
             raise InputError(
                 f"{label}: cannot be read ({str(error).split(';')[0]}). Export it again as a "

@@ -40,6 +40,7 @@ def direct_modes(roads, **source):
         ("osm_lines_other_tags", "minutes", {"private": 7.23}),
         ("osm_lines_river_as_road", "minutes", {"walk": 36.13, "private": 7.23}),
         ("overture_segments", "minutes", {"walk": 12, "private": 7.2}),
+        ("overture_with_connectors", "minutes", {"private": 7.2}),
         ("road_class_not_found", "minutes", {"walk": 36}),
         ("speed_column_mph", "minutes", {"private": 1.49}),
         ("osm_access_permit", "km", {"private": 13}),

@@ -13,6 +13,7 @@ from schoolloc_gis.findings import Findings
 from schoolloc_gis.study.readers.positions import require_geometry
 from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.settings.sources import RoadSource
+from schoolloc_gis.travel.roads import overture
 from schoolloc_gis.travel.roads.network import Roads, components, roads_from_vertices
 from schoolloc_gis.travel.roads.schemas import read_tags
 from schoolloc_gis.travel.roads.tags import is_off_ground
@@ -21,6 +22,8 @@ from schoolloc_gis.travel.roads.tags import is_off_ground
 def read_lines(table: Table, source: RoadSource, crs: Any, findings: Findings) -> Roads:
     """Turn a layer into a network. Lines join at shared vertices and where one ends on another."""
     shapes = require_geometry(table, source, findings).to_crs(crs).to_numpy()
+    if overture.is_overture(table):
+        table, shapes = overture.as_pieces(table, shapes)
     tags, is_road = read_tags(table, source, findings)
     table = table.rows(is_road)
     shapes = shapes[is_road]

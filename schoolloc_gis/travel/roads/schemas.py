@@ -64,7 +64,10 @@ def read_tags(table: Table, source: RoadSource, findings: Findings) -> tuple[pd.
     if column := columns["surface"]:
         tags["surface"] = _surfaces(table, column, source, findings)
     if column := columns["class"]:
-        tags["highway"] = _values(table, column, _CLASSES | source.class_codes).map(_lowest_class)
+        classes = _values(table, column, _CLASSES | source.class_codes).map(_lowest_class)
+        # Overture's unbuilt roads keep their class, and have a flag.
+        is_unbuilt = (tags["highway"] != "") & (schema == _OVERTURE)
+        tags["highway"] = classes.mask(is_unbuilt, tags["highway"])
         tags.loc[_values(table, column) == "track_grade1", "surface"] = "paved"
         tags.loc[tags["highway"] == "ferry", "route"] = "ferry"
     elif not tags["highway"].any():
@@ -112,10 +115,8 @@ def _schema(table: Table, class_column: str | None) -> str:
     classes = set(map(fold, table.text(class_column).unique())) if class_column else set()
     if table.find(["other_tags"]) or (table.find(["z_order"]) and table.find(["highway"])):
         return _GDAL
-    if table.find(["subtype", "access_restrictions"]) and fold(class_column) == "class":
-        kinds = table.find(["subtype"])
-        if not kinds or set(table.text(kinds)) <= {"road", "rail", "water"}:
-            return _OVERTURE
+    if overture.is_overture(table):
+        return _OVERTURE
     signs = {
         _GEOFABRIK: fold(class_column) == "fclass",
         "TIGER": classes & _TIGER.keys(),

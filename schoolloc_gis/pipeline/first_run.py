@@ -5,6 +5,7 @@ which leaves the loops in the cache. If they fail, this process compiles as it g
 """
 
 import hashlib
+import os
 import subprocess  # nosec B404: starts this same interpreter, on this module
 import sys
 from collections.abc import Iterator
@@ -38,7 +39,8 @@ def compiling_aside(progress: Progress) -> Iterator[None]:
         with suppress(OSError):
             if is_python and thread_count() > 1 and not mark.exists():
                 mark.parent.mkdir(parents=True, exist_ok=True)
-                for part in _PARTS:
+                # What they compiled would be lost in a folder that cannot be written to.
+                for part in _PARTS if os.access(mark.parent, os.W_OK) else ():
                     helpers.append(cleanup.enter_context(_start(part)))
                     cleanup.callback(helpers[-1].kill)
         yield

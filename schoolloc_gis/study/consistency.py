@@ -17,8 +17,9 @@ NEAREST_ASSUMED = "nearest_assumed"
 NEAREST_CHOSEN = "nearest_chosen"
 _RESERVED = (BASELINE, PLAN, NEAREST_ASSUMED, NEAREST_CHOSEN)
 # Names become file and layer names, so they keep to what Windows and GeoPackage allow.
+# Windows takes `con.1.csv` for a device, as it does `con.csv`.
 _SCENARIO_NAME = re.compile(
-    r"(?!gpkg|sqlite|(con|prn|aux|nul|com\d|lpt\d)$)\w([\w .-]{0,48}\w)?", re.I
+    r"(?!gpkg|sqlite|(con|prn|aux|nul|(com|lpt)[\d¹²³]) *(\.|$))\w([\w .-]{0,48}\w)?", re.I
 )
 
 
@@ -66,7 +67,8 @@ def check_settings(settings: Settings, findings: Findings) -> None:
         elif not _SCENARIO_NAME.fullmatch(name) or name.lower() in seen:
             problems.append(
                 f"[scenarios]: '{name}' cannot name a file and a layer of its own. "
-                "Use up to 50 letters, digits and _, and names that differ in more than case."
+                "Use up to 50 letters, digits and _, no name that Windows keeps (such as con or "
+                "aux), and names that differ in more than case."
             )
         seen.add(name.lower())
         own = settings.scenarios[name]

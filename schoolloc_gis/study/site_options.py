@@ -244,7 +244,11 @@ def _usual_sizes(study: Study, site: int, now: float) -> list[Size]:
     fewest = np.fmax(fewest, min(classroom, now or classroom))
     # A limit far beyond any school would list sizes by the thousand.
     most = min(most, now + _MOST_STEPS * classroom)
-    steps = range(math.ceil((fewest - now) / classroom), math.floor((most - now) / classroom) + 1)
+    lowest = math.ceil((fewest - now) / classroom)
+    highest = math.floor((most - now) / classroom)
+    # So would a huge school, whose cuts therefore go by several classrooms.
+    stride = max(math.ceil(-lowest / _MOST_STEPS), 1)
+    steps = [*range(lowest, min(highest + 1, 0), stride), *range(max(lowest, 0), highest + 1)]
     sizes = [size_of(study, float(now + step * classroom)) for step in steps if step]
     if now:
         return [Size(0, 0.0), Size(kind, float(now)), *sizes]

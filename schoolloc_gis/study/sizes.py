@@ -14,12 +14,15 @@ from schoolloc_gis.study.settings.schema import CLOSED, Settings
 from schoolloc_gis.study.site_rows import SiteRows
 
 _OUTSIZED = 1.25
+_SUSPECT_SIZE = 9_999
+_IMPOSSIBLE_SIZE = 99_999
 
 
 def sizes_today(rows: SiteRows, settings: Settings, findings: Findings) -> dict[str, Any]:
     """The fields of `Sites` that give each school's size."""
     table = rows.table
     capacity = np.where(rows.capacity > 0, rows.capacity, np.nan)
+    _check_plausible(rows, settings, findings)
     stated, is_guessed = _stated_types(rows, capacity, settings, findings)
     by_roll = (stated < 0) & np.isnan(capacity)
     size = np.where(by_roll, rows.enrolment, capacity)
@@ -77,6 +80,29 @@ def assumed_seats(students: Floats, settings: Settings) -> Floats:
 def smallest_type(type_seats: Floats, size: Floats) -> Ints:
     """The smallest type that holds each size, or else the largest, counted from 1."""
     return 1 + np.searchsorted(type_seats[:-1], size)
+
+
+def _check_plausible(rows: SiteRows, settings: Settings, findings: Findings) -> None:
+    """Registers write a row of nines for a size that they do not know."""
+    size = np.fmax(rows.capacity, rows.enrolment)
+
+    def named(which: Bools) -> str:
+        pairs = zip(rows.table.name_rows(which), size[which], strict=True)
+        return listing(f"{id_} ({own:.0f})" for id_, own in pairs)
+
+    # With classrooms, each seat has a cost, and a plan would save a fortune by cutting these.
+    if settings.schools.classroom and (size >= _IMPOSSIBLE_SIZE).any():
+        raise InputError(
+            f"{rows.table.label}: no school has such a capacity or enrolment: "
+            f"{named(size >= _IMPOSSIBLE_SIZE)}. Correct it, or leave it blank if it is unknown."
+        )
+    if (size >= _SUSPECT_SIZE).any():
+        findings.warn(
+            "implausible_size",
+            "These capacities or enrolments are implausible. Leave blank any that is unknown: "
+            "{ids}.",
+            ids=named(size >= _SUSPECT_SIZE),
+        )
 
 
 def _stated_types(

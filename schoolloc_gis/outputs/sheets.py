@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from schoolloc_gis.study.readers.text import printable
+
 _LIKE_A_FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]+$)")
 
 
@@ -32,7 +34,6 @@ def write_csv(table: pd.DataFrame, path: Path, *, for_excel: bool = False) -> No
 def write_workbook(tables: dict[str, pd.DataFrame], path: Path) -> None:
     """Write one sheet per table."""
     from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.styles import Alignment, Font
 
     book = Workbook()
@@ -42,7 +43,7 @@ def write_workbook(tables: dict[str, pd.DataFrame], path: Path) -> None:
         for r, row in enumerate([list(table.columns), *table.to_numpy(object).tolist()], 1):
             for c, value in enumerate(row, 1):
                 if isinstance(value, str):
-                    sheet.cell(r, c, ILLEGAL_CHARACTERS_RE.sub("", value)).data_type = "s"
+                    sheet.cell(r, c, printable(value)).data_type = "s"
                 elif not pd.isna(value):
                     sheet.cell(r, c, value).number_format = (
                         "#,##0" if value == round(value) else "#,##0.00"

@@ -8,14 +8,16 @@ from xml.etree.ElementTree import Element, SubElement  # nosec B405: only writes
 import numpy as np
 from pyproj import CRS
 
+from schoolloc_gis.study.readers.text import printable
+
 Rule = tuple[str, str, Element]
 """A label, the filter expression and the symbol."""
 
 
 def node(tag: str, *children: Element, text: str | None = None, **attributes: Any) -> Element:
     """An element. Its attributes may be numbers."""
-    element = Element(tag, {key: str(value) for key, value in attributes.items()})
-    element.text = text
+    element = Element(tag, {key: printable(str(value)) for key, value in attributes.items()})
+    element.text = text and printable(text)
     element.extend(children)
     return element
 

@@ -32,6 +32,7 @@ from schoolloc_gis.outputs.web import charts, report_data
 from schoolloc_gis.outputs.web.svg import Svg
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.result import Result, all_plans, changes_nothing, has_no_advice, opening_plan
+from schoolloc_gis.study.readers.text import printable
 
 _SCRIPTS = ("elements.js", "school_table.js", "explorer.js", "page.js")
 
@@ -103,7 +104,7 @@ def write_report(result: Result, say: Language, sheets: Sheets | None, path: Pat
         data=report_data.table_data(result, say),
         map_data=report_data.map_data(result, say) if sheets else None,
     )
-    path.write_text(page, encoding="utf-8", newline="\n")
+    path.write_text(printable(page), encoding="utf-8", newline="\n")
 
 
 def write_briefs(
@@ -135,7 +136,7 @@ def write_briefs(
             style=own_file("report.css"),
         )
         folder.mkdir(exist_ok=True)
-        (folder / f"{name}.html").write_text(text, encoding="utf-8", newline="\n")
+        (folder / f"{name}.html").write_text(printable(text), encoding="utf-8", newline="\n")
 
 
 def own_file(name: str) -> Markup:

@@ -13,7 +13,7 @@ from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.table import ROW_NUMBER, Table
-from schoolloc_gis.study.readers.text import fold
+from schoolloc_gis.study.readers.text import fold, printable
 
 _ID_WRAPPING = re.compile(r"^'|^\d{3}[\dA-Z]{2,4}US(?=\d)|(?<=\d)\.0$")
 _TOTALS = ("total", "totals", "totales", "grand_total", "total_general", "sum", "suma")
@@ -89,7 +89,7 @@ def names_of(table: Table, named: str | None) -> list[str]:
     """The names of an identified table's rows, with the id where there is no name."""
     column = table.choose(named, "name", column_names.NAME)
     names = table.text(column or str(table.id_column))
-    return [name or id_ for name, id_ in zip(names, ids_of(table), strict=True)]
+    return [printable(name or id_) for name, id_ in zip(names, ids_of(table), strict=True)]
 
 
 def positions_among(written: pd.Series, known: list[str]) -> Ints:

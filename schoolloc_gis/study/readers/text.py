@@ -18,6 +18,7 @@ _BYTE_ORDER_MARKS = (
 )
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _WORD_BEYOND_ASCII = re.compile(rb"(?<![@-z])[@-z]*[\x80-\xff][@-{}-\xff]*")
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 _BYTES_TO_SNIFF = 2**24
 _OTHER_SCRIPT_SHARE = 0.55
 _SUPERSETS = {"shift_jis": "cp932", "gb2312": "gb18030", "euc-kr": "cp949", "big5": "cp950"}
@@ -28,6 +29,11 @@ def fold(name: object) -> str:
     letters = unicodedata.normalize("NFKD", str(name).casefold())
     plain = "".join(c for c in letters if unicodedata.category(c) not in ("Mn", "Cf"))
     return re.sub(r"[\s_]+", "_", plain).strip("_")
+
+
+def printable(text: str) -> str:
+    """Text with a space for each character that XML, and so QGIS and Excel, cannot hold."""
+    return _UNPRINTABLE.sub(" ", text)
 
 
 def find_file(written: str, folder: Path, key: str) -> Path:

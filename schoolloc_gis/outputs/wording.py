@@ -22,7 +22,7 @@ def headline(result: Result, name: str, say: Language) -> str:
         schools = say.count(plan["open_schools"], "{n} school", "{n:,} schools")
         return say(
             "{students:,.0f} students attend {schools}.",
-            students=plan["students"] - plan["outside"],
+            students=plan["students"] - plan["outside"] - plan["stranded"],
             schools=schools,
         )
     if has_no_advice(plan):

@@ -20,7 +20,7 @@ DUMMY_FIELDS = re.compile(rb'"(Report-Msgid-Bugs-To|PO-Revision-Date|Last-Transl
 USUAL_NAMES = (
     "closed, small, medium, large, multigrade, poor, good, outstanding, all, low, high, walk, "
     "bike, public, private, cautious, few_closures, coverage, subsidy, free, new_schools, main, "
-    "minor, connector, far, disconnected, cut off, group medium"
+    "minor, connector, far, disconnected, cut off, gap, group medium"
 ).split(", ")
 
 

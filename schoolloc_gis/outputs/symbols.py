@@ -48,6 +48,7 @@ DIAGNOSTICS = {
     "far": "#e69f00",
     "cut off": "#d55e00",
     "disconnected": "#cc79a7",
+    "gap": "#000000",
 }
 _GRADES = ("#e69f00", "#56b4e9", "#004c7a", "#009e73", "#cc79a7", "#f0e442")
 _NO_GRADE = "#9aa5b1"

@@ -181,8 +181,13 @@ def prepare_travel(request: Request, progress: Progress) -> Prepared:
 
         return Prepared(Travel(study, matrix, "table"), files)
     from schoolloc_gis.travel.build import build_travel
+    from schoolloc_gis.travel.roads.gaps import advise_tolerance
+    from schoolloc_gis.travel.roads.road_sources import is_line_layer
 
-    return Prepared(build_travel(study, files, progress), files)
+    travel = build_travel(study, files, progress)
+    if travel.diagnostics is not None and is_line_layer(sources.roads, files):
+        advise_tolerance(travel.diagnostics, findings)
+    return Prepared(travel, files)
 
 
 def prepare(request: Request, progress: Progress, *, fit: bool = True) -> Prepared:

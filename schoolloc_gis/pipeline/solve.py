@@ -20,15 +20,14 @@ from schoolloc_gis.pipeline.collect import Collector, destination, publish
 from schoolloc_gis.pipeline.endings import Ending
 from schoolloc_gis.pipeline.prepare import PlanSource, Prepared
 from schoolloc_gis.pipeline.proposals import Proposal, add_proposal, read_proposals
+from schoolloc_gis.pipeline.refusals import check_searchable
 from schoolloc_gis.progress import Progress, under_name
 from schoolloc_gis.result import Result
 from schoolloc_gis.search.bounds.lower_bound import Bound
 from schoolloc_gis.search.cases import pose
-from schoolloc_gis.search.exact.enumeration import check_enumerable
 from schoolloc_gis.search.milp.layouts import nearest_allowed
 from schoolloc_gis.search.paper.nearest_school import assumed_outcome, nearest_school_layout
 from schoolloc_gis.search.planner import best_plans, bound_of
-from schoolloc_gis.search.problem.goals import check_goal
 from schoolloc_gis.search.record import SearchLog
 from schoolloc_gis.search.stopping import stop_after
 from schoolloc_gis.study.consistency import BASELINE, NEAREST_ASSUMED, NEAREST_CHOSEN, PLAN
@@ -75,16 +74,13 @@ def run(
     """
     names = list(dict.fromkeys(scenarios or prepared.study.settings.scenarios))
     for name in names:
-        check_goal(prepared.study.settings, prepared.scenario(name), name)
+        prepared.scenario(name)  # refuses an unknown name
     proposals = read_proposals(plans, prepared, names)
     found: dict[str, SearchLog] = {}
     with destination(out, prepared) as folder:
         progress("Solving", 0)
         collector = Collector(prepared, "run")
-        if prepared.study.settings.search.method == "exact":
-            for name in names:
-                rules = prepared.scenario(name).model_copy(update={"subsidy": {}})
-                check_enumerable(pose(collector.today, rules).problem, name)
+        check_searchable(collector.today, names)
         with Ending(lambda: bool(found)) as ending:
             for name in names:
                 _optimise_scenario(collector, name, found, spread, under_name(name, progress))

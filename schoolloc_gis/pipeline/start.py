@@ -32,7 +32,7 @@ def write_study(out: Path, files: Mapping[str, Any], crs: str | None) -> Path:
 def check_study(
     study: str | PathLike[str] | Mapping[str, Any], layers: dict[str, Any], progress: Progress
 ) -> tuple[Check, Findings]:
-    """Do all that a run does before it solves anything. The findings hold its notes as data."""
+    """Do all that a run does before it searches. The findings hold its notes as data."""
     findings = Findings()
     problems = []
     totals = {}
@@ -43,10 +43,11 @@ def check_study(
         prepared = prepare(request, progress)
         ready = prepared.study
         residents = prepared.residents
-        from schoolloc_gis.search.problem.goals import check_goal
+        from schoolloc_gis.pipeline.refusals import list_refusals
 
-        for name, scenario in ready.settings.scenarios.items():
-            check_goal(ready.settings, scenario, name)
+        progress("Solving", 0)
+        if refusals := list_refusals(prepared):
+            raise InputError(*refusals)
     except InputError as error:
         problems = list(error.problems)
     else:

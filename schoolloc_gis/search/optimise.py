@@ -90,6 +90,15 @@ def optimise(
     return record
 
 
+def check_method(problem: Problem, method: str) -> None:
+    """Refuse a method that cannot make the changes that a problem allows."""
+    if method == "paper" and problem.may_change_spans:
+        raise InputError(
+            "The published search cannot change a school's levels. Use the method tabu, or "
+            "take spans out of the scenario."
+        )
+
+
 def has_prices(problem: Problem) -> bool:
     """Whether the bound by site prices holds for a problem's goal."""
     return all(map(site_prices.can_bound, unpack(problem.terms)))
@@ -115,11 +124,7 @@ def _search(
         search_exact(record, progress)
         return
     if search.method == "paper":
-        if problem.may_change_spans:
-            raise InputError(
-                "The published search cannot change a school's levels. Use the method tabu, or "
-                "take spans out of the scenario."
-            )
+        check_method(problem, search.method)
         longest_trip = max(mode.max_minutes or 0 for mode in study.settings.modes.values())
         search_paper(record, starts[0], longest_trip, search.seed, search.effort, progress)
         return

@@ -45,11 +45,8 @@ def optimise_years(
     """The best admissible schedule. The arguments are those of `planner.best_plans`."""
     menus = {site: _menu(horizon, site) for site in range(len(horizon.cases[0].problem.today))}
     count = math.prod(map(len, menus.values()))
-    if search.method == "exact" and count > _MOST_ENUMERATED:
-        raise InputError(
-            f"Over its years, this study has more than {_MOST_ENUMERATED:,} plans, which is too "
-            "many for --method exact. Use tabu, lock some sites, or raise [years] step."
-        )
+    if search.method == "exact":
+        check_years_enumerable(horizon)
     entries = horizon.cases[0].problem.market.demand.today_flows.size
     is_quick_to_prove = count <= _MOST_PROVED and entries <= _MOST_PAIRS_PROVED
     with stop_after(search.time_limit) as stop:
@@ -66,6 +63,16 @@ def optimise_years(
             raise KeyboardInterrupt
         raise NoAdmissiblePlanError(_failure(record))
     return record.best, record.log
+
+
+def check_years_enumerable(horizon: Horizon) -> None:
+    """Refuse a scenario that has too many schedules for the method `exact`."""
+    sites = range(len(horizon.cases[0].problem.today))
+    if math.prod(len(_menu(horizon, site)) for site in sites) > _MOST_ENUMERATED:
+        raise InputError(
+            f"Over its years, this study has more than {_MOST_ENUMERATED:,} plans, which is too "
+            "many for --method exact. Use tabu, lock some sites, or raise [years] step."
+        )
 
 
 def best_nearby(horizon: Horizon, schedule: Schedule) -> Schedule:

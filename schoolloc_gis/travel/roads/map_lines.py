@@ -5,6 +5,7 @@ import pandas as pd
 import shapely
 
 from schoolloc_gis.arrays import Floats
+from schoolloc_gis.travel.roads.gaps import GAP, widest_gaps
 from schoolloc_gis.travel.roads.network import Roads
 from schoolloc_gis.travel.roads.profiles import PATHS, UNUSABLE
 from schoolloc_gis.travel.roads.snapping import Snapped
@@ -35,7 +36,7 @@ def background_roads(roads: Roads) -> pd.DataFrame:
 def diagnose(
     snapped: Snapped, mode: str, xy: Floats, features: list[str], ids: list[str]
 ) -> pd.DataFrame:
-    """A connector for each of the first points, and each piece of road that is not connected."""
+    """A connector for each of the first points, each loose piece of road, and the gaps between."""
     count = len(ids)
     metres = snapped.metres[:count]
     kind = np.where(metres > FAR_METRES, "far", "connector")
@@ -56,9 +57,13 @@ def diagnose(
         "metres": shapely.length(loose),
         "geometry": loose,
     }
-    return pd.concat([pd.DataFrame(connectors), pd.DataFrame(pieces)]).assign(mode=mode)[
-        DIAGNOSTIC_COLUMNS
+    gaps = [
+        (GAP, mode, features[point], ids[point], line.length, line)
+        for point, line in widest_gaps(snapped, count).items()
     ]
+    parts = [pd.DataFrame(connectors), pd.DataFrame(pieces)]
+    parts += [pd.DataFrame(gaps, columns=DIAGNOSTIC_COLUMNS)] if gaps else []
+    return pd.concat(parts).assign(mode=mode)[DIAGNOSTIC_COLUMNS]
 
 
 def _merged(roads: Roads) -> np.ndarray:

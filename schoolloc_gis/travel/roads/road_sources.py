@@ -70,6 +70,14 @@ def locate_places(study: Study, files: Files) -> pd.DataFrame:
     return places.read_places(_file(source, box, files), _one_way_round(box), study.metric_crs)
 
 
+def is_line_layer(source: RoadSource | None, files: Files) -> bool:
+    """Whether the roads are lines, which join by `tolerance_m`, and not a ready network."""
+    if SECTION in files.given:
+        return isinstance(files.given[SECTION], pd.DataFrame)
+    path = source.path if source else None
+    return path is not None and not path.lower().endswith((*osm.SUFFIXES, ".graphml"))
+
+
 def _file(source: RoadSource, box: Box, files: Files) -> Path:
     path = source.path or str(download_roads(box, source.overpass_url))
     return files.locate(path, "[travel] roads")

@@ -4,7 +4,6 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from schoolloc_gis.search.cases import Outcome
 from schoolloc_gis.study.consistency import PLAN, is_free_name
 from schoolloc_gis.study.plan import Plan
 from schoolloc_gis.study.plan_file import describe_links, read_plan
+from schoolloc_gis.study.readers.given import file_of
 from schoolloc_gis.study.site_options import chosen
 
 _LONGEST_NAME = 36  # leaves room for a suffix within a scenario's 50 letters
@@ -53,12 +53,12 @@ def read_proposals(
     names = list(taken)
     proposals: list[Proposal] = []
     for number, source in enumerate(sources, 1):
-        title = None if isinstance(source, Mapping) else Path(source).stem
+        title = None if isinstance(source, Mapping) else file_of(source).stem
         name = PLAN if len(sources) == 1 else _own_name(title or f"{PLAN}_{number}", names)
         names.append(name)
         plan = read_plan(source, prepared.study, prepared.files)
         # "The plan 'plan'" would not tell a reader that a file is meant.
-        label = Path(source).name if name == PLAN and not isinstance(source, Mapping) else name
+        label = file_of(source).name if name == PLAN and not isinstance(source, Mapping) else name
         if twin := next((other for other in proposals if other.plan == plan), None):
             prepared.findings.warn(
                 "same_plan_twice",

@@ -14,7 +14,8 @@ from schoolloc_gis.study.readers import grade_columns
 from schoolloc_gis.study.readers.grade_columns import AGE_IN_GRADE_0, RollColumns
 from schoolloc_gis.study.readers.spans import read_span
 from schoolloc_gis.study.readers.study_file import assignment
-from schoolloc_gis.study.readers.table import Table, words_of
+from schoolloc_gis.study.readers.table import Table
+from schoolloc_gis.study.readers.text import words_of
 from schoolloc_gis.study.settings.schema import Settings
 
 _GRADES = np.arange(-2, 14)

@@ -9,7 +9,8 @@ from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.counts import read_counts
-from schoolloc_gis.study.readers.table import Table, words_of
+from schoolloc_gis.study.readers.table import Table
+from schoolloc_gis.study.readers.text import words_of
 from schoolloc_gis.study.settings.sources import SchoolSettings
 
 _KEY = "[schools] needs"

@@ -8,16 +8,18 @@ import pandas as pd
 
 from schoolloc_gis.arrays import Bools, Floats, Ints, ratio, sum_by
 from schoolloc_gis.errors import InputError
-from schoolloc_gis.findings import listing
+from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study.level_flows import split_flows
 from schoolloc_gis.study.model import PairValues, Study
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.counts import read_counts
 from schoolloc_gis.study.readers.files import Files
-from schoolloc_gis.study.readers.identity import identified, positions_among
+from schoolloc_gis.study.readers.given import open_given
+from schoolloc_gis.study.readers.identity import identified, lost_zeros, positions_among
 from schoolloc_gis.study.readers.table import Table
-from schoolloc_gis.study.settings.sources import TableSource
 from schoolloc_gis.study.travel_table import find_column, positions_of, require_column
+
+_FLOW_ROLES = ("zone", "site", "students", "group", "mode")
 
 
 @dataclass(frozen=True)
@@ -69,12 +71,13 @@ def read_observed(
 
     The table's zones are areas. In a study with levels, each count is split among the area's zones.
     """
-    table = _open(flows, flag, files)
-    students = read_counts(table, require_column(table, "students"), {}, files.findings)
+    table = open_given(flows, flag, files, _FLOW_ROLES)
+    students = read_counts(table, require_column(table, "students"), None, files.findings)
     if not students.any():
         raise InputError(f"{table.label}: holds no students. Check that it is the right file.")
-    table = table.rows(students > 0)
-    students = students[students > 0]
+    is_kept = (students > 0) & ~_from_outside(table, students, study, files.findings)
+    table = table.rows(is_kept)
+    students = students[is_kept]
     zone = positions_of(table, "zone", study.areas.ids)
     site = positions_of(table, "site", study.sites.ids)
     if (is_closed := study.sites.today[site] == 0).any():
@@ -89,6 +92,25 @@ def read_observed(
     by_area = ObservedFlows(zone, site, group, mode, students)
     row, zone, students = split_flows(PairValues(zone, site, students), study)
     return replace(by_area.rows(row), zone=zone, students=students)
+
+
+def _from_outside(table: Table, students: Floats, study: Study, findings: Findings) -> Bools:
+    """The rows of students who live outside the zones. Ids that look mistaken are not those."""
+    written = table.text(require_column(table, "zone"))
+    is_outside = (positions_among(written, study.areas.ids) < 0) & (students > 0)
+    strangers = sorted(set(written[is_outside]))
+    if 2 * students[is_outside].sum() > students.sum() or lost_zeros(strangers, study.areas.ids):
+        return np.zeros(len(table), bool)
+    if strangers:
+        findings.warn(
+            "flows_from_outside",
+            "{file}: {count:,.0f} students are left out, as their zones are not in the study: "
+            "{ids}.",
+            file=table.label,
+            count=float(students[is_outside].sum()),
+            ids=listing(strangers),
+        )
+    return is_outside
 
 
 def _optional(table: Table, role: str, names: list[str]) -> Ints | None:
@@ -107,8 +129,8 @@ def _optional(table: Table, role: str, names: list[str]) -> Ints | None:
 
 def read_later_flows(flows: Path | pd.DataFrame, study: Study, files: Files) -> PairValues:
     """Flows by area after a change. Schools that the study lacks share a position past its own."""
-    table = _open(flows, "--flows", files)
-    students = read_counts(table, require_column(table, "students"), {}, files.findings)
+    table = open_given(flows, "--flows", files, _FLOW_ROLES)
+    students = read_counts(table, require_column(table, "students"), None, files.findings)
     zone, site = (
         positions_among(table.text(require_column(table, role)), ids)
         for role, ids in (("zone", study.areas.ids), ("site", study.sites.ids))
@@ -141,18 +163,15 @@ def read_later_flows(flows: Path | pd.DataFrame, study: Study, files: Files) -> 
 
 def read_later_rolls(rolls: Path | pd.DataFrame, study: Study, files: Files) -> Floats:
     """Each site's roll after a change, or NaN, from a table of `id, enrolment`."""
-    table = _open(rolls, "--rolls", files)
+    table = open_given(rolls, "--rolls", files, ("id", "enrolment"))
     id_column = table.find([*column_names.SITE_ID, "school"])
     column = table.find(column_names.ENROLMENT)
     if not id_column or not column:
-        raise InputError(
-            f"{table.label}: needs the columns id and enrolment. It has: "
-            f"{listing(table.columns, 30)}."
-        )
+        raise table.lacks("enrolment" if id_column else "id")
     table = identified(table, id_column, (), files.findings)
     site = positions_among(table.text(id_column), study.sites.ids)
     counted = np.full(len(study.sites.ids), np.nan)
-    counted[site[site >= 0]] = read_counts(table, column, {}, files.findings, blank_ok=True)[
+    counted[site[site >= 0]] = read_counts(table, column, None, files.findings, blank_ok=True)[
         site >= 0
     ]
     if np.isnan(counted).all():
@@ -167,10 +186,3 @@ def read_later_rolls(rolls: Path | pd.DataFrame, study: Study, files: Files) -> 
             ids=listing(table.name_rows(site < 0)),
         )
     return counted
-
-
-def _open(given: Path | pd.DataFrame, flag: str, files: Files) -> Table:
-    if isinstance(given, Path):
-        return files.open(TableSource(path=str(given.resolve())), flag)
-    files.given[flag] = given
-    return files.open(TableSource(), flag)

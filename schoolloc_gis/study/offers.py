@@ -9,7 +9,8 @@ from schoolloc_gis.arrays import Floats
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import listing
 from schoolloc_gis.study.readers import column_names as usual
-from schoolloc_gis.study.readers.table import Table, words_of
+from schoolloc_gis.study.readers.table import Table
+from schoolloc_gis.study.readers.text import words_of
 from schoolloc_gis.study.traits import MOST_CODES
 
 _MOST_COLUMNS = 5

@@ -16,13 +16,13 @@ from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study.levels import offers
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.plan import Plan
-from schoolloc_gis.study.plan_levels import planned_levels, stated_spans
+from schoolloc_gis.study.plan_levels import open_plan, planned_levels, stated_spans
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.identity import find_ids, identified, refuse_repeats
-from schoolloc_gis.study.readers.table import Table, words_of
+from schoolloc_gis.study.readers.table import Table
+from schoolloc_gis.study.readers.text import words_of
 from schoolloc_gis.study.readers.years import read_years
-from schoolloc_gis.study.settings.sources import TableSource
 from schoolloc_gis.study.site_options import Size, size_of, size_today
 
 _MOST_SEATS = 100_000
@@ -45,14 +45,16 @@ def read_plan(plan: Path | Mapping[str, str | float], study: Study, files: Files
         frame = pd.DataFrame(rows, columns=["id", "type", "capacity"], dtype=object)
         table = Table(frame, "the plan", "the plan")
     else:
-        table = files.open(TableSource(path=str(plan.resolve())), "--plan")
+        table = open_plan(plan, files)
     misspelt = _misspelt_columns(table)
     id_column = table.find(column_names.SITE_ID)
     if not id_column or not table.find(
         [*column_names.TYPE, *column_names.CAPACITY, *_LINKS, "takes_zones", "levels"]
     ):
         raise InputError(
-            f"{table.label}: a plan needs the columns id and type, or id and capacity. Add them."
+            f"{table.label}: a plan needs the columns id and type, or id and capacity. Add them"
+            + table.remedy("name them", "id=COLUMN|capacity=COLUMN")
+            + "."
             + " Spans go in a column called levels." * study.levels.are_stated
             + "".join(f" Is '{column}' meant as '{name}'?" for column, name in misspelt.items())
         )
@@ -91,7 +93,7 @@ def read_plan(plan: Path | Mapping[str, str | float], study: Study, files: Files
 
 def new_sites(plan: Path) -> dict[str, tuple[float, float]]:
     """The sites that a plan file brings with it, by their longitude and latitude."""
-    table = Files(Path(), Findings()).open(TableSource(path=str(plan.resolve())), "--plan")
+    table = open_plan(plan, Files(Path(), Findings()))
     columns = [table.find(names) for names in (column_names.SITE_ID, _PLACE[:1], _PLACE[1:])]
     if not all(columns):
         return {}

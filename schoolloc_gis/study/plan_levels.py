@@ -11,17 +11,27 @@ from schoolloc_gis.study.levels import Levels
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.plan import Plan
 from schoolloc_gis.study.readers.files import Files
+from schoolloc_gis.study.readers.given import open_given
 from schoolloc_gis.study.readers.spans import read_span
 from schoolloc_gis.study.readers.table import Table
-from schoolloc_gis.study.settings.sources import TableSource
 from schoolloc_gis.study.site_levels import UNSTATED, read_spans
+
+_ROLES = (
+    "id", "type", "capacity", "levels", "year", "receiving", "receiving_share", "merge_into",
+    "move_to", "takes_zones", "new_lon", "new_lat",
+)  # fmt: skip
+
+
+def open_plan(plan: Path, files: Files) -> Table:
+    """A plan's file, read with any options after its name."""
+    return open_given(plan, "--plan", files, _ROLES)
 
 
 def spans_in(plan: Path, levels: Levels) -> list[int]:
     """The spans that a plan file mentions. Its faults are left for when it is read in full."""
     if not levels.is_by_grade:
         return []
-    table = Files(Path(), Findings()).open(TableSource(path=str(plan.resolve())), "--plan")
+    table = open_plan(plan, Files(Path(), Findings()))
     column = table.find(["levels"])
     texts = set(table.text(column)) if column else ()
     return [read.span for text in texts if (read := read_span(text, levels))]

@@ -9,8 +9,8 @@ import numpy as np
 from schoolloc_gis.arrays import Bools, Floats
 from schoolloc_gis.findings import Findings
 from schoolloc_gis.study.readers import column_names
-from schoolloc_gis.study.readers.table import Table, words_of
-from schoolloc_gis.study.readers.text import fold
+from schoolloc_gis.study.readers.table import Table
+from schoolloc_gis.study.readers.text import fold, words_of
 from schoolloc_gis.study.settings.sources import SchoolSettings
 
 MOST_CODES = 12

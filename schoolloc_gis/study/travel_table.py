@@ -93,10 +93,7 @@ def require_column(table: Table, role: str) -> str:
     """As `find_column`, for a column that must be there."""
     if column := find_column(table, role):
         return column
-    raise InputError(
-        f"{table.label}: there is no column '{role}'. Add it, or rename the one that holds it. "
-        f"The columns are: {listing(table.columns, 30)}."
-    )
+    raise table.lacks(role)
 
 
 def positions_of(table: Table, role: str, ids: list[str]) -> Ints:

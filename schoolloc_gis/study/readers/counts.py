@@ -111,7 +111,7 @@ def read_counts(
     blank_ok: bool = False,
 ) -> Floats:
     """A column of people, noting each blank or suppressed count that the user replaced."""
-    for written, number in (replacements or {}).items():
+    for written, number in (replacements or table.replacements or {}).items():
         if (found := (table.text(column) == written).to_numpy()).any():
             findings.assume(
                 "count_replaced",

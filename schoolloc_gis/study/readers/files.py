@@ -18,10 +18,11 @@ from pyproj import Transformer
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study.readers.archives import check_unpacked_size
+from schoolloc_gis.study.readers.cut_names import CutNames
 from schoolloc_gis.study.readers.gdal_paths import plain_path
 from schoolloc_gis.study.readers.layout import frame_of
-from schoolloc_gis.study.readers.spreadsheets import WORKBOOKS, list_sheets, parse_csv
-from schoolloc_gis.study.readers.table import CutNames, Table
+from schoolloc_gis.study.readers.spreadsheets import WORKBOOKS, parse_csv, read_sheet, sheet_names
+from schoolloc_gis.study.readers.table import Table, option_example
 from schoolloc_gis.study.readers.text import (
     decode,
     find_file,
@@ -116,9 +117,10 @@ class Files:
                 f'of people, add to [zones]: population = {{ path = "{path.name}", share = 0.1 }}'
             )
         if suffix in WORKBOOKS:
-            sheets = list_sheets(path)
-            sheet = _pick_layer(list(sheets), source.layer, path.name, section)
-            return frame_of(sheets[sheet], path.name, self.findings, source.header_row), None
+            rows = read_sheet(
+                path, _pick_layer(sheet_names(path), source.layer, path.name, section)
+            )
+            return frame_of(rows, path.name, self.findings, source.header_row), None
         if suffix in (".parquet", ".geoparquet"):
             return _read_parquet(path), None
         if suffix == ".zip":
@@ -221,9 +223,10 @@ def _pick_layer(names: Sequence[str], wanted: str | None, label: str, section: s
         if wanted is not None and fold(wanted) in (fold(name), fold(Path(name).stem)):
             return name
     complaint = f"has no layer '{wanted}'" if wanted else "holds several layers"
-    raise InputError(
-        f'{label}: {complaint}. Add layer = "..." to {section}, with one of: {listing(names, 40)}.'
-    )
+    remedy = f'Add layer = "..." to {section}'
+    if not section.startswith("["):
+        remedy = f"Write {option_example(label, 'sheet=NAME')}"
+    raise InputError(f"{label}: {complaint}. {remedy}, with one of: {listing(names, 40)}.")
 
 
 def _box_in(crs: str, box: Box) -> Box:

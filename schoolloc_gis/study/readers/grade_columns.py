@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from schoolloc_gis.study.readers.spans import grades_in
-from schoolloc_gis.study.readers.table import words_of
+from schoolloc_gis.study.readers.text import words_of
 
 AGE_IN_GRADE_0 = 5
 """The usual age in kindergarten. Countries differ from it by a year either way."""

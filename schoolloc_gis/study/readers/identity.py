@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -45,9 +45,8 @@ def identified(
             table, frame=table.frame.assign(**{column: table.frame.index - table.first_row + 1})
         )
     ids = table.text(column)
-    remedy = f"Give each row its own id, or name another column as id in {table.section}."
     if (blank := (ids == "").to_numpy()).any():
-        raise table.fault(column, blank, "needs an id in every row", remedy)
+        raise table.fault(column, blank, "needs an id in every row", _id_remedy(table))
     if (totals := ids.map(fold).isin(_TOTALS).to_numpy()).any():
         raise table.fault(
             column, totals, "has a row of totals", "Delete it, or it would count twice."
@@ -60,10 +59,13 @@ def identified(
 
 def check_unique(table: Table) -> None:
     """Refuse an identified table in which an id is repeated."""
-    remedy = f"Give each row its own id, or name another column as id in {table.section}."
-    refuse_repeats(
-        table, table.text(str(table.id_column)).duplicated(keep=False).to_numpy(), remedy
-    )
+    is_repeated = table.text(str(table.id_column)).duplicated(keep=False).to_numpy()
+    refuse_repeats(table, is_repeated, _id_remedy(table))
+
+
+def _id_remedy(table: Table) -> str:
+    other = table.remedy("name another column", "id=COLUMN", 'id = "..."')
+    return f"Give each row its own id{other}."
 
 
 def refuse_repeats(table: Table, repeated: Bools, remedy: str) -> None:
@@ -114,10 +116,15 @@ def find_ids(written: pd.Series, known: list[str], label: str, kind: str) -> Int
     return found
 
 
+def lost_zeros(strangers: Iterable[str], known: Sequence[str]) -> int:
+    """How many of some unknown ids differ from a known one only in leading zeros."""
+    bare = {id_.lstrip("0") for id_ in known}
+    return sum(id_.lstrip("0") in bare for id_ in strangers)
+
+
 def unmatched_ids(label: str, strangers: Sequence[str], known: Sequence[str], kind: str) -> str:
     """The message for ids that another file lacks, with the likely cause."""
-    bare = {id_.lstrip("0") for id_ in known}
-    remedy = f"Correct them, or drop those rows with a filter. Known ids: {listing(known, 5)}."
-    if all(id_.lstrip("0") in bare for id_ in strangers):
+    remedy = f"Correct them, or leave those rows out. Known ids: {listing(known, 5)}."
+    if lost_zeros(strangers, known) == len(strangers):
         remedy = "They differ only in leading zeros, which spreadsheets drop: save ids as text."
     return f"{label}: no {kind} has the id {listing(map(repr, strangers))}. {remedy}"

@@ -24,7 +24,8 @@ _WKT = r"(?i)(SRID=\d+;)?(MULTI)?(POINT|POLYGON|LINESTRING) ?[ZM]* ?\("
 
 def read_geometry(table: Table, source: LayerSource, findings: Findings) -> gpd.GeoSeries | None:
     """Each row's valid geometry (None if it lacks one), or None if the table has no positions."""
-    crs = _parse_crs(source.crs, table.section) if source.crs else None
+    stated = source.crs or table.crs
+    crs = _parse_crs(stated, table.section) if stated else None
     frame = table.frame
     if isinstance(frame, gpd.GeoDataFrame) and not (source.x or source.y):
         shapes = frame.geometry.to_numpy()
@@ -44,9 +45,12 @@ def read_geometry(table: Table, source: LayerSource, findings: Findings) -> gpd.
     else:
         return None
     if crs is None or not (crs.is_geographic or crs.is_projected):
+        remedy = f'Add one to {table.section}, such as crs = "EPSG:4326"'
+        if not table.section.startswith("["):
+            remedy = "Export it with one" + table.remedy("state it", "crs=EPSG:4326")
         raise InputError(
-            f"{table.label}: has no coordinate system (CRS). Add one to {table.section}, such as "
-            'crs = "EPSG:4326" for longitude and latitude, or restore the .prj file.'
+            f"{table.label}: has no coordinate system (CRS). {remedy} for longitude and latitude, "
+            "or restore the .prj file."
         )
     shapes = shapely.force_2d(np.where(shapely.is_empty(shapes), None, shapes))
     geometry = gpd.GeoSeries(_repaired(shapes, table, findings), crs=crs)
@@ -58,9 +62,13 @@ def require_geometry(table: Table, source: LayerSource, findings: Findings) -> g
     """As `read_geometry`, for a table that is of no use without positions."""
     geometry = read_geometry(table, source, findings)
     if geometry is None:
+        remedy = table.remedy(
+            "name its coordinate columns",
+            "x=COLUMN|y=COLUMN|crs=EPSG:4326",
+            'x = "...", y = "..." and crs = "..."',
+        )
         raise InputError(
-            f"{table.label}: has no geometry, and no columns called lon and lat. Name its "
-            f"coordinate columns with x, y and crs in {table.section}. "
+            f"{table.label}: has no geometry, and no columns called lon and lat. Add them{remedy}. "
             f"Its columns: {listing(table.columns, 60)}."
         )
     return geometry
@@ -69,7 +77,8 @@ def require_geometry(table: Table, source: LayerSource, findings: Findings) -> g
 def coordinate_columns(table: Table, source: LayerSource) -> tuple[str, str] | None:
     """The columns of x and y: those named, or else a pair with usual names that suits the CRS."""
     pairs = [(column_names.LONGITUDE, column_names.LATITUDE), (column_names.X, column_names.Y)]
-    if source.crs and _parse_crs(source.crs, table.section).is_projected:
+    stated = source.crs or table.crs
+    if "x" in table.named or (stated and _parse_crs(stated, table.section).is_projected):
         pairs.reverse()
     for x_names, y_names in pairs:
         x = table.choose(source.x, "x", x_names)
@@ -247,7 +256,8 @@ def _check_crs_fits(geometry: gpd.GeoSeries, table: Table) -> None:
         return
     x, y = geometry.bounds.to_numpy()[:, :2].T
     like_degrees = (np.abs(x) <= 360) & (np.abs(y) <= 90)
-    remedy = f"Set the right crs in {table.section}, and check that x and y are not swapped."
+    remedy = "Check that x and y are not swapped"
+    remedy += table.remedy("set the right CRS", "crs=EPSG:4326", 'crs = "EPSG:4326"') + "."
     if geometry.crs.is_geographic:
         bad = present & ~like_degrees
         complaint = "is in degrees, but these coordinates are not"

@@ -5,8 +5,10 @@ import io
 import re
 import warnings
 import zipfile
+import zlib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -20,6 +22,7 @@ WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
 _SEPARATORS = ",;\t|"
 _ROWS_TO_SNIFF = 60
 _LONGEST_CELL = 2**30  # a polygon as WKT is longer than the csv module's own limit
+_WORKBOOK_ERRORS = (OSError, LookupError, ValueError, SyntaxError, zipfile.BadZipFile, zlib.error)
 _QUOTED = re.compile(r'^="([^"]*)"$')
 
 
@@ -40,6 +43,8 @@ def parse_csv(text: str, label: str) -> tuple[list[Row], str]:
     for number, row in rows[-1:]:
         if text.count('"') % 2 and "\n" in row[-1].strip():
             raise InputError(f'{label}: a quote (") in row {number} is never closed. Close it.')
+    # Text that is pasted from a chat or a web page may bring its code fence.
+    rows = [(number, row) for number, row in rows if len(row) > 1 or not row[0].startswith("```")]
     if '="' in text:
         # Excel keeps the zeros of an id that is written as a formula.
         rows = [(number, [_QUOTED.sub(r"\1", cell) for cell in row]) for number, row in rows]
@@ -47,60 +52,78 @@ def parse_csv(text: str, label: str) -> tuple[list[Row], str]:
     return rows, separator
 
 
-def list_sheets(path: Path) -> dict[str, list[Row]]:
-    """The rows of each visible sheet of a workbook that has any."""
-    suffix = path.suffix.lower()
-    if suffix != ".xls":
+def sheet_names(path: Path) -> list[str]:
+    """The visible sheets of a workbook that hold anything."""
+    if path.suffix.lower() != ".xls":
         check_unpacked_size(path)
-    sheets = _list_excel_sheets(path) if suffix in (".xlsx", ".xlsm") else _list_other_sheets(path)
-    return {name: rows for name, rows in sheets.items() if rows}
+    with _sheets_of(path) as sheets:
+        return [name for name, rows in sheets.items() if next(rows, None)]
 
 
-def _list_excel_sheets(path: Path) -> dict[str, list[Row]]:
-    """By openpyxl, which knows the formats of cells."""
-    import openpyxl
+def read_sheet(path: Path, name: str) -> list[Row]:
+    """The rows of a sheet that are not empty, all as wide as the widest."""
+    with _sheets_of(path) as sheets:
+        rows = list(sheets[name])
+    width = max(len(cells) for _, cells in rows)
+    return [(number, [*cells, *[None] * (width - len(cells))]) for number, cells in rows]
 
+
+@contextmanager
+def _sheets_of(path: Path) -> Iterator[dict[str, Iterator[Row]]]:
+    """The visible sheets, whose rows are read only as they are asked for."""
+    import python_calamine as calamine
+
+    content = io.BytesIO(read_bytes(path))
+    is_excel = path.suffix.lower() in (".xlsx", ".xlsm")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which we do not read
-            book = openpyxl.load_workbook(io.BytesIO(path.read_bytes()), data_only=True)
-    except (OSError, KeyError, ValueError, SyntaxError, zipfile.BadZipFile) as error:
-        raise _no_workbook(path, error) from None
+            yield _excel_sheets(content) if is_excel else _other_sheets(content)
+    except (*_WORKBOOK_ERRORS, calamine.CalamineError) as error:
+        raise InputError(
+            f"{path.name}: cannot be read as a workbook ({error}). Save it again as .xlsx or CSV."
+        ) from None
+
+
+def _excel_sheets(content: io.BytesIO) -> dict[str, Iterator[Row]]:
+    """By openpyxl, which knows the formats of cells."""
+    import openpyxl
+
+    def values(sheet: Any) -> Iterator[list[Any]]:
+        # One formatted cell can make a sheet's stated size a million rows of empty cells.
+        sheet.reset_dimensions()
+        for cells in sheet.iter_rows():
+            yield [_shown_value(cell) for cell in cells]
+
+    book = openpyxl.load_workbook(content, read_only=True, data_only=True)
     return {
-        sheet.title: [
-            (number, values)
-            for number, cells in enumerate(sheet.iter_rows(), 1)
-            if any(map(is_filled, values := [_shown_value(cell) for cell in cells]))
-        ]
+        sheet.title: _filled_rows(values(sheet))
         for sheet in book.worksheets
         if sheet.sheet_state == "visible"
     }
 
 
-def _list_other_sheets(path: Path) -> dict[str, list[Row]]:
+def _other_sheets(content: io.BytesIO) -> dict[str, Iterator[Row]]:
     import python_calamine as calamine
 
-    try:
-        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(read_bytes(path)))
-        return {
-            sheet.name: [
-                (number, row)
-                for number, row in enumerate(
-                    book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False), 1
-                )
-                if any(map(is_filled, row))
-            ]
-            for sheet in book.sheets_metadata
-            if sheet.visible == calamine.SheetVisibleEnum.Visible
-        }
-    except calamine.CalamineError as error:
-        raise _no_workbook(path, error) from None
+    def values(name: str) -> Iterator[list[Any]]:
+        yield from book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+
+    book = calamine.CalamineWorkbook.from_filelike(content)
+    return {
+        sheet.name: _filled_rows(values(sheet.name))
+        for sheet in book.sheets_metadata
+        if sheet.visible == calamine.SheetVisibleEnum.Visible
+    }
 
 
-def _no_workbook(path: Path, error: Exception) -> InputError:
-    return InputError(
-        f"{path.name}: cannot be read as a workbook ({error}). Save it again as .xlsx or CSV."
-    )
+def _filled_rows(rows: Iterable[list[Any]]) -> Iterator[Row]:
+    """The rows that hold anything, each up to its last cell that does."""
+    for number, cells in enumerate(rows, 1):
+        while cells and not is_filled(cells[-1]):
+            cells.pop()
+        if cells:
+            yield number, cells
 
 
 def _shown_value(cell: Any) -> Any:

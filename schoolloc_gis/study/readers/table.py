@@ -1,9 +1,8 @@
 """A user's table, whose columns are read as text or numbers with a clear message for each fault."""
 
 import json
-import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,66 +10,21 @@ import pandas as pd
 
 from schoolloc_gis.arrays import Bools, Floats, Ints
 from schoolloc_gis.errors import InputError
-from schoolloc_gis.findings import Findings, Listed, listing, suggestion
+from schoolloc_gis.findings import Listed, listing, suggestion
+from schoolloc_gis.study.readers.cut_names import CutNames
 from schoolloc_gis.study.readers.numbers import DoubtfulMarkError, parse_numbers
-from schoolloc_gis.study.readers.text import fold
+from schoolloc_gis.study.readers.text import fold, words_of
 from schoolloc_gis.study.settings.sources import Condition, Filter, Value
 
 ROW_NUMBER = "row number"
-_SHAPEFILE_NAME_LENGTH = 10
 _BLANK_WORDS = ("", "na", "n/a", "#n/a", "null", "none", "nan", "-", "\\n")
 _YES = ("yes", "y", "true", "t", "1", "si", "s", "x", "verdadero")
 _NO = ("no", "n", "false", "f", "0", "", "falso")
 
 
-def words_of(name: str) -> str:
-    """A folded column name, in which `SchoolType (name)` and `school:type` are `school_type`."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|:", "_", name)
-    return fold(spaced).removesuffix("_(name)")
-
-
-class CutNames:
-    """Finds long names among a shapefile's columns, where that leaves no doubt."""
-
-    def __init__(self, findings: Findings) -> None:
-        self._findings = findings
-        self._taken: dict[str, str] = {}
-
-    def rivals(self, name: str, table: "Table") -> list[str]:
-        """The columns that a name could have been cut to. Where two clash, GDAL numbers one."""
-        if len(name) <= _SHAPEFILE_NAME_LENGTH:
-            return []
-        short = words_of(name[:_SHAPEFILE_NAME_LENGTH])
-        full = [c for c in table.columns if len(c) == _SHAPEFILE_NAME_LENGTH]
-        same = [c for c in full if words_of(c) == short]
-        numbered = [
-            c for c in full if fold(c[:8]) == fold(name[:8]) and re.match(r"[_\d]\d", c[8:])
-        ]
-        return list(dict.fromkeys(same + numbered)) if same else []
-
-    def find(self, name: str, table: "Table") -> str | None:
-        """The one column that a name was cut to, unless it stands for another name already."""
-        rivals = self.rivals(name, table)
-        if not rivals:
-            return None
-        if len(rivals) > 1 or self._taken.setdefault(rivals[0], fold(name)) != fold(name):
-            self._findings.warn(
-                "cut_name_ambiguous",
-                "{file}: '{name}' may have been cut to {columns}. That is not certain, so it is "
-                "not read.",
-                file=table.label,
-                name=name,
-                columns=" / ".join(rivals),
-            )
-            return None
-        self._findings.assume(
-            "cut_name",
-            "{file}: the column {column} is taken for '{name}', cut to 10 letters.",
-            file=table.label,
-            column=rivals[0],
-            name=name,
-        )
-        return rivals[0]
+def option_example(file: str, option: str) -> str:
+    """How an option is written for a file that is given to a command, and not by a study."""
+    return f'"{file}|{option}"'
 
 
 @dataclass(frozen=True)
@@ -80,12 +34,15 @@ class Table:
     Attributes:
         frame: The cells. Its index is the row number that the user sees in the file.
         label: What messages call the file.
-        section: The study file's table that names it, such as `[zones]`.
+        section: The study file's table that names it, such as `[zones]`, or else its flag.
         decimal: The decimal mark that the user stated.
         likely_decimal: The mark that the file's format suggests.
         first_row: The number of the file's first row of data.
         id_column: The column by which messages name a row.
         cut_names: Set where the file's format cuts the names of columns.
+        named: By role, such as `id`: the column named in an option after the file's name.
+        replacements: The numbers for some texts, from such options. None if it can have none.
+        crs: The coordinate system, from such an option.
     """
 
     frame: pd.DataFrame
@@ -96,6 +53,9 @@ class Table:
     first_row: int = 1
     id_column: str | None = None
     cut_names: CutNames | None = None
+    named: Mapping[str, str] = field(default_factory=dict)
+    replacements: Mapping[str, float] | None = None
+    crs: str | None = None
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -105,9 +65,33 @@ class Table:
         """The names of the columns, apart from geometry."""
         return [name for name in self.frame.columns if name != "geometry"]
 
+    def remedy(self, lead: str, option: str, setting: str = "") -> str:
+        """The end of a sentence of advice, in the form that this table's user can follow.
+
+        Args:
+            lead: Such as "say what they mean".
+            option: The option to write after the name of a file that is given to a command.
+            setting: The keys to write in a study file, if it has any for this.
+        """
+        if self.replacements is not None:
+            return f", or {lead}, as in {option_example(self.label, option)}"
+        if setting and self.section.startswith("["):
+            return f", or {lead}: {self.section} {setting}"
+        return ""
+
+    def lacks(self, role: str) -> InputError:
+        """The error for a table in which no column is found for a role, such as `id`."""
+        remedy = self.remedy("name its column", f"{role}=COLUMN")
+        return InputError(
+            f"{self.label}: there is no column '{role}'. Add it{remedy}. "
+            f"The columns are: {listing(self.columns, 30)}."
+        )
+
     def find(self, names: Iterable[str]) -> str | None:
         """The column that goes by the first of these names that the table has."""
         names = list(names)
+        if stated := [self.named[name] for name in names if name in self.named]:
+            return stated[0]
         for name in names:
             matches = (
                 [column for column in self.columns if column == name]
@@ -122,13 +106,15 @@ class Table:
                 return matches[0]
         if (cut := self.cut_names) is None:
             return None
-        return next(filter(None, (cut.find(name, self) for name in names)), None)
+        return next(
+            filter(None, (cut.find(name, self.columns, self.label) for name in names)), None
+        )
 
     def require(self, name: str, key: str) -> str:
         """The column that the user named under `key`."""
         if column := self.find([name]):
             return column
-        if self.cut_names and (rivals := self.cut_names.rivals(name, self)):
+        if self.cut_names and (rivals := self.cut_names.rivals(name, self.columns)):
             raise InputError(
                 f"{self.label}: a shapefile cuts names to 10 letters, so it is ambiguous whether "
                 f"'{name}' is {' or '.join(rivals)}, or is missing. Look at the values, and give "
@@ -182,17 +168,17 @@ class Table:
         `replacements` is given, messages offer it as a remedy.
         """
         values = self.parse(column, self.likely_decimal if likely is None else likely)
-        for written, number in (replacements or {}).items():
+        for written, number in (replacements or self.replacements or {}).items():
             values[(self.text(column) == written).to_numpy()] = number
         bad = ~np.isfinite(values) | ((values < 0) & (not negative_ok))
         if blank_ok and bad.any():
             bad &= ~self.is_blank(column)
         if bad.any():
-            remedy = "Correct the file"
-            if replacements is not None:
-                example = self.text(column).iloc[int(np.argmax(bad))]
-                quoted = json.dumps(example, ensure_ascii=False)
-                remedy += f", or say what they mean: {self.section} replace = {{ {quoted} = 0 }}"
+            example = self.text(column).iloc[int(np.argmax(bad))]
+            setting = f"replace = {{ {json.dumps(example, ensure_ascii=False)} = 0 }}"
+            remedy = "Correct the file" + self.remedy(
+                "say what they mean", f"replace={example}:0", setting * (replacements is not None)
+            )
             wanted = "numbers" if negative_ok else "numbers of 0 or more"
             raise self.fault(column, bad, f"needs {wanted}", remedy + ".")
         return values
@@ -212,9 +198,13 @@ class Table:
                 column,
                 np.arange(len(self)) == doubt.row,
                 "does not show whether its mark is decimal or separates thousands",
-                f'Add decimal = "." or decimal = "," to {self.section}.'
-                if self.section.startswith("[")
-                else "Write its numbers with no mark between thousands.",
+                "Write its numbers with no mark between thousands"
+                + self.remedy(
+                    "say whether its decimal mark is a point or a comma",
+                    "decimal=.",
+                    'decimal = "."',
+                )
+                + ".",
             ) from None
         values[is_number] = cells[is_number].to_numpy(np.float64)
         return values

@@ -30,6 +30,12 @@ def fold(name: object) -> str:
     return re.sub(r"[\s_]+", "_", plain).strip("_")
 
 
+def words_of(name: str) -> str:
+    """A folded column name, in which `SchoolType (name)` and `school:type` are `school_type`."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|:", "_", name)
+    return fold(spaced).removesuffix("_(name)")
+
+
 def find_file(written: str, folder: Path, key: str) -> Path:
     """Resolve a path as the user wrote it, with either kind of slash."""
     path = folder / Path(written.strip().replace("\\", "/")).expanduser()
@@ -134,6 +140,5 @@ def decode(content: bytes, label: str, findings: Findings, encoding: str | None 
         if "\0" not in text:
             return text
     raise InputError(
-        f"{label}: cannot be read as {encoding} text. "
-        "Save it as UTF-8, or give its `encoding` in the study file."
+        f"{label}: cannot be read as {encoding} text. Save it as UTF-8, or set its `encoding`."
     )

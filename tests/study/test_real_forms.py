@@ -39,6 +39,8 @@ def table_of(tmp_path, content, **source):
     [
         ("acs_geoid_prefix", "students", 200),
         ("nomis_preamble", "students", 200),
+        ("footer_notes", "students", 200),
+        ("xlsx_last_row", "schools", 2),
         ("repeated_register_rows", "schools", 1),
         ("population_raster", "students", 90),
     ],

@@ -70,8 +70,11 @@ def saved(tmp_path, content, name="zones.csv"):
         CLEAN.replace("id,name,lon,lat,students", " ID , Name,LON,Lat, Students "),
         CLEAN.replace("1234.5", '"1,234.5"'),
         EUROPEAN.replace("1.234,5", "1\u00a0234,5").replace(";80", "; 80 "),
+        "Place,,Position,,Count\n" + CLEAN,
+        f"```csv\n{CLEAN}```\n",
+        CLEAN + "\nProvisional figures\n",
     ],
-    ids=range(13),
+    ids=range(16),
 )
 def test_csv_files_however_saved(tmp_path, content):
     assert read(saved(tmp_path, content)) == ROWS

@@ -101,12 +101,24 @@ def _found_header(rows: list[Row]) -> list[int]:
         is_next = place + 1 < len(some) and rows[place + 1][0] == rows[place][0] + 1
         if is_next and _is_two_rows(some[place], some[place + 1], last):
             return [place, place + 1]
+        if is_next and _only_groups_names(*some[place : place + 3]):
+            return [place + 1]
         is_note = _text(some[place], 0).endswith(":")
         if place in wide and filled[place][-1] >= last and not is_note:
             # Under a header that is too short for its rows, the first of them is no header.
             is_data = bool(_numeric(some[place])) and not _text(some[wide[0]], 0).endswith(":")
             return [wide[0] if is_data else place]
     return wide[:1]
+
+
+def _only_groups_names(
+    upper: Sequence[Any], lower: Sequence[Any], data: Sequence[Any] = ()
+) -> bool:
+    """Whether a row of groups, the first over several columns, is above names that need none."""
+    names = [_text(lower, column) for column in _filled(lower)]
+    are_names = len(set(names)) == len(names) and all(name[0].isalpha() for name in names)
+    is_grouped = {0, 1} & set(_filled(upper)) == {0} and set(_filled(upper)) < set(_filled(lower))
+    return is_grouped and len(_filled(upper)) > 1 and are_names and bool(_numeric(data))
 
 
 def _is_two_rows(upper: Sequence[Any], lower: Sequence[Any], last: int) -> bool:
@@ -151,18 +163,22 @@ def _describes_columns(body: list[Row]) -> bool:
 def _footnotes_start(body: list[Row], width: int) -> int:
     """The place of the first of the notes under the data, or else the number of rows."""
     start = len(body)
+    has_codes = not any(
+        " " in _text(row, 0) for _, row in body[:_ROWS_TO_SNIFF] if _filled(row)[1:]
+    )
     for place in range(len(body) - 1, 0, -1):
         (number, row) = body[place]
-        columns = _filled(body[place][1])
+        columns = _filled(row)
         text = _text(row, columns[0])
         is_marked = bool(_NOTE.match(text))
         if width < 2 or (not is_marked and (columns != [0] and _numeric(row))):
             break
         is_apart = number > body[place - 1][0] + 1
-        if is_marked or (
-            len(text.split()) > 3 and (is_apart or text.endswith(".")) and len(columns) == 1
-        ):
+        words = len(text.split())
+        # A row of data with only its name filled in shows one of these signs at most.
+        signs = [is_apart, text.endswith("."), words > 3, len(row) == 1 or (has_codes and is_apart)]
+        if is_marked or (len(columns) == 1 and words > 1 and sum(signs) > 1):
             start = place
-        elif len(columns) > 1 and len(text.split()) <= 3:
+        elif len(columns) > 1 and words <= 3:
             break
     return start

@@ -1,5 +1,7 @@
 """The public functions. Each command of `schoolloc` calls one of them.
 
+The name of a table that is no part of a study may be followed by options, as docs/data.md lists.
+
 Heavy packages are imported inside the functions, so that help and mistakes in a study file are
 quick.
 """
@@ -308,10 +310,10 @@ def forecast(
     """Project students, and try that on the history itself, beside "no change".
 
     Args:
-        history: A table of `year, id` and a column for each grade, in order, or for each age.
+        history: Counts by id, year, and grade or age, as in `year, id, k, g1, g2`.
         out: The folder for forecast.csv and forecast.json.
         years: How many years to look ahead.
-        grades: The grades' columns, youngest first, if not all the columns of numbers.
+        grades: The grades' columns, youngest first, if not all that are found. `a+b` adds up.
         ages: For resident children in columns such as `age_3`: those of school age, as in `6-11`.
         year: The year of the counts, if the table has no such column.
         births: A table of `year, births` for the whole area.

@@ -82,6 +82,9 @@ def _options(
 ) -> None:
     """Where to open, close, grow or shrink schools, given how families choose them.
 
+    A table's name may be followed by options, all in quotes, as in
+    "rolls.xlsx|sheet=2024|id=Code|decimal=,|replace=<5:2|filter=level=primary"
+
     New here? Try: schoolloc demo --out demo
     """
 
@@ -294,12 +297,12 @@ def backtest(
 def forecast(
     history: Annotated[
         Path,
-        typer.Argument(help="year, id, and a column for each grade or age.", show_default=False),
+        typer.Argument(help="Counts by id, year, and grade or age.", show_default=False),
     ],
     out: Out,
     years: Annotated[int, typer.Option(help="How many years to look ahead.")] = 5,
     grades: Annotated[
-        str, typer.Option(help="The grades' columns, as in k,g1,g2. All by default.")
+        str, typer.Option(help="The grades, as in k1+k2,g1,g2. Found by default.")
     ] = "",
     ages: Annotated[
         str | None, typer.Option(help="For residents by age: the students, as in 6-11.")

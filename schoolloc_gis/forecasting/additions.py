@@ -28,7 +28,8 @@ def housing_students(
     findings: Findings,
 ) -> Floats:
     """By year and id: the students in dwellings that are finished by then, and not yet counted."""
-    column = housing.find(column_names.DWELLINGS) or housing.require("dwellings", "--housing")
+    if not (column := housing.find(column_names.DWELLINGS)):
+        raise housing.lacks("dwellings")
     yields = np.full(len(housing), np.nan if per_dwelling is None else per_dwelling)
     if own := housing.find(["yield"]):
         given = housing.numbers(own, blank_ok=True, likely=".,")
@@ -77,7 +78,7 @@ def _rows_of(housing: Table, places: Table | None, history: History, findings: F
     if not is_usable.any():
         raise InputError(
             f"{places.label}: has none of the ids {listing(history.ids, 5)}. Call their column "
-            "'id'."
+            f"'id'{places.remedy('name it', 'id=COLUMN')}."
         )
     shapes = positions.in_metres(shapes[is_usable])
     homes = (

@@ -1,28 +1,24 @@
 """Reading what a forecast starts from: counts by year, place, and grade or age."""
 
-import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from schoolloc_gis.arrays import Bools, Floats, Ints
+from schoolloc_gis.arrays import Bools, Floats
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
-from schoolloc_gis.study.readers import column_names
+from schoolloc_gis.forecasting.reading.rows import read_rows
 from schoolloc_gis.study.readers.counts import read_counts
-from schoolloc_gis.study.readers.identity import identified, refuse_repeats
-from schoolloc_gis.study.readers.table import Table, words_of
+from schoolloc_gis.study.readers.identity import bare_id
+from schoolloc_gis.study.readers.table import Table
+from schoolloc_gis.study.readers.text import fold
 from schoolloc_gis.study.readers.years import read_years
 
 YEARS_USED = 4
 _A_CLASS = 10
-_BEFORE_GRADE_1 = {"pk": -2, "prek": -2, "pre_k": -2, "k": -1, "kg": -1, "reception": -1}
-_AGE = re.compile(r"(?:age[sd]?|edad|idade)_?(\d\d?)(?:\D{1,4}(\d\d?))?")
-_NO_GRADE = re.compile(
-    rf"total|^all|^(x|y|lon|lat)$|capac|^f?id$|^schoolloc_row$|{column_names.LIKE_AN_ID}"
-)
 
 
 @dataclass(frozen=True)
@@ -60,19 +56,9 @@ def read_history(
     table: Table, grades: Sequence[str], ages: str | None, year: int | None, findings: Findings
 ) -> History:
     """Read rolls by grade or, with the students' `ages`, children by age."""
-    usual = column_names.PLACE_ID
-    if not table.find(usual):
-        raise InputError(
-            f"{table.label}: there is no column 'id'. Give that name to the schools' or zones' ids."
-        )
-    table = identified(table, None, usual, findings, may_repeat=True)
-    years = _years(table, year)
-    row, ids = pd.factorize(table.text(str(table.id_column)), sort=True)
-    is_repeated = pd.DataFrame({"id": row, "year": years}).duplicated(keep=False).to_numpy()
-    refuse_repeats(table, is_repeated, "Keep one row for each id and year.")
-    values, names, is_student = (
-        _by_age(table, ages, findings) if ages else _by_grade(table, grades, findings)
-    )
+    rows = read_rows(table, grades, ages, year, findings)
+    years = rows.years
+    row, ids = pd.factorize(np.array(rows.ids, object), sort=True)
     last = first = int(years.max())
     while first - 1 in years:
         first -= 1
@@ -83,14 +69,15 @@ def read_history(
             file=table.label,
             year=str(first - 1),
         )
-    counts = np.zeros((last - first + 1, len(ids), len(is_student)))
-    counts[years[~early] - first, row[~early]] = values[~early]
+    counts = np.zeros((last - first + 1, len(ids), len(rows.names)))
+    counts[years[~early] - first, row[~early]] = rows.counts[~early]
     if not counts[-1].any():
         raise InputError(
-            f"{table.label}: has no students in {last}, its last year. Delete those rows."
+            f"{table.label}: has no students in {last}, its last year. Delete that year."
         )
-    history = History(list(ids), last, counts, names, is_student, bool(ages))
+    history = History(list(ids), last, counts, rows.names, rows.is_student, bool(ages))
     _warn_of_holes(history, table.label, findings)
+    _warn_of_respelled_ids(history, table.label, findings)
     return history
 
 
@@ -99,8 +86,15 @@ def _warn_of_holes(history: History, label: str, findings: Findings) -> None:
     counts = history.counts[-YEARS_USED:]
     is_open = counts.sum(axis=2) > 0
     was_taught = (counts[:-1, :, :-1] >= _A_CLASS) & (counts[:-1, :, 1:] > 0)
-    has_hole = (was_taught & (counts[1:, :, 1:] == 0)).any(axis=2) & is_open[1:]
+    # No class below feeds a school's lowest grade.
+    is_intake = ((counts[:-1] > 0).cumsum(axis=2) == 1) & (counts[:-1] >= _A_CLASS)
+    is_expected = is_intake | np.pad(was_taught, ((0, 0), (0, 0), (1, 0)))
+    has_hole = (is_expected & (counts[1:] == 0)).any(axis=2) & is_open[1:]
     has_hole |= is_open[:-1] & ~is_open[1:] & is_open[-1]
+    # In the first year, a hole shows only in the class that comes out of it.
+    is_full = counts[1:2] >= _A_CLASS
+    had_hole = ((counts[:1, :, :-1] == 0) & is_full[:, :, :-1] & is_full[:, :, 1:]).any(axis=2)
+    has_hole = np.vstack([had_hole & counts[:1].any(axis=2), has_hole])
     year, row = np.nonzero(has_hole)
     if len(row):
         first = history.last_year - len(has_hole) + 1
@@ -113,112 +107,30 @@ def _warn_of_holes(history: History, label: str, findings: Findings) -> None:
         )
 
 
-def _years(table: Table, year: int | None) -> Ints:
-    if table.find(column_names.YEAR):
-        return read_years(table)
-    if year is None:
-        raise InputError(
-            f"{table.label}: there is no column 'year'. Add it, or give the year of the counts "
-            "with --year."
+def _warn_of_respelled_ids(history: History, label: str, findings: Findings) -> None:
+    """An id that loses its zeros in one year would look like a closure and a new school."""
+    alike = defaultdict(list)
+    for row, id_ in enumerate(history.ids):
+        alike[fold(bare_id(id_)).lstrip("0")].append(row)
+    is_open = history.counts.sum(axis=2) > 0
+    if respelled := [
+        " / ".join(history.ids[row] for row in rows)
+        for rows in alike.values()
+        if len(rows) > 1 and is_open[:, rows].sum(axis=1).max() == 1
+    ]:
+        findings.warn(
+            "ids_respelled",
+            "{file}: these ids count as different places. If they are the same, write each in one "
+            "way: {ids}.",
+            file=label,
+            ids=listing(respelled),
         )
-    return np.full(len(table), year)
-
-
-def _counts(table: Table, columns: Sequence[str], findings: Findings) -> Floats:
-    """A blank is a grade that the school does not have."""
-    return np.nan_to_num(
-        np.column_stack(
-            [read_counts(table, each, None, findings, blank_ok=True) for each in columns]
-        )
-    )
-
-
-def _by_grade(
-    table: Table, named: Sequence[str], findings: Findings
-) -> tuple[Floats, list[str], Bools]:
-    columns = [table.require(name, "--grades") for name in named]
-    if not named:
-        others = [
-            each
-            for each in table.columns
-            if each not in (table.id_column, table.find(column_names.YEAR))
-        ]
-        columns = [
-            each
-            for each in others
-            if not _NO_GRADE.search(words_of(each)) and np.isfinite(table.parse(each, ".,")).any()
-        ]
-        if not columns:
-            raise InputError(
-                f"{table.label}: no column holds a grade's students. Add one for each grade, in "
-                "order."
-            )
-        if all(_AGE.fullmatch(words_of(each)) for each in columns):
-            raise InputError(
-                f"{table.label}: the columns are ages. Say which are students, as in --ages 6-11. "
-                "If they are rolls by age, name them with --grades."
-            )
-        columns = _in_order(_without_sum(table, columns, findings))
-        findings.assume(
-            "grade_columns",
-            "{file}: these columns are taken as the grades, youngest first: {columns}.",
-            file=table.label,
-            columns=listing(columns, None),
-        )
-    return _counts(table, columns, findings), columns, np.ones(len(columns), bool)
-
-
-def _without_sum(table: Table, columns: list[str], findings: Findings) -> list[str]:
-    counts = _counts(table, columns, findings)
-    is_sum = np.isclose(2 * counts, counts.sum(axis=1, keepdims=True)).all(axis=0)
-    return [name for name, own in zip(columns, is_sum, strict=True) if not own or is_sum.sum() > 1]
-
-
-def _in_order(columns: list[str]) -> list[str]:
-    """Youngest first, where the names say how: by one series of numbers, after any kindergarten."""
-    names = {column: words_of(column) for column in columns}
-    numbered = {column: name for column, name in names.items() if name not in _BEFORE_GRADE_1}
-    found = [re.fullmatch(r"(\D*)(\d+)(\D*)", name) for name in numbered.values()]
-    if not all(found) or len({own[1] for own in found if own}) > 1:
-        return columns
-    ranks = {column: int(own[2]) for column, own in zip(numbered, found, strict=True) if own}
-    return sorted(columns, key=lambda column: _BEFORE_GRADE_1.get(names[column]) or ranks[column])
-
-
-def _by_age(table: Table, ages: str, findings: Findings) -> tuple[Floats, list[str], Bools]:
-    if not (limits := re.fullmatch(r"\s*(\d\d?)\s*\W\s*(\d\d?)\s*", ages)) or int(limits[1]) > int(
-        limits[2]
-    ):
-        raise InputError(f"--ages is '{ages}'. Give the youngest and the oldest, as in 6-11.")
-    youngest = int(limits[1])
-    oldest = int(limits[2])
-    bands = {
-        column: range(int(found[1]), int(found[2] or found[1]) + 1)
-        for column in table.columns
-        if (found := _AGE.fullmatch(words_of(column))) and int(found[1]) <= oldest
-    }
-    held = sorted(age for band in bands.values() for age in band if age <= oldest)
-    if held != list(range(min([*held, youngest]), oldest + 1)):
-        raise InputError(
-            f"{table.label}: needs each age up to {oldest} once, in columns such as age_6 or "
-            f"age_6_9, but has {listing(bands, 30) or 'none'}. Rename or delete columns, or "
-            "correct --ages."
-        )
-    if wide := [column for column, band in bands.items() if len(band) > 1]:
-        findings.assume(
-            "age_bands",
-            "The children in {columns} are spread evenly over their ages.",
-            columns=listing(wide),
-        )
-    every = np.array(held)
-    spread = np.array([np.isin(every, band) / len(band) for band in bands.values()])
-    names = [f"age_{age}" for age in held]
-    return _counts(table, list(bands), findings) @ spread, names, every >= youngest
 
 
 def read_series(table: Table, names: Sequence[str], findings: Findings) -> dict[int, float]:
     """A count for each year, such as births. Several rows of one year are added up."""
-    column = table.find(names) or table.require(names[0], "the file")
+    if not (column := table.find(names)):
+        raise table.lacks(names[0])
     years = read_years(table)
     if len(set(years)) < len(years):
         findings.assume(

@@ -15,20 +15,29 @@ from schoolloc_gis.forecasting import accuracy
 from schoolloc_gis.forecasting.additions import housing_students, total_factors
 from schoolloc_gis.forecasting.cohorts import grade_shares, project
 from schoolloc_gis.forecasting.history import History, read_history, read_series
+from schoolloc_gis.forecasting.reading.shapes import open_history
 from schoolloc_gis.outputs import store
 from schoolloc_gis.outputs.safe_folder import claim_folder
 from schoolloc_gis.outputs.sheets import write_csv
 from schoolloc_gis.result import FORMAT_VERSION, Forecast
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.files import Files
+from schoolloc_gis.study.readers.given import open_given
 from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.readers.text import fold
-from schoolloc_gis.study.settings.sources import TableSource
 from schoolloc_gis.study.years import FORECAST_SUMMARY, MOST_YEARS
 from schoolloc_gis.version import __version__
 
 _TABLE = "forecast.csv"
 _SUSPECT_JUMP = 0.06
+_ROUNDING = 1e-9
+_POSITION = ("lon", "lat", "x", "y")
+_ROLES = {
+    "births": ("year", "births"),
+    "housing": ("id", "year", "dwellings", "yield", *_POSITION),
+    "places": ("id", *_POSITION),
+    "total": ("year", "students"),
+}
 
 
 @dataclass(frozen=True)
@@ -121,14 +130,9 @@ def _check(assumed: Assumed, inputs: Mapping[str, Any]) -> None:
 
 
 def _open(name: str, source: Path | pd.DataFrame, files: Files) -> Table:
-    section = "the history" if name == "history" else f"--{name}"
-    if isinstance(source, pd.DataFrame):
-        files.given[section] = source
-        return files.open(TableSource(), section)
-    path, _, layer = str(source).partition("|")
-    return files.open(
-        TableSource(path=path, layer=layer.removeprefix("layername=") or None), section
-    )
+    if name == "history":
+        return open_history(source, files)
+    return open_given(source, f"--{name}", files, _ROLES[name])
 
 
 def _entry_age(history: History, assumed: Assumed) -> int:
@@ -206,7 +210,8 @@ def _with_ranges(
 
 
 def _note_losses(scores: list[dict[str, Any]], findings: Findings) -> None:
-    if lost := [row["years_ahead"] for row in scores if row["error"] > row["no_change_error"]]:
+    losses = {row["years_ahead"]: row["error"] - row["no_change_error"] for row in scores}
+    if lost := [ahead for ahead, loss in losses.items() if loss > _ROUNDING]:
         findings.warn(
             "forecast_loses",
             "On your own history, assuming no change did better than this forecast at so many "

@@ -48,10 +48,16 @@ DIRECTION = ("oneway", "one_way", "direction", "sentido")
 SURFACE = ("surface", "superficie", "carpeta")
 
 # For `init`, which shows its guesses and so may be bolder.
-LIKE_AN_ID = r"(^|_)(id|code|cod|codigo|clave|key)($|_)|cd$|^cod"
+LIKE_AN_ID = r"(^|_)(id|code|cod|codigo|clave|key|kod|codice|rspo|uai)($|_)|cd$|^cod|nummer$"
+LIKE_A_YEAR = r"year|jaar|jahr|annee|rentree|period|ciclo|date|datum|(^|_)(ano|anno|[saf]y|yr)($|_)"
 LIKE_STUDENTS = r"student|pupil|child|alumn|estudiant|escolar|nin[oa]s|(age|edad)_?([5-9]|1\d)"
 LIKE_PEOPLE = r"^pop|^pob|personas|habitantes|residents"
-LIKE_A_ROLL = r"enrol|roll|pupil|student|matric|alumn"
+LIKE_A_ROLL = (
+    r"enrol|roll|pupil|student|matric|alumn|aluno|alunni|iscritti|estudiant|estudant|eleves|"
+    r"effectif|leerling|sch(u|ue)ler|uczni|ogrenci|siswa|murid|oppila|wanafunzi|tanulo|"
+    r"(^|_)(elever|elevi|zaku|qt_mat_bas)($|_)|учащ|ученик|учнів|学生|學生|児童|生徒|학생|طلاب"
+)
+TOTAL = ("total", "totaal", "totale", "gesamt", "insgesamt", "ogolem", "razem", "всего")
 INCOME_GROUPS = (("low", "medium", "high"), ("bajo", "medio", "alto"))
 LIKE_A_RATIO = (
     r"ratio($|_)|%|percent|porcent|densi|teacher|docente|profesor|(^|_)"
@@ -81,23 +87,48 @@ LIKE_A_PART = (
     r"(grade|year|grado|class|g)_?(\d\d?|p?k))(?![a-z\d])"
 )
 """What tells apart columns that add up to a whole."""
-LIKE_A_STATUS = r"status|estado|estatus|situac|statut|(^|_)(etat|state)($|_)"
+LIKE_A_STATUS = r"status|estado|estatus|situac|statut|funcionam|(^|_)(etat|state|stato|stan)($|_)"
+_CLOSED = (
+    r"closed|cerrad|clausur|inactiv|inativ|ferme|extint|paralis|suspend|desativ|fechad|encerrad|"
+    r"geschlossen|aufgelost|gesloten|opgeheven|chius[ao]|soppress|zlikwid|zamkni|nedlag|закрыт"
+)
 NOT_OPEN = (
-    r"(\d+\W*_?)?((temporarily|permanently)_)?(closed|cerrad|clausur|inactiv|ferme|extint|paralis|"
-    r"baja|(en_)?receso|proposed|future|pending|planned|a_ouvrir|merged|non\W?_?(operat|funct))"
+    rf"(\d+\W*_?)?((temporarily|permanently|school|escola|escuela|ecole)_)?({_CLOSED}|baja|"
+    r"(en_)?receso|proposed|future|pending|planned|a_ouvrir|merged|non\W?_?(operat|funct))"
+)
+SAYS_CLOSED = rf"(\w+_){{0,2}}({_CLOSED})"
+SAYS_OPEN = (
+    r"(^|_)(open|activ[aeo]?|ativ[ao]|atividade|operat\w+|funciona\w+|abiert[ao]|abert[ao]|"
+    r"ouverte?|geoffnet|aktiv\w*|in_betrieb|actief|attiv[ao]|apert[ao]|czynn[ay]|действ\w+)($|_)"
+)
+"""In a column whose name says nothing, a status needs a value of each of these two kinds."""
+LIKE_A_CLOSING_DATE = (
+    r"clos(e|ed|ing|ure)($|_)|likwidac|fermeture|cierre|clausura|extincao|encerramento|"
+    r"schliessung|auflosung|opheffing|sluiting|chiusura"
 )
 LIKE_A_SPECIAL_SCHOOL = (
     r"(^|_)(hospital(ari[ao]|ar)?|prison|carcel\w*|penitenciari[ao]|boarding|internado|"
     r"special|especial|speciaal|deaf|blind|sordos|ciegos|referral)($|_)"
 )
 OPEN_CODES = {"estado_estab": "1", "tp_situacao_funcionamento": "1"}
+_PRIVATE = (
+    r"privat|privad|prive|particular|independent|catholic|charter|concertad|paritari|niepubliczn|"
+    r"freie[rn]?_trager|swasta|частн|non\W?_?(public|state|gov)"
+)
+SAYS_PRIVATE = rf"(\w+_){{0,2}}({_PRIVATE})"
+SAYS_PUBLIC = (
+    r"(\w+_){0,2}(publi[cq]|pubblic|government|state|statal|estatal|estadual|municipal|oficial|"
+    r"offentlich|staatlich|negeri|государств)"
+)
+"""Likewise for a sector."""
 SECTORS = {
     "cod_depe2": r"[234]",
     "cod_depe": r"[345]",
+    "tp_dependencia": r"4",
     "establishment_type_group": r".*independent.*",
     **dict.fromkeys(
         ("sector", "ownership", "owner", "control", "dependencia", "sostenimiento", "titularidad"),
-        r".*(privat|privad|particular|independent|catholic|charter|concertad|non_?(public|state|gov)).*",
+        rf".*({_PRIVATE}).*",
     ),
 }
 """Columns that say who runs a school, each with the values that mean not the planner."""

@@ -6,26 +6,24 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import geopandas as gpd
 import numpy as np
-import tomlkit
 
 from schoolloc_gis.arrays import Bools
 from schoolloc_gis.errors import InputError
-from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.findings import listing
+from schoolloc_gis.study import guess_columns as unsure
+from schoolloc_gis.study.guess_layers import GivenLayer, line, source_lines, stated_filter
 from schoolloc_gis.study.guess_levels import level_lines
 from schoolloc_gis.study.locks import filter_line, other_sector
 from schoolloc_gis.study.offers import Offer, offers
 from schoolloc_gis.study.readers import column_names as usual
 from schoolloc_gis.study.readers import positions
-from schoolloc_gis.study.readers.files import Files
-from schoolloc_gis.study.readers.table import Table, words_of
-from schoolloc_gis.study.readers.text import find_file, fold
+from schoolloc_gis.study.readers.given import parse_given
+from schoolloc_gis.study.readers.table import Table
+from schoolloc_gis.study.readers.text import fold, words_of
 from schoolloc_gis.study.settings import defaults
-from schoolloc_gis.study.settings.relocation import path_from
 from schoolloc_gis.study.settings.schema import CLOSED
 from schoolloc_gis.study.settings.section import as_list
-from schoolloc_gis.study.settings.sources import LayerSource
 from schoolloc_gis.study.status import closed_statuses
 
 _STUDENT_SHARE = 0.1
@@ -51,19 +49,20 @@ goal = "welfare"  # make a change only if it saves more than it costs families
 
 def guess_study(paths: Mapping[str, str], folder: Path, crs: str | None) -> str:
     """The text of a study file in `folder`, for the files of `zones`, `schools` and `roads`."""
-    zones = _Layer(paths["zones"], "zones", folder, crs) if "zones" in paths else None
+    zones = GivenLayer(paths["zones"], "zones", folder, crs) if "zones" in paths else None
     lines = [
         "# Check each guess below. `schoolloc keys` explains every key.",
-        _line("name", folder.resolve().name),
+        line("name", folder.resolve().name),
         '# currency = "USD"  # the unit of any budgets and costs that you give',
     ]
     students = _students(zones.table) if zones else []
     if zones:
-        lines += ["", *zones.lines, *_naming(zones.table, usual.ZONE_ID), "", *students]
+        lines += ["", *zones.lines, *_filter_lines(zones.filter)]
+        lines += [*_naming(zones.table, usual.ZONE_ID), "", *students]
     else:
         lines += ["", "# With no [zones], each school's students are taken to live around it."]
     if "schools" in paths:
-        schools = _Layer(paths["schools"], "schools", folder, crs, zones and zones.geometry.crs)
+        schools = GivenLayer(paths["schools"], "schools", folder, crs, zones and zones.geometry.crs)
         lines += [
             "",
             *schools.lines,
@@ -76,8 +75,9 @@ def guess_study(paths: Mapping[str, str], folder: Path, crs: str | None) -> str:
             "# With no [schools], every zone is a site, and set covering places today's schools.",
         ]
     if "roads" in paths:
-        path, _, layer = paths["roads"].partition("|")
-        lines += ["", "[travel.roads]", *_source(find_file(path, Path(), "--roads"), layer, folder)]
+        roads = parse_given(paths["roads"], "--roads", ())
+        lines += ["", "[travel.roads]", *source_lines(roads, "--roads", folder)]
+        lines += _filter_lines(stated_filter(roads))
     else:
         lines += [
             "",
@@ -88,54 +88,8 @@ def guess_study(paths: Mapping[str, str], folder: Path, crs: str | None) -> str:
     return "\n".join(lines) + "\n" + _ENDING
 
 
-class _Layer:
-    """An opened file, and the lines that say where it is and where its rows are."""
-
-    def __init__(
-        self, written: str, role: str, folder: Path, crs: str | None, zones_crs: Any = None
-    ) -> None:
-        path, _, layer = written.partition("|")
-        source = LayerSource(path=path, layer=layer.removeprefix("layername=") or None)
-        findings = Findings()
-        self.lines = [f"[{role}]", *_source(find_file(path, Path(), f"--{role}"), layer, folder)]
-        try:
-            self.table = Files(Path(), findings).open(source, f"[{role}]")
-        except InputError as error:
-            hint = f'Write --{role} "{path}|LAYER"'
-            raise InputError(str(error).replace(f'Add layer = "..." to [{role}]', hint)) from None
-        frame = self.table.frame
-        is_layer = isinstance(frame, gpd.GeoDataFrame)
-        if not is_layer and (columns := positions.coordinate_columns(self.table, source)):
-            self.lines += [_line("x", columns[0]), _line("y", columns[1])]
-            source = source.model_copy(update={"x": columns[0], "y": columns[1]})
-        if not (
-            frame.crs if is_layer else source.x and source.x == self.table.find(usual.LONGITUDE)
-        ):
-            code = crs or (zones_crs and zones_crs.to_string())
-            if not code and (is_layer or source.x):
-                raise InputError(
-                    f"{self.table.label}: has no coordinate system (CRS). Give it with --crs "
-                    "EPSG:code."
-                )
-            self.lines += (
-                [_line("crs", code, "" if crs else "guessed: the same as the zones'")]
-                if code
-                else []
-            )
-            source = source.model_copy(update={"crs": code})
-        if not len(self.table):
-            raise InputError(f"{self.table.label}: has no rows. Check that it is the right file.")
-        self.geometry = positions.require_geometry(self.table, source, findings)
-
-
-def _line(key: str, value: Any, comment: str = "") -> str:
-    text = f"{key} = {tomlkit.item(value).as_string()}"
-    return f"{text}  # {' '.join(comment.split())}" if comment else text
-
-
-def _source(path: Path, layer: str, folder: Path) -> list[str]:
-    lines = [_line("path", path_from(folder, path))]
-    return [*lines, _line("layer", layer.removeprefix("layername="))] if layer else lines
+def _filter_lines(conditions: dict[str, Any], comment: str = "") -> list[str]:
+    return [line("filter", conditions, comment)] if conditions else []
 
 
 def _like(table: Table, pattern: str) -> list[str]:
@@ -147,21 +101,26 @@ def _naming(table: Table, id_names: Sequence[str]) -> list[str]:
     options = [
         *filter(None, (table.find([name]) for name in id_names)),
         *_like(table, usual.LIKE_AN_ID),
+        *unsure.numeric_codes(table),
         *texts,
     ]
     ids = [c for c in options if table.text(c).is_unique and not (table.text(c) == "").any()]
-    lines = [
-        _line("id", ids[0]) if ids else _line("id", "", "no column is unique, so rows are numbered")
-    ]
+    if ids:
+        lines = [line("id", ids[0])]
+    elif unique := unsure.unique_columns(table):
+        hint = f"rows are numbered. CHECK if the ids are in {unsure.with_values(table, unique)}"
+        lines = [line("id", "", hint)]
+    else:
+        lines = [line("id", "", "no column is unique, so rows are numbered")]
     own = table.find(id_names) or next(iter(_like(table, "^identif")), None)
     if own and (not ids or ids[0] in texts) and 0.5 < table.text(own).nunique() / len(table) < 1:
         repeated = listing(table.text(own)[table.text(own).duplicated()].unique(), 5)
-        lines = [_line("id", own, f"REPEATED, so keep one row of each with a filter: {repeated}")]
+        lines = [line("id", own, f"REPEATED, so keep one row of each with a filter: {repeated}")]
     names = [
         *filter(None, [table.find(usual.NAME)]),
         *(c for c in _like(table, "name|^nom|nm$") if table.text(c).is_unique),
     ]
-    return lines + [_line("name", name) for name in names[:1]]
+    return lines + [line("name", name) for name in names[:1]]
 
 
 def _counts(table: Table, columns: Sequence[str | None]) -> list[str]:
@@ -198,7 +157,7 @@ def _guess(key: str, table: Table, options: list[str]) -> str:
     except InputError:
         total = "its decimal mark is unclear"
     doubt = "CHECK that this is everyone, " * (len(parts) == 1 and whole != words_of(parts[0]))
-    return _line(key, parts if parts[1:] else parts[0], f"guessed: {doubt}{total}{others}")
+    return line(key, parts if parts[1:] else parts[0], f"guessed: {doubt}{total}{others}")
 
 
 def _students(table: Table) -> list[str]:
@@ -207,22 +166,22 @@ def _students(table: Table) -> list[str]:
         if all(found):
             pairs = zip(usual.INCOME_GROUPS[0], found, strict=True)
             return [
-                line
+                text
                 for group, options in pairs
-                for line in (f"[groups.{group}]", _guess("students", table, options))
+                for text in (f"[groups.{group}]", _guess("students", table, options))
             ]
     if options := _counts(table, [table.find(usual.STUDENTS), *_like(table, usual.LIKE_STUDENTS)]):
         return ["[groups.all]", _guess("students", table, options)]
     if options := _counts(table, _like(table, usual.LIKE_PEOPLE)):
-        share = _line(
+        share = line(
             "share", _STUDENT_SHARE, "A GUESS at the share of these people who are your students"
         )
         return ["[groups.all]", _guess("students", table, options), share]
-    hint = (
-        "FILL IN: no column looks like students. Numbers are in "
-        f"{listing(_counts(table, table.columns)) or 'none'}"
-    )
-    return ["[groups.all]", _line("students", "students", hint)]
+    if options := _counts(table, _like(table, usual.LIKE_A_ROLL)):
+        return ["[groups.all]", _guess("students", table, options)]
+    numbers = unsure.with_values(table, _counts(table, table.columns))
+    hint = f"FILL IN: no column looks like students. Numbers are in {numbers}"
+    return ["[groups.all]", line("students", "students", hint)]
 
 
 def _student_columns(lines: list[str]) -> list[str]:
@@ -230,19 +189,33 @@ def _student_columns(lines: list[str]) -> list[str]:
     return [column for group in groups.values() for column in as_list(group["students"])]
 
 
-def _open_schools(table: Table) -> list[str]:
-    if not (found := closed_statuses(table)):
-        return []
+def _open_schools(schools: GivenLayer) -> list[str]:
+    if not (found := closed_statuses(schools.table)):
+        return _filter_lines(schools.filter)
     column, closed = found
-    counts = table.text(column).value_counts().sort_index()
+    counts = schools.table.text(column).value_counts().sort_index()
     rest = listing(f"{count:,} '{text}'" for text, count in counts[closed].items())
-    condition = _line(tomlkit.key(column).as_string(), counts.drop(closed).index.tolist())
-    return [
-        f"filter = {{ {condition} }}  # guessed: open schools. Left out: {' '.join(rest.split())}"
-    ]
+    conditions = schools.filter | {column: counts.drop(closed).index.tolist()}
+    return _filter_lines(conditions, f"guessed: open schools. Left out: {rest}")
 
 
-def _nearby(schools: _Layer, zones: _Layer | None) -> Bools:
+def _undecided(table: Table) -> list[str]:
+    """Where no status or no sector is found: the columns that may hold one."""
+    status = closed_statuses(table)
+    sector = table.find(usual.LOCKED) or (other_sector(table) or [None])[0]
+    taken = [status and status[0], sector, table.find(usual.NAME), table.find(usual.SITE_ID)]
+    if (status and sector) or not (listed := unsure.category_lines(table, taken)):
+        return []
+    lines = []
+    if not status:
+        lines.append("# CHECK: all count as open. If a column below says otherwise, set filter.")
+    if not sector:
+        lines.append("# CHECK: a plan may close any. If a column below shows that some are not")
+        lines.append('# yours, set locked = { column = "value" }.')
+    return lines + listed
+
+
+def _nearby(schools: GivenLayer, zones: GivenLayer | None) -> Bools:
     """By row: whether a school is near the zones. All count unless the file reaches far beyond."""
     is_near = np.ones(len(schools.table), bool)
     if zones is None:
@@ -268,18 +241,20 @@ def _roll_options(table: Table, by_level: list[str]) -> list[str | None]:
     found = table.find(usual.ENROLMENT)
     likely = _like(table, usual.LIKE_A_ROLL)
     if not by_level:
-        return [found, *likely]
+        return [found, *likely] if _counts(table, [found, *likely]) else [table.find(usual.TOTAL)]
     if found:
         return []
     return [c for c in likely if c not in by_level and _whole_of(c) == words_of(c)]
 
 
-def _school_columns(schools: _Layer, zones: _Layer | None, students: list[str]) -> list[str]:
+def _school_columns(
+    schools: GivenLayer, zones: GivenLayer | None, students: list[str]
+) -> list[str]:
     table = schools.table
     is_near = _nearby(schools, zones)
     kept = table.rows(is_near & _are_open(table))
     levels = level_lines(kept, students)
-    lines = _open_schools(schools.table)
+    lines = _open_schools(schools)
     if zones is None and len(kept) > _MANY_SCHOOLS:
         lines.append(f"# CHECK: {len(kept):,} schools are many. Keep one region with the filter.")
     if not levels.are_used:
@@ -288,19 +263,18 @@ def _school_columns(schools: _Layer, zones: _Layer | None, students: list[str]) 
             '{ level = "primary" }'
         )
     if not is_near.all():
-        lines.append(_line("within_km", _NEARBY_KM, "the file reaches far beyond the zones"))
+        lines.append(line("within_km", _NEARBY_KM, "the file reaches far beyond the zones"))
     if not table.find(usual.LOCKED) and (found := other_sector(table)):
         lines.append(f"{filter_line(*found)}  # guessed: schools that the planner does not run")
+    lines += _undecided(table)
     has_size = np.zeros(len(table), bool)
     if column := table.find(usual.TYPE):
         if set(table.text(column).map(fold)) <= {"", CLOSED, *defaults.TYPE_SEATS}:
-            lines.append(_line("type", column))
+            lines.append(line("type", column))
             has_size |= ~table.is_blank(column)
         else:
             lines.append(
-                _line(
-                    "type", "", f"the column {column} holds no sizes that we know; see type_codes"
-                )
+                line("type", "", f"the column {column} holds no sizes that we know; see type_codes")
             )
     rolls = np.full(len(table), np.nan)
     if levels.rolls:
@@ -315,13 +289,23 @@ def _school_columns(schools: _Layer, zones: _Layer | None, students: list[str]) 
             has_size |= ~table.is_blank(counts[0])
             if key == "enrolment":
                 rolls = np.sum([table.parse(part, ".,") for part in _parts(key, counts)], axis=0)
+    numbers = (
+        [] if np.nansum(rolls) else unsure.possible_rolls(table, _counts(table, table.columns))
+    )
+    shown = unsure.with_values(table, numbers)
+    is_roll_needed = bool(numbers) and not has_size.any()
     if zones is None and not np.nansum(rolls):
-        numbers = listing(_counts(table, table.columns)) or "none"
-        hint = f"FILL IN: with no zones, each school needs a roll. Numbers are in {numbers}"
-        lines.append("# " + _line("enrolment", "", hint))
-    if not has_size.all():
+        hint = f"FILL IN: with no zones, each school needs a roll. Numbers are in {shown}"
+        lines.append("# " + line("enrolment", "", hint))
+    elif is_roll_needed:
+        hint = f"FILL IN: no column looks like a roll. Numbers are in {shown}"
+        lines.append(line("enrolment", "enrolment", hint))
+        lines.append('# If none is, put this in place of that line: default_type = "medium"')
+    elif set(numbers) - {table.find(usual.CAPACITY)}:
+        lines.append("# " + line("enrolment", "", f"CHECK if the rolls are in {shown}"))
+    if not has_size.all() and not is_roll_needed:
         lines.append(
-            _line(
+            line(
                 "default_type",
                 "medium",
                 f"A GUESS, for schools of unknown size ({(~has_size).sum()})",
@@ -330,12 +314,12 @@ def _school_columns(schools: _Layer, zones: _Layer | None, students: list[str]) 
     if (column := table.find(usual.FEE)) and np.isnan(table.parse(column, ".,"))[
         ~table.is_blank(column)
     ].any():
-        lines.append(_line("fee", "", f"the column {column} holds no amounts"))
+        lines.append(line("fee", "", f"the column {column} holds no amounts"))
     return lines + [_offered(offer) for offer in offers(table, rolls)] + levels.lines
 
 
 def _offered(offer: Offer) -> str:
     """A line that is in use if the offer is sure, and else a comment for the user to take up."""
     if offer.is_sure:
-        return _line(offer.key, offer.value, f"guessed: {offer.comment}")
-    return "# " + _line(offer.key, offer.value, f"if it holds {offer.comment}")
+        return line(offer.key, offer.value, f"guessed: {offer.comment}")
+    return "# " + line(offer.key, offer.value, f"if it holds {offer.comment}")

@@ -14,6 +14,7 @@ from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.readers.text import fold
 from schoolloc_gis.study.settings.schema import Settings
 from schoolloc_gis.study.settings.sources import Filter
+from schoolloc_gis.study.status import telling_values
 
 
 def read_locks(table: Table, settings: Settings, findings: Findings) -> Bools:
@@ -104,7 +105,13 @@ def other_sector(table: Table) -> tuple[str, list[str]] | None:
         if column := table.find([name]):
             values = sorted(set(table.text(column)))
             others = [value for value in values if re.fullmatch(pattern, fold(value))]
-            return (column, others) if 0 < len(others) < len(values) else None
+            if 0 < len(others) < len(values):
+                return column, others
+    for column in table.columns:
+        if others := telling_values(
+            table, column, column_names.SAYS_PRIVATE, column_names.SAYS_PUBLIC
+        ):
+            return column, others
     return None
 
 

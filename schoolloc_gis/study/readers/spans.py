@@ -77,7 +77,7 @@ def grades_in(text: str) -> list[int]:
     grades: list[int] = []
     unplaced = 0  # the first grade that no word has yet called primary or secondary
     # A letter before a number, as in `P1` or `Y7`, only says that a grade follows.
-    for word, number in re.findall(r"([a-z]+\b)|[a-z]*(\d+)", plain):
+    for word, number in re.findall(r"([a-z]+\b)|[a-z]*(\d{1,9})", plain):
         if number:
             grades.append(int(number))
         elif word in _WORDS:

@@ -113,3 +113,22 @@ def generated(folder: Path, zone_count: int, school_count: int, seed: int = 0) -
         boundaries={"school": "school", "strict": True},
         scenarios={"even": {"redraw": True, "fill": [0.8, 1.05], "max_investment": 0}},
     )
+
+
+def durham_all_levels(data: Path, folder: Path) -> Path:
+    """All three levels at once, with no more split feeders than today."""
+    levels = ["elementary", "middle", "high"]
+    students = [f"attending_{level}" for level in levels]
+    rules = {"redraw": True, "fill": [0.5, 0.95], "max_investment": 0, "max_split_feeders": 2}
+    return study_file(
+        folder,
+        zones={"path": str(data / "zones.gpkg")},
+        groups={"all": {"students": students}},
+        schools={"path": str(data / "schools.csv"), "levels": "level"},
+        levels={
+            level: {"grades": grades, "students": column}
+            for level, grades, column in zip(levels, (6, 3, 4), students, strict=True)
+        },
+        boundaries={"school": levels, "strict": True},
+        scenarios={"feeders": rules},
+    )

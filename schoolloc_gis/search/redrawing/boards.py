@@ -159,8 +159,10 @@ class Boards:
             count = key.max() + 1
             return ratio(sum_by(key, counted * metres, count), sum_by(key, counted, count))[key]
 
-        usual = np.fmax(mean_today(pairs.site), mean_today(ground.tier[unit]))
-        load = np.nan_to_num(students * (ratio(metres, usual) - TUNING.longest_trips))
+        own = mean_today(pairs.site)
+        usual = np.fmax(own, mean_today(ground.tier[unit]))
+        most = np.where(np.isnan(own), TUNING.longest_new_trips, TUNING.longest_trips)
+        load = np.nan_to_num(students * (ratio(metres, usual) - most))
         return with_load(board, load * self.rules.is_redrawn[pairs.site])
 
     @cached_property
@@ -185,7 +187,7 @@ class Boards:
         case = self.case
         scenario = case.scenario
         today = case.problem.today
-        allowed = np.ones(case.problem.allowed.shape, bool)
+        allowed: Bools = np.ones(case.problem.allowed.shape, bool)
         for period in self.periods:
             problem = self.horizon.cases[period].problem
             allowed &= problem.allowed

@@ -15,6 +15,7 @@ from schoolloc_gis.search.redrawing.relaxation import relax
 from schoolloc_gis.search.stopping import Stop
 
 _RELAXING_STEPS = 400
+_FEWEST_RUNS = 4
 _FEWEST_UNITS = 30  # a run is never shorter than that for so many
 _SHAPE_STEP = 0.03  # about what one unit's move changes a boundary's compactness by
 
@@ -45,8 +46,9 @@ class Drafter:
     def draw(self, effort: float) -> list[Drawing]:
         """The results of all runs, the best first."""
         is_large = self._units > TUNING.large_units
-        count = 2 * math.ceil((1 if is_large else TUNING.runs / 2) * min(effort, 1))
-        length = effort * TUNING.runs / count
+        runs = max(TUNING.runs * min(TUNING.usual_units / max(self._units, 1), 1), _FEWEST_RUNS)
+        count = 2 if is_large else 2 * math.ceil(runs / 2 * min(effort, 1))
+        length = effort * runs / count
         relaxed = relax(self.board, self.worth, _RELAXING_STEPS)
         wanted = np.where(relaxed.pair >= 0, self.board.pairs.site[relaxed.pair], -1)
         starts = self.start, fitted(self.board, Drawing(wanted, relaxed.layout))
@@ -57,11 +59,10 @@ class Drafter:
             ]
         )
         found.sort(key=self.rank)
-        patches = int(effort * TUNING.patches * np.count_nonzero(self.start.layout))
-        if not is_large and patches:
+        if not is_large:
+            moves = self._schedule(0, effort * TUNING.patching * runs / TUNING.runs).moves
             tasks = zip(found[:2], self._rng.spawn(2), strict=True)
-            found[:2] = map_in_threads(lambda task: self._patched(*task, patches), tasks)
-            self.runs += 2 * patches
+            found[:2] = map_in_threads(lambda task: self._patched(*task, moves), tasks)
         return sorted(found, key=self.rank)
 
     def scored_start(self) -> Drawing:
@@ -122,19 +123,16 @@ class Drafter:
             lambda at: anneal(*tasks[at], seeds[at], self._stop), range(len(tasks))
         )
 
-    def _patched(self, drawing: Drawing, rng: np.random.Generator, count: int) -> Drawing:
+    def _patched(self, drawing: Drawing, rng: np.random.Generator, moves: int) -> Drawing:
         """A drawing after small areas of it are annealed again, each kept only if it is better."""
-        for _ in range(count):
-            if self._stop:
-                break
+        while moves > 0 and not self._stop:
             is_active = self._patch(drawing.school, rng)
-            units = np.count_nonzero(is_active[drawing.school])
+            units = max(int(np.count_nonzero(is_active[drawing.school])), _FEWEST_UNITS)
             schedule = self._schedule(TUNING.hot[1], 1)
-            schedule = schedule._replace(
-                moves=min(TUNING.patch_moves_per_unit * units, schedule.moves)
-            )
+            schedule = schedule._replace(moves=min(TUNING.patch_moves_per_unit * units, moves))
             seed = int(rng.integers(2**62))
             drawing = anneal(self.board, drawing, schedule, seed, self._stop, is_active)
+            moves -= schedule.moves
         return drawing
 
     def _patch(self, school: Ints, rng: np.random.Generator) -> Bools:

@@ -9,6 +9,7 @@ class Tuning:
 
     Attributes:
         runs: How many annealing runs start afresh.
+        usual_units: Past so many units there are fewer, down to four.
         large_units: Past so many units there are only two, and no small areas are worked over.
         moves_per_unit: The length of each run.
         most_moves: The most for one run.
@@ -20,7 +21,8 @@ class Tuning:
         tidying_share: The share of the gap to the bound that may be given up for tidiness.
         ragged_from_units: Far fewer units than this can make no ragged shape, and pay little.
         longest_trips: No boundary's mean distance may be over so many times today's.
-        patches: How many small areas are worked over, for each school.
+        longest_new_trips: The same for a school that has no boundary today.
+        patching: The moves that are spent on small areas, as a multiple of one run.
         patch_schools: The fewest and the most schools in one.
         patch_moves_per_unit: The length of the run in one.
         quick: The effort for a drawing that only ranks a layout or stands beside the best.
@@ -31,6 +33,7 @@ class Tuning:
     """
 
     runs: int = 12
+    usual_units: int = 1_000
     large_units: int = 3_000
     moves_per_unit: int = 1_200
     most_moves: int = 70_000_000
@@ -42,7 +45,8 @@ class Tuning:
     tidying_share: float = 0.1
     ragged_from_units: int = 300
     longest_trips: float = 2.5
-    patches: int = 5
+    longest_new_trips: float = 2.0
+    patching: float = 4.0
     patch_schools: tuple[int, int] = (3, 6)
     patch_moves_per_unit: int = 250
     quick: float = 0.15

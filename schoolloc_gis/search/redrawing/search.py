@@ -79,7 +79,8 @@ class Redrawer:
         self._search = search
         self._stop = stop
         self._seeds = np.random.default_rng(search.seed)
-        self._has_long_reaches = False
+        # A scenario that limits the added trips has said for itself how far a boundary may reach.
+        self._has_long_reaches = horizon.cases[0].scenario.max_added_minutes is not None
 
     def best(self, progress: Progress, starts: Sequence[Plan] = ()) -> Answer:
         """The best answer found, which may break the rules. `starts` are plans to start from."""
@@ -96,7 +97,7 @@ class Redrawer:
         progress("Drawing boundaries", 0)
         is_open = start.drawing.layout > 0 if self.others else layouts[0]
         best = self._draw(start, is_open, effort)
-        if best.violation and not self._stop:
+        if best.violation and not self._has_long_reaches and not self._stop:
             # Long reaches are ugly, but they break no rule of the user's.
             self._has_long_reaches = True
             best = min(best, self._draw(best, is_open, effort), key=lambda own: own.rank)
@@ -246,11 +247,11 @@ class Redrawer:
         horizon = self._horizon
         outcomes = horizon.solve(plan)
         objective = horizon.objective(outcomes)
-        violation = sum(outcome.violation for outcome in outcomes)
-        violation += horizon.overspending(horizon.spending(outcomes)).any()
+        violation = float(horizon.overspending(horizon.spending(outcomes)).any())
+        violation += sum(outcome.violation for outcome in outcomes)
         log = self.log
         log.solves += 1
         if not violation and (not log.history or objective < log.history[-1].objective):
             log.history.append(Improvement(log.solves, self._stop.elapsed, objective))
         drawing = drawing or self.boards.drawing_of(outcomes[-1])
-        return Answer(drawing, plan, outcomes, objective, float(violation))
+        return Answer(drawing, plan, outcomes, objective, violation)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schoolloc_gis.arrays import Floats, Ints
+from schoolloc_gis.arrays import Floats, Ints, run_starts
 from schoolloc_gis.compiled import inner_kernel
 from schoolloc_gis.search.problem.zoning import SPLIT_SHARE
 from schoolloc_gis.search.redrawing.model import Board, Drawing
@@ -32,6 +32,9 @@ class Tally(NamedTuple):
         pieces: By district.
         feeds: By district and site: its students who go on to that school.
         split_by: By district: the students by whom it is a split feeder, or 0.
+        split: The districts that are split, with their number in the last element.
+        fed_start: Where each tier's entries in `fed` start.
+        fed: The open schools of the next tier, if feeders are limited.
         load_penalty: By site and load: the price of one student past its range.
         total_penalty: By total: the same. One more element is that of the feeders.
         sums: At the positions named above.
@@ -47,6 +50,9 @@ class Tally(NamedTuple):
     pieces: Ints
     feeds: Floats
     split_by: Floats
+    split: Ints
+    fed_start: Ints
+    fed: Ints
     load_penalty: Floats
     total_penalty: Floats
     sums: Floats
@@ -57,6 +63,9 @@ def make_tally(board: Board, start: Drawing, pieces: Ints, penalty: float) -> Ta
     schools = board.schools
     districts = len(pieces)
     fed_sites = len(start.layout) if schools.most_split >= 0 else 0
+    next_tier = board.ground.tier[board.pairs.unit] - 1
+    keys = np.unique((next_tier * len(start.layout) + board.pairs.site)[next_tier >= 0])
+    feeding_tier, fed = np.divmod(keys if fed_sites else keys[:0], len(start.layout))
     return Tally(
         school=start.school.copy(),
         pair=board.pairs.of_zoning(start.school),
@@ -68,6 +77,9 @@ def make_tally(board: Board, start: Drawing, pieces: Ints, penalty: float) -> Ta
         pieces=pieces.copy(),
         feeds=np.zeros((districts, fed_sites)),
         split_by=np.zeros(districts),
+        split=np.zeros(districts + 1, np.int64),
+        fed_start=run_starts(feeding_tier, board.ground.tiers),
+        fed=fed,
         load_penalty=np.full(schools.base_load.shape, penalty),
         total_penalty=np.full(len(schools.room) + 1, penalty),
         sums=np.zeros(SUM_COUNT),
@@ -85,7 +97,7 @@ def count_afresh(board: Board, tally: Tally) -> None:
     for district in range(len(tally.pieces)):
         tally.square_metres[district] = 0.0
         tally.perimeter[district] = 0.0
-        for site in range(tally.feeds.shape[1]):
+        for site in _fed_by(tally, district):
             tally.feeds[district, site] = 0.0
     for site in range(len(tally.layout)):
         for which in range(tally.load.shape[1]):
@@ -210,15 +222,17 @@ def total_excess(board: Board, tally: Tally, which: int) -> float:
     if board.schools.most_split < 0:
         return excess
     # The feeders that are split most are let off.
-    split_by = tally.split_by
-    for district in range(len(split_by)):
-        if split_by[district] > 0:
-            worse = 0
-            for other in range(len(split_by)):
-                is_tied = split_by[other] == split_by[district] and other < district
-                worse += split_by[other] > split_by[district] or is_tied
-            if worse >= board.schools.most_split:
-                excess += split_by[district]
+    count = tally.split[-1]
+    if count <= board.schools.most_split:
+        return excess
+    for place in range(count):
+        own = tally.split_by[tally.split[place]]
+        worse = 0
+        for other_place in range(count):
+            other = tally.split_by[tally.split[other_place]]
+            worse += other > own or (other == own and other_place < place)
+        if worse >= board.schools.most_split:
+            excess += own
     return excess
 
 
@@ -256,14 +270,30 @@ def _update_split(tally: Tally, district: int) -> None:
     """Find how many students would have to go to a district's main school to make it whole."""
     students = 0.0
     most = 0.0
-    for site in range(tally.feeds.shape[1]):
+    for site in _fed_by(tally, district):
         students += tally.feeds[district, site]
         most = max(most, tally.feeds[district, site])
     least = SPLIT_SHARE * students - 1e-6
     excess = 0.0
     large = 0
-    for site in range(tally.feeds.shape[1]):
+    for site in _fed_by(tally, district):
         if tally.feeds[district, site] >= max(least, 1e-6):
             excess += tally.feeds[district, site] - least + 1
             large += 1
+    was_split = tally.split_by[district] > 0
     tally.split_by[district] = excess - (most - least + 1) if large > 1 else 0.0
+    split = tally.split
+    if large > 1 and not was_split:
+        split[split[-1]] = district
+        split[-1] += 1
+    elif was_split and large <= 1:
+        split[-1] -= 1
+        for place in range(split[-1]):
+            if split[place] == district:
+                split[place] = split[split[-1]]
+
+
+@inner_kernel
+def _fed_by(tally: Tally, district: int) -> Ints:
+    tier = district % (len(tally.fed_start) - 1)
+    return tally.fed[tally.fed_start[tier] : tally.fed_start[tier + 1]]

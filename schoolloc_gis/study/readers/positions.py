@@ -258,7 +258,11 @@ def _check_crs_fits(geometry: gpd.GeoSeries, table: Table) -> None:
         lon, lat = geometry.to_crs(4326).bounds.to_numpy()[:, :2].T
         bad = present & ~np.isfinite(lon + lat)
         complaint = "does not reach these coordinates"
-        if area := geometry.crs.area_of_use:
+        # Landsat and AccessMod carry a northern UTM zone south, with negative northings.
+        is_carried_south = (geometry.crs.utm_zone or "").endswith("N") and bool(
+            ((y < 0) & (x > 0) & (x < 1_000_000))[present].all()
+        )
+        if (area := geometry.crs.area_of_use) and not is_carried_south:
             outside = np.maximum(area.south - lat, lat - area.north) > _DEGREES_OUTSIDE_CRS
             bad |= outside if outside[present].all() else False
     if bad.any():

@@ -29,9 +29,9 @@ def compose_study(form: dict[str, Any], folder: Path) -> str:
     changes = form["changes"]
     travel = content.setdefault("travel", {})
     if "travel.matrix.path" in changes:
-        for key in ("roads", "gtfs", "elevation"):
+        for key in ("roads", "gtfs", "friction", "land_cover", "barriers", "elevation"):
             travel.pop(key, None)
-    elif changes.keys() & {"travel.roads.path", "travel.gtfs"}:
+    elif changes.keys() & {"travel.roads.path", "travel.gtfs", "travel.friction"}:
         travel.pop("matrix", None)
     if "years.forecast.path" in changes:
         content["years"] = {

@@ -16,6 +16,7 @@ from schoolloc_gis.study.travel_table import TravelMatrix
 from schoolloc_gis.travel.build import priced
 from schoolloc_gis.travel.roads.road_sources import locate_roads
 from schoolloc_gis.travel.routing import network_of, route_last_sites
+from schoolloc_gis.travel.terrain.terrain_sources import locate_terrain
 from schoolloc_gis.travel.trip_finder import Network
 
 
@@ -56,4 +57,6 @@ class SiteAdder:
         read = locate_roads(study, files)
         roads = read() if read else None
         feeds = [files.locate(each, "gtfs") for each in study.settings.travel.gtfs]
-        return network_of(study, roads, feeds, files.findings)
+        read_terrain = locate_terrain(study, files)
+        terrain = read_terrain() if read_terrain else None
+        return network_of(study, roads, feeds, files.findings, terrain)

@@ -112,7 +112,8 @@ def sources(result: Result, say: Language) -> tuple[list[str], list[str]]:
         say("students"): keys & {"students_estimated", "students_from_raster"},
         say("today's schools"): "covering_schools" in keys,
         seats: assumed,
-        say("travel times"): summary["travel"]["source"] == "straight lines",
+        say("travel times"): summary["travel"]["source"] == "straight lines"
+        or "straight_drives" in keys,
         say("running costs"): summary["costs_are_placeholders"],
         say("costs of change"): "placeholder_change_costs" in keys,
         say("how families choose"): "default_tastes" in keys,

@@ -301,6 +301,8 @@ def credit(result: Result, say: Language) -> str:
         parts.append(say("Roads: {credit}.", credit=_OSM_CREDIT))
     if result.summary["travel"]["source"] == "straight lines":
         parts.append(say("Travel times come from straight lines, not roads."))
+    if result.summary["travel"]["source"] == "terrain":
+        parts.append(say("Trips on foot and by bicycle cross the terrain."))
     return " ".join(filter(None, [around_schools(result, say), *parts]))
 
 

@@ -169,7 +169,7 @@ def prepare_travel(request: Request, progress: Progress) -> Prepared:
         files.locate(request.path.name, "the study file's name")
     routing_files = [
         ("roads", sources.roads and sources.roads.path),
-        ("elevation", sources.elevation),
+        *sources.terrain_files(),
     ]
     for key, path in [*routing_files, *(("gtfs", path) for path in sources.gtfs)]:
         with findings.collecting():

@@ -53,6 +53,10 @@ def check_settings(settings: Settings, findings: Findings) -> None:
         problems.append("[types]: 'closed' is built in. Remove it.")
     if travel.matrix and (travel.roads or travel.gtfs):
         problems.append("[travel] has both a matrix and roads or gtfs. Keep one or the other.")
+    if sum(map(bool, (travel.matrix, travel.friction, travel.land_cover))) > 1:
+        problems.append("[travel] takes only one of matrix, friction and land_cover. Keep one.")
+    if travel.barriers and not travel.has_terrain:
+        problems.append("[travel] barriers need a terrain to lie on. Add friction or land_cover.")
     for table in ("groups", "modes", "types"):
         names = [fold(name) for name in getattr(settings, table)]
         if len(set(names)) < len(names) or "" in names:

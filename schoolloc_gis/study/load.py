@@ -58,7 +58,8 @@ def load_study(given: Settings, files: Files) -> tuple[Study, TravelMatrix | Non
             warn_of_ignored_levels(schools.table, schools.enrolment, given, findings)
     with findings.collecting():
         candidates = open_sites("[candidates]", given, zones, files)
-    mode_names = list(given.modes or defaults.MODES)
+    has_roads = bool(given.travel.roads) or "[travel.roads]" in files.given
+    mode_names = list(given.modes) or defaults.usual_modes(given, has_roads, findings)
     with findings.collecting():
         if given.travel.matrix:
             trips = files.open(given.travel.matrix, "[travel.matrix]")

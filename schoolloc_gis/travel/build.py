@@ -17,6 +17,7 @@ from schoolloc_gis.travel.model import Travel
 from schoolloc_gis.travel.roads import osm
 from schoolloc_gis.travel.roads.road_sources import locate_places, locate_roads
 from schoolloc_gis.travel.routing import route_study
+from schoolloc_gis.travel.terrain.terrain_sources import locate_terrain
 
 
 def build_travel(study: Study, files: Files, progress: Progress) -> Travel:
@@ -25,9 +26,10 @@ def build_travel(study: Study, files: Files, progress: Progress) -> Travel:
     findings = files.findings
     own = replace(files, findings=Findings(), hashes={})
     read_roads = locate_roads(study, own)
+    read_terrain = locate_terrain(study, own)
     feeds = [own.locate(path, "[travel] gtfs") for path in travel.gtfs]
     files.hashes.update(own.hashes)
-    if read_roads is None:
+    if not (read_roads or read_terrain):
         findings.warn(
             "straight_lines",
             "There are no roads, so trips are straight lines times {detour:g}. Times are rough.",
@@ -36,11 +38,11 @@ def build_travel(study: Study, files: Files, progress: Progress) -> Travel:
     key = routes_key(study, list(own.hashes.values()))
     if not (cached := load_routes(key)):
         progress("Reading roads" if read_roads else "Routing", 0)
-        routes = route_study(
-            study, read_roads() if read_roads else None, feeds, own.findings, progress
-        )
+        roads = read_roads() if read_roads else None
+        terrain = read_terrain() if read_terrain else None
+        routes = route_study(study, roads, feeds, own.findings, progress, terrain)
         routes = replace(routes, places=locate_places(study, own))
-        if read_roads or feeds:  # straight lines are quicker to draw again than to store
+        if roads or terrain or feeds:  # straight lines are quicker to draw again than to store
             save_routes(key, routes, own.findings)
     routes, noted = cached or (routes, own.findings)
     findings.warnings += noted.warnings
@@ -49,7 +51,7 @@ def build_travel(study: Study, files: Files, progress: Progress) -> Travel:
     study = replace(
         study, zones=replace(study.zones, xy=origins), sites=replace(study.sites, xy=site_xy)
     )
-    source = "roads" if read_roads else "straight lines"
+    source = "terrain" if read_terrain else "roads" if read_roads else "straight lines"
     is_osm = bool(
         travel.roads
         and (travel.roads.download or str(travel.roads.path).lower().endswith(osm.SUFFIXES))

@@ -15,7 +15,7 @@ class Travel:
     Attributes:
         study: The study, with origins where routing put them.
         matrix: Every trip.
-        source: "table", "roads" or "straight lines".
+        source: "table", "terrain" (with any roads), "roads" or "straight lines".
         is_from_openstreetmap: Whether maps must credit OpenStreetMap for the roads.
         roads: Background roads for maps, in the metric CRS, if any.
         diagnostics: Connectors and disconnected roads, likewise.

@@ -14,6 +14,7 @@ from schoolloc_gis.travel.origins import place_origins
 from schoolloc_gis.travel.roads import map_lines
 from schoolloc_gis.travel.roads.network import Roads
 from schoolloc_gis.travel.roads.profiles import way_speeds
+from schoolloc_gis.travel.terrain.model import Terrain
 from schoolloc_gis.travel.transit.timetable import Timetable, read_timetable
 from schoolloc_gis.travel.trip_finder import Network, TripFinder, routed_modes
 
@@ -56,12 +57,17 @@ def routing_limits(study: Study) -> dict[str, float]:
 
 
 def route_study(
-    study: Study, roads: Roads | None, feeds: list[Path], findings: Findings, progress: Progress
+    study: Study,
+    roads: Roads | None,
+    feeds: list[Path],
+    findings: Findings,
+    progress: Progress,
+    terrain: Terrain | None = None,
 ) -> Routes:
     """Route all modes."""
     settings = study.settings
     limits = routing_limits(study)
-    job = TripFinder(study, network_of(study, roads, feeds, findings), findings)
+    job = TripFinder(study, network_of(study, roads, feeds, findings, terrain), findings)
     trips = []
     for number, name in enumerate(settings.modes):
         progress("Routing", number / len(settings.modes))
@@ -93,7 +99,13 @@ def route_last_sites(study: Study, count: int, network: Network) -> pd.DataFrame
     return trips.assign(site=trips["site"] + len(study.sites.ids) - count)
 
 
-def network_of(study: Study, roads: Roads | None, feeds: list[Path], findings: Findings) -> Network:
+def network_of(
+    study: Study,
+    roads: Roads | None,
+    feeds: list[Path],
+    findings: Findings,
+    terrain: Terrain | None = None,
+) -> Network:
     """What routing works out before it knows the sites."""
     timetable = _timetable_of(study, feeds, findings)
     speeds = (
@@ -101,7 +113,7 @@ def network_of(study: Study, roads: Roads | None, feeds: list[Path], findings: F
         if roads
         else {}
     )
-    return Network(roads, timetable, *place_origins(study.zones, roads), speeds)
+    return Network(roads, timetable, *place_origins(study.zones, roads), speeds, terrain)
 
 
 def _timetable_of(study: Study, feeds: list[Path], findings: Findings) -> Timetable | None:

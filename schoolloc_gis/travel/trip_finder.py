@@ -24,6 +24,9 @@ from schoolloc_gis.travel.roads.routers import (
 )
 from schoolloc_gis.travel.roads.shortest_paths import Legs, joined
 from schoolloc_gis.travel.roads.snapping import Snapped, snap
+from schoolloc_gis.travel.terrain.checks import check_points
+from schoolloc_gis.travel.terrain.model import Terrain
+from schoolloc_gis.travel.terrain.router import TERRAIN_MODES, TerrainRouter
 from schoolloc_gis.travel.transit.journeys import BOARDINGS, WALKED_KM, transit_legs
 from schoolloc_gis.travel.transit.timetable import Timetable
 
@@ -46,6 +49,7 @@ class Network:
         origins: Where each zone's trips start.
         spread_km: From there to its typical home.
         speeds: By mode: from `way_speeds`.
+        terrain: The ground to walk and cycle across, if any.
     """
 
     roads: Roads | None
@@ -53,6 +57,7 @@ class Network:
     origins: Floats
     spread_km: Floats
     speeds: dict[str, Floats]
+    terrain: Terrain | None = None
 
 
 def routed_modes(study: Study) -> dict[str, Mode]:
@@ -68,6 +73,7 @@ class TripFinder:
         self.findings = findings
         self.modes = routed_modes(study)
         self.roads = network.roads
+        self.terrain = network.terrain
         self.timetable = network.timetable
         self.speeds = network.speeds
         self.travel = study.settings.travel
@@ -81,6 +87,7 @@ class TripFinder:
             np.arange(len(self.xy)), np.cumsum([len(origins), len(sites)])
         )
         self._snapped: dict[str, tuple[Snapped, Floats]] = {}
+        self._across: dict[str, TerrainRouter] = {}
         self.diagnostics: list[pd.DataFrame] = []
 
     def trips(self, name: str, limit: float) -> pd.DataFrame:
@@ -103,9 +110,11 @@ class TripFinder:
             km = self.spread_km[legs.start] * self.travel.detour
             is_short = is_home | (legs.values[:, KM] < km)
             km = km[is_short]
-            legs.values[is_short, :BOARDINGS] = np.column_stack(
-                [60 * km / (mode.speed_kph or 1), km, km]
-            )
+            minutes = 60 * km / (mode.speed_kph or 1)
+            if name in self._across:
+                on_own_ground = km * self._across[name].points.pace[legs.start[is_short]]
+                minutes = np.maximum(on_own_ground, legs.values[is_short, MINUTES])
+            legs.values[is_short, :BOARDINGS] = np.column_stack([minutes, km, km])
         legs.values[:, MINUTES] += mode.extra_minutes or 0
         number = np.int8(list(self.study.settings.modes).index(name))
         return pd.DataFrame(legs.values, columns=MEASURES).assign(
@@ -172,7 +181,17 @@ class TripFinder:
         wait = self.travel.transit.wait_minutes
         if name == "walk":
             return self._walker
+        if self.terrain and name in TERRAIN_MODES:
+            return self._terrain_router(self.terrain, name)
         if self.roads is None:
+            if self.terrain:
+                self.findings.warn(
+                    "straight_drives",
+                    "There are no roads, so trips by {mode} are straight lines times {detour:g}, "
+                    "which ignore the terrain and its barriers.",
+                    mode=name,
+                    detour=self.travel.detour,
+                )
             return StraightRouter(
                 self.xy,
                 self.travel.detour,
@@ -200,9 +219,19 @@ class TripFinder:
     @cached_property
     def _walker(self) -> Router:
         kph = self.modes["walk"].speed_kph or 1
+        if self.terrain:
+            return self._terrain_router(self.terrain, "walk")
         if self.roads is None:
             return StraightRouter(self.xy, self.travel.detour, kph)
         return road_router(*self._joined(self.roads, "walk"), "walk", kph)
+
+    def _terrain_router(self, terrain: Terrain, name: str) -> TerrainRouter:
+        if name not in self._across:
+            speeds = self.speeds.get(name)
+            router = TerrainRouter(terrain, self.xy, name, self.modes, self.roads, speeds)
+            self.diagnostics.append(check_points(router, terrain, self.study, name, self.findings))
+            self._across[name] = router
+        return self._across[name]
 
     def _joined(self, roads: Roads, name: str) -> tuple[Snapped, Floats]:
         """The points on a mode's roads, and its speeds."""

@@ -15,7 +15,8 @@ from schoolloc_gis.study.readers.text import decode, read_bytes
 from schoolloc_gis.study.settings.schema import Settings
 
 _PATH_VALUE = re.compile(
-    r"\b(?:path|roads|gtfs|matrix|elevation|table|exclude|settlements|pair_constants|forecast)\s*=\s*"
+    r"\b(?:path|roads|gtfs|matrix|elevation|table|exclude|settlements|pair_constants|forecast"
+    r"|friction|land_cover|speeds|barriers)\s*=\s*"
 )
 _QUOTED_PATHS = re.compile(_PATH_VALUE.pattern + r'(?:"[^"\n]*"|\[[^\]]*\])')
 # pydantic puts the branch of a union that it tried into an error's location.

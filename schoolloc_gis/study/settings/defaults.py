@@ -144,6 +144,19 @@ def _with_money(name: str, group: Group, settings: Settings, findings: Findings)
     return filled(group, money=minute_utility(group) / minute_value)
 
 
+def usual_modes(given: Settings, has_roads: bool, findings: Findings) -> list[str]:
+    """The modes of a study that lists none. A straight drive would undo a terrain's barriers."""
+    travel = given.travel
+    if has_roads or not travel.has_terrain:
+        return list(MODES)
+    findings.assume(
+        "no_motor_modes",
+        "There are no roads, so nobody goes by car, or by a bus with no timetable. To change "
+        "that, add roads or list [modes].",
+    )
+    return ["walk", "bike", *(["public"] if travel.gtfs else [])]
+
+
 def with_modes(settings: Settings, given: Settings, mode_names: list[str]) -> Settings:
     """Fill in the modes, and each group's constant for each. `given` is as the user wrote it."""
     level = settings.price_level or 1

@@ -21,6 +21,10 @@ _PATH_KEYS = (
     "travel.roads.path",
     "travel.matrix.path",
     "travel.gtfs",
+    "travel.friction",
+    "travel.land_cover.path",
+    "travel.land_cover.speeds",
+    "travel.barriers.path",
     "travel.elevation",
 )
 

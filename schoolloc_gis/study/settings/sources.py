@@ -296,6 +296,15 @@ class TransitSettings(Section):
     """The wait for a bus, where there is no timetable."""
 
 
+class LandCover(Section):
+    """A raster of classes of ground, such as ESA WorldCover, to walk and cycle across."""
+
+    path: Annotated[str, Field(min_length=1)]
+    """The file, such as a GeoTIFF."""
+    speeds: dict[str, Amount] | str = Field(default_factory=dict)
+    """Each class's km/h on foot, as in `{ 10 = 2.5, 80 = 0 }`, or a table of `class, speed_kph`."""
+
+
 class TravelSettings(Section):
     """Where travel times come from. With no source, from straight lines."""
 
@@ -305,6 +314,12 @@ class TravelSettings(Section):
     """One or more GTFS timetables, as zip files or folders."""
     matrix: Annotated[TableSource | None, BeforeValidator(as_path_table)] = None
     """A ready table of `zone, site, mode, minutes, cost`, in place of routing."""
+    friction: str | None = None
+    """A raster of minutes per metre on foot, to walk and cycle across. No data bars the way."""
+    land_cover: Annotated[LandCover | None, BeforeValidator(as_path_table)] = None
+    """In place of `friction`, a raster of classes with a speed for each."""
+    barriers: Annotated[LayerSource | None, BeforeValidator(as_path_table)] = None
+    """Lines or polygons on that terrain, such as rivers, which only a road can cross."""
     elevation: str | None = None
     """A raster of heights in metres, which slows walking and cycling uphill."""
     transit: TransitSettings = Field(default_factory=TransitSettings)
@@ -317,3 +332,20 @@ class TravelSettings(Section):
     """Trips are routed up to this many times a mode's `max_minutes`."""
     max_distance_km: Positive = 100.0
     """A site farther than this from every zone is taken for a mistake."""
+
+    @property
+    def has_terrain(self) -> bool:
+        """Whether students walk and cycle across a raster."""
+        return bool(self.friction or self.land_cover)
+
+    def terrain_files(self) -> list[tuple[str, str]]:
+        """The key and the path of each file that describes the ground."""
+        cover = self.land_cover
+        paths = {
+            "friction": self.friction,
+            "land_cover": cover and cover.path,
+            "land_cover.speeds": cover and cover.speeds,
+            "barriers": self.barriers and self.barriers.path,
+            "elevation": self.elevation,
+        }
+        return [(key, path) for key, path in paths.items() if isinstance(path, str) and path]

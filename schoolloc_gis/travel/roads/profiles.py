@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from schoolloc_gis.arrays import Floats
+from schoolloc_gis.arrays import Bools, Floats
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study.settings.schema import Mode
 from schoolloc_gis.travel.roads.network import Roads
@@ -75,11 +75,7 @@ def segment_minutes(roads: Roads, speeds: Floats, name: str) -> Floats:
     """Minutes along each segment, forward and backward; infinity where the mode may not go."""
     kph = speeds[roads.way]
     if roads.height is not None and name in ("walk", "bike"):
-        tags = roads.tags
-        is_level = (
-            np.array(list(map(is_off_ground, tags["bridge"], tags["tunnel"])))
-            | (tags["route"] == "ferry").to_numpy()
-        )
+        is_level = aloft_ways(roads.tags)
         rise = (
             np.nan_to_num(roads.height[roads.head] - roads.height[roads.tail])
             * ~is_level[roads.way]
@@ -89,6 +85,12 @@ def segment_minutes(roads: Roads, speeds: Floats, name: str) -> Floats:
     return np.divide(
         0.06 * roads.metres[:, None], kph, out=np.full(kph.shape, np.inf), where=kph > 0
     )
+
+
+def aloft_ways(tags: pd.DataFrame) -> Bools:
+    """Whether each way is a bridge, a tunnel or a ferry, and so does not follow the ground."""
+    is_built = np.array(list(map(is_off_ground, tags["bridge"], tags["tunnel"])), bool)
+    return is_built | (tags["route"] == "ferry").to_numpy()
 
 
 def slope_factor(slope: Floats, name: str) -> Floats:

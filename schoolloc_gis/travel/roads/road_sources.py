@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from pyproj import Transformer
 
+from schoolloc_gis.arrays import Floats
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.readers.files import Box, Files
@@ -34,7 +35,7 @@ def locate_roads(study: Study, files: Files) -> Callable[[], Roads] | None:
     source = travel.roads or RoadSource()
     given = files.given.get(SECTION)
     if given is None and not (source.path or source.download):
-        if travel.roads or travel.elevation:
+        if travel.roads or (travel.elevation and not travel.has_terrain):
             raise InputError(f'{SECTION} has no file. Add path = "roads.gpkg", or download = true.')
         return None
     box = _study_box(study, source.margin_km)
@@ -122,12 +123,17 @@ def _graph_reader(
     return lambda: graphs.roads_from_edges(edges, label, source, crs, files.findings)
 
 
-def _study_box(study: Study, margin_km: float) -> Box:
-    """The zones and sites with a margin, in degrees. Across 180, west exceeds east."""
+def study_corners(study: Study) -> Floats:
+    """Points, in metres, whose box holds all the zones and sites."""
     shapes = study.zones.shapes
-    corners = np.vstack(
+    return np.vstack(
         [study.sites.xy, *([] if shapes is None else [shapes.total_bounds.reshape(2, 2)])]
     )
+
+
+def _study_box(study: Study, margin_km: float) -> Box:
+    """The zones and sites with a margin, in degrees. Across 180, west exceeds east."""
+    corners = study_corners(study)
     low = corners.min(axis=0) - 1000 * margin_km
     high = corners.max(axis=0) + 1000 * margin_km
     return Transformer.from_crs(study.metric_crs, 4326, always_xy=True).transform_bounds(

@@ -84,15 +84,22 @@ def snap(roads: Roads, speeds: Floats, xy: Floats, is_zone: Bools, is_site: Bool
 
 
 def _nearest(lines: np.ndarray, among: Bools, points: np.ndarray) -> tuple[Ints, Floats]:
+    return nearest_lines(lines, among, points)[1:]
+
+
+def nearest_lines(
+    lines: np.ndarray, among: Bools, points: np.ndarray, within: float | None = None
+) -> tuple[Ints, Ints, Floats]:
+    """The points with one of some lines within so many metres, the nearest, and its distance."""
     candidates = np.flatnonzero(among)
     (point, line), metres = shapely.STRtree(lines[candidates]).query_nearest(
-        points, return_distance=True
+        points, within, return_distance=True
     )
     # Of equally near lines, take the same one however the file is ordered.
     middle = shapely.get_coordinates(shapely.centroid(lines[candidates[line]])).round(2)
     order = np.lexsort((middle[:, 1], middle[:, 0], point))
     first = order[np.diff(point[order], prepend=-1) > 0]
-    return candidates[line[first]], metres[first]
+    return point[first], candidates[line[first]], metres[first]
 
 
 def _is_through_road(roads: Roads, speeds: Floats, piece: Ints, length: Floats) -> Bools:

@@ -1,0 +1,1 @@
+"""Walking and cycling across a raster, with barriers, and along any roads."""

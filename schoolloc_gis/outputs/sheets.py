@@ -5,7 +5,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from schoolloc_gis.machine import map_in_threads
+
 _LIKE_A_FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]+$)")
+_ROWS_PER_TASK = 100_000
+_TASKS_AT_ONCE = 16
 
 
 def write_csv(table: pd.DataFrame, path: Path, *, for_excel: bool = False) -> None:
@@ -27,6 +31,44 @@ def write_csv(table: pd.DataFrame, path: Path, *, for_excel: bool = False) -> No
         encoding="utf-8-sig" if for_excel else "utf-8",
         lineterminator="\n",
     )
+
+
+def write_long_csv(table: pd.DataFrame, path: Path) -> None:
+    """As `write_csv`, many times faster, for millions of rows of categories and floats."""
+    import pyarrow as pa
+    from pyarrow import compute
+
+    labels = {
+        name: pa.array([_quoted(text) for text in column.cat.categories], pa.string())
+        for name, column in table.select_dtypes("category").items()
+    }
+
+    def cells(column: pd.Series) -> pa.Array:
+        if column.name in labels:
+            return labels[column.name].take(column.cat.codes.to_numpy())
+        texts = pa.array(column.to_numpy(), from_pandas=True).cast(pa.string())
+        # With no decimals, a reader would take a column for one of whole numbers.
+        if (is_whole := (column == column.round()) & (column.abs() < 1e9)).any():
+            with_decimal = compute.binary_join_element_wise(texts, "0", ".")
+            texts = compute.if_else(is_whole.to_numpy(), with_decimal, texts)
+        return texts.fill_null("")
+
+    def text_of(rows: pd.DataFrame) -> pa.Buffer:
+        lines = compute.binary_join_element_wise(*(cells(rows[name]) for name in rows), ",")
+        return compute.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "\n")[
+            0
+        ].as_buffer()
+
+    parts = [
+        table[first : first + _ROWS_PER_TASK] for first in range(0, len(table), _ROWS_PER_TASK)
+    ]
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("wb") as file:
+        file.write(",".join(map(_quoted, table.columns)).encode() + b"\n")
+        for first in range(0, len(parts), _TASKS_AT_ONCE):
+            for text in map_in_threads(text_of, parts[first : first + _TASKS_AT_ONCE]):
+                file.write(text)
+                file.write(b"\n")
 
 
 def write_workbook(tables: dict[str, pd.DataFrame], path: Path) -> None:
@@ -54,6 +96,11 @@ def write_workbook(tables: dict[str, pd.DataFrame], path: Path) -> None:
             sheet.column_dimensions[cell.column_letter].width = min(max(longest + 2, 15), 50)
         sheet.freeze_panes = "B2"
     book.save(path)
+
+
+def _quoted(text: str) -> str:
+    cell = str(_guard(text))
+    return '"' + cell.replace('"', '""') + '"' if re.search(r'[",\r\n]', cell) else cell
 
 
 def _guard(cell: object) -> object:

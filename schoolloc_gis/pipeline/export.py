@@ -5,12 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from schoolloc_gis.analysis.layers import Mapper
 from schoolloc_gis.errors import InputError
-from schoolloc_gis.outputs import store
-from schoolloc_gis.outputs.gis_files import write_layer
 from schoolloc_gis.outputs.safe_folder import claim_folder, replacing_file
-from schoolloc_gis.outputs.sheets import write_csv
+from schoolloc_gis.outputs.sheets import write_long_csv
 from schoolloc_gis.pipeline.prepare import Prepared
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.result import Result
@@ -22,10 +19,9 @@ def export_matrix(prepared: Prepared, out: Path | None, diagnostics: Path | None
     study = prepared.study
     matrix = prepared.matrix
     names = {"zone": study.zones.ids, "site": study.sites.ids, "mode": list(study.settings.modes)}
-    table = pd.DataFrame(
-        {column: pd.Index(ids).take(getattr(matrix, column)) for column, ids in names.items()}
-    )
-    table = table.assign(minutes=matrix.minutes, cost=matrix.cost, km=matrix.km)
+    measures = {"minutes": matrix.minutes, "cost": matrix.cost, "km": matrix.km}
+    labels = {column: pd.Index(ids).take(getattr(matrix, column)) for column, ids in names.items()}
+    table = pd.DataFrame(labels | measures, copy=False)
     for path in filter(None, (out, diagnostics)):
         if path.resolve() in prepared.files.paths:
             raise InputError(
@@ -34,10 +30,17 @@ def export_matrix(prepared: Prepared, out: Path | None, diagnostics: Path | None
     if out:
         with replacing_file(out) as draft:
             if out.suffix.lower() == ".parquet":
-                table.to_parquet(draft, index=False)
+                table.to_parquet(draft, index=False, use_dictionary=list(names))
             else:
-                write_csv(table, draft)
+                coded = {
+                    column: pd.Categorical.from_codes(getattr(matrix, column), ids)
+                    for column, ids in names.items()
+                }
+                write_long_csv(table.assign(**coded), draft)
     if diagnostics:
+        from schoolloc_gis.analysis.layers import Mapper
+        from schoolloc_gis.outputs.gis_files import write_layer
+
         with replacing_file(diagnostics) as draft:
             layers = Mapper(study).study_layers(diagnostics=prepared.travel.diagnostics)
             if "diagnostics" not in layers:
@@ -50,6 +53,8 @@ def export_matrix(prepared: Prepared, out: Path | None, diagnostics: Path | None
 
 def redraw(folder: Path, changes: dict[str, Any], progress: Progress) -> Result:
     """Draw a result folder's report, figures, tables and project again."""
+    from schoolloc_gis.outputs import store
+
     changes = {key: value for key, value in changes.items() if value is not None}
     checked = parse_settings({"output": changes}, "The options").output.model_dump(
         include=set(changes)

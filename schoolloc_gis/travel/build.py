@@ -76,6 +76,8 @@ def priced(trips: pd.DataFrame, settings: Settings) -> TravelMatrix:
         trips["fare"] + per_trip[mode] * trips["boardings"] + per_km[mode] * trips["ridden_km"]
     )
     cost = per_year[mode] + 2 * settings.travel.school_days * one_way.to_numpy()
-    order = np.argsort((zone * (site.max(initial=0) + 1) + site) * len(prices) + mode)
+    order = np.argsort(
+        (zone * (site.max(initial=0) + 1) + site) * len(prices) + mode, kind="stable"
+    )
     columns = (zone, site, mode, trips["minutes"].to_numpy(), cost, trips["km"].to_numpy())
     return TravelMatrix(*map_in_threads(lambda column: column[order], columns))

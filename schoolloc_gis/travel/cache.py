@@ -73,7 +73,7 @@ def save_routes(key: str, routes: Routes, findings: Findings) -> None:
             with zipfile.ZipFile(partial := Path(scratch, "routes"), "w") as archive:
                 for field in fields(Routes):
                     frame = _convert_geometry(getattr(routes, field.name), shapely.to_wkb)
-                    archive.writestr(field.name, frame.to_parquet())
+                    archive.writestr(field.name, frame.to_parquet(use_dictionary=False))
                 notes = [
                     [asdict(note) for note in some]
                     for some in (findings.warnings, findings.assumptions)

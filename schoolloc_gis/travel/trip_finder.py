@@ -97,9 +97,9 @@ class TripFinder:
             legs = self._by_timetable(self.timetable, limit)
         else:
             legs = self._within_horizon(self._router(name), limit)
-            values = np.column_stack(
-                [legs.values, np.ones(len(legs.start)), np.zeros(len(legs.start))]
-            )
+            values = np.zeros((len(legs.start), len(MEASURES)), order="F")
+            values[:, :BOARDINGS] = legs.values
+            values[:, BOARDINGS] = 1
             legs = Legs(legs.start, legs.end, values)
         is_home = self.study.sites.home_zone[legs.end] == legs.start
         if name == "public":
@@ -117,7 +117,7 @@ class TripFinder:
             legs.values[is_short, :BOARDINGS] = np.column_stack([minutes, km, km])
         legs.values[:, MINUTES] += mode.extra_minutes or 0
         number = np.int8(list(self.study.settings.modes).index(name))
-        return pd.DataFrame(legs.values, columns=MEASURES).assign(
+        return pd.DataFrame(legs.values, columns=MEASURES, copy=False).assign(
             zone=legs.start, site=legs.end, mode=number
         )
 

@@ -9,7 +9,10 @@ import shapely
 
 import schoolloc_gis
 from schoolloc_gis import InputError
+from schoolloc_gis.outputs import sheets
 from schoolloc_gis.travel import trip_finder
+from schoolloc_gis.travel.roads import map_lines
+from schoolloc_gis.travel.roads.network import Roads
 from schoolloc_gis.travel.roads.tags import parse_speed
 from tests.support import UTM, at, lines, points
 
@@ -43,6 +46,27 @@ def test_points_on_one_long_edge_are_joined_along_it():
         "bike": 5.25,
         "private": 60 / 25 + 0.05 * 60 / 30,
     }
+
+
+def test_roads_are_drawn_from_junction_to_junction_as_shapely_would():
+    graph = nx.gnm_random_graph(60, 55, seed=0)
+    nx.add_cycle(graph, range(60, 65))
+    tail, head = np.array(graph.edges).T
+    xy = np.random.default_rng(0).random((65, 2))
+    roads = Roads(xy, tail, head, 0 * tail, 0 * tail, pd.DataFrame())
+    expected = shapely.line_merge(shapely.multilinestrings(roads.lines()))
+    drawn = shapely.multilinestrings(map_lines._merged(roads))
+    assert shapely.normalize(drawn) == shapely.normalize(expected)
+
+
+@pytest.mark.parametrize("rows", [0, 7])
+def test_a_long_csv_is_written_as_pandas_would(rows, tmp_path, monkeypatch):
+    monkeypatch.setattr(sheets, "_ROWS_PER_TASK", 2)
+    ids = ["007", "a,b", 'say "no"', "=1+1", "two\nlines", "Ñuble", "-3"]
+    table = pd.DataFrame({"zone": ids, "km": [0, 2, 1 / 3, np.nan, 1234567.5, 0.001, 5e8]})[:rows]
+    sheets.write_csv(table, tmp_path / "plain.csv")
+    sheets.write_long_csv(table.astype({"zone": "category"}), tmp_path / "long.csv")
+    assert (tmp_path / "long.csv").read_bytes() == (tmp_path / "plain.csv").read_bytes()
 
 
 def test_a_loose_stub_loses_to_the_main_network():

@@ -3,9 +3,11 @@
 from dataclasses import replace
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from pyproj import Transformer
 
 from schoolloc_gis.arrays import Floats, Ints
 from schoolloc_gis.errors import InputError
@@ -15,41 +17,29 @@ from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.settings.sources import RoadSource
 from schoolloc_gis.travel.roads.network import Roads, components, roads_from_vertices
 from schoolloc_gis.travel.roads.schemas import read_tags
-from schoolloc_gis.travel.roads.tags import is_off_ground
+from schoolloc_gis.travel.roads.tags import distinct_rows, is_off_ground
 
 
 def read_lines(table: Table, source: RoadSource, crs: Any, findings: Findings) -> Roads:
     """Turn a layer into a network. Lines join at shared vertices and where one ends on another."""
-    shapes = require_geometry(table, source, findings).to_crs(crs).to_numpy()
+    layer = require_geometry(table, source, findings)
     tags, is_road = read_tags(table, source, findings)
-    table = table.rows(is_road)
-    shapes = shapes[is_road]
-    tags = tags[is_road]
-    parts, way = shapely.get_parts(shapes, return_index=True)
-    parts, inner = shapely.get_parts(parts, return_index=True)  # multi-lines inside collections
-    is_line = (
-        (shapely.get_dimensions(parts) == 1)
-        & np.isfinite(shapely.length(parts))
-        & ~shapely.is_empty(parts)
-    )
-    parts = parts[is_line]
-    way = way[inner][is_line]
-    if not len(parts):
+    xy, line, way = _vertices(layer[is_road], crs)
+    if not len(way):
         raise InputError(
             f"{table.label}: holds no lines that are roads. Give [travel] roads a layer of them."
         )
-    if skipped := len(table) - len(np.unique(way)):
+    if skipped := int(is_road.sum()) - np.count_nonzero(np.bincount(way)):
         findings.warn(
             "not_lines",
             "{file}: features that are empty or not lines were left out: {count}.",
             file=table.label,
-            count=skipped,
+            count=int(skipped),
         )
     # Each part is a way of its own, so that the parts of one feature can join each other.
-    tags = tags.iloc[way]
+    tags = tags.iloc[np.flatnonzero(is_road)[way]]
     levels = _levels(tags)
-    xy, line = shapely.get_coordinates(parts, return_index=True)
-    is_end = (np.diff(line, prepend=-1) > 0) | (np.diff(line, append=len(parts)) > 0)
+    is_end = (np.diff(line, prepend=-1) > 0) | (np.diff(line, append=len(way)) > 0)
     # A vertex halfway along a bridge is not the same node as the one on the road beneath it.
     spots = pd.DataFrame(np.round(xy, 3) + 0.0).assign(level=np.where(is_end, 0, levels[line]))
     node = spots.groupby([0, 1, "level"]).ngroup().to_numpy()
@@ -58,25 +48,45 @@ def read_lines(table: Table, source: RoadSource, crs: Any, findings: Findings) -
     return _join_crossings(roads, levels, source.join_crossings, table.label, findings)
 
 
+def _vertices(layer: gpd.GeoSeries, crs: Any) -> tuple[Floats, Ints, Ints]:
+    """The vertices of a layer's single lines in a CRS, each one's line, and each line's row."""
+    parts = layer.to_numpy()
+    row = np.arange(len(parts))
+    while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
+        parts, inner = shapely.get_parts(parts, return_index=True)
+        row = row[inner]
+    is_line = (shapely.get_dimensions(parts) == 1) & ~shapely.is_empty(parts)
+    own, line = shapely.get_coordinates(parts[is_line], return_index=True)
+    xy = np.column_stack(Transformer.from_crs(layer.crs, crs, always_xy=True).transform(*own.T))
+    is_placed = np.bincount(line, ~np.isfinite(xy).all(axis=1)) == 0
+    keep = is_placed[line]
+    return xy[keep], (np.cumsum(is_placed) - 1)[line[keep]], row[is_line][is_placed]
+
+
 def _levels(tags: pd.DataFrame) -> Ints:
     """0 for each way on the ground, and another number for each kind of bridge, tunnel or layer."""
+    kind, examples = distinct_rows(tags[["bridge", "tunnel", "layer"]])
     names = [
         f"{bridge} {tunnel} {layer}"
         if is_off_ground(bridge, tunnel) or layer not in ("", "0")
         else ""
-        for bridge, tunnel, layer in zip(tags["bridge"], tags["tunnel"], tags["layer"], strict=True)
+        for bridge, tunnel, layer in examples.to_numpy()
     ]
-    return np.unique(["", *names], return_inverse=True)[1][1:]
+    return np.unique(["", *names], return_inverse=True)[1][1:][kind]
 
 
 def _join_ends(roads: Roads, ends: Ints, ways: Ints, levels: Ints, tolerance: float) -> Roads:
     """Join each line's end to the other lines within the tolerance."""
+    is_new = ~pd.Index(ends * (levels.max() + 1) + levels[ways]).duplicated()
+    ends = ends[is_new]
+    ways = ways[is_new]
     tree = shapely.STRtree(roads.lines())
     end, segment = tree.query(shapely.points(roads.xy[ends]), "dwithin", max(tolerance, 2e-3))
     node = ends[end]
     other = roads.way[segment]
     touching = np.concatenate([roads.tail, roads.head])
-    meets = np.isin(node * len(levels) + other, touching * len(levels) + np.tile(roads.way, 2))
+    meetings = touching * len(levels) + np.tile(roads.way, 2)
+    meets = pd.Index(node * len(levels) + other).isin(meetings)
     is_loose = np.bincount(touching, minlength=len(roads.xy))[node] <= 1
     # A road that is merely split under a bridge does not end there.
     keep = ~meets & (is_loose | (levels[ways[end]] == levels[other]))
@@ -90,12 +100,13 @@ def _join_crossings(
     roads: Roads, levels: Ints, join: bool, label: str, findings: Findings
 ) -> Roads:
     lines = roads.lines()
-    first, second = shapely.STRtree(lines).query(lines, "crosses")
+    pairs = shapely.STRtree(lines).query(lines)
+    first, second = pairs[:, pairs[0] < pairs[1]]
     ends = np.column_stack([roads.tail, roads.head])
     share_a_node = (ends[first][:, :, None] == ends[second][:, None, :]).any(axis=(1, 2))
-    keep = (
-        (first < second) & (levels[roads.way[first]] == levels[roads.way[second]]) & ~share_a_node
-    )
+    keep = (levels[roads.way[first]] == levels[roads.way[second]]) & ~share_a_node
+    # The exact test is the slow part, and nearly all pairs are ruled out before it.
+    keep[keep] = shapely.crosses(lines[first[keep]], lines[second[keep]])
     first = first[keep]
     second = second[keep]
     if not join:

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from schoolloc_gis.arrays import Floats
+from schoolloc_gis.arrays import Floats, Ints
+from schoolloc_gis.compiled import kernel
 from schoolloc_gis.travel.roads.network import Roads
 from schoolloc_gis.travel.roads.profiles import PATHS, UNUSABLE
 from schoolloc_gis.travel.roads.snapping import Snapped
@@ -62,6 +63,42 @@ def diagnose(
 
 
 def _merged(roads: Roads) -> np.ndarray:
+    """Lines from junction to junction. Shapely's `line_merge` takes seconds for a city."""
     if not len(roads.tail):
         return np.zeros(0, object)
-    return shapely.get_parts(shapely.line_merge(shapely.multilinestrings(roads.lines())))
+    ends = np.column_stack([roads.tail, roads.head]).astype(np.int64).ravel()
+    order = np.argsort(ends, kind="stable")
+    pairs = order[np.bincount(ends)[ends[order]] == 2].reshape(-1, 2)
+    onward = np.full(len(ends), -1, np.int64)
+    onward[pairs] = pairs[:, ::-1]
+    # Lines start at junctions and dead ends. What is left after those are rings.
+    end, line = _follow(onward, np.argsort(onward >= 0, kind="stable"))
+    return shapely.linestrings(roads.xy[ends[end]], indices=line)
+
+
+@kernel
+def _follow(onward: Ints, starts: Ints) -> tuple[Ints, Ints]:
+    """The ends of segments along each line in turn, and their lines.
+
+    Segment n has the ends 2n and 2n + 1. `onward` is the one other end at the same node, or -1.
+    """
+    is_drawn = np.zeros(len(onward) // 2, np.bool_)
+    ends = np.empty(len(onward), np.int64)
+    lines = np.empty(len(onward), np.int64)
+    count = 0
+    line = -1
+    for start in starts:
+        if is_drawn[start // 2]:
+            continue
+        line += 1
+        ends[count] = start
+        lines[count] = line
+        count += 1
+        end = start
+        while end >= 0 and not is_drawn[end // 2]:
+            is_drawn[end // 2] = True
+            ends[count] = end ^ 1
+            lines[count] = line
+            count += 1
+            end = onward[end ^ 1]
+    return ends[:count], lines[:count]

@@ -102,12 +102,19 @@ class Roads:
         ), node
 
 
+def with_all_tags(tags: pd.DataFrame) -> pd.DataFrame:
+    """A column for each of `TAGS` and no other, with "" for whatever is missing."""
+    given = tags.loc[:, tags.columns.isin(TAGS)].astype(object).fillna("")
+    blank = pd.Series("", tags.index, object)
+    return pd.DataFrame({key: given.get(key, blank) for key in TAGS})
+
+
 def roads_from_vertices(xy: Floats, node: Ints, line: Ints, way: Ints, tags: pd.DataFrame) -> Roads:
     """Build a network from lines' vertices in order. `node` says which vertices are one node."""
     _, first, node = np.unique(node, return_index=True, return_inverse=True)
     starts = np.flatnonzero((np.diff(line) == 0) & (np.diff(node) != 0))
     metres = np.linalg.norm(xy[starts + 1] - xy[starts], axis=1)
-    tags = tags.reindex(columns=list(TAGS)).astype(object).fillna("").reset_index(drop=True)
+    tags = with_all_tags(tags).reset_index(drop=True)
     minutes = tags["duration"].map(
         {text: parse_duration(text) for text in tags["duration"].unique()}
     )

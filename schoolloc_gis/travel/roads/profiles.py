@@ -9,7 +9,13 @@ from schoolloc_gis.arrays import Bools, Floats
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study.settings.schema import Mode
 from schoolloc_gis.travel.roads.network import Roads
-from schoolloc_gis.travel.roads.tags import DIRECTIONS, UNPAVED, is_off_ground, parse_speed
+from schoolloc_gis.travel.roads.tags import (
+    DIRECTIONS,
+    UNPAVED,
+    distinct_rows,
+    is_off_ground,
+    parse_speed,
+)
 
 CAR_KPH = {
     "motorway": 95, "motorway_link": 55, "trunk": 70, "trunk_link": 45, "primary": 55,
@@ -65,9 +71,11 @@ Tags = Mapping[str, str]
 
 def way_speeds(tags: pd.DataFrame, name: str, mode: Mode) -> Floats:
     """A mode's km/h on each way, forward and backward; 0 where it may not go."""
-    kinds = tags.groupby(list(tags.columns), sort=False).ngroup().to_numpy()
-    examples = tags.iloc[np.unique(kinds, return_index=True)[1]].to_dict("records")
-    speeds = [_speed(way, name, mode) * np.array(_directions(way, name, mode)) for way in examples]
+    kinds, examples = distinct_rows(tags)
+    speeds = [
+        _speed(way, name, mode) * np.array(_directions(way, name, mode))
+        for way in examples.to_dict("records")
+    ]
     return np.array(speeds, float).reshape(-1, 2)[kinds]
 
 

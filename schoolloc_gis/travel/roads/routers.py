@@ -61,7 +61,8 @@ class RoadRouter:
     def between(self, starts: Ints, ends: Ints, limit: float) -> Legs:
         """See `Router`."""
         legs = self._graph.between(self._leave_from[starts], self._arrive_at[ends], limit)
-        legs.values[:] += self._connectors[starts][legs.start] + self._connectors[ends][legs.end]
+        for measure, connector in enumerate(self._connectors.T):
+            legs.values[:, measure] += connector[starts][legs.start] + connector[ends][legs.end]
         keep = (legs.values[:, MINUTES] <= limit) & (legs.values[:, RIDDEN_KM] >= self._least_ride)
         return legs if keep.all() else legs.rows(keep)
 

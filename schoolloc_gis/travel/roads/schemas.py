@@ -12,7 +12,7 @@ from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.readers.text import fold
 from schoolloc_gis.study.settings.sources import RoadSource
 from schoolloc_gis.travel.roads import overture
-from schoolloc_gis.travel.roads.network import TAGS
+from schoolloc_gis.travel.roads.network import TAGS, with_all_tags
 from schoolloc_gis.travel.roads.profiles import CAR_KPH, PATHS
 from schoolloc_gis.travel.roads.tags import DIRECTIONS, PAVED, UNPAVED
 
@@ -54,13 +54,14 @@ def read_tags(table: Table, source: RoadSource, findings: Findings) -> tuple[pd.
         columns["class"] = _open_roads_function(table) or columns["class"]
     schema = _schema(table, columns["class"])
     unit = "km/h"
-    tags = _packed_tags(table, schema).reindex(columns=list(TAGS)).astype(object).fillna("")
+    tags = with_all_tags(_packed_tags(table, schema))
     for key in TAGS:
         # A column that the settings turn off is not read under its usual name either.
         if key not in ("speed", "oneway", "surface") and (column := table.find([key])):
             tags[key] = _values(table, column).where(lambda own: own != "", tags[key])
     # QGIS calls the column that names a merged feature's source `layer` too.
-    tags["layer"] = tags["layer"].where(tags["layer"].str.fullmatch(r"[-+]?\d"), "")
+    numbers = [text for text in tags["layer"].unique() if re.fullmatch(r"[-+]?\d", text)]
+    tags["layer"] = tags["layer"].where(tags["layer"].isin(numbers), "")
     if column := columns["surface"]:
         tags["surface"] = _surfaces(table, column, source, findings)
     if column := columns["class"]:
@@ -148,16 +149,15 @@ def _packed_tags(table: Table, schema: str) -> pd.DataFrame:
 def _values(table: Table, column: str, codes: dict[str, str] | None = None) -> pd.Series:
     """A column in lower case, with codes translated, and lists as OpenStreetMap writes them."""
     meanings = {fold(code): meaning for code, meaning in (codes or {}).items()}
-    texts = table.text(column).str.lower().mask(table.is_blank(column), "")
-    plain = {
-        text: ";".join(re.findall(r"[^\[\],'\" ][^\[\],'\"]*", text))
-        if text.startswith("[")
-        else text
-        for text in texts.unique()
-    }
-    return texts.map({text: meanings.get(fold(own), own) for text, own in plain.items()}).astype(
-        object
-    )
+    row, written = pd.factorize(table.text(column))
+    is_blank = table.rows(np.unique(row, return_index=True)[1]).is_blank(column)
+    texts = ["" if blank else text.lower() for text, blank in zip(written, is_blank, strict=True)]
+    plain = [
+        ";".join(re.findall(r"[^\[\],'\" ][^\[\],'\"]*", text)) if text.startswith("[") else text
+        for text in texts
+    ]
+    values = np.array([meanings.get(fold(text), text) for text in plain], object)
+    return pd.Series(values[row], table.frame.index, object)
 
 
 def _lowest_class(text: str) -> str:

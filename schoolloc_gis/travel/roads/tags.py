@@ -2,6 +2,11 @@
 
 import re
 
+import numpy as np
+import pandas as pd
+
+from schoolloc_gis.arrays import Ints
+
 KPH_PER_MPH = 1.609344
 SANE_KPH = (3.0, 150.0)
 DIRECTIONS = {
@@ -55,6 +60,16 @@ def parse_duration(text: str) -> float:
     )
     hours, minutes, seconds = map(float, found.groups("0")) if found else (0, 0, 0)
     return 60 * hours + minutes + seconds / 60
+
+
+def distinct_rows(tags: pd.DataFrame) -> tuple[Ints, pd.DataFrame]:
+    """Each row's kind, and one row of each kind, so that a rule need not be asked for every way."""
+    kind = np.zeros(len(tags), np.int64)
+    for _, column in tags.items():
+        codes, values = pd.factorize(column.to_numpy())
+        if len(values) > 1:
+            kind = pd.factorize(kind * len(values) + codes)[0]
+    return kind, tags.iloc[np.unique(kind, return_index=True)[1]]
 
 
 def is_off_ground(bridge: str, tunnel: str) -> bool:

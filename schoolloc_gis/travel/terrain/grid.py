@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import shapely
 from pyproj import CRS, Transformer
-from scipy.interpolate import RectBivariateSpline
 
 from schoolloc_gis.arrays import Floats, Ints
 from schoolloc_gis.errors import InputError
@@ -67,6 +66,8 @@ class Grid:
 
         A projection is smooth, so a spline through a few points saves projecting millions.
         """
+        from scipy.interpolate import RectBivariateSpline
+
         rows, columns = (np.linspace(0, size, _PROJECTED_PER_SIDE) for size in self.shape)
         own = apply_transform(self.transform, *np.meshgrid(columns, rows))
         projected = Transformer.from_crs(self.crs, self.metric_crs, always_xy=True).transform(*own)

@@ -236,6 +236,11 @@ def test_a_road_is_taken_where_it_is_quicker_and_crosses_no_data():
     }
 
 
+def test_a_school_beyond_the_raster_is_reached_by_road():
+    road = lines(([(0, -1000), (5000, -1000)], PATH))
+    assert only_trip(route(schools={"s": (5000, -700)}, roads=road)) == (53, 5.3)
+
+
 def test_motor_modes_need_roads_or_go_straight_with_a_warning():
     usual = route(modes={})
     assert set(usual["mode"]) == {"walk", "bike"}

@@ -22,7 +22,7 @@ def check_points(
     ids = np.array(study.zones.ids + study.sites.ids, object)[own]
     cell, on_road = router.points.node[own].T
     is_lost = (cell < 0) & (on_road < 0)
-    is_moved = router.placed.is_moved[own] & (cell >= 0)
+    is_moved = router.placed.is_moved[own] & (cell >= 0) & (on_road < 0)
     is_cut_off = router.is_cut_off(own)
     metres = router.placed.metres[own]
     if is_lost[:zone_count].mean() > 0.5:

@@ -73,10 +73,9 @@ def place_points(terrain: Terrain, xy: Floats) -> Placed:
         return Placed(cell, metres, is_moved)
     # The nearest cell across water or beside a barrier is one that lacks a step.
     shore = np.flatnonzero(np.isfinite(terrain.pace) & any_in_row(np.isinf(terrain.step_km)))
-    farthest = max(_FARTHEST_MOVE_M, _FARTHEST_MOVE_CELLS * terrain.cell_m)
     away = np.flatnonzero(~is_home)
     distance, found = KDTree(terrain.xy[shore]).query(
-        xy[away], _CELLS_TRIED, distance_upper_bound=farthest
+        xy[away], _CELLS_TRIED, distance_upper_bound=_farthest_move(terrain)
     )
     is_usable = np.isfinite(distance)
     point, choice = np.nonzero(is_usable)
@@ -130,6 +129,10 @@ def lay_roads(
     )
 
 
+def _farthest_move(terrain: Terrain) -> float:
+    return max(_FARTHEST_MOVE_M, _FARTHEST_MOVE_CELLS * terrain.cell_m)
+
+
 def _divided(roads: Roads, which: Bools, longest: float) -> Roads:
     """The roads with some segments cut into equal parts."""
     cuts = np.where(which, roads.metres // longest, 0).astype(int)
@@ -159,15 +162,20 @@ def _exits(terrain: Terrain, roads: Roads, is_on_ground: Bools) -> tuple[Ints, I
 def _entries(
     terrain: Terrain, roads: Roads, is_on_ground: Bools, xy: Floats
 ) -> tuple[Roads, Ints, Floats]:
-    """The roads with a node for each point within a cell's width, those nodes and their metres."""
+    """The roads with a node for each point beside them, those nodes and their metres."""
+    placed = place_points(terrain, xy)
+    # A point that is off the ground may take a road that is nearer than the shore.
+    reach = np.where(placed.cell < 0, _farthest_move(terrain), placed.metres)
+    reach = np.maximum(reach, terrain.cell_m)
     entry = np.full(len(xy), -1)
     metres = np.zeros(len(xy))
     point, segment, distance = nearest_lines(
-        roads.lines(), is_on_ground, shapely.points(xy), terrain.cell_m
+        roads.lines(), is_on_ground, shapely.points(xy), reach.max()
     )
     roads, node = roads.split(segment, roads.fractions(segment, xy[point]))
     positions = terrain.grid.positions
     clear = is_clear(terrain.barriers, positions(xy[point]), positions(roads.xy[node]))
+    clear &= distance <= reach[point]
     entry[point[clear]] = node[clear]
     metres[point[clear]] = distance[clear]
     return roads, entry, metres

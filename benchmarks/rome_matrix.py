@@ -65,8 +65,8 @@ def main() -> None:
         table = pd.read_parquet(folder / "travel.parquet")
     print_table(rows)
     zone, site = (table[column].str[1:].astype(int) for column in ("zone", "site"))
-    difference = np.abs(1000 * table["km"] - np.vstack(parts)[site, zone])
-    print(f"{len(table):,} trips, of which {(difference < 1).mean():.1%} are within 1 m of SciPy's")
+    is_same = np.isclose(1000 * table["km"], np.vstack(parts)[site, zone], rtol=1e-3)
+    print(f"{len(table):,} trips, of which {is_same.mean():.1%} are within 0.1% of SciPy's")
 
 
 if __name__ == "__main__":

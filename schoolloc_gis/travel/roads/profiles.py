@@ -5,11 +5,17 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from schoolloc_gis.arrays import Floats
+from schoolloc_gis.arrays import Bools, Floats
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study.settings.schema import Mode
 from schoolloc_gis.travel.roads.network import Roads
-from schoolloc_gis.travel.roads.tags import DIRECTIONS, UNPAVED, is_off_ground, parse_speed
+from schoolloc_gis.travel.roads.tags import (
+    DIRECTIONS,
+    UNPAVED,
+    distinct_rows,
+    is_off_ground,
+    parse_speed,
+)
 
 CAR_KPH = {
     "motorway": 95, "motorway_link": 55, "trunk": 70, "trunk_link": 45, "primary": 55,
@@ -65,9 +71,11 @@ Tags = Mapping[str, str]
 
 def way_speeds(tags: pd.DataFrame, name: str, mode: Mode) -> Floats:
     """A mode's km/h on each way, forward and backward; 0 where it may not go."""
-    kinds = tags.groupby(list(tags.columns), sort=False).ngroup().to_numpy()
-    examples = tags.iloc[np.unique(kinds, return_index=True)[1]].to_dict("records")
-    speeds = [_speed(way, name, mode) * np.array(_directions(way, name, mode)) for way in examples]
+    kinds, examples = distinct_rows(tags)
+    speeds = [
+        _speed(way, name, mode) * np.array(_directions(way, name, mode))
+        for way in examples.to_dict("records")
+    ]
     return np.array(speeds, float).reshape(-1, 2)[kinds]
 
 
@@ -75,11 +83,7 @@ def segment_minutes(roads: Roads, speeds: Floats, name: str) -> Floats:
     """Minutes along each segment, forward and backward; infinity where the mode may not go."""
     kph = speeds[roads.way]
     if roads.height is not None and name in ("walk", "bike"):
-        tags = roads.tags
-        is_level = (
-            np.array(list(map(is_off_ground, tags["bridge"], tags["tunnel"])))
-            | (tags["route"] == "ferry").to_numpy()
-        )
+        is_level = aloft_ways(roads.tags)
         rise = (
             np.nan_to_num(roads.height[roads.head] - roads.height[roads.tail])
             * ~is_level[roads.way]
@@ -89,6 +93,12 @@ def segment_minutes(roads: Roads, speeds: Floats, name: str) -> Floats:
     return np.divide(
         0.06 * roads.metres[:, None], kph, out=np.full(kph.shape, np.inf), where=kph > 0
     )
+
+
+def aloft_ways(tags: pd.DataFrame) -> Bools:
+    """Whether each way is a bridge, a tunnel or a ferry, and so does not follow the ground."""
+    is_built = np.array(list(map(is_off_ground, tags["bridge"], tags["tunnel"])), bool)
+    return is_built | (tags["route"] == "ferry").to_numpy()
 
 
 def slope_factor(slope: Floats, name: str) -> Floats:

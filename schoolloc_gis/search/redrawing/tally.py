@@ -97,7 +97,8 @@ def count_afresh(board: Board, tally: Tally) -> None:
     for district in range(len(tally.pieces)):
         tally.square_metres[district] = 0.0
         tally.perimeter[district] = 0.0
-        for site in _fed_by(tally, district):
+        for place in _fed_by(tally, district):
+            site = tally.fed[place]
             tally.feeds[district, site] = 0.0
     for site in range(len(tally.layout)):
         for which in range(tally.load.shape[1]):
@@ -270,13 +271,15 @@ def _update_split(tally: Tally, district: int) -> None:
     """Find how many students would have to go to a district's main school to make it whole."""
     students = 0.0
     most = 0.0
-    for site in _fed_by(tally, district):
+    for place in _fed_by(tally, district):
+        site = tally.fed[place]
         students += tally.feeds[district, site]
         most = max(most, tally.feeds[district, site])
     least = SPLIT_SHARE * students - 1e-6
     excess = 0.0
     large = 0
-    for site in _fed_by(tally, district):
+    for place in _fed_by(tally, district):
+        site = tally.fed[place]
         if tally.feeds[district, site] >= max(least, 1e-6):
             excess += tally.feeds[district, site] - least + 1
             large += 1
@@ -294,6 +297,7 @@ def _update_split(tally: Tally, district: int) -> None:
 
 
 @inner_kernel
-def _fed_by(tally: Tally, district: int) -> Ints:
+def _fed_by(tally: Tally, district: int) -> range:
+    """The places in `fed` of the schools that a district may feed."""
     tier = district % (len(tally.fed_start) - 1)
-    return tally.fed[tally.fed_start[tier] : tally.fed_start[tier + 1]]
+    return range(tally.fed_start[tier], tally.fed_start[tier + 1])

@@ -167,7 +167,8 @@ def evaluate(
 
     request = make_request(study, zones=zones, schools=schools, roads=roads)
     plans = _plans(plan)
-    prepared = prepare(request.with_options(options).with_sites_of(plans), progress)
+    request = request.with_options(options).with_only(_listed(scenario))
+    prepared = prepare(request.with_sites_of(plans), progress)
     from schoolloc_gis.pipeline import solve
 
     return solve.evaluate(prepared, plans, scenario, _path(out), report, progress)
@@ -207,10 +208,11 @@ def run(
 
     request = make_request(study, zones=zones, schools=schools, roads=roads)
     plans = _plans(plan)
-    prepared = prepare(request.with_options(options).with_sites_of(plans), progress)
+    scenarios = _listed(options.get("scenarios"))
+    request = request.with_options(options).with_only(scenarios)
+    prepared = prepare(request.with_sites_of(plans), progress)
     from schoolloc_gis.pipeline import cluster, solve
 
-    scenarios = _listed(options.get("scenarios"))
     solve_all = partial(solve.run, prepared, scenarios, _path(out), report, progress, plans=plans)
     if (scheduler := options.get("scheduler")) is None:
         return solve_all()
@@ -358,7 +360,15 @@ def tradeoff(
     from schoolloc_gis.pipeline.prepare import make_request, prepare
 
     request = make_request(study, zones=zones, schools=schools, roads=roads)
-    prepared = prepare(request.with_options(options), progress)
+    request = request.with_options(options)
+    reaching = request.reach_scenarios()
+    if reaching and not scenario and len(reaching) == len(request.settings.scenarios):
+        scenario = reaching[0]
+    if scenario and scenario in reaching:
+        from schoolloc_gis.pipeline.reach import trace_reach
+
+        return trace_reach(request, scenario, _path(out), report, progress)
+    prepared = prepare(request, progress)
     from schoolloc_gis.pipeline.curves import trace_curves
 
     return trace_curves(

@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal, ParamSpec, TypedDict, TypeVar, get_a
 
 Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
-GoalName = Literal["welfare", "cost", "access", "stability", "balance", "paper"]
+GoalName = Literal["welfare", "cost", "access", "reach", "stability", "balance", "paper"]
 
 
 @dataclass(frozen=True)

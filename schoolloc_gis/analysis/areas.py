@@ -34,7 +34,7 @@ def area_table(zones: pd.DataFrame, study: Study) -> pd.DataFrame:
     travelling = students - by_band("outside") - by_band("stranded")
     table: dict[str, object] = {"id": areas.ids, "name": areas.names}
     for column in zones.columns.drop(["id", "name"]):
-        if column.startswith("students") or column in _COUNTS:
+        if column.startswith(("students", "out_of_reach")) or column in _COUNTS:
             table[column] = by_band(column).sum(axis=1)
         elif column in _SCHOOLS:
             table[column] = of_band(column, has_school[column].argmax(axis=1))

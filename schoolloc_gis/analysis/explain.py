@@ -64,7 +64,8 @@ def explain_actions(
     size = np.maximum(outcome.before.state.enrolment, outcome.state.enrolment)[changed].round(6)
     changed = changed[np.lexsort((-size, done[changed] != "open", done[changed] != "close"))]
 
-    most = outcome.study.settings.search.explain_actions
+    # Under the goal `reach`, a school is worth the students that it adds, which takes no solve.
+    most = 0 if outcome.case.is_for_reach else outcome.study.settings.search.explain_actions
     if outcome.plan.designated:
         most = min(most, int(_PAIRS_WITH_FOLLOWERS / len(outcome.market.pair_site)))
     explained: dict[str, dict[str, Any]] = {ids[site]: {"action": done[site]} for site in changed}

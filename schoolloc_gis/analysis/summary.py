@@ -10,6 +10,7 @@ from schoolloc_gis.analysis.explain import above_capacity, cost_by_measure
 from schoolloc_gis.analysis.impact import car_km, impact_rows
 from schoolloc_gis.analysis.levels import classes_of, school_levels, summarise_levels
 from schoolloc_gis.analysis.moves import trace_movement
+from schoolloc_gis.analysis.reach import summarise_reach
 from schoolloc_gis.analysis.tables import (
     actions,
     actions_of,
@@ -25,16 +26,14 @@ from schoolloc_gis.search.cases import Outcome
 from schoolloc_gis.search.diagnosis import Violation, inherited_rules, list_violations
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.boundary_rules import with_boundaries_scored
-from schoolloc_gis.search.problem.build import minutes_by_mode
 from schoolloc_gis.search.problem.goals import goal_name, paper_parts
 from schoolloc_gis.search.problem.objective import objective, pack
+from schoolloc_gis.search.problem.reach import has_school_near, near_pairs
 from schoolloc_gis.search.problem.safeguards import UNNOTICED
 from schoolloc_gis.search.problem.scoring import score_state
 from schoolloc_gis.search.record import SearchLog
-from schoolloc_gis.study.levels import offers
 from schoolloc_gis.study.plan_file import describe_links
-from schoolloc_gis.study.settings.defaults import COVER_MINUTES, cover_mode
-from schoolloc_gis.study.settings.schema import Reach
+from schoolloc_gis.study.reach import cover_of, only_reaches
 from schoolloc_gis.study.site_options import chosen
 
 MINUTE_BINS = list(range(0, 65, 5))
@@ -56,6 +55,7 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
     displaced = max(round(metrics[metric.DISPLACED], 9), 0.0)
     from_closed = outcome.before.state.enrolment[closed_schools(outcome)].sum()
     by_car = car_km(outcome)
+    has_reach = case.is_for_reach or only_reaches(study.settings)
     return {
         "goal": goal_name(study.settings, case.scenario),
         "objective": outcome.objective,
@@ -87,6 +87,7 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
         **summarise_boundaries(outcome),
         "newly_enrolled": round(was_outside - outside, 9),
         **_within_reach(outcome),
+        **(summarise_reach(outcome) if has_reach else {}),
         "cost_to_families": metrics[metric.LOST_MINUTES]
         * (study.settings.objective.minute_value or 0),
         "cost_by_trips": by_trips if outcome.is_chosen else None,
@@ -230,25 +231,17 @@ def cost_parts(outcome: Outcome) -> dict[str, float]:
 def _within_reach(outcome: Outcome) -> dict[str, Any]:
     """The students with a school near, by the scenario's limit or else by that of `[cover]`."""
     case = outcome.case
-    settings = outcome.study.settings
-    reach = (
-        case.scenario.school_within
-        or settings.cover
-        or Reach(minutes=COVER_MINUTES, mode=cover_mode(settings))
-    )
+    reach = case.scenario.school_within
     students = case.problem.market.students.sum(axis=1)
 
-    def has_school_near(each: Outcome) -> Bools:
-        # A slow bus does not stop a short walk from counting here.
-        near = each.case.matrix.rows(each.case.matrix.minutes <= reach.minutes)
-        zone, site, _ = minutes_by_mode(case.study, near, reach)
-        is_offered = offers(each.spans[site], case.study.zone_level[zone])
-        return np.bincount(zone[is_offered], minlength=len(students)) > 0
+    def is_served(each: Outcome) -> Bools:
+        near = near_pairs(case.study, each.case.matrix, reach) if reach else each.case.near
+        return has_school_near(case.study, near, each.spans)
 
-    now = has_school_near(outcome)
-    before = now if outcome.before is outcome else has_school_near(outcome.before)
+    now = is_served(outcome)
+    before = now if outcome.before is outcome else is_served(outcome.before)
     return {
-        "reach": reach.model_dump(),
+        "reach": (reach or cover_of(case.study.settings)).model_dump(),
         "within_reach": students[now].sum(),
         "newly_within_reach": students[now & ~before].sum(),
     }

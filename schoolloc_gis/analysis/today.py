@@ -14,6 +14,7 @@ from schoolloc_gis.search.milp.cover import fewest_sites, sized_layout
 from schoolloc_gis.search.problem.build import minutes_by_mode
 from schoolloc_gis.study.locks import teaching_no_level, unfit_to_judge
 from schoolloc_gis.study.model import Study
+from schoolloc_gis.study.reach import only_reaches
 from schoolloc_gis.study.settings import defaults
 from schoolloc_gis.study.settings.costs import has_planning_goal, has_priced_types
 from schoolloc_gis.study.settings.schema import Reach, Scenario, Settings
@@ -181,7 +182,8 @@ def warn_about_today(study: Study, matrix: TravelMatrix, findings: Findings) -> 
     total = students_in_school(study)
     seats = float(study.seats_today.sum())
     rolls = float(np.nansum(study.sites.enrolment[is_open]))
-    if seats < total - 0.5:
+    ignores_seats = only_reaches(study.settings) and study.sites.has_assumed_seats.any()
+    if seats < total - 0.5 and not ignores_seats:
         findings.warn(
             "too_few_seats_today",
             "Today's schools have {seats:,.0f} seats for {students:,.0f} students.",

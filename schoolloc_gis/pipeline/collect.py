@@ -12,6 +12,7 @@ import pandas as pd
 from schoolloc_gis.analysis.impact import impact_rows, receiving_mix
 from schoolloc_gis.analysis.layers import Mapper
 from schoolloc_gis.analysis.moves import move_table, trace_movement
+from schoolloc_gis.analysis.reach import with_reach_columns
 from schoolloc_gis.analysis.summary import shrinking_parts, summarise
 from schoolloc_gis.analysis.tables import evidence_columns, flow_table, school_table, zone_table
 from schoolloc_gis.analysis.years import Timeline, follow_years
@@ -20,6 +21,7 @@ from schoolloc_gis.outputs.safe_folder import SafeFolder, claim_folder
 from schoolloc_gis.pipeline.prepare import Prepared
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.result import FORMAT_VERSION, Result
+from schoolloc_gis.search.bounds.lower_bound import Bound
 from schoolloc_gis.search.cases import Outcome, solve_today
 from schoolloc_gis.search.horizon import Horizon, pose_horizon, solve_baselines, students_by_period
 from schoolloc_gis.study.consistency import BASELINE
@@ -129,6 +131,8 @@ class Collector:
             sites = replace(outcome.study.sites, xy=outcome.site_xy)
             mapper = Mapper(replace(outcome.study, sites=sites))
         zones = zone_table(outcome)
+        if "new_schools" in entry:
+            schools, zones = with_reach_columns(outcome, entry, schools, zones)
         if timeline:
             schools = schools.join(pd.DataFrame(timeline.schools))
             zones = zones.assign(**timeline.zones)
@@ -143,6 +147,19 @@ class Collector:
         self._layers.pop(f"{name}_moves", None)  # from an earlier plan of that name
         for kind, layer in layers.items():
             self._layers[f"{name}_{kind}"] = layer
+
+    def checked(self, bound: Bound, objective: float, name: str) -> Bound:
+        """A bound above an admissible plan is false. It is withheld, never shown as a gap of 0."""
+        if bound.value is None or bound.value <= objective:
+            return bound
+        self.prepared.findings.warn(
+            "false_bound",
+            "The lower bound for '{name}' is above the plan found, which is an error in "
+            "schoolloc-gis. The plan's figures hold, but nothing is known of how much better a "
+            "plan could be. Please report it.",
+            name=name,
+        )
+        return Bound(None, [])
 
     def result(self) -> Result:
         """All that has been added."""

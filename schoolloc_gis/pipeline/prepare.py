@@ -18,6 +18,7 @@ from schoolloc_gis.study.settings.schema import Scenario, Settings
 
 if TYPE_CHECKING:
     from schoolloc_gis.choice.market import Market
+    from schoolloc_gis.pipeline.narrowing import Narrowing
     from schoolloc_gis.study.model import Study
     from schoolloc_gis.study.readers.files import Files
     from schoolloc_gis.study.travel_table import TravelMatrix
@@ -38,6 +39,7 @@ class Request:
         path: The study file, if there is one.
         given: Frames and graphs passed in place of files, by section.
         plan_files: The user's own plans, whose spans the study must be able to take.
+        plan_sites: The ids that those plans name, which a narrowed study must keep.
     """
 
     settings: Settings
@@ -46,6 +48,7 @@ class Request:
     path: Path | None = None
     given: dict[str, Any] = field(default_factory=dict)
     plan_files: tuple[Path, ...] = ()
+    plan_sites: frozenset[str] = frozenset()
 
     def overridden(self, table: str, **changes: Any) -> "Request":
         """The request with some keys of one table changed; None leaves a key as it is."""
@@ -64,7 +67,7 @@ class Request:
 
     def with_sites_of(self, plans: Sequence[PlanSource]) -> "Request":
         """The request with any new sites and spans that some plan files bring."""
-        from schoolloc_gis.study.plan_file import new_sites
+        from schoolloc_gis.study.plan_file import new_sites, words_in
 
         points: dict[str, tuple[float, float]] = {}
         for plan in plans:
@@ -75,9 +78,31 @@ class Request:
                         "of them another id."
                     )
         request = replace(self, plan_files=tuple(plan for plan in plans if isinstance(plan, Path)))
+        named = (words_in(plan) if isinstance(plan, Path) else map(str, plan) for plan in plans)
+        request = replace(request, plan_sites=frozenset().union(*named))
         if not points:
             return request
         return request.overridden("candidates", points=self.settings.candidates.points | points)
+
+    def reach_scenarios(self) -> list[str]:
+        """The names of its scenarios whose goal is `reach`."""
+        from schoolloc_gis.study.reach import reach_scenarios
+
+        return reach_scenarios(self.settings)
+
+    def with_only(self, names: Sequence[str]) -> "Request":
+        """The request without its other scenarios, if the named ones all have the goal `reach`."""
+        scenarios = self.settings.scenarios
+        reaching = self.reach_scenarios()
+        if not names or not set(names) <= set(reaching):
+            return self
+        request = self
+        if len(reaching) < len(scenarios):
+            # A plan must score the same, whichever scenarios are run beside it.
+            binds = self.settings.schools.assumed_seats_bind
+            request = self.overridden("schools", assumed_seats_bind=binds)
+        kept = {"scenarios": {name: scenarios[name] for name in names}}
+        return replace(request, settings=request.settings.model_copy(update=kept))
 
     def with_options(self, options: Mapping[str, Any]) -> "Request":
         """The request with the settings that some of `schoolloc_gis.options` stand in for."""
@@ -125,13 +150,15 @@ class Prepared:
     """A study that has passed its checks, with its travel times.
 
     `market` is today's, where fitting has built it already. `residents` counts the zones' students
-    before they were matched to the rolls.
+    before they were matched to the rolls. `narrowing` has the sites that were chosen beforehand, if
+    every scenario has the goal `reach`.
     """
 
     travel: "Travel"
     files: "Files"
     market: "Market | None" = None
     residents: float = 0.0
+    narrowing: "Narrowing | None" = None
 
     @property
     def study(self) -> "Study":
@@ -156,10 +183,14 @@ class Prepared:
         return scenarios[name]
 
 
-def prepare_travel(request: Request, progress: Progress) -> Prepared:
-    """Read and check everything, then route. Raises one error for all problems."""
+def prepare_travel(request: Request, progress: Progress, *, may_narrow: bool = False) -> Prepared:
+    """Read and check everything, then route. Raises one error for all problems.
+
+    With `may_narrow`, a study whose only goal is `reach` keeps only the sites that it builds on.
+    """
     progress("Reading", 0)
     from schoolloc_gis.study.load import load_study
+    from schoolloc_gis.study.reach import only_reaches
     from schoolloc_gis.study.readers.files import Files
 
     findings = request.findings
@@ -176,7 +207,13 @@ def prepare_travel(request: Request, progress: Progress) -> Prepared:
             if path and not (key == "roads" and "[travel.roads]" in request.given):
                 find_file(path, request.folder, f"[travel] {key}")
     study, matrix = load_study(request.settings, files)
-    if matrix is not None:
+    narrowing = None
+    if may_narrow and only_reaches(study.settings):
+        from schoolloc_gis.pipeline.narrowing import Narrowing
+
+        narrowing = Narrowing(study, matrix, files, progress)
+        narrowing.choose()
+    elif matrix is not None:
         from schoolloc_gis.travel.model import Travel
 
         return Prepared(Travel(study, matrix, "table"), files)
@@ -184,10 +221,12 @@ def prepare_travel(request: Request, progress: Progress) -> Prepared:
     from schoolloc_gis.travel.roads.gaps import advise_tolerance
     from schoolloc_gis.travel.roads.road_sources import is_line_layer
 
-    travel = build_travel(study, files, progress)
+    travel = (
+        narrowing.travel(request.plan_sites) if narrowing else build_travel(study, files, progress)
+    )
     if travel.diagnostics is not None and is_line_layer(sources.roads, files):
         advise_tolerance(travel.diagnostics, findings)
-    return Prepared(travel, files)
+    return Prepared(travel, files, narrowing=narrowing)
 
 
 def prepare(request: Request, progress: Progress, *, fit: bool = True) -> Prepared:
@@ -197,7 +236,7 @@ def prepare(request: Request, progress: Progress, *, fit: bool = True) -> Prepar
     """
     # With boundaries the loops take other arguments than those of the toy study.
     with nullcontext() if request.settings.boundaries else compiling_aside(progress):
-        prepared = prepare_travel(request, progress)
+        prepared = prepare_travel(request, progress, may_narrow=True)
     from schoolloc_gis.analysis import today
     from schoolloc_gis.calibration import rolls
     from schoolloc_gis.calibration.boundary_pull import with_pull
@@ -218,7 +257,7 @@ def prepare(request: Request, progress: Progress, *, fit: bool = True) -> Prepar
         raise InputError("No zone can reach any site. Check the roads or the travel table.")
     matrix = with_affinity(study, matrix)
     study = without_unreachable_schools(study, matrix, findings)
-    if not study.sites.today.any():
+    if not study.sites.today.any() and not prepared.narrowing:
         progress("Set covering", 0)
         study = today.with_covering_schools(study, matrix, findings)
     if rolls.holds_rolls(study):

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from schoolloc_gis.errors import InputError
+from schoolloc_gis.errors import InputError, NoAdmissiblePlanError
 from schoolloc_gis.findings import listing
 from schoolloc_gis.pipeline.prepare import Prepared
 from schoolloc_gis.search.cases import Case, Outcome, pose, solve_today
@@ -20,6 +20,9 @@ from schoolloc_gis.search.phasing.schedules import case_within_caps
 from schoolloc_gis.search.phasing.search import check_years_enumerable
 from schoolloc_gis.search.problem.goals import check_goal
 from schoolloc_gis.search.problem.scoring import score_layout
+from schoolloc_gis.search.reaching.needs import find_needs
+from schoolloc_gis.study.reach import only_reaches, reach_scenarios
+from schoolloc_gis.travel.nearest import site_cap
 
 
 def list_refusals(prepared: Prepared) -> list[str]:
@@ -47,6 +50,9 @@ def check_searchable(today: Outcome, names: Sequence[str]) -> None:
     for name in names:
         scenario = settings.scenarios[name]
         check_goal(settings, scenario, name)
+        if name in reach_scenarios(settings):
+            _check_reach_alone(today, name)
+            continue
         if method == "tabu":
             continue
         problem = pose(today, scenario.model_copy(update={"subsidy": {}})).problem
@@ -57,6 +63,15 @@ def check_searchable(today: Outcome, names: Sequence[str]) -> None:
                 check_years_enumerable(_horizon_of(today, name))
 
 
+def _check_reach_alone(today: Outcome, name: str) -> None:
+    """With a cap on each zone's sites, the trips to most sites within reach would be missing."""
+    if not only_reaches(today.study.settings) and site_cap(today.study):
+        raise InputError(
+            f"[scenarios.{name}]: in a study this large, the goal 'reach' cannot run beside other "
+            f"goals. Run it apart, with --scenario {name}, or in a study file of its own."
+        )
+
+
 def _horizon_of(today: Outcome, name: str) -> Horizon:
     study = today.study
     baselines = solve_baselines(today, students_by_period(today, name, study.years))
@@ -65,6 +80,12 @@ def _horizon_of(today: Outcome, name: str) -> Horizon:
 
 def _why_no_plan(horizon: Horizon) -> str | None:
     """What rules out every plan of a scenario. `run` then goes on to the next."""
+    if (case := horizon.cases[0]).is_for_reach:
+        try:
+            find_needs(case.study, case.scenario, case.problem.market.students, case.near)
+        except NoAdmissiblePlanError as error:
+            return str(error)
+        return None
     for period, year in enumerate(horizon.years):
         case = case_within_caps(horizon, period)
         # Until anything can be built, a rule may stay as broken as it is.

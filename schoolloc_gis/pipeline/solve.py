@@ -13,13 +13,14 @@ from schoolloc_gis.analysis.robustness import Spreader, assess_robustness, one_b
 from schoolloc_gis.analysis.summary import summarise_search
 from schoolloc_gis.analysis.today import usual_rules
 from schoolloc_gis.errors import NoAdmissiblePlanError
-from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.findings import listing
 from schoolloc_gis.options import GoalName
 from schoolloc_gis.outputs.sheets import write_csv
 from schoolloc_gis.pipeline.collect import Collector, destination, publish
 from schoolloc_gis.pipeline.endings import Ending
 from schoolloc_gis.pipeline.prepare import PlanSource, Prepared
 from schoolloc_gis.pipeline.proposals import Proposal, add_proposal, read_proposals
+from schoolloc_gis.pipeline.reach import add_reach_plan
 from schoolloc_gis.pipeline.refusals import check_searchable
 from schoolloc_gis.progress import Progress, under_name
 from schoolloc_gis.result import Result
@@ -34,6 +35,7 @@ from schoolloc_gis.study.consistency import BASELINE, NEAREST_ASSUMED, NEAREST_C
 from schoolloc_gis.study.locks import teaching_no_level
 from schoolloc_gis.study.plan import Plan
 from schoolloc_gis.study.plan_file import describe_links
+from schoolloc_gis.study.reach import reach_scenarios
 from schoolloc_gis.study.settings.schema import Scenario
 
 
@@ -78,18 +80,23 @@ def run(
         prepared.scenario(name)  # refuses an unknown name
     proposals = read_proposals(plans, prepared, names)
     found: dict[str, SearchLog] = {}
+    reaching = reach_scenarios(prepared.study.settings)
     with destination(out, prepared) as folder:
         progress("Solving", 0)
         collector = Collector(prepared, "run")
         check_searchable(collector.today, names)
         with Ending(lambda: bool(found)) as ending:
             for name in names:
-                _optimise_scenario(collector, name, found, spread, under_name(name, progress))
+                if name in reaching:
+                    _reach_scenario(collector, name, found, under_name(name, progress))
+                else:
+                    _optimise_scenario(collector, name, found, spread, under_name(name, progress))
             for proposal in proposals:
                 add_proposal(collector, proposal, names[0], under_name(proposal.name, progress))
             # That model knows no years and draws no boundaries, so its plan would not compare.
-            only_redraws = all(prepared.scenario(name).redraw for name in names)
-            is_comparable = not prepared.study.years and not only_redraws
+            # Nor would it with a plan for reach, which closes nothing.
+            is_unlike = all(prepared.scenario(name).redraw or name in reaching for name in names)
+            is_comparable = not prepared.study.years and not is_unlike
             if prepared.study.settings.search.nearest_school and is_comparable:
                 progress("Nearest-school plan", 0)
                 _add_nearest_school(collector)
@@ -124,6 +131,19 @@ def run(
     return result
 
 
+def _reach_scenario(
+    collector: Collector, name: str, found: dict[str, SearchLog], progress: Progress
+) -> None:
+    """As `_optimise_scenario`, for the goal `reach`."""
+    try:
+        found[name] = add_reach_plan(collector, name, progress)
+    except NoAdmissiblePlanError as error:
+        collector.failed[name] = str(error)
+        return
+    if found[name].stopped_by == "interrupt":
+        raise KeyboardInterrupt
+
+
 def _optimise_scenario(
     collector: Collector,
     name: str,
@@ -150,7 +170,7 @@ def _optimise_scenario(
         if log.stopped_by == "interrupt":
             raise KeyboardInterrupt
         progress("Checking the plan", 0)
-        bound = _checked(bound_of(horizon, outcomes, log), objective, name, findings)
+        bound = collector.checked(bound_of(horizon, outcomes, log), objective, name)
         evidence["explanations"] = explain_actions(horizon, outcomes, progress)
         if firmness := assess_firmness(horizon, outcomes, log, evidence["explanations"], progress):
             evidence["firmness"] = firmness
@@ -169,20 +189,6 @@ def _optimise_scenario(
         )
     if ending.error:
         raise ending.error
-
-
-def _checked(bound: Bound, objective: float, name: str, findings: Findings) -> Bound:
-    """A bound above an admissible plan is false. It is withheld, and never shown as a gap of 0."""
-    if bound.value is None or bound.value <= objective:
-        return bound
-    findings.warn(
-        "false_bound",
-        "The lower bound for '{name}' is above the plan found, which is an error in schoolloc-gis. "
-        "The plan's figures hold, but nothing is known of how much better a plan could be. Please "
-        "report it.",
-        name=name,
-    )
-    return Bound(None, [])
 
 
 def _add_nearest_school(collector: Collector) -> None:

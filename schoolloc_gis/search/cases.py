@@ -21,7 +21,9 @@ from schoolloc_gis.search.problem.boundary_rules import (
     with_boundaries_scored,
 )
 from schoolloc_gis.search.problem.build import before_building, build_problem
+from schoolloc_gis.search.problem.goals import goal_name
 from schoolloc_gis.search.problem.model import Problem
+from schoolloc_gis.search.problem.reach import NearPairs, near_pairs, with_reach_scored
 from schoolloc_gis.search.problem.scoring import Score, score_state
 from schoolloc_gis.study.affinity import with_affinity
 from schoolloc_gis.study.level_settings import spans_of
@@ -90,7 +92,19 @@ class Case:
         score = score_state(problem, layout, state)
         if case.boundary_rules:
             score = with_boundaries_scored(problem, case.boundary_rules, score, flows)
+        if case.is_for_reach:
+            score = with_reach_scored(case.study, problem, case.near, score)
         return Outcome(**vars(score), case=case, plan=plan, problem=problem, known_flows=flows)
+
+    @property
+    def is_for_reach(self) -> bool:
+        """Whether its goal is `reach`."""
+        return goal_name(self.study.settings, self.scenario) == "reach"
+
+    @cached_property
+    def near(self) -> NearPairs:
+        """The pairs within `[cover]`."""
+        return near_pairs(self.study, self.matrix)
 
     def plan_of(self, layout: Ints) -> Plan:
         """The plan that a search's layout stands for."""

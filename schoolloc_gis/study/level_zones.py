@@ -63,8 +63,8 @@ def trips_by_level(study: Study, by_area: TravelMatrix, spans: Ints) -> TravelMa
     bands = study.levels.bands
     is_needed = _ever_has_students(study.zones) | (study.zoned_site is not None)
     area_start = run_starts(by_area.zone, len(study.areas.ids))
-    rows = []
-    zones = []
+    rows = [np.zeros(0, np.int64)]
+    zones = [np.zeros(0, np.int64)]
     for zone in np.flatnonzero(is_needed):
         area, band = divmod(zone, len(bands))
         own = np.arange(area_start[area], area_start[area + 1])

@@ -14,6 +14,7 @@ from schoolloc_gis.study.level_settings import check_levels, levels_of, with_lev
 from schoolloc_gis.study.locks import with_locked_ids
 from schoolloc_gis.study.model import Study, Zones
 from schoolloc_gis.study.planning_units import with_planning_units
+from schoolloc_gis.study.reach import check_reach, with_reach_defaults
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.text import fold
 from schoolloc_gis.study.register import has_only_schools, with_own_levels, zones_around
@@ -43,6 +44,7 @@ def load_study(given: Settings, files: Files) -> tuple[Study, TravelMatrix | Non
     given = with_level_columns(defaults.with_boundaries(defaults.with_goal(given)))
     consistency.check_settings(given, findings)
     check_levels(given, findings)
+    check_reach(given, findings)
     if given.school_constants:
         findings.assume(
             "school_constants",
@@ -82,6 +84,7 @@ def load_study(given: Settings, files: Files) -> tuple[Study, TravelMatrix | Non
         grades = {fold(grade) for grade in read_grades(schools.table, given)} if schools else grades
     settings = defaults.with_tastes(settings, grades - {""}, findings)
     settings = defaults.with_modes(settings, given, mode_names)
+    settings = with_reach_defaults(settings, given, findings)
     settings = costs.with_minute_value(settings, zones.students, findings)
     warn_of_tilted_subsidies(settings, given, findings)
     is_assigned = given.boundaries is not None and given.boundaries.strict

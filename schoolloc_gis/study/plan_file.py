@@ -104,6 +104,13 @@ def new_sites(plan: Path) -> dict[str, tuple[float, float]]:
     return dict(zip(table.text(str(columns[0])), zip(*places, strict=True), strict=True))
 
 
+def words_in(plan: Path) -> set[str]:
+    """All that a plan file's cells hold, which includes the id of every site that it names."""
+    table = open_plan(plan, Files(Path(), Findings()))
+    cells = {cell for column in table.columns for cell in table.text(column)}
+    return cells | {word.strip() for cell in cells for word in cell.split(";")}
+
+
 def describe_links(plan: Plan, study: Study) -> dict[str, Any]:
     """A plan's designations, mergers and moves as `links`: by id, its columns in a plan file."""
     ids = study.sites.ids

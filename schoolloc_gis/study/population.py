@@ -17,13 +17,14 @@ from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study.readers import people_raster, people_table, positions, rasters
 from schoolloc_gis.study.readers.files import RASTERS, Files
 from schoolloc_gis.study.readers.limits import check_limit
-from schoolloc_gis.study.readers.people import KEY, Homes
+from schoolloc_gis.study.readers.people import KEY, MOST_POINTS, Homes
 from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.settings.section import as_list
 from schoolloc_gis.study.settings.sources import Population, ZoneSettings
 
 _CELLS_ACROSS = 4  # the fewest cells across a small zone; larger ones are divided
 _SQUARES_ACROSS_BLOCK = 16
+_LIKE_SIZE = 1.4
 _SECTION = "[zones.population]"
 
 
@@ -56,6 +57,17 @@ class People:
             areas.append(area.to_crs(places.geometry.crs))
         return pd.concat([area.to_crs(areas[0].crs) for area in areas], ignore_index=True)
 
+    def tile_with_cells_of(self, size_m: float, crs: Any) -> people_raster.Tile | None:
+        """The only file, if it is a raster whose cells are about so wide in a metric CRS."""
+        if self._places or len(self._tiles) != 1:
+            return None
+        (tile,) = self._tiles
+        cells = math.prod(tile.shape)
+        if cells > MOST_POINTS:  # they would be added up as they are read
+            return None
+        own_m = math.sqrt(tile.outline().to_crs(crs).area.sum() / cells)
+        return tile if 1 / _LIKE_SIZE < own_m / size_m < _LIKE_SIZE else None
+
     def within(self, shapes: gpd.GeoSeries, detail_m: float | None = None) -> Homes:
         """The people within polygons in metres, at points fit for zones so wide."""
         if (shapely.get_dimensions(shapes.to_numpy()) < 2).any():
@@ -85,9 +97,12 @@ def counted_zones(
 
 
 def grid_zones(
-    zones: ZoneSettings, source: Population, files: Files
+    zones: ZoneSettings, source: Population, files: Files, *, keeps_cells: bool = False
 ) -> tuple[Table, gpd.GeoSeries, Homes]:
     """The inhabited squares of a grid over the polygons of `[zones]`, or else over the people.
+
+    With `keeps_cells`, a raster's own cells are the squares if they are about as large. Another
+    grid would split each village among several squares, and blur who is just within a limit.
 
     Returns:
         The squares as an identified table, the same in metres, and where their people live.
@@ -102,11 +117,19 @@ def grid_zones(
     else:
         outline = people.extent(size)
     shapes = positions.in_metres(outline)
-    homes = people.within(shapes, size)
-    corners, square = _distinct(np.floor(homes.xy / size).astype(np.int64))
+    tile = people.tile_with_cells_of(size, shapes.crs) if keeps_cells else None
+    homes = people.within(shapes, 2 * _CELLS_ACROSS * size if tile else size)
+    places = tile.cells_at(homes.xy, shapes.crs) if tile else homes.xy / size
+    corners, square = _distinct(np.floor(places).astype(np.int64))
     check_limit("zones", len(corners), people.label, f"Raise {KEY} grid_km.")
-    area = shapely.union_all(shapes.to_numpy())
-    squares = gpd.GeoSeries(_squares_within(area, corners, size), crs=shapes.crs)
+    if tile:
+        squares = tile.cell_shapes(corners).to_crs(shapes.crs)
+        files.findings.assume(
+            "own_cells", "The cells of {file} are the zones, as they are.", file=people.label
+        )
+    else:
+        area = shapely.union_all(shapes.to_numpy())
+        squares = gpd.GeoSeries(_squares_within(area, corners, size), crs=shapes.crs)
     geometry = squares.to_crs(outline.crs)
     # A sliver along the border may cross itself in another CRS.
     for row in np.flatnonzero(~geometry.is_valid):

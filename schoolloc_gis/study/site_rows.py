@@ -8,6 +8,7 @@ from schoolloc_gis.arrays import Bools, Floats
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study.model import Zones
+from schoolloc_gis.study.reach import site_limit
 from schoolloc_gis.study.readers import column_names, positions
 from schoolloc_gis.study.readers.counts import read_counts
 from schoolloc_gis.study.readers.files import Files
@@ -60,7 +61,8 @@ def open_sites(
     with findings.collecting():
         table, xy = _placed(table, source, settings, zones, findings)
     check_unique(table)
-    check_limit("sites", len(table), table.label, f"Keep one area or level with {section} filter.")
+    remedy = f"Keep one area or level with {section} filter."
+    check_limit(site_limit(settings), len(table), table.label, remedy)
     blank = np.full(len(table), np.nan)
     rows = SiteRows(table, xy, capacity=blank, enrolment=blank.copy(), budget=blank.copy())
     if is_schools:

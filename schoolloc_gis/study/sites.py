@@ -17,6 +17,7 @@ from schoolloc_gis.study.levels import Levels
 from schoolloc_gis.study.locks import read_locks
 from schoolloc_gis.study.model import Sites, Study, Zones
 from schoolloc_gis.study.needs import read_needs
+from schoolloc_gis.study.reach import site_limit
 from schoolloc_gis.study.readers import column_names, positions
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.identity import ids_of, names_of
@@ -56,7 +57,8 @@ def read_sites(
     if settings.candidates.points:
         parts.append(_at_points(settings.candidates.points, settings, zones))
     sites = _merged(parts)
-    check_limit("sites", len(sites.ids), "The study", "Give a layer of [candidates].")
+    remedy = "Give a layer of [candidates], or give every scenario the goal 'reach'."
+    check_limit(site_limit(settings), len(sites.ids), "The study", remedy)
     is_open = sites.today > 0
     new_grade = settings.schools.new_performance or ""
     grades = [

@@ -11,6 +11,7 @@ from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study import population
 from schoolloc_gis.study.model import Zones
+from schoolloc_gis.study.reach import reach_scenarios
 from schoolloc_gis.study.readers import column_names, positions
 from schoolloc_gis.study.readers.counts import Counts
 from schoolloc_gis.study.readers.files import RASTERS, Files
@@ -39,7 +40,9 @@ def read_zones(settings: Settings, files: Files) -> Zones:
     findings = files.findings
     homes = squares = None
     if source.population and source.population.grid_km:
-        table, squares, homes = population.grid_zones(source, source.population, files)
+        table, squares, homes = population.grid_zones(
+            source, source.population, files, keeps_cells=bool(reach_scenarios(settings))
+        )
         source = source.model_copy(update=dict.fromkeys(("id", "name", "x", "y", "crs")))
         settings = settings.model_copy(update={"zones": source})
     else:

@@ -1,50 +1,87 @@
 """From a study to its travel matrix: routes, cached, and then priced."""
 
+from copy import deepcopy
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from schoolloc_gis.arrays import Ints
 from schoolloc_gis.findings import Findings
 from schoolloc_gis.machine import map_in_threads
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.study.model import Study
+from schoolloc_gis.study.reach import cover_of, level_minutes, modes_within
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.settings.schema import Settings
 from schoolloc_gis.study.travel_table import TravelMatrix
 from schoolloc_gis.travel.cache import load_routes, routes_key, save_routes
 from schoolloc_gis.travel.model import Travel
 from schoolloc_gis.travel.roads import osm
+from schoolloc_gis.travel.roads.network import Roads
 from schoolloc_gis.travel.roads.road_sources import locate_places, locate_roads
-from schoolloc_gis.travel.routing import route_study
+from schoolloc_gis.travel.routing import network_of, route_study
+from schoolloc_gis.travel.terrain.model import Terrain
 from schoolloc_gis.travel.terrain.terrain_sources import locate_terrain
+from schoolloc_gis.travel.trip_finder import TripFinder
 
 
-def build_travel(study: Study, files: Files, progress: Progress) -> Travel:
-    """Route a study, unless the same routes are in the cache."""
+class Ground:
+    """A study's roads, terrain and timetables. Each is read once, when it is first needed."""
+
+    def __init__(self, study: Study, files: Files) -> None:
+        self.study = study
+        self.files = replace(files, findings=Findings(), hashes={})
+        self.read_roads = locate_roads(study, self.files)
+        self.read_terrain = locate_terrain(study, self.files)
+        self.feeds = [
+            self.files.locate(path, "[travel] gtfs") for path in study.settings.travel.gtfs
+        ]
+        files.hashes.update(self.files.hashes)
+
+    @cached_property
+    def roads(self) -> Roads | None:
+        """The roads, if any."""
+        return self.read_roads() if self.read_roads else None
+
+    @cached_property
+    def terrain(self) -> Terrain | None:
+        """The terrain, if any."""
+        return self.read_terrain() if self.read_terrain else None
+
+
+def build_travel(
+    study: Study, files: Files, progress: Progress, ground: Ground | None = None
+) -> Travel:
+    """Route a study, unless the same routes are in the cache.
+
+    `ground` may be that of the same study with more sites.
+    """
     travel = study.settings.travel
     findings = files.findings
-    own = replace(files, findings=Findings(), hashes={})
-    read_roads = locate_roads(study, own)
-    read_terrain = locate_terrain(study, own)
-    feeds = [own.locate(path, "[travel] gtfs") for path in travel.gtfs]
-    files.hashes.update(own.hashes)
+    ground = ground or Ground(study, files)
+    read_roads = ground.read_roads
+    read_terrain = ground.read_terrain
     if not (read_roads or read_terrain):
         findings.warn(
             "straight_lines",
             "There are no roads, so trips are straight lines times {detour:g}. Times are rough.",
             detour=travel.detour,
         )
-    key = routes_key(study, list(own.hashes.values()))
-    if not (cached := load_routes(key)):
+    hashes = list(ground.files.hashes.values())
+    # Straight lines are quicker to draw again than to store.
+    key = routes_key(study, hashes) if read_roads or read_terrain or ground.feeds else None
+    if not (cached := load_routes(key) if key else None):
         progress("Reading roads" if read_roads else "Routing", 0)
-        roads = read_roads() if read_roads else None
-        terrain = read_terrain() if read_terrain else None
-        routes = route_study(study, roads, feeds, own.findings, progress, terrain)
-        routes = replace(routes, places=locate_places(study, own))
-        if roads or terrain or feeds:  # straight lines are quicker to draw again than to store
-            save_routes(key, routes, own.findings)
-    routes, noted = cached or (routes, own.findings)
+        roads = ground.roads
+        terrain = ground.terrain
+        own = replace(ground.files, findings=deepcopy(ground.files.findings), hashes={})
+        routes = route_study(study, roads, ground.feeds, own.findings, progress, terrain)
+        cached = replace(routes, places=locate_places(study, own)), own.findings
+        if key:
+            save_routes(key, *cached)
+    routes, noted = cached
     findings.warnings += noted.warnings
     findings.assumptions += noted.assumptions
     origins, site_xy = np.split(routes.points.to_numpy(), [len(study.zones.ids)])
@@ -65,6 +102,17 @@ def build_travel(study: Study, files: Files, progress: Progress) -> Travel:
         routes.diagnostics,
         routes.places,
     )
+
+
+def trips_within_cover(ground: Ground, zones: Ints, sites: Ints) -> TravelMatrix:
+    """The trips between some zones and sites by the mode of `[cover]`, up to its longest limit."""
+    study = ground.study
+    network = network_of(study, ground.roads, ground.feeds, Findings(), ground.terrain)
+    finder = TripFinder(study, network, Findings())
+    limit = level_minutes(study).max()
+    modes = modes_within(study.settings, cover_of(study.settings))
+    trips = [finder.trips_between(name, zones, sites, limit) for name in modes]
+    return priced(pd.concat(trips, ignore_index=True), study.settings)
 
 
 def priced(trips: pd.DataFrame, settings: Settings) -> TravelMatrix:

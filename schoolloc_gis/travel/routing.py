@@ -9,7 +9,9 @@ from schoolloc_gis.findings import Findings
 from schoolloc_gis.machine import map_in_threads
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.study.model import Study
+from schoolloc_gis.study.reach import level_minutes, modes_within, reach_scenarios
 from schoolloc_gis.study.readers.limits import check_limit
+from schoolloc_gis.study.settings.schema import Reach
 from schoolloc_gis.travel.nearest import site_cap
 from schoolloc_gis.travel.origins import place_origins
 from schoolloc_gis.travel.roads import map_lines
@@ -42,8 +44,11 @@ class Routes:
 def routing_limits(study: Study) -> dict[str, float]:
     """The longest trip to route by each mode: well past its limit, and past any rule's."""
     settings = study.settings
+    cover = settings.cover
+    counted = modes_within(settings, cover) if cover and reach_scenarios(settings) else []
     reaches = [
-        settings.cover,
+        cover,
+        *(Reach(minutes=level_minutes(study).max(), mode=name) for name in counted),
         *(scenario.school_within for scenario in settings.scenarios.values()),
     ]
     return {

@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from schoolloc_gis.arrays import Bools, Floats, ranks_within
+from schoolloc_gis.arrays import Bools, Floats, Ints, ranks_within
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study.model import Study
+from schoolloc_gis.study.readers.limits import check_limit
 from schoolloc_gis.study.settings import defaults
 from schoolloc_gis.study.settings.schema import Mode
 from schoolloc_gis.travel.nearest import NEAREST_SCHOOLS, NEAREST_SITES, NearestSites
@@ -35,6 +36,8 @@ MEASURES = ["minutes", "km", "ridden_km", "boardings", "fare"]
 _ALL_PAIRS_UP_TO = 250_000
 _STRAIGHT_WALK_TO_BUS = 8.0  # minutes, at both ends together
 _REMOTE_ZONES_AT_ONCE = 500
+_FIRST_ZONES = 50
+_PAIRS_AT_ONCE = 2_000_000
 _LOST_METRES = 5_000
 
 
@@ -97,6 +100,29 @@ class TripFinder:
             return self._as_trips(name, nearest.among(legs) if nearest else legs)
         find = nearest.trips if nearest else self._within_horizon
         return self._as_trips(name, find(self._router(name), limit))
+
+    def trips_between(self, name: str, zones: Ints, sites: Ints, limit: float) -> pd.DataFrame:
+        """As `trips`, for some zones and sites, with no trip past the limit for a remote zone."""
+        if name == "public" and self.timetable:
+            legs = self._by_timetable(self.timetable, limit)
+            legs = legs.rows(np.isin(legs.start, zones) & np.isin(legs.end, sites))
+            return self._as_trips(name, legs)
+        router = self._router(name)
+        parts = [Legs(zones[:0], sites[:0], np.zeros((0, BOARDINGS)))]
+        first = 0
+        at_once = _FIRST_ZONES
+        pairs = 0
+        while first < len(zones) and len(sites):
+            some = zones[first : first + at_once]
+            legs = router.between(self.zones[some], self.sites[sites], limit)
+            parts.append(Legs(some[legs.start], sites[legs.end], legs.values))
+            pairs += len(legs.start)
+            remedy = "Lower [cover] minutes, or use larger zones or fewer candidate sites."
+            check_limit("pairs within reach", pairs, "The study", remedy)
+            first += at_once
+            # Blocks grow only as far as the pairs found so far show to be safe.
+            at_once = min(2 * at_once, max(_PAIRS_AT_ONCE * at_once // (len(legs.start) + 1), 1))
+        return self._as_trips(name, joined(parts))
 
     def _as_trips(self, name: str, legs: Legs) -> pd.DataFrame:
         mode = self.modes[name]

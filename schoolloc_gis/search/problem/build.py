@@ -22,9 +22,11 @@ from schoolloc_gis.search.problem.model import (
     make_cover,
 )
 from schoolloc_gis.search.problem.objective import pack
+from schoolloc_gis.search.problem.reach import without_unstated_seats
 from schoolloc_gis.search.problem.rules import RULES
 from schoolloc_gis.search.problem.scoring import read_metrics, uncovered
 from schoolloc_gis.study.model import Study
+from schoolloc_gis.study.reach import only_reaches
 from schoolloc_gis.study.settings.schema import Reach, Scenario
 from schoolloc_gis.study.site_options import SiteOptions, allowed_options, chosen
 from schoolloc_gis.study.travel_table import TravelMatrix
@@ -89,6 +91,8 @@ def build_problem(
     for rule in RULES:
         problem.limit[rule.metric] = _or_no_limit(rule.limit(scenario, problem.today_metrics))
         problem.violation_weight[rule.metric] = 1 / rule.school_worth(problem)
+    if goal_name(settings, scenario) == "reach" or only_reaches(settings):
+        problem = without_unstated_seats(problem, study)
     terms = goal_of(settings, scenario).terms(settings.objective, problem.today_metrics)
     return problem._replace(terms=pack(terms))
 

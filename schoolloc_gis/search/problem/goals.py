@@ -106,6 +106,15 @@ GOALS = {
         tie_break=lambda given, today: [relative_cost(today)],
         needs_one_of=("max_investment", "max_openings"),
     ),
+    # It weighs no metric: `reach.py` scores it.
+    "reach": Goal(
+        terms=lambda given, today: [],
+        describe=lambda say, given: say(
+            "The most students are brought within reach of a school that the limit on building "
+            "allows. Those who have a school near already count for nothing."
+        ),
+        needs_one_of=("max_investment", "max_openings"),
+    ),
     "stability": Goal(
         terms=lambda given, today: [Term(metric.REASSIGNED, 1 / (today[metric.PLACED] or 1), 0)],
         describe=lambda say, given: say("The fewest students are reassigned that keep the rules."),

@@ -5,6 +5,8 @@ from schoolloc_gis.errors import InputError
 LIMITS = {
     "zones": 200_000,
     "sites": 20_000,
+    "sites under the goal reach": 300_000,
+    "pairs within reach": 15_000_000,
     "travel rows": 100_000_000,
     "unpacked bytes": 8_000_000_000,
 }

@@ -58,6 +58,19 @@ class Tile:
         xy = np.column_stack(apply_transform(self.transform, *corners.T))
         return gpd.GeoSeries([shapely.Polygon(xy)], crs=self.crs)
 
+    def cells_at(self, xy: Floats, crs: Any) -> Floats:
+        """The column and row of each of some points in a CRS."""
+        x, y = Transformer.from_crs(crs, self.crs, always_xy=True).transform(*xy.T)
+        return np.column_stack(apply_transform(~self.transform, x, y))
+
+    def cell_shapes(self, cells: Ints) -> gpd.GeoSeries:
+        """The outlines of some cells, each given as a column and a row."""
+        shapes = shapely.box(*cells.T, *(cells.T + 1))
+        corners = apply_transform(self.transform, *shapely.get_coordinates(shapes).T)
+        return gpd.GeoSeries(
+            shapely.set_coordinates(shapes, np.column_stack(corners)), crs=self.crs
+        )
+
 
 class _View(NamedTuple):
     """The zones in a tile's columns and rows, and the corners of the cells around them."""

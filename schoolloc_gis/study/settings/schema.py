@@ -88,6 +88,8 @@ class Level(Section):
     """The zones' column of its students, or several to add up, in place of `share`."""
     enrolment: Names | None = None
     """The schools' column of its students today, or several to add up."""
+    cover_minutes: Positive | None = None
+    """Its own limit for the goal `reach`, in place of `[cover] minutes`."""
 
 
 class Classes(Section):
@@ -196,7 +198,7 @@ class Objective(Section):
     """What makes one plan better than another."""
 
     goal: GoalName | None = None
-    """`welfare`, `cost`, `access`, `paper`, or with `redraw` also `stability` or `balance`."""
+    """`welfare`, `cost`, `access`, `reach`, `paper`, or with `redraw` `stability` or `balance`."""
     minute_value: Amount | None = None
     """Money per student per year for one minute on every trip. By default, from the tastes."""
     welfare_measure: Literal["prudent", "logsum"] = "prudent"
@@ -386,7 +388,7 @@ class Settings(Section):
     choice: Choice = Field(default_factory=Choice)
     objective: Objective = Field(default_factory=Objective)
     cover: Reach | None = None
-    """The limit within which set covering gives every zone a school."""
+    """The limit within which a school is near: for the goal `reach`, and for set covering."""
     years: YearSettings | None = None
     scenarios: dict[str, Scenario] = Field(default_factory=dict)
     search: Search = Field(default_factory=Search)

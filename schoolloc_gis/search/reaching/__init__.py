@@ -1,0 +1,1 @@
+"""The goal `reach`: maximal covering, on its own small arrays."""

@@ -130,6 +130,11 @@ class Console(logging.Handler):
                 )
             if remark := _search_remark(name, plan):
                 lines.append(remark)
+            if plan["goal"] == "reach" and plan["compared_with"] != name:
+                lines.append(
+                    f"{name} brings {plan['newly_within_reach']:,.0f} students within reach, of "
+                    f"the {plan['out_of_reach']['before']:,.0f} who are out of it."
+                )
             if doubt := plan.get("robustness"):
                 share = doubt["admissible_share"]
                 draws = doubt["draws"]
@@ -300,6 +305,9 @@ def _search_remark(name: str, plan: dict[str, Any]) -> str:
         return f"There is no advice yet for {name}: its search was cut short. Run again {remedy}."
     if search.get("gap") is None or search["proven_optimal"] or plan["goal"] == "paper":
         return ""
+    if plan["goal"] == "reach":
+        share = search["gap_of_gain"]
+        return "" if share is None else f"No plan can reach over {share:.1%} more than {name}."
     remark = f"No plan can beat {name} by more than {search['gap']:.2%} of today's cost"
     if search.get("gap_of_gain") is None or search["gap_of_gain"] > 1:
         return f"{remark}."

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT_VERSION = 2
+MOST_DRAWN_ZONES = 5_000
 # The keys of an explanation, and of its part `undone`, that the layer of schools has as columns.
 ACTION_FIGURES = (
     "saving",
@@ -139,6 +140,12 @@ def changes_nothing(plan: dict[str, Any]) -> bool:
 def has_no_advice(plan: dict[str, Any]) -> bool:
     """Whether a search was cut short while it still had nothing but today's schools."""
     return bool(plan.get("search", {}).get("stopped_by")) and changes_nothing(plan)
+
+
+def is_national(result: Result) -> bool:
+    """Whether all plans are for reach, over too many zones to draw each with its trips."""
+    is_for_reach = "out_of_reach" in result.summary["scenarios"]["baseline"]
+    return is_for_reach and len(result.layers["baseline_zones"]) > MOST_DRAWN_ZONES
 
 
 def opening_plan(result: Result) -> str:

@@ -374,3 +374,23 @@ def test_schools_alone_make_a_study_whose_levels_can_be_changed(empty, tmp_path)
     empty.do(box.activated.emit, box.currentIndex())
     assert empty.drawn("action")["B"] == "drop_levels"
     assert round(empty.drawn("enrolment")["C"]) == 80
+
+
+def test_a_study_for_reach_starts_from_a_raster(empty, tmp_path):
+    from osgeo import gdal, osr
+
+    raster = gdal.GetDriverByName("GTiff").Create(str(tmp_path / "people.tif"), 20, 1)
+    raster.SetGeoTransform((500_000, 1_000, 0, 4_984_000, 0, -1_000))
+    raster.SetProjection(osr.GetUserInputAsWKT("EPSG:32631"))
+    raster.GetRasterBand(1).Fill(100)
+    del raster  # closes the file
+    (tmp_path / "schools.csv").write_text("id,lon,lat\nA,3.006,45.005\n")
+    dock = empty.dock
+    dock.change_study(tmp_path / "mine" / "study.toml", is_new=True)
+    empty.do(dock.data.sources["schools"].choose_file, tmp_path / "schools.csv")
+    empty.control("zones", "population", "path").setFilePath(str(tmp_path / "people.tif"))
+    empty.control("zones", "population", "share").setText("20")
+    empty.control("scenarios", "reach", "max_openings").setText("2")
+    empty.do(dock.scenarios.start.click)
+    # Each school reaches its own cell and two on either side.
+    assert scenarios(dock.results.run.folder)["reach"]["newly_within_reach"] == pytest.approx(200)

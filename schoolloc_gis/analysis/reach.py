@@ -86,6 +86,13 @@ def with_reach_columns(
     return schools, zones
 
 
+def main_flows(flows: pd.DataFrame, summary: dict[str, Any]) -> pd.DataFrame:
+    """Of a plan's flows: each zone's largest, and those of a student or more to a new school."""
+    is_largest = flows["students"] == flows.groupby("zone", sort=False)["students"].transform("max")
+    is_to_new = flows["site"].isin([school["id"] for school in summary["new_schools"]])
+    return flows[is_largest | (is_to_new & (flows["students"] >= 1))]
+
+
 def whole_curve(needs: Needs) -> dict[str, list[float]]:
     """For 1, 2 and more new schools, until they reach all who can be: what a greedy rule adds.
 

@@ -37,6 +37,8 @@ def note_keys(result: Result) -> set[str]:
 def dependences(result: Result, name: str, say: Language) -> list[Dependence]:
     """The parts of a plan's gain, largest first, so that the first is the one to check."""
     plan = all_plans(result)[name]
+    if plan["goal"] == "reach":  # it is not chosen for what it saves or is worth
+        return []
     keys = note_keys(result)
     before = all_plans(result)[plan["compared_with"]]
 

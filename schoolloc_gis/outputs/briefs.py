@@ -192,6 +192,8 @@ def _facts(own: list[dict[str, Any]], plan: dict[str, Any], say: Language) -> li
     ]
     if abs(school["roll"] - school["enrolment_before"]) >= 0.5:
         facts.insert(0, (say("Roll today"), say.format_field(school["roll"], ",.0f")))
+    if not np.isnan(school.get("added", np.nan)):
+        facts.append((say("Children newly within reach"), say.people(school["added"])))
     saving = school.get("saving", school.get("undo_cost", np.nan))
     loss = school.get("cost_to_families", np.nan)
     if not np.isnan(saving):

@@ -7,6 +7,7 @@ from schoolloc_gis.outputs.affected import burden_warning
 from schoolloc_gis.outputs.breaches import own_breaches
 from schoolloc_gis.outputs.doubts import opening_caution
 from schoolloc_gis.outputs.language import Language
+from schoolloc_gis.outputs.reach.words import doubts as reach_doubts
 from schoolloc_gis.outputs.wording import around_schools
 from schoolloc_gis.result import Result, all_plans, changes_nothing, has_no_advice
 
@@ -69,7 +70,8 @@ def cautions(result: Result, name: str, say: Language) -> list[str]:
             )
         )
     schools = result.layers[f"{name}_schools"]
-    if "seats_assumed" in schools and not changes_nothing(plan) and schools["seats_assumed"].any():
+    rests_on_seats = not changes_nothing(plan) and plan["goal"] != "reach"
+    if "seats_assumed" in schools and rests_on_seats and schools["seats_assumed"].any():
         notes.append(
             say(
                 "Seats are estimated from the students at {count:,} of the {total:,} schools. "
@@ -79,7 +81,7 @@ def cautions(result: Result, name: str, say: Language) -> list[str]:
             )
         )
     if plan["actions"]["open"]:
-        notes.append(opening_caution(say))
+        notes += [*reach_doubts(result, name, say), opening_caution(say)]
     if "search" in plan and plan["goal"] == "welfare" and "cost_to_families" in schools:
         is_bad = (schools["action"] == "close") & (schools["saving"] < schools["cost_to_families"])
         if is_bad.any():

@@ -55,7 +55,8 @@ def _in_order(schools: pd.DataFrame) -> Ints:
         for name in ("enrolment", "capacity")
     )
     size = np.where(schools["action"].isin(symbols.MAJOR + symbols.SPAN_CHANGES), students, seats)
-    order = np.lexsort((-size, schools.get("year", 0 * size), kind))
+    built = schools.get("build_order", pd.Series(0 * size))
+    order = np.lexsort((-size, built.fillna(0), schools.get("year", 0 * size), kind))
     return order[kind[order] >= 0]
 
 

@@ -4,12 +4,19 @@ from typing import Any
 
 from schoolloc_gis.outputs import spans
 from schoolloc_gis.outputs.language import Language, about
+from schoolloc_gis.outputs.reach.words import gains
 from schoolloc_gis.outputs.wording import has_no_zones, last_year
 from schoolloc_gis.result import Result, all_plans, changes_nothing, has_no_advice
 
 
 def consequences(result: Result, name: str, say: Language) -> list[str]:
     """What a plan costs, what it does to trips, and who gains and loses."""
+    usual = _usual_consequences(result, name, say)
+    is_today = all_plans(result)[name]["compared_with"] == name
+    return usual + gains(result, name, say) if is_today else gains(result, name, say) + usual
+
+
+def _usual_consequences(result: Result, name: str, say: Language) -> list[str]:
     plan = all_plans(result)[name]
     before = all_plans(result)[plan["compared_with"]]
     if plan is before:

@@ -17,11 +17,12 @@ from schoolloc_gis.outputs.gis_files import read_geopackage, write_geopackage, w
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.outputs.migration import upgraded
 from schoolloc_gis.outputs.paper_tables import build_tables
+from schoolloc_gis.outputs.reach.words import reach_tables
 from schoolloc_gis.outputs.safe_folder import GEOPACKAGE, SUMMARY, finish_pending
 from schoolloc_gis.outputs.sheets import write_csv, write_workbook
 from schoolloc_gis.outputs.symbols import output_of
 from schoolloc_gis.progress import Progress
-from schoolloc_gis.result import FORMAT_VERSION, Result, all_plans
+from schoolloc_gis.result import FORMAT_VERSION, Result, all_plans, is_national
 
 REPORT = "report.html"
 PROJECT = "project.qgz"
@@ -73,6 +74,7 @@ def write_data(result: Result, folder: Path) -> None:
 def write_exports(result: Result, folder: Path) -> None:
     """Write the tables, and the layers in the other formats asked for."""
     tables = build_tables(result, language_of(result)) | impact_tables(result)
+    tables |= reach_tables(result)
     for name, table in tables.items():
         write_csv(table, folder / "tables" / f"{name}.csv", for_excel=True)
     write_workbook(tables, folder / "tables" / "tables.xlsx")
@@ -88,16 +90,18 @@ def write_presentation(result: Result, folder: Path, progress: Progress) -> None
     from schoolloc_gis.outputs.naming import with_names
     from schoolloc_gis.outputs.printed.figures import write_figures
     from schoolloc_gis.outputs.qgis.project import write_project
+    from schoolloc_gis.outputs.reach.picture import write_pictures
     from schoolloc_gis.outputs.web.report import write_briefs, write_report
 
     say = language_of(result)
     result = with_names(result, say)
     briefs = {name: list_briefs(result, name, say) for name in briefed_plans(result)}
-    sheets = Sheets(result, say) if "origins" in result.layers else None
+    sheets = Sheets(result, say) if "origins" in result.layers and not is_national(result) else None
     if sheets:
         write_figures(sheets, folder / "figures", progress)
     write_briefs(result, say, sheets, briefs, folder / "briefs", progress)
-    write_report(result, say, sheets, folder / REPORT)
+    pictures = write_pictures(result, say, folder / "figures")
+    write_report(result, say, sheets, folder / REPORT, pictures)
     write_project(result, say, briefs, folder / PROJECT)
 
 

@@ -99,6 +99,10 @@ MINUTES = Shading(
 )
 MINUTES_CHANGE = Shading("minutes_change", (-1, -0.2, 0.2, 1, 3), (*HATCHED[::-1], LAND, *_LOSSES))
 WELFARE_CHANGE = Shading("welfare_change", (-3, -1, -0.2, 0.2, 1), MINUTES_CHANGE.colours[::-1])
+OUT_OF_REACH = ("#fde0b2", "#f59b42", "#b3300a")
+"""From few students to many."""
+NEWLY_REACHED = "#74b9e0"
+WITHIN_REACH = "#e4e4e0"
 FULLNESS = Shading("utilisation", (0.7, 0.95), (PAPER, "#c5ccd4", "#74808e"))
 
 

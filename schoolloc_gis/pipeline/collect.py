@@ -12,7 +12,7 @@ import pandas as pd
 from schoolloc_gis.analysis.impact import impact_rows, receiving_mix
 from schoolloc_gis.analysis.layers import Mapper
 from schoolloc_gis.analysis.moves import move_table, trace_movement
-from schoolloc_gis.analysis.reach import with_reach_columns
+from schoolloc_gis.analysis.reach import main_flows, with_reach_columns
 from schoolloc_gis.analysis.summary import shrinking_parts, summarise
 from schoolloc_gis.analysis.tables import evidence_columns, flow_table, school_table, zone_table
 from schoolloc_gis.analysis.years import Timeline, follow_years
@@ -20,11 +20,12 @@ from schoolloc_gis.outputs import store
 from schoolloc_gis.outputs.safe_folder import SafeFolder, claim_folder
 from schoolloc_gis.pipeline.prepare import Prepared
 from schoolloc_gis.progress import Progress
-from schoolloc_gis.result import FORMAT_VERSION, Result
+from schoolloc_gis.result import FORMAT_VERSION, MOST_DRAWN_ZONES, Result
 from schoolloc_gis.search.bounds.lower_bound import Bound
 from schoolloc_gis.search.cases import Outcome, solve_today
 from schoolloc_gis.search.horizon import Horizon, pose_horizon, solve_baselines, students_by_period
 from schoolloc_gis.study.consistency import BASELINE
+from schoolloc_gis.study.reach import only_reaches
 from schoolloc_gis.study.settings.costs import RUNNING_COSTS
 from schoolloc_gis.study.settings.schema import Scenario, Settings
 from schoolloc_gis.version import __version__
@@ -56,7 +57,15 @@ class Collector:
         self.comparisons: dict[str, Any] = {}
         self.failed: dict[str, str] = {}
         self.extra: dict[str, Any] = {}
-        self._mapper = Mapper(prepared.study, with_areas=with_areas)
+        zone_count = len(prepared.study.areas.ids)
+        self._is_national = only_reaches(prepared.study.settings) and zone_count > MOST_DRAWN_ZONES
+        if self._is_national:
+            prepared.findings.assume(
+                "main_flows",
+                "In a study this large, the layers have no catchments, and only each zone's "
+                "largest flow and those to new schools. All trips count in the figures.",
+            )
+        self._mapper = Mapper(prepared.study, with_areas=with_areas and not self._is_national)
         self._layers = dict[str, pd.DataFrame]()
         travel = prepared.travel
         self._study_layers = self._mapper.study_layers(
@@ -143,7 +152,9 @@ class Collector:
                 moves["year"] = (
                     moves["from_site"].map(years).fillna(moves["to_site"].map(years)).astype(float)
                 )
-        layers = mapper.plan_layers(schools, zones, flow_table(outcome), moves)
+        flows = flow_table(outcome)
+        flows = main_flows(flows, entry) if self._is_national else flows
+        layers = mapper.plan_layers(schools, zones, flows, moves)
         self._layers.pop(f"{name}_moves", None)  # from an earlier plan of that name
         for kind, layer in layers.items():
             self._layers[f"{name}_{kind}"] = layer

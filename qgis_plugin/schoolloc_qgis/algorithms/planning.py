@@ -30,6 +30,7 @@ GOALS = {
     "The cheapest plan within the limits": "cost",
     "The most for families (needs a limit on new schools)": "access",
     "The published objective": "paper",
+    "The most students within reach (needs a limit on new schools)": "reach",
 }
 _COSTS = {
     "PER_SCHOOL": ("costs.per_school", "Yearly cost of a school", "Whatever its size."),

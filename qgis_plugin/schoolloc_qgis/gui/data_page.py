@@ -24,6 +24,7 @@ from .controls import (
     named_field,
 )
 from .filters import as_text, key_field, one_of
+from .reach_form import add_reach_form
 from .study import ROLES, Study
 from .widgets import button, narrow, row
 from .workflow import Workflow, student_columns
@@ -146,6 +147,7 @@ class DataPage(Page):
     def _add_rarer_controls(self) -> None:
         study = self.study
         none = tr("none")
+        add_reach_form(self)
         self.section(tr("Grades and levels"), is_open=False)
         self.add(
             Fields(

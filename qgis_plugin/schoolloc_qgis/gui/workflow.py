@@ -296,7 +296,8 @@ class Workflow:
                 self.study.set(("groups",), guess["groups"])
             self.study.changed.emit()
 
-        if role in ("zones", "schools") and self._written(role):
+        is_boundary = role == "zones" and self.study.get(("zones", "population", "grid_km"))
+        if role in ("zones", "schools") and self._written(role) and not is_boundary:
             crs = self.study.get((role, "crs"))
             self.jobs.ask(
                 self._path,

@@ -22,7 +22,7 @@ from schoolloc_gis.outputs.qgis.elements import crs_element, node, option
 from schoolloc_gis.outputs.qgis.layouts import View, atlas_layout, map_layout
 from schoolloc_gis.outputs.qgis.styles import IS_CHANGED, YEAR_VARIABLE, add_style, geometry_kind
 from schoolloc_gis.outputs.safe_folder import GEOPACKAGE
-from schoolloc_gis.result import Result, all_plans, opening_plan
+from schoolloc_gis.result import Result, all_plans, is_national, opening_plan
 
 _IN_LEGEND = ("changes", "moves", "schools", "flows", "boundaries", "zones")
 _LEGEND_LETTERS = 34
@@ -98,6 +98,8 @@ class _Builder:
             else {"origins", "flows"}
         )
 
+        if is_national(result):
+            self._hidden |= {"schools", "moves", "origins", "flows"}
         self.place_names = self._listed("", "places", say("Place names"))
 
     def group(self, plan: str) -> Element:
@@ -171,6 +173,8 @@ class _Builder:
         """The kinds of layer, from the top down."""
         say = self.say
         shading = say.shading_title(symbols.shading_of(self.result, plan))
+        if "out_of_reach" in self.result.layers[f"{plan}_zones"]:
+            shading = say("Who is out of reach")
         if wording.has_no_zones(self.result):
             shading = say("{what} (students are taken to live around their school)", what=shading)
         return {

@@ -22,6 +22,7 @@ from schoolloc_gis.outputs.qgis.elements import (
     within,
 )
 from schoolloc_gis.outputs.qgis.fields import field_elements
+from schoolloc_gis.outputs.reach.qgis import reach_rules
 from schoolloc_gis.result import Result
 
 IS_CHANGED = "\"action\" NOT IN ('keep', 'unused')"
@@ -98,6 +99,9 @@ def add_style(element: Element, result: Result, name: str, say: Language, only: 
 
 def _rules(result: Result, name: str, say: Language) -> list[Rule]:
     plan, kind = layer_kind(name)
+    if kind == "zones" and "out_of_reach" in result.layers[name]:
+        are_areas = geometry_kind(result.layers[name]) == "Polygon"
+        return reach_rules(result, plan, say, are_areas=are_areas)
     if kind == "zones":
         return _zone_rules(symbols.shading_of(result, plan), result.layers[name], say)
     if kind == "flows":

@@ -28,6 +28,7 @@ from schoolloc_gis.outputs.changes import changed_schools, weighed
 from schoolloc_gis.outputs.consequences import consequences, left_out
 from schoolloc_gis.outputs.language import Language, about
 from schoolloc_gis.outputs.maps.sheets import Sheets
+from schoolloc_gis.outputs.reach import words as reach_words
 from schoolloc_gis.outputs.web import charts, report_data
 from schoolloc_gis.outputs.web.svg import Svg
 from schoolloc_gis.progress import Progress
@@ -61,8 +62,10 @@ def page_templates(say: Language) -> jinja2.Environment:
     return templates
 
 
-def write_report(result: Result, say: Language, sheets: Sheets | None, path: Path) -> None:
-    """Write the report. A study with no coordinates has no `sheets`."""
+def write_report(
+    result: Result, say: Language, sheets: Sheets | None, path: Path, pictures: dict[str, str]
+) -> None:
+    """Write the report. A study with no coordinates has no `sheets`, nor `pictures` of reach."""
     templates = page_templates(say)
     svg = Svg()
     templates.globals.update(
@@ -71,6 +74,8 @@ def write_report(result: Result, say: Language, sheets: Sheets | None, path: Pat
         settings=result.summary["provenance"]["settings"],
         plans=all_plans(result),
         briefed=briefs.briefed_plans(result),
+        pictures=pictures,
+        reach=reach_words,
         basis=basis,
         affected=affected,
         firmness=firmness,

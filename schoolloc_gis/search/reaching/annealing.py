@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schoolloc_gis.arrays import Floats, Ints
+from schoolloc_gis.arrays import Floats, Ints, ratio
 from schoolloc_gis.compiled import kernel
 from schoolloc_gis.search.reaching.covering import Covering, added_in_turn
 from schoolloc_gis.search.stopping import Stop
@@ -17,6 +17,8 @@ _MOVES_AT_ONCE = 200_000
 _HEAT = (0.06, 0.002)  # first and last, as shares of what one of the weakest schools adds
 _FAR_SHARE = 0.25  # of the moves; the rest go to a site that shares a zone
 _FAR_SITES = 200_000
+_RATES = (1.3, 1.0, 0.6, 0.0)  # in turn, so that money is saved and then spent again
+_MOST, _BUDGET, _RATE = range(3)
 
 
 class _Links(NamedTuple):
@@ -41,18 +43,25 @@ def anneal(
     far = random.choice(len(appeal), _FAR_SITES, p=appeal / appeal.sum())
     moves = min(_MOVES_PER_SCHOOL * len(start), _MOVES_PER_SITE * len(appeal))
     moves = int(effort * min(moves, _MOST_WORK / np.diff(by_site.indptr)[start].mean()))
-    weak = np.quantile(added_in_turn(covering, start, covering.worth), 0.1)
+    added = added_in_turn(covering, start, covering.worth)
+    weak = np.quantile(added, 0.1)
+    # Where money runs out, saving some counts for what it would buy. Or nothing cheaper is tried.
+    rate = 0.0
+    if np.isfinite(covering.budget) and len(start) < covering.most:
+        rate = np.quantile(ratio(added, covering.price[start], 0.0), 0.1)
     picked = np.zeros(min(covering.most, len(appeal)) + 1, np.int64)
     count = len(start)
     picked[:count] = start
     times = covering.times_reached(start).astype(np.int64)
-    limits = np.array([len(picked) - 1, covering.budget])
+    limits = np.array([len(picked) - 1, covering.budget, 0.0])
     best = start
     best_value = covering.value(start)
     tried = 0
-    for heat in weak * np.geomspace(*_HEAT, max(_STAGES, moves // _MOVES_AT_ONCE)):
+    heats = weak * np.geomspace(*_HEAT, max(_STAGES, moves // _MOVES_AT_ONCE))
+    for stage, heat in enumerate(heats):
         if stop:
             break
+        limits[_RATE] = rate * _RATES[stage % len(_RATES)]
         draws = random.random((min(moves // _STAGES + 1, _MOVES_AT_ONCE), 4))
         count = _move(
             links, covering.worth, covering.price, limits, far, draws, heat, picked, count, times
@@ -107,13 +116,20 @@ def _move(
             draw = (draw - _FAR_SHARE) / (1 - _FAR_SHARE)
             zone = _any_of(links.zones_start, links.zones, picked[place], draw)
             site = _any_of(links.sites_start, links.sites, zone, draws[move, 2])
-        if price[site] > limits[1]:
+        if price[site] > limits[_BUDGET]:
             continue
         change = _toggle(links, worth, times, site, 1)
         is_useful = change > 0
         kept = count
         cost = spent + price[site]
-        while is_useful and kept > 0 and (kept >= limits[0] or cost > limits[1]):
+        # With money to spare, half the moves are still swaps, or the spare would go at once.
+        must_swap = limits[_RATE] > 0 and move % 2 == 0
+        while (
+            is_useful
+            and kept > 0
+            and (must_swap or kept >= limits[_MOST] or cost > limits[_BUDGET])
+        ):
+            must_swap = False
             kept -= 1
             other = picked[place]
             picked[place] = picked[kept]
@@ -121,6 +137,7 @@ def _move(
             change += _toggle(links, worth, times, other, -1)
             cost -= price[other]
             place = int(draws[move, 2] * 1e6) % max(kept, 1)
+        change -= limits[_RATE] * (cost - spent)
         if is_useful and change >= heat * np.log(1 - draws[move, 3]):
             picked[kept] = site
             count = kept + 1

@@ -1,0 +1,1 @@
+"""What is shown of a plan for the goal `reach`."""

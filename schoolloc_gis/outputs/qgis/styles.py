@@ -40,6 +40,7 @@ _IS_OWN_MOVE = (
 _CHANGE_MM = 4.0
 _PAPER_MM = 4.2
 _NAMES_BELOW_SCALE = 40_000
+_SITES_BELOW_SCALE = 300_000
 _FEW_SCHOOLS = 30
 _SHAPES = {
     "up": ("equilateral_triangle", 0, 1.35),
@@ -143,7 +144,7 @@ def _school_renderer(result: Result, schools: pd.DataFrame, say: Language, only:
         ring = marker("circle", symbols.PAPER, 2.2, outline_color=symbols.CLOSED, outline_width=0.4)
         rules.append((say("changes in a later year"), _IS_LATER, symbol("marker", ring)))
     if only == "changes":
-        return _set_apart(renderer(rules))
+        return renderer(rules) if _builds_many(schools) else _set_apart(renderer(rules))
     rules += _paper_rules(result, schools, say) if is_paper else _quiet_rules(schools, say)
     if "locked" in schools and (schools["locked"] & (schools["action"] == "keep")).any():
         square = marker("square", symbols.INK, 0.7, outline_style="no")
@@ -154,6 +155,11 @@ def _school_renderer(result: Result, schools: pd.DataFrame, say: Language, only:
         ring = marker("circle", symbols.PAPER, 1, outline_color=symbols.TODAY, outline_width=0.15)
         rules.append((say.action("unused"), "\"action\" = 'unused'", symbol("marker", ring)))
     return renderer(rules)
+
+
+def _builds_many(schools: pd.DataFrame) -> bool:
+    """Whether a plan for reach has so many new schools that names or rings would hide the map."""
+    return "build_order" in schools and bool(schools["build_order"].count() > _FEW_SCHOOLS)
 
 
 def _change_symbol(action: str, size: float, *, is_beside: bool) -> Element:
@@ -324,7 +330,10 @@ def _school_labels(schools: pd.DataFrame, say: Language, only: str) -> list[tupl
     is_major = f'"action" IN ({", ".join(map(quoted, symbols.MAJOR))})'
     changed, kept = (schools["action"].isin(some).sum() for some in (symbols.CHANGES, ["keep"]))
     changes = [
-        (is_major, _label(8, symbols.INK, 10, fontWeight=75)),
+        (
+            is_major,
+            _label(8, symbols.INK, 10, _SITES_BELOW_SCALE * _builds_many(schools), fontWeight=75),
+        ),
         (
             f"{IS_CHANGED} AND NOT {is_major}",
             _label(

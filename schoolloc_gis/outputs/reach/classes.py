@@ -31,9 +31,9 @@ def need_classes(result: Result, plan: str, say: Language) -> list[NeedClass]:
     many = max(many, 2 * few)
     pale, middle, dark = symbols.OUT_OF_REACH
     return [
-        NeedClass(0, few, pale, say("out of reach: up to {high:,.0f} students", high=few)),
-        NeedClass(few, many, middle, say("out of reach: up to {high:,.0f} students", high=many)),
-        NeedClass(many, np.inf, dark, say("out of reach: over {low:,.0f} students", low=many)),
+        NeedClass(0, few, pale, say("out of reach: up to {high:,.0f} in a zone", high=few)),
+        NeedClass(few, many, middle, say("out of reach: up to {high:,.0f} in a zone", high=many)),
+        NeedClass(many, np.inf, dark, say("out of reach: over {low:,.0f} in a zone", low=many)),
     ]
 
 

@@ -116,7 +116,8 @@ class _Country:
         classes[symbols.NEWLY_REACHED] = (left == 0) & (before > 0)
         for own in need_classes(self.result, name, self.say):
             classes[own.colour] = (left > own.low) & (left <= own.high)
-        side = float(np.clip(1.08 * self.spacing * points_per_metre, 0.5, 16))
+        # Squares are snapped to whole dots, and would leave gaps without one to spare.
+        side = min(1.08 * self.spacing * points_per_metre + 72 / _DOTS_PER_INCH, 16)
         for colour, is_in in classes.items():
             if self.outlines is None:
                 axes.plot(*self.origins[is_in].T, "s", color=colour, ms=side, mew=0)
@@ -159,7 +160,7 @@ class _Country:
         areas = [
             Patch(color=key, label=text) for key, text in (labels | served_classes(say)).items()
         ]
-        new = Line2D([], [], ls="", marker="*", ms=9, color=symbols.INK, label=say.action("open"))
+        new = Line2D([], [], ls="", marker="*", ms=9, color=symbols.INK, label=say("New schools"))
         old = Line2D([], [], ls="", marker="o", ms=3, color=symbols.ORIGIN, label=say("Schools"))
         return [*areas, new, *[old] * self._shows_schools()]
 

@@ -85,7 +85,8 @@ def proof(plan: dict[str, Any], say: Language) -> str:
 
 def doubts(result: Result, name: str, say: Language) -> list[str]:
     """The ways in which a count of students within reach can mislead."""
-    built = all_plans(result)[name].get("new_schools")
+    plan = all_plans(result)[name]
+    built = plan.get("new_schools")
     if not built:
         return []
     schools = result.layers[f"{name}_schools"]
@@ -96,6 +97,15 @@ def doubts(result: Result, name: str, say: Language) -> list[str]:
             "the register lacks. Those just past the limit count as out of reach, however near."
         )
     ]
+    if (plan["worse_off"] or 0) >= 0.5 and not (
+        plan["actions"]["close"] or plan["actions"]["shrink"]
+    ):
+        notes.append(
+            say(
+                "Nobody loses a school. A zone can still count as losing where some would choose "
+                "a new one that is farther than their own."
+            )
+        )
     if short := [names[own["id"]] for own in built if own["added"] > own["capacity"] + 0.5]:
         notes.append(
             say(

@@ -14,7 +14,7 @@ from schoolloc_gis.search.milp.cover import fewest_sites, sized_layout
 from schoolloc_gis.search.problem.build import minutes_by_mode
 from schoolloc_gis.study.locks import teaching_no_level, unfit_to_judge
 from schoolloc_gis.study.model import Study
-from schoolloc_gis.study.reach import only_reaches
+from schoolloc_gis.study.reach import only_reaches, reach_scenarios
 from schoolloc_gis.study.settings import defaults
 from schoolloc_gis.study.settings.costs import has_planning_goal, has_priced_types
 from schoolloc_gis.study.settings.schema import Reach, Scenario, Settings
@@ -108,12 +108,14 @@ def with_default_scenarios(
     """
     if own := study.settings.scenarios:
         rules = usual_rules(study)
+        reaching = reach_scenarios(study.settings)  # they only add seats
         scenarios = {
             name: each.model_copy(
                 update={
                     k: v
                     for k, v in rules.items()
                     if each.safeguards and k not in each.model_fields_set
+                    if k != "spare_seats" or name not in reaching
                 }
             )
             for name, each in own.items()

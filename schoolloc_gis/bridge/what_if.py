@@ -31,7 +31,7 @@ from schoolloc_gis.search.horizon import Horizon
 from schoolloc_gis.search.problem.rules import RULES
 from schoolloc_gis.study.consistency import PLAN
 from schoolloc_gis.study.plan import Plan
-from schoolloc_gis.study.plan_file import describe_links, read_plan
+from schoolloc_gis.study.plan_file import describe_links, read_plan, words_in
 from schoolloc_gis.study.plan_levels import spans_in
 from schoolloc_gis.study.readers.study_file import format_settings
 from schoolloc_gis.study.settings.defaults import TYPE_SEATS
@@ -96,7 +96,12 @@ class WhatIf:
     def answer(self, base: str, edits: list[Edit], lock: bool = False) -> dict[str, Any]:
         """Score a plan file (or today's schools) with some edits, or with `lock` write a study."""
         levels = self._plain.study.levels
-        if base and any(map(levels.cuts_a_band, spans_in(Path(base), levels))):
+        narrowing = self._plain.narrowing
+        named = narrowing.sites_among(words_in(Path(base))) if base and narrowing else set()
+        if not named.issubset(self._plain.study.sites.ids):
+            self._request = replace(self._request, plan_sites=self._request.plan_sites | named)
+            self._load((Path(base),))
+        elif base and any(map(levels.cuts_a_band, spans_in(Path(base), levels))):
             self._load((Path(base),))
         self._place(
             {

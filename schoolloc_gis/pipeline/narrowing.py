@@ -75,6 +75,10 @@ class Narrowing:
         kept = np.flatnonzero(self._is_kept | is_chosen)
         return self._routed(with_only_sites(self._study, kept), kept, self._files)
 
+    def sites_among(self, words: set[str]) -> set[str]:
+        """Those of some words that are the id of a site, be it kept or not."""
+        return words.intersection(self._study.sites.ids)
+
     def _routed(self, study: Study, kept: Ints, files: Files) -> Travel:
         if self._table is None:
             return build_travel(study, files, self._progress, self._ground)

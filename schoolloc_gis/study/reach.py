@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -136,12 +137,10 @@ def named_sites(study: Study) -> Bools:
 def with_only_sites(study: Study, kept: Ints) -> Study:
     """A study as it was read, with some of its sites. They must include the `named_sites`."""
     columns = {each.name: getattr(study.sites, each.name) for each in fields(Sites)}
-    sites = Sites(
-        **{
-            name: [own[site] for site in kept] if isinstance(own, list) else own[kept]
-            for name, own in columns.items()
-        }
-    )
+    some: dict[str, Any] = {
+        name: [own[site] for site in kept] if isinstance(own, list) else own[kept]
+        for name, own in columns.items()
+    }
     position = np.full(len(study.sites.ids) + 1, -1)  # the last one is for -1, which means none
     position[kept] = np.arange(len(kept))
     pairs = study.pair_constants
@@ -150,7 +149,7 @@ def with_only_sites(study: Study, kept: Ints) -> Study:
         pairs = PairValues(pairs.zone[stays], position[pairs.site[stays]], pairs.value[stays])
     return replace(
         study,
-        sites=sites,
+        sites=Sites(**some),
         pair_constants=pairs,
         zoned_site=None if study.zoned_site is None else position[study.zoned_site],
         zoned_by_level=None if study.zoned_by_level is None else position[study.zoned_by_level],

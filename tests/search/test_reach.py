@@ -5,11 +5,14 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import schoolloc_gis
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.pipeline.prepare import make_request, prepare_travel
+from schoolloc_gis.progress import silent
 from schoolloc_gis.search.reaching.annealing import anneal
 from schoolloc_gis.search.reaching.bound import bounds_by_count, priced_bound
 from schoolloc_gis.search.reaching.covering import Covering, greedy
@@ -183,6 +186,19 @@ def test_levels_on_a_map_against_enumeration(tmp_path):
     assert plan["within_reach"] == pytest.approx(best)
     assert len(plan["schools"]) == 4  # the other sites are never solved
     assert (tmp_path / "out/figures/build_reach.png").exists()
+
+
+def test_a_rasters_own_cells_are_the_zones(tmp_path):
+    people = np.arange(1, 13, dtype="float32").reshape(3, 4)
+    frame = rasterio.Affine(1 / 120, 0, -90, 0, -1 / 120, 15)
+    shape = {"width": 4, "height": 3, "count": 1, "dtype": "float32"}
+    with rasterio.open(tmp_path / "people.tif", "w", crs=4326, transform=frame, **shape) as raster:
+        raster.write(people, 1)
+    population = {"path": str(tmp_path / "people.tif"), "share": 1, "grid_km": 1}
+    study = {"zones": {"population": population}, "scenarios": {"build": BUILD}}
+    zones = prepare_travel(make_request(study), silent).study.zones
+    assert zones.students.ravel().tolist() == people.T.ravel().tolist()
+    assert zones.geometry.total_bounds == pytest.approx([-90, 15 - 3 / 120, -90 + 4 / 120, 15])
 
 
 def test_too_many_pairs_are_refused_while_routing(tmp_path, monkeypatch):

@@ -60,6 +60,7 @@ def write_study(folder: Path, zones: dict, schools: Path, count: int) -> Path:
 def measure(study: Path, *flags: str) -> dict[str, str]:
     """Run a study as a whole command."""
     out = study.parent / "out"
+    before = os.times()
     seconds, memory = run_python("-m", "schoolloc_gis", "run", study, "--out", out, *flags)
     plan = json.loads((out / "summary.json").read_text("utf-8"))["scenarios"]["build"]
     return {
@@ -68,6 +69,7 @@ def measure(study: Path, *flags: str) -> dict[str, str]:
         "reached": f"{plan['newly_within_reach']:,.0f}",
         "gap": f"{plan['search']['gap_of_gain']:.2%}",
         "seconds": f"{seconds:.0f}",
+        "CPU seconds": f"{sum(os.times()[2:4]) - sum(before[2:4]):.0f}",
         "MB": f"{max(memory):,.0f}",
     }
 

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from schoolloc_gis.arrays import Bools, Ints, any_in_row
+from schoolloc_gis.calibration.boundary_pull import with_pull
 from schoolloc_gis.calibration.roll_totals import with_students_of_rolls
-from schoolloc_gis.calibration.rolls import holds_rolls
+from schoolloc_gis.calibration.rolls import fit_today, holds_rolls
 from schoolloc_gis.errors import NoAdmissiblePlanError
 from schoolloc_gis.findings import Findings
 from schoolloc_gis.progress import Progress, under_name
@@ -16,6 +17,7 @@ from schoolloc_gis.search.problem.reach import NearPairs, has_school_near, near_
 from schoolloc_gis.search.reaching.needs import Needs, find_needs
 from schoolloc_gis.search.reaching.search import Siting, choose_sites
 from schoolloc_gis.study.affinity import with_affinity
+from schoolloc_gis.study.boundaries import without_unreachable_schools
 from schoolloc_gis.study.level_zones import split_by_level, trips_by_level
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.reach import cover_of, modes_within, named_sites, with_only_sites
@@ -107,7 +109,11 @@ class Narrowing:
             matrix = travel.matrix
         study, matrix = split_by_level(study, matrix, np.unique(whole.sites.span), unheard)
         if holds_rolls(study):
-            study = with_students_of_rolls(study, with_affinity(study, matrix), unheard)
+            # The fit may scale the students, which are what the search counts.
+            matrix = with_affinity(study, matrix)
+            study = without_unreachable_schools(study, matrix, unheard)
+            study = with_pull(with_students_of_rolls(study, matrix, unheard), matrix, unheard)
+            study = fit_today(study, matrix).study
         to_kept = near_pairs(study, matrix)
         # A school that a rule may close or move cannot be counted on.
         is_sure = study.sites.allowed[np.arange(len(kept)), study.sites.today]

@@ -21,7 +21,7 @@ NEAREST_SITES = 8
 _UNCAPPED_PAIRS = 5_000_000
 _CAPPED_PAIRS = 1_200_000
 _CAP_RANGE = (10, 40)
-_RINGS = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 1, 2, 4, np.inf)  # times the limit
+_RINGS = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 1, 2, 4, 8, 16, np.inf)  # times the limit
 _ZONES_AT_ONCE = 4_000
 _PAIRS_AT_ONCE = 4_000_000
 

@@ -95,7 +95,7 @@ def test_rough_and_hilly_ground_matches_networkx(zone_count, limit, monkeypatch)
     zones = dict(places[:zone_count])
     schools = dict(places[zone_count:])
     if limit:
-        for name in ("_ALL_PAIRS_UP_TO", "_NEAREST_SITES", "_NEAREST_SCHOOLS"):
+        for name in ("_ALL_PAIRS_UP_TO", "NEAREST_SITES", "NEAREST_SCHOOLS"):
             monkeypatch.setattr(trip_finder, name, 0)
     table = route(
         zones,

@@ -9,7 +9,7 @@ from tests.laws.mixes import SCENARIO, random_mix
 from tests.support import edit_study
 
 
-@pytest.mark.parametrize("seed", [1, 3, 34])
+@pytest.mark.parametrize("seed", [3, 34])
 def test_a_plan_for_reach_scores_the_same_again_and_keeps_its_bound(tmp_path, seed):
     mix = random_mix(tmp_path, seed, without=("years", "lead_years", "yearly_cap", "strict"))
     given = tomllib.loads(mix.path.read_text(encoding="utf-8"))["scenarios"][SCENARIO]

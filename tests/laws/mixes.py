@@ -147,6 +147,8 @@ def random_mix(folder, seed, without=(), always=(), **settings):
         content["years"] = {"growth": dict(zip(map(str, YEARS), growth, strict=True))}
     if "levels" in features:
         _add_levels(content, folder, rolls.round(), level_rng, features)
+    if "redraw" in features:
+        _add_redrawing(content, np.random.default_rng([seed, 27]))
     path = edit_study(folder / "study.toml", **content)
     return Mix(edit_study(path, **settings), features)
 
@@ -191,6 +193,16 @@ def _add_levels(content, folder, rolls, rng, features):
         rules["spans"] = [["1-4"], ["1-2", "3-4"]][rng.integers(2)]
     if rng.random() < 0.2:
         rules["max_multigrade"] = 1
+
+
+def _add_redrawing(content, rng):
+    rules = content["scenarios"][SCENARIO]
+    rules.pop("spans", None)
+    rules["redraw"] = True if rng.random() < 0.7 else ["A", "B", "N"]
+    optional = {"fill": [0.1, 0.9], "max_reassigned": 90, "locked_zones": ["z0"], "keep_walkers": 6}
+    rules |= {key: value for key, value in optional.items() if rng.random() < 0.3}
+    if content["objective"]["goal"] == "paper":
+        content["objective"]["goal"] = str(rng.choice(["stability", "balance"]))
 
 
 def _group(rng, features):

@@ -80,9 +80,11 @@ def test_changing_nothing_scores_zero(seed, tmp_path):
         assert np.nan_to_num(outcome.welfare_change.counted) == pytest.approx(0, abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_a_plan_scores_the_same_wherever_it_is_scored(seed, tmp_path):
-    mix = random_mix(tmp_path, seed, robustness=NO_DOUBT)
+@pytest.mark.parametrize(
+    ("seed", "always"), [*((seed, []) for seed in range(16)), *((seed, ["redraw"]) for seed in range(6))]
+)
+def test_a_plan_scores_the_same_wherever_it_is_scored(seed, always, tmp_path):
+    mix = random_mix(tmp_path, seed, always=always, robustness=NO_DOUBT)
     try:
         result = schoolloc_gis.run(mix.path, tmp_path / "out", report=False)
     except NoAdmissiblePlanError:
@@ -96,6 +98,7 @@ def test_a_plan_scores_the_same_wherever_it_is_scored(seed, tmp_path):
     (scratch := tmp_path / "scratch").mkdir()
     tried = WhatIf(mix.path, scratch, silent).answer(str(file), [])
     assert tried["objective"] == pytest.approx(found["objective"], abs=1e-9)
+    assert not any(note["key"] == "false_bound" for note in result.summary["warnings"])
     doubt = found["robustness"]
     assert (doubt["admissible_share"], doubt["max_regret"]) == (1, pytest.approx(0, abs=2e-6))
 

@@ -28,6 +28,7 @@ class Drafter:
         start: The drawing from which it started, made to fit the board.
         step: The usual cost of moving one unit to the school next door.
         worth: That, for one student.
+        tidiness: The price of raggedness.
         runs: How many runs it has made.
     """
 
@@ -41,7 +42,7 @@ class Drafter:
         self._units = int(np.count_nonzero(np.diff(board.pairs.start) > 1))
         # Tidiness must not cost a small problem its optimum.
         self._fineness = min(self._units / TUNING.ragged_from_units, 1) ** 3
-        self._tidiness = TUNING.tidiness * self._fineness * self.step
+        self.tidiness = TUNING.tidiness * self._fineness * self.step
 
     def draw(self, effort: float) -> list[Drawing]:
         """The results of all runs, the best first."""
@@ -64,6 +65,18 @@ class Drafter:
             tasks = zip(found[:2], self._rng.spawn(2), strict=True)
             found[:2] = map_in_threads(lambda task: self._patched(*task, moves), tasks)
         return sorted(found, key=self.rank)
+
+    def price_raggedness(self, least_cost: float) -> None:
+        """Raise the price of raggedness, the more so the farther a quick drawing is from a bound.
+
+        That gap is what whole boundaries cost, and so what tentacles could win back.
+        """
+        found = self.mend(TUNING.quick, TUNING.hot[1])
+        edges = self.scored_start().raggedness
+        if edges and np.isfinite(least_cost):
+            price = TUNING.doubling_share * (found.cost - least_cost) / edges
+            price = self._fineness * min(price, TUNING.final_tidiness * self.step)
+            self.tidiness = max(self.tidiness, price)
 
     def scored_start(self) -> Drawing:
         """The start, with its figures."""
@@ -99,13 +112,12 @@ class Drafter:
             pairs = self.board.pairs
             has_choice = np.diff(pairs.start)[pairs.unit] > 1
             board = self.board._replace(pairs=pairs.kept(~(is_barred & has_choice)))
-            schedule = self._schedule(TUNING.hot[0], effort)._replace(tidiness=4 * self._tidiness)
-            tasks.append((board, fitted(board, drawing), schedule))
+            tasks.append((board, fitted(board, drawing), self._schedule(TUNING.hot[0], effort)))
         return self._anneal_all(tasks)
 
     def rank(self, drawing: Drawing) -> tuple[float, float]:
         """A sort key. It is rounded, so that another currency's rounding error reorders nothing."""
-        cost = drawing.cost + self._tidiness * drawing.raggedness
+        cost = drawing.cost + self.tidiness * drawing.raggedness
         return round(drawing.violation, 6), round(cost / self.step, 9)
 
     def _schedule(self, hot: float, length: float) -> Schedule:
@@ -113,7 +125,7 @@ class Drafter:
             length * TUNING.moves_per_unit * max(self._units, _FEWEST_UNITS), TUNING.most_moves
         )
         return Schedule(
-            int(moves), hot * self.step, TUNING.cold * self.step, self.worth, self._tidiness
+            int(moves), hot * self.step, TUNING.cold * self.step, self.worth, self.tidiness
         )
 
     def _anneal_all(self, tasks: Sequence[tuple[Board, Drawing, Schedule]]) -> list[Drawing]:

@@ -16,8 +16,9 @@ class Tuning:
         hot: The first temperatures of those runs, in turn.
         warm: That of a run which is to keep most of its start.
         cold: The last temperature of every run.
-        tidiness: The price of raggedness while the objective is being lowered.
-        final_tidiness: Its price once the objective is held.
+        tidiness: The least price of raggedness while the objective is being lowered.
+        doubling_share: The share of the gap to the bound that edges twice as long as today's cost.
+        final_tidiness: The most price, and that once the objective is held.
         tidying_share: The share of the gap to the bound that may be given up for tidiness.
         ragged_from_units: Far fewer units than this can make no ragged shape, and pay little.
         longest_trips: No boundary's mean distance may be over so many times today's.
@@ -41,8 +42,9 @@ class Tuning:
     warm: float = 0.2
     cold: float = 0.01
     tidiness: float = 0.03
+    doubling_share: float = 0.6
     final_tidiness: float = 0.5
-    tidying_share: float = 0.1
+    tidying_share: float = 0.05
     ragged_from_units: int = 300
     longest_trips: float = 2.5
     longest_new_trips: float = 2.0

@@ -33,6 +33,7 @@ from schoolloc_gis.study.settings.schema import Search
 from schoolloc_gis.study.site_options import chosen
 
 _ROUNDING_ERROR = 1e-9
+_NOT_DRAWN = 1e9  # the violation of a plan that the annealer has not seen
 _MOST_BOUNDED_SITES = 1_500
 
 
@@ -57,9 +58,9 @@ class Answer:
     @property
     def rank(self) -> tuple[float, float]:
         """A sort key. Of plans that break the rules, the annealer knows which comes nearest."""
-        if self.violation and 0 < self.drawing.violation < np.inf:
-            return rank_of(self.violation * 1e-6 + self.drawing.violation, self.objective)
-        return rank_of(self.violation, self.objective)
+        if not self.violation:
+            return rank_of(0, self.objective)
+        return rank_of(self.violation + min(self.drawing.violation, _NOT_DRAWN), self.objective)
 
 
 class Redrawer:
@@ -79,6 +80,8 @@ class Redrawer:
         self._search = search
         self._stop = stop
         self._seeds = np.random.default_rng(search.seed)
+        self._weighs_shapes = metric.IMBALANCE in self.boards.case.problem.terms["metric"]
+        self._tidiness = 0.0
         # A scenario that limits the added trips has said for itself how far a boundary may reach.
         self._has_long_reaches = horizon.cases[0].scenario.max_added_minutes is not None
 
@@ -107,8 +110,7 @@ class Redrawer:
     def bound(self, best: Answer) -> float | None:
         """An objective that no plan can beat, if the boards are exact enough to give one."""
         boards = self.boards
-        is_balance = metric.IMBALANCE in boards.case.problem.terms["metric"]
-        if self._stop or is_balance or not (boards.is_exact and boards.has_all_pairs):
+        if self._stop or self._weighs_shapes or not (boards.is_exact and boards.has_all_pairs):
             return None
         board = boards.around(best.outcomes, breaks_ties=False)
         _, worth = usual_step(board, best.drawing.school)
@@ -213,6 +215,10 @@ class Redrawer:
         if not self.boards.is_exact:
             start = self._made_whole(start, is_open)
         drafter = self._drafter(start, is_open)
+        if effort == self._search.effort and not self._weighs_shapes:
+            board = self.boards.for_open_sites(self.boards.around(start.outcomes), is_open)
+            drafter.price_raggedness(least_cost(board, drafter.worth, self._stop))
+            self._tidiness = drafter.tidiness
         last = self._solve(drafter.draw(effort)[0])
         self.log.solves += drafter.runs
         best = last
@@ -238,7 +244,9 @@ class Redrawer:
 
     def _drafter(self, start: Answer, is_open: Bools, margin: float = 0.0) -> Drafter:
         seed = int(self._seeds.integers(2**62))
-        return Drafter(self._board(start, is_open, margin), start.drawing, seed, self._stop)
+        drafter = Drafter(self._board(start, is_open, margin), start.drawing, seed, self._stop)
+        drafter.tidiness = max(drafter.tidiness, self._tidiness)
+        return drafter
 
     def _solve(self, drawing: Drawing) -> Answer:
         return self._answer(self.boards.plan_of(drawing), drawing)

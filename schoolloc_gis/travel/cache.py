@@ -18,6 +18,7 @@ import shapely
 from schoolloc_gis.findings import Findings, Note
 from schoolloc_gis.machine import cache_folder
 from schoolloc_gis.study.model import Study
+from schoolloc_gis.travel.nearest import site_cap
 from schoolloc_gis.travel.routing import Routes, routing_limits
 from schoolloc_gis.version import __version__
 
@@ -42,6 +43,9 @@ def routes_key(study: Study, input_hashes: list[str]) -> str:
     digest = hashlib.sha256(json.dumps(described).encode())
     for array in (zones.xy, zones.is_settled, sites.xy, sites.home_zone, sites.today > 0):
         digest.update(array.tobytes())
+    if site_cap(study):
+        digest.update(sites.span.tobytes())
+        digest.update(b"" if study.zoned_by_level is None else study.zoned_by_level.tobytes())
     digest.update(b"".join(shapely.to_wkb(np.asarray(zones.shapes))))
     for source in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())

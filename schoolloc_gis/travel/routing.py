@@ -10,6 +10,7 @@ from schoolloc_gis.machine import map_in_threads
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.readers.limits import check_limit
+from schoolloc_gis.travel.nearest import site_cap
 from schoolloc_gis.travel.origins import place_origins
 from schoolloc_gis.travel.roads import map_lines
 from schoolloc_gis.travel.roads.network import Roads
@@ -68,10 +69,17 @@ def route_study(
     settings = study.settings
     limits = routing_limits(study)
     job = TripFinder(study, network_of(study, roads, feeds, findings, terrain), findings)
+    if cap := site_cap(study):
+        findings.warn(
+            "nearest_sites",
+            "To save memory, each zone chooses among only its {count} nearest schools of each "
+            "level, as many empty sites, and any zoned school. [travel] nearest_sites sets this.",
+            count=cap,
+        )
     trips = []
     for number, name in enumerate(settings.modes):
         progress("Routing", number / len(settings.modes))
-        trips.append(job.trips(name, limits[name]))
+        trips.append(job.trips(name, limits[name], cap))
         remedy = "Lower max_minutes or [travel] horizon, or use fewer candidate sites."
         check_limit("travel rows", sum(map(len, trips)), "The travel table", remedy)
     return Routes(

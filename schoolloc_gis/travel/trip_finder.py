@@ -12,6 +12,7 @@ from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.settings import defaults
 from schoolloc_gis.study.settings.schema import Mode
+from schoolloc_gis.travel.nearest import NEAREST_SCHOOLS, NEAREST_SITES, NearestSites
 from schoolloc_gis.travel.roads import map_lines
 from schoolloc_gis.travel.roads.network import Roads
 from schoolloc_gis.travel.roads.routers import (
@@ -32,8 +33,6 @@ from schoolloc_gis.travel.transit.timetable import Timetable
 
 MEASURES = ["minutes", "km", "ridden_km", "boardings", "fare"]
 _ALL_PAIRS_UP_TO = 250_000
-_NEAREST_SITES = 8
-_NEAREST_SCHOOLS = 3
 _STRAIGHT_WALK_TO_BUS = 8.0  # minutes, at both ends together
 _REMOTE_ZONES_AT_ONCE = 500
 _LOST_METRES = 5_000
@@ -90,13 +89,18 @@ class TripFinder:
         self._across: dict[str, TerrainRouter] = {}
         self.diagnostics: list[pd.DataFrame] = []
 
-    def trips(self, name: str, limit: float) -> pd.DataFrame:
-        """A mode's trips, as in `Routes`."""
-        mode = self.modes[name]
+    def trips(self, name: str, limit: float, cap: int | None = None) -> pd.DataFrame:
+        """A mode's trips, as in `Routes`. `cap` is from `site_cap`."""
+        nearest = NearestSites(self.study, self.zones, self.sites, cap) if cap else None
         if name == "public" and self.timetable:
             legs = self._by_timetable(self.timetable, limit)
-        else:
-            legs = self._within_horizon(self._router(name), limit)
+            return self._as_trips(name, nearest.among(legs) if nearest else legs)
+        find = nearest.trips if nearest else self._within_horizon
+        return self._as_trips(name, find(self._router(name), limit))
+
+    def _as_trips(self, name: str, legs: Legs) -> pd.DataFrame:
+        mode = self.modes[name]
+        if legs.values.shape[1] < len(MEASURES):
             values = np.zeros((len(legs.start), len(MEASURES)), order="F")
             values[:, :BOARDINGS] = legs.values
             values[:, BOARDINGS] = 1
@@ -147,7 +151,7 @@ class TripFinder:
         def lack_sites(found: Legs, zones: int) -> Bools:
             sites = np.bincount(found.start, minlength=zones)
             schools = np.bincount(found.start[is_school[found.end]], minlength=zones)
-            return (sites < _NEAREST_SITES) | (schools < min(_NEAREST_SCHOOLS, is_school.sum()))
+            return (sites < NEAREST_SITES) | (schools < min(NEAREST_SCHOOLS, is_school.sum()))
 
         parts = [legs]
         remote = np.flatnonzero(lack_sites(legs, len(self.zones)))
@@ -161,9 +165,9 @@ class TripFinder:
                 still_remote.append(some[is_left])
                 minutes = far.values[:, MINUTES]
                 at_school = is_school[far.end]
-                keep = ranks_within(far.start, minutes) < _NEAREST_SITES
+                keep = ranks_within(far.start, minutes) < NEAREST_SITES
                 keep[at_school] |= (
-                    ranks_within(far.start[at_school], minutes[at_school]) < _NEAREST_SCHOOLS
+                    ranks_within(far.start[at_school], minutes[at_school]) < NEAREST_SCHOOLS
                 )
                 keep &= ~is_left[far.start]
                 far = Legs(some[far.start].astype(np.int32), far.end, far.values)

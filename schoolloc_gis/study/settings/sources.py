@@ -337,6 +337,8 @@ class TravelSettings(Section):
     """Road distance over straight-line distance, where there is no road to follow."""
     horizon: Annotated[float, Field(ge=1)] = 2.0
     """Trips are routed up to this many times a mode's `max_minutes`."""
+    nearest_sites: Annotated[int, Field(ge=3)] | None = None
+    """How many schools each zone may choose among. All, or in a very large study 16 to 40."""
     max_distance_km: Positive = 100.0
     """A site farther than this from every zone is taken for a mistake."""
 

@@ -36,9 +36,17 @@ class StraightRouter:
         radius = max(limit - self._delay, 0) / 60 * self._kph * 1000 / self._detour
         trees = KDTree(self._xy[starts]), KDTree(self._xy[ends])
         pairs = trees[0].sparse_distance_matrix(trees[1], radius, output_type="ndarray")
-        km = pairs["v"] * self._detour / 1000
+        return self._legs(pairs["i"], pairs["j"], pairs["v"])
+
+    def to_nearest(self, starts: Ints, ends: Ints, count: int) -> Legs:
+        """The paths from each start in turn to so many of the nearest ends, nearest first."""
+        metres, end = KDTree(self._xy[ends]).query(self._xy[starts], count)
+        return self._legs(np.repeat(np.arange(len(starts)), count), end.ravel(), metres.ravel())
+
+    def _legs(self, start: Ints, end: Ints, metres: Floats) -> Legs:
+        km = metres * self._detour / 1000
         values = np.column_stack([self._delay + 60 * km / self._kph, km, km])
-        return Legs(pairs["i"].astype(np.int32), pairs["j"].astype(np.int32), values)
+        return Legs(start.astype(np.int32), end.astype(np.int32), values)
 
 
 class RoadRouter:

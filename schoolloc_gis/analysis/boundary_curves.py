@@ -12,7 +12,8 @@ from schoolloc_gis.search.cases import Outcome
 from schoolloc_gis.search.horizon import Horizon
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.boundary_rules import fill_of
-from schoolloc_gis.search.redrawing.search import Answer, Redrawer
+from schoolloc_gis.search.redrawing.answers import Answer
+from schoolloc_gis.search.redrawing.search import Redrawer
 from schoolloc_gis.search.stopping import stop_after
 
 # The ranges of fill that are tried, as shares of today's.

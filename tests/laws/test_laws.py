@@ -81,7 +81,8 @@ def test_changing_nothing_scores_zero(seed, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("seed", "always"), [*((seed, []) for seed in range(16)), *((seed, ["redraw"]) for seed in range(6))]
+    ("seed", "always"),
+    [*((seed, []) for seed in range(16)), *((seed, ["redraw"]) for seed in range(6))],
 )
 def test_a_plan_scores_the_same_wherever_it_is_scored(seed, always, tmp_path):
     mix = random_mix(tmp_path, seed, always=always, robustness=NO_DOUBT)

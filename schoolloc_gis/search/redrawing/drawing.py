@@ -51,7 +51,7 @@ class Drafter:
         count = 2 if is_large else 2 * math.ceil(runs / 2 * min(effort, 1))
         length = effort * runs / count
         relaxed = relax(self.board, self.worth, _RELAXING_STEPS)
-        wanted = np.where(relaxed.pair >= 0, self.board.pairs.site[relaxed.pair], -1)
+        wanted = np.append(self.board.pairs.site, -1)[relaxed.pair]
         starts = self.start, fitted(self.board, Drawing(wanted, relaxed.layout))
         found = self._anneal_all(
             [
@@ -96,8 +96,9 @@ class Drafter:
         most = (drawing.cost + slack * self._fineness) / self.worth
         board = with_total(self.board, pairs.cost / self.worth, by_option / self.worth, most)
         tidiness = TUNING.final_tidiness * self.step
+        length = effort * max(2 * min(TUNING.usual_units / max(self._units, 1), 1), 0.3)
         tasks = [
-            (board, drawing, self._schedule(hot, 2 * effort)._replace(tidiness=tidiness))
+            (board, drawing, self._schedule(hot, length)._replace(tidiness=tidiness))
             for hot in (TUNING.warm, TUNING.hot[1])
         ]
         return min(
@@ -121,9 +122,9 @@ class Drafter:
         return round(drawing.violation, 6), round(cost / self.step, 9)
 
     def _schedule(self, hot: float, length: float) -> Schedule:
-        moves = min(
-            length * TUNING.moves_per_unit * max(self._units, _FEWEST_UNITS), TUNING.most_moves
-        )
+        # A problem of middling size is little easier than one of the usual size.
+        units = max(self._units, self._fineness * TUNING.usual_units, _FEWEST_UNITS)
+        moves = min(length * TUNING.moves_per_unit * units, TUNING.most_moves)
         return Schedule(
             int(moves), hot * self.step, TUNING.cold * self.step, self.worth, self.tidiness
         )

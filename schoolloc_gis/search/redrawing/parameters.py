@@ -28,6 +28,7 @@ class Tuning:
         patch_moves_per_unit: The length of the run in one.
         quick: The effort for a drawing that only ranks a layout or stands beside the best.
         layouts_drawn: For how many of the most promising layouts boundaries are drawn.
+        small_work: Up to so many units times sites that may change, nearby layouts are drawn too.
         corrections: How often a drawing is solved and mended, where its effects are estimates.
         margin: The students by whom each correction tightens the limits.
         really_differs: The share of its reassigned students that a runner-up must treat otherwise.
@@ -37,7 +38,7 @@ class Tuning:
     usual_units: int = 1_000
     large_units: int = 3_000
     moves_per_unit: int = 1_200
-    most_moves: int = 70_000_000
+    most_moves: int = 25_000_000
     hot: tuple[float, ...] = (0.5, 1.0, 2.0)
     warm: float = 0.2
     cold: float = 0.01
@@ -53,6 +54,7 @@ class Tuning:
     patch_moves_per_unit: int = 250
     quick: float = 0.15
     layouts_drawn: int = 4
+    small_work: int = 1_000
     corrections: int = 5
     margin: float = 1.0
     really_differs: float = 0.2

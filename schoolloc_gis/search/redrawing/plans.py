@@ -13,8 +13,9 @@ from schoolloc_gis.search.diagnosis import find_obstacle, list_violations
 from schoolloc_gis.search.horizon import Horizon
 from schoolloc_gis.search.problem.boundary_rules import fill_of
 from schoolloc_gis.search.record import SearchLog
+from schoolloc_gis.search.redrawing.answers import Answer
 from schoolloc_gis.search.redrawing.parameters import TUNING
-from schoolloc_gis.search.redrawing.search import Answer, Redrawer
+from schoolloc_gis.search.redrawing.search import Redrawer
 from schoolloc_gis.search.stopping import Stop, stop_after
 from schoolloc_gis.study.plan import Plan
 from schoolloc_gis.study.settings.schema import Search

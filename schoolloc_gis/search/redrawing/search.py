@@ -7,20 +7,18 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
 
 from schoolloc_gis.arrays import Bools, sum_by
 from schoolloc_gis.errors import NoAdmissiblePlanError
 from schoolloc_gis.progress import Progress, silent
-from schoolloc_gis.search.cases import Outcome
 from schoolloc_gis.search.horizon import Horizon
 from schoolloc_gis.search.milp.layouts import nearest_allowed
 from schoolloc_gis.search.optimise import has_prices, optimise
 from schoolloc_gis.search.problem import metrics as metric
-from schoolloc_gis.search.problem.scoring import rank_of
 from schoolloc_gis.search.record import Improvement, SearchLog
+from schoolloc_gis.search.redrawing.answers import Answer, polished
 from schoolloc_gis.search.redrawing.boards import Boards
 from schoolloc_gis.search.redrawing.bound import least_cost
 from schoolloc_gis.search.redrawing.drawing import Drafter, fitted, usual_step
@@ -33,34 +31,7 @@ from schoolloc_gis.study.settings.schema import Search
 from schoolloc_gis.study.site_options import chosen
 
 _ROUNDING_ERROR = 1e-9
-_NOT_DRAWN = 1e9  # the violation of a plan that the annealer has not seen
 _MOST_BOUNDED_SITES = 1_500
-
-
-@dataclass(frozen=True)
-class Answer:
-    """A drawing, solved.
-
-    Attributes:
-        drawing: The drawing.
-        plan: The plan that it stands for.
-        outcomes: By period.
-        objective: Over all periods.
-        violation: 0 if it is admissible.
-    """
-
-    drawing: Drawing
-    plan: Plan
-    outcomes: list[Outcome]
-    objective: float
-    violation: float
-
-    @property
-    def rank(self) -> tuple[float, float]:
-        """A sort key. Of plans that break the rules, the annealer knows which comes nearest."""
-        if not self.violation:
-            return rank_of(0, self.objective)
-        return rank_of(self.violation + min(self.drawing.violation, _NOT_DRAWN), self.objective)
 
 
 class Redrawer:
@@ -96,7 +67,9 @@ class Redrawer:
         layouts = self._promising_layouts(start)
         if len(layouts) > 1:
             self.others = [self._draw(start, own, TUNING.quick * effort) for own in layouts]
-            start = min(self.others, key=lambda own: own.rank)
+        if not self.boards.is_exact:
+            self._try_nearby_layouts(start, layouts[0], TUNING.quick * effort)
+        start = min(self.others, key=lambda own: own.rank, default=start)
         progress("Drawing boundaries", 0)
         is_open = start.drawing.layout > 0 if self.others else layouts[0]
         best = self._draw(start, is_open, effort)
@@ -105,7 +78,10 @@ class Redrawer:
             self._has_long_reaches = True
             best = min(best, self._draw(best, is_open, effort), key=lambda own: own.rank)
         allowed = [own for own in known if chosen(self.boards.allowed, own.drawing.layout).all()]
-        return min(*allowed, best, *self.others, start, key=lambda own: own.rank)
+        best = min(*allowed, best, *self.others, start, key=lambda own: own.rank)
+        if self.boards.is_exact:
+            return best
+        return polished(best, self._board(best, best.drawing.layout > 0), self._solve, self._stop)
 
     def bound(self, best: Answer) -> float | None:
         """An objective that no plan can beat, if the boards are exact enough to give one."""
@@ -195,6 +171,25 @@ class Redrawer:
                 case = self.boards.case.with_problem(problem)
                 layouts.append(optimise(case, quick, silent, clock=self._stop).best.layout > 0)
         return list({own.tobytes(): own for own in layouts}.values())
+
+    def _try_nearby_layouts(self, start: Answer, first: Bools, effort: float) -> None:
+        """In a small study, draw and solve one closure or opening more or less, while that pays."""
+        allowed = self.boards.allowed
+        sites = np.flatnonzero(allowed[:, 0] & allowed[:, 1:].any(axis=1))
+        if not 0 < len(sites) * len(self.boards.ground.tier) <= TUNING.small_work:
+            return
+        self.others = self.others or [self._draw(start, first, effort)]
+        tried_around = None
+        while not self._stop:
+            best = min(self.others, key=lambda own: own.rank)
+            if best is tried_around:
+                return
+            tried_around = best
+            for site in sites:
+                is_open = (best.drawing.layout > 0) ^ (np.arange(len(allowed)) == site)
+                is_new = not any((is_open == (own.drawing.layout > 0)).all() for own in self.others)
+                if is_new and is_open.any():
+                    self.others.append(self._draw(best, is_open, effort))
 
     def _least_of_all(self, search: LayoutSearch) -> float:
         """The least cost over every layout, where the rules allow at most one change."""

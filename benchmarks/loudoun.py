@@ -24,8 +24,8 @@ from schoolloc_gis.search.stopping import Stop
 
 _LOAD_WEIGHT = 0.7
 _SHAPE_WEIGHT = 0.3
-_SEEDS = 3
-_PEER_SECONDS = 30
+_SEEDS = 2
+_PEER_SECONDS = 20
 
 
 class County:

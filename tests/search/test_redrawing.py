@@ -88,8 +88,8 @@ class Town:
         schools = schools or list(self.homes)
         own = {self.homes[school]: [school] for school in schools}
         is_open = np.isin(list(self.homes), schools)
-        for zoning in itertools.product(*(own.get(cell, schools) for cell in self.cells)):
-            zoning = np.array(zoning)
+        for each in itertools.product(*(own.get(cell, schools) for cell in self.cells)):
+            zoning = np.array(each)
             fill = (self.loads(zoning) / self.seats)[is_open]
             if least <= fill.min() and fill.max() <= most and self.is_whole(zoning):
                 yield zoning

@@ -96,7 +96,7 @@ class Drafter:
         most = (drawing.cost + slack * self._fineness) / self.worth
         board = with_total(self.board, pairs.cost / self.worth, by_option / self.worth, most)
         tidiness = TUNING.final_tidiness * self.step
-        length = effort * max(2 * min(TUNING.usual_units / max(self._units, 1), 1), 0.3)
+        length = effort * max(min(TUNING.usual_units / max(self._units, 1), 1), 0.3)
         tasks = [
             (board, drawing, self._schedule(hot, length)._replace(tidiness=tidiness))
             for hot in (TUNING.warm, TUNING.hot[1])

@@ -34,7 +34,7 @@ class Tuning:
         really_differs: The share of its reassigned students that a runner-up must treat otherwise.
     """
 
-    runs: int = 12
+    runs: int = 8
     usual_units: int = 1_000
     large_units: int = 3_000
     moves_per_unit: int = 1_200
@@ -49,7 +49,7 @@ class Tuning:
     ragged_from_units: int = 300
     longest_trips: float = 2.5
     longest_new_trips: float = 2.0
-    patching: float = 4.0
+    patching: float = 6.0
     patch_schools: tuple[int, int] = (3, 6)
     patch_moves_per_unit: int = 250
     quick: float = 0.15

@@ -135,7 +135,7 @@ class Redrawer:
         barred = [ground.today[pairs.unit] * width + pairs.site == own for own in largest[:count]]
         drawings = []
         if len(school) <= TUNING.large_units:
-            drawings = drafter.without(best.drawing, barred, self._search.effort)
+            drawings = drafter.without(best.drawing, barred, self._search.effort / 2)
         found = [self._solve(own) for own in drawings if not own.violation]
         least = TUNING.really_differs * students[is_moved].sum() or 0.05 * students.sum()
         kept = [best]

@@ -44,6 +44,11 @@ def need(found, reason):
     return found
 
 
+def seeds(count):
+    """The seeds of a random test: all in CI, and elsewhere the first third, to save time."""
+    return range(count if os.environ.get("CI") else -(-count // 3))
+
+
 def real_data(name):
     folder = ROOT.parent / "shared" / "data" / name
     need(folder.exists(), f"needs the public data set {name} in ../shared/data")

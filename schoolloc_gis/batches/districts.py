@@ -73,13 +73,14 @@ def _split(job: Job, column: str, notes: list[Note], is_alone: bool) -> list[Job
         site_ids = {
             id_ for section, table in own.items() if section != "zones" for id_ in ids_of(table)
         }
+        zone_ids = set(ids_of(own[home]))
         if trips is not None:
-            is_own = trips.text(require_column(trips, "zone")).isin(zone_ids := ids_of(own[home]))
+            is_own = trips.text(require_column(trips, "zone")).isin(zone_ids)
             is_own &= trips.text(require_column(trips, "site")).isin(site_ids or zone_ids)
             set_key(
                 content, "travel.matrix.filter", {ROW_NUMBER: trips.frame.index[is_own].tolist()}
             )
-        _drop_other_sites(content, site_ids)
+        _drop_other_places(content, site_ids, zone_ids)
         parts.append(
             replace(
                 job,
@@ -122,10 +123,11 @@ def _districts_of(
     return districts
 
 
-def _drop_other_sites(content: dict[str, Any], site_ids: set[str]) -> None:
-    """Take other districts' sites out of the settings that name sites."""
+def _drop_other_places(content: dict[str, Any], site_ids: set[str], zone_ids: set[str]) -> None:
+    """Take other districts' sites and zones out of the settings that name them."""
     for table in (content, *content.get("scenarios", {}).values()):
         for key in table.keys() & {"school_constants", "school_decay", "allowed_types"}:
             table[key] = {id_: value for id_, value in table[key].items() if id_ in site_ids}
-        if isinstance(table.get("locked"), list):
-            table["locked"] = [id_ for id_ in table["locked"] if id_ in site_ids]
+        for key, own in (("locked", site_ids), ("redraw", site_ids), ("locked_zones", zone_ids)):
+            if isinstance(table.get(key), list):
+                table[key] = [id_ for id_ in table[key] if id_ in own]

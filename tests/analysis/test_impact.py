@@ -7,7 +7,7 @@ import pytest
 
 import schoolloc_gis
 from tests.laws.mixes import SCENARIO, random_action, random_mix
-from tests.support import HOSTILE, edit_csv, edit_study, planning_study
+from tests.support import HOSTILE, edit_csv, edit_study, planning_study, seeds
 
 FIRST_COLUMNS = "scenario group students schools schools_closed displaced added_minutes".split()
 
@@ -89,7 +89,7 @@ def test_car_kilometres_count_both_ways_on_every_school_day(km, tmp_path):
     assert plan["added_car_km"] == (pytest.approx(40 * (5 - 2) * 2 * 100) if km else None)
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", seeds(16))
 def test_the_rows_add_up_to_the_plans_totals(seed, tmp_path):
     mix = random_mix(tmp_path, seed)
     edit_csv(

@@ -20,9 +20,9 @@ from schoolloc_gis.study.levels import offers
 from schoolloc_gis.study.plan import Plan
 from schoolloc_gis.study.plan_file import read_plan
 from tests.laws.mixes import GOALS, SCENARIO, SITES, ZONES, random_action, random_mix
-from tests.support import edit_csv, edit_study, prepared
+from tests.support import edit_csv, edit_study, prepared, seeds
 
-SEEDS = range(24)
+SEEDS = seeds(24)
 MOST_LAYOUTS = 400
 NO_DOUBT = {"draws": 1, "tastes": 0, "demand": 0, "zone_demand": 0, "costs": 0}
 FIGURES = ("objective", "cost", "mean_minutes", "cost_to_families", "displaced", "outside")
@@ -82,7 +82,7 @@ def test_changing_nothing_scores_zero(seed, tmp_path):
 
 @pytest.mark.parametrize(
     ("seed", "always"),
-    [*((seed, []) for seed in range(16)), *((seed, ["redraw"]) for seed in range(6))],
+    [*((seed, []) for seed in seeds(24)), *((seed, ["redraw"]) for seed in seeds(9))],
 )
 def test_a_plan_scores_the_same_wherever_it_is_scored(seed, always, tmp_path):
     mix = random_mix(tmp_path, seed, always=always, robustness=NO_DOUBT)
@@ -104,7 +104,7 @@ def test_a_plan_scores_the_same_wherever_it_is_scored(seed, always, tmp_path):
     assert (doubt["admissible_share"], doubt["max_regret"]) == (1, pytest.approx(0, abs=2e-6))
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", seeds(30))
 def test_the_explanation_of_an_only_action_is_the_plans_total(seed, tmp_path):
     mix = random_mix(tmp_path, seed)
     row = random_action(mix, seed)
@@ -118,7 +118,7 @@ def test_the_explanation_of_an_only_action_is_the_plans_total(seed, tmp_path):
     assert action["undone"]["objective"] == pytest.approx(gain, abs=1e-8)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(12))
 def test_one_year_is_the_same_as_no_years(seed, tmp_path):
     mix = random_mix(tmp_path, seed, without=["years"])
     file = mix.write_plan([random_action(mix, seed)])
@@ -186,7 +186,7 @@ def students_by_row(outcome):
     return students
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", seeds(30))
 def test_a_zone_gains_no_more_than_its_trips_show(seed, tmp_path):
     """So a merger, a designation or a boundary gives nothing to a zone that travels as before."""
     mix = where_only_minutes_count(tmp_path, seed)
@@ -201,7 +201,7 @@ def test_a_zone_gains_no_more_than_its_trips_show(seed, tmp_path):
     assert (change.counted[has_trips] <= saved[has_trips] + 1e-5).all()
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(12))
 def test_splitting_the_only_school_in_reach_gains_nothing(seed, tmp_path):
     """Where there are other schools, a twin gains only the minutes of those who switch to it."""
     mix = where_only_minutes_count(tmp_path, seed)

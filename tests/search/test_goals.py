@@ -22,6 +22,7 @@ from tests.support import (
     posed,
     random_welfare_study,
     search,
+    seeds,
 )
 
 REFERENCES = [
@@ -63,7 +64,7 @@ def test_the_reference_optima_are_found(name, scenario):
         assert exact.best.objective == pytest.approx(wanted["objective"], abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", seeds(24))
 def test_methods_bound_and_rows_agree_with_trying_every_plan(seed, tmp_path):
     case = posed(random_welfare_study(tmp_path, seed, labels=seed % 4 < 2), "rules")
     problem = case.problem
@@ -91,7 +92,7 @@ def test_methods_bound_and_rows_agree_with_trying_every_plan(seed, tmp_path):
             assert found.best.metrics[second] == pytest.approx(tied, abs=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(8))
 def test_with_seats_to_spare_no_closure_raises_welfare(seed, tmp_path):
     path = random_welfare_study(tmp_path, seed, labels=False)
     case = posed(path, {"growth": 1})

@@ -19,7 +19,17 @@ from schoolloc_gis.search.problem.linear import between, solve_milp
 from schoolloc_gis.search.problem.objective import Term, pack
 from schoolloc_gis.search.problem.scoring import score_layout
 from schoolloc_gis.search.stopping import Stop
-from tests.support import CASE_NAMES, CASES, cli, edit_study, expected, posed, random_study, search
+from tests.support import (
+    CASE_NAMES,
+    CASES,
+    cli,
+    edit_study,
+    expected,
+    posed,
+    random_study,
+    search,
+    seeds,
+)
 
 SCENARIOS = ["free", "coverage", "subsidy", "few_closures"]
 
@@ -43,7 +53,7 @@ def test_the_reference_optima_are_found(name, scenario):
         assert exact.best.objective == pytest.approx(wanted["objective"], abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", seeds(24))
 def test_methods_and_bounds_agree_with_trying_every_plan(seed, tmp_path):
     case = posed(random_study(tmp_path, seed), "rules")
     every = [score_layout(case.problem, plan) for plan in itertools.product(range(4), repeat=5)]

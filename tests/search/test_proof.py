@@ -25,6 +25,7 @@ from tests.support import (
     random_study,
     random_welfare_study,
     search,
+    seeds,
 )
 
 BOUNDARIES = {"none": None, "strict": {"strict": True}, "pull": {"pull": 1.5}}
@@ -97,7 +98,7 @@ def check_against_every_layout(problem):
 
 @pytest.mark.parametrize("is_prudent", [False, True])
 @pytest.mark.parametrize("boundaries", BOUNDARIES)
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", seeds(6))
 def test_a_proof_of_welfare_agrees_with_trying_every_layout(seed, boundaries, is_prudent, tmp_path):
     path = random_welfare_study(tmp_path, seed, labels=seed % 4 < 2)
     case = posed(with_boundaries(path, BOUNDARIES[boundaries], seed), "rules")
@@ -105,14 +106,14 @@ def test_a_proof_of_welfare_agrees_with_trying_every_layout(seed, boundaries, is
 
 
 @pytest.mark.parametrize("boundaries", BOUNDARIES)
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", seeds(4))
 def test_a_proof_of_the_papers_goal_agrees_with_trying_every_layout(seed, boundaries, tmp_path):
     path = with_boundaries(random_study(tmp_path, seed), BOUNDARIES[boundaries], seed)
     check_against_every_layout(posed(path, "rules").problem)
 
 
 @pytest.mark.parametrize("make_study", [random_study, random_welfare_study])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", seeds(6))
 def test_a_zone_that_needs_no_school_may_go_without(seed, make_study, tmp_path):
     case = posed(with_remote_zone(make_study(tmp_path, seed)))
     check_against_every_layout(prudent(excusing_first_zone(case.problem), seed < 3))

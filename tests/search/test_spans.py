@@ -15,7 +15,7 @@ from schoolloc_gis.search.tabu.tidying import tidy
 from schoolloc_gis.study.plan import Plan
 from schoolloc_gis.study.site_options import Size
 from tests.laws.mixes import SCENARIO, random_mix
-from tests.support import CASES, edit_csv, expected, planning_study, posed, search
+from tests.support import CASES, edit_csv, expected, planning_study, posed, search, seeds
 
 SIX = CASES / "levels_six" / "study.toml"
 LEVELS = {"lower": {"grades": 4, "share": 0.5}, "upper": {"grades": 4, "share": 0.5}}
@@ -212,7 +212,7 @@ def test_the_published_search_refuses_spans():
         search(posed(SIX, "respan"), method="paper")
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(12))
 def test_both_searches_and_the_bound_agree_with_enumeration(seed, tmp_path):
     mix = random_mix(tmp_path, seed, without=["years", "classrooms"], always=["levels", "spans"])
     case = posed(mix.path, SCENARIO)

@@ -10,7 +10,7 @@ import pytest
 import schoolloc_gis
 from schoolloc_gis import InputError
 from schoolloc_gis.search.problem import metrics as metric
-from tests.support import edit_study, planning_study, posed, random_study
+from tests.support import edit_study, planning_study, posed, random_study, seeds
 
 YEARS, RATE = (2030, 2031, 2032), 0.05
 
@@ -54,7 +54,7 @@ def best_by_enumeration(study, growth, cap, lead):
     return min(sums)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(8))
 def test_three_periods_equal_enumeration(seed, tmp_path):
     rng = np.random.default_rng(seed)
     growth = [1.0, *rng.uniform(0.45, 1.35, 2).round(2).tolist()]
@@ -132,7 +132,7 @@ def test_a_plan_is_held_to_the_lead_time_and_the_yearly_cap(tmp_path):
     assert {rule["rule"] for rule in broken} == rules.keys()
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_with_one_year_the_results_are_those_without_years(seed, tmp_path):
     study = schoolloc_gis.generate(tmp_path, zones=10, seed=seed)
     plain = schoolloc_gis.run(study, scenarios=["free"]).summary["scenarios"]["free"]

@@ -12,7 +12,20 @@ from typing import Any
 import typer
 
 from schoolloc_gis.errors import SchoollocError, describe_failure
-from schoolloc_gis.result import Backtest, Calibration, Check, Forecast, Result, has_no_advice
+from schoolloc_gis.result import (
+    Backtest,
+    Calibration,
+    Check,
+    Forecast,
+    Result,
+    all_plans,
+    changes_schools,
+    has_no_advice,
+    ignores_money,
+    is_on_balance_curve,
+    redraws,
+    students_placed,
+)
 
 CANCELLED = 130
 _IDS_NAMED = 12
@@ -96,9 +109,6 @@ class Console(logging.Handler):
         """Show a result's warnings, its plans side by side, and where it is."""
         summary = result.summary
         self.warn(note["text"] for note in summary["warnings"])
-        rows = [
-            ("scenario", "schools", "closed", "yearly cost", "minutes", "displaced", "objective")
-        ]
         plans = summary["scenarios"]
         years = summary["scenarios"]["baseline"].get("years")
         if years:  # a plan's cost is to be read beside that of today's schools in the same year
@@ -107,19 +117,7 @@ class Console(logging.Handler):
             plans = {"baseline": plans["baseline"]} | today | plans
         for name, plan in plans.items():
             self.warn(_breaches(result, name, plan))
-            if has_no_advice(plan):
-                rows.append((name, "-", "-", "-", "-", "-", "-"))
-                continue
-            figures = (
-                f"{plan['cost']:,.0f}",
-                f"{plan['mean_minutes']:.1f}",
-                f"{plan['displaced']:,.0f}",
-                f"{round(plan['objective'], 4) + 0.0:.4f}",
-            )
-            rows.append((name, str(plan["open_schools"]), str(plan["actions"]["close"]), *figures))
-        lines = _aligned(rows)
-        for row, plan in enumerate(plans.values(), 1):
-            lines[row] += _standing(plan)
+        lines = _plan_tables(result, plans)
         if classes := _class_rows(result, plans):
             lines += ["", *_aligned(classes)]
         for name, plan in plans.items():
@@ -128,7 +126,7 @@ class Console(logging.Handler):
                     f"The schools that {name} closes also teach at least "
                     f"{_counted(count, 'students')} whom the study does not count."
                 )
-            if remark := _search_remark(name, plan):
+            if remark := _search_remark(result, name, plan):
                 lines.append(remark)
             if doubt := plan.get("robustness"):
                 share = doubt["admissible_share"]
@@ -232,6 +230,55 @@ class Console(logging.Handler):
         typer.echo(json.dumps({"event": event, **content}), err=True)
 
 
+def _plan_tables(result: Result, plans: dict[str, dict[str, Any]]) -> list[str]:
+    """The plans side by side: by their schools and cost, and any that redraw by boundaries."""
+    rivals = {name for name, plan in plans.items() if plan["compared_with"] != name}
+    zoned = {name for name in rivals if redraws(plans[name]) or ignores_money(plans[name])}
+    costed = {
+        name for name in rivals if changes_schools(plans[name]) or not ignores_money(plans[name])
+    }
+    tables = []
+    if costed or not zoned:
+        headings = ("schools", "closed", "yearly cost", "minutes", "displaced", "objective")
+        tables.append((costed, headings, _cost_cells))
+    if zoned:
+        headings = ("reassigned", "zones changed", "emptiest", "fullest", "split", "minutes")
+        tables.append((zoned, headings, _boundary_cells))
+    lines = []
+    for names, headings, cells in tables:
+        shown = {name: plan for name, plan in plans.items() if name in names or name not in rivals}
+        rows = [
+            (name, *(["-"] * len(headings) if has_no_advice(plan) else cells(plan)))
+            for name, plan in shown.items()
+        ]
+        heading, *aligned = _aligned([("scenario", *headings), *rows])
+        standings = [_standing(result, name, plan) for name, plan in shown.items()]
+        lines += ["", heading, *map(str.__add__, aligned, standings)]
+    return lines[1:]
+
+
+def _cost_cells(plan: dict[str, Any]) -> list[str]:
+    return [
+        str(plan["open_schools"]),
+        str(plan["actions"]["close"]),
+        f"{plan['cost']:,.0f}",
+        f"{plan['mean_minutes']:.1f}",
+        f"{plan['displaced']:,.0f}",
+        f"{round(plan['objective'], 4) + 0.0:.4f}",
+    ]
+
+
+def _boundary_cells(plan: dict[str, Any]) -> list[str]:
+    own = plan["boundaries"]
+    return [
+        f"{plan['reassigned']:,.0f}",
+        f"{own['zones_changed']:,}",
+        *("-" if own[end] is None else f"{own[end]:.0%}" for end in ("least_fill", "most_fill")),
+        str(len(own["split_feeders"])) if own["feeders"] else "-",
+        f"{plan['mean_minutes']:.1f}",
+    ]
+
+
 def _class_rows(result: Result, plans: dict[str, dict[str, Any]]) -> list[Sequence[str]]:
     """A table of what plans do to levels and classes, if the study has anything to put in it."""
     has_levels = "levels" in result.summary
@@ -258,6 +305,8 @@ def _breaches(result: Result, name: str, plan: dict[str, Any]) -> Iterator[str]:
     """The rules that a plan breaks, with what it only inherits from today's schools told apart."""
     is_today = plan["compared_with"] == name
     for rule in plan["rules_broken"]:
+        if rule["rule"] == "fill" and is_on_balance_curve(result, name):
+            continue
         broken = f"{name} breaks the rule {rule['rule']}. {rule['text']}"
         if is_today or not (rule.get("is_inherited") or rule.get("inherited_ids")):
             yield broken
@@ -279,10 +328,13 @@ def _first_few(ids: Sequence[str]) -> str:
     return named if len(ids) <= _IDS_NAMED else f"{named} and {len(ids) - _IDS_NAMED:,} more"
 
 
-def _standing(plan: dict[str, Any]) -> str:
+def _standing(result: Result, name: str, plan: dict[str, Any]) -> str:
     """What follows a plan's row in the table."""
     if has_no_advice(plan):
         return "  (no advice yet)"
+    broken = {rule["rule"] for rule in plan["rules_broken"]}
+    if broken == {"fill"} and is_on_balance_curve(result, name):
+        return "  (tries another fill)"
     if not plan["admissible"]:
         return "  (not admissible)"
     if plan.get("search", {}).get("proven_optimal"):
@@ -290,7 +342,7 @@ def _standing(plan: dict[str, Any]) -> str:
     return ""
 
 
-def _search_remark(name: str, plan: dict[str, Any]) -> str:
+def _search_remark(result: Result, name: str, plan: dict[str, Any]) -> str:
     """What to do about a search that was cut short, or how much better a plan could be."""
     search = plan.get("search", {})
     if has_no_advice(plan):
@@ -300,6 +352,11 @@ def _search_remark(name: str, plan: dict[str, Any]) -> str:
         return f"There is no advice yet for {name}: its search was cut short. Run again {remedy}."
     if search.get("gap") is None or search["proven_optimal"] or plan["goal"] == "paper":
         return ""
+    if plan["goal"] == "stability":
+        students = search["gap"] * students_placed(all_plans(result)[plan["compared_with"]])
+        return f"No plan can beat {name} by more than {_counted(students, 'students')} reassigned."
+    if plan["goal"] == "balance":
+        return f"No plan can beat {name} by more than {search['gap']:.2f} in its score of balance."
     remark = f"No plan can beat {name} by more than {search['gap']:.2%} of today's cost"
     if search.get("gap_of_gain") is None or search["gap_of_gain"] > 1:
         return f"{remark}."

@@ -131,9 +131,41 @@ def all_plans(result: Result) -> dict[str, dict[str, Any]]:
     return {**result.summary["scenarios"], **result.summary["comparisons"]}
 
 
+def changes_schools(plan: dict[str, Any]) -> bool:
+    """Whether a plan's summary closes, opens or alters a school."""
+    return any(count for action, count in plan["actions"].items() if action != "keep")
+
+
+def redraws(plan: dict[str, Any]) -> bool:
+    """Whether a plan draws boundaries. One that only hands on a closed school's zones does not."""
+    takes_zones = any("takes_zones" in links for links in plan.get("links", {}).values())
+    is_asked = takes_zones or plan["rules"].get("redraw")
+    return bool(is_asked and plan.get("boundaries", {}).get("zones_changed"))
+
+
+def only_rezones(plan: dict[str, Any]) -> bool:
+    """Whether a plan redraws boundaries, and leaves the schools and their cost as they are."""
+    return redraws(plan) and not changes_schools(plan) and abs(plan["terms"]["cost"]) < 5e-4
+
+
 def changes_nothing(plan: dict[str, Any]) -> bool:
-    """Whether a plan's summary keeps every site as it is."""
-    return not any(count for action, count in plan["actions"].items() if action != "keep")
+    """Whether a plan's summary keeps every site and every boundary as it is."""
+    return not changes_schools(plan) and not redraws(plan)
+
+
+def ignores_money(plan: dict[str, Any]) -> bool:
+    """Whether a plan's goal is one of those for boundaries, which know nothing of money."""
+    return plan["goal"] in ("stability", "balance") and "boundaries" in plan
+
+
+def students_placed(plan: dict[str, Any]) -> float:
+    """The students who attend one of a plan's schools."""
+    return plan["students"] - plan["outside"] - plan["stranded"]
+
+
+def is_on_balance_curve(result: Result, name: str) -> bool:
+    """Whether a plan is a point of the curve that tries other ranges of `fill` on purpose."""
+    return name in result.summary.get("tradeoff", {}).get("balance", [])
 
 
 def has_no_advice(plan: dict[str, Any]) -> bool:

@@ -31,6 +31,7 @@ def summarise_boundaries(outcome: Outcome) -> dict[str, Any]:
 
     columns = {
         "fill": fill,
+        "is_redrawn": counts,
         "zoned_students": by_school(zoned, students),
         "gained": by_school(zoned, students * is_moved),
         "lost": by_school(study.zoned_site, students * is_moved),
@@ -54,7 +55,9 @@ def summarise_boundaries(outcome: Outcome) -> dict[str, Any]:
             "imbalance": zoning.imbalance(study, zoned, fill, counts),
             "need_shares": dict(zip(needs, usual.tolist(), strict=True)),
             "schools": {
-                study.sites.ids[site]: {name: values[site] for name, values in columns.items()}
+                study.sites.ids[site]: {
+                    name: values[site].item() for name, values in columns.items()
+                }
                 | {"need_shares": dict(zip(needs, shares[:, site].tolist(), strict=True))}
                 for site in listed
             },

@@ -8,9 +8,11 @@ import pandas as pd
 import shapely
 
 from schoolloc_gis.analysis.areas import area_table
+from schoolloc_gis.analysis.dissolving import Dissolver
 from schoolloc_gis.arrays import Floats, Ints
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.neighbours import land_of
+from schoolloc_gis.study.planning_units import units_of
 from schoolloc_gis.study.readers.positions import crosses_180, in_one_piece
 
 
@@ -56,11 +58,7 @@ class Mapper:
             "schools": self._layer(schools, self._sites),
             "zones": self._layer(areas, self._shapes),
             "flows": self._layer(flows, _lines(self._origins, zone, self._sites, site)),
-            **{
-                kind: self._merged(schools, zones, column)
-                for kind, column in (("catchments", "main_school"), ("boundaries", "zoned_school"))
-                if self._with_areas and column in zones
-            },
+            **(self._merged_layers(schools, zones) if self._with_areas else {}),
         }
 
     def study_layers(self, **in_metres: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
@@ -113,19 +111,45 @@ class Mapper:
             areas[is_point] = shapely.make_valid(self._projected(land[is_point]))
         return areas
 
-    def _merged(self, schools: pd.DataFrame, zones: pd.DataFrame, by: str) -> gpd.GeoDataFrame:
-        """One area for each school that a column of the zones names."""
-        members = {id_: rows for id_, rows in zones.groupby(by).indices.items() if id_}
+    @cached_property
+    def _dissolver(self) -> Dissolver:
+        return Dissolver(units_of(self._study).adjacency)
+
+    def _merged_layers(self, schools: pd.DataFrame, zones: pd.DataFrame) -> dict[str, pd.DataFrame]:
+        table, areas = self._by_school(schools, zones, "main_school", ["students"])
+        shapes = np.array([shapely.union_all(self._areas[own]) for own in areas], object)
+        layers = {"catchments": self._layer(table, shapes)}
+        if "zoned_school" in zones:
+            layers["boundaries"] = self._boundaries(schools, zones)
+        return layers
+
+    def _boundaries(self, schools: pd.DataFrame, zones: pd.DataFrame) -> gpd.GeoDataFrame:
+        """One area for each school, and with levels for each of those that it has zones in."""
+        study = self._study
+        count = study.zones_per_area
+        tables = []
+        shapes = list[shapely.Geometry]()
+        for band in range(count):
+            table, areas = self._by_school(
+                schools, zones.iloc[band::count], "zoned_school", ["reassigned", "students"]
+            )
+            if count > 1:
+                table.insert(2, "level", study.levels.band_label(study.levels.bands[band]))
+            tables.append(table)
+            shapes += map(self._dissolver.merge, areas)
+        projected = shapely.make_valid(self._projected(np.array(shapes, object)))
+        return self._layer(pd.concat([own for own in tables if len(own)] or tables), projected)
+
+    def _by_school(
+        self, schools: pd.DataFrame, zones: pd.DataFrame, by: str, summed: list[str]
+    ) -> tuple[pd.DataFrame, list[Ints]]:
+        """A row for each school that a column of the zones names, and the areas that each has."""
+        members = {id_: rows for id_, rows in zones.groupby(by).groups.items() if id_}
         table = schools.set_index("id").loc[list(members), ["name"]].reset_index()
         areas = [np.unique(self._study.zone_area[rows]) for rows in members.values()]
         table["zones"] = [len(own) for own in areas]
-        if by == "zoned_school":
-            table["reassigned"] = [
-                zones["reassigned"].iloc[rows].sum() for rows in members.values()
-            ]
-        table["students"] = [zones["students"].iloc[rows].sum() for rows in members.values()]
-        shapes = [shapely.union_all(self._areas[own]) for own in areas]
-        return self._layer(table, np.array(shapes, object))
+        table[summed] = zones.groupby(by)[summed].sum().loc[list(members)].to_numpy()
+        return table, areas
 
 
 def _lines(starts: np.ndarray, start: Ints, ends: np.ndarray, end: Ints) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from schoolloc_gis.outputs.language import Language, format_1_keys
 from schoolloc_gis.outputs.wording import gain_or_cost, has_no_zones
-from schoolloc_gis.result import Result, all_plans
+from schoolloc_gis.result import Result, all_plans, changes_schools, ignores_money
 
 _SLIGHT = 0.02  # of the largest part
 _LEAST_SUM = 0.5  # less would read as 0
@@ -37,6 +37,8 @@ def note_keys(result: Result) -> set[str]:
 def dependences(result: Result, name: str, say: Language) -> list[Dependence]:
     """The parts of a plan's gain, largest first, so that the first is the one to check."""
     plan = all_plans(result)[name]
+    if ignores_money(plan) and not changes_schools(plan):
+        return []
     keys = note_keys(result)
     before = all_plans(result)[plan["compared_with"]]
 

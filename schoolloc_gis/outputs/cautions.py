@@ -4,18 +4,26 @@ from typing import Any
 
 from schoolloc_gis.findings import listing
 from schoolloc_gis.outputs.affected import burden_warning
+from schoolloc_gis.outputs.boundaries import words as boundary_words
 from schoolloc_gis.outputs.breaches import own_breaches
 from schoolloc_gis.outputs.doubts import opening_caution
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.outputs.wording import around_schools
-from schoolloc_gis.result import Result, all_plans, changes_nothing, has_no_advice
+from schoolloc_gis.result import (
+    Result,
+    all_plans,
+    changes_nothing,
+    changes_schools,
+    has_no_advice,
+    ignores_money,
+)
 
 
 def cautions(result: Result, name: str, say: Language) -> list[str]:
     """The rules that a plan itself breaks, and the reasons to doubt it."""
     plan = all_plans(result)[name]
     before = all_plans(result)[plan["compared_with"]]
-    notes = own_breaches(result, name, say)
+    notes = own_breaches(result, name, say) + boundary_words.warnings(result, name, say)
     if around := around_schools(result, say):
         notes.insert(0, around)
     if burden := burden_warning(result, name, say):
@@ -61,7 +69,9 @@ def cautions(result: Result, name: str, say: Language) -> list[str]:
                 count=-plan["newly_enrolled"],
             )
         )
-    if "search" in plan and plan["objective"] > 1e-5 and not plan["rules"].get("subsidy"):
+    # Under `stability`, any plan that reassigns a student scores worse than today.
+    is_worse = plan["objective"] > 1e-5 and plan["goal"] != "stability"
+    if "search" in plan and is_worse and not plan["rules"].get("subsidy"):
         notes.append(
             say(
                 "Today's schools break a rule of this scenario. This plan is the best way found "
@@ -109,7 +119,8 @@ def cautions(result: Result, name: str, say: Language) -> list[str]:
                 count=count,
             )
         )
-    if result.summary["costs_are_placeholders"]:
+    has_sums = plan is before or changes_schools(plan) or not ignores_money(plan)
+    if result.summary["costs_are_placeholders"] and has_sums:
         notes.append(
             say("The costs are placeholders, so the sums show only the direction of change.")
         )

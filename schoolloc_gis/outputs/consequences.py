@@ -3,9 +3,18 @@
 from typing import Any
 
 from schoolloc_gis.outputs import spans
+from schoolloc_gis.outputs.boundaries import words as boundary_words
 from schoolloc_gis.outputs.language import Language, about
 from schoolloc_gis.outputs.wording import has_no_zones, last_year
-from schoolloc_gis.result import Result, all_plans, changes_nothing, has_no_advice
+from schoolloc_gis.result import (
+    Result,
+    all_plans,
+    changes_nothing,
+    changes_schools,
+    has_no_advice,
+    ignores_money,
+    redraws,
+)
 
 
 def consequences(result: Result, name: str, say: Language) -> list[str]:
@@ -26,28 +35,18 @@ def consequences(result: Result, name: str, say: Language) -> list[str]:
         return _why_no_advice(plan, say)
     if "search" in plan and changes_nothing(plan) and not plan["rules"].get("subsidy"):
         return [_why_nothing(plan, say), *spans.multigrade(result, name, say)]
-    change = plan["cost"] - before["cost"]
-    values: dict[str, Any] = {
-        "sum": say.money(abs(change)),
-        "share": abs(plan["terms"]["cost"]),
-    }
-    if values["share"] < 5e-4:
-        sentences = [say("The yearly cost stays the same.")]
-    elif change < 0:
-        sentences = [
-            say("This saves {sum} a year ({share:.1%}), after paying for the changes.", **values)
-        ]
-    else:
-        sentences = [
-            say("This costs {sum} a year more ({share:.1%}), the changes included.", **values)
-        ]
-    sentences += _shrinking(plan, -change, say)
-    if "present_saving" in plan:
-        sentences = [last_year(plan, say), *sentences, _all_years(plan, say)]
+    is_moneyless = ignores_money(plan) and not changes_schools(plan)
+    sentences = boundary_words.effects(result, name, say)
+    if not is_moneyless:
+        sentences += _money(plan, before, say)
+    elif "years" in plan:
+        sentences.insert(0, last_year(plan, say))
     sentences += _reorganisation(result, name, say)
-    if plan["goal"] != "paper" and plan["welfare_change"] is not None:
+    if plan["goal"] != "paper" and plan["welfare_change"] is not None and not is_moneyless:
         sentences += _for_families(plan, say)
-    sentences += _who_moves(plan, spans.students_of_dropped(result, name), say)
+    is_in_headline = redraws(plan) and abs(plan["displaced"] - plan["reassigned"]) < 0.5
+    if changes_schools(plan) or not is_in_headline:
+        sentences += _who_moves(plan, spans.students_of_dropped(result, name), say)
     sentences += left_out(plan, say)
     sentences += spans.multigrade(result, name, say)
     trips = {"before": before["mean_minutes"], "after": plan["mean_minutes"]}
@@ -76,6 +75,30 @@ def consequences(result: Result, name: str, say: Language) -> list[str]:
     if (zones["welfare_change"] < -1).any():
         worst = zones.loc[zones["welfare_change"].idxmin()]
         sentences.append(_worst_off(result, worst, say))
+    if harm := boundary_words.harm_counted(result, plan, say):
+        sentences.append(harm)
+    return sentences
+
+
+def _money(plan: dict[str, Any], before: dict[str, Any], say: Language) -> list[str]:
+    change = plan["cost"] - before["cost"]
+    values: dict[str, Any] = {
+        "sum": say.money(abs(change)),
+        "share": abs(plan["terms"]["cost"]),
+    }
+    if values["share"] < 5e-4:
+        sentences = [say("The yearly cost stays the same.")]
+    elif change < 0:
+        sentences = [
+            say("This saves {sum} a year ({share:.1%}), after paying for the changes.", **values)
+        ]
+    else:
+        sentences = [
+            say("This costs {sum} a year more ({share:.1%}), the changes included.", **values)
+        ]
+    sentences += _shrinking(plan, -change, say)
+    if "present_saving" in plan:
+        sentences = [last_year(plan, say), *sentences, _all_years(plan, say)]
     return sentences
 
 
@@ -154,7 +177,7 @@ def _reorganisation(result: Result, name: str, say: Language) -> list[str]:
                     other=names[links["move_to"]],
                 )
             )
-    if plan.get("reassigned", 0) >= 0.5:
+    if plan.get("reassigned", 0) >= 0.5 and not redraws(plan):
         sentences.append(
             say(
                 "Students whose attendance boundary changes: {count:,.0f}.",

@@ -135,6 +135,8 @@ class Language(Formatter):
             "kind_within": self("a school of the same kind nearby"),
             "max_burden": self("the limit on any one group's burden"),
             "max_multigrade": self("the limit on schools that mix grades"),
+            "fill": self("the range of fullness"),
+            "max_reassigned": self("the limit on students reassigned"),
             "allowed_types": self("the locks on some sites"),
         }
         return self("; ").join(dict.fromkeys(names.get(key, key) for key in keys.split(", ")))
@@ -202,6 +204,10 @@ class Language(Formatter):
             if point[1] == "frontier":
                 return self("Efficient plan {n}", n=int(point[2]))
             return self.count(int(point[2]), "{n} closure", "{n} closures")
+        if point := re.fullmatch(r"balance_(\d+)", name):
+            return self("Even loads {n}", n=int(point[1]))
+        if point := re.fullmatch(r"travel_(\d+)", name):
+            return self("Shorter trips {n}", n=int(point[1]))
         if name.endswith(f"_{BASELINE}"):
             return self(
                 "Today's schools, with the students of {name}",

@@ -13,6 +13,7 @@ import pyogrio.errors
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.outputs.affected import impact_tables
+from schoolloc_gis.outputs.boundaries.tables import boundary_tables
 from schoolloc_gis.outputs.gis_files import read_geopackage, write_geopackage, write_other_format
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.outputs.migration import upgraded
@@ -73,6 +74,7 @@ def write_data(result: Result, folder: Path) -> None:
 def write_exports(result: Result, folder: Path) -> None:
     """Write the tables, and the layers in the other formats asked for."""
     tables = build_tables(result, language_of(result)) | impact_tables(result)
+    tables |= boundary_tables(result)
     for name, table in tables.items():
         write_csv(table, folder / "tables" / f"{name}.csv", for_excel=True)
     write_workbook(tables, folder / "tables" / "tables.xlsx")

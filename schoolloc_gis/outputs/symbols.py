@@ -51,6 +51,18 @@ DIAGNOSTICS = {
     "gap": "#000000",
 }
 _GRADES = ("#e69f00", "#56b4e9", "#004c7a", "#009e73", "#cc79a7", "#f0e442")
+SCHOOL_COLOURS = (
+    "#77aadd",
+    "#eedd88",
+    "#ee8866",
+    "#99ddff",
+    "#44bb99",
+    "#ffaabb",
+    "#bbcc33",
+    "#aa88cc",
+    "#c99a3c",
+)
+"""For boundaries. The first seven are from Paul Tol's light scheme for colour-blind readers."""
 _NO_GRADE = "#9aa5b1"
 OUTLINES = {
     "up": [(0, 1.05), (1.12, -0.9), (-1.12, -0.9)],

@@ -3,10 +3,11 @@
 from typing import Any
 
 from schoolloc_gis.outputs import spans
+from schoolloc_gis.outputs.boundaries.words import deeds, fill_ranges
 from schoolloc_gis.outputs.changes import changed_schools
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.outputs.symbols import SPAN_CHANGES
-from schoolloc_gis.result import Result, all_plans, has_no_advice
+from schoolloc_gis.result import Result, all_plans, has_no_advice, only_rezones, students_placed
 from schoolloc_gis.search.problem.goals import GOALS
 from schoolloc_gis.search.problem.rules import RULES
 
@@ -22,7 +23,7 @@ def headline(result: Result, name: str, say: Language) -> str:
         schools = say.count(plan["open_schools"], "{n} school", "{n:,} schools")
         return say(
             "{students:,.0f} students attend {schools}.",
-            students=plan["students"] - plan["outside"] - plan["stranded"],
+            students=students_placed(plan),
             schools=schools,
         )
     if has_no_advice(plan):
@@ -50,6 +51,7 @@ def headline(result: Result, name: str, say: Language) -> str:
     parts = [phrase for action, phrase in phrases.items() if done[action]]
     if moves := sum("move_to" in links for links in plan.get("links", {}).values()):
         parts.append(say.count(moves, "move {n} school", "move {n:,} schools"))
+    parts += deeds(result, name, say)
     if not parts:
         return say("Change nothing.") if "search" in plan else say("Keep every school as it is.")
     text = _joined(parts, say)
@@ -290,6 +292,8 @@ def key_figures(result: Result, name: str, say: Language) -> str:
     ]
     if plan["compared_with"] != name:
         parts[-1] += say(" ({change:+.1%})", change=plan["terms"]["cost"])
+        if only_rezones(plan):
+            parts[-1] = say("{range} full", range=fill_ranges(result, name, say)[1])
         parts[:0] = [str(row["year"]) for row in plan.get("years", [])[-1:]]
     return "  ·  ".join(parts)
 

@@ -1,5 +1,6 @@
 """The land under a result's maps, in metres: zones, roads, and where things are."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.spatial import KDTree
 from schoolloc_gis.arrays import Floats
 from schoolloc_gis.outputs import symbols
 from schoolloc_gis.outputs.maps.frames import Frame
-from schoolloc_gis.outputs.maps.marks import Mark, Paint, rectangle, traced
+from schoolloc_gis.outputs.maps.marks import Lines, Mark, Paint, rectangle, traced
 from schoolloc_gis.result import Result
 from schoolloc_gis.study.readers.positions import local_crs
 
@@ -65,15 +66,7 @@ class Ground:
 
     def marks(self, frame: Frame, values: pd.Series, shading: symbols.Shading) -> list[Mark]:
         """The zones, shaded by some values, under the roads."""
-        if frame not in self._cut:
-            rows = np.sort(self._zone_tree.query(shapely.box(*frame.bounds)))
-            zones = frame.cut(self.zones[rows])
-            land: list[Mark] = [
-                rectangle(0, 0, frame.width, frame.height, Paint(symbols.PAPER)),
-                traced(zones, Paint(symbols.LAND, symbols.LAND, 0.4)),
-            ]
-            self._cut[frame] = rows, zones, land, self._lines(frame, zones)
-        rows, zones, below, above = self._cut[frame]
+        rows, zones, below, above = self._cut_out(frame)
         known = values.to_numpy(float)[rows]
         shaded = list[Mark]()
         rank = np.where(np.isnan(known), -1, np.digitize(known, shading.breaks))
@@ -83,6 +76,30 @@ class Ground:
                 shaded.append(traced(own, Paint(colour, colour, 0.2)))
                 shaded += [hatching(own)] if colour in symbols.HATCHED else []
         return [*below, *shaded, *above]
+
+    def bare(self, frame: Frame) -> list[Mark]:
+        """The paper and the land, with no shading."""
+        return list(self._cut_out(frame)[2])
+
+    def faint_roads(self, frame: Frame, opacity: float) -> list[Mark]:
+        """The roads, or the zones' borders, in white for a map of strong colours."""
+        return [
+            replace(mark, paint=Paint(None, symbols.PAPER, 0.6 * mark.paint.width, opacity))
+            for mark in self._cut_out(frame)[3]
+            if isinstance(mark, Lines)
+        ]
+
+    def _cut_out(self, frame: Frame) -> tuple[np.ndarray, np.ndarray, list[Mark], list[Mark]]:
+        """A frame's zones, as rows and shapes, and what is drawn under and over their shading."""
+        if frame not in self._cut:
+            rows = np.sort(self._zone_tree.query(shapely.box(*frame.bounds)))
+            zones = frame.cut(self.zones[rows])
+            land: list[Mark] = [
+                rectangle(0, 0, frame.width, frame.height, Paint(symbols.PAPER)),
+                traced(zones, Paint(symbols.LAND, symbols.LAND, 0.4)),
+            ]
+            self._cut[frame] = rows, zones, land, self._lines(frame, zones)
+        return self._cut[frame]
 
     def _shapes(self, layer: str) -> np.ndarray:
         if layer not in self.result.layers:
@@ -106,7 +123,7 @@ class Ground:
         return marks
 
 
-def hatching(areas: np.ndarray) -> Mark:
+def hatching(areas: np.ndarray, colour: str = symbols.HATCH) -> Mark:
     """Slanted lines over some areas on the page, which tell gains from losses in grey print."""
     area = shapely.union_all(shapely.make_valid(areas))
     left, top, right, bottom = np.nan_to_num(area.bounds)
@@ -116,4 +133,4 @@ def hatching(areas: np.ndarray) -> Mark:
     ends = [np.column_stack([sums - y, np.full(len(sums), y)]) for y in (top, bottom)]
     lines = shapely.multilinestrings(shapely.linestrings(np.stack(ends, axis=1)))
     pieces = shapely.get_parts(shapely.intersection(lines, area))
-    return traced(pieces[shapely.get_dimensions(pieces) == 1], Paint(None, symbols.HATCH, 0.35))
+    return traced(pieces[shapely.get_dimensions(pieces) == 1], Paint(None, colour, 0.35))

@@ -25,8 +25,10 @@ Block = tuple[str, Sequence[Entry]]
 """A heading and its entries."""
 
 
-def change_legend(plan: PlanMap, scale: Scale, width: float, moves: pd.DataFrame) -> Page:
-    """The legend of a map of the changes, on which `moves` are the arrows."""
+def change_legend(
+    plan: PlanMap, scale: Scale, width: float, moves: pd.DataFrame, land: Block | None = None
+) -> Page:
+    """The legend of a map whose arrows are `moves`. `land` stands in for the zones' shading."""
     say = plan.say
     result = plan.ground.result
     changes: list[Entry] = [
@@ -65,7 +67,7 @@ def change_legend(plan: PlanMap, scale: Scale, width: float, moves: pd.DataFrame
     blocks: list[Block] = [
         (say("What changes"), changes),
         (say("Other schools") if len(plan.changed) else say("Schools"), [*fullness, *by_seats]),
-        shading_block(plan.shading, say),
+        land or shading_block(plan.shading, say),
     ]
     return columns([block for block in blocks if block[1]], width)
 

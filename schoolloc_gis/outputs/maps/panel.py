@@ -33,7 +33,6 @@ NAME_SIZE = 7.5
 _SMALL_SIZE = 6.5
 _NAME_WIDTH = 96
 _POINTS_PER_PLACE = 5_500  # square points of map for each place name
-_FEW_SCHOOLS = 30  # in a frame with no more, the quiet ones are named where there is room
 
 
 @dataclass(frozen=True)
@@ -68,6 +67,9 @@ class Scale:
 class PlanMap:
     """Draws frames of one plan. Schools are known by their rows in its layer."""
 
+    most_named = 30
+    """In a frame with no more quiet schools, they are named where there is room."""
+
     def __init__(self, ground: Ground, name: str, say: Language) -> None:
         self.ground = ground
         self.name = name
@@ -88,6 +90,10 @@ class PlanMap:
         self._sets_scale = symbols.sets_scale(self.schools)
         self.fullness = ratio(self.schools["enrolment"].to_numpy(float), self.seats)
         self.moves = main_moves(result, name)
+
+    def land(self, frame: Frame) -> list[Mark]:
+        """What lies under the schools."""
+        return self.ground.marks(frame, self.values, self.shading)
 
     def scale_for(self, frame: Frame, moves: pd.DataFrame) -> Scale:
         """Symbols as large as a frame's schools leave room for, and arrows for some moves."""
@@ -131,7 +137,7 @@ class PlanMap:
         """
         page = Page(frame.width, frame.height)
         room = Room(frame.width, frame.height)
-        page.add(self.ground.marks(frame, self.values, self.shading))
+        page.add(self.land(frame))
         if symbols.output_of(self.ground.result)["all_trips"]:
             page.add(trip_lines(self.ground, self.name, frame, 0.5))
         at = frame.on_page(self.xy)
@@ -153,7 +159,7 @@ class PlanMap:
         ]
         if also_named is None:
             few = quiet[np.argsort(-self.seats[quiet], kind="stable")]
-            few = few[: len(few) * (len(few) <= _FEW_SCHOOLS)]
+            few = few[: len(few) * (len(few) <= self.most_named)]
             page.add(self._place_names(frame, room, "large"))
             others = [
                 self._quiet_name(at[row], radius[row], self.names[row], room, NEAR) for row in few

@@ -7,9 +7,11 @@ import shapely
 
 from schoolloc_gis.arrays import Floats
 from schoolloc_gis.outputs import symbols
+from schoolloc_gis.outputs.boundaries.levels import mapped_levels
 from schoolloc_gis.outputs.briefs import Brief
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.outputs.maps import legend
+from schoolloc_gis.outputs.maps.boundary_map import BoundaryMap
 from schoolloc_gis.outputs.maps.frames import Frame, crowded_towns, frame_around
 from schoolloc_gis.outputs.maps.ground import Ground
 from schoolloc_gis.outputs.maps.marks import Page, Text
@@ -37,6 +39,7 @@ class Sheets:
         self.ground = Ground(result)
         self._plans: dict[str, PlanMap] = {}
         self._pages: dict[str, list[Page]] = {}
+        self._by_level: dict[str, list[list[Page]]] = {}
         self._extent = self._peopled_extent()
 
     def plan(self, name: str) -> PlanMap:
@@ -47,6 +50,8 @@ class Sheets:
 
     def whole(self, name: str) -> list[Page]:
         """A plan's map in the study's style, and then any list of the changes that it numbers."""
+        if by_level := self.by_level(name):
+            return [page for pages in by_level for page in pages]
         if name not in self._pages:
             is_paper = symbols.output_of(self.result)["map_style"] == "paper"
             plan = self.plan(name)
@@ -54,6 +59,23 @@ class Sheets:
                 [paper_map(plan, self._main_frame(WIDTH))] if is_paper else self._changes(plan)
             )
         return self._pages[name]
+
+    def by_level(self, name: str) -> list[list[Page]]:
+        """For a plan that is shown by its boundaries: as `whole`, for each level."""
+        if symbols.output_of(self.result)["map_style"] == "paper":
+            return []
+        if name not in self._by_level:
+            self._by_level[name] = []
+            for level in mapped_levels(self.result, name):
+                plan = BoundaryMap(self.ground, name, self.say, level)
+                pages = self._changes(plan, plan.key())
+                if level.title:
+                    title = self.say.labelled(self.say("Level"), level.title)
+                    titled = legend.paragraph(title, 10, WIDTH, is_bold=True)
+                    titled.append(pages[0], 3)
+                    pages[0] = titled
+                self._by_level[name].append(pages)
+        return self._by_level[name]
 
     def local(self, name: str, brief: Brief) -> Page | None:
         """One change, with the schools at the other end of its moves, if it has a position."""
@@ -115,7 +137,7 @@ class Sheets:
             for k, xy in enumerate(towns)
         ]
 
-    def _changes(self, plan: PlanMap) -> list[Page]:
+    def _changes(self, plan: PlanMap, land: legend.Block | None = None) -> list[Page]:
         main, insets = self._layout(plan)
         scale = plan.scale_for(main, plan.moves)
         page = Page(WIDTH)
@@ -143,7 +165,7 @@ class Sheets:
             named = {mark.lines for mark, _, _ in panel.marks if isinstance(mark, Text)}
             listed |= {row for row in own if not is_roomy or tuple(labels[row]) not in named}
             page.place(panel, x, y)
-        page.append(legend.change_legend(plan, scale, WIDTH, plan.moves), 8)
+        page.append(legend.change_legend(plan, scale, WIDTH, plan.moves, land), 8)
         labelled = {number for row, number in numbers.items() if row not in left}
         if unnamed := len(set(plan.numbers.values()) - labelled):
             note = self.say(

@@ -43,22 +43,28 @@ def write_figures(sheets: Sheets, folder: Path, progress: Progress) -> None:
     names = ["baseline"] if "tradeoff" in sheets.result.summary else list(all_plans(sheets.result))
     with ThreadPoolExecutor(1) as packer:
         packed = []
-        for number, name in enumerate(names):
-            progress("Drawing maps", number / len(names))
-            page = titled_page(sheets, name)
+        for stem, page in _pages(sheets, names, progress):
             texts = [
                 line for mark, _, _ in page.marks if isinstance(mark, Text) for line in mark.lines
             ]
             with drawing(texts):
                 figure = Figure(figsize=(page.width / 72, page.height / 72))
                 figure.add_artist(_Painter(page))
-                packed.append(packer.submit(save_figure(figure, folder / name)))
+                packed.append(packer.submit(save_figure(figure, folder / stem)))
         for each in packed:
             each.result()
 
 
-def titled_page(sheets: Sheets, name: str) -> Page:
-    """A plan's map with its title, its figures and its credit."""
+def _pages(sheets: Sheets, names: list[str], progress: Progress) -> Iterator[tuple[str, Page]]:
+    """Each figure with its file's name. Boundaries get one for each level."""
+    for number, name in enumerate(names):
+        progress("Drawing maps", number / len(names))
+        for level, parts in enumerate(sheets.by_level(name) or [sheets.whole(name)], 1):
+            yield name if level == 1 else f"{name}.level_{level}", titled_page(sheets, name, parts)
+
+
+def titled_page(sheets: Sheets, name: str, parts: list[Page] | None = None) -> Page:
+    """A plan's map, or some `parts` of it, with its title, its figures and its credit."""
     result = sheets.result
     say = sheets.say
     content = Page(WIDTH)
@@ -69,7 +75,7 @@ def titled_page(sheets: Sheets, name: str) -> Page:
     )
     content.append(paragraph(wording.headline(result, name, say), 14, WIDTH, is_bold=True), 3)
     content.append(paragraph(wording.key_figures(result, name, say), 8.5, WIDTH), 3)
-    for part in sheets.whole(name):
+    for part in parts or sheets.whole(name):
         content.append(part, 8)
     small_print = [*wording.rules(result, name, say), wording.credit(result, say)]
     content.append(paragraph(" ".join(small_print), 6.3, WIDTH, symbols.ORIGIN), 8)

@@ -61,8 +61,8 @@ def _rounding(column: str, kind: str) -> Element:
 def _alias(column: str, titles: dict[str, str], say: Language) -> str:
     if column in titles:
         return titles[column]
-    if column.startswith("zoned_school_"):
-        return say.labelled(titles["zoned_school"], column.removeprefix("zoned_school_"))
+    if found := re.fullmatch(r"(zoned_(?:school|minutes)(?:_before)?)_(.*)", column):
+        return say.labelled(titles[found[1]], found[2])
     if (found := re.fullmatch(r"(.*)_(\d{4})", column)) and found[1] in titles:
         return f"{titles[found[1]]}, {found[2]}"
     group, is_by, mode = f"_{column}".rpartition("_by_")
@@ -135,6 +135,9 @@ def _titles(say: Language) -> dict[str, str]:
         "main_school": say("Main school"),
         "zoned_school": say("Zoned school"),
         "zoned_school_before": say("Zoned school today"),
+        "zoned_minutes": say("Trip to the zoned school, minutes"),
+        "zoned_minutes_before": say("Trip to today's zoned school, minutes"),
+        "level": say("Level"),
         "reassigned": say("Students whose boundary changes"),
         "over_time": say("Past time limit"),
         "over_budget": say("Past budget"),

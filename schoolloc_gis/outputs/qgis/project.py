@@ -18,13 +18,14 @@ from schoolloc_gis.outputs.changes import changed_rows
 from schoolloc_gis.outputs.consequences import consequences
 from schoolloc_gis.outputs.firmness import overall
 from schoolloc_gis.outputs.language import Language
+from schoolloc_gis.outputs.qgis.boundary_styles import overlays
 from schoolloc_gis.outputs.qgis.elements import crs_element, node, option
 from schoolloc_gis.outputs.qgis.layouts import View, atlas_layout, map_layout
 from schoolloc_gis.outputs.qgis.styles import IS_CHANGED, YEAR_VARIABLE, add_style, geometry_kind
 from schoolloc_gis.outputs.safe_folder import GEOPACKAGE
-from schoolloc_gis.result import Result, all_plans, opening_plan
+from schoolloc_gis.result import Result, all_plans, changes_schools, opening_plan
 
-_IN_LEGEND = ("changes", "moves", "schools", "flows", "boundaries", "zones")
+_IN_LEGEND = ("changes", "moves", "schools", "flows", "rezoned", "outlines", "boundaries", "zones")
 _LEGEND_LETTERS = 34
 
 
@@ -98,6 +99,8 @@ class _Builder:
             else {"origins", "flows"}
         )
 
+        self._overlays = {plan: overlays(result, plan, say) for plan in all_plans(result)}
+        self._overlays[""] = {}
         self.place_names = self._listed("", "places", say("Place names"))
 
     def group(self, plan: str) -> Element:
@@ -173,7 +176,7 @@ class _Builder:
         shading = say.shading_title(symbols.shading_of(self.result, plan))
         if wording.has_no_zones(self.result):
             shading = say("{what} (students are taken to live around their school)", what=shading)
-        return {
+        titles = {
             "changes": say("What changes"),
             "moves": say("Where students go"),
             "schools": say("Schools"),
@@ -183,16 +186,30 @@ class _Builder:
             "boundaries": say("Attendance boundaries"),
             "catchments": say("Catchments"),
             "roads": say("Roads"),
-            "zones": shading,
         }
+        # Coloured boundaries go under the roads, where the zones' shading would be.
+        for kind, overlay in self._overlays[plan].items():
+            titles.pop(kind, None)
+            titles[kind] = overlay.title
+        return titles | {"zones": shading}
+
+    def _is_shown(self, plan: str, kind: str) -> bool:
+        """Whether a layer starts switched on."""
+        own = self._overlays[plan]
+        if kind in own:
+            return own[kind].is_shown
+        if own and kind == "moves" and not changes_schools(all_plans(self.result)[plan]):
+            return False
+        return kind not in self._hidden and not (own and kind == "zones")
 
     def _listed(self, plan: str, kind: str, title: str) -> list[Element]:
         """A layer's entry in the list of layers, if there is such a layer."""
         if not (id_ := self._layer(plan, kind, title)):
             return []
-        self._shown[plan] |= {} if kind in self._hidden else {kind: id_}
+        is_shown = self._is_shown(plan, kind)
+        self._shown[plan] |= {kind: id_} if is_shown else {}
         about = node("customproperties", option({"schoolloc/kind": kind, "schoolloc/title": title}))
-        state = _state(kind not in self._hidden, kind in ("changes", "schools", "zones"))
+        state = _state(is_shown, kind in ("changes", "schools", "zones"))
         return [node("layer-tree-layer", about, id=id_, name=title, providerKey="ogr", **state)]
 
     def _layer(self, plan: str, kind: str, title: str) -> str | None:
@@ -201,6 +218,8 @@ class _Builder:
         has_changes = kind == "changes" and len(changed_rows(result.layers[f"{plan}_schools"]))
         own = f"{plan}_schools" if has_changes else f"{plan}_{kind}"
         name = kind if kind in result.layers else own
+        if overlay := self._overlays[plan].get(kind):
+            name = overlay.layer
         if name not in result.layers or (kind == "diagnostics" and plan != "baseline"):
             return None
         id_ = f"schoolloc_layer_{len(self.layers):05d}"
@@ -217,7 +236,8 @@ class _Builder:
         )
         layer.extend([node("srs", crs_element(result.layers[name].crs))] if geometry else [])
         # A project ignores the styles in the GeoPackage.
-        add_style(layer, result, name, self.say, "changes" if kind == "changes" else "others")
+        only = "changes" if kind == "changes" else "others"
+        add_style(layer, result, name, self.say, only, overlay.rule if overlay else None)
         self.layers.append(layer)
         return id_
 

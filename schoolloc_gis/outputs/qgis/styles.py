@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from schoolloc_gis.outputs import symbols
+from schoolloc_gis.outputs.boundaries.levels import mapped_levels
 from schoolloc_gis.outputs.changes import arrows_per_school
 from schoolloc_gis.outputs.language import Language
+from schoolloc_gis.outputs.qgis.boundary_styles import coloured_boundaries
 from schoolloc_gis.outputs.qgis.elements import (
     Rule,
     line,
@@ -65,10 +67,18 @@ def geometry_kind(layer: pd.DataFrame) -> str | None:
     return "Polygon" if "Polygon" in types else "Point" if "Point" in types else "Line"
 
 
-def add_style(element: Element, result: Result, name: str, say: Language, only: str = "") -> None:
+def add_style(
+    element: Element,
+    result: Result,
+    name: str,
+    say: Language,
+    only: str = "",
+    rule: Rule | None = None,
+) -> None:
     """Give a layer's element its symbols, labels and fields.
 
-    Of a layer of schools, `only` the `changes` or the `others` may be drawn.
+    Of a layer of schools, `only` the `changes` or the `others` may be drawn. Another layer
+    may have one `rule` in place of its usual symbols.
     """
     layer = result.layers[name]
     kind = layer_kind(name)[1]
@@ -87,7 +97,7 @@ def add_style(element: Element, result: Result, name: str, say: Language, only: 
             (f"NOT {is_town}", _label(6.5, symbols.PLACE, 2, 120_000, fontItalic=1)),
         ]
     else:
-        element.append(renderer(_rules(result, name, say)))
+        element.append(renderer([rule] if rule else _rules(result, name, say)))
     if labels:
         rules = (
             node("rule", own, key=f"label{k}", filter=test) for k, (test, own) in enumerate(labels)
@@ -104,6 +114,8 @@ def _rules(result: Result, name: str, say: Language) -> list[Rule]:
         return _flow_rules(result, say)
     if kind == "moves":
         return [_move_rule(result, result.layers[name], say)]
+    if kind == "boundaries" and (levels := mapped_levels(result, plan)):
+        return [coloured_boundaries(result, plan, levels[0])]
     if kind in ("catchments", "boundaries"):
         outline = part("SimpleFill", style="no", outline_color=symbols.PLANNED, outline_width=0.5)
         return [("", "", symbol("fill", outline))]

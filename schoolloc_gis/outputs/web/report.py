@@ -22,19 +22,32 @@ from schoolloc_gis.outputs import (
     symbols,
     wording,
 )
+from schoolloc_gis.outputs.boundaries import tables as boundary_tables
+from schoolloc_gis.outputs.boundaries import words as boundary_words
+from schoolloc_gis.outputs.boundaries.levels import boundary_plans
 from schoolloc_gis.outputs.breaches import inherited_problems
 from schoolloc_gis.outputs.cautions import cautions
 from schoolloc_gis.outputs.changes import changed_schools, weighed
 from schoolloc_gis.outputs.consequences import consequences, left_out
 from schoolloc_gis.outputs.language import Language, about
 from schoolloc_gis.outputs.maps.sheets import Sheets
-from schoolloc_gis.outputs.web import charts, report_data
+from schoolloc_gis.outputs.web import boundary_data, charts, report_data
 from schoolloc_gis.outputs.web.svg import Svg
 from schoolloc_gis.progress import Progress
-from schoolloc_gis.result import Result, all_plans, changes_nothing, has_no_advice, opening_plan
+from schoolloc_gis.result import (
+    Result,
+    all_plans,
+    changes_schools,
+    has_no_advice,
+    ignores_money,
+    only_rezones,
+    opening_plan,
+    redraws,
+)
+from schoolloc_gis.search.problem.zoning import SPLIT_SHARE
 from schoolloc_gis.study.readers.text import printable
 
-_SCRIPTS = ("elements.js", "school_table.js", "explorer.js", "page.js")
+_SCRIPTS = ("elements.js", "school_table.js", "explorer.js", "finder.js", "page.js")
 
 
 def page_templates(say: Language) -> jinja2.Environment:
@@ -65,6 +78,8 @@ def write_report(result: Result, say: Language, sheets: Sheets | None, path: Pat
     """Write the report. A study with no coordinates has no `sheets`."""
     templates = page_templates(say)
     svg = Svg()
+    templates.filters["plan"] = all_plans(result).get
+    templates.tests["only_rezones"] = only_rezones
     templates.globals.update(
         result=result,
         summary=result.summary,
@@ -76,7 +91,15 @@ def write_report(result: Result, say: Language, sheets: Sheets | None, path: Pat
         firmness=firmness,
         proposals=proposals,
         has_no_advice=has_no_advice,
-        changes_nothing=changes_nothing,
+        changes_schools=changes_schools,
+        redraws=redraws,
+        ignores_money=ignores_money,
+        boundary_plans=boundary_plans(result),
+        boundary_tables=boundary_tables,
+        boundary_words=boundary_words,
+        finder_data=boundary_data.finder_data(result, say),
+        feeder_rows=boundary_data.feeder_rows,
+        split_share=SPLIT_SHARE,
         changed_schools=changed_schools,
         weighed=weighed,
         left_out=left_out,

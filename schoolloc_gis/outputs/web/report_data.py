@@ -30,7 +30,7 @@ def table_data(result: Result, say: Language) -> dict[str, Any]:
         schools = result.layers[f"{name}_schools"]
         plans[name] = {"action": schools["action"].tolist()}
         # Fewer digits would round twice, and differ by one from the briefs.
-        plans[name] |= {column: _rounded(schools[column], 5) for column in _COLUMNS}
+        plans[name] |= {column: rounded(schools[column], 5) for column in _COLUMNS}
         if spans.has_levels(result):
             rows = schools[["levels_before", "levels", "capacity_before", "capacity"]]
             plans[name]["levels"] = [spans.change(row, say) for row in rows.to_dict("records")]
@@ -52,7 +52,7 @@ def map_data(result: Result, say: Language) -> dict[str, Any]:
     """Geometry once, and each plan's zones and trips as columns."""
     layers = result.layers
     plans = all_plans(result)
-    layers = layers | _in_degrees(layers)
+    layers = layers | in_degrees(layers)
     zones = layers["baseline_zones"]
     sites = layers["baseline_schools"]
     roads = layers.get("roads", zones.iloc[:0].assign(rank=""))
@@ -61,7 +61,7 @@ def map_data(result: Result, say: Language) -> dict[str, Any]:
         "bounds": [np.nanmin(corners, axis=0).tolist(), np.nanmax(corners, axis=0).tolist()],
         "zones": {
             "name": zones["name"].tolist(),
-            "rings": _rings(zones),
+            "rings": rings_of(zones),
             "origin": _points(layers["origins"]),
         },
         "sites": _points(sites),
@@ -122,33 +122,34 @@ def _plan(result: Result, name: str, most_flows: int) -> dict[str, Any]:
         "changed": changed_rows(schools).tolist(),
         "moves": moves[["source", "target", "students"]].round(1).to_numpy().tolist(),
         "byGroup": [
-            _rounded(schools[f"students_{group}"], 1) for group in all_plans(result)[name]["groups"]
+            rounded(schools[f"students_{group}"], 1) for group in all_plans(result)[name]["groups"]
         ],
         "zones": {
-            column: _rounded(zones[column], 2)
+            column: rounded(zones[column], 2)
             for column in ("students", *(shading.column for shading in SHADINGS))
         },
         "flows": {
             "zone": pd.Index(zones["id"]).get_indexer(flows["zone"]).tolist(),
             "site": pd.Index(schools["id"]).get_indexer(flows["site"]).tolist(),
-            "students": _rounded(flows["students"], 1),
+            "students": rounded(flows["students"], 1),
         },
         "opacity": [symbols.flow_opacity(weight, lines) for weight in (0, 1)],
     }
 
 
-def _rounded(column: pd.Series, digits: int) -> list[float | None]:
+def rounded(column: pd.Series, digits: int) -> list[float | None]:
+    """A column for JSON, which has no NaN."""
     return [
         None if math.isnan(value) else value
         for value in column.astype(float).round(digits).tolist()
     ]
 
 
-def _in_degrees(layers: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+def in_degrees(layers: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     """The layers whose shapes are drawn, with an area across 180 degrees kept in one piece."""
     names = [
         name
-        for name in ("baseline_zones", "baseline_schools", "origins", "roads")
+        for name in ("baseline_zones", "baseline_schools", "origins", "roads", "shapes")
         if name in layers
     ]
     drawn: dict[str, pd.DataFrame] = {name: layers[name].to_crs(4326) for name in names}
@@ -177,7 +178,8 @@ def _simplified(layer: pd.DataFrame) -> np.ndarray:
     )
 
 
-def _rings(zones: pd.DataFrame) -> list[list[list[int]]]:
+def rings_of(zones: pd.DataFrame) -> list[list[list[int]]]:
+    """The rings of each of a layer's shapes, encoded."""
     return [_encode(shapely.get_rings(shapely.get_parts(shape))) for shape in _simplified(zones)]
 
 

@@ -1,5 +1,6 @@
 // Switches the page between scenarios. The zoomable map is built only once it is opened.
 const table = new SchoolTable();
+const finder = byId("finder") && new Finder(JSON.parse(byId("finder-data").textContent));
 let explorer = null;
 
 function drawExplorer(isNewPlan) {
@@ -21,6 +22,7 @@ function showPlan(name) {
     choice.classList.toggle("chosen", choice.dataset.choose === name);
   }
   table.show(name);
+  finder?.show(name);
   drawExplorer(true);
 }
 

@@ -1,0 +1,1 @@
+"""Outputs in which the attendance boundaries are the subject."""

@@ -1,0 +1,85 @@
+"""The layers and symbols of a plan that is shown by its boundaries."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+from schoolloc_gis.outputs import symbols
+from schoolloc_gis.outputs.boundaries.colours import school_colours
+from schoolloc_gis.outputs.boundaries.levels import Level, mapped_levels
+from schoolloc_gis.outputs.language import Language
+from schoolloc_gis.outputs.qgis.elements import Rule, marker, part, quoted, symbol
+from schoolloc_gis.result import Result, all_plans
+
+
+@dataclass(frozen=True)
+class Overlay:
+    """One way to draw a layer of the GeoPackage.
+
+    Attributes:
+        title: What the list of layers calls it.
+        layer: The layer's name in the GeoPackage.
+        rule: Which features are drawn, and how.
+        is_shown: Whether it starts switched on, as those of the lowest level do.
+    """
+
+    title: str
+    layer: str
+    rule: Rule
+    is_shown: bool
+
+
+def overlays(result: Result, plan: str, say: Language) -> dict[str, Overlay]:
+    """By kind, from the top down: each level's reassigned zones, old outlines and boundaries."""
+    found = {}
+    today = f"{all_plans(result)[plan]['compared_with']}_boundaries"
+    zones = f"{plan}_zones"
+    for number, level in enumerate(mapped_levels(result, plan), 1):
+        parts = {}
+        if level.is_reassigned(result.layers[zones]).any():
+            is_area = "Polygon" in " ".join(result.layers[zones].geom_type.dropna().unique())
+            edge = part("SimpleFill", style="no", outline_color=symbols.PAPER, outline_width=0.5)
+            outlines = ("", _of_level(result, today, level), symbol("fill", edge))
+            parts["rezoned"] = say("Zones that change school"), zones, _rezoned(level, is_area)
+            parts["outlines"] = say("Today's boundaries"), today, outlines
+        coloured = coloured_boundaries(result, plan, level)
+        parts["boundaries"] = say("Attendance boundaries"), f"{plan}_boundaries", coloured
+        for kind, (title, layer, rule) in parts.items():
+            found[kind if number == 1 else f"{kind}_{number}"] = Overlay(
+                say.labelled(title, level.title) if level.title else title, layer, rule, number == 1
+            )
+    return found
+
+
+def coloured_boundaries(result: Result, plan: str, level: Level) -> Rule:
+    """One level's boundaries, each in its school's colour."""
+    by_colour = defaultdict[str, list[str]](list)
+    for id_, colour in sorted(school_colours(result).items()):
+        by_colour[colour].append(quoted(id_))
+    cases = " ".join(
+        f"""WHEN "id" IN ({", ".join(ids)}) THEN '{colour}'""" for colour, ids in by_colour.items()
+    )
+    fill = part(
+        "SimpleFill",
+        {"fillColor": f"CASE {cases} END"},
+        color=symbols.SCHOOL_COLOURS[0],
+        outline_color=symbols.INK,
+        outline_width=0.5,
+    )
+    return "", _of_level(result, f"{plan}_boundaries", level), symbol("fill", fill, opacity=0.8)
+
+
+def _of_level(result: Result, layer: str, level: Level) -> str:
+    return f'"level" = {quoted(level.label)}' if "level" in result.layers[layer] else ""
+
+
+def _rezoned(level: Level, is_area: bool) -> Rule:
+    before, after = (
+        "coalesce(\"{}\", '')".format(level.column(column).replace('"', '""'))
+        for column in ("zoned_school_before", "zoned_school")
+    )
+    if is_area:
+        hatch = part("SimpleFill", color=symbols.INK, style="b_diagonal", outline_style="no")
+        sign = symbol("fill", hatch)
+    else:
+        sign = symbol("marker", marker("line", symbols.INK, 3, angle=45, outline_color=symbols.INK))
+    return "", f"{before} NOT IN ('', {after})", sign

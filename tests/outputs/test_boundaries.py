@@ -115,7 +115,7 @@ def test_each_level_has_a_figure_and_layers_in_the_schools_colours(redrawn):
     assert colours["u"] != colours["v"]
     with zipfile.ZipFile(redrawn.folder / "project.qgz") as archive:
         project = fromstring(archive.read("project.qgs"))
-    (group,) = project.findall(".//layer-tree-group[@name='Your proposal “plan”']")
+    (group,) = project.findall(".//layer-tree-group[@name='Proposed plan']")
     shown = [layer.get("name") for layer in group if layer.get("checked") == "Qt::Checked"]
     assert shown[1:] == [
         "Zones that change school: lower",

@@ -42,9 +42,11 @@ class Level:
     def boundaries(self, result: Result, name: str) -> pd.DataFrame:
         """This level's rows of a plan's layer of boundaries."""
         layer = result.layers[f"{name}_boundaries"]
-        if self.label and "level" in layer:
+        if not self.label:
+            return layer
+        if "level" in layer:
             return layer[layer["level"] == self.label]
-        return layer[layer["id"].isin(self.schools(result.layers[f"{name}_zones"])[1])]
+        return layer[layer["id"].isin(set(self.schools(result.layers[f"{name}_zones"])[1]))]
 
 
 def boundary_plans(result: Result) -> list[str]:

@@ -17,12 +17,11 @@ from schoolloc_gis.result import all_plans
 _EDGE = Paint(None, symbols.INK, 0.6)
 _OLD_EDGE = Paint(None, symbols.PAPER, 1.5)
 _ROAD_OPACITY = 0.45
+_POINTS_PER_NAME = 2_500  # square points of map for each school that is named
 
 
 class BoundaryMap(PlanMap):
     """Leaves out the schools of other levels, and the arrows, whose job the hatching does."""
-
-    most_named = 80
 
     def __init__(self, ground: Ground, name: str, say: Language, level: Level) -> None:
         super().__init__(ground, name, say)
@@ -33,7 +32,8 @@ class BoundaryMap(PlanMap):
         colours = school_colours(result)
         self._colours = np.array([colours[id_] for id_ in own["id"]])
         self._shapes = own.geometry.to_crs(ground.crs).to_numpy()
-        self._reassigned = ground.zones[level.is_reassigned(zones)]
+        self._reassigned = ground.zoned_land[level.is_reassigned(zones)]
+        self._unzoned = ground.zoned_land[level.schools(zones)[1] == ""]
         self._today = today.geometry.to_crs(ground.crs).to_numpy()
         if not len(self._reassigned):
             self._today = self._today[:0]
@@ -53,7 +53,10 @@ class BoundaryMap(PlanMap):
     def land(self, frame: Frame) -> list[Mark]:
         """The boundaries. Today's lie under them in white, so they stand out where they moved."""
         shapes = frame.cut(self._shapes)
-        marks = self.ground.bare(frame)
+        marks: list[Mark] = [
+            rectangle(0, 0, frame.width, frame.height, Paint(symbols.PAPER)),
+            traced(frame.cut(self._unzoned), Paint(symbols.LAND, symbols.LAND, 0.4)),
+        ]
         for colour in np.unique(self._colours):
             marks.append(traced(shapes[self._colours == colour], Paint(str(colour))))
         marks += self.ground.faint_roads(frame, _ROAD_OPACITY)
@@ -64,6 +67,10 @@ class BoundaryMap(PlanMap):
         marks.append(traced(frame.cut(shapely.boundary(self._today)), _OLD_EDGE))
         marks.append(traced(frame.cut(shapely.boundary(self._shapes)), _EDGE))
         return marks
+
+    def most_named(self, frame: Frame) -> float:
+        """More than on other maps, since only its school's name says whose a colour is."""
+        return frame.width * frame.height / _POINTS_PER_NAME
 
     def key(self) -> Block:
         """The legend's part for the boundaries."""

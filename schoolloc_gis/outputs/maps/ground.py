@@ -13,6 +13,7 @@ from schoolloc_gis.outputs import symbols
 from schoolloc_gis.outputs.maps.frames import Frame
 from schoolloc_gis.outputs.maps.marks import Lines, Mark, Paint, rectangle, traced
 from schoolloc_gis.result import Result
+from schoolloc_gis.study.neighbours import land_of
 from schoolloc_gis.study.readers.positions import local_crs
 
 _HATCH_POINTS = 3.5
@@ -77,9 +78,10 @@ class Ground:
                 shaded += [hatching(own)] if colour in symbols.HATCHED else []
         return [*below, *shaded, *above]
 
-    def bare(self, frame: Frame) -> list[Mark]:
-        """The paper and the land, with no shading."""
-        return list(self._cut_out(frame)[2])
+    @cached_property
+    def zoned_land(self) -> np.ndarray:
+        """As `zones`, but a point has the land that boundaries give it, which leaves no gaps."""
+        return land_of(self._shapes("baseline_zones"), self.origins)
 
     def faint_roads(self, frame: Frame, opacity: float) -> list[Mark]:
         """The roads, or the zones' borders, in white for a map of strong colours."""

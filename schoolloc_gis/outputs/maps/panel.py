@@ -33,6 +33,7 @@ NAME_SIZE = 7.5
 _SMALL_SIZE = 6.5
 _NAME_WIDTH = 96
 _POINTS_PER_PLACE = 5_500  # square points of map for each place name
+_FEW_SCHOOLS = 30
 
 
 @dataclass(frozen=True)
@@ -67,9 +68,6 @@ class Scale:
 class PlanMap:
     """Draws frames of one plan. Schools are known by their rows in its layer."""
 
-    most_named = 30
-    """In a frame with no more quiet schools, they are named where there is room."""
-
     def __init__(self, ground: Ground, name: str, say: Language) -> None:
         self.ground = ground
         self.name = name
@@ -94,6 +92,10 @@ class PlanMap:
     def land(self, frame: Frame) -> list[Mark]:
         """What lies under the schools."""
         return self.ground.marks(frame, self.values, self.shading)
+
+    def most_named(self, frame: Frame) -> float:
+        """In a frame with no more quiet schools, they are named where there is room."""
+        return _FEW_SCHOOLS
 
     def scale_for(self, frame: Frame, moves: pd.DataFrame) -> Scale:
         """Symbols as large as a frame's schools leave room for, and arrows for some moves."""
@@ -159,7 +161,7 @@ class PlanMap:
         ]
         if also_named is None:
             few = quiet[np.argsort(-self.seats[quiet], kind="stable")]
-            few = few[: len(few) * (len(few) <= self.most_named)]
+            few = few[: len(few) * (len(few) <= self.most_named(frame))]
             page.add(self._place_names(frame, room, "large"))
             others = [
                 self._quiet_name(at[row], radius[row], self.names[row], room, NEAR) for row in few

@@ -37,7 +37,14 @@ def overlays(result: Result, plan: str, say: Language) -> dict[str, Overlay]:
         parts = {}
         if level.is_reassigned(result.layers[zones]).any():
             is_area = "Polygon" in " ".join(result.layers[zones].geom_type.dropna().unique())
-            edge = part("SimpleFill", style="no", outline_color=symbols.PAPER, outline_width=0.5)
+            # A white line, as in print, would hide the plan's own and vanish in the legend.
+            edge = part(
+                "SimpleFill",
+                style="no",
+                outline_color=symbols.INK,
+                outline_width=0.35,
+                outline_style="dot",
+            )
             outlines = ("", _of_level(result, today, level), symbol("fill", edge))
             parts["rezoned"] = say("Zones that change school"), zones, _rezoned(level, is_area)
             parts["outlines"] = say("Today's boundaries"), today, outlines

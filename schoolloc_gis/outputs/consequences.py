@@ -36,11 +36,10 @@ def consequences(result: Result, name: str, say: Language) -> list[str]:
     if "search" in plan and changes_nothing(plan) and not plan["rules"].get("subsidy"):
         return [_why_nothing(plan, say), *spans.multigrade(result, name, say)]
     is_moneyless = ignores_money(plan) and not changes_schools(plan)
-    sentences = boundary_words.effects(result, name, say)
+    sentences = [last_year(plan, say)] if "present_saving" in plan else []
+    sentences += boundary_words.effects(result, name, say)
     if not is_moneyless:
         sentences += _money(plan, before, say)
-    elif "years" in plan:
-        sentences.insert(0, last_year(plan, say))
     sentences += _reorganisation(result, name, say)
     if plan["goal"] != "paper" and plan["welfare_change"] is not None and not is_moneyless:
         sentences += _for_families(plan, say)
@@ -98,7 +97,7 @@ def _money(plan: dict[str, Any], before: dict[str, Any], say: Language) -> list[
         ]
     sentences += _shrinking(plan, -change, say)
     if "present_saving" in plan:
-        sentences = [last_year(plan, say), *sentences, _all_years(plan, say)]
+        sentences.append(_all_years(plan, say))
     return sentences
 
 

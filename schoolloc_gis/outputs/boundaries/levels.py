@@ -54,7 +54,7 @@ def boundary_plans(result: Result) -> list[str]:
     plans = all_plans(result)
     redrawn = {name for name, plan in plans.items() if redraws(plan)}
     shown = redrawn | {plans[name]["compared_with"] for name in redrawn}
-    return [name for name in plans if name in shown]
+    return [name for name in plans if name in shown or (redrawn and name == "baseline")]
 
 
 def mapped_levels(result: Result, name: str) -> list[Level]:

@@ -242,7 +242,7 @@ def _plan_tables(result: Result, plans: dict[str, dict[str, Any]]) -> list[str]:
         headings = ("schools", "closed", "yearly cost", "minutes", "displaced", "objective")
         tables.append((costed, headings, _cost_cells))
     if zoned:
-        headings = ("reassigned", "zones changed", "emptiest", "fullest", "split", "minutes")
+        headings = ("reassigned", "zones changed", "emptiest", "fullest", "of", "split", "minutes")
         tables.append((zoned, headings, _boundary_cells))
     lines = []
     for names, headings, cells in tables:
@@ -274,6 +274,7 @@ def _boundary_cells(plan: dict[str, Any]) -> list[str]:
         f"{plan['reassigned']:,.0f}",
         f"{own['zones_changed']:,}",
         *("-" if own[end] is None else f"{own[end]:.0%}" for end in ("least_fill", "most_fill")),
+        str(own["schools_counted"]),
         str(len(own["split_feeders"])) if own["feeders"] else "-",
         f"{plan['mean_minutes']:.1f}",
     ]

@@ -50,6 +50,7 @@ def summarise_boundaries(outcome: Outcome) -> dict[str, Any]:
         "boundaries": {
             "is_strict": bool(study.settings.boundaries and study.settings.boundaries.strict),
             "zones_changed": len(np.unique(study.zone_area[is_moved])),
+            "schools_counted": int(counts.sum()),
             "least_fill": fill[counts].min() if counts.any() else None,
             "most_fill": fill[counts].max() if counts.any() else None,
             "imbalance": zoning.imbalance(study, zoned, fill, counts),

@@ -277,6 +277,9 @@ def _receiving(plan: dict[str, Any], id_: str, names: dict[str, str], say: Langu
             names=listed,
             share=links["receiving_share"],
         )
+    hands_zones_on = any("takes_zones" in own for own in plan.get("links", {}).values())
+    if hosts and (hands_zones_on or plan.get("boundaries", {}).get("is_strict")):
+        return say("Its zones join the boundaries of other schools.")
     if not hosts:
         return ""
     return say(

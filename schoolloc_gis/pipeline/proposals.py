@@ -169,8 +169,8 @@ def _warn_of_full_hosts(outcome: Outcome, findings: Findings) -> None:
     if len(unproven):
         findings.warn(
             "receiving_schools_need_seats",
-            "All who follow are let into receiving schools whose seats are only estimated. Check "
-            "that these have so many seats: {seats}. That is {added:,.0f} more than estimated.",
+            "Receiving schools whose seats are only estimated turn no follower away. Check that "
+            "these have so many seats: {seats}. That is {added:,.0f} more than estimated.",
             seats=listing(f"{sites.names[host]} ({needed[host]:.0f})" for host in unproven),
             added=float((needed - outcome.seats)[unproven].sum()),
         )

@@ -18,6 +18,7 @@ from schoolloc_gis.study.settings.schema import Reach, Scenario
 from schoolloc_gis.study.site_options import chosen, list_options
 from schoolloc_gis.study.travel_table import TravelMatrix
 
+_SAME_FILL = 0.005
 _BARRED = Note("broken_allowed_types", "Sites that are locked, or may not change so: {ids}.")
 
 
@@ -87,8 +88,10 @@ def inherited_rules(
             continue
         is_inherited = rule.offenders(problem, today) & rule.offenders(problem, score)
         if rule.metric == metric.OVERFILL:
-            fill_today = today.state.enrolment / np.maximum(_seats(problem, today), 1)
-            is_inherited &= score.state.enrolment <= as_full(fill_today * _seats(problem, score))
+            as_today = _fill(problem, today) * _seats(problem, score)
+            is_inherited &= score.state.enrolment <= as_full(as_today)
+        if rule.metric == metric.BOUNDARY_BREACHES and rule.offenders_are == "sites":
+            is_inherited &= np.abs(_fill(problem, score) - _fill(problem, today)) < _SAME_FILL
         if is_inherited.any():
             inherited[rule.broken.key] = _pick(getattr(study, rule.offenders_are).ids, is_inherited)
     return inherited
@@ -96,6 +99,10 @@ def inherited_rules(
 
 def _seats(problem: Problem, score: Score) -> Floats:
     return -chosen(problem.option_metrics, score.layout)[:, metric.SEAT_SHORTFALL]
+
+
+def _fill(problem: Problem, score: Score) -> Floats:
+    return score.state.enrolment / np.maximum(_seats(problem, score), 1)
 
 
 def find_obstacle(

@@ -124,10 +124,15 @@ def _redraw_problems(settings: Settings, scenario: Scenario) -> Iterator[str]:
 
 def check_names(study: Study, findings: Findings) -> None:
     """Check that every group, mode, type and site that a setting mentions exists."""
+    id_of = dict(zip(study.sites.names, study.sites.ids, strict=True))
     for place, used, known in _references(study):
         for name in used:
-            if name not in known:
-                findings.problems.append(f"{place}: '{name}' is unknown. {suggestion(name, known)}")
+            if name in known:
+                continue
+            remedy = suggestion(name, known)
+            if id_of.get(name) in known:
+                remedy = f"That is a school's name. Give its id, '{id_of[name]}'."
+            findings.problems.append(f"{place}: '{name}' is unknown. {remedy}")
     sites = study.sites
     ids = np.array(study.sites.ids)
     stuck = ~any_in_row(study.sites.allowed)

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
 from schoolloc_gis.arrays import Bools, Floats, Ints
 
@@ -14,6 +15,10 @@ _WIDEST_GAP_METRES = 100.0
 # A shorter border is a corner that was drawn roughly, unless it is this share of a small zone's.
 _CORNER_METRES = 20.0
 _CORNER_SHARE = 0.05
+# Two points are no neighbours if they are so many times farther apart than each is from its
+# third nearest.
+_FAR_SPACINGS = 2.0
+_NEAR_POINTS = 3
 _LEAST_CONTACT_METRES = 0.01
 
 
@@ -57,6 +62,9 @@ def find_adjacency(shapes: np.ndarray | None, xy: Floats, zoned: Ints) -> Adjace
     land = land_of(shapes, xy)
     perimeter = shapely.length(land)
     first, second, metres, is_side = _contacts(land, perimeter)
+    is_point = shapely.get_dimensions(shapes) < 2
+    if is_point.any():
+        is_side &= ~(is_point[first] & is_point[second] & _are_far_apart(xy, first, second))
     is_side |= _holds_a_boundary_together(first, second, metres, is_side, zoned)
     crossings = _crossings(land, first[is_side], second[is_side])
     first = np.append(first[is_side], crossings[:, 0])
@@ -109,6 +117,14 @@ def _contacts(land: np.ndarray, perimeter: Floats) -> tuple[Ints, Ints, Floats, 
     least = np.maximum(np.minimum(2 * _CORNER_METRES, _CORNER_SHARE * shorter), 2 * gap)
     is_rough = beside >= metres + least
     return first, second, np.where(is_rough, beside, metres), is_side | is_rough
+
+
+def _are_far_apart(xy: Floats, first: Ints, second: Ints) -> Bools:
+    """For some pairs of points: whether empty land or water lies between them."""
+    places = np.unique(xy, axis=0)
+    spacing = KDTree(places).query(xy, [min(_NEAR_POINTS + 1, len(places))])[0][:, 0]
+    metres = np.linalg.norm(xy[first] - xy[second], axis=1)
+    return metres > _FAR_SPACINGS * np.maximum(spacing[first], spacing[second])
 
 
 def _usual_gap(land: np.ndarray, tree: shapely.STRtree) -> float:

@@ -1,6 +1,6 @@
 """Reading a plan: a table of `id` with `type` or `capacity`. Sites left out stay as they are."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from difflib import get_close_matches
@@ -289,6 +289,9 @@ def _links(table: Table, name: str, sites: Ints, study: Study) -> dict[int, list
     ]
     if name in _LINKS[1:] and (several := np.array([len(ids) > 1 for ids in listed])).any():
         raise table.fault(column, several, "needs one id in a row", "Keep one.")
+    has_commas = np.array([any("," in id_ and id_ not in known for id_ in ids) for ids in listed])
+    if has_commas.any():
+        raise table.fault(column, has_commas, "needs ids separated by ;", "Replace the commas.")
     label = f"{table.label}, column {column}"
     return {
         int(site): find_ids(
@@ -374,15 +377,18 @@ def check_links(plan: Plan, study: Study, label: str) -> None:
                 "or use merge_into"
             )
     problems += [
-        f"{ids[site]} takes zones, but is closed. Name an open school"
+        f"the school {ids[site]} is closed, so it can take no zones. Hand them to an open one"
         for site in plan.zones
         if not is_open[site]
     ]
-    taken = Counter(zone for own in plan.zones.values() for zone in own)
+    taken = defaultdict(list)
+    for site, zones in plan.zones.items():
+        for zone in zones:
+            taken[zone].append(ids[site])
     problems += [
-        f"the zone {study.zones.ids[zone]} goes to two schools. Keep one"
-        for zone in taken
-        if taken[zone] > 1
+        f"the zone {study.zones.ids[zone]} goes to two schools: {listing(takers)}. Keep one"
+        for zone, takers in taken.items()
+        if len(takers) > 1
     ]
     if taken and study.zoned_site is None:
         problems.append("zones are handed on, but the study has no [boundaries]. Add those")

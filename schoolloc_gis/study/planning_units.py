@@ -31,6 +31,13 @@ def with_planning_units(study: Study, files: Files) -> Study:
     adjacency = find_adjacency(shapes, zones.xy, study.zoned_by_level)
     if any(scenario.redraw for scenario in study.settings.scenarios.values()):
         _note_shapes(adjacency, zones.ids, findings)
+        if shapes is not None and (shapely.get_dimensions(shapes) < 2).any():
+            findings.warn(
+                "redraw_from_points",
+                "Zones that are points have no borders, so each is given the land nearest to it. "
+                "A boundary may then cross water. Polygons are better, and max_added_minutes on "
+                "real roads guards against that.",
+            )
 
     @cache
     def table() -> Table:

@@ -46,6 +46,12 @@ def test_points_get_the_neighbours_of_the_land_around_them():
     assert set(borders(shapely.centroid(squares()))) == SIDES
 
 
+def test_points_on_two_shores_are_joined_only_where_they_are_nearest():
+    shore = shapely.get_coordinates(shapely.centroid(squares()))
+    found = borders(shapely.points([*shore, *np.add(shore, (4_000, 0))]))
+    assert sum(first < 9 <= second for first, second in found) == 1
+
+
 def test_an_island_is_joined_to_the_nearest_zone_alone():
     found = borders([*squares(), shapely.box(3_000, 600, 3_200, 900)])
     assert set(found) - SIDES == {(7, 9), (9, 7)}

@@ -11,6 +11,7 @@ from schoolloc_gis.result import Result, all_plans, is_on_balance_curve, redraws
 _LONGER_FOR_A_ZONE = 10.0  # minutes
 _LONGER_FOR_A_SCHOOL = 3.0  # minutes, on average
 _LONGER_SHARE = 0.2
+_FAR_SHARE = 0.2
 _NAMED = 4
 
 
@@ -55,7 +56,15 @@ def effects(result: Result, name: str, say: Language) -> list[str]:
             )
         )
     ranges = fill_ranges(result, name, say)
-    if all(ranges):
+    if all(ranges) and isinstance(plan["rules"].get("redraw"), list):
+        sentences.append(
+            say(
+                "The redrawn schools are {after} full, against {before} without the plan.",
+                before=ranges[0],
+                after=ranges[1],
+            )
+        )
+    elif all(ranges):
         sentences.append(
             say(
                 "The schools are {after} full, against {before} without the plan.",
@@ -103,10 +112,28 @@ def warnings(result: Result, name: str, say: Language) -> list[str]:
                 "fullness than the scenario's on purpose."
             )
         )
+    if redraws(plan) and plan["boundaries"]["is_strict"] and (off := _far_from_rolls(result)):
+        notes.append(
+            say(
+                "Under strict boundaries, a school has the students who live in its boundary, and "
+                "not its roll. At {count:,} the two differ by over a fifth, so check the zones' "
+                "students before you rely on this plan. Modelled against real: {schools}.",
+                count=len(off),
+                schools=listing(off, _NAMED),
+            )
+        )
     if redraws(plan) and (longer := _longer_trips(result, name, say)):
         remedy = say("The rule max_added_minutes limits how much longer any zone's trip may get.")
         notes.append(" ".join([*longer, remedy]))
     return notes
+
+
+def _far_from_rolls(result: Result) -> list[str]:
+    """The schools whose modelled students today are far from their roll, the farthest first."""
+    today = result.layers["baseline_schools"]
+    miss = (today["enrolment"] - today["roll"].astype(float)).abs()
+    far = today.loc[miss[miss > _FAR_SHARE * today["roll"].astype(float)].sort_values().index[::-1]]
+    return [f"{row.name} ({row.enrolment:.0f} / {row.roll:.0f})" for row in far.itertuples()]
 
 
 def _longer_trips(result: Result, name: str, say: Language) -> list[str]:

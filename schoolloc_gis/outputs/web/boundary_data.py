@@ -48,7 +48,7 @@ def _zoning(result: Result, name: str, level: Level) -> dict[str, Any]:
     row = pd.Index(result.layers["baseline_schools"]["id"]).get_indexer
     return {
         "school": row(level.schools(zones)[1]).tolist(),
-        "minutes": rounded(zones[level.column("zoned_minutes")], 1),
+        "minutes": rounded(zones[level.column("zoned_minutes")], 2),
     }
 
 

@@ -60,24 +60,25 @@ def _failure(horizon: Horizon, search: Search, nearest: Answer, stop: Stop) -> s
     """What the nearest plan breaks, and the nearest `fill` with which a plan was found."""
     worst = max(nearest.outcomes, key=lambda outcome: outcome.violation)
     violations = list_violations(worst.study, worst.problem, worst)
-    broken = " ".join(f"[{each.rule}] {each.note}" for each in violations)
-    text = f"no boundaries were found that keep the rules. The nearest break: {broken}"
     rules = worst.case.boundary_rules
-    crowded = {
-        id_ for each in violations if each.rule in ("fill", "max_overfill") for id_ in each.ids
-    }
-    if rules is None or not crowded:
-        return f"{text} Relax a rule, or try a higher [search] effort."
-    sites = worst.study.sites
+    of_fill = [each for each in violations if each.rule == "fill"]
+    sentences = ["no boundaries were found that keep the rules. The nearest break:"]
+    sentences += [f"[{each.rule}] {each.note}" for each in violations if each.rule != "fill"]
+    if rules is None or not any(each.rule in ("fill", "max_overfill") for each in violations):
+        return " ".join([*sentences, "Relax a rule, or try a higher [search] effort."])
     fill = fill_of(rules, worst)
-    schools = [
-        f"{sites.names[site]} {fill[site]:.0%}"
-        for site in np.flatnonzero(np.isin(sites.ids, list(crowded)) & ~np.isnan(fill))
-    ]
-    text += f" They would be this full: {listing(schools)}."
-    if (kept := _nearest_fill(horizon, search, nearest, stop)) is None:
-        return f"{text} Relax a rule, or let schools grow."
-    return f"{text} The nearest range that was kept is fill = [{kept[0]:g}, {kept[1]:g}]."
+    mean = np.nansum(fill * worst.seats) / worst.seats[~np.isnan(fill)].sum()
+    if of_fill:
+        sites = worst.study.sites
+        off = np.flatnonzero(np.isin(sites.ids, of_fill[0].ids))
+        off = off[np.argsort(-np.abs(fill[off] - mean), kind="stable")]
+        schools = listing(f"{sites.names[site]} {fill[site]:.0%}" for site in off)
+        sentences.append(f"[fill] These would be this full: {schools}.")
+    sentences.append(f"Together, the redrawn schools are {mean:.0%} full.")
+    if kept := _nearest_fill(horizon, search, nearest, stop):
+        sentences.append(f"The nearest range that was kept is fill = [{kept[0]:g}, {kept[1]:g}].")
+    sentences.append("You can also let schools grow, or list only some of them in redraw.")
+    return " ".join(sentences)
 
 
 def _nearest_fill(
@@ -112,7 +113,7 @@ def _nearest_fill(
         points = (too_few + max(round(100 * least) - low, high - round(100 * most))) // 2
         if points <= too_few or stop:
             break
-        fill = max(low, round(100 * least) - points), min(high, round(100 * most) + points)
+        fill = max(round(100 * least) - points, 0), round(100 * most) + points
         if (found := attempt(fill, best)).violation:
             too_few = points
         else:

@@ -189,7 +189,7 @@ class SchoolSettings(SiteSource):
     assumed_seats_bind: bool = True
     """Whether seats that are only assumed turn students away. `max_overfill` holds either way."""
     fit_rolls: bool | None = None
-    """Whether today is fitted to the rolls. True unless the study states tastes or constants."""
+    """Whether today is fitted to the rolls. True unless tastes are stated, or boundaries strict."""
     new_performance: str | None = None
     """The grade of a new school. When left out, families expect the average of today's."""
     type_codes: dict[str, str] = Field(default_factory=dict)

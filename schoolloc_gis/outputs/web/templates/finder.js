@@ -119,7 +119,9 @@ class Finder {
     this.keys = data.zones.name.map((name, zone) => folded(`${name} ${data.zones.id[zone]}`));
     byId("find-zone").addEventListener("input", () => this.search());
     byId("find-zone").addEventListener("keydown", (event) => {
-      if (event.key === "Enter") byId("zones-found").querySelector("button")?.click();
+      // Of several matches, the first may be somebody else's zone.
+      const found = byId("zones-found").querySelectorAll("button");
+      if (event.key === "Enter" && found.length) found[0][found.length === 1 ? "click" : "focus"]();
     });
     for (const id of ["boundary-level", "boundary-tiles"]) byId(id)?.addEventListener("change", () => this.show(this.name));
   }

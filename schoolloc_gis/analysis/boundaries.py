@@ -31,6 +31,7 @@ def summarise_boundaries(outcome: Outcome) -> dict[str, Any]:
 
     columns = {
         "fill": fill,
+        "is_redrawn": counts,
         "zoned_students": by_school(zoned, students),
         "gained": by_school(zoned, students * is_moved),
         "lost": by_school(study.zoned_site, students * is_moved),
@@ -49,12 +50,15 @@ def summarise_boundaries(outcome: Outcome) -> dict[str, Any]:
         "boundaries": {
             "is_strict": bool(study.settings.boundaries and study.settings.boundaries.strict),
             "zones_changed": len(np.unique(study.zone_area[is_moved])),
+            "schools_counted": int(counts.sum()),
             "least_fill": fill[counts].min() if counts.any() else None,
             "most_fill": fill[counts].max() if counts.any() else None,
             "imbalance": zoning.imbalance(study, zoned, fill, counts),
             "need_shares": dict(zip(needs, usual.tolist(), strict=True)),
             "schools": {
-                study.sites.ids[site]: {name: values[site] for name, values in columns.items()}
+                study.sites.ids[site]: {
+                    name: values[site].item() for name, values in columns.items()
+                }
                 | {"need_shares": dict(zip(needs, shares[:, site].tolist(), strict=True))}
                 for site in listed
             },

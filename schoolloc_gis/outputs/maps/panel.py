@@ -33,7 +33,7 @@ NAME_SIZE = 7.5
 _SMALL_SIZE = 6.5
 _NAME_WIDTH = 96
 _POINTS_PER_PLACE = 5_500  # square points of map for each place name
-_FEW_SCHOOLS = 30  # in a frame with no more, the quiet ones are named where there is room
+_FEW_SCHOOLS = 30
 
 
 @dataclass(frozen=True)
@@ -89,6 +89,14 @@ class PlanMap:
         self.fullness = ratio(self.schools["enrolment"].to_numpy(float), self.seats)
         self.moves = main_moves(result, name)
 
+    def land(self, frame: Frame) -> list[Mark]:
+        """What lies under the schools."""
+        return self.ground.marks(frame, self.values, self.shading)
+
+    def most_named(self, frame: Frame) -> float:
+        """In a frame with no more quiet schools, they are named where there is room."""
+        return _FEW_SCHOOLS
+
     def scale_for(self, frame: Frame, moves: pd.DataFrame) -> Scale:
         """Symbols as large as a frame's schools leave room for, and arrows for some moves."""
         inside = frame.holds(self.xy)
@@ -131,7 +139,7 @@ class PlanMap:
         """
         page = Page(frame.width, frame.height)
         room = Room(frame.width, frame.height)
-        page.add(self.ground.marks(frame, self.values, self.shading))
+        page.add(self.land(frame))
         if symbols.output_of(self.ground.result)["all_trips"]:
             page.add(trip_lines(self.ground, self.name, frame, 0.5))
         at = frame.on_page(self.xy)
@@ -153,7 +161,7 @@ class PlanMap:
         ]
         if also_named is None:
             few = quiet[np.argsort(-self.seats[quiet], kind="stable")]
-            few = few[: len(few) * (len(few) <= _FEW_SCHOOLS)]
+            few = few[: len(few) * (len(few) <= self.most_named(frame))]
             page.add(self._place_names(frame, room, "large"))
             others = [
                 self._quiet_name(at[row], radius[row], self.names[row], room, NEAR) for row in few

@@ -28,6 +28,7 @@ class Drafter:
         start: The drawing from which it started, made to fit the board.
         step: The usual cost of moving one unit to the school next door.
         worth: That, for one student.
+        tidiness: The price of raggedness.
         runs: How many runs it has made.
     """
 
@@ -41,7 +42,7 @@ class Drafter:
         self._units = int(np.count_nonzero(np.diff(board.pairs.start) > 1))
         # Tidiness must not cost a small problem its optimum.
         self._fineness = min(self._units / TUNING.ragged_from_units, 1) ** 3
-        self._tidiness = TUNING.tidiness * self._fineness * self.step
+        self.tidiness = TUNING.tidiness * self._fineness * self.step
 
     def draw(self, effort: float) -> list[Drawing]:
         """The results of all runs, the best first."""
@@ -50,7 +51,7 @@ class Drafter:
         count = 2 if is_large else 2 * math.ceil(runs / 2 * min(effort, 1))
         length = effort * runs / count
         relaxed = relax(self.board, self.worth, _RELAXING_STEPS)
-        wanted = np.where(relaxed.pair >= 0, self.board.pairs.site[relaxed.pair], -1)
+        wanted = np.append(self.board.pairs.site, -1)[relaxed.pair]
         starts = self.start, fitted(self.board, Drawing(wanted, relaxed.layout))
         found = self._anneal_all(
             [
@@ -64,6 +65,18 @@ class Drafter:
             tasks = zip(found[:2], self._rng.spawn(2), strict=True)
             found[:2] = map_in_threads(lambda task: self._patched(*task, moves), tasks)
         return sorted(found, key=self.rank)
+
+    def price_raggedness(self, least_cost: float) -> None:
+        """Raise the price of raggedness, the more so the farther a quick drawing is from a bound.
+
+        That gap is what whole boundaries cost, and so what tentacles could win back.
+        """
+        found = self.mend(TUNING.quick, TUNING.hot[1])
+        edges = self.scored_start().raggedness
+        if edges and np.isfinite(least_cost):
+            price = TUNING.doubling_share * (found.cost - least_cost) / edges
+            price = self._fineness * min(price, TUNING.final_tidiness * self.step)
+            self.tidiness = max(self.tidiness, price)
 
     def scored_start(self) -> Drawing:
         """The start, with its figures."""
@@ -83,8 +96,9 @@ class Drafter:
         most = (drawing.cost + slack * self._fineness) / self.worth
         board = with_total(self.board, pairs.cost / self.worth, by_option / self.worth, most)
         tidiness = TUNING.final_tidiness * self.step
+        length = effort * max(min(TUNING.usual_units / max(self._units, 1), 1), 0.3)
         tasks = [
-            (board, drawing, self._schedule(hot, 2 * effort)._replace(tidiness=tidiness))
+            (board, drawing, self._schedule(hot, length)._replace(tidiness=tidiness))
             for hot in (TUNING.warm, TUNING.hot[1])
         ]
         return min(
@@ -99,21 +113,20 @@ class Drafter:
             pairs = self.board.pairs
             has_choice = np.diff(pairs.start)[pairs.unit] > 1
             board = self.board._replace(pairs=pairs.kept(~(is_barred & has_choice)))
-            schedule = self._schedule(TUNING.hot[0], effort)._replace(tidiness=4 * self._tidiness)
-            tasks.append((board, fitted(board, drawing), schedule))
+            tasks.append((board, fitted(board, drawing), self._schedule(TUNING.hot[0], effort)))
         return self._anneal_all(tasks)
 
     def rank(self, drawing: Drawing) -> tuple[float, float]:
         """A sort key. It is rounded, so that another currency's rounding error reorders nothing."""
-        cost = drawing.cost + self._tidiness * drawing.raggedness
+        cost = drawing.cost + self.tidiness * drawing.raggedness
         return round(drawing.violation, 6), round(cost / self.step, 9)
 
     def _schedule(self, hot: float, length: float) -> Schedule:
-        moves = min(
-            length * TUNING.moves_per_unit * max(self._units, _FEWEST_UNITS), TUNING.most_moves
-        )
+        # A problem of middling size is little easier than one of the usual size.
+        units = max(self._units, self._fineness * TUNING.usual_units, _FEWEST_UNITS)
+        moves = min(length * TUNING.moves_per_unit * units, TUNING.most_moves)
         return Schedule(
-            int(moves), hot * self.step, TUNING.cold * self.step, self.worth, self._tidiness
+            int(moves), hot * self.step, TUNING.cold * self.step, self.worth, self.tidiness
         )
 
     def _anneal_all(self, tasks: Sequence[tuple[Board, Drawing, Schedule]]) -> list[Drawing]:

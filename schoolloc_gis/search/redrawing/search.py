@@ -7,20 +7,18 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
 
 from schoolloc_gis.arrays import Bools, sum_by
 from schoolloc_gis.errors import NoAdmissiblePlanError
 from schoolloc_gis.progress import Progress, silent
-from schoolloc_gis.search.cases import Outcome
 from schoolloc_gis.search.horizon import Horizon
 from schoolloc_gis.search.milp.layouts import nearest_allowed
 from schoolloc_gis.search.optimise import has_prices, optimise
 from schoolloc_gis.search.problem import metrics as metric
-from schoolloc_gis.search.problem.scoring import rank_of
 from schoolloc_gis.search.record import Improvement, SearchLog
+from schoolloc_gis.search.redrawing.answers import Answer, polished
 from schoolloc_gis.search.redrawing.boards import Boards
 from schoolloc_gis.search.redrawing.bound import least_cost
 from schoolloc_gis.search.redrawing.drawing import Drafter, fitted, usual_step
@@ -34,32 +32,6 @@ from schoolloc_gis.study.site_options import chosen
 
 _ROUNDING_ERROR = 1e-9
 _MOST_BOUNDED_SITES = 1_500
-
-
-@dataclass(frozen=True)
-class Answer:
-    """A drawing, solved.
-
-    Attributes:
-        drawing: The drawing.
-        plan: The plan that it stands for.
-        outcomes: By period.
-        objective: Over all periods.
-        violation: 0 if it is admissible.
-    """
-
-    drawing: Drawing
-    plan: Plan
-    outcomes: list[Outcome]
-    objective: float
-    violation: float
-
-    @property
-    def rank(self) -> tuple[float, float]:
-        """A sort key. Of plans that break the rules, the annealer knows which comes nearest."""
-        if self.violation and 0 < self.drawing.violation < np.inf:
-            return rank_of(self.violation * 1e-6 + self.drawing.violation, self.objective)
-        return rank_of(self.violation, self.objective)
 
 
 class Redrawer:
@@ -79,6 +51,8 @@ class Redrawer:
         self._search = search
         self._stop = stop
         self._seeds = np.random.default_rng(search.seed)
+        self._weighs_shapes = metric.IMBALANCE in self.boards.case.problem.terms["metric"]
+        self._tidiness = 0.0
         # A scenario that limits the added trips has said for itself how far a boundary may reach.
         self._has_long_reaches = horizon.cases[0].scenario.max_added_minutes is not None
 
@@ -93,7 +67,9 @@ class Redrawer:
         layouts = self._promising_layouts(start)
         if len(layouts) > 1:
             self.others = [self._draw(start, own, TUNING.quick * effort) for own in layouts]
-            start = min(self.others, key=lambda own: own.rank)
+        if not self.boards.is_exact:
+            self._try_nearby_layouts(start, layouts[0], TUNING.quick * effort)
+        start = min(self.others, key=lambda own: own.rank, default=start)
         progress("Drawing boundaries", 0)
         is_open = start.drawing.layout > 0 if self.others else layouts[0]
         best = self._draw(start, is_open, effort)
@@ -102,13 +78,15 @@ class Redrawer:
             self._has_long_reaches = True
             best = min(best, self._draw(best, is_open, effort), key=lambda own: own.rank)
         allowed = [own for own in known if chosen(self.boards.allowed, own.drawing.layout).all()]
-        return min(*allowed, best, *self.others, start, key=lambda own: own.rank)
+        best = min(*allowed, best, *self.others, start, key=lambda own: own.rank)
+        if self.boards.is_exact:
+            return best
+        return polished(best, self._board(best, best.drawing.layout > 0), self._solve, self._stop)
 
     def bound(self, best: Answer) -> float | None:
         """An objective that no plan can beat, if the boards are exact enough to give one."""
         boards = self.boards
-        is_balance = metric.IMBALANCE in boards.case.problem.terms["metric"]
-        if self._stop or is_balance or not (boards.is_exact and boards.has_all_pairs):
+        if self._stop or self._weighs_shapes or not (boards.is_exact and boards.has_all_pairs):
             return None
         board = boards.around(best.outcomes, breaks_ties=False)
         _, worth = usual_step(board, best.drawing.school)
@@ -157,7 +135,7 @@ class Redrawer:
         barred = [ground.today[pairs.unit] * width + pairs.site == own for own in largest[:count]]
         drawings = []
         if len(school) <= TUNING.large_units:
-            drawings = drafter.without(best.drawing, barred, self._search.effort)
+            drawings = drafter.without(best.drawing, barred, self._search.effort / 2)
         found = [self._solve(own) for own in drawings if not own.violation]
         least = TUNING.really_differs * students[is_moved].sum() or 0.05 * students.sum()
         kept = [best]
@@ -194,6 +172,25 @@ class Redrawer:
                 layouts.append(optimise(case, quick, silent, clock=self._stop).best.layout > 0)
         return list({own.tobytes(): own for own in layouts}.values())
 
+    def _try_nearby_layouts(self, start: Answer, first: Bools, effort: float) -> None:
+        """In a small study, draw and solve one closure or opening more or less, while that pays."""
+        allowed = self.boards.allowed
+        sites = np.flatnonzero(allowed[:, 0] & allowed[:, 1:].any(axis=1))
+        if not 0 < len(sites) * len(self.boards.ground.tier) <= TUNING.small_work:
+            return
+        self.others = self.others or [self._draw(start, first, effort)]
+        tried_around = None
+        while not self._stop:
+            best = min(self.others, key=lambda own: own.rank)
+            if best is tried_around:
+                return
+            tried_around = best
+            for site in sites:
+                is_open = (best.drawing.layout > 0) ^ (np.arange(len(allowed)) == site)
+                is_new = not any((is_open == (own.drawing.layout > 0)).all() for own in self.others)
+                if is_new and is_open.any():
+                    self.others.append(self._draw(best, is_open, effort))
+
     def _least_of_all(self, search: LayoutSearch) -> float:
         """The least cost over every layout, where the rules allow at most one change."""
         problem = self.boards.case.problem
@@ -213,6 +210,10 @@ class Redrawer:
         if not self.boards.is_exact:
             start = self._made_whole(start, is_open)
         drafter = self._drafter(start, is_open)
+        if effort == self._search.effort and not self._weighs_shapes:
+            board = self.boards.for_open_sites(self.boards.around(start.outcomes), is_open)
+            drafter.price_raggedness(least_cost(board, drafter.worth, self._stop))
+            self._tidiness = drafter.tidiness
         last = self._solve(drafter.draw(effort)[0])
         self.log.solves += drafter.runs
         best = last
@@ -238,7 +239,9 @@ class Redrawer:
 
     def _drafter(self, start: Answer, is_open: Bools, margin: float = 0.0) -> Drafter:
         seed = int(self._seeds.integers(2**62))
-        return Drafter(self._board(start, is_open, margin), start.drawing, seed, self._stop)
+        drafter = Drafter(self._board(start, is_open, margin), start.drawing, seed, self._stop)
+        drafter.tidiness = max(drafter.tidiness, self._tidiness)
+        return drafter
 
     def _solve(self, drawing: Drawing) -> Answer:
         return self._answer(self.boards.plan_of(drawing), drawing)

@@ -76,7 +76,11 @@ def page_templates(say: Language) -> jinja2.Environment:
 
 
 def write_report(
-    result: Result, say: Language, sheets: Sheets | None, path: Path, pictures: dict[str, str]
+    result: Result,
+    say: Language,
+    sheets: Sheets | None,
+    path: Path,
+    pictures: dict[str, str] | None = None,
 ) -> None:
     """Write the report. A study with no coordinates has no `sheets`, nor `pictures` of reach."""
     templates = page_templates(say)
@@ -89,7 +93,7 @@ def write_report(
         settings=result.summary["provenance"]["settings"],
         plans=all_plans(result),
         briefed=briefs.briefed_plans(result),
-        pictures=pictures,
+        pictures=pictures or {},
         reach=reach_words,
         basis=basis,
         affected=affected,

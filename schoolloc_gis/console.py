@@ -128,6 +128,11 @@ class Console(logging.Handler):
                 )
             if remark := _search_remark(result, name, plan):
                 lines.append(remark)
+            if plan["goal"] == "reach" and plan["compared_with"] != name:
+                lines.append(
+                    f"{name} brings {plan['newly_within_reach']:,.0f} students within reach, of "
+                    f"the {plan['out_of_reach']['before']:,.0f} who are out of it."
+                )
             if doubt := plan.get("robustness"):
                 share = doubt["admissible_share"]
                 draws = doubt["draws"]
@@ -358,6 +363,9 @@ def _search_remark(result: Result, name: str, plan: dict[str, Any]) -> str:
         return f"No plan can beat {name} by more than {_counted(students, 'students')} reassigned."
     if plan["goal"] == "balance":
         return f"No plan can beat {name} by more than {search['gap']:.2f} in its score of balance."
+    if plan["goal"] == "reach":
+        share = search["gap_of_gain"]
+        return "" if share is None else f"No plan can reach over {share:.1%} more than {name}."
     remark = f"No plan can beat {name} by more than {search['gap']:.2%} of today's cost"
     if search.get("gap_of_gain") is None or search["gap_of_gain"] > 1:
         return f"{remark}."

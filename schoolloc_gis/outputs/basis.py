@@ -37,7 +37,8 @@ def note_keys(result: Result) -> set[str]:
 def dependences(result: Result, name: str, say: Language) -> list[Dependence]:
     """The parts of a plan's gain, largest first, so that the first is the one to check."""
     plan = all_plans(result)[name]
-    if ignores_money(plan) and not changes_schools(plan):
+    # A plan for reach is not chosen for what it saves or is worth.
+    if plan["goal"] == "reach" or (ignores_money(plan) and not changes_schools(plan)):
         return []
     keys = note_keys(result)
     before = all_plans(result)[plan["compared_with"]]

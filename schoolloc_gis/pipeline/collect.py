@@ -12,6 +12,7 @@ import pandas as pd
 from schoolloc_gis.analysis.impact import impact_rows, receiving_mix
 from schoolloc_gis.analysis.layers import Mapper
 from schoolloc_gis.analysis.moves import move_table, trace_movement
+from schoolloc_gis.analysis.reach import main_flows, with_reach_columns
 from schoolloc_gis.analysis.summary import shrinking_parts, summarise
 from schoolloc_gis.analysis.tables import evidence_columns, flow_table, school_table, zone_table
 from schoolloc_gis.analysis.years import Timeline, follow_years
@@ -19,10 +20,12 @@ from schoolloc_gis.outputs import store
 from schoolloc_gis.outputs.safe_folder import SafeFolder, claim_folder
 from schoolloc_gis.pipeline.prepare import Prepared
 from schoolloc_gis.progress import Progress
-from schoolloc_gis.result import FORMAT_VERSION, Result
+from schoolloc_gis.result import FORMAT_VERSION, MOST_DRAWN_ZONES, Result
+from schoolloc_gis.search.bounds.lower_bound import Bound
 from schoolloc_gis.search.cases import Outcome, solve_today
 from schoolloc_gis.search.horizon import Horizon, pose_horizon, solve_baselines, students_by_period
 from schoolloc_gis.study.consistency import BASELINE
+from schoolloc_gis.study.reach import only_reaches
 from schoolloc_gis.study.settings.costs import RUNNING_COSTS
 from schoolloc_gis.study.settings.schema import Scenario, Settings
 from schoolloc_gis.version import __version__
@@ -54,7 +57,15 @@ class Collector:
         self.comparisons: dict[str, Any] = {}
         self.failed: dict[str, str] = {}
         self.extra: dict[str, Any] = {}
-        self._mapper = Mapper(prepared.study, with_areas=with_areas)
+        zone_count = len(prepared.study.areas.ids)
+        self._is_national = only_reaches(prepared.study.settings) and zone_count > MOST_DRAWN_ZONES
+        if self._is_national:
+            prepared.findings.assume(
+                "main_flows",
+                "In a study this large, the layers have no catchments, and only each zone's "
+                "largest flow and those to new schools. All trips count in the figures.",
+            )
+        self._mapper = Mapper(prepared.study, with_areas=with_areas and not self._is_national)
         self._layers = dict[str, pd.DataFrame]()
         travel = prepared.travel
         self._study_layers = self._mapper.study_layers(
@@ -129,6 +140,8 @@ class Collector:
             sites = replace(outcome.study.sites, xy=outcome.site_xy)
             mapper = Mapper(replace(outcome.study, sites=sites))
         zones = zone_table(outcome)
+        if "new_schools" in entry:
+            schools, zones = with_reach_columns(outcome, entry, schools, zones)
         if timeline:
             schools = schools.join(pd.DataFrame(timeline.schools))
             zones = zones.assign(**timeline.zones)
@@ -139,10 +152,25 @@ class Collector:
                 moves["year"] = (
                     moves["from_site"].map(years).fillna(moves["to_site"].map(years)).astype(float)
                 )
-        layers = mapper.plan_layers(schools, zones, flow_table(outcome), moves)
+        flows = flow_table(outcome)
+        flows = main_flows(flows, entry) if self._is_national else flows
+        layers = mapper.plan_layers(schools, zones, flows, moves)
         self._layers.pop(f"{name}_moves", None)  # from an earlier plan of that name
         for kind, layer in layers.items():
             self._layers[f"{name}_{kind}"] = layer
+
+    def checked(self, bound: Bound, objective: float, name: str) -> Bound:
+        """A bound above an admissible plan is false. It is withheld, never shown as a gap of 0."""
+        if bound.value is None or bound.value <= objective:
+            return bound
+        self.prepared.findings.warn(
+            "false_bound",
+            "The lower bound for '{name}' is above the plan found, which is an error in "
+            "schoolloc-gis. The plan's figures hold, but nothing is known of how much better a "
+            "plan could be. Please report it.",
+            name=name,
+        )
+        return Bound(None, [])
 
     def result(self) -> Result:
         """All that has been added."""

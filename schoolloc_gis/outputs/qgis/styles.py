@@ -24,6 +24,7 @@ from schoolloc_gis.outputs.qgis.elements import (
     within,
 )
 from schoolloc_gis.outputs.qgis.fields import field_elements
+from schoolloc_gis.outputs.reach.qgis import reach_rules
 from schoolloc_gis.result import Result
 
 IS_CHANGED = "\"action\" NOT IN ('keep', 'unused')"
@@ -41,6 +42,7 @@ _IS_OWN_MOVE = (
 _CHANGE_MM = 4.0
 _PAPER_MM = 4.2
 _NAMES_BELOW_SCALE = 40_000
+_SITES_BELOW_SCALE = 300_000
 _FEW_SCHOOLS = 30
 _SHAPES = {
     "up": ("equilateral_triangle", 0, 1.35),
@@ -108,6 +110,9 @@ def add_style(
 
 def _rules(result: Result, name: str, say: Language) -> list[Rule]:
     plan, kind = layer_kind(name)
+    if kind == "zones" and "out_of_reach" in result.layers[name]:
+        are_areas = geometry_kind(result.layers[name]) == "Polygon"
+        return reach_rules(result, plan, say, are_areas=are_areas)
     if kind == "zones":
         return _zone_rules(symbols.shading_of(result, plan), result.layers[name], say)
     if kind == "flows":
@@ -151,7 +156,7 @@ def _school_renderer(result: Result, schools: pd.DataFrame, say: Language, only:
         ring = marker("circle", symbols.PAPER, 2.2, outline_color=symbols.CLOSED, outline_width=0.4)
         rules.append((say("changes in a later year"), _IS_LATER, symbol("marker", ring)))
     if only == "changes":
-        return _set_apart(renderer(rules))
+        return renderer(rules) if _builds_many(schools) else _set_apart(renderer(rules))
     rules += _paper_rules(result, schools, say) if is_paper else _quiet_rules(schools, say)
     if "locked" in schools and (schools["locked"] & (schools["action"] == "keep")).any():
         square = marker("square", symbols.INK, 0.7, outline_style="no")
@@ -162,6 +167,11 @@ def _school_renderer(result: Result, schools: pd.DataFrame, say: Language, only:
         ring = marker("circle", symbols.PAPER, 1, outline_color=symbols.TODAY, outline_width=0.15)
         rules.append((say.action("unused"), "\"action\" = 'unused'", symbol("marker", ring)))
     return renderer(rules)
+
+
+def _builds_many(schools: pd.DataFrame) -> bool:
+    """Whether a plan for reach has so many new schools that names or rings would hide the map."""
+    return "build_order" in schools and bool(schools["build_order"].count() > _FEW_SCHOOLS)
 
 
 def _change_symbol(action: str, size: float, *, is_beside: bool) -> Element:
@@ -332,7 +342,10 @@ def _school_labels(schools: pd.DataFrame, say: Language, only: str) -> list[tupl
     is_major = f'"action" IN ({", ".join(map(quoted, symbols.MAJOR))})'
     changed, kept = (schools["action"].isin(some).sum() for some in (symbols.CHANGES, ["keep"]))
     changes = [
-        (is_major, _label(8, symbols.INK, 10, fontWeight=75)),
+        (
+            is_major,
+            _label(8, symbols.INK, 10, _SITES_BELOW_SCALE * _builds_many(schools), fontWeight=75),
+        ),
         (
             f"{IS_CHANGED} AND NOT {is_major}",
             _label(

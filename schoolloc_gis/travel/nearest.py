@@ -10,6 +10,7 @@ import numpy as np
 from schoolloc_gis.arrays import Bools, Floats, Ints, least_by, ranks_within
 from schoolloc_gis.study.levels import offers
 from schoolloc_gis.study.model import Study
+from schoolloc_gis.study.reach import reach_scenarios
 from schoolloc_gis.study.readers.limits import check_limit
 from schoolloc_gis.travel.roads.routers import MINUTES, Router, StraightRouter
 from schoolloc_gis.travel.roads.shortest_paths import Legs, joined
@@ -18,7 +19,9 @@ NEAREST_SCHOOLS = 3
 """A zone keeps so many schools however far they are."""
 NEAREST_SITES = 8
 """And so many sites of any kind."""
-_UNCAPPED_PAIRS = 5_000_000
+_UNCAPPED_PAIRS = 30_000_000
+# Far schools hardly matter to a study of reach or of boundaries, so it is capped sooner.
+_UNCAPPED_NEAR_PAIRS = 5_000_000
 _CAPPED_PAIRS = 1_200_000
 _CAP_RANGE = (10, 40)
 _RINGS = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 1, 2, 4, 8, 16, np.inf)  # times the limit
@@ -31,7 +34,9 @@ def site_cap(study: Study) -> int | None:
     zones = len(study.zones.ids)
     sites = len(study.sites.ids)
     cap = study.settings.travel.nearest_sites
-    if cap is None and zones * sites > _UNCAPPED_PAIRS:
+    redraws = any(scenario.redraw for scenario in study.settings.scenarios.values())
+    is_about_near = redraws or reach_scenarios(study.settings)
+    if cap is None and zones * sites > (_UNCAPPED_NEAR_PAIRS if is_about_near else _UNCAPPED_PAIRS):
         cap = int(np.clip(_CAPPED_PAIRS // zones, *_CAP_RANGE))
     return cap if cap is not None and cap < sites else None
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
+import pandas as pd
 import shapely
 
 import schoolloc_gis
@@ -19,15 +20,16 @@ from benchmarks.common import DATA, print_table, run_parts
 _KM_PER_MILE = 1.609344
 
 
-def broken_boundaries(zones: gpd.GeoDataFrame, column: str = "zoned_school") -> int:
+def broken_boundaries(zones: gpd.GeoDataFrame) -> int:
     """How many boundaries are in more pieces than one, and than today. Corners join nothing."""
 
-    def pieces(by: str) -> Any:
+    def pieces(by: str) -> pd.Series:
         land = zones[zones[by] != ""].dissolve(by).buffer(0.001).buffer(-0.002)
-        return land.map(lambda own: (shapely.area(shapely.get_parts(own)) > 100).sum())
+        counts = [(shapely.area(shapely.get_parts(own)) > 100).sum() for own in land]
+        return pd.Series(counts, land.index, float)
 
-    now = pieces(column)
-    before = pieces(column.replace("school", "school_before", 1)).reindex(now.index).fillna(1)
+    now = pieces("zoned_school")
+    before = pieces("zoned_school_before").reindex(now.index).fillna(1)
     return int((now > before).sum())
 
 

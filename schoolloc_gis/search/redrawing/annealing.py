@@ -39,6 +39,7 @@ from schoolloc_gis.search.stopping import Stop
 KEPT = 1e-6
 """A violation under this is rounding error."""
 _MOVES_PER_OFFER = 4  # between two lists of offers
+_MOVES_PER_COUNT = 20_000  # after which the rounding errors are cleared
 _RAISE = 1.06
 _LOWER = 0.985
 _SETTLING = 0.85  # from this share of a run on, no price falls
@@ -145,9 +146,12 @@ def _run(
     board: Board, tally: Tally, work: _Work, schedule: Schedule, is_active: Bools, is_stopped: Bools
 ) -> None:
     tried = 0
+    next_count = 0
     while True:
-        count_afresh(board, tally)
-        _keep_if_best(tally, work.best, schedule.tidiness)
+        if tried >= next_count:
+            count_afresh(board, tally)
+            _keep_if_best(tally, work.best, schedule.tidiness)
+            next_count = tried + _MOVES_PER_COUNT
         if tried >= schedule.moves or is_stopped[0]:
             return
         progress = tried / schedule.moves
@@ -342,10 +346,19 @@ def _adjust_prices(
     least = _LEAST_PRICE * schedule.penalty * temperature / schedule.hot
     most = _MOST_PRICE * schedule.penalty
     for site in range(len(tally.layout)):
-        for which in range(tally.load.shape[1]):
-            factor = _RAISE if load_excess(board, tally, site, which) > KEPT else lower
-            price = factor * tally.load_penalty[site, which]
-            tally.load_penalty[site, which] = min(max(price, least), most)
+        prices = tally.load_penalty[site]
+        for which in range(len(prices)):
+            excess = load_excess(board, tally, site, which)
+            _reprice(tally, prices, which, excess, lower, least, most)
     for which in range(len(tally.total_penalty)):
-        factor = _RAISE if total_excess(board, tally, which) > KEPT else lower
-        tally.total_penalty[which] = min(max(factor * tally.total_penalty[which], least), most)
+        excess = total_excess(board, tally, which)
+        _reprice(tally, tally.total_penalty, which, excess, lower, least, most)
+
+
+@inner_kernel
+def _reprice(
+    tally: Tally, prices: Floats, which: int, excess: float, lower: float, least: float, most: float
+) -> None:
+    price = min(max(prices[which] * (_RAISE if excess > KEPT else lower), least), most)
+    tally.sums[sums.PENALTY] += excess * (price - prices[which])
+    prices[which] = price

@@ -107,10 +107,12 @@ def list_offers(board: Board, tally: Tally, is_active: Bools, offers: Offers) ->
             continue
         for pair in range(pairs.start[unit], pairs.start[unit + 1]):
             site = pairs.site[pair]
+            if site == own or not is_active[site]:
+                continue
             is_offered = len(ground.neighbour) == 0 or (may_return and site == today)
             for border in range(ground.border_start[unit], ground.border_start[unit + 1]):
                 is_offered |= tally.school[ground.neighbour[border]] == site
-            if is_offered and site != own and is_active[site]:
+            if is_offered:
                 offers.unit[count] = unit
                 offers.pair[count] = pair
                 start[own + 2] += 1

@@ -242,8 +242,8 @@ def _plan_tables(result: Result, plans: dict[str, dict[str, Any]]) -> list[str]:
     costed = {
         name for name in rivals if changes_schools(plans[name]) or not ignores_money(plans[name])
     }
-    tables = []
-    headings: tuple[str, ...]
+    tables: list[tuple[set[str], Sequence[str], Any]] = []
+    headings: Sequence[str]
     if costed or not zoned:
         headings = ("schools", "closed", "yearly cost", "minutes", "displaced", "objective")
         tables.append((costed, headings, _cost_cells))

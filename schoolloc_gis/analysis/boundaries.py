@@ -49,6 +49,7 @@ def summarise_boundaries(outcome: Outcome) -> dict[str, Any]:
         "reassigned": outcome.metrics[metric.REASSIGNED],
         "boundaries": {
             "is_strict": bool(study.settings.boundaries and study.settings.boundaries.strict),
+            "reassignment_minutes": outcome.problem.yardstick.reassignment_minutes,
             "zones_changed": len(np.unique(study.zone_area[is_moved])),
             "schools_counted": int(counts.sum()),
             "least_fill": fill[counts].min() if counts.any() else None,

@@ -81,7 +81,7 @@ def _usual_consequences(result: Result, name: str, say: Language) -> list[str]:
     if (zones["welfare_change"] < -1).any():
         worst = zones.loc[zones["welfare_change"].idxmin()]
         sentences.append(_worst_off(result, worst, say))
-    if harm := boundary_words.harm_counted(result, plan, say):
+    if harm := boundary_words.harm_counted(plan, say):
         sentences.append(harm)
     return sentences
 

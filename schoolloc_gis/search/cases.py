@@ -30,6 +30,7 @@ from schoolloc_gis.study.level_settings import spans_of
 from schoolloc_gis.study.level_zones import trips_by_level
 from schoolloc_gis.study.model import PairValues, Study
 from schoolloc_gis.study.plan import Plan
+from schoolloc_gis.study.settings.defaults import reassignment_minutes
 from schoolloc_gis.study.settings.schema import Scenario
 from schoolloc_gis.study.site_options import (
     SiteOptions,
@@ -89,6 +90,10 @@ class Case:
             is_assumed = case.study.sites.has_assumed_seats
             state, flows = seat_followers(market, told, layout, state, is_assumed)
         problem = case.problem._replace(market=market)
+        if plan.zones and not case.scenario.redraw:
+            minutes = reassignment_minutes(case.study.settings.objective, is_drawn=True)
+            yardstick = problem.yardstick._replace(reassignment_minutes=minutes)
+            problem = problem._replace(yardstick=yardstick)
         score = score_state(problem, layout, state)
         if case.boundary_rules:
             score = with_boundaries_scored(problem, case.boundary_rules, score, flows)

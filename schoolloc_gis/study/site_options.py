@@ -28,6 +28,7 @@ _GROWTH = 0.5
 _GROWTH_CLASSROOMS = (4, 10)
 _MOST_STEPS = 100
 _AMPLE_SEATS = 10_000
+_AMPLE_TIMES_USUAL = 10  # where a few schools stand for a whole region
 
 
 class Size(NamedTuple):
@@ -277,7 +278,9 @@ def _priced(study: Study, is_listed: Bools, kind: Ints, seats: Floats, today: In
     is_no_smaller = (seats > 0) & (seats >= chosen(seats, today)[:, None])
     room = np.where(is_no_smaller, np.fmax(seats, sites.proven_room[:, None]), seats)
     if not settings.schools.assumed_seats_bind:
-        room[is_no_smaller & sites.has_assumed_seats[:, None]] += _AMPLE_SEATS
+        per_school = study.zones.students.sum() / max(np.count_nonzero(today), 1)
+        ample = max(_AMPLE_SEATS, _AMPLE_TIMES_USUAL * per_school)
+        room[is_no_smaller & sites.has_assumed_seats[:, None]] += ample
     return SiteOptions(
         is_listed=is_listed,
         type=kind,

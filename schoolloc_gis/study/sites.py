@@ -12,6 +12,7 @@ from schoolloc_gis.arrays import Floats, any_in_row
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study import attributes, traits
+from schoolloc_gis.study.consistency import seats_in
 from schoolloc_gis.study.level_settings import levels_of
 from schoolloc_gis.study.levels import Levels
 from schoolloc_gis.study.locks import read_locks
@@ -53,7 +54,9 @@ def read_sites(
     if settings.candidates.zones or not parts:
         ids = [_ZONE_SITE_PREFIX + id_ for id_ in zones.ids] if parts else zones.ids
         blank = _blank_sites(ids, zones.names, zones.xy, settings)
-        parts.append(replace(blank, home_zone=np.arange(len(ids))))
+        limits = _stated_seat_limits(settings.candidates, has_file=candidates is not None)
+        seat_limits = np.tile(limits, (len(ids), 1))
+        parts.append(replace(blank, home_zone=np.arange(len(ids)), seat_limits=seat_limits))
     if settings.candidates.points:
         parts.append(_at_points(settings.candidates.points, settings, zones))
     sites = _merged(parts)
@@ -70,6 +73,20 @@ def read_sites(
     if settings.candidates.exclude:
         sites = _without_excluded(sites, settings.candidates.exclude, zones, files)
     return sites
+
+
+def _stated_seat_limits(source: SiteSource, *, has_file: bool) -> list[float]:
+    """The fewest and the most seats, where each is one number for all sites, or else NaN."""
+    limits = []
+    for key in ("min_capacity", "max_capacity"):
+        text = getattr(source, key) or ""
+        if text and not has_file and not seats_in(text):
+            raise InputError(
+                f"[candidates] {key} names the column '{text}', but zones as sites have no "
+                "columns. Give a number of seats."
+            )
+        limits.append(seats_in(text) or np.nan)
+    return limits
 
 
 def _with_usable_spans(sites: Sites, levels: Levels, findings: Findings) -> Sites:
@@ -173,6 +190,9 @@ def _as_candidates(
     sites = _blank_sites(ids_of(table), names_of(table, source.name), rows.xy, settings)
 
     def amounts(key: str, usual_names: tuple[str, ...]) -> Floats:
+        written = getattr(source, key) or ""
+        if key.endswith("_capacity") and seats_in(written) and written not in table.columns:
+            return np.full(len(table), float(written))
         with findings.collecting():
             if column := table.choose(getattr(source, key), key, usual_names):
                 return table.numbers(column, blank_ok=True)

@@ -18,7 +18,7 @@ from schoolloc_gis.search.reaching.bound import bounds_by_count, priced_bound
 from schoolloc_gis.search.reaching.covering import Covering, greedy
 from schoolloc_gis.search.stopping import Stop
 from schoolloc_gis.study.readers.limits import LIMITS
-from tests.support import edit_study, planning_study
+from tests.support import edit_study, planning_study, points
 
 BUILD = {"goal": "reach", "max_openings": 2}
 
@@ -186,6 +186,19 @@ def test_levels_on_a_map_against_enumeration(tmp_path):
     assert plan["within_reach"] == pytest.approx(best)
     assert len(plan["schools"]) == 4  # the other sites are never solved
     assert (tmp_path / "out/figures/build_reach.png").exists()
+
+
+def test_seats_that_are_not_stated_send_nobody_away_and_one_number_limits_new_schools():
+    zones = points({"a": (0, 0), "b": (8_000, 0), "c": (0, 8_000)}, students=[90_000, 500, 5_000])
+    schools = points({"A": (0, 100), "B": (8_000, 100)})
+    study = {
+        "modes": {"walk": {}},
+        "candidates": {"zones": True, "max_capacity": 600},
+        "scenarios": {"build": BUILD},
+    }
+    found = schoolloc_gis.run(study, zones=zones, schools=schools).summary["scenarios"]
+    assert found["baseline"]["schools"]["A"]["enrolment"] >= 90_000
+    assert found["build"]["schools"]["zone:c"]["capacity"] == 600
 
 
 def test_a_rasters_own_cells_are_the_zones(tmp_path):

@@ -26,7 +26,10 @@ YEAR = "year counted"
 """The column of years, in a table that had none."""
 _SECTION = "the history"
 _ROLES = ("id", "year", "grade", "age", "students")
-_LIKE_A_GRADE = r"grade|grado|year|level|nivel|niveau|class|curso|serie|leerjaar|groep|klass|stufe"
+_LIKE_A_GRADE = (
+    r"grade|grado|year|level|nivel|niveau|class|curso|serie|leerjaar|groep|klass|stufe|standard|"
+    r"kelas|^(std|form)$"
+)
 _AGE_COLUMN = ("age", "edad", "idade", "leeftijd", "alter")
 _MOST_GRADES = 60
 
@@ -141,7 +144,7 @@ def widened(table: Table, column: str, findings: Findings) -> Table:
 
 def _refuse_twins(table: Table) -> None:
     if twins := list(table.frame.columns[table.frame.columns.duplicated()]):
-        remedy = table.remedy("give the rows that name them", "header_row=1,2")
+        remedy = table.remedy("give the numbers of all the rows that name them", "header_row=3,4")
         raise InputError(
             f"{table.label}: several columns are called '{twins[0]}'. Rename all but one{remedy}."
         )

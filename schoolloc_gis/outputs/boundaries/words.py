@@ -176,9 +176,9 @@ def _longer_trips(result: Result, name: str, say: Language) -> list[str]:
     return sentences
 
 
-def harm_counted(result: Result, plan: dict[str, Any], say: Language) -> str:
+def harm_counted(plan: dict[str, Any], say: Language) -> str:
     """That a plan's gains and losses include the harm of reassignment, or "" if they do not."""
-    minutes = result.summary["provenance"]["settings"]["objective"].get("reassignment_minutes")
+    minutes = plan.get("boundaries", {}).get("reassignment_minutes")
     if not minutes or plan.get("reassigned", 0) < 0.5:
         return ""
     return say(

@@ -27,6 +27,7 @@ from schoolloc_gis.search.problem.rules import RULES
 from schoolloc_gis.search.problem.scoring import read_metrics, uncovered
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.reach import only_reaches
+from schoolloc_gis.study.settings.defaults import reassignment_minutes
 from schoolloc_gis.study.settings.schema import Reach, Scenario
 from schoolloc_gis.study.site_options import SiteOptions, allowed_options, chosen
 from schoolloc_gis.study.travel_table import TravelMatrix
@@ -75,7 +76,7 @@ def build_problem(
         violation_weight=np.ones(metric.METRIC_COUNT),
         size_score=size_score,
         max_enrolment=max_enrolment,
-        yardstick=_yardstick(study, market, today),
+        yardstick=_yardstick(study, scenario, market, today),
         zone_limits=_zone_limits(scenario, market, options.today, today),
         school_limits=SchoolLimits(
             overfull_from=overfull_from,
@@ -220,7 +221,7 @@ def _overfull_from(study: Study, options: SiteOptions, allowed: Bools) -> Floats
     return margin * np.where(is_stuck[:, None], np.minimum(options.room, proven), options.seats)
 
 
-def _yardstick(study: Study, market: Market, today: Equilibrium) -> Yardstick:
+def _yardstick(study: Study, scenario: Scenario, market: Market, today: Equilibrium) -> Yardstick:
     groups = study.settings.groups.values()
     usual_minutes = today.totals[totals.TOTAL_MINUTES] / (today.totals[totals.PLACED] or 1)
     per_minute = [-(group.time or 0) - group.log_time / (1 + usual_minutes) for group in groups]
@@ -229,7 +230,9 @@ def _yardstick(study: Study, market: Market, today: Equilibrium) -> Yardstick:
         minutes_per_utility=ratio(1.0, study.settings.choice.scale * np.array(per_minute), 0.0),
         group_weight=np.array([group.weight for group in groups], float),
         is_prudent=study.settings.objective.welfare_measure == "prudent",
-        reassignment_minutes=float(study.settings.objective.reassignment_minutes or 0),
+        reassignment_minutes=reassignment_minutes(
+            study.settings.objective, is_drawn=bool(scenario.redraw)
+        ),
     )
 
 

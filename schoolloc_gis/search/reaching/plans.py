@@ -33,7 +33,8 @@ def sized_plan(case: Case, siting: Siting) -> Plan:
         return _plan_with(building, sites, np.zeros(0))
     prices = building.price_of(sites, paid[sites])
     sites, added = building_order(case, building.span * (paid > 0), sites, prices)
-    ample = building.seats_for(sites, np.full(len(sites), _AMPLE_SEATS))
+    most = max(_AMPLE_SEATS, case.problem.market.students.sum() / len(sites))
+    ample = building.seats_for(sites, np.full(len(sites), most))
     drawn = case.solve(_plan_with(building, sites, ample)).state.enrolment[sites]
     wanted = building.seats_for(sites, np.maximum(drawn, added))
     if case.scenario.max_investment is None:

@@ -7,7 +7,7 @@ import math
 from typing import Any, TypeVar
 
 from schoolloc_gis.findings import Findings, listing
-from schoolloc_gis.study.settings.schema import Group, Mode, SchoolType, Settings
+from schoolloc_gis.study.settings.schema import Group, Mode, Objective, SchoolType, Settings
 from schoolloc_gis.study.settings.section import Section
 from schoolloc_gis.study.settings.sources import BoundarySettings
 
@@ -72,10 +72,17 @@ def with_goal(given: Settings) -> Settings:
     """Fill in the goal. A study that states one of the paper's weights means the paper's."""
     states_weights = given.objective.model_fields_set & _PAPER_KEYS
     objective = filled(given.objective, goal="paper" if states_weights else "welfare")
-    # The measure `logsum` is there to give the figures of earlier versions.
-    is_earlier = objective.welfare_measure == "logsum"
-    objective = filled(objective, reassignment_minutes=0 if is_earlier else REASSIGNMENT_MINUTES)
     return given.model_copy(update={"objective": objective})
+
+
+def reassignment_minutes(objective: Objective, *, is_drawn: bool) -> float:
+    """The harm of being reassigned. Unless stated, it counts only in a plan that draws boundaries.
+
+    A plan that only closes or opens schools, and the measure `logsum`, keep their earlier figures.
+    """
+    if objective.reassignment_minutes is not None:
+        return float(objective.reassignment_minutes)
+    return REASSIGNMENT_MINUTES if is_drawn and objective.welfare_measure != "logsum" else 0.0
 
 
 def with_boundaries(given: Settings) -> Settings:

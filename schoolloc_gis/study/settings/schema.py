@@ -204,7 +204,7 @@ class Objective(Section):
     welfare_measure: Literal["prudent", "logsum"] = "prudent"
     """`prudent` counts the worse of the changes in trips and in choice, and `logsum` the second."""
     reassignment_minutes: Amount | None = None
-    """The harm of being zoned to another school, as minutes on every trip. 3 by default."""
+    """The harm of being reassigned, as minutes on every trip. 3 in a plan that draws zones."""
     load_weight: Amount = 0.7
     """The weight of even loads in the goal `balance`."""
     shape_weight: Amount = 0.3

@@ -134,9 +134,9 @@ class SiteSource(NamedSource):
     allowed_types: str | None = None
     """The column of types that a site may take, as in `closed;small`. Blank allows all."""
     min_capacity: str | None = None
-    """The column of the fewest seats that a school there may have."""
+    """The fewest seats that a school there may have: a column, or one number."""
     max_capacity: str | None = None
-    """The column of the most seats that a school there may have."""
+    """The most seats that a school there may have: a column, or one number."""
     operating_cost: str | None = None
     """The column of yearly costs at today's size, which a closure saves. Other sizes scale."""
     open_per_seat: str | None = None

@@ -5,6 +5,7 @@ import json
 import re
 
 import pytest
+from selenium.webdriver.support.wait import WebDriverWait
 
 import schoolloc_gis
 from tests.browser import find_browser, open_browser
@@ -35,11 +36,12 @@ def page(browser, result):
 
 
 def shown(page, selector):
-    (element,) = [
-        element
-        for element in page.find_elements("css selector", selector)
-        if element.is_displayed()
-    ]
+    """The one such element that is displayed. A map is drawn a moment after its box opens."""
+
+    def displayed(page):
+        return [own for own in page.find_elements("css selector", selector) if own.is_displayed()]
+
+    (element,) = WebDriverWait(page, 10).until(displayed)
     return element
 
 

@@ -120,4 +120,4 @@ def test_init_writes_the_options_into_the_study(tmp_path):
     (tmp_path / "z.csv").write_text("\n".join(rows), encoding="utf-8")
     zones = f"{tmp_path / 'z.csv'}|x=E|y=N|crs=EPSG:4326|decimal=,|replace=*:3|filter=id!=c"
     study = schoolloc_gis.init(tmp_path, zones=zones, schools=tmp_path / "schools.csv")
-    assert schoolloc_gis.check(study).totals["students"] == 1203
+    assert prepared(study).study.zones.students.sum() == 1203

@@ -38,9 +38,9 @@ def anneal(
     by_zone = by_site.T.tocsr()
     parts = (by_site.indptr, by_site.indices, by_zone.indptr, by_zone.indices)
     links = _Links(*(part.astype(np.int64) for part in parts))
-    random = np.random.default_rng(seed)
+    rng = np.random.default_rng(seed)
     appeal = (by_site @ covering.worth) ** 2
-    far = random.choice(len(appeal), _FAR_SITES, p=appeal / appeal.sum())
+    far = rng.choice(len(appeal), _FAR_SITES, p=appeal / appeal.sum())
     moves = min(_MOVES_PER_SCHOOL * len(start), _MOVES_PER_SITE * len(appeal))
     moves = int(effort * min(moves, _MOST_WORK / np.diff(by_site.indptr)[start].mean()))
     added = added_in_turn(covering, start, covering.worth)
@@ -62,7 +62,7 @@ def anneal(
         if stop:
             break
         limits[_RATE] = rate * _RATES[stage % len(_RATES)]
-        draws = random.random((min(moves // _STAGES + 1, _MOVES_AT_ONCE), 4))
+        draws = rng.random((min(moves // _STAGES + 1, _MOVES_AT_ONCE), 4))
         count = _move(
             links, covering.worth, covering.price, limits, far, draws, heat, picked, count, times
         )

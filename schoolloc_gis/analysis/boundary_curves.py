@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from schoolloc_gis.analysis.cut_short import warn_of_time_limit
 from schoolloc_gis.errors import NoAdmissiblePlanError
 from schoolloc_gis.findings import Findings
 from schoolloc_gis.progress import Progress, silent
@@ -121,11 +122,7 @@ class BoundaryExplorer:
         if stop.reason == "interrupt":
             raise KeyboardInterrupt
         if stop.reason:
-            self._findings.warn(
-                "time_limit",
-                "The time limit cut the search for '{name}' short, so another run may differ.",
-                name="tradeoff",
-            )
+            warn_of_time_limit(self._findings, "tradeoff")
         return answer
 
 

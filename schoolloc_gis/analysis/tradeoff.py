@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from schoolloc_gis.analysis.cut_short import warn_of_time_limit
 from schoolloc_gis.arrays import Ints, any_in_row
 from schoolloc_gis.errors import NoAdmissiblePlanError
 from schoolloc_gis.findings import Findings
@@ -197,11 +198,7 @@ class Explorer:
         if record.log.stopped_by == "interrupt":
             raise KeyboardInterrupt
         if record.log.stopped_by:
-            self.findings.warn(
-                "time_limit",
-                "The time limit cut the search for '{name}' short, so another run may differ.",
-                name="tradeoff",
-            )
+            warn_of_time_limit(self.findings, "tradeoff")
         for found in record.scores[:keep]:
             self.seen[found.layout.tobytes()] = case.solve(case.plan_of(found.layout))
         return self.seen[record.best.layout.tobytes()]

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from schoolloc_gis.analysis.cut_short import warn_of_time_limit
 from schoolloc_gis.analysis.reach import whole_curve
 from schoolloc_gis.analysis.summary import summarise_search
 from schoolloc_gis.outputs import store
@@ -47,11 +48,7 @@ def add_reach_plan(collector: Collector, name: str, progress: Progress) -> Searc
     search = summarise_search(outcome.objective, log, bound, outcome, [])
     collector.add_plan(name, horizon, [outcome], compared_with, search=search)
     if log.stopped_by == "time limit":
-        prepared.findings.warn(
-            "time_limit",
-            "The time limit cut the search for '{name}' short, so another run may differ.",
-            name=name,
-        )
+        warn_of_time_limit(prepared.findings, name)
     return log
 
 

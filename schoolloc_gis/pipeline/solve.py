@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from schoolloc_gis.analysis.cut_short import warn_of_time_limit
 from schoolloc_gis.analysis.explain import explain_actions
 from schoolloc_gis.analysis.firmness import assess_firmness
 from schoolloc_gis.analysis.robustness import Spreader, assess_robustness, one_by_one
@@ -182,11 +183,7 @@ def _optimise_scenario(
     collector.add_plan(name, horizon, outcomes, compared_with, search=search, **evidence)
     found[name] = log
     if log.stopped_by == "time limit" or evidence.get("robustness", {}).get("draws_cut_short"):
-        findings.warn(
-            "time_limit",
-            "The time limit cut the search for '{name}' short, so another run may differ.",
-            name=name,
-        )
+        warn_of_time_limit(findings, name)
     if ending.error:
         raise ending.error
 
@@ -204,11 +201,7 @@ def _add_nearest_school(collector: Collector) -> None:
         if stop.reason == "interrupt":
             raise KeyboardInterrupt
         if stop.reason:
-            collector.prepared.findings.warn(
-                "time_limit",
-                "The time limit cut the search for '{name}' short, so another run may differ.",
-                name=NEAREST_ASSUMED,
-            )
+            warn_of_time_limit(collector.prepared.findings, NEAREST_ASSUMED)
     collector.add(NEAREST_ASSUMED, assumed_outcome(case, layout), BASELINE, is_comparison=True)
     collector.add(NEAREST_CHOSEN, case.solve(case.plan_of(layout)), BASELINE, is_comparison=True)
 

@@ -48,6 +48,7 @@ class Boards:
         ground: The units.
         zone_unit: By zone: its unit.
         allowed: By site and option: whether the search may take it.
+        may_change: By site: whether it may be either open or closed.
         has_all_pairs: Whether no school was left out of any unit's choices for being far away.
     """
 
@@ -60,6 +61,7 @@ class Boards:
         self.rules = self.case.boundary_rules
         self.ground, self.zone_unit = build_ground(self.rules)
         self.allowed = self._allowed_options()
+        self.may_change = self.allowed[:, 0] & any_in_row(self.allowed[:, 1:])
         self.has_all_pairs = len(self.case.problem.market.pair_site) <= _ALL_PAIRS_UP_TO
         self._list_pairs()
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from schoolloc_gis.arrays import Bools, Floats, Ints, any_in_row, least_by, run_starts, sum_by
+from schoolloc_gis.arrays import Bools, Floats, Ints, least_by, run_starts, sum_by
 from schoolloc_gis.machine import map_in_threads
 from schoolloc_gis.search.problem.scoring import uncovered
 from schoolloc_gis.search.redrawing.boards import Boards, only_open
@@ -36,16 +36,14 @@ class Trial:
     @property
     def rank(self) -> tuple[float, float]:
         """A sort key."""
-        return round(self.breaches, 6), float(
-            f"{self.relaxed.value:.9g}"
-        ) if self.relaxed else np.inf
+        value = float(f"{self.relaxed.value:.9g}") if self.relaxed else np.inf
+        return round(self.breaches, 6), value
 
 
 class LayoutSearch:
     """A descent that opens or closes one school at a time, or puts one change in place of another.
 
     Attributes:
-        may_change: By site: whether it may be either open or closed.
         tried: Every set of open schools tried.
         path: Those that it moved through, from the start.
     """
@@ -59,7 +57,6 @@ class LayoutSearch:
         self._by_site = np.argsort(board.pairs.site, kind="stable")
         self._site_start = run_starts(board.pairs.site[self._by_site], len(boards.allowed))
         self._needs_pair = np.diff(board.pairs.start) > 0
-        self.may_change = boards.allowed[:, 0] & any_in_row(boards.allowed[:, 1:])
         self.tried: dict[bytes, Trial] = {}
         self.path: list[Trial] = []
 
@@ -113,7 +110,7 @@ class LayoutSearch:
         for cover in (problem.cover, problem.school_limits.kinds):
             count += uncovered(cover, layout).sum()
         # A school is not opened where it could not have the zone that it stands in.
-        is_new = is_open & (problem.today == 0) & self.may_change & (rules.home_area >= 0)
+        is_new = is_open & (problem.today == 0) & self._boards.may_change & (rules.home_area >= 0)
         if is_new.any() and len(self._board.ground.neighbour):
             count += np.count_nonzero(~np.isin(np.flatnonzero(is_new), rules.holders(is_open)))
         return float(count)
@@ -142,7 +139,7 @@ class LayoutSearch:
         )
         opening = sum_by(pairs.site, np.minimum(by_pair - np.minimum(best, dearest), 0), site_count)
         running = by_option[:, 1:].min(axis=1)
-        sites = np.flatnonzero(self.may_change)
+        sites = np.flatnonzero(self._boards.may_change)
         running = running[sites] - by_option[sites, 0]
         change = np.where(trial.is_open[sites], closing[sites] - running, opening[sites] + running)
         return sites[np.argsort((change / self._worth).round(6), kind="stable")]

@@ -93,11 +93,11 @@ class Redrawer:
         pair = board.pairs.of_zoning(best.drawing.school)
         own_cost = board.pairs.cost[pair[pair >= 0]].sum()
         own_cost += chosen(board.schools.cost, best.drawing.layout).sum()
-        layouts = LayoutSearch(boards, board, worth, self._stop)
-        if not layouts.may_change.any():
+        if not boards.may_change.any():
             board = boards.for_open_sites(board, best.drawing.layout > 0)
             least = least_cost(board, worth, self._stop)
         else:
+            layouts = LayoutSearch(boards, board, worth, self._stop)
             least = max(least_cost(board, worth, self._stop), self._least_of_all(layouts))
         return best.objective + least - own_cost - _ROUNDING_ERROR
 
@@ -130,11 +130,12 @@ class Redrawer:
         largest = keys[
             np.argsort(-sum_by(key, students[is_moved], len(keys)).round(6), kind="stable")
         ]
-        drafter = self._drafter(best, best.drawing.layout > 0)
-        pairs = drafter.board.pairs
-        barred = [ground.today[pairs.unit] * width + pairs.site == own for own in largest[:count]]
         drawings = []
         if len(school) <= TUNING.large_units:
+            drafter = self._drafter(best, best.drawing.layout > 0)
+            pairs = drafter.board.pairs
+            transfers = ground.today[pairs.unit] * width + pairs.site
+            barred = [transfers == own for own in largest[:count]]
             drawings = drafter.without(best.drawing, barred, self._search.effort / 2)
         found = [self._solve(own) for own in drawings if not own.violation]
         least = TUNING.really_differs * students[is_moved].sum() or 0.05 * students.sum()
@@ -151,8 +152,7 @@ class Redrawer:
 
     def _promising_layouts(self, start: Answer) -> list[Bools]:
         is_open = start.drawing.layout > 0
-        allowed = self.boards.allowed
-        if not (allowed[:, 0] & allowed[:, 1:].any(axis=1)).any():
+        if not self.boards.may_change.any():
             return [is_open]
         board = self.boards.around(start.outcomes)
         _, worth = usual_step(board, start.drawing.school)
@@ -163,7 +163,7 @@ class Redrawer:
         path = search.path
         trials = [*ranked[: TUNING.layouts_drawn], path[0], path[len(path) // 2]]
         layouts = [trial.is_open for trial in trials if trial.breaches == ranked[0].breaches]
-        problem = self.boards.case.problem._replace(allowed=allowed)
+        problem = self.boards.case.problem._replace(allowed=self.boards.allowed)
         if not self.boards.is_exact and has_prices(problem) and not self._stop:
             # The board knows little of families who choose, and the usual search knows much.
             quick = self._search.model_copy(update={"effort": TUNING.quick * self._search.effort})
@@ -174,8 +174,7 @@ class Redrawer:
 
     def _try_nearby_layouts(self, start: Answer, first: Bools, effort: float) -> None:
         """In a small study, draw and solve one closure or opening more or less, while that pays."""
-        allowed = self.boards.allowed
-        sites = np.flatnonzero(allowed[:, 0] & allowed[:, 1:].any(axis=1))
+        sites = np.flatnonzero(self.boards.may_change)
         if not 0 < len(sites) * len(self.boards.ground.tier) <= TUNING.small_work:
             return
         self.others = self.others or [self._draw(start, first, effort)]
@@ -186,7 +185,7 @@ class Redrawer:
                 return
             tried_around = best
             for site in sites:
-                is_open = (best.drawing.layout > 0) ^ (np.arange(len(allowed)) == site)
+                is_open = (best.drawing.layout > 0) ^ (np.arange(len(first)) == site)
                 is_new = not any((is_open == (own.drawing.layout > 0)).all() for own in self.others)
                 if is_new and is_open.any():
                     self.others.append(self._draw(best, is_open, effort))
@@ -195,12 +194,12 @@ class Redrawer:
         """The least cost over every layout, where the rules allow at most one change."""
         problem = self.boards.case.problem
         was_open = problem.today > 0
-        sites = np.flatnonzero(search.may_change)
+        sites = np.flatnonzero(self.boards.may_change)
         most = min(problem.limit[metric.CLOSURES], was_open[sites].sum())
         most += min(problem.limit[metric.OPENINGS], (~was_open[sites]).sum())
         if most > 1 or len(sites) > _MOST_BOUNDED_SITES:
             return -np.inf
-        usual = np.where(search.may_change, was_open, ~self.boards.allowed[:, 0])
+        usual = np.where(self.boards.may_change, was_open, ~self.boards.allowed[:, 0])
         layouts = [usual, *(usual ^ (np.arange(len(usual)) == site) for site in sites)]
         values = [own.relaxed.value for own in search.judge(layouts, None) if own.relaxed]
         return -np.inf if self._stop else min(values, default=-np.inf)

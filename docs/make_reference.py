@@ -8,13 +8,13 @@ PAGE = Path(__file__).with_name("study-file.md")
 INTRODUCTION = """\
 # The study file
 
-A study is one TOML file. Only the zones' `path` is required, and `schoolloc init` writes a first
-version. Paths are relative to the study file. An unknown key is an error. Money is per year in one
-currency, and times are minutes one way. A blank default is explained beside it or in
-[Assumptions](assumptions.md). A column's key set to `""` stops it from being found by name.
+A study is one text file in TOML format, and `schoolloc init` writes a first version. Paths are
+relative to that file. Money is per year, and times are minutes one way. Where a key takes several
+columns of counts, they are added up. Columns with usual names are found without being named; set a
+column's key to `""` to prevent that.
 
-`schoolloc keys WORD` shows the same in a terminal. This page is written by `docs/make_reference.py`
-from the settings classes.
+Defaults are in brackets, or under [Assumptions](assumptions.md). `schoolloc keys WORD` looks a key
+up in a terminal. This page is written by `docs/make_reference.py`.
 """
 
 

@@ -1,5 +1,6 @@
 """Every key of a study file in words, drawn from the settings classes."""
 
+import itertools
 import json
 import types
 import typing
@@ -14,10 +15,11 @@ from schoolloc_gis.study.settings.section import Section
 
 # Keys that several tables share are listed once.
 SHARED = {
-    sources.SiteSource: "Every file of sites",
-    sources.NamedSource: "Every file of features with ids",
-    sources.LayerSource: "Every file with positions",
+    sources.SiteSource: "Files of sites",
+    sources.NamedSource: "Files with ids",
+    sources.LayerSource: "Files with positions",
     sources.TableSource: "Every file",
+    sources.Condition: "Filters",
 }
 
 
@@ -37,6 +39,15 @@ def default_of(field: FieldInfo) -> str:
     return "" if is_blank else f"`{json.dumps(value, default=str)}`"
 
 
+def key_lines(fields: dict[str, FieldInfo]) -> Iterator[str]:
+    """A list item for each key. Neighbours with the same default and meaning share one."""
+    entries = {key: (default_of(field), field.description) for key, field in fields.items()}
+    for (default, meaning), keys in itertools.groupby(entries, entries.__getitem__):
+        if meaning:
+            names = ", ".join(f"`{key}`" for key in keys)
+            yield f"- {names} ({default}): {meaning}" if default else f"- {names}: {meaning}"
+
+
 def describe(title: str, path: str, section: type[Section]) -> Iterator[str]:
     """A table's keys, and then the tables inside it."""
     base = next((base for base in section.__mro__[1:] if base in SHARED), None)
@@ -48,11 +59,9 @@ def describe(title: str, path: str, section: type[Section]) -> Iterator[str]:
     yield f"\n## {title}\n\n{section.__doc__}"
     if base:
         shared = SHARED[base].lower()
-        yield f"It also takes the keys of [{shared}](#{shared.replace(' ', '-')})."
-    yield "\n| key | default | meaning |\n|---|---|---|"
-    for key, field in own.items():
-        if field.description:
-            yield f"| `{key}` | {default_of(field)} | {field.description} |"
+        yield f"See also [{shared}](#{shared.replace(' ', '-')})."
+    yield ""
+    yield from key_lines(own)
     for key, field in own.items():
         if (inner := inner_section(field.annotation)) and inner not in SHARED:
             is_named = typing.get_origin(field.annotation) is dict
@@ -75,10 +84,11 @@ def plain_text(word: str = "") -> str:
     text = []
     for table in "\n".join(all_lines()).replace("`", "").split("\n## ")[1:]:
         title, *lines = table.splitlines()
-        keys = [line[2:-2].split(" | ", 2) for line in lines if line.startswith("| ")][1:]
-        if keys := [key for key in keys if word.lower() in f"{title} {key[0]}".lower()]:
-            text += ["", title]
-            text += [
-                f"  {key}{f' ({usual})' * bool(usual)}: {meaning}" for key, usual, meaning in keys
-            ]
+        keys = [line[2:] for line in lines if line.startswith("- ")]
+        if keys := [key for key in keys if word.lower() in f"{title} {_names(key)}".lower()]:
+            text += ["", title, *(f"  {key}" for key in keys)]
     return "\n".join(text[1:]) or f"No table or key has '{word}' in its name."
+
+
+def _names(key_line: str) -> str:
+    return key_line.split(": ")[0].split(" (")[0]

@@ -36,26 +36,26 @@ Method = Literal["tabu", "paper", "exact"]
 
 
 class Mode(Section):
-    """A way to travel. Where `[modes]` is given, only its modes are used."""
+    """A way to travel: `walk`, `bike`, `public` or `private`. If you list any, only those count."""
 
     max_minutes: Positive | None = None
     """The longest trip that families accept."""
     constant: Number | None = None
-    """The mode's appeal apart from time and money."""
+    """Its appeal, apart from time and money."""
     speed_kph: Positive | None = None
-    """The speed. Cars keep to it only off the roads; it is the top speed of buses."""
+    """Its speed. For cars it is the speed off the roads, and for buses the top speed."""
     extra_minutes: Amount | None = None
     """Minutes added to every trip, as for parking."""
     cost_per_year: Amount | None = None
-    """The fixed yearly cost, as of a bicycle or a pass."""
+    """A fixed cost, as of a bicycle or a pass."""
     cost_per_trip: Amount | None = None
-    """The cost of each one-way trip, or of each boarding."""
+    """The cost of each one-way trip or boarding."""
     cost_per_km: Amount | None = None
-    """The cost of each kilometre that the student rides."""
+    """The cost of each kilometre ridden."""
     speeds: dict[str, Amount] = Field(default_factory=dict)
-    """Speeds by road class, in km/h. 0 bars a class; any other value opens it."""
+    """Speeds in km/h by road class. 0 bars a class, and any other value opens it."""
     unpaved_factor: Share | None = None
-    """Speed on unpaved roads, as a share of the paved speed. 0 bars them."""
+    """A factor on the speed on unpaved roads. 0 bars them."""
     obey_oneway: bool | None = None
     """Whether one-way rules apply."""
     obey_access: bool = True
@@ -63,33 +63,33 @@ class Mode(Section):
 
 
 class SchoolType(Section):
-    """A size of school. With none, each school has its own seats and changes by classrooms."""
+    """A size of school. Without types, schools grow and shrink by classrooms."""
 
     capacity: Positive
     """Seats."""
     operating_cost: Amount | None = None
-    """The yearly cost of running it, without what follows the students."""
+    """Its yearly cost, leaving out what follows the students."""
     size_score: Amount | None = None
     """Its worth under `size_measure = "score"`."""
     multigrade: bool = False
-    """Whether several grades share a classroom. In a study with levels, `[classes]` decides."""
+    """Whether grades share a classroom. With levels, `[classes]` decides instead."""
     fee: Amount = 0.0
-    """A yearly fee, added to the site's own."""
+    """A fee, added to the site's own."""
 
 
 class Level(Section):
-    """Some grades that a school offers or does not. List the levels from the lowest up."""
+    """Grades that a school offers together. List the levels from the lowest up."""
 
     grades: Annotated[int, Field(ge=1, le=20)] = 1
     """How many grades it has."""
     share: Share | None = None
-    """Its share of every group's students. By default, that of the rolls around each zone."""
+    """Its share of the students. By default, the rolls around each zone decide."""
     students: Names | None = None
-    """The zones' column of its students, or several to add up, in place of `share`."""
+    """The zones' columns of its students, in place of `share`."""
     enrolment: Names | None = None
-    """The schools' column of its students today, or several to add up."""
+    """The schools' columns of its students today."""
     cover_minutes: Positive | None = None
-    """Its own limit for the goal `reach`, in place of `[cover] minutes`."""
+    """Its own time limit for the goal `reach`."""
 
 
 class Classes(Section):
@@ -98,35 +98,35 @@ class Classes(Section):
     size: Positive = 25.0
     """The students in a full class."""
     mix_below: Positive = 12.0
-    """Grades share a class where each would have fewer students than this."""
+    """Grades with fewer students than this share a class."""
     grades_per_class: Annotated[int, Field(ge=1)] = 3
     """The most grades that may share a class."""
     cost: Amount = 0.0
-    """The yearly cost of a class. Only its empty part is charged, as `per_student` has the rest."""
+    """The cost of a class. Only its empty part is charged, as `per_student` covers the rest."""
 
 
 class Transport(Section):
-    """Trips that the planner pays for in place of the family, today and in every plan."""
+    """Trips that the planner pays for, today and in every plan."""
 
     beyond_km: Amount
-    """Students ride free to a school that is farther than this by the shortest route."""
+    """Students ride free beyond this distance by the shortest route."""
     modes: Names | None = None
     """The modes that are paid for. By default `public`, or else all."""
     per_student: Amount | None = None
-    """The yearly cost of carrying one. With neither this nor `per_km`, it is the trip's own."""
+    """The cost of carrying one student. Without this or `per_km`, the trip's own cost is paid."""
     per_km: Amount | None = None
-    """The yearly cost for each kilometre between one student's home and school."""
+    """The cost for each kilometre between a student's home and school."""
 
 
 class Costs(Section):
-    """What the planner pays. Costs of change are yearly, unless `lifetime_years` is given."""
+    """What the planner pays each year."""
 
     per_school: Amount | None = None
-    """The yearly cost of a school of any size, such as its head. It beats a fit to budgets."""
+    """The cost of a school of any size, such as its head. It overrides a fit to budgets."""
     per_seat: Amount | None = None
-    """The yearly cost of a seat, filled or not, such as heating. With budgets, 0 by default."""
+    """The cost of a seat, filled or not, such as heating."""
     per_student: Amount | None = None
-    """The yearly cost that follows each student, such as teaching. No plan saves it."""
+    """The cost that follows each student, such as teaching. No plan saves it."""
     open_per_seat: Amount | None = None
     """Per seat in a new school."""
     expand_per_seat: Amount | None = None
@@ -136,11 +136,11 @@ class Costs(Section):
     close: Amount | None = None
     """Per closure."""
     change_level: Amount | None = None
-    """Per level added to or dropped from a school that stays open. It is always yearly."""
+    """Per level that a school adds or drops."""
     lifetime_years: Positive | None = None
-    """Take the four costs of change, and their columns, as capital sums that last so long."""
+    """Treat the costs of opening, resizing and closing as one-off sums that last this long."""
     discount_rate: Share = 0.04
-    """The yearly rate at which capital sums are spread, and later years count less."""
+    """The rate for spreading one-off sums and for discounting later years."""
     transport: Transport | None = None
 
 
@@ -148,27 +148,27 @@ class Group(Section):
     """Students who choose alike, such as an income group."""
 
     students: Names | None = None
-    """The zones' column of students, or several to add up. By default, the group's name."""
+    """The zones' columns of its students. By default, the group's name."""
     share: Amount | str = 1.0
-    """The group's share of `students`: a number, a column, or `"rest"`."""
+    """Its share of `students`: a number, a column, or `"rest"`."""
     outside: Annotated[float, Field(ge=0, lt=1)] | str | None = None
-    """The share that attends no school in the study today: a number, or a column of the zones."""
+    """The share that attends no school in the study: a number or a column."""
     weight: Amount = 1.0
-    """How much the group's welfare counts in the goal."""
+    """How much its welfare counts in the goal."""
     budget: Annotated[float, Field(ge=0)] | None = None
-    """The most that a family can pay a year for fees and travel. Unlimited when left out."""
+    """The most that a family can pay for fees and travel. By default there is no limit."""
     time: Annotated[float, Field(le=0, allow_inf_nan=False)] | None = None
-    """Utility per minute of the trip; negative."""
+    """Utility per minute of the trip, which is negative."""
     log_time: Number = 0.0
-    """Utility per unit of ln(1 + minutes). Negative where the first minutes matter most."""
+    """Utility per unit of ln(1 + minutes)."""
     money: Amount | None = None
-    """Utility lost per unit of yearly cost; positive. It follows from a stated `minute_value`."""
+    """Utility lost per unit of money, which is positive."""
     modes: dict[str, Number] = Field(default_factory=dict)
     """Utility by mode, in place of each mode's `constant`."""
     performance: dict[str, Number] | None = None
     """Utility by performance grade."""
     size: dict[str, Number] = Field(default_factory=dict)
-    """Utility by size label: the smallest type that holds the school's students."""
+    """Utility by the smallest type that holds the school's students."""
     peers: dict[str, Number] = Field(default_factory=dict)
     """Utility by the school's largest group."""
     attributes: dict[str, Number | dict[str, Number]] = Field(default_factory=dict)
@@ -181,55 +181,55 @@ class Choice(Section):
     scale: Positive = 1.0
     """The logit scale, which multiplies every utility."""
     eta: Annotated[float, Field(gt=0, lt=1)] = 0.05
-    """The share of its weight that an alternative keeps exactly at a limit."""
+    """The share of its weight that a choice keeps exactly at a limit."""
     time_steepness: Positive = 1.0
     """How fast the time limit bites, per minute."""
     budget_steepness: Positive | None = None
-    """How fast the budget bites, per unit of money. By default, 20 over the group's budget."""
+    """How fast the budget bites. By default, 20 divided by the budget."""
     capacity_steepness: Positive = 1.0
     """How fast a full school turns students away, per student."""
     receiving_share: Share = 0.65
-    """The share of a closed school's students who follow to its designated receiving schools."""
+    """The share of a closed school's students who follow to its receiving schools."""
     displaced_lean: Annotated[float, Field(ge=0, le=10)] | None = None
-    """How much the displaced favour schools near theirs and under its board: 1 if fitted, or 0."""
+    """How strongly displaced students favour nearby schools and their own board."""
 
 
 class Objective(Section):
     """What makes one plan better than another."""
 
     goal: GoalName | None = None
-    """`welfare`, `cost`, `access`, `reach`, `paper`, or with `redraw` `stability` or `balance`."""
+    """`welfare` (the default), `cost`, `access`, `reach`, `stability`, `balance` or `paper`."""
     minute_value: Amount | None = None
-    """Money per student per year for one minute on every trip. By default, from the tastes."""
+    """What one minute on every trip is worth, per student and year."""
     welfare_measure: Literal["prudent", "logsum"] = "prudent"
-    """`prudent` counts the worse of the changes in trips and in choice, and `logsum` the second."""
+    """`prudent` counts the worse of the changes in trips and in choice. `logsum` counts choice."""
     reassignment_minutes: Amount | None = None
-    """The harm of being reassigned, as minutes on every trip. 3 in a plan that draws zones."""
+    """The harm of being zoned to another school, in minutes on every trip."""
     load_weight: Amount = 0.7
-    """The weight of even loads in the goal `balance`."""
+    """The weight of even loads in `balance`."""
     shape_weight: Amount = 0.3
-    """The weight of compact shapes in the goal `balance`."""
+    """The weight of compact shapes in `balance`."""
     cost: Share = 0.5
-    """The weight of cost in the paper's goal. Quality gets the rest."""
+    """The weight of cost in `paper`. Quality gets the rest."""
     travel: Amount = 0.5
     """The weight of travel time within quality."""
     size: Amount = 0.5
     """The weight of school size within quality."""
     multigrade: Amount = 0.0
-    """The weight of having fewer multigrade schools within quality."""
+    """The weight of multigrade schools within quality."""
     size_measure: Literal["enrolment", "score"] = "enrolment"
-    """Students per school, or the sum of `size_score` over size labels."""
+    """Size is students per school, or with `score` the sum of `size_score`."""
     max_overfill: Amount = 0.1
-    """The most that a school may exceed its capacity, as a share of it."""
+    """The largest share by which a school may exceed its seats."""
 
 
 class Reach(Section):
     """A time limit by one mode."""
 
     minutes: Positive
-    """The limit, one way."""
+    """The limit."""
     mode: str | None = None
-    """The mode. By default `public`, or else the first."""
+    """By default `public`, or else the first mode."""
 
 
 def _as_fill(fill: tuple[float, float]) -> tuple[float, float]:
@@ -240,70 +240,70 @@ def _as_fill(fill: tuple[float, float]) -> tuple[float, float]:
 
 
 class Scenario(Section):
-    """Rules that a plan must keep, and the policy and demand it is judged under."""
+    """The rules that a plan must keep. A scenario has only the rules that it states."""
 
     goal: GoalName | None = None
-    """The scenario's own goal, in place of `[objective] goal`."""
+    """Its own goal, in place of `[objective] goal`."""
     safeguards: bool = False
-    """Keep the usual `spare_seats`, `protect_rolls` and `max_leaving`, unless these are stated."""
+    """Use the usual `spare_seats`, `protect_rolls` and `max_leaving`."""
     spare_seats: Amount | None = None
-    """Seats exceed the students in the study's schools today by at least this share."""
+    """Seats must exceed students by at least this share."""
     protect_rolls: bool = False
-    """No school is cut below its students or while in demand, nor loses all its levels."""
+    """No school is cut below its students, or while it is in demand."""
     shrink: bool = True
-    """Whether a school that stays open may lose seats."""
+    """Whether a school may lose seats."""
     max_leaving: Share | None = None
-    """The largest share of any zone's students in school who may be driven `outside`."""
+    """The largest share of a zone's students who may leave the study's schools."""
     kind_within: Positive | None = None
-    """A school closes only if another of its `kind` stays so many minutes from its students."""
+    """A school may close only if its students have another of its `kind` within these minutes."""
     max_burden: Annotated[float, Field(ge=1, allow_inf_nan=False)] | None = None
-    """No group's share of the closed schools' students is over so many times its share of all."""
+    """The limit on a group's share of closed schools' students, divided by its share of all."""
     max_loss_minutes: Amount | None = None
-    """The most that any zone's welfare may fall, in minutes on every trip."""
+    """The most that any zone's welfare may fall."""
     max_displaced: Amount | None = None
-    """The most students who may have to attend another school than today's."""
+    """The most students who may have to change school."""
     school_within: Reach | None = None
-    """Every zone with students has an open school this near."""
+    """Every zone with students must have a school this near."""
     subsidy: dict[str, Share] = Field(default_factory=dict)
     """The share of each group's travel cost that the planner pays."""
     subsidy_modes: Names | None = None
-    """The subsidised modes. All when left out."""
+    """The subsidised modes. By default, all."""
     max_closures: Count | None = None
-    """The most of today's schools that may close."""
+    """The most schools that may close."""
     max_openings: Count | None = None
     """The most schools that may open."""
     max_multigrade: Count | None = None
-    """The most schools that may have classes which mix grades."""
+    """The most schools that may mix grades in a class."""
     spans: Names = Field(default_factory=list)
-    """The levels to which a school may change, or with which one may open: `["K-5", "K-8"]`."""
+    """The spans that a school may change to, or open with: `["K-5", "K-8"]`."""
     max_investment: Amount | None = None
-    """The most yearly cost of change."""
+    """The most that all changes may cost a year."""
     max_yearly_investment: Amount | None = None
-    """With `[years]`: the most that one year's changes may cost, in the terms of `[costs]`."""
+    """With `[years]`, the most that one year's changes may cost, in the terms of `[costs]`."""
     lead_years: Count = 0
-    """With `[years]`: no school opens or grows in so many of the first years."""
+    """With `[years]`, how many years pass before a school can open or grow."""
     max_added_minutes: Amount | None = None
     """The most that any zone's mean trip may grow."""
     max_added_over_limit: Amount | None = None
-    """The most students, beyond today's, who may exceed their time limit or budget."""
+    """How many more students than today may exceed their time limit or budget."""
     locked: Filter | Names = Field(default_factory=list)
-    """Sites that stay as they are: their ids, or a filter on the schools' columns."""
+    """Sites that stay as they are: ids or a filter."""
     allowed_types: dict[str, Names] = Field(default_factory=dict)
-    """The only types, or seats, that some sites may take: `{ S01 = ["small", 210] }`."""
+    """The only types or seats that a site may take: `{ S01 = ["small", 210] }`."""
     redraw: bool | Names = False
-    """Whether boundaries are drawn anew: `true`, or the ids of the only schools to redraw."""
+    """`true` redraws all boundaries. A list of ids redraws only those schools'."""
     fill: Annotated[tuple[Amount, Amount], AfterValidator(_as_fill)] | None = None
-    """The least and most students over seats at each redrawn school: `[0.85, 1.05]`."""
+    """How full each redrawn school must be: `[0.85, 1.05]`. It replaces `max_overfill`."""
     max_reassigned: Amount | None = None
     """The most students whose zoned school may change."""
     max_split_feeders: Count | None = None
-    """The most schools that may send 5% or more to a second school of the next level."""
+    """The most schools that may send 5% or more of their students to a second next school."""
     max_need_gap: Share | None = None
-    """How far a redrawn school's share of a need may be from the district's: 0.1 is ten points."""
+    """How far a school's share of a need may be from the district's: 0.1 is ten points."""
     keep_walkers: Positive | None = None
-    """Zones within so many minutes' walk of their school stay with it, unless it closes."""
+    """Zones within this many minutes' walk of their school keep it, unless it closes."""
     locked_zones: Filter | Names = Field(default_factory=list)
-    """Zones that stay with their school: their ids, or a filter on the zones' columns."""
+    """Zones that keep their school, which therefore stays open: ids or a filter."""
     growth: Positive = 1.0
     """A factor on every zone's students."""
     students: dict[str, Names] = Field(default_factory=dict)
@@ -311,69 +311,69 @@ class Scenario(Section):
 
 
 class Search(Section):
-    """How plans are searched for. Flags override `method`, `seed` and `time_limit`."""
+    """How plans are searched for."""
 
     method: Method = "tabu"
     """`tabu` is ours, `paper` the published search, and `exact` enumeration."""
     seed: Count = 0
-    """The seed of the search's random choices."""
+    """The seed of its random choices."""
     time_limit: Positive | None = None
-    """Seconds per scenario. A search that it cuts short cannot be repeated exactly."""
+    """Seconds per scenario. A search that is cut short cannot be repeated exactly."""
     effort: Positive = 1.0
-    """A factor on how long the search keeps trying."""
+    """A factor on how long it keeps trying."""
     alternatives: Annotated[int, Field(ge=0, le=20)] = 4
-    """How many runner-up plans to keep per scenario."""
+    """How many runner-up plans to keep."""
     explain_actions: Count = 200
-    """For how many of a plan's actions, closures first, to work out what undoing each would do."""
+    """How many of a plan's actions to weigh one by one, closures first."""
     nearest_school: bool = True
-    """Whether to work out the nearest-school plan for comparison."""
+    """Whether to make the nearest-school plan for comparison."""
 
 
 class Robustness(Section):
-    """Solving again under doubt. Each spread is the standard deviation of the log of a factor."""
+    """Solving again with random factors. A spread is the standard deviation of a factor's log."""
 
     draws: Annotated[int, Field(ge=0, le=10_000)] = 0
-    """How many times to solve each scenario again. `--draws` overrides it."""
+    """How many times to solve again."""
     tastes: Amount = 0.25
-    """The spread of each group's weights on time and on money."""
+    """The spread of the weights on time and money."""
     demand: Amount = 0.05
-    """The spread of the number of students in the whole study."""
+    """The spread of all students together."""
     zone_demand: Amount = 0.1
     """The spread of each zone's students, on top of that."""
     costs: Amount = 0.1
-    """The spread of each running cost, and of each cost of change."""
+    """The spread of each cost."""
 
 
 class Output(Section):
     """What is written."""
 
     language: Annotated[str, one_of(LANGUAGES)] = "en"
-    """The language of the report and figures."""
+    """The report's language: `en`, `es`, `fr` or `pt`."""
     formats: Annotated[list[Literal["shp", "geojson"]], BeforeValidator(as_list)] = Field(
         default_factory=list
     )
-    """Formats in which to write the layers, besides the GeoPackage."""
+    """Extra formats for the layers: `shp` or `geojson`."""
     min_flow: Amount = 2.0
-    """Maps draw a line or an arrow where at least this many students go that way."""
+    """The fewest students for whom a map draws a line."""
     map_style: Literal["changes", "paper"] = "changes"
-    """`paper` draws every school's type and grade, and all trips, as the paper's Figures 2 to 7."""
+    """`paper` draws maps like the paper's Figures 2 to 7."""
     all_trips: bool = False
-    """Whether maps of the changes also draw the trips from every zone."""
+    """Whether maps draw the trips from every zone."""
 
 
 class Settings(Section):
-    """A whole study file."""
+    """The keys that stand above the first table."""
 
     name: str | None = None
-    """The study's title. By default, the name of its folder."""
+    """The study's title. By default, its folder's name."""
     credit: str = ""
-    """Whom to credit for the data, on maps and in the report."""
+    """Whom to credit for the data."""
     note: str = ""
-    """A caution that readers of the report should see first, such as what is estimated."""
+    """A caution that the report shows first."""
     currency: str | None = None
-    """The name of the unit of money, for display."""
+    """The name of your money, such as `USD`."""
     price_level: Positive | None = None
-    """Units of your money per dollar of the default costs. By default, from `operating_cost`."""
+    """Units of your money per dollar of the default costs."""
     zones: ZoneSettings = Field(default_factory=ZoneSettings)
     schools: SchoolSettings = Field(default_factory=SchoolSettings)
     candidates: CandidateSettings = Field(default_factory=CandidateSettings)
@@ -388,15 +388,15 @@ class Settings(Section):
     choice: Choice = Field(default_factory=Choice)
     objective: Objective = Field(default_factory=Objective)
     cover: Reach | None = None
-    """The limit within which a school is near: for the goal `reach`, and for set covering."""
+    """How near a school must be, for the goal `reach` and for a study with no schools."""
     years: YearSettings | None = None
     scenarios: dict[str, Scenario] = Field(default_factory=dict)
     search: Search = Field(default_factory=Search)
     robustness: Robustness = Field(default_factory=Robustness)
     school_constants: dict[str, Number] = Field(default_factory=dict)
-    """Utility by school id, as `calibrate` writes it. A site left out has 0."""
+    """Utility by school, written by `calibrate`."""
     school_decay: dict[str, Number] = Field(default_factory=dict)
-    """By school id, from `calibrate`: utility per unit of ln((1 + the quickest minutes) / 11)."""
+    """Utility by school per unit of ln((1 + minutes) / 11), written by `calibrate`."""
     pair_constants: str | dict[str, dict[str, Number]] | None = None
-    """Utility by zone and school: a file of `zone, site, constant`, as `calibrate` writes it."""
+    """A file of utility by zone and school, written by `calibrate`."""
     output: Output = Field(default_factory=Output)

@@ -84,6 +84,14 @@ class Request:
             return request
         return request.overridden("candidates", points=self.settings.candidates.points | points)
 
+    def kept_files(self) -> dict[str, Path]:
+        """Where the plan files are that its scenarios `keep`, by their names in the settings."""
+        return {
+            scenario.keep: find_file(scenario.keep, self.folder, f"[scenarios.{name}] keep")
+            for name, scenario in self.settings.scenarios.items()
+            if scenario.keep
+        }
+
     def reach_scenarios(self) -> list[str]:
         """The names of its scenarios whose goal is `reach`."""
         from schoolloc_gis.study.reach import reach_scenarios
@@ -234,6 +242,8 @@ def prepare(request: Request, progress: Progress, *, fit: bool = True) -> Prepar
 
     Students are matched to the rolls. With `fit`, so are the schools' constants.
     """
+    if kept_files := request.kept_files():
+        request = request.with_sites_of([*request.plan_files, *kept_files.values()])
     # With boundaries the loops take other arguments than those of the toy study.
     with nullcontext() if request.settings.boundaries else compiling_aside(progress):
         prepared = prepare_travel(request, progress, may_narrow=True)
@@ -241,6 +251,7 @@ def prepare(request: Request, progress: Progress, *, fit: bool = True) -> Prepar
     from schoolloc_gis.calibration import rolls
     from schoolloc_gis.calibration.boundary_pull import with_pull
     from schoolloc_gis.calibration.roll_totals import with_students_of_rolls
+    from schoolloc_gis.pipeline.kept_files import with_kept_plans
     from schoolloc_gis.study.affinity import with_affinity
     from schoolloc_gis.study.boundaries import without_unreachable_schools
     from schoolloc_gis.study.level_zones import split_by_level
@@ -272,6 +283,7 @@ def prepare(request: Request, progress: Progress, *, fit: bool = True) -> Prepar
         study = fitted.study
         market = fitted.market
     study = today.with_default_scenarios(study, matrix, request.settings, findings)
+    study = with_kept_plans(study, kept_files, prepared.files)
     return replace(
         prepared,
         travel=replace(prepared.travel, study=study, matrix=matrix),

@@ -177,7 +177,7 @@ def _optimise_scenario(
             evidence["firmness"] = firmness
         if settings.robustness.draws:
             evidence["robustness"] = assess_robustness(horizon, plans[0], spread, progress)
-    if plans[0].zones:
+    if plans[0].has_links or settings.candidates.points:
         evidence |= describe_links(plans[0], collector.prepared.study)
     search = summarise_search(objective, log, bound, outcomes[-1], [own[-1] for own in runners_up])
     collector.add_plan(name, horizon, outcomes, compared_with, search=search, **evidence)

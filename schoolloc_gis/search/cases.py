@@ -26,6 +26,7 @@ from schoolloc_gis.search.problem.model import Problem
 from schoolloc_gis.search.problem.reach import NearPairs, near_pairs, with_reach_scored
 from schoolloc_gis.search.problem.scoring import Score, score_state
 from schoolloc_gis.study.affinity import with_affinity
+from schoolloc_gis.study.kept import kept_plan
 from schoolloc_gis.study.level_settings import spans_of
 from schoolloc_gis.study.level_zones import trips_by_level
 from schoolloc_gis.study.model import PairValues, Study
@@ -58,6 +59,8 @@ class Case:
         may_build: Whether a school can open or grow by this year.
         moves: The schools that `matrix` and `options` place in another site's building.
         boundary_rules: Those of a scenario with `redraw`, from the year in which it may build.
+        unlinked: The market without the links of the scenario's kept plan, if that has any. The
+            problem's own market has them, so that the searches see them.
     """
 
     study: Study
@@ -69,6 +72,7 @@ class Case:
     may_build: bool = True
     moves: dict[int, int] = field(default_factory=dict)
     boundary_rules: BoundaryRules | None = None
+    unlinked: Market | None = None
 
     def solve(
         self, plan: Plan, *, like: Score | None = None, accuracy: Accuracy = EXACT
@@ -81,7 +85,8 @@ class Case:
             accuracy: How closely to solve.
         """
         case, layout = self._ready_for(plan)
-        market = with_links(case.problem.market, plan, case.options.today)
+        problem = case.linked_by(plan)
+        market = problem.market
         pressure = None if like is None else like.state.pressure
         state = find_equilibrium(market, layout, pressure=pressure, accuracy=accuracy)
         flows = None
@@ -89,17 +94,26 @@ class Case:
         if told.designated:
             is_assumed = case.study.sites.has_assumed_seats
             state, flows = seat_followers(market, told, layout, state, is_assumed)
-        problem = case.problem._replace(market=market)
-        if plan.zones and not case.scenario.redraw:
-            minutes = reassignment_minutes(case.study.settings.objective, is_drawn=True)
-            yardstick = problem.yardstick._replace(reassignment_minutes=minutes)
-            problem = problem._replace(yardstick=yardstick)
         score = score_state(problem, layout, state)
         if case.boundary_rules:
             score = with_boundaries_scored(problem, case.boundary_rules, score, flows)
         if case.is_for_reach:
             score = with_reach_scored(case.study, problem, case.near, score)
         return Outcome(**vars(score), case=case, plan=plan, problem=problem, known_flows=flows)
+
+    def linked_by(self, plan: Plan) -> Problem:
+        """The problem under a plan's mergers, moves and handed zones."""
+        market = self.problem.market if self.unlinked is None else self.unlinked
+        problem = self.problem._replace(market=with_links(market, plan, self.options.today))
+        if not plan.zones or self.scenario.redraw:
+            return problem
+        minutes = reassignment_minutes(self.study.settings.objective, is_drawn=True)
+        return problem._replace(yardstick=problem.yardstick._replace(reassignment_minutes=minutes))
+
+    @property
+    def kept(self) -> Plan:
+        """What the scenario has decided already."""
+        return kept_plan(self.study, self.scenario)
 
     @property
     def is_for_reach(self) -> bool:
@@ -112,8 +126,9 @@ class Case:
         return near_pairs(self.study, self.matrix)
 
     def plan_of(self, layout: Ints) -> Plan:
-        """The plan that a search's layout stands for."""
-        return Plan.of_layout(self.options, layout)
+        """The plan that a search's layout stands for, with the links that the scenario keeps."""
+        found = Plan.of_layout(self.options, layout)
+        return replace(self.kept, sizes=found.sizes, levels=found.levels)
 
     def with_problem(self, problem: Problem) -> "Case":
         """The case with another goal, other limits or fewer options, for a search to work on."""
@@ -249,7 +264,7 @@ def solve_today(
         rules: What the baseline is judged by.
         trips_from: A market with the same trips and tastes, and no subsidy. It saves building one.
     """
-    scenario = (rules or Scenario()).model_copy(update={"subsidy": {}})
+    scenario = (rules or Scenario()).model_copy(update={"subsidy": {}, "keep": None})
     students = study.zones.students if students is None else students
     options = list_options(study)
     if trips_from is None:
@@ -283,8 +298,9 @@ def pose(
         may_build: Whether a school can open or grow by this year.
     """
     study = today.study
-    plan = room_for or Plan()
-    options = _options_of(study, today.case.options, scenario, plan)
+    kept = kept_plan(study, scenario)
+    plan = room_for or kept
+    options = _options_of(study, with_sizes(study, today.case.options, kept.sizes), scenario, plan)
     matrix = _trips_of(study, today.case.matrix, options, plan.moves)
     if scenario.subsidy or matrix is not today.case.matrix:
         market = build_market(study, options, matrix, scenario, today.market.students)
@@ -296,16 +312,18 @@ def pose(
         problem = before_building(problem, study, options, today.state)
     rules = None
     if scenario.redraw and may_build:
-        rules = boundary_rules(study, options, matrix, scenario, problem.allowed)
+        rules = boundary_rules(study, options, matrix, scenario, problem)
         problem = under_boundary_rules(problem, rules, today)
-    return Case(study, options, matrix, scenario, problem, today, may_build, plan.moves, rules)
+    case = Case(study, options, matrix, scenario, problem, today, may_build, plan.moves, rules)
+    if kept.has_links:
+        return replace(case, problem=case.linked_by(kept), unlinked=problem.market)
+    return case
 
 
 def _options_of(study: Study, usual: SiteOptions, scenario: Scenario, plan: Plan) -> SiteOptions:
     """The usual options, with a scenario's spans, and all that a plan needs."""
     spans = [np.full(len(usual.today), span) for span in spans_of(scenario, study.levels)]
-    if plan.levels:
-        spans.append(plan.spans(study))
+    spans += [own.spans(study) for own in (kept_plan(study, scenario), plan) if own.levels]
     options = with_spans(study, with_sizes(study, usual, plan.sizes), np.array(spans).T)
     return moving_costs(study, options, plan.moves) if plan.moves else options
 

@@ -56,10 +56,14 @@ class Horizon:
         """By period: how far some spending passes the cap."""
         return np.maximum(spending - self.caps * (1 + _ROUNDING), 0)
 
+    def violation(self, outcomes: Sequence[Outcome]) -> float:
+        """How far a plan, with these outcomes, is past its rules and caps in all periods."""
+        is_overspent = self.overspending(self.spending(outcomes)).any()
+        return float(is_overspent) + sum(outcome.violation for outcome in outcomes)
+
     def is_admissible(self, outcomes: Sequence[Outcome]) -> bool:
         """Whether a plan, with these outcomes, keeps every rule in every period."""
-        is_within_caps = not self.overspending(self.spending(outcomes)).any()
-        return is_within_caps and all(outcome.admissible for outcome in outcomes)
+        return self.violation(outcomes) == 0
 
 
 def pose_horizon(baselines: Sequence[Outcome], scenario: Scenario, years: Years | None) -> Horizon:

@@ -1,8 +1,10 @@
 """The best plan for a scenario over all its years, and how far from the optimum that can be."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from schoolloc_gis.progress import Progress
+from schoolloc_gis.search.around_links import ranked_in_full
 from schoolloc_gis.search.bounds.lower_bound import Bound, lower_bound
 from schoolloc_gis.search.cases import Outcome
 from schoolloc_gis.search.horizon import Horizon
@@ -40,6 +42,15 @@ def best_plans(
     """
     if horizon.cases[0].scenario.redraw:
         return redrawn_plans(horizon, search, progress, starts)
+    if not horizon.cases[0].kept.has_links:
+        return _searched_plans(horizon, search, progress, starts, prove=prove)
+    plans, log = _searched_plans(horizon, search, progress, starts, prove=False)
+    return ranked_in_full(horizon, plans), replace(log, bound=None, is_proven=False)
+
+
+def _searched_plans(
+    horizon: Horizon, search: Search, progress: Progress, starts: Sequence[Plan], *, prove: bool
+) -> tuple[list[Plan], SearchLog]:
     schedules = [Schedule.of_plan(plan, horizon) for plan in starts]
     if len(horizon.cases) > 1:
         schedule, log = optimise_years(horizon, search, progress, schedules, prove=prove)
@@ -58,8 +69,11 @@ def bound_of(horizon: Horizon, outcomes: Sequence[Outcome], log: SearchLog) -> B
         outcomes: By period: those of the best plan found.
         log: How the search for it went.
     """
-    if horizon.cases[0].scenario.redraw:
-        return Bound(log.bound, [])
+    case = horizon.cases[0]
+    if case.scenario.redraw:
+        return Bound(None if case.kept.designated else log.bound, [])
+    if case.kept.has_links:
+        return Bound(None, [])  # the bounds know nothing of links
     if log.is_proven:
         return Bound(horizon.objective(outcomes), [])
     if len(horizon.cases) == 1:

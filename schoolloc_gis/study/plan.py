@@ -57,6 +57,17 @@ class Plan:
         """The part of `receiving` that anyone follows. The rest is only proposed."""
         return {site: hosts for site, hosts in self.receiving.items() if self.shares[site] > 0}
 
+    @property
+    def has_links(self) -> bool:
+        """Whether it decides anything besides sizes, levels and years."""
+        return bool(self.receiving or self.mergers or self.moves or self.zones)
+
+    @property
+    def hosts(self) -> set[int]:
+        """The schools that it sends students or zones to."""
+        receivers = (host for named in self.receiving.values() for host in named)
+        return {*receivers, *self.mergers.values(), *self.zones}
+
     def with_implied_receiving(self, study: Study) -> "Plan":
         """The plan in which the schools that it hands a closed school's zones receive its students.
 

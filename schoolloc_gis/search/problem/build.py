@@ -25,6 +25,7 @@ from schoolloc_gis.search.problem.objective import pack
 from schoolloc_gis.search.problem.reach import without_unstated_seats
 from schoolloc_gis.search.problem.rules import RULES
 from schoolloc_gis.search.problem.scoring import read_metrics, uncovered
+from schoolloc_gis.study.kept import keeping
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.reach import only_reaches
 from schoolloc_gis.study.settings.defaults import reassignment_minutes
@@ -53,7 +54,7 @@ def build_problem(
     """
     settings = study.settings
     size_score = np.array([0, *(kind.size_score for kind in settings.types.values())], float)
-    allowed = allowed_options(study, options, scenario)
+    allowed = keeping(allowed_options(study, options, scenario), study, options, scenario)
     option_metrics = _option_metrics(study, options, market, size_score)
     overfull_from = _overfull_from(study, options, allowed)
     max_enrolment = overfull_from

@@ -60,6 +60,7 @@ class Boards:
             raise InputError("lead_years leaves no year in which to redraw. Lower it.")
         self.rules = self.case.boundary_rules
         self.ground, self.zone_unit = build_ground(self.rules)
+        self._start = self._start_of_units()
         self.allowed = self._allowed_options()
         self.may_change = self.allowed[:, 0] & any_in_row(self.allowed[:, 1:])
         self.has_all_pairs = len(self.case.problem.market.pair_site) <= _ALL_PAIRS_UP_TO
@@ -122,7 +123,7 @@ class Boards:
             adds=by_unit([each.pair_adds for each in tables]),
         )
         is_barred = sum_by(self._unit_pair, is_barred, count) > 0
-        pairs = pairs.kept(~is_barred | (self._site == self.ground.today[self._unit]))
+        pairs = pairs.kept(~is_barred | (self._site == self._start[self._unit]))
         return Board(self.ground, pairs, self._schools(tables, weights))
 
     def for_open_sites(self, board: Board, is_open: Bools) -> Board:
@@ -134,7 +135,7 @@ class Boards:
         holder = self.rules.holders(is_open)
         tied_to[self.zone_unit[holder >= 0]] = holder[holder >= 0]
         is_held = self.rules.is_held(is_open)
-        tied_to[self.zone_unit[is_held]] = self.rules.today[is_held]
+        tied_to[self.zone_unit[is_held]] = self.rules.start[is_held]
         is_tied = (tied_to >= 0) & (pairs.of_zoning(tied_to) >= 0) & is_open[tied_to]
         is_kept = is_open[pairs.site] & (~is_tied[unit] | (pairs.site == tied_to[unit]))
         return Board(self.ground, pairs.kept(is_kept), only_open(board.schools, is_open))
@@ -184,6 +185,16 @@ class Boards:
             ).any()
         )
 
+    def _start_of_units(self) -> Ints:
+        """By unit: the school that it may always have, or -1. It is today's or a kept one."""
+        rules = self.rules
+        start = self.ground.today.copy()
+        is_handed = rules.start != rules.today
+        start[self.zone_unit[is_handed]] = rules.start[is_handed]
+        dropped_levels = (rules.study.sites.span & ~rules.span)[start[self.zone_unit]]
+        start[self.zone_unit[offers(dropped_levels, rules.study.zone_level)]] = -1
+        return start
+
     def _allowed_options(self) -> Bools:
         """A goal that knows nothing of money changes only what a rule gives it leave to."""
         case = self.case
@@ -222,16 +233,15 @@ class Boards:
             is_next = ranks_within(zone[at], minutes[at]) == _NEAREST_SCHOOLS
             reach = least_by(zone[at[is_next]], minutes[at[is_next]], market.zone_count)
             is_usable &= minutes < reach[zone]
-        self._pairs = np.flatnonzero(is_usable | (site == rules.today[zone]))
+        is_usable |= site == rules.start[zone]
+        self._pairs = np.flatnonzero(is_usable & market.is_offered(rules.span))
         zone = zone[self._pairs]
         unit = self.zone_unit[zone]
 
         # A unit may stay where it is even if no trip is known, as from a zone with no students.
-        zoned = np.flatnonzero(self.ground.today >= 0)
+        zoned = np.flatnonzero(self._start >= 0)
         width = market.site_count
-        wanted = np.append(
-            unit * width + site[self._pairs], zoned * width + self.ground.today[zoned]
-        )
+        wanted = np.append(unit * width + site[self._pairs], zoned * width + self._start[zoned])
         keys, key = np.unique(wanted, return_inverse=True)
         key = key[: len(unit)]
         needs_trip = np.any(
@@ -239,7 +249,7 @@ class Boards:
         )
         needed = sum_by(self.zone_unit, needs_trip, len(self.ground.tier))[keys // width]
         is_whole = sum_by(key, needs_trip[zone], len(keys)) == needed
-        is_whole |= keys % width == self.ground.today[keys // width]
+        is_whole |= keys % width == self._start[keys // width]
         nearness = least_by(key, minutes[self._pairs], len(keys)).round(6)
         order = np.lexsort((nearness, keys // width))
         order = order[is_whole[order]]
@@ -252,8 +262,8 @@ class Boards:
     def _schools(self, tables: list[YearTable], weights: Floats) -> Schools:
         study = self.case.study
         objective = study.settings.objective
-        first_bands = np.unique(tier_of_bands(study), return_index=True)[1]
-        has_tier = offers(study.sites.span[:, None], study.levels.bands[first_bands])
+        first_bands = np.unique(tier_of_bands(self.rules), return_index=True)[1]
+        has_tier = offers(self.rules.span[:, None], study.levels.bands[first_bands])
         goes_on = np.zeros_like(has_tier)
         goes_on[:, :-1] = has_tier[:, 1:] & self.rules.is_redrawn[:, None]
         balance = weight_on(self.case.problem.terms, metric.IMBALANCE) * self.rules.is_redrawn

@@ -7,13 +7,13 @@ from schoolloc_gis.search.problem.boundary_rules import BoundaryRules
 from schoolloc_gis.search.problem.zoning import by_band, feeder_students
 from schoolloc_gis.search.redrawing.model import Ground
 from schoolloc_gis.study.levels import offers
-from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.planning_units import units_of
 
 
-def tier_of_bands(study: Study) -> Ints:
+def tier_of_bands(rules: BoundaryRules) -> Ints:
     """By band: its tier. A tier ends wherever some school's span starts or ends."""
-    is_offered = offers(np.unique(study.sites.span)[:, None], study.levels.bands)
+    spans = np.union1d(rules.study.sites.span, rules.span)
+    is_offered = offers(spans[:, None], rules.study.levels.bands)
     return np.append(0, np.cumsum((is_offered[:, 1:] != is_offered[:, :-1]).any(axis=0)))
 
 
@@ -21,7 +21,7 @@ def build_ground(rules: BoundaryRules) -> tuple[Ground, Ints]:
     """The units, numbered tier by tier, and by zone its unit."""
     study = rules.study
     adjacency = units_of(study).adjacency
-    band_tier = tier_of_bands(study)
+    band_tier = tier_of_bands(rules)
     first_bands = np.unique(band_tier, return_index=True)[1]
     blocks = by_band(study, rules.blocks())[first_bands]
     keys = np.arange(len(blocks))[:, None] * (blocks.max() + 1) + blocks

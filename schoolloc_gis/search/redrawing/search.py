@@ -59,7 +59,7 @@ class Redrawer:
     def best(self, progress: Progress, starts: Sequence[Plan] = ()) -> Answer:
         """The best answer found, which may break the rules. `starts` are plans to start from."""
         effort = self._search.effort
-        known = [self._answer(plan) for plan in (Plan(), *starts)]
+        known = [self._answer(plan) for plan in (self.boards.case.kept, *starts)]
         start = min(known[1:] or known, key=lambda own: own.rank)
         problem = self.boards.case.problem._replace(allowed=self.boards.allowed)
         start = self._made_whole(start, nearest_allowed(problem, start.drawing.layout) > 0)
@@ -72,11 +72,12 @@ class Redrawer:
         start = min(self.others, key=lambda own: own.rank, default=start)
         progress("Drawing boundaries", 0)
         is_open = start.drawing.layout > 0 if self.others else layouts[0]
-        best = self._draw(start, is_open, effort)
+        best = self._draw(start, is_open, effort, is_final=True)
         if best.violation and not self._has_long_reaches and not self._stop:
             # Long reaches are ugly, but they break no rule of the user's.
             self._has_long_reaches = True
-            best = min(best, self._draw(best, is_open, effort), key=lambda own: own.rank)
+            again = self._draw(best, is_open, effort, is_final=True)
+            best = min(best, again, key=lambda own: own.rank)
         allowed = [own for own in known if chosen(self.boards.allowed, own.drawing.layout).all()]
         best = min(*allowed, best, *self.others, start, key=lambda own: own.rank)
         if self.boards.is_exact:
@@ -204,12 +205,14 @@ class Redrawer:
         values = [own.relaxed.value for own in search.judge(layouts, None) if own.relaxed]
         return -np.inf if self._stop else min(values, default=-np.inf)
 
-    def _draw(self, start: Answer, is_open: Bools, effort: float) -> Answer:
-        """The best answer with just some schools open."""
+    def _draw(
+        self, start: Answer, is_open: Bools, effort: float, *, is_final: bool = False
+    ) -> Answer:
+        """The best answer with just some schools open. Only a final one is priced for its shape."""
         if not self.boards.is_exact:
             start = self._made_whole(start, is_open)
         drafter = self._drafter(start, is_open)
-        if effort == self._search.effort and not self._weighs_shapes:
+        if is_final and not self._weighs_shapes:
             board = self.boards.for_open_sites(self.boards.around(start.outcomes), is_open)
             drafter.price_raggedness(least_cost(board, drafter.worth, self._stop))
             self._tidiness = drafter.tidiness
@@ -249,8 +252,7 @@ class Redrawer:
         horizon = self._horizon
         outcomes = horizon.solve(plan)
         objective = horizon.objective(outcomes)
-        violation = float(horizon.overspending(horizon.spending(outcomes)).any())
-        violation += sum(outcome.violation for outcome in outcomes)
+        violation = horizon.violation(outcomes)
         log = self.log
         log.solves += 1
         if not violation and (not log.history or objective < log.history[-1].objective):

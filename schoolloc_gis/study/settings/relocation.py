@@ -37,6 +37,9 @@ def as_written(settings: Settings) -> dict[str, Any]:
 def with_paths(settings: Settings, change: Callable[[str], str]) -> dict[str, Any]:
     """`as_written`, with a change made to each path."""
     content = as_written(settings)
+    for scenario in content.get("scenarios", {}).values():
+        if "keep" in scenario:
+            scenario["keep"] = change(scenario["keep"])
     for key in _PATH_KEYS:
         *tables, last = key.split(".")
         table = content

@@ -290,6 +290,8 @@ class Scenario(Section):
     """Sites that stay as they are: ids or a filter."""
     allowed_types: dict[str, Names] = Field(default_factory=dict)
     """The only types or seats that a site may take: `{ S01 = ["small", 210] }`."""
+    keep: str | None = None
+    """A plan file of changes that are already decided. The search decides the rest."""
     redraw: bool | Names = False
     """`true` redraws all boundaries. A list of ids redraws only those schools'."""
     fill: Annotated[tuple[Amount, Amount], AfterValidator(_as_fill)] | None = None

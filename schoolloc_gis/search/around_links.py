@@ -1,0 +1,85 @@
+"""Checking a search's plans where a scenario keeps links between schools.
+
+The searches see kept mergers and zones, but not the students who follow to receiving schools,
+since seating those is slow. So their plans are solved again in full, and mended if need be.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from schoolloc_gis.errors import NoAdmissiblePlanError
+from schoolloc_gis.machine import map_in_threads
+from schoolloc_gis.search.diagnosis import list_violations
+from schoolloc_gis.search.horizon import Horizon
+from schoolloc_gis.search.problem.scoring import rank_of
+from schoolloc_gis.study.plan import Plan
+from schoolloc_gis.study.site_options import find_layout
+
+Rank = tuple[float, float]
+_FEW_OPTIONS = 60  # of all sites together
+
+
+def ranked_in_full(horizon: Horizon, plans: Sequence[Plan]) -> list[Plan]:
+    """Those of some plans that are admissible once followers are seated, the best first.
+
+    Raises:
+        NoAdmissiblePlanError: None is, even with some of the search's own changes undone.
+    """
+    candidates = [_mended(horizon, plans[0]), *plans[1:]]
+    ranks = [_rank(horizon, plan) for plan in candidates]
+    order = sorted(range(len(candidates)), key=ranks.__getitem__)
+    if admissible := [candidates[at] for at in order if _is_admissible(ranks[at])]:
+        return admissible
+    nearest = max(horizon.solve(candidates[order[0]]), key=lambda outcome: outcome.violation)
+    violations = list_violations(nearest.study, nearest.problem, nearest)
+    broken = " ".join(f"[{each.rule}] {each.note}" for each in violations)
+    raise NoAdmissiblePlanError(
+        "no admissible plan was found around the kept changes. Once students follow to their "
+        f"receiving schools, the nearest breaks: {broken} Relax a rule."
+    )
+
+
+def _mended(horizon: Horizon, plan: Plan) -> Plan:
+    """A plan after changing one site at a time, for as long as that makes it better."""
+    rank = _rank(horizon, plan)
+    while others := _worth_trying(horizon, plan, rank):
+        ranks = map_in_threads(lambda other: _rank(horizon, other), others)
+        if min(ranks) >= rank:
+            break
+        rank = min(ranks)
+        plan = others[ranks.index(rank)]
+    return plan
+
+
+def _worth_trying(horizon: Horizon, plan: Plan, rank: Rank) -> list[Plan]:
+    """In a small study, every other option of a site. Otherwise, only ways to mend a breach."""
+    case = horizon.cases[0]
+    if len(horizon.cases) == 1 and case.problem.allowed.sum() <= _FEW_OPTIONS:
+        layout = find_layout(case.study, case.options, plan.sizes, plan.levels)
+        sites = np.arange(len(layout))
+        return [
+            case.plan_of(np.where(sites == site, option, layout))
+            for site, option in np.argwhere(case.problem.allowed)
+            if option != layout[site]
+        ]
+    if _is_admissible(rank):
+        return []
+    changed = [site for site, size in plan.sizes.items() if size != case.kept.sizes.get(site)]
+    return [_without_change(plan, site, case.kept) for site in changed]
+
+
+def _without_change(plan: Plan, undone: int, kept: Plan) -> Plan:
+    sizes = {site: size for site, size in plan.sizes.items() if site != undone}
+    levels = {site: span for site, span in plan.levels.items() if site != undone}
+    return replace(plan, sizes=kept.sizes | sizes, levels=kept.levels | levels)
+
+
+def _rank(horizon: Horizon, plan: Plan) -> Rank:
+    outcomes = horizon.solve(plan)
+    return rank_of(horizon.violation(outcomes), horizon.objective(outcomes))
+
+
+def _is_admissible(rank: Rank) -> bool:
+    return rank[0] < 0

@@ -14,6 +14,7 @@ from schoolloc_gis.outputs.fit_wording import describe_fit, describe_scores
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.progress import silent
 from tests.support import edit_study, points
+from tests.what_if_support import saved_plan
 
 
 def composed(folder, base="", limits=None, **changes):
@@ -81,7 +82,7 @@ def test_limits_that_edits_pass_are_eased_and_not_dropped(tmp_path):
     today = schoolloc_gis.evaluate(study).layers["baseline_schools"].query("capacity > 0")
     smallest = today.sort_values("enrolment")["id"].iloc[0]
     answer = WhatIf(study, tmp_path, silent).answer(
-        "", [{"do": "size", "site": smallest, "size": "closed"}], lock=True
+        "", [{"do": "size", "site": smallest, "size": "closed"}], want="locked"
     )
     result = schoolloc_gis.evaluate(
         answer["study"], plan={smallest: "closed"}, scenario="tight_around_edits"
@@ -150,6 +151,8 @@ def test_closing_a_school_that_mostly_teaches_others_is_cautioned(tmp_path):
 def test_each_kind_of_edit_scores_as_its_saved_plan_does(edit, tmp_path):
     study = street(tmp_path, boundaries={"school": "school"})
     answer = WhatIf(study, tmp_path, silent).answer("", [edit])
-    plan = schoolloc_gis.evaluate(study, plan=answer["plan_file"]).summary["scenarios"]["plan"]
+    plan = schoolloc_gis.evaluate(study, plan=saved_plan(answer, tmp_path)).summary["scenarios"][
+        "plan"
+    ]
     assert answer["objective"] == pytest.approx(plan["objective"], rel=1e-6)
     assert abs(plan["objective"]) > 1e-4

@@ -10,6 +10,7 @@ from schoolloc_gis.bridge.study_edits import apply_changes
 from schoolloc_gis.bridge.what_if import WhatIf
 from schoolloc_gis.progress import silent
 from tests.support import edit_study
+from tests.what_if_support import saved_plan
 
 GRADES = ["g1", "g2", "g3", "g4"]
 LOWER = {"do": "levels", "site": "B", "levels": "g1;g2"}
@@ -72,7 +73,9 @@ def test_edits_score_as_their_saved_plan_does(edits, spans, tmp_path):
     study = street(tmp_path, **zoned)
     answer = WhatIf(study, tmp_path, silent).answer("", edits)
     assert spans.items() <= levels(answer).items()
-    plan = schoolloc_gis.evaluate(study, plan=answer["plan_file"]).summary["scenarios"]["plan"]
+    plan = schoolloc_gis.evaluate(study, plan=saved_plan(answer, tmp_path)).summary["scenarios"][
+        "plan"
+    ]
     assert answer["objective"] == pytest.approx(plan["objective"], rel=1e-4)
     assert abs(plan["objective"]) > 1e-5
 
@@ -81,7 +84,7 @@ def test_a_plan_with_spans_that_the_study_lacks_is_saved_whole(tmp_path):
     (tmp_path / "mine.csv").write_text("id,levels\nB,1-3\n")
     session = WhatIf(street(tmp_path), tmp_path, silent)
     answer = session.answer(str(tmp_path / "mine.csv"), [{"do": "size", "site": "B", "size": 150}])
-    saved = pd.read_csv(answer["plan_file"], index_col="id").loc["B"]
+    saved = pd.read_csv(saved_plan(answer, tmp_path), index_col="id").loc["B"]
     assert (saved["levels"], saved["capacity"]) == ("g1;g2;g3", 150)
     assert ("g1;g2;g3", "1\N{EN DASH}3") in answer["spans"]
 
@@ -89,5 +92,5 @@ def test_a_plan_with_spans_that_the_study_lacks_is_saved_whole(tmp_path):
 def test_a_limit_on_multigrade_schools_is_eased(tmp_path):
     study = street(tmp_path, scenarios={"none": {"max_multigrade": 0}}, classes={"mix_below": 15})
     edit = {"do": "add", "site": "N", "place": [3.06, 45.0], "size": 30}
-    answer = WhatIf(study, tmp_path, silent).answer("", [edit], lock=True)
+    answer = WhatIf(study, tmp_path, silent).answer("", [edit], want="locked")
     assert any("mix grades: at most 1" in each for each in answer["eased"])

@@ -1,6 +1,7 @@
 """The least by which a scenario's limits must give way to a user's own edits."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,23 @@ from schoolloc_gis.search.problem.build import minutes_by_mode
 from schoolloc_gis.search.problem.scoring import zone_losses
 
 
-def eased_rules(outcome: Outcome) -> dict[str, Any]:
-    """For each rule that a plan breaks: the tightest limit that it would keep.
+def eased_rules(outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    """For each rule that any of some plans breaks: the tightest limit that all of them keep.
 
-    The rules on seats are not eased, because the search can add seats.
+    The rules on seats and fullness are not eased, because the search can still meet them.
     """
+    eased: dict[str, Any] = {}
+    for outcome in outcomes:
+        for key, limit in _needed_limits(outcome).items():
+            eased[key] = max(eased.get(key, limit), limit, key=_looseness)
+    return eased
+
+
+def _looseness(limit: Any) -> float:
+    return limit["minutes"] if isinstance(limit, dict) else limit or 0
+
+
+def _needed_limits(outcome: Outcome) -> dict[str, Any]:
     case = outcome.case
     now = outcome.metrics
     today = outcome.before
@@ -27,6 +40,8 @@ def eased_rules(outcome: Outcome) -> dict[str, Any]:
         "max_multigrade": round(now[metric.MIXING]),
         "max_investment": math.ceil(now[metric.INVESTMENT]),
         "max_displaced": math.ceil(now[metric.DISPLACED]),
+        "max_reassigned": math.ceil(now[metric.REASSIGNED]),
+        "max_split_feeders": round(now[metric.SPLIT_FEEDERS]),
         "max_added_over_limit": math.ceil(
             now[metric.OVER_LIMIT] - today.metrics[metric.OVER_LIMIT]
         ),

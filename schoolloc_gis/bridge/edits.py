@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from schoolloc_gis.arrays import Ints
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.search.cases import Case
 from schoolloc_gis.study.levels import offers
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.plan import Plan
@@ -18,9 +20,12 @@ from schoolloc_gis.study.site_options import size_today
 from schoolloc_gis.study.sites import Points
 
 Edit = dict[str, Any]
-"""What to `do` at a `site`: give it a `size`, `add` it at a `place`, let an `other` school
-`receive` its students or `merge` with it, hand it a `zone`, or give it other `levels`. Sizes are
-types or seats, and a zone is named by the id of its area."""
+"""One thing to `do`.
+
+At a `site`: give it a `size`, `add` it at a `place`, let an `other` school `receive` its students
+or `merge` with it, give it other `levels`, or `zone` some `zones` to it. With no site: `lock` or
+`unlock` some `zones`. Sizes are types or seats, and zones are named by the ids of their areas.
+"""
 _LABEL = "Your edits"
 
 
@@ -29,78 +34,160 @@ def added_points(edits: list[Edit]) -> Points:
     return {edit["site"]: tuple(edit["place"]) for edit in edits if edit["do"] == "add"}
 
 
-def with_edits(plan: Plan, edits: list[Edit], study: Study, files: Files) -> Plan:
-    """A plan after some edits, of which later ones win."""
+class Editor:
+    """Applies edits to a plan, of which later ones win.
 
-    def position(id_: str, kind: str = "site") -> int:
-        known = study.sites.ids if kind == "site" else study.areas.ids
-        if id_ not in known:
-            raise InputError(f"{_LABEL} name {id_}, which the study no longer has. Undo that edit.")
-        return known.index(id_)
+    Attributes:
+        plan: The plan so far.
+        sites: The sites whose size, levels or links have been edited.
+        painted: By zone: the school that an edit handed it to, or -1.
+        is_locked: By area: whether later edits must leave its schools as they are.
+    """
 
-    for edit in edits:
-        site = position(edit["site"])
+    def __init__(self, plan: Plan, study: Study, files: Files) -> None:
+        self.plan = plan
+        self.sites = set[int]()
+        self.painted = np.full(len(study.zones.ids), -1)
+        self.is_locked = np.zeros(len(study.areas.ids), bool)
+        self._study = study
+        self._files = files
+        self._site_of = {id_: site for site, id_ in enumerate(study.sites.ids)}
+        self._area_of = {id_: area for area, id_ in enumerate(study.areas.ids)}
+
+    def apply(self, edit: Edit) -> None:
+        """Make one edit."""
         do = edit["do"]
+        if do in ("lock", "unlock"):
+            self.is_locked[self._areas(edit)] = do == "lock"
+            return
+        site = _position(edit["site"], self._site_of)
         if do == "zone":
-            plan = _with_area(plan, site, position(edit["zone"], "zone"), study)
-            continue
+            self._paint(site, self._areas(edit))
+            return
+        self.sites.add(site)
         if do == "levels":
-            plan = _with_span(plan, site, _span_of(edit["levels"], study), study)
-            continue
-        named = plan.receiving.get(site, []) if plan.shares.get(site) else []
-        sizes = read_plan({edit["site"]: edit.get("size", CLOSED)}, study, files).sizes
-        # A receiving school that is only resized stays one.
-        is_resized = sizes[site].seats and site not in {*plan.receiving, *plan.mergers, *plan.moves}
-        plan = replace(plan, sizes=plan.sizes | sizes) if is_resized else plan.edited(sizes)
-        if do == "receive":
-            receiving = plan.receiving | {
-                site: list(dict.fromkeys([*named, position(edit["other"])]))
-            }
-            plan = replace(
-                plan,
-                receiving=receiving,
-                shares=plan.shares | {site: study.settings.choice.receiving_share},
-            )
+            self._give_span(site, _span_of(edit["levels"], self._study))
+        elif do == "receive":
+            self._name_receiving(site, _position(edit["other"], self._site_of))
         elif do == "merge":
-            host = position(edit["other"])
-            plan = replace(plan, mergers=plan.mergers | {site: host})
-            # As in a plan file, the host takes on the levels of the school that joins it.
-            span = plan.spans(study)[host] | study.sites.span[site]
-            plan = _with_span(plan, host, int(span), study)
-    check_links(plan, study, _LABEL)
-    return plan
+            self._merge(site, _position(edit["other"], self._site_of))
+        else:
+            self._resize(site, edit["size"])
+
+    def finish(self, case: Case) -> Plan:
+        """The plan, with new schools for any zones of a school that an edit has closed."""
+        plan = self.plan
+        if closed := [site for site in plan.zones if not self._is_open(site)]:
+            zoned = case.solve(plan).state.zoned
+            orphans = np.concatenate([plan.zones[site] for site in closed])
+            school = self._named_schools()
+            school[orphans] = zoned[orphans]
+            self.plan = replace(plan, zones=zones_by_school(school))
+        check_links(self.plan, self._study, _LABEL)
+        return self.plan
+
+    def _areas(self, edit: Edit) -> Ints:
+        ids = edit["zones"] if "zones" in edit else [edit["zone"]]  # older projects name one
+        return np.array([_position(id_, self._area_of) for id_ in ids], np.int64)
+
+    def _is_open(self, site: int) -> bool:
+        return self.plan.sizes.get(site, size_today(self._study, site)).seats > 0
+
+    def _named_schools(self) -> Ints:
+        """By zone: the school that the plan hands it to, or -1."""
+        school = np.full(len(self.painted), -1)
+        for site, zones in self.plan.zones.items():
+            school[zones] = site
+        return school
+
+    def _paint(self, site: int, areas: Ints) -> None:
+        """Hand a school some areas, for the levels that it offers."""
+        study = self._study
+        if not self._is_open(site):
+            raise InputError(
+                f"{study.sites.names[site]} is closed in this plan, so it can take no zones. "
+                "Choose an open school, or open this one first."
+            )
+        is_taken = np.isin(study.zone_area, areas[~self.is_locked[areas]])
+        is_taken &= offers(self.plan.spans(study)[site], study.zone_level)
+        self.painted[is_taken] = site
+        school = np.where(is_taken, site, self._named_schools())
+        self.plan = replace(self.plan, zones=zones_by_school(school))
+
+    def _resize(self, site: int, size: str | float) -> None:
+        plan = self.plan
+        sizes = read_plan({self._study.sites.ids[site]: size}, self._study, self._files).sizes
+        has_own_links = site in {*plan.receiving, *plan.mergers, *plan.moves}
+        if sizes[site].seats and not has_own_links:
+            # A receiving school that is only resized stays one.
+            self.plan = replace(plan, sizes=plan.sizes | sizes)
+        else:
+            self.plan = plan.edited(sizes)
+
+    def _name_receiving(self, site: int, host: int) -> None:
+        """Close a school, and name one for its students. A second one joins the first."""
+        named = self.plan.designated.get(site, [])
+        if host in named:
+            return
+        self._resize(site, CLOSED)
+        share = self._study.settings.choice.receiving_share
+        self.plan = replace(
+            self.plan,
+            receiving=self.plan.receiving | {site: [*named, host]},
+            shares=self.plan.shares | {site: share},
+        )
+        self._take_back_zones(site)
+
+    def _merge(self, site: int, host: int) -> None:
+        if self.plan.mergers.get(site) == host:
+            return
+        self._resize(site, CLOSED)
+        self.plan = replace(self.plan, mergers=self.plan.mergers | {site: host})
+        self._take_back_zones(site)
+        # As in a plan file, the host takes on the levels of the school that joins it.
+        span = self.plan.spans(self._study)[host] | self._study.sites.span[site]
+        self._give_span(host, int(span))
+
+    def _take_back_zones(self, site: int) -> None:
+        """Let a closed school's zones follow its new link, where the first plan parted them."""
+        school = self._named_schools()
+        is_unedited = (self.painted < 0) & ~self.is_locked[self._study.zone_area]
+        if self.plan.zones and site not in self.plan.zones:
+            school[(self._study.zoned_site == site) & is_unedited] = -1
+            self.plan = replace(self.plan, zones=zones_by_school(school))
+
+    def _give_span(self, site: int, span: int) -> None:
+        """Give a school other levels, for which it keeps any areas that it was handed."""
+        study = self._study
+        plan = self.plan
+        if span == plan.spans(study)[site]:
+            return
+        levels = planned_levels(Plan(plan.sizes), plan.levels | {site: span}, study, _LABEL)
+        school = self._named_schools()
+        is_own = school == site
+        is_in_own_area = np.isin(study.zone_area, study.zone_area[is_own])
+        is_unlocked = ~self.is_locked[study.zone_area]
+        is_offered = offers(span, study.zone_level)
+        school[is_own & ~is_offered] = -1
+        school[is_in_own_area & is_offered & is_unlocked] = site
+        sizes = {site: size_today(study, site)} | plan.sizes
+        self.plan = replace(plan, sizes=sizes, levels=levels, zones=zones_by_school(school))
+
+
+def zones_by_school(school: Ints) -> dict[int, list[int]]:
+    """As `Plan.zones`, from each zone's school or -1."""
+    sites = np.unique(school[school >= 0]).tolist()
+    return {site: np.flatnonzero(school == site).tolist() for site in sites}
+
+
+def _position(id_: str, positions: dict[str, int]) -> int:
+    if id_ not in positions:
+        raise InputError(f"Your edits name {id_}, which the study no longer has. Undo that edit.")
+    return positions[id_]
 
 
 def _span_of(text: str, study: Study) -> int:
     read = read_span(text, study.levels) if study.levels.are_stated else None
     if read is None or not read.span:
-        raise InputError(f"{_LABEL} name {text}, which the study no longer has. Undo that edit.")
+        raise InputError(f"Your edits name {text}, which the study no longer has. Undo that edit.")
     return read.span
-
-
-def _with_span(plan: Plan, site: int, span: int, study: Study) -> Plan:
-    """The plan with other levels at a school, for which it keeps any areas that it was handed."""
-    if span == plan.spans(study)[site]:
-        return plan
-    levels = planned_levels(Plan(plan.sizes), plan.levels | {site: span}, study, _LABEL)
-    size = size_today(study, site)
-    plan = replace(plan, sizes={site: size} | plan.sizes, levels=levels)
-    for area in dict.fromkeys(study.zone_area[plan.zones.get(site, [])].tolist()):
-        plan = _with_area(plan, site, area, study)
-    return plan
-
-
-def _with_area(plan: Plan, site: int, area: int, study: Study) -> Plan:
-    """The plan with an area handed to a school, for the levels that it offers.
-
-    A school that shares a level with it gives up the whole area, as a plan file cannot name a part.
-    """
-    spans = plan.spans(study)
-    is_in_area = study.zone_area == area
-    zones = {
-        own: [zone for zone in some if not (is_in_area[zone] and spans[own] & spans[site])]
-        for own, some in plan.zones.items()
-    }
-    taken = np.flatnonzero(is_in_area & offers(spans[site], study.zone_level)).tolist()
-    zones[site] = [*zones.get(site, []), *taken]
-    return replace(plan, zones={own: some for own, some in zones.items() if some})

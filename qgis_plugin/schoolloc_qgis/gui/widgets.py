@@ -26,6 +26,13 @@ def button(text: str, handle: Callable[[], Any]) -> QPushButton:
     return own
 
 
+def toggle(text: str, handle: Callable[[], Any]) -> QPushButton:
+    """A button that stays pressed."""
+    own = button(text, handle)
+    own.setCheckable(True)
+    return own
+
+
 def row(*widgets: QWidget) -> QWidget:
     """Some widgets side by side. Buttons give way to the others."""
     holder = QWidget()

@@ -7,16 +7,16 @@ from typing import Any
 from qgis.core import (
     QgsCoordinateTransform,
     QgsGeometry,
-    QgsPointXY,
     QgsProject,
     QgsVectorLayer,
     QgsWkbTypes,
 )
 
-from ..results import list_runs
-from ..words import tr
+from ...results import list_runs
+from ...words import tr
 
 _MARK = "schoolloc/what_if"
+PICK_PIXELS = 10
 
 
 class WhatIfMap:
@@ -39,24 +39,37 @@ class WhatIfMap:
         titles = {
             "schools": tr("Schools"),
             "moves": tr("Where students go"),
-            "zones": answer["shading"],
+            "zones": answer.get("shading"),
+            "outlines": tr("Attendance boundaries"),
+            "zoning": tr("Zones"),
         }
         for kind in answer["layers"]:
             source = f"{answer['geopackage']}|layername=plan_{kind}"
             layer = self.layer(kind)
             title = f"{titles[kind]} ({tr('What if')})"
-            if layer is None and kind == "zones" and roads:
+            style = answer.get("styles", {}).get(kind)
+            if layer is None and kind in ("zones", "zoning") and roads:
                 self._add_roads(roads.clone())
             if layer is None:
                 layer = project.addMapLayer(QgsVectorLayer(source, title, "ogr"), False)
                 root.children()[0].addLayer(layer).setCustomProperty("schoolloc/kind", kind)
                 self._ids[kind] = layer.id()
             else:
-                layer.setDataSource(
-                    source, title, "ogr", layer.dataProvider().ProviderOptions(), True
-                )
+                options = layer.dataProvider().ProviderOptions()
+                layer.setDataSource(source, title, "ogr", options, not style)
+            if style:
+                layer.loadNamedStyle(style)
+            # Its file is gone with the next answer, and any change to it would be too.
+            layer.setReadOnly(True)
             layer.setCustomProperty(_MARK, True)
             layer.triggerRepaint()
+
+    def highlight(self, school: str | None) -> None:
+        """Select one school, and its boundary."""
+        for layer in filter(None, map(self.layer, ("schools", "outlines"))):
+            own = [feature.id() for feature in layer.getFeatures() if feature["id"] == school]
+            if own != list(layer.selectedFeatureIds()):
+                layer.selectByIds(own)
 
     def _add_roads(self, copy: QgsVectorLayer) -> None:
         project = QgsProject.instance()
@@ -70,19 +83,21 @@ class WhatIfMap:
         """One of the layers, unless the user has removed it."""
         return QgsProject.instance().mapLayer(self._ids.get(kind, ""))
 
-    def nearest(self, kind: str, point: QgsPointXY, crs: object, within: float) -> Any:
-        """The feature nearest to a point of the map, if one is within so many map units."""
-        layer = self.layer(kind)
-        clicked = QgsGeometry.fromPointXY(point)
+    def school_near(self, place: QgsGeometry, canvas: Any) -> str | None:
+        """The id of the school that was clicked at some place of the canvas, if any was."""
+        layer = self.layer("schools")
+        if layer is None:
+            return None
+        crs = canvas.mapSettings().destinationCrs()
+        to_canvas = QgsCoordinateTransform(layer.crs(), crs, QgsProject.instance())
         found = []
-        to_map = layer and QgsCoordinateTransform(layer.crs(), crs, QgsProject.instance())
-        for feature in layer.getFeatures() if layer else ():
-            place = feature.geometry()
-            if not place.isNull():
-                place.transform(to_map)
-                found.append((place.distance(clicked), feature))
-        distance, feature = min(found, key=lambda each: each[0], default=(0, None))
-        return feature if distance <= within else None
+        for feature in layer.getFeatures():
+            point = feature.geometry()
+            if not point.isNull():
+                point.transform(to_canvas)
+                found.append((point.distance(place), feature["id"]))
+        distance, id_ = min(found, default=(0, None))
+        return id_ if distance <= PICK_PIXELS * canvas.mapUnitsPerPixel() else None
 
     def remove(self) -> None:
         """Take the layers out of the project."""

@@ -1,0 +1,142 @@
+"""One plan that is made by hand. It is saved in a file of its own after every change."""
+
+from __future__ import annotations
+
+import json
+from itertools import count
+from pathlib import Path
+from typing import Any, Dict, NamedTuple
+
+Edit = Dict[str, Any]
+"""As the engine takes it, with the `words` that describe it.
+
+An edit of a school's size also has the seats `before` it, and if it adds or takes away a
+classroom, that `step` in seats.
+"""
+FOLDER = "what_if"
+"""Beside the study."""
+_FORMAT = 1
+
+
+class Content(NamedTuple):
+    """All that undo and redo restore.
+
+    Attributes:
+        start: The plan that the edits start from: its `title`, the `text` of its plan file, and
+            any added `points`. It is a copy, which outlives its run. Empty for today's schools.
+        rules: The scenario that it is judged by, "" for none, or None for the usual one.
+        edits: In the order made.
+    """
+
+    start: dict[str, Any]
+    rules: str | None
+    edits: list[Edit]
+
+
+class HandPlan:
+    """A named plan, with its history.
+
+    Attributes:
+        name: What the user calls it.
+        study: The study file that it belongs to.
+        content: What it is now.
+        path: Its file, once it has one.
+    """
+
+    def __init__(self, name: str, study: Path, content: Content | None = None) -> None:
+        self.name = name
+        self.study = study
+        self.content = content or Content({}, None, [])
+        self.path: Path | None = None
+        self._saved_text = ""
+        # After the project is opened again, undo still takes the edits back one by one.
+        edits = self.content.edits
+        self._done = [self.content._replace(edits=edits[:end]) for end in range(len(edits))]
+        self._undone: list[Content] = []
+
+    @classmethod
+    def read(cls, path: Path) -> HandPlan:
+        """The plan in a file. Raises OSError or ValueError if it cannot be read."""
+        text = path.read_text(encoding="utf-8")
+        try:
+            saved = json.loads(text)
+            is_whole = all("do" in edit and "words" in edit for edit in saved["edits"])
+            if saved["format"] > _FORMAT or not is_whole:
+                raise ValueError(path)
+            content = Content(dict(saved["start"]), saved["rules"], saved["edits"])
+            plan = cls(str(saved["name"]), path.parents[1] / saved["study"], content)
+        except (KeyError, TypeError) as error:
+            raise ValueError(path) from error
+        plan.path = path
+        plan._saved_text = text
+        return plan
+
+    @property
+    def can_undo(self) -> bool:
+        """Whether there is a change to take back."""
+        return bool(self._done)
+
+    @property
+    def can_redo(self) -> bool:
+        """Whether there is an undone change to make again."""
+        return bool(self._undone)
+
+    def change(self, **parts: Any) -> None:
+        """Replace some parts of its content."""
+        self._done.append(self.content)
+        self._undone = []
+        self.content = self.content._replace(**parts)
+
+    def undo(self, *, for_good: bool = False) -> None:
+        """Take the last change back. With `for_good`, it cannot be made again."""
+        if not for_good:
+            self._undone.append(self.content)
+        self.content = self._done.pop()
+
+    def redo(self) -> None:
+        """Make the last undone change again."""
+        self._done.append(self.content)
+        self.content = self._undone.pop()
+
+    def is_changed_elsewhere(self) -> bool:
+        """Whether its file has been written by another window of QGIS since we last had it."""
+        if self.path is None or not self.path.exists():
+            return False
+        return self.path.read_text(encoding="utf-8", errors="replace") != self._saved_text
+
+    def save(self) -> None:
+        """Write its file, whole or not at all."""
+        folder = self.study.parent / FOLDER
+        folder.mkdir(exist_ok=True)
+        names = (folder / f"plan_{number}.json" for number in count(1))
+        path = self.path or next(each for each in names if not each.exists())
+        about = {"format": _FORMAT, "name": self.name, "study": self.study.name}
+        text = json.dumps({**about, **self.content._asdict()}, ensure_ascii=False, indent=1)
+        draft = path.with_suffix(".draft")
+        draft.write_text(text, encoding="utf-8")
+        draft.replace(path)
+        self.path = path
+        self._saved_text = text
+
+
+def without_edit(edits: list[Edit], place: int) -> list[Edit]:
+    """The edits less one. Classrooms that were added after it are counted again without it."""
+    gone = edits[place]
+    kept = edits[:place]
+    seats = gone.get("before")
+    for edit in edits[place + 1 :]:
+        is_size_of_same_school = "before" in edit and edit["site"] == gone.get("site")
+        if seats is None or not is_size_of_same_school:
+            kept.append(edit)
+        elif "step" in edit:
+            kept.append({**edit, **stepped(seats, edit["step"])})
+            seats = max(seats + edit["step"], 0)
+        else:
+            kept.append({**edit, "before": seats})
+            seats = None
+    return kept
+
+
+def stepped(before: float, step: float) -> Edit:
+    """The parts of an edit that adds so many seats to a school, or takes them away."""
+    return {"before": before, "step": step, "size": max(before + step, 0) or "closed"}

@@ -31,6 +31,8 @@ _CALIBRATION_FILES = ("study.toml", "fit.json", "predicted_flows.csv", "pair_con
 
 def request_to_fit(request: Request, *, has_flows: bool) -> Request:
     """The request as a calibration prepares it."""
+    # An earlier fit is about to be replaced, so it is no matter that it was made for other data.
+    request = replace(request, settings=request.settings.model_copy(update={"calibrated_to": {}}))
     if has_flows:
         # Flows say for themselves how many students there are, and where they go.
         return request.for_prediction().overridden("schools", fit_rolls=False)
@@ -86,6 +88,7 @@ def calibrate_study(
         content = _fitted_settings(
             request, fitted, out or Path.cwd(), has_tastes=observed is not None
         )
+        content["calibrated_to"] = prepared.fingerprint
         pairs = _pair_constants(fitted) if observed else None
         if pairs is not None:
             content["pair_constants"] = (

@@ -5,7 +5,7 @@ import pytest
 
 import schoolloc_gis
 from schoolloc_gis import InputError
-from schoolloc_gis.bridge.inspection import guess_role
+from schoolloc_gis.bridge.inspection import inspect_role
 from schoolloc_gis.bridge.study_edits import apply_changes
 from schoolloc_gis.bridge.what_if import WhatIf
 from schoolloc_gis.progress import silent
@@ -34,7 +34,8 @@ def levels(answer):
 
 def test_schools_alone_are_guessed_with_their_grades(tmp_path):
     street(tmp_path)
-    guess = guess_role("schools", str(tmp_path / "schools.csv"), "", None, tmp_path)
+    paths = {"schools": str(tmp_path / "schools.csv")}
+    guess = inspect_role("schools", paths, None, None, tmp_path)["guess"]
     assert guess["schools"]["grades"] == GRADES
 
 

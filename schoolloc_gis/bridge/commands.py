@@ -45,24 +45,23 @@ def _answer(study: Path, progress: Progress, do: str, **asked: Any) -> dict[str,
         from schoolloc_gis.bridge.study_edits import apply_changes
 
         return {"content": apply_changes(study, **asked)}
-    if do == "keep":
-        from schoolloc_gis.bridge.study_edits import keep_fit
-        from schoolloc_gis.outputs.fit_wording import describe_fit
-        from schoolloc_gis.outputs.language import Language
+    if do == "copy":
+        from schoolloc_gis.bridge.study_edits import copy_study
 
-        fitted = Path(asked["fitted"])
-        content, undo = keep_fit(study, fitted / "study.toml")
-        fit = json.loads((fitted / "fit.json").read_text(encoding="utf-8"))
-        return {
-            "content": content,
-            "undo": undo,
-            "text": describe_fit(fit, Language(asked["language"])),
-        }
+        return {"content": copy_study(study, Path(asked["target"]), asked["carried"])}
+    if do == "keep":
+        from schoolloc_gis.bridge.kept_fit import keep_fit
+
+        return keep_fit(study, Path(asked["fitted"]), Path(asked["unfitted"]), asked["language"])
+    if do == "review":
+        from schoolloc_gis.bridge.kept_fit import review_fit
+
+        return {"warning": review_fit(study, asked["language"], progress)}
     from schoolloc_gis.bridge import inspection
     from schoolloc_gis.study.settings.sources import LayerSource
 
     if do == "guess":
-        return {"guess": inspection.guess_role(**asked, folder=study.parent)}
+        return inspection.inspect_role(**asked, folder=study.parent)
     source = {key: own for key, own in asked["source"].items() if key in LayerSource.model_fields}
     inspection.write_view(LayerSource(**source), study.parent, Path(asked["view"]))
     return {}

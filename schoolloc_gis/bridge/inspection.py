@@ -1,5 +1,6 @@
 """A first look at a layer for the plugin's panel: guesses at its columns, and a copy to draw."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -8,29 +9,73 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from schoolloc_gis.bridge.level_columns import find_offers
 from schoolloc_gis.bridge.study_edits import apply_changes
+from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings
 from schoolloc_gis.outputs.gis_files import write_layer
 from schoolloc_gis.pipeline.samples import copy_sample
 from schoolloc_gis.study.guess import guess_study
 from schoolloc_gis.study.readers.files import Files
+from schoolloc_gis.study.readers.given import parse_given
 from schoolloc_gis.study.readers.positions import read_geometry
 from schoolloc_gis.study.readers.study_file import read_settings
 from schoolloc_gis.study.settings.sources import LayerSource
 
+# How `init` marks a key whose column it has not found.
+_TO_FILL_IN = re.compile(r"^(?:# )?(\w+) = [^#\n]*# FILL IN", re.MULTILINE)
 
-def guess_role(
-    role: str, written: str, zones: str, crs: str | None, folder: Path
+
+def inspect_role(
+    role: str, paths: dict[str, str], crs: str | None, id_column: str | None, folder: Path
 ) -> dict[str, Any]:
-    """The tables of a study file that `init` would write for the zones or the schools."""
-    paths = {name: path for name, path in ({"zones": zones} | {role: written}).items() if path}
-    content = tomllib.loads(guess_study(paths, folder, crs))
-    keys = (role, "groups" if role == "zones" else "levels")
-    return {key: content[key] for key in keys if key in content}
+    """What the panel should know of a new file of zones or schools.
+
+    Args:
+        role: `zones` or `schools`.
+        paths: The files of those roles that the study has, as `init` takes them.
+        crs: The role's CRS, if the user gave one.
+        id_column: The schools' column of ids, if it is known.
+        folder: The study's folder.
+
+    Returns:
+        The tables that `init` would write for the role, as the `guess`. The keys that it leaves
+        `unfilled`. And the `offers` of `find_offers`, if there are both zones and schools.
+    """
+    text = guess_study({key: paths[key] for key in paths.keys() & {"zones", role}}, folder, crs)
+    content = tomllib.loads(text)
+    tables = (role, "groups" if role == "zones" else "levels")
+    guess = {key: content[key] for key in tables if key in content}
+    asked = "students" if role == "zones" else "enrolment"
+    unfilled = [key for key in _TO_FILL_IN.findall(text) if key == asked]
+    if unfilled:
+        # `init` names a column that is not there, so that its study cannot run unread.
+        guess.pop("groups", None)
+        guess[role].pop(asked, None)
+    id_column = id_column or guess.get("schools", {}).get("id")
+    return {"guess": guess, "unfilled": unfilled, "offers": _offers(paths, id_column)}
+
+
+def _offers(paths: dict[str, str], id_column: str | None) -> dict[str, Any]:
+    if paths.keys() != {"zones", "schools"}:
+        return {}
+    files = Files(Path(), Findings())
+    try:
+        zones = parse_given(paths["zones"], "--zones", ()).open(files, "--zones")
+        schools = parse_given(paths["schools"], "--schools", ()).open(files, "--schools")
+    except InputError:
+        return {}  # the other role's file is at fault, which its own guess or the check will say
+    return find_offers(zones, schools, schools.find([id_column] if id_column else []))
 
 
 def write_view(source: LayerSource, folder: Path, path: Path) -> None:
-    """Copy all rows of a table into a GeoPackage, in order, with numbers as numbers."""
+    """Copy all rows of a table into a GeoPackage, in order, with numbers as numbers.
+
+    Args:
+        source: The table. Its filter is ignored.
+        folder: What its path is relative to.
+        path: The GeoPackage.
+    """
     source = source.model_copy(update={"filter": {}})
     table = Files(folder, Findings()).open(source, "the table")
     columns = {}

@@ -13,6 +13,7 @@ from .engine import environment
 from .project_copies import follow_folder, note_folder
 from .provider import Provider, icon
 from .results import EVENTS, SCOPE, open_last_report
+from .study_folders import usual_place
 from .words import tr
 
 _DOCK_PIXELS = 470
@@ -76,8 +77,6 @@ class Plugin:
         """Open the dialog that loads a sample, and the panel that will hold it."""
         self.show_dock()
         if self.dock:
-            from .gui.study_dock import usual_place
-
             folder = str(usual_place().parent)  # QGIS would delete a temporary one
             self.dialog = compat.open_algorithm("schoolloc:sample", {"OUTPUT": folder})
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from pathlib import Path, PureWindowsPath
-from typing import Any
+from typing import Any, Callable
 
 from qgis.core import QgsProject
 
@@ -29,22 +29,34 @@ def follow_folder(document: Any) -> None:
     if not old or old == project.absolutePath():
         return
 
-    def moved(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: moved(own) for key, own in value.items()}
-        if isinstance(value, list):
-            return list(map(moved, value))
-        # This kind of path splits at both slashes.
-        if isinstance(value, str) and PureWindowsPath(old) in PureWindowsPath(value).parents:
-            twin = Path(project.absolutePath(), *PureWindowsPath(value).relative_to(old).parts)
-            return str(twin) if twin.exists() or twin.parent.exists() else value
-        return value
+    def twin_of(text: str) -> str:
+        path = PureWindowsPath(text)  # this kind of path splits at both slashes
+        if PureWindowsPath(old) not in path.parents:
+            return text
+        twin = Path(project.absolutePath(), *path.relative_to(old).parts)
+        # A study that is yet to be written has no twin, and must not be written in the old folder.
+        has_twin = twin.exists() or twin.parent.exists()
+        return str(twin) if has_twin or not Path(text).parent.exists() else text
 
+    change_paths(twin_of)
+
+
+def change_paths(change: Callable[[str], str]) -> None:
+    """Pass each text that we keep in the project through a function that changes some paths."""
+
+    def changed(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: changed(own) for key, own in value.items()}
+        if isinstance(value, list):
+            return list(map(changed, value))
+        return change(value) if isinstance(value, str) else value
+
+    project = QgsProject.instance()
     for key in project.entryList(SCOPE, ""):
         text = project.readEntry(SCOPE, key)[0]
-        new = json.dumps(moved(json.loads(text))) if text.startswith("{") else moved(text)
+        new = json.dumps(changed(json.loads(text))) if text.startswith("{") else change(text)
         if new != text:
             project.writeEntry(SCOPE, key, new)
     for run in list_runs(project):
         for key in ("schoolloc/folder", "schoolloc/study"):
-            run.group.setCustomProperty(key, moved(run.group.customProperty(key)))
+            run.group.setCustomProperty(key, changed(run.group.customProperty(key)))

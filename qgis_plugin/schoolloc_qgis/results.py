@@ -8,23 +8,15 @@ from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from qgis.core import (
-    QgsExpressionContextUtils,
-    QgsField,
-    QgsLayerTree,
-    QgsLayerTreeGroup,
-    QgsLayoutExporter,
-    QgsProject,
-    QgsReport,
-    QgsReportSectionFieldGroup,
-    QgsReportSectionLayout,
-)
+from qgis.core import QgsExpressionContextUtils, QgsLayerTree, QgsLayerTreeGroup, QgsProject
 from qgis.PyQt.QtCore import QObject, QUrl, pyqtSignal
 from qgis.PyQt.QtGui import QDesktopServices
 
+from .run_pdf import save_pdf
 from .words import tr
 
 SCOPE = "schoolloc"
+_KIND = "schoolloc/kind"
 _YEAR_VARIABLE = "schoolloc_year"
 _LEFT_IN_THE_FOLDER = ("origins", "catchments", "diagnostics")
 
@@ -32,6 +24,7 @@ _LEFT_IN_THE_FOLDER = ("origins", "catchments", "diagnostics")
 class _Events(QObject):
     results_loaded = pyqtSignal()
     study_offered = pyqtSignal()
+    forecast_made = pyqtSignal(str)
 
 
 EVENTS = _Events()
@@ -78,52 +71,26 @@ class Run:
         if not source.read(str(self.folder / "project.qgz")):
             return False
         root = source.layerTreeRoot()
-        groups = {
-            each.customProperty("schoolloc/plan"): each
-            for each in root.findGroups()[0].findGroups()
-        }
-        plan = (
-            plan
-            if plan in groups
-            else next(name for name, each in groups.items() if each.isVisible())
-        )
-        ticks = {
-            node.customProperty("schoolloc/kind"): node.itemVisibilityChecked()
-            for node in self.group.findLayers()
-        }
-        self.project.removeMapLayers(self.group.findLayerIds())
-        self.group.removeAllChildren()
-        for node in [*filter(QgsLayerTree.isLayer, root.children()), *groups[plan].findLayers()]:
-            kind = node.customProperty("schoolloc/kind")
-            if kind not in _LEFT_IN_THE_FOLDER:
-                layer = node.layer().clone()
-                layer.setName(f"{node.customProperty('schoolloc/title')} ({self._own('label')})")
-                copy = self.group.addLayer(self.project.addMapLayer(layer, False))
-                copy.setCustomProperty("schoolloc/kind", kind)
-                copy.setItemVisibilityChecked(ticks.get(kind, node.itemVisibilityChecked()))
-                copy.setExpanded(node.isExpanded())
-        about = {
-            name: {
-                "title": each.name(),
-                **{
-                    key: each.customProperty(f"schoolloc/{key}") or ""
-                    for key in ("answer", "years")
-                },
-            }
-            for name, each in groups.items()
-        }
+        scenarios = root.findGroups()[0].findGroups()
+        groups = {each.customProperty("schoolloc/plan"): each for each in scenarios}
+        if plan not in groups:
+            plan = next(name for name, each in groups.items() if each.isVisible())
+        shared = filter(QgsLayerTree.isLayer, root.children())
+        self._replace_layers([*shared, *groups[plan].findLayers()])
+        about = {name: _about(each) for name, each in groups.items()}
         self.group.setCustomProperty("schoolloc/plans", json.dumps(about))
         self.group.setCustomProperty("schoolloc/plan", plan)
         self.group.setName(f"{self._own('label')}: {groups[plan].name()}")
         if not self.project.crs().isValid():
             self.project.setCrs(source.crs())
-        self.show_year(self.year or about[str(plan)]["years"].rpartition(",")[2])
+        last_year = about[plan]["years"].rpartition(",")[2]
+        self.show_year(self.year or last_year)
         return True
 
     def show_year(self, year: str) -> None:
         """Draw the schools and zones as they are in one year."""
         self.group.setCustomProperty("schoolloc/year", year)
-        for node in self.group.findLayers():
+        for node in self._own_nodes():
             if year and node.layer():
                 QgsExpressionContextUtils.setLayerVariables(node.layer(), {_YEAR_VARIABLE: year})
                 node.layer().triggerRepaint()
@@ -135,63 +102,47 @@ class Run:
             other.group.setExpanded(other.group == self.group)
 
     def remove(self) -> None:
-        """Take it out of the project. Its folder stays."""
-        self.project.removeMapLayers(self.group.findLayerIds())
-        self.group.parent().removeChildNode(self.group)
+        """Take it out of the project. Its folder stays, and so do the user's own layers."""
+        self.project.removeMapLayers([node.layerId() for node in self._own_nodes()])
+        parent = self.group.parent()
+        position = parent.children().index(self.group)
+        parent.insertChildNodes(position, [node.clone() for node in self.group.children()])
+        parent.removeChildNode(self.group)
 
     def save_pdf(self, path: str) -> str:
         """Write the scenario's map and a page for each change. Gives any message of failure."""
-        source = QgsProject()
-        source.read(str(self.folder / "project.qgz"))
-        layouts = [
-            each
-            for each in source.layoutManager().printLayouts()
-            if each.customProperty("schoolloc/plan") == self.plan
-        ]
-        if not layouts:
-            return tr("Only a scenario with a map has pages to save. Choose one of those.")
-        report = QgsReport(source)
-        for layout in layouts:
-            report.appendChild(_as_section(layout))
-        settings = QgsLayoutExporter.PdfExportSettings()
-        settings.appendGeoreference = False
-        has_failed, _ = QgsLayoutExporter.exportToPdf(report, path, settings)
-        return (
-            tr("{path} cannot be written. Close it, or save it elsewhere.", path=path)
-            if has_failed
-            else ""
-        )
+        return save_pdf(self.folder, self.plan, path)
+
+    def _own_nodes(self) -> list[Any]:
+        """The run's layers. QGIS puts the user's new layers into whichever group is selected."""
+        return [node for node in self.group.findLayers() if _KIND in node.customProperties()]
+
+    def _replace_layers(self, nodes: list[Any]) -> None:
+        """Show copies of the layers of some nodes, each ticked as the last of its kind was."""
+        old = self._own_nodes()
+        ticks = {node.customProperty(_KIND): node.itemVisibilityChecked() for node in old}
+        self.project.removeMapLayers([node.layerId() for node in old])
+        for node in nodes:
+            kind = node.customProperty(_KIND)
+            if kind in _LEFT_IN_THE_FOLDER:
+                continue
+            layer = node.layer().clone()
+            layer.setName(f"{node.customProperty('schoolloc/title')} ({self._own('label')})")
+            copy = self.group.addLayer(self.project.addMapLayer(layer, False))
+            copy.setCustomProperty(_KIND, kind)
+            copy.setItemVisibilityChecked(ticks.get(kind, node.itemVisibilityChecked()))
+            copy.setExpanded(node.isExpanded())
 
     def _own(self, key: str) -> str:
         return str(self.group.customProperty(f"schoolloc/{key}") or "")
 
 
-def _as_section(layout: Any) -> Any:
-    """A layout as a part of a report, which is how QGIS puts several into one PDF."""
-    if layout.atlas().enabled():
-        section = QgsReportSectionFieldGroup()
-        section.setLayer(layout.atlas().coverageLayer())
-        section.setField(_page_numbers(layout))
-    else:
-        section = QgsReportSectionLayout()
-    section.setBody(layout.clone())
-    section.setBodyEnabled(True)
-    return section
-
-
-def _page_numbers(layout: Any) -> str:
-    """Add a field with the atlas's order, since a report sorts by nothing else. Gives its name."""
-    layer = layout.atlas().coverageLayer()
-    variables = zip(*(layout.customProperty(f"variable{key}") for key in ("Names", "Values")))
-    cases = [
-        f"WHEN $id = {name[len('number_') :]} THEN {value}"
-        for name, value in variables
-        if name.startswith("number_")
-    ]
-    field = QgsField(layer.fields().field("fid"))  # the types' names differ between versions
-    field.setName("page_number")
-    layer.addExpressionField(f"CASE {' '.join(cases)} END", field)
-    return field.name()
+def _about(scenario: QgsLayerTreeGroup) -> dict[str, str]:
+    return {
+        "title": scenario.name(),
+        "answer": scenario.customProperty("schoolloc/answer") or "",
+        "years": scenario.customProperty("schoolloc/years") or "",
+    }
 
 
 def list_runs(project: QgsProject) -> list[Run]:
@@ -208,7 +159,13 @@ def list_runs(project: QgsProject) -> list[Run]:
 
 
 def load_results(folder: Path, study: Path, project: QgsProject) -> None:
-    """Add a run above all else."""
+    """Add a run above all else.
+
+    Args:
+        folder: Its results.
+        study: The study file that it belongs to.
+        project: The project that gets it.
+    """
     number = project.readNumEntry(SCOPE, "runs", 0)[0] + 1
     project.writeEntry(SCOPE, "runs", number)
     run = Run(project.layerTreeRoot().insertGroup(0, ""), project)
@@ -226,7 +183,13 @@ def load_results(folder: Path, study: Path, project: QgsProject) -> None:
 
 
 def remember(project: QgsProject, study: Path, results: Path | None = None) -> None:
-    """Note the latest study, and any new results, for what if and the report."""
+    """Note the latest study, and any new results, for what if and the report.
+
+    Args:
+        project: The project that keeps them.
+        study: The study file.
+        results: The folder of results, if there are new ones.
+    """
     project.writeEntry(SCOPE, "study", str(study))
     if results:
         project.writeEntry(SCOPE, "results", str(results))

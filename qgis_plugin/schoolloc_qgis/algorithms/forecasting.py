@@ -15,6 +15,7 @@ from qgis.core import (
 
 from .. import compat
 from ..engine.process import require_engine, run_engine
+from ..results import EVENTS
 from .base import Algorithm, Inputs
 from .planning import add_number
 from .study_form import export_layer, table_options
@@ -39,6 +40,7 @@ class Forecast(Algorithm):
 
     key = "forecast"
     title = "Forecast students"
+    _made = ""
 
     def initAlgorithm(self, config: Any = None) -> None:
         self.add(
@@ -117,4 +119,10 @@ class Forecast(Algorithm):
             ],
             inputs.feedback,
         )
-        return {"OUTPUT": str(folder), "FORECAST": str(folder / "forecast.csv")}
+        self._made = str(folder / "forecast.csv")
+        return {"OUTPUT": str(folder), "FORECAST": self._made}
+
+    def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
+        if self._made:
+            EVENTS.forecast_made.emit(self._made)
+        return {}

@@ -9,22 +9,27 @@ from typing import Any, Callable
 from qgis.core import QgsProcessingException
 from qgis.gui import (
     QgsCheckableComboBox,
-    QgsCollapsibleGroupBoxBasic,
     QgsExpressionLineEdit,
     QgsFileWidget,
 )
 from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QLineEdit, QWidget
 
+from ..layer_files import ROW_FIELD
 from ..words import tr
 from .filters import as_expression, matching
-from .study import ROLES, Keys, Study
-from .widgets import form_on, narrow, note
+from .study import ROLES, Keys, Study, as_list
+from .widgets import narrow, note
 
 
 class Control:
     """A widget for the setting that some keys lead to.
 
-    A key of `*` stands for the scenario that is being edited, which `wild` names.
+    Attributes:
+        pattern: The keys. `*` stands for the scenario or level that is being edited.
+        wild: The name of that.
+        label: What the panel and its messages call it.
+        is_percent: Whether it shows a share as a percentage.
+        is_storing: Whether it is changing the setting at this moment.
     """
 
     def __init__(self, study: Study, keys: Keys, label: str, widget: QWidget) -> None:
@@ -33,12 +38,19 @@ class Control:
         self.label = label
         self.widget = widget
         self.wild = ""
+        self.is_percent = False
+        self.is_storing = False
         self._is_showing = False
 
     @property
     def keys(self) -> Keys:
         """The keys, with the scenario filled in."""
         return tuple(self.wild if key == "*" else key for key in self.pattern)
+
+    @property
+    def is_set(self) -> bool:
+        """Whether its setting has a value, which must then not be hidden."""
+        return self.study.get(self.keys) is not None
 
     def refresh(self) -> None:
         """Show the setting as it is now."""
@@ -54,8 +66,13 @@ class Control:
 
     def store(self, value: Any) -> None:
         """Change the setting, unless the widget has changed only to show it."""
-        if not self._is_showing:
+        if self._is_showing:
+            return
+        self.is_storing = True
+        try:
             self.study.set(self.keys, value)
+        finally:
+            self.is_storing = False
 
 
 class Text(Control):
@@ -64,9 +81,7 @@ class Text(Control):
     def __init__(self, study: Study, keys: Keys, label: str, hint: str = "") -> None:
         super().__init__(study, keys, label, QLineEdit())
         self.widget.setPlaceholderText(hint)
-        self.widget.textChanged.connect(
-            lambda text: self.store(self.meant(text.strip()) if text.strip() else None)
-        )
+        self.widget.textChanged.connect(self._take_text)
 
     def meant(self, text: str) -> Any:
         """What some typed text stands for."""
@@ -76,6 +91,10 @@ class Text(Control):
         if not self.widget.hasFocus():
             self.widget.setText("" if value is None else str(value))
 
+    def _take_text(self, text: str) -> None:
+        text = text.strip()
+        self.store(self.meant(text) if text else None)
+
 
 class Number(Text):
     """A number, which stays as typed until the engine has read it with a file's care."""
@@ -84,15 +103,13 @@ class Number(Text):
         self, study: Study, keys: Keys, label: str, hint: str = "", *, is_percent: bool = False
     ) -> None:
         super().__init__(study, keys, label, hint)
-        self._is_percent = is_percent
+        self.is_percent = is_percent
 
     def meant(self, text: str) -> Any:
-        return {"typed": text, "percent": self._is_percent}
+        return {"typed": text, "percent": self.is_percent}
 
     def show(self, value: Any) -> None:
-        if isinstance(value, (int, float)):
-            value = f"{value * (100 if self._is_percent else 1):.12g}"
-        super().show(value["typed"] if isinstance(value, dict) else value)
+        super().show(as_typed(value, is_percent=self.is_percent))
 
 
 class Choice(Control):
@@ -104,17 +121,20 @@ class Choice(Control):
         super().__init__(study, keys, label, narrow(QComboBox()))
         self._options = options
         self._values: list[Any] = []
-        self.widget.currentIndexChanged.connect(
-            lambda index: self.store(self._values[index]) if index >= 0 else None
-        )
+        self.widget.currentIndexChanged.connect(self._take_index)
 
     def show(self, value: Any) -> None:
         options = self._options()
-        options = options if value in (None, *options.values()) else {**options, str(value): value}
+        if value not in (None, *options.values()):
+            options = {**options, ", ".join(map(str, as_list(value))) or str(value): value}
         self._values = list(options.values())
         self.widget.clear()
         self.widget.addItems(list(options))
         self.widget.setCurrentIndex(self._values.index(value) if value in self._values else 0)
+
+    def _take_index(self, index: int) -> None:
+        if index >= 0:
+            self.store(self._values[index])
 
 
 class Switch(Control):
@@ -137,23 +157,20 @@ class Fields(Control):
         keys: Keys,
         label: str,
         role: str,
-        chosen: Callable[[], Any] | None = None,
         *,
         unset: str = "",
     ) -> None:
         super().__init__(study, keys, label, narrow(QgsCheckableComboBox()))
-        self._role = role
-        self._chosen = chosen
+        self.role = role
         self.widget.setDefaultText(unset or tr("found by its name"))
         self.widget.checkedItemsChanged.connect(
             lambda _: self.store(self.widget.checkedItems() or None)
         )
 
     def show(self, value: Any) -> None:
-        value = self._chosen() if self._chosen else value
-        chosen = [value] if isinstance(value, str) else value or []
+        chosen = [name for name in as_list(value) if name]
         self.widget.clear()
-        self.widget.addItems(list(dict.fromkeys([*field_names(self.study, self._role), *chosen])))
+        self.widget.addItems(list(dict.fromkeys([*field_names(self.study, self.role), *chosen])))
         self.widget.setCheckedItems(chosen)
 
 
@@ -197,73 +214,59 @@ class Schools(Control):
         layer = self.study.layer("schools")
         text = self.widget.expression().strip()
         self.count.setText("")
+        if not (layer and text):
+            return
+        stated = as_expression(self.study.get(("schools", "filter")))
+        kept = self.study.expressions.get("filter", stated)
+        if self.keys[-1] == "locked" and kept:
+            text = f"({text}) AND ({kept})"
         with suppress(QgsProcessingException):  # it may be half typed
-            if layer and text:
-                own = as_expression(self.study.get(("schools", "filter")))
-                kept = self.keys[-1] == "locked" and self.study.expressions.get("filter", own)
-                text = f"({text}) AND ({kept})" if kept else text
-                self.count.setText(
-                    tr(
-                        "{count} of {all} rows",
-                        count=len(matching(layer, text)),
-                        all=layer.featureCount(),
-                    )
-                )
+            count = len(matching(layer, text))
+            self.count.setText(tr("{count} of {all} rows", count=count, all=layer.featureCount()))
+
+
+def as_typed(value: Any, *, is_percent: bool = False) -> str:
+    """A number as a control shows it, whether it is in the study file or still waits as typed."""
+    if isinstance(value, dict):
+        return str(value["typed"])
+    if isinstance(value, (int, float)):
+        return f"{value * (100 if is_percent else 1):.12g}"
+    return "" if value is None else str(value)
 
 
 def field_names(study: Study, role: str) -> list[str]:
     """The fields of a role's layer."""
     layer = study.layer(role)
-    return [name for name in layer.fields().names() if name != "schoolloc_row"] if layer else []
+    return [name for name in layer.fields().names() if name != ROW_FIELD] if layer else []
 
 
 def field(study: Study, role: str, key: str, label: str) -> Choice:
-    """One field of a role's layer."""
+    """One field of a role's layer, which the engine finds by its name unless it is chosen.
+
+    Args:
+        study: The study.
+        role: The role.
+        key: The setting, within the role's table.
+        label: What the control is called.
+    """
     usual = {tr("found by its name"): None, tr("none"): ""}
-    return Choice(
-        study,
-        (*ROLES[role], key),
-        label,
-        lambda: {**usual, **{name: name for name in field_names(study, role)}},
-    )
+    return _field_choice(study, (*ROLES[role], key), label, role, usual)
 
 
-def named_field(study: Study, role: str, key: str, label: str) -> Choice:
-    """One field of a role's layer, which the engine reads only if it is named."""
-    return Choice(
-        study,
-        (*ROLES[role], key),
-        label,
-        lambda: {tr("none"): None, **{name: name for name in field_names(study, role)}},
-    )
+def named_field(study: Study, keys: Keys, label: str, role: str = "schools") -> Choice:
+    """One field, which the engine reads only if it is chosen.
+
+    Args:
+        study: The study.
+        keys: Those of the setting.
+        label: What the control is called.
+        role: That of the layer which has the field.
+    """
+    return _field_choice(study, keys, label, role, {tr("none"): None})
 
 
-class Page(QWidget):
-    """One step of the panel: a form of controls, in sections."""
+def _field_choice(study: Study, keys: Keys, label: str, role: str, usual: dict[str, Any]) -> Choice:
+    def options() -> dict[str, Any]:
+        return {**usual, **{name: name for name in field_names(study, role)}}
 
-    def __init__(self, study: Study) -> None:
-        super().__init__()
-        self.study = study
-        self.controls: list[Control] = []
-        self.top = self.form = form_on(self)
-        study.changed.connect(self.refresh)
-
-    def section(self, title: str, *, is_open: bool = True) -> QWidget:
-        """Start a section, which can be folded."""
-        box = QgsCollapsibleGroupBoxBasic(title)
-        self.form = form_on(box)
-        self.top.addRow(box)
-        box.setScrollOnExpand(False)
-        box.setCollapsed(not is_open)
-        return box
-
-    def add(self, *controls: Control) -> None:
-        """Add some controls to the last section."""
-        for control in controls:
-            self.form.addRow(control.label, control.widget)
-            self.controls.append(control)
-
-    def refresh(self) -> None:
-        """Show the study as it is now."""
-        for control in self.controls:
-            control.refresh()
+    return Choice(study, keys, label, options)

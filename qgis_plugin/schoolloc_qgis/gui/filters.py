@@ -12,6 +12,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+from ..layer_files import ROW_FIELD
 from ..words import tr
 
 
@@ -68,20 +69,26 @@ def key_field(layer: QgsVectorLayer, named: str | None) -> str:
     if named and layer.fields().lookupField(named) >= 0:
         return named
     for index, name in enumerate(layer.fields().names()):
-        is_own = name not in ("fid", "schoolloc_row")
+        is_own = name not in ("fid", ROW_FIELD)
         if is_own and len(layer.uniqueValues(index)) == layer.featureCount():
             return name
     raise QgsProcessingException(tr("To pick schools, first choose the field with their ids."))
 
 
 def as_filter(layer: QgsVectorLayer, text: str, id_field: str | None) -> dict[str, Any]:
-    """A filter that lists the ids of the features that an expression picks."""
+    """A filter that lists the ids of the features that an expression picks.
+
+    Args:
+        layer: The features.
+        text: The expression.
+        id_field: The field of their ids, if one is named.
+    """
     id_field = key_field(layer, id_field)
     return {id_field: sorted({as_text(feature[id_field]) for feature in matching(layer, text)})}
 
 
 def as_text(value: Any) -> str:
     """A cell as the engine reads an id."""
-    return (
-        str(int(value)) if isinstance(value, float) and value.is_integer() else str(value).strip()
-    )
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return str(value).strip()

@@ -86,7 +86,14 @@ class Jobs(QObject):
         QTimer.singleShot(0, self._advance)
 
     def ask(self, study: Path, do: str, done: Callable[[Event], None], **request: Any) -> None:
-        """Within a step: have the engine do one thing for the panel."""
+        """Within a step: have the engine do one thing for the panel.
+
+        Args:
+            study: The study file.
+            do: The thing, as the engine's `bridge panel` calls it.
+            done: Hears the answer.
+            **request: What else that thing needs.
+        """
         engine = LiveEngine()
         path = engine.folder / "request.json"
         path.write_text(json.dumps({"study": str(study), "do": do, **request}), encoding="utf-8")
@@ -95,7 +102,13 @@ class Jobs(QObject):
     def run(
         self, arguments: list[Any], done: Callable[[Event], None], tolerated: tuple[int, ...] = ()
     ) -> None:
-        """Within a step: run a command. `done` hears any tolerated `error`."""
+        """Within a step: run a command.
+
+        Args:
+            arguments: Those of `schoolloc`.
+            done: Hears the answer, with the `error` of any tolerated exit.
+            tolerated: The exit codes that are no failure.
+        """
         self._follow(LiveEngine(), arguments, done, tolerated)
 
     def cancel(self) -> None:

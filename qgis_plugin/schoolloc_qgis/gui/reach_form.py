@@ -1,14 +1,16 @@
-"""Starts a study of where new schools bring the most children within reach, from a raster."""
+"""The controls for rasters: of people to bring within reach of new schools, and of terrain."""
 
 from __future__ import annotations
 
 from typing import Any
 
-from ..algorithms.planning import MODES
 from ..words import tr
-from .controls import Choice, File, Number, Page
+from .controls import Choice, File, Number
+from .page import Page
+from .rule_form import mode_options
 from .widgets import note
 
+_RASTERS = "GeoTIFF (*.tif *.tiff);;* (*)"
 _PEOPLE = ("zones", "population")
 _SCENARIO = ("scenarios", "reach")
 _START = {
@@ -34,10 +36,7 @@ class Raster(File):
                 if study.get(keys) is None:
                     study.set(keys, usual)
             # The raster's people are the students now, and not any field of a boundary.
-            groups = (study.get(("groups",)) or {}).values()
-            if all(set(group) <= {"students"} for group in groups):
-                study.set(("students",), None)
-                study.set(("groups",), None)
+            study.forget_plain_groups()
         study.changed.emit()
 
 
@@ -54,17 +53,40 @@ class NewSchools(Number):
             super().store(value)
 
 
+class LandCover(File):
+    """A raster of classes of ground. Their speeds go when it does."""
+
+    def store(self, value: Any) -> None:
+        super().store(value)
+        if value is None and not self._is_showing:
+            self.study.set(self.keys[:-1], None)
+            self.study.changed.emit()
+
+
 def add_reach_form(page: Page) -> None:
     """Add the section to the page of data."""
     study = page.study
-    modes = {tr(label): None if mode == "public" else mode for label, mode in MODES.items()}
-    page.section(tr("New schools from a raster of people"), is_open=False)
-    page.form.addRow(note(tr("Any zones are then only the boundary of the area.")))
+    page.section(tr("Rasters of people and terrain"), is_open=False)
+    page.add_row(note(tr("With a raster of people, any zones are only the outline of the area.")))
     page.add(
-        Raster(study, (*_PEOPLE, "path"), tr("Raster of people"), "GeoTIFF (*.tif *.tiff);;* (*)"),
+        Raster(study, (*_PEOPLE, "path"), tr("Raster of people"), _RASTERS),
         Number(study, (*_PEOPLE, "share"), tr("Of school age, %"), is_percent=True),
         Number(study, (*_PEOPLE, "grid_km"), tr("Width of a zone, km")),
         Number(study, ("cover", "minutes"), tr("Within reach, minutes")),
-        Choice(study, ("cover", "mode"), tr("By"), lambda: modes),
+        Choice(study, ("cover", "mode"), tr("By"), mode_options),
         NewSchools(study, (*_SCENARIO, "max_openings"), tr("New schools to place")),
     )
+    cover = ("travel", "land_cover")
+    page.add(
+        File(study, ("travel", "friction"), tr("Minutes per metre on foot"), _RASTERS),
+        LandCover(study, (*cover, "path"), tr("Or land cover"), _RASTERS),
+    )
+    page.add(
+        File(study, (*cover, "speeds"), tr("Each class's speed"), "CSV (*.csv)"),
+        when=lambda: study.get(cover),
+    )
+    page.add(
+        File(study, ("travel", "barriers", "path"), tr("Rivers and other barriers"), "* (*)"),
+        when=lambda: study.get(cover) or study.get(("travel", "friction")),
+    )
+    page.add(File(study, ("travel", "elevation"), tr("Heights"), _RASTERS))

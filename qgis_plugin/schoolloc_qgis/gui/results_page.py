@@ -19,8 +19,11 @@ class ResultsPage(QWidget):
     def __init__(self, complain: Callable[[str], None]) -> None:
         super().__init__()
         self._complain = complain
-        self.runs, self.plans, self.years = (narrow(QComboBox()) for _ in range(3))
-        self.answer, self.form = note(), form_on(self)
+        self.runs = narrow(QComboBox())
+        self.plans = narrow(QComboBox())
+        self.years = narrow(QComboBox())
+        self.answer = note()
+        self.form = form_on(self)
         self.runs.activated.connect(lambda _: self._act(Run.bring_forward))
         self.plans.activated.connect(lambda _: self._act(self._show_plan))
         self.years.activated.connect(
@@ -57,21 +60,13 @@ class ResultsPage(QWidget):
             box.clear()
         for each in runs:
             self.runs.addItem(each.group.name(), str(each.folder))
-        self.runs.setCurrentIndex(
-            next((k for k, each in enumerate(runs) if each.group.isVisible()), 0)
-        )
+        visible = (place for place, each in enumerate(runs) if each.group.isVisible())
+        self.runs.setCurrentIndex(next(visible, 0))
         run = self.run
-        for name, about in run.plans.items() if run else ():
-            self.plans.addItem(about["title"], name)
-        shown = (
-            run.plans[run.plan]
-            if run
-            else {"answer": tr("This project has no results yet."), "years": ""}
-        )
-        self.years.addItems([year for year in shown["years"].split(",") if year])
-        self.plans.setCurrentIndex(self.plans.findData(run and run.plan))
-        self.years.setCurrentText(run.year if run else "")
-        self.answer.setText(shown["answer"])
+        if run:
+            self._list_plans(run)
+        else:
+            self.answer.setText(tr("This project has no results yet."))
         for widget in (self.years, self.form.labelForField(self.years)):
             widget.setVisible(self.years.count() > 0)
         for widget in (self.buttons, self.remove):
@@ -83,6 +78,15 @@ class ResultsPage(QWidget):
         failure = self.run.save_pdf(path) if self.run else ""
         if failure:
             self._complain(failure)
+
+    def _list_plans(self, run: Run) -> None:
+        for name, about in run.plans.items():
+            self.plans.addItem(about["title"], name)
+        shown = run.plans[run.plan]
+        self.plans.setCurrentIndex(self.plans.findData(run.plan))
+        self.years.addItems([year for year in shown["years"].split(",") if year])
+        self.years.setCurrentText(run.year)
+        self.answer.setText(shown["answer"])
 
     def _show_plan(self, run: Run) -> None:
         if not run.show(self.plans.currentData()):

@@ -2,30 +2,27 @@
 
 from __future__ import annotations
 
-from itertools import count
+from html import escape
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProject
-from qgis.gui import QgsCollapsibleGroupBoxBasic, QgsDockWidget
-from qgis.PyQt.QtCore import QStandardPaths, QTimer
-from qgis.PyQt.QtWidgets import (
-    QFileDialog,
-    QFrame,
-    QLineEdit,
-    QProgressBar,
-    QScrollArea,
-    QTabWidget,
-    QVBoxLayout,
-    QWidget,
-)
+from qgis.core import QgsProject, QgsVectorLayer
+from qgis.gui import QgsDockWidget
+from qgis.PyQt.QtCore import QTimer
+from qgis.PyQt.QtWidgets import QFrame, QProgressBar, QScrollArea, QTabWidget, QVBoxLayout, QWidget
 
 from ..results import EVENTS, list_runs, remembered
+from ..study_folders import own_content
 from ..words import tr
 from .check_page import CheckPage
 from .controls import Control
 from .data_page import DataPage
+from .drawing import data_group
+from .layer_choice import users_layers
+from .layer_watch import LayerWatch
 from .live_engine import Jobs
+from .messages import Reworded
+from .place_bar import PlaceBar
 from .results_page import ResultsPage
 from .scenario_page import ScenarioPage
 from .study import Study
@@ -33,7 +30,7 @@ from .today_page import TodayPage
 from .what_if_map import save_as_empty
 from .what_if_page import WhatIfPage
 from .widgets import agrees, button, row
-from .workflow import Workflow, data_group
+from .workflow import Workflow
 
 
 class StudyDock(QgsDockWidget):
@@ -46,14 +43,16 @@ class StudyDock(QgsDockWidget):
         self.study = Study()
         self.jobs = Jobs()
         self.work = Workflow(self.study, self.jobs)
-        self._build()
+        self.watch = LayerWatch(self.study)
+        self._build_pages()
+        self._build_frame()
         project = QgsProject.instance()
         self._connections = [
             (project.cleared, self._forget_project),
             (project.readProject, self._follow_project),
             (project.writeMapLayer, save_as_empty),
-            (project.layersAdded, self._list_layers),
-            (project.layersRemoved, self._list_layers),
+            (project.projectSaved, self.place.follow_saving),
+            (EVENTS.forecast_made, self.scenarios.take_forecast),
             (EVENTS.results_loaded, self._follow_results),
             (EVENTS.study_offered, self._take_offered_study),
         ]
@@ -65,16 +64,17 @@ class StudyDock(QgsDockWidget):
         self.jobs.progressed.connect(self._show_progress)
         self.jobs.failed.connect(self._show_failure)
         self.study.changed.connect(self._show_state)
+        self.study.told.connect(self._tell)
+        self.watch.listed.connect(self._follow_list)
+        self.watch.data_changed.connect(self._follow_data)
         self._take_project()
 
-    def _build(self) -> None:
+    def _build_pages(self) -> None:
         self.data = DataPage(self.study, self.work)
-        self.today = TodayPage(self.study, self.work)
+        self.today = TodayPage(self.study, self.work, self.reword)
         self.scenarios = ScenarioPage(self.study, self.work)
         self.results = ResultsPage(self._show_failure)
-        self.check = CheckPage(
-            self.iface, self.work, self.data.controls + self.scenarios.controls, self.reveal
-        )
+        self.check = CheckPage(self.iface, self.work, self.reword, self.reveal)
         self.what_if = WhatIfPage(self.iface, self.work)
         self.tabs = QTabWidget()
         titles = (
@@ -93,30 +93,26 @@ class StudyDock(QgsDockWidget):
             area.setWidget(page)
             self.tabs.addTab(area, title)
         self.tabs.currentChanged.connect(self._enter)
-        self.file = QLineEdit()
+
+    def _build_frame(self) -> None:
+        self.place = PlaceBar(self.iface, self.work, self.change_study, self._follow_move)
         self.bar = QProgressBar()
-        content = QWidget()
-        self.file.setReadOnly(True)
-        self.new = button(tr("New…"), self._ask_for_new)
-        self.open = button(tr("Open…"), self._ask_to_open)
         self.cancel = button(tr("Cancel"), self._cancel)
         self.next = button(tr("Next"), self._go_on)
         self.save = button(tr("Save the study"), self.work.write)
         self.busy = row(self.bar, self.cancel)
-        self.idle = row(self.save, self.next)
+        self.idle = row(self.save, self.place.save_as, self.next)
+        content = QWidget()
         layout = QVBoxLayout(content)
-        for widget in (row(self.file, self.new, self.open), self.tabs, self.busy, self.idle):
+        for widget in (self.place, self.tabs, self.busy, self.idle):
             layout.addWidget(widget)
         self.setWidget(content)
-        self._listing = QTimer(self)
-        self._listing.setSingleShot(True)
-        self._listing.timeout.connect(self._refresh_lists)
 
     def release(self) -> None:
         """Stop, and stop listening to QGIS."""
         self._cancel()
         self.what_if.stop()
-        self._listing.stop()
+        self.watch.release()
         for signal, handle in self._connections:
             signal.disconnect(handle)
 
@@ -128,47 +124,49 @@ class StudyDock(QgsDockWidget):
         """Show a control, wherever it is."""
         page = self.data if control in self.data.controls else self.scenarios
         self.go_to(page)
-        if isinstance(control.widget.parent(), QgsCollapsibleGroupBoxBasic):
-            control.widget.parent().setCollapsed(False)
+        page.reveal(control)
         self.tabs.currentWidget().ensureWidgetVisible(control.widget)
         control.widget.setFocus()
 
+    def reword(self, text: str) -> Reworded:
+        """A message of the engine's, in terms of the panel's controls and the user's layers."""
+        commands = {
+            "check": tr("Check the study"),
+            "evaluate": tr("Map today"),
+            "calibrate": tr("Calibrate"),
+            "run": tr("Find the best plans"),
+            "forecast": tr("Make a forecast…"),
+            "matrix": f"{tr('School Location')} > {tr('Travel matrix')}",
+            "--flows": tr("Observed flows"),
+        }
+        return Reworded(text, self.study, self.data.controls + self.scenarios.controls, commands)
+
     def change_study(self, path: Path, *, is_new: bool = False) -> None:
         """Hold another study. What would be lost is asked about first."""
-        is_only_placed = is_new and not (self.study.path and self.study.path.exists())
-        if (
-            self.study.changes
-            and not is_only_placed
-            and not agrees(self, tr("The study has changes that are not saved. Drop them?"))
-        ):
+        study = self.study
+        is_only_placed = is_new and not (study.required_path.exists() or study.stored)
+        question = tr("The study has changes that are not saved. Drop them?")
+        if study.changes and not is_only_placed and not agrees(self, question):
             return
         if self.what_if.session.edits and not agrees(self, tr("Undo all your edits?")):
             return
+        if not is_new:
+            self.work.open(path, self._drop_edits)
+        elif not is_only_placed:
+            self._drop_edits()
+            study.begin(path)
+        elif study.content and own_content(study.required_path):
+            self.place.save_to(path)
+        else:
+            study.path = path
+            study.save()
+            study.changed.emit()
+        self.go_to(self.data)
+
+    def _drop_edits(self) -> None:
         self.what_if.stop()
         self.what_if.session.base = ""
         self.what_if.session.edit([])
-        if not is_new:
-            self.work.open(path)
-        elif is_only_placed:
-            self.study.path = path
-            self.study.save()
-            self.study.changed.emit()
-        else:
-            self.study.begin(path)
-        self.go_to(self.data)
-
-    def _ask_for_new(self) -> None:
-        folder = QFileDialog.getExistingDirectory(
-            self, tr("A folder for the study and its results")
-        )
-        if folder:
-            names = (Path(folder, "study.toml" if n == 1 else f"study_{n}.toml") for n in count(1))
-            self.change_study(next(path for path in names if not path.exists()), is_new=True)
-
-    def _ask_to_open(self) -> None:
-        path, _ = QFileDialog.getOpenFileName(self, tr("Open…"), "", f"{tr('Study file')} (*.toml)")
-        if path:
-            self.change_study(Path(path).resolve())
 
     def _go_on(self) -> None:
         self.tabs.setCurrentIndex(self.tabs.currentIndex() + 1)
@@ -176,6 +174,8 @@ class StudyDock(QgsDockWidget):
             self.check.start.click()
 
     def _enter(self, index: int) -> None:
+        if self.pages[index] is self.today:
+            self.today.review()
         if self.pages[index] is not self.what_if:
             if self.what_if.map.layer("schools") and self.results.run:
                 self.results.run.bring_forward()
@@ -200,13 +200,11 @@ class StudyDock(QgsDockWidget):
 
     def _show_state(self) -> None:
         is_busy = self.jobs.is_busy
-        self.file.setText(str(self.study.path or ""))
+        self.place.refresh()
         self.busy.setVisible(is_busy)
         self.idle.setVisible(not is_busy)
         self.next.setEnabled(self.tabs.currentIndex() + 1 < self.tabs.count())
         for widget in (
-            self.new,
-            self.open,
             self.check.start,
             self.today.start,
             self.today.calibrate,
@@ -223,15 +221,27 @@ class StudyDock(QgsDockWidget):
         self.check.show_failure(message)
         self.go_to(self.check)
 
-    def _list_layers(self, *_: Any) -> None:
-        self._listing.start(0)  # once, after all of a project's layers and their tree are there
+    def _tell(self, message: str) -> None:
+        self.iface.messageBar().pushInfo(tr("School Location"), escape(message))
 
-    def _refresh_lists(self) -> None:
-        for source in self.data.sources.values():
-            source.refresh()
-        self.data.offer_likely_layers()
+    def _follow_list(self, added: list[QgsVectorLayer]) -> None:
+        own = users_layers()
+        self.work.roles.adopt([layer for layer in added if layer in own])
+        self.data.list_layers()
         if not self.what_if.map.layer("schools"):
             self.results.refresh()
+
+    def _follow_data(self) -> None:
+        self.work.keep_scratch_layers()
+        self.data.refresh()
+        if self.tabs.currentWidget().widget() is self.today:
+            self.today.review()
+
+    def _follow_move(self) -> None:
+        self.what_if.stop()
+        self.what_if.session.load()
+        self.results.refresh()
+        self._enter(self.tabs.currentIndex())
 
     def _forget_project(self) -> None:
         self._cancel()
@@ -246,9 +256,12 @@ class StudyDock(QgsDockWidget):
         self.what_if.stop()
         self.check.show_findings([])
         self.results.refresh()
-        if self.study.path is None:
-            self.study.path = usual_place()
-            self._show_state()
+        self.watch.forget_added()
+        is_new = self.study.path is None
+        self.place.follow_project()
+        self.work.roles.bring_back_scratch_layers()
+        self._show_state()
+        if is_new:
             self._take_offered_study()
         if self.what_if.session.edits:
             self.tabs.setCurrentIndex(0)
@@ -278,16 +291,7 @@ class StudyDock(QgsDockWidget):
 
     def _quieten_data(self) -> None:
         """Results show the same things, so the layers that the panel added are switched off."""
-        group = data_group(may_add=False)
+        group = data_group()
         if group and list_runs(QgsProject.instance()):
             group.setItemVisibilityChecked(False)
             group.setExpanded(False)
-
-
-def usual_place() -> Path:
-    """A study file in a new folder: beside the project, or else among the user's documents."""
-    project = QgsProject.instance()
-    documents = QStandardPaths.writableLocation(QStandardPaths.StandardLocation.DocumentsLocation)
-    home = Path(project.absolutePath() if project.fileName() else documents)
-    folders = (home / f"{tr('School study')} {n}" for n in count(1))
-    return next(folder for folder in folders if not folder.exists()) / "study.toml"

@@ -109,7 +109,7 @@ class Plugin:
         self.dock.setUserVisible(True)
 
     def _resume(self) -> None:
-        from .gui.what_if_map import WhatIfMap
+        from .gui.what_if.map import WhatIfMap
 
         WhatIfMap().remove()
         if QgsProject.instance().readEntry(SCOPE, "panel")[0] and environment.find_engine():

@@ -51,6 +51,16 @@ class Run:
         return found_again(self._own("study"), self.project) if self._own("study") else None
 
     @property
+    def label(self) -> str:
+        """What it is called, such as "Run 2"."""
+        return self._own("label")
+
+    @property
+    def is_of_hand_plans(self) -> bool:
+        """Whether what if asked for it."""
+        return bool(self._own("title"))
+
+    @property
     def plan(self) -> str:
         """The scenario that it shows."""
         return self._own("plan")
@@ -80,7 +90,9 @@ class Run:
         about = {name: _about(each) for name, each in groups.items()}
         self.group.setCustomProperty("schoolloc/plans", json.dumps(about))
         self.group.setCustomProperty("schoolloc/plan", plan)
-        self.group.setName(f"{self._own('label')}: {groups[plan].name()}")
+        is_alone = len(groups) == 2 and plan != "baseline"
+        title = (is_alone and self._own("title")) or groups[plan].name()
+        self.group.setName(f"{self.label}: {title}")
         if not self.project.crs().isValid():
             self.project.setCrs(source.crs())
         last_year = about[plan]["years"].rpartition(",")[2]
@@ -158,21 +170,24 @@ def list_runs(project: QgsProject) -> list[Run]:
     ]
 
 
-def load_results(folder: Path, study: Path, project: QgsProject) -> None:
-    """Add a run above all else.
+def load_results(folder: Path, study: Path, project: QgsProject, title: str = "") -> Run | None:
+    """Add a run above all else, and give it unless it has no layers.
 
     Args:
         folder: Its results.
         study: The study file that it belongs to.
         project: The project that gets it.
+        title: For a run of hand-made plans: what it is called.
     """
     number = project.readNumEntry(SCOPE, "runs", 0)[0] + 1
     project.writeEntry(SCOPE, "runs", number)
     run = Run(project.layerTreeRoot().insertGroup(0, ""), project)
     run.group.setCustomProperty("schoolloc/label", tr("Run {number}", number=number))
+    run.group.setCustomProperty("schoolloc/title", title)
     run.group.setCustomProperty("schoolloc/folder", str(folder))
     run.group.setCustomProperty("schoolloc/study", str(study))
-    if run.show():
+    is_shown = run.show()
+    if is_shown:
         # The layers panel misses a group's state unless it changes after the group has children.
         run.group.setExpanded(False)
         run.bring_forward()
@@ -180,6 +195,7 @@ def load_results(folder: Path, study: Path, project: QgsProject) -> None:
         run.remove()
     remember(project, study, folder)
     EVENTS.results_loaded.emit()
+    return run if is_shown else None
 
 
 def remember(project: QgsProject, study: Path, results: Path | None = None) -> None:

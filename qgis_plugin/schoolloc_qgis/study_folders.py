@@ -14,7 +14,8 @@ from .words import tr
 
 INPUTS = "inputs"
 RUNS = "runs"
-_OWN_FOLDERS = (INPUTS, RUNS, "plans")
+HAND_PLANS = "what_if"
+_OWN_FOLDERS = (INPUTS, RUNS, HAND_PLANS)
 _NEVER_CARRIED = (".qgz", ".qgs", ".toml", ".gpkg-shm")
 
 

@@ -20,7 +20,9 @@ class Panel:
 
     def do(self, act, *arguments):
         act(*arguments)
-        self.wait_until(lambda: not self.dock.jobs.is_busy and not self.page.session.unanswered)
+        self.wait_until(
+            lambda: not self.dock.jobs.is_busy and not self.page.desk.session.unanswered
+        )
 
     def control(self, *keys):
         controls = self.dock.data.controls + self.dock.scenarios.controls
@@ -31,7 +33,9 @@ class Panel:
         return [found.item(row).text() for row in range(found.count())]
 
     def drawn(self, field):
-        return {each["id"]: each[field] for each in self.page.map.layer("schools").getFeatures()}
+        return {
+            each["id"]: each[field] for each in self.page.desk.map.layer("schools").getFeatures()
+        }
 
     def close_a_school(self):
         self.do(self.dock.go_to, self.page)

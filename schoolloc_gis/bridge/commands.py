@@ -4,7 +4,7 @@ import json
 import sys
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
@@ -85,6 +85,22 @@ def try_out(folder: Path, progress: str = "json") -> None:
         run(folder, goal="welfare")
         run(goal="paper")
         run(goal="welfare", method="exact")
+
+
+@app.command()
+def report(
+    study: Path,
+    plan: Annotated[list[Path], typer.Option()],
+    out: Annotated[Path, typer.Option()],
+    title: str = "",
+    scenario: str = "",
+    progress: str = "json",
+) -> None:
+    """Evaluate hand-made plans, with their title on the report."""
+    with reporting(progress) as console:
+        from schoolloc_gis.bridge.plan_report import write_report
+
+        write_report(study, plan, scenario, title, out, console.progress)
 
 
 @app.command()

@@ -27,8 +27,9 @@ from .results_page import ResultsPage
 from .scenario_page import ScenarioPage
 from .study import Study
 from .today_page import TodayPage
-from .what_if_map import save_as_empty
-from .what_if_page import WhatIfPage
+from .what_if.map import save_as_empty
+from .what_if.page import WhatIfPage
+from .what_if.plans import noted_in_project
 from .widgets import agrees, button, row
 from .workflow import Workflow
 
@@ -111,7 +112,7 @@ class StudyDock(QgsDockWidget):
     def release(self) -> None:
         """Stop, and stop listening to QGIS."""
         self._cancel()
-        self.what_if.stop()
+        self.what_if.release()
         self.watch.release()
         for signal, handle in self._connections:
             signal.disconnect(handle)
@@ -148,12 +149,10 @@ class StudyDock(QgsDockWidget):
         question = tr("The study has changes that are not saved. Drop them?")
         if study.changes and not is_only_placed and not agrees(self, question):
             return
-        if self.what_if.session.edits and not agrees(self, tr("Undo all your edits?")):
-            return
+        self.what_if.put_away()
         if not is_new:
-            self.work.open(path, self._drop_edits)
+            self.work.open(path)
         elif not is_only_placed:
-            self._drop_edits()
             study.begin(path)
         elif study.content and own_content(study.required_path):
             self.place.save_to(path)
@@ -162,11 +161,6 @@ class StudyDock(QgsDockWidget):
             study.save()
             study.changed.emit()
         self.go_to(self.data)
-
-    def _drop_edits(self) -> None:
-        self.what_if.stop()
-        self.what_if.session.base = ""
-        self.what_if.session.edit([])
 
     def _go_on(self) -> None:
         self.tabs.setCurrentIndex(self.tabs.currentIndex() + 1)
@@ -177,7 +171,7 @@ class StudyDock(QgsDockWidget):
         if self.pages[index] is self.today:
             self.today.review()
         if self.pages[index] is not self.what_if:
-            if self.what_if.map.layer("schools") and self.results.run:
+            if self.what_if.is_on_map and self.results.run:
                 self.results.run.bring_forward()
             self.what_if.leave()
         else:
@@ -202,7 +196,8 @@ class StudyDock(QgsDockWidget):
         is_busy = self.jobs.is_busy
         self.place.refresh()
         self.busy.setVisible(is_busy)
-        self.idle.setVisible(not is_busy)
+        # What if saves its plans by itself, and needs the room for its table.
+        self.idle.setVisible(not is_busy and self.tabs.currentWidget().widget() is not self.what_if)
         self.next.setEnabled(self.tabs.currentIndex() + 1 < self.tabs.count())
         for widget in (
             self.check.start,
@@ -228,7 +223,7 @@ class StudyDock(QgsDockWidget):
         own = users_layers()
         self.work.roles.adopt([layer for layer in added if layer in own])
         self.data.list_layers()
-        if not self.what_if.map.layer("schools"):
+        if not self.what_if.is_on_map:
             self.results.refresh()
 
     def _follow_data(self) -> None:
@@ -239,7 +234,6 @@ class StudyDock(QgsDockWidget):
 
     def _follow_move(self) -> None:
         self.what_if.stop()
-        self.what_if.session.load()
         self.results.refresh()
         self._enter(self.tabs.currentIndex())
 
@@ -252,7 +246,6 @@ class StudyDock(QgsDockWidget):
 
     def _take_project(self) -> None:
         self.study.load()
-        self.what_if.session.load()
         self.what_if.stop()
         self.check.show_findings([])
         self.results.refresh()
@@ -263,7 +256,7 @@ class StudyDock(QgsDockWidget):
         self._show_state()
         if is_new:
             self._take_offered_study()
-        if self.what_if.session.edits:
+        if noted_in_project():
             self.tabs.setCurrentIndex(0)
             self.go_to(self.what_if)
         else:
@@ -282,10 +275,7 @@ class StudyDock(QgsDockWidget):
         self.what_if.leave()
         self.results.refresh()
         if self.tabs.currentWidget().widget() is self.what_if:
-            run = self.results.run
-            self.what_if.start(
-                remembered("study"), self._results_folder(), run.plan if run else None
-            )
+            self.what_if.start(remembered("study"), self._results_folder())
         else:
             self.go_to(self.results)
 

@@ -8,7 +8,7 @@ from typing import Any, Callable
 
 from qgis.core import QgsProcessingException, QgsProject, QgsVectorLayer
 
-from ..results import load_results, remember, remembered
+from ..results import Run, load_results, remember, remembered
 from ..scratch_layers import is_scratch
 from ..study_folders import RUNS, delete_path, first_free
 from ..words import engine_language, tr
@@ -38,12 +38,10 @@ class Workflow:
         self.unfinished: list[Path] = []
         self._drawing = Drawing(study, jobs)
 
-    def open(self, path: Path, opened: Callable[[], None] | None = None) -> None:
-        """Hold a study file, and show its layers. `opened` is called if it could be read."""
+    def open(self, path: Path) -> None:
+        """Hold a study file, and show its layers."""
 
         def take(answer: Event) -> None:
-            if opened:
-                opened()
             for role in ROLES:
                 self.study.unlink(role)
             self.study.begin(path)
@@ -107,20 +105,35 @@ class Workflow:
         self.write()
         self.jobs.then(ask)
 
-    def solve(self, command: str, study: Path | None = None) -> None:
-        """`evaluate` or `run` the study, or another, and add the results to the project."""
+    def solve(
+        self,
+        *command: str,
+        study: Path | None = None,
+        title: str = "",
+        done: Callable[[Run], None] | None = None,
+    ) -> None:
+        """Have the engine write a run, and add that to the project.
+
+        Args:
+            command: The engine's command, such as `run`, and any options.
+            study: A study file to use as it is, in place of the panel's.
+            title: For a run of hand-made plans: what it is called.
+            done: Is given the run.
+        """
 
         def start() -> None:
             path = study or self.study.required_path
             folder = self.new_folder("run", path)
             owner = (study and remembered("study")) or path
-            arguments = [command, path, "--out", folder]
+            arguments = [*command, path, "--out", folder]
             self.jobs.run(arguments, partial(finish, owner, folder), (_NO_ADMISSIBLE_PLAN,))
 
         def finish(owner: Path, folder: Path, answer: Event) -> None:
             if (folder / "summary.json").exists():
                 self.unfinished.clear()
-                load_results(folder, owner, QgsProject.instance())
+                run = load_results(folder, owner, QgsProject.instance(), title)
+                if run and done:
+                    done(run)
             if answer["error"]:
                 raise QgsProcessingException(answer["error"].strip())
 

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import json
-from itertools import count
 from pathlib import Path
 from typing import Any, Dict, NamedTuple
+
+from ...study_folders import HAND_PLANS, first_free
 
 Edit = Dict[str, Any]
 """As the engine takes it, with the `words` that describe it.
@@ -13,8 +14,6 @@ Edit = Dict[str, Any]
 An edit of a school's size also has the seats `before` it, and if it adds or takes away a
 classroom, that `step` in seats.
 """
-FOLDER = "what_if"
-"""Beside the study."""
 _FORMAT = 1
 
 
@@ -106,10 +105,9 @@ class HandPlan:
 
     def save(self) -> None:
         """Write its file, whole or not at all."""
-        folder = self.study.parent / FOLDER
+        folder = self.study.parent / HAND_PLANS
         folder.mkdir(exist_ok=True)
-        names = (folder / f"plan_{number}.json" for number in count(1))
-        path = self.path or next(each for each in names if not each.exists())
+        path = self.path or first_free(folder, "plan_", ".json")
         about = {"format": _FORMAT, "name": self.name, "study": self.study.name}
         text = json.dumps({**about, **self.content._asdict()}, ensure_ascii=False, indent=1)
         draft = path.with_suffix(".draft")

@@ -104,6 +104,11 @@ class WhatIfPage(QWidget):
         last_row.layout().setStretch(0, 2)
         layout.addWidget(last_row)
 
+    @property
+    def is_on_map(self) -> bool:
+        """Whether its layers are in the project."""
+        return self.desk.map.layer("schools") is not None
+
     def start(self, study: Path | None, results: Path | None) -> None:
         """Work on a study. `results` is a folder of its plans that the project may not have."""
         if study is None or not study.exists():
@@ -124,6 +129,11 @@ class WhatIfPage(QWidget):
         self.bar.refresh()
         self.edits.refresh()
         self._say(tr("First give the study its zones or schools, under Data."))
+
+    def put_away(self) -> None:
+        """Stop, before the panel takes another study."""
+        self.desk.plans.leave_project()
+        self.stop()
 
     def release(self) -> None:
         """Stop, and stop listening to QGIS."""

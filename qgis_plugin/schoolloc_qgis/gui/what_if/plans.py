@@ -12,8 +12,9 @@ from qgis.core import QgsProject
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ...results import SCOPE, found_again
+from ...study_folders import HAND_PLANS
 from ...words import tr
-from .hand_plan import FOLDER, Content, Edit, HandPlan
+from .hand_plan import Content, Edit, HandPlan
 
 _ENTRY = "what_if"
 
@@ -46,7 +47,7 @@ class Plans(QObject):
             return
         self._study = study
         files = sorted(
-            (study.parent / FOLDER).glob("plan_*.json"), key=lambda own: (len(own.name), own)
+            (study.parent / HAND_PLANS).glob("plan_*.json"), key=lambda own: (len(own.name), own)
         )
         self.all = []
         for path in files:
@@ -69,6 +70,11 @@ class Plans(QObject):
         if noted.get("edits"):
             self._take_from_project(noted)
         self.changed.emit()
+
+    def leave_project(self) -> None:
+        """Let the project forget which plan is open, once any edits in it are safe in a file."""
+        if not noted_in_project().get("edits"):
+            QgsProject.instance().removeEntry(SCOPE, _ENTRY)
 
     def choose(self, plan: HandPlan) -> None:
         """Edit another plan."""
@@ -138,7 +144,7 @@ class Plans(QObject):
                 tr(
                     "This plan cannot be saved in {folder}. Your edits last only until QGIS is "
                     "closed, unless you export them.",
-                    folder=plan.study.parent / FOLDER,
+                    folder=plan.study.parent / HAND_PLANS,
                 )
             )
         self._note_current()

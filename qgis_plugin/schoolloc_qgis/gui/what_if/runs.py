@@ -82,7 +82,7 @@ class PlanRuns:
             self._last = asked, run.folder
             done(run)
 
-        self._work.solve(command, study, title=title, done=note)
+        self._work.solve(*command, study=study, title=title, done=note)
 
     def _search(self, name: str, content: Content, answer: Event) -> None:
         if answer["event"] == "error":
@@ -95,13 +95,15 @@ class PlanRuns:
                 )
             )
         title = tr("{plan}, optimised", plan=name)
+        study = self._desk.plans.current.study
 
         def keep(run: Run) -> None:
             found = run.folder / "plans" / f"{answer['scenario']}.csv"
             # The edits stay on top, so that the next search keeps them too.
             if found.exists():
+                self._desk.plans.open(study)  # the panel may have been closed in the meantime
                 self._desk.plans.add(
                     title, starting_from(found, title)._replace(edits=content.edits)
                 )
 
-        self._work.solve(["run"], Path(answer["study"]), title=title, done=keep)
+        self._work.solve("run", study=Path(answer["study"]), title=title, done=keep)

@@ -1,7 +1,8 @@
 """Drives the QGIS desktop from Durham's raw layers to a hand-made plan, a moved project and a PDF.
 
 It uses only the panel's controls and the mouse, at 1366 by 768, and saves a screenshot of each
-step. It runs inside QGIS, in an empty profile, and writes into ~/schools. From the project's folder:
+step. It runs inside QGIS, in an empty profile, and writes into the home folder. From the
+project's folder:
 
     python qgis_plugin/build.py
     export SHOTS=$(mktemp -d) HOME=$(mktemp -d)
@@ -22,7 +23,7 @@ from typing import Any
 
 import pyplugin_installer
 import qgis.utils
-from qgis.core import Qgis, QgsPointXY, QgsProject
+from qgis.core import Qgis, QgsApplication, QgsPointXY, QgsProject
 from qgis.PyQt.QtCore import QEvent, QPoint, QPointF, Qt, QTimer
 from qgis.PyQt.QtGui import QDesktopServices, QMouseEvent
 from qgis.PyQt.QtWidgets import QApplication, QDockWidget, QInputDialog
@@ -188,7 +189,7 @@ def redraw_by_hand(dock: Any) -> Waits:
     stroke = [between(taker, giver, step / 10) for step in range(7)]
     yield from timed("paint", dock, lambda: drag(*stroke))
     yield from shoot("painted")
-    yield from timed("paint an island", dock, lambda: drag(between(taker, giver, 2.2)))
+    yield from timed("paint an island", dock, lambda: drag(taker + QPoint(60, 200)))
     yield from shoot("broken")
     yield from timed("undo", dock, page.bar.undo.click)
     tools["lock"].click()
@@ -253,6 +254,12 @@ def move_and_reopen(dock: Any) -> Waits:
     yield from shoot("its-run")
 
 
+def log_message(text: str, tag: str, _level: Any) -> None:
+    """Note what the plugin says in the message bar."""
+    if "chool" in text or "Python" in tag:
+        log(f"says: {text}")
+
+
 def script() -> Waits:
     """What a new user does. Each step yields what it waits for."""
     log(f"QGIS {Qgis.version()}")
@@ -261,7 +268,7 @@ def script() -> Waits:
     yield from install()
     dock = qgis.utils.plugins["schoolloc_qgis"].dock
     dock.jobs.failed.connect(lambda message: log(f"failed: {message}"))
-    iface.messageBar().widgetAdded.connect(lambda item: log(f"says: {item.text()}"))
+    QgsApplication.messageLog().messageReceived.connect(log_message)
     for part in (give_data, optimise, redraw_by_hand, compare, move_and_reopen):
         yield from part(dock)
 

@@ -41,10 +41,10 @@ def _area_signs() -> list[Element]:
     parts = [
         part(
             "SimpleFill",
-            _OF_SCHOOL,
+            _OF_SCHOOL | {"outlineColor": 'darker("colour", 130)'},
             color=symbols.SCHOOL_COLOURS[0],
-            outline_color=symbols.PAPER,
-            outline_width=0.1,
+            outline_color=symbols.ORIGIN,
+            outline_width=0.15,
         ),
         part("SimpleFill", level=1, color=symbols.INK, style="b_diagonal", outline_style="no"),
         part("SimpleFill", level=1, color=symbols.INK, style="dense6", outline_style="no"),

@@ -30,7 +30,8 @@ class WhatIfMap:
         project = QgsProject.instance()
         root = QgsProject.instance().layerTreeRoot()
         kinds = [kind for kind in self._ids if self.layer(kind)]
-        if kinds != answer["layers"] or not root.children()[0].customProperty(_MARK):
+        is_new = kinds != answer["layers"] or not root.children()[0].customProperty(_MARK)
+        if is_new:
             self.remove()
             root.insertGroup(0, tr("What if")).setCustomProperty(_MARK, True)
         for run in list_runs(project):
@@ -59,10 +60,16 @@ class WhatIfMap:
                 layer.setDataSource(source, title, "ogr", options, not style)
             if style:
                 layer.loadNamedStyle(style)
+            if kind == "schools" and "styles" in answer:
+                _name_at_any_scale(layer)
             # Its file is gone with the next answer, and any change to it would be too.
             layer.setReadOnly(True)
             layer.setCustomProperty(_MARK, True)
             layer.triggerRepaint()
+        if is_new:
+            # The layers panel misses a group's state unless it changes after it has children.
+            root.children()[0].setExpanded(False)
+            root.children()[0].setExpanded(True)
 
     def highlight(self, school: str | None) -> None:
         """Select one school, and its boundary."""
@@ -109,6 +116,12 @@ class WhatIfMap:
             if group.customProperty(_MARK) and not group.children():
                 project.layerTreeRoot().removeChildNode(group)
         self._ids = {}
+
+
+def _name_at_any_scale(schools: QgsVectorLayer) -> None:
+    """One paints for a school by its name, so as many names are shown as there is room for."""
+    for rule in schools.labeling().rootRule().children() if schools.labeling() else ():
+        rule.settings().scaleVisibility = False
 
 
 def save_as_empty(layer: Any, element: Any, document: Any) -> None:

@@ -9,6 +9,7 @@ from qgis.core import QgsProject
 from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtWidgets import (
     QFileDialog,
+    QSizePolicy,
     QSplitter,
     QTabWidget,
     QTextBrowser,
@@ -94,6 +95,9 @@ class WhatIfPage(QWidget):
         panes.addWidget(self.table)
         panes.addWidget(self.details)
         panes.setSizes([2000, 1100])
+        # They take the room that is left, or the page would scroll and its last row be hidden.
+        panes.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
+        panes.setMinimumHeight(self.table.minimumHeight() + self.details.minimumHeight() + 6)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 4, 4, 0)
         layout.setSpacing(3)

@@ -1,4 +1,8 @@
-"""Array types, and the few array idioms that several stages share."""
+"""Array types, and the few array idioms that several stages share.
+
+A *key* is a whole number from 0 that says what an element belongs to, such as a trip's zone. Where
+keys are sorted, the elements with the same key form a *run*.
+"""
 
 from typing import Any
 
@@ -9,6 +13,12 @@ from numpy.typing import NDArray
 Floats = NDArray[Any]
 Ints = NDArray[Any]
 Bools = NDArray[Any]
+
+TINY = 1e-300
+"""Stands in for 0 where a logarithm or a quotient must stay finite.
+
+Cached compiled loops keep their own copy, and do not notice a change to this file.
+"""
 
 
 def any_in_row(table: NDArray[Any]) -> Bools:
@@ -45,31 +55,46 @@ def matching_pairs(keys: Ints, others: Ints) -> tuple[Ints, Ints]:
 
 
 def sum_by(keys: Ints, values: Floats, count: int) -> Floats:
-    """The sum of the values of each key 0..count-1."""
+    """By key: the sum of its values.
+
+    Args:
+        keys: By element: its key.
+        values: By element: what is added up.
+        count: How many keys there are, and so the length of the answer.
+    """
     return np.bincount(keys, values, count).astype(np.float64)
 
 
 def least_by(keys: Ints, values: Floats, count: int) -> Floats:
-    """The least value of each key 0..count-1, or infinity where it has none."""
+    """By key: its least value, or infinity if it has none. The arguments are as in `sum_by`."""
     least = np.full(count, np.inf)
     np.minimum.at(least, keys, values)
     return least
 
 
 def log_sum_by(keys: Ints, logs: Floats, count: int) -> Floats:
-    """The log of the sum of exp(logs) for each key 0..count-1, or minus infinity with none."""
+    """By key: the log of the sum of its weights, or minus infinity if it has none.
+
+    Args:
+        keys: By element: its key.
+        logs: By element: the log of its weight.
+        count: How many keys there are, and so the length of the answer.
+    """
     top = -least_by(keys, -logs, count)
     shift = np.where(np.isfinite(top), top, 0.0)
-    return top + np.log(np.maximum(sum_by(keys, np.exp(logs - shift[keys]), count), 1e-300))
+    return top + np.log(np.maximum(sum_by(keys, np.exp(logs - shift[keys]), count), TINY))
 
 
 def shares_by(keys: Ints, logs: Floats, count: int) -> Floats:
-    """Each exp(log) as a share of those with the same key, 0..count-1. Minus infinity has none."""
+    """By element: its share of the weight of all those with the same key.
+
+    The arguments are as in `log_sum_by`. An element whose log is minus infinity has a share of 0.
+    """
     totals = log_sum_by(keys, logs, count)
     return np.exp(logs - np.where(np.isfinite(totals), totals, 0.0)[keys])
 
 
 def ratio(top: Floats | float, bottom: Floats, otherwise: float = np.nan) -> Floats:
-    """Divide, with `otherwise` where there is nothing to divide by."""
+    """Divide `top` by `bottom`, and give `otherwise` wherever `bottom` is not above 0."""
     shape = np.broadcast_shapes(np.shape(top), np.shape(bottom))
     return np.divide(top, bottom, out=np.full(shape, otherwise), where=bottom > 0)

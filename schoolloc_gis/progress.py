@@ -1,4 +1,4 @@
-"""How long work tells its caller where it is."""
+"""The callback by which a long task reports its progress."""
 
 from collections.abc import Callable
 
@@ -11,5 +11,5 @@ def silent(step: str, done: float) -> None:
 
 
 def under_name(name: str, progress: Progress) -> Progress:
-    """Report steps as parts of something, such as a scenario."""
+    """A callback that puts a name, such as a scenario's, before each step that it passes on."""
     return lambda step, done: progress(f"{name}: {step.lower()}", done)

@@ -17,7 +17,7 @@ def admit(market: Market, layout: Ints, zoned: Ints, is_admitted: Bools) -> None
     """Find who may attend where under a layout.
 
     Args:
-        market: The market.
+        market: The students, and the schools within their reach.
         layout: Each site's option.
         zoned: Receives each zone's school under the layout, or -1.
         is_admitted: Receives, by pair, whether the zone's students may attend the site.
@@ -63,7 +63,7 @@ def _bar_other_schools(
 
 
 def admitted_pairs(market: Market, layout: Ints) -> tuple[Bools, Ints]:
-    """What `admit` finds: the mask by pair, and each zone's school or -1."""
+    """By pair, whether a layout admits it. And by zone, the school of its boundary or -1."""
     zoned = np.full(market.zone_count, -1)
     is_admitted = market.is_offered_under(layout)
     # Without boundaries the answer is known, and a first run need not wait for the compiler.

@@ -13,7 +13,9 @@ from schoolloc_gis.study.travel_table import TravelMatrix
 
 NO_SCHOOL = -1
 _WAITING = -2  # the zone's school has closed or dropped its level, and it has no other yet
-_OVERLOAD_MINUTES = 30.0  # a zone travels this much farther sooner than join a school with no room
+_OVERLOAD_MINUTES = (
+    30.0  # handing a zone to a school with no room counts as a trip this much longer
+)
 
 
 class Boundaries(NamedTuple):
@@ -62,7 +64,7 @@ def build_boundaries(study: Study, matrix: TravelMatrix) -> Boundaries | None:
         minutes=quickest,
         neighbour_start=run_starts(zone, zone_count),
         neighbour=neighbour,
-        span_today=study.sites.span * ~is_new,
+        span_today=np.where(is_new, 0, study.sites.span),
         takes_zones=is_new | np.isin(np.arange(site_count), today),
         zones_per_area=study.zones_per_area,
         is_strict=study.settings.boundaries.strict,
@@ -92,7 +94,7 @@ def draw_boundaries(
 
     Args:
         boundaries: Those to start from, if the study has any.
-        demand: The students.
+        demand: Gives each zone's students, and each school's under today's boundaries.
         level: By zone: the level of its students.
         span: By site: the levels that it offers under the layout.
         seats: By site: its capacity under the layout.
@@ -124,8 +126,9 @@ def draw_boundaries(
         if zone < 0:
             break
         for sibling in _zones_of_area(boundaries, zone):
-            is_fit = has_level(span[site], level[sibling])
-            if zoned[sibling] == _WAITING and is_fit and boundaries.minutes[sibling, site] < np.inf:
+            is_taught = has_level(span[site], level[sibling])
+            can_reach = boundaries.minutes[sibling, site] < np.inf
+            if zoned[sibling] == _WAITING and is_taught and can_reach:
                 _hand_over(sibling, site, students, load, zoned)
     for zone in range(len(zoned)):
         if zoned[zone] == _WAITING:
@@ -134,7 +137,13 @@ def draw_boundaries(
 
 @kernel
 def mark_reassigned(boundaries: Boundaries | None, zoned: Ints, is_reassigned: Bools) -> None:
-    """Fill in, by zone, whether it had a school and now has another, or none."""
+    """Find the zones that had a school, and now have another or none.
+
+    Args:
+        boundaries: Today's, if the study has any.
+        zoned: By zone: its school under a layout, or `NO_SCHOOL`.
+        is_reassigned: Receives the answer, by zone. It is left as it is without boundaries.
+    """
     if boundaries is None:
         return
     for zone in range(len(zoned)):
@@ -167,7 +176,11 @@ def _carve_out(
     load: Floats,
     zoned: Ints,
 ) -> None:
-    """Give a school zones of its `added` levels, nearest first, bar those that a plan hands on."""
+    """Give a school the zones that are nearer to it than to their own, nearest first.
+
+    It takes only zones of the levels that it has `added`, and only while it has seats. A zone whose
+    school the plan names is left alone.
+    """
     minutes = boundaries.minutes
     start = boundaries.neighbour_start
     neighbour = boundaries.neighbour

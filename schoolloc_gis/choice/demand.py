@@ -15,9 +15,9 @@ class Demand(NamedTuple):
     """The students, and where they go under today's schools.
 
     Attributes:
-        students: By zone and group.
-        outside: By zone and group: the log weight of attending no school in the study. It is
-            minus infinity where nobody has that alternative.
+        students: By zone and group: how many live there.
+        outside: By zone and group: the log weight of attending no school in the study. It is minus
+            infinity where nobody has that alternative.
         today_flows: By group and pair: where these students go under today's schools. It holds
             zeros until that has been solved.
         zoned_students: By zone: the students that it sends to the school of its boundary.
@@ -36,8 +36,8 @@ def build_demand(study: Study, students: Floats, pair_count: int) -> Demand:
     """The demand of some students, before today's schools have been solved for them.
 
     Args:
-        study: The study.
-        students: By zone and group. They need not be the study's own.
+        study: Gives the outside option and the boundaries.
+        students: By zone and group: how many live there. They need not be the study's own.
         pair_count: How many pairs the market has.
     """
     zoned_students, zoned_load = _loads_of_boundaries(study, students)
@@ -51,6 +51,7 @@ def build_demand(study: Study, students: Floats, pair_count: int) -> Demand:
 
 
 def _loads_of_boundaries(study: Study, students: Floats) -> tuple[Floats, Floats]:
+    """`Demand.zoned_students` and `Demand.zoned_load`."""
     site_count = len(study.sites.ids)
     if study.zoned_site is None or study.settings.boundaries is None:
         return np.zeros(len(students)), np.zeros(site_count)

@@ -7,7 +7,7 @@ Welfare counts the trips that result, and never the lean itself, so the lower bo
 
 import numpy as np
 
-from schoolloc_gis.arrays import Bools, Floats, Ints
+from schoolloc_gis.arrays import TINY, Bools, Floats, Ints
 from schoolloc_gis.choice.admission import spans_under
 from schoolloc_gis.choice.boundaries import has_level
 from schoolloc_gis.choice.market import LOG_WEIGHT, Market
@@ -31,7 +31,7 @@ def find_lean(market: Market, layout: Ints, zoned: Ints, is_admitted: Bools, lea
     """Fill in `lean`, by group and pair.
 
     Args:
-        market: The market.
+        market: The students, and the schools within their reach.
         layout: Each site's option.
         zoned: Each zone's school under the layout, or -1.
         is_admitted: By pair: whether the zone's students may attend the site.
@@ -43,7 +43,8 @@ def find_lean(market: Market, layout: Ints, zoned: Ints, is_admitted: Bools, lea
     today_flows = market.demand.today_flows
     strength = market.kinship.strength
     span = spans_under(market, layout)
-    # By place among a zone's pairs.
+    # Shares, by place among a zone's pairs: under the plain logit, of all the row's displaced
+    # students, and of those who lose one school.
     usual = np.empty(len(layout))
     moved = np.empty(len(layout))
     favoured = np.empty(len(layout))
@@ -77,7 +78,7 @@ def find_lean(market: Market, layout: Ints, zoned: Ints, is_admitted: Bools, lea
             for place in range(last - first):
                 if usual[place] > 0:
                     factor = max(1 - displaced, 0.0) + moved[place] / usual[place]
-                    lean[group, first + place] = np.log(max(factor, 1e-300))
+                    lean[group, first + place] = np.log(max(factor, TINY))
 
 
 @kernel

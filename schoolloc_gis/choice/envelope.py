@@ -6,7 +6,7 @@ BLAS either, whose threads would make results differ from one machine to the nex
 
 import numpy as np
 
-from schoolloc_gis.arrays import Floats, Ints
+from schoolloc_gis.arrays import TINY, Floats, Ints
 from schoolloc_gis.compiled import kernel
 
 
@@ -48,7 +48,7 @@ def solve_in_place(matrix: Floats, first: Ints, offset: Ints, count: int, vector
                 matrix[own + column] = rest * matrix[other + column]
             else:
                 # The diagonal holds reciprocals, which saves a division for every other element.
-                matrix[own + column] = max(rest, 1e-300) ** -0.5
+                matrix[own + column] = max(rest, TINY) ** -0.5
         known = _dot(matrix, own + first[row], vector, first[row], row - first[row])
         vector[row] = (vector[row] - known) * matrix[own + row]
     for row in range(count - 1, -1, -1):

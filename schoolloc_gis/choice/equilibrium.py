@@ -25,18 +25,21 @@ from schoolloc_gis.compiled import kernel
 from schoolloc_gis.errors import SchoollocError
 
 _MOST_LABEL_ROUNDS = 500
-_TIE = 1e-7  # in students: rounding error must not decide a label
+_FIRST_LABEL_ROUNDS = 8  # there is room for so many at first, which doubles when it runs out
+# Rounding error must not decide a label.
+_TIE = 1e-7  # in students
+_MAJORITY_TIE = 1e-12  # as a share
 
 
 def find_equilibrium(
     market: Market, layout: Ints, *, pressure: Floats | None = None, accuracy: Accuracy = EXACT
 ) -> Equilibrium:
-    """Solve a layout by the full label rule.
+    """Solve a layout, with its labels found by the rule above.
 
     Args:
-        market: The market.
+        market: The students, and the schools within their reach.
         layout: Each site's option.
-        pressure: By site: that of a similar layout, which only makes the solve quicker.
+        pressure: By site: the pressures of a similar layout, which only make the solve quicker.
         accuracy: How closely to solve.
     """
     state = make_equilibrium(market)
@@ -62,9 +65,9 @@ def solve_equilibrium(
     """Solve a layout, and say whether that succeeded.
 
     Args:
-        market: The market.
+        market: The students, and the schools within their reach.
         layout: Each site's option.
-        work: Working arrays.
+        work: Working arrays, from `make_workspace`.
         state: Holds the pressures to start from, and receives the answer.
         accuracy: How closely to solve.
         keep_labels: A shortcut for ranking layouts: solve only once, under the labels in `state`.
@@ -76,7 +79,7 @@ def solve_equilibrium(
     pressure = np.empty(count)
     utility = np.empty((groups, count))
     # By round and slot: both labels as one number, size * groups + majority. Round 0 has none.
-    rounds: Ints = np.zeros((8, count), np.int64)
+    rounds: Ints = np.zeros((_FIRST_LABEL_ROUNDS, count), np.int64)
     for slot in range(count):
         site = work.slot_site[slot]
         pressure[slot] = state.pressure[site]
@@ -145,7 +148,14 @@ def size_label(label_capacity: Floats, students: float) -> int:
 
 @kernel
 def add_up_trips(market: Market, layout: Ints, flows: Flows, state: Equilibrium) -> None:
-    """Fill in `state.totals` and `state.zone_minutes`, from the flows under a layout."""
+    """Add up the trips that students make under a layout.
+
+    Args:
+        market: The students, and the schools within their reach.
+        layout: Each site's option.
+        flows: Where the students go.
+        state: Receives `totals` and `zone_minutes`.
+    """
     zones, groups = market.demand.students.shape
     pair_site = market.pair_site
     trips = market.trips
@@ -185,7 +195,13 @@ def add_up_trips(market: Market, layout: Ints, flows: Flows, state: Equilibrium)
 
 @kernel
 def add_up_levels(market: Market, flows: Flows, state: Equilibrium) -> None:
-    """Fill in `state.level_enrolment`, once `state.enrolment` is known."""
+    """Add up each school's students by level.
+
+    Args:
+        market: The students, and the schools within their reach.
+        flows: Where the students go.
+        state: Has `enrolment` already, and receives `level_enrolment`.
+    """
     by_level = state.level_enrolment
     sites, levels = by_level.shape
     for site in range(sites):
@@ -214,7 +230,7 @@ def _read_labels(market: Market, layout: Ints, work: Workspace, labels: Ints) ->
         majority = 0
         for group in range(groups):
             total += enrolment[group, slot]
-            if enrolment[group, slot] > enrolment[majority, slot] * (1 + 1e-12):
+            if enrolment[group, slot] > enrolment[majority, slot] * (1 + _MAJORITY_TIE):
                 majority = group
         size = size_label(label_capacity, min(total, market.schools.capacity[site, layout[site]]))
         twin = market.schools.twin_label[site, layout[site]]

@@ -13,9 +13,12 @@ from schoolloc_gis.choice.envelope import row_offsets, solve_in_place
 from schoolloc_gis.choice.weights import Workspace
 from schoolloc_gis.compiled import kernel
 
+# Conjugate gradients.
 _USUAL_ITERATIONS = 30
 _MOST_ITERATIONS = 400
 _RELATIVE_ERROR = 1e-3
+
+_LARGEST_LOG = 40.0  # keeps an exponential finite
 
 
 class Shares(NamedTuple):
@@ -51,8 +54,8 @@ def gather_shares(work: Workspace, students: Floats, least: float, shares: Share
 
     Args:
         work: Working arrays that hold the demand.
-        students: By zone and group.
-        least: Smaller shares are left out.
+        students: By zone and group: how many live there.
+        least: The smallest share of a row that is kept.
         shares: Receives the shares.
     """
     zones, groups = students.shape
@@ -74,7 +77,8 @@ def gather_shares(work: Workspace, students: Floats, least: float, shares: Share
             first = end
             row_total = work.outside_weight[row] * work.outside_factor[group] * scale
             for entry in range(row_start[row], row_start[row + 1]):
-                # Kept by counting it, since a branch here would often be mispredicted.
+                # Every share is written, and `end` moves past it only if it is kept. An `if`
+                # would be slower, since the processor would often guess it wrong.
                 slots[end] = entry_slot[entry]
                 roots[end] = weight[entry] * factor[group, entry_slot[entry]] * scale
                 is_kept = roots[end] > least * root_of_students
@@ -103,7 +107,7 @@ def solve_step(
         shares: From `gather_shares`.
         products: The count that `gather_shares` gave.
         first_rival: By slot: the lowest slot that shares a row with it.
-        pressure: By slot.
+        pressure: By slot: its pressure before the step.
         steepness: The steepness of the capacity cut-off.
         step: By slot: holds the excess demand, and receives the change of pressure.
     """
@@ -113,10 +117,11 @@ def solve_step(
     slack = np.empty(count)
     excess = np.empty(count)
     for slot in range(count):
-        slack[slot] = (1 + np.exp(min(-pressure[slot], 40.0))) / steepness
+        slack[slot] = (1 + np.exp(min(-pressure[slot], _LARGEST_LOG))) / steepness
         excess[slot] = step[slot]
         products += (slot - first_rival[slot]) ** 2 / 4
-    if products < 2.0 * _USUAL_ITERATIONS * shares.start[-1]:
+    products_if_iterated = 2.0 * _USUAL_ITERATIONS * shares.start[-1]
+    if products < products_if_iterated:
         _factor_and_solve(shares, first_rival, slack, step)
         for slot in range(count):
             step[slot] *= slack[slot] * steepness
@@ -166,7 +171,7 @@ def _students_lost(shares: Shares, prices: Floats, lost: Floats) -> None:
 
 @kernel
 def _conjugate_gradients(shares: Shares, slack: Floats, vector: Floats) -> None:
-    """As `_factor_and_solve`, but nearly, and with the diagonal as preconditioner."""
+    """Approximate what `_factor_and_solve` does, with the diagonal as preconditioner."""
     count = len(vector)
     stiffness = shares.stiffness
     residual = np.empty(count)

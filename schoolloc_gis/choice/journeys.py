@@ -49,10 +49,10 @@ def split_by_mode(
     """Split each flow over its modes.
 
     Args:
-        study: The study.
+        study: Gives the tastes and the modes.
         matrix: The trips that the market was built from.
         scenario: Gives the subsidy.
-        market: The market.
+        market: Says which zone and site each pair is.
         option_fee: By site: what its option adds to its fee.
         flows: Students by group and pair.
     """

@@ -14,7 +14,13 @@ from schoolloc_gis.study.site_options import chosen
 
 
 def pair_layer(market: Market, layout: Ints, layer: int) -> Floats:
-    """One layer of the market's trips, at the fees of a layout, by group and pair."""
+    """By group and pair: one layer of the market's trips.
+
+    Args:
+        market: The students, and the schools within their reach.
+        layout: Each site's option, which sets its fee.
+        layer: `LOG_WEIGHT`, `MINUTES`, `SUBSIDY` or `OVER_LIMIT`.
+    """
     fee_class = chosen(market.schools.fee_class, layout)[market.pair_site]
     return market.trips[layer, fee_class, :, np.arange(len(fee_class))].T
 
@@ -44,7 +50,13 @@ def trip_log_weights(market: Market, layout: Ints) -> Floats:
 
 
 def log_weights(market: Market, layout: Ints, state: Equilibrium | None = None) -> Floats:
-    """The whole log weights under a layout. Labels and crowding count only if `state` is given."""
+    """By group and pair: the whole log weight under a layout.
+
+    Args:
+        market: The students, and the schools within their reach.
+        layout: Each site's option.
+        state: The layout's equilibrium. Without it, labels and crowding are left out.
+    """
     by_site = chosen(market.schools.utility, layout).T
     if state is not None:
         by_site = by_site + label_utility(market, state) - crowding_prices(state)
@@ -72,8 +84,8 @@ def shares(market: Market, logs: Floats, *, with_outside: bool = True) -> Floats
     """By group and pair: the share of the row that goes there.
 
     Args:
-        market: The market.
-        logs: The log weights.
+        market: The students, and the schools within their reach.
+        logs: By group and pair: the log weight.
         with_outside: Whether some may attend no school. If not, a row's shares add up to 1.
     """
     totals = logsums(market, logs)
@@ -85,7 +97,13 @@ def shares(market: Market, logs: Floats, *, with_outside: bool = True) -> Floats
 
 
 def pair_flows(market: Market, layout: Ints, state: Equilibrium) -> Floats:
-    """By group and pair: the students who go there in an equilibrium, equation (17)."""
+    """By group and pair: the students who go there in an equilibrium, equation (17).
+
+    Args:
+        market: The students, and the schools within their reach.
+        layout: Each site's option.
+        state: The layout's equilibrium.
+    """
     logs = log_weights(market, layout, state)
     if market.kinship.is_felt:
         is_admitted, zoned = admitted_pairs(market, layout)

@@ -23,7 +23,10 @@ MINUTES = 1
 SUBSIDY = 2  # what the planner pays for one student's trips in a year
 OVER_LIMIT = 3  # the share of students who pass their time limit or budget
 LAYER_COUNT = 4
+LOWEST_FEE = 0
+"""The first fee class. Estimates use it for every school, whatever its option."""
 _PAIRS_AT_ONCE = 100_000
+_SEAT_ROUNDING = 1e-7  # seats that pass a type's by less still fit into it
 
 
 class Schools(NamedTuple):
@@ -72,10 +75,11 @@ class Labels(NamedTuple):
 
 
 class Kinship(NamedTuple):
-    """What makes one school the likely heir to another's students. See `displaced.py`.
+    """What draws a closed school's students to one school more than another. See `displaced.py`.
 
     Attributes:
-        strength: By site: how much its displaced students mind. Empty if nobody does.
+        strength: By site: how strongly its displaced students favour near schools and their own
+            board. Empty if none do.
         xy_km: By site and axis: its position, or 0 in a study without positions.
         board: By site: a number for the body that runs it, or -1.
     """
@@ -177,14 +181,14 @@ class Market(NamedTuple):
 def build_market(
     study: Study, options: SiteOptions, matrix: TravelMatrix, scenario: Scenario, students: Floats
 ) -> Market:
-    """Sum the modes out of a study's trips.
+    """Build the market, in which all the modes from a zone to a site count as one trip.
 
     Args:
-        study: The study.
+        study: The zones, sites and settings.
         options: What each of its sites can be.
         matrix: Its trips, sorted by zone and site.
         scenario: Gives the subsidy.
-        students: By zone and group.
+        students: By zone and group: how many live there. They need not be the study's own.
     """
     settings = study.settings
     site_count = len(study.sites.ids)
@@ -214,7 +218,13 @@ def build_market(
 
 
 def with_schools(market: Market, study: Study, options: SiteOptions) -> Market:
-    """The market with other options, constants or pull. Its tastes and subsidy stay."""
+    """The market with other options, constants or pull.
+
+    Args:
+        market: Its tastes, trips and subsidy stay.
+        study: Gives the new constants and pull.
+        options: What each site can now be.
+    """
     schools = _schools(study, options)
     affinity = market.affinity
     added = schools.level_constant - market.schools.level_constant
@@ -226,7 +236,13 @@ def with_schools(market: Market, study: Study, options: SiteOptions) -> Market:
 
 
 def with_students(market: Market, study: Study, students: Floats) -> Market:
-    """The market with other students, by zone and group, and all that follows from them."""
+    """The market with other students, and all that follows from them.
+
+    Args:
+        market: Its schools and trips stay.
+        study: Gives the outside option and the boundaries.
+        students: By zone and group: how many live there.
+    """
     return market._replace(demand=build_demand(study, students, len(market.pair_site)))
 
 
@@ -266,10 +282,10 @@ def with_seated(market: Market, layout: Ints, sites: Ints, students: Floats) -> 
     Each of the sites gets one more zone, whose only pair is with that site.
 
     Args:
-        market: The market.
+        market: The students, and the schools within their reach.
         layout: Each site's option. The students are of the lowest level that it offers.
         sites: The sites that have such students.
-        students: For each of those sites, by group.
+        students: By each of those sites and group: how many.
     """
     count = len(sites)
     demand = market.demand
@@ -337,7 +353,7 @@ def _fees(study: Study) -> Floats:
 def _schools(study: Study, options: SiteOptions) -> Schools:
     scale = study.settings.choice.scale
     seats = study.type_seats
-    smallest_that_holds = np.searchsorted(seats[:-1], options.seats - 1e-7)
+    smallest_that_holds = np.searchsorted(seats[:-1], options.seats - _SEAT_ROUNDING)
     is_own_type = seats[smallest_that_holds] == seats[options.type]
     level_constants = study.level_constants
     if level_constants is None:

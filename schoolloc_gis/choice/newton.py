@@ -17,6 +17,15 @@ from schoolloc_gis.compiled import kernel
 _MOST_STEPS = 2_000
 _SHORTEST_STEP = 1e-12
 _BACKTRACK = 0.4  # the factor on the length of a step that did not help
+_SUFFICIENT_FALL = 1e-4  # a whole step has helped if it takes this share off the squared error
+_ROUNDING_ERROR = 1e-14  # as a share of a school's students
+_SOFTPLUS_IS_STRAIGHT = 36  # this far from 0, softplus is a straight line to machine precision
+
+# For `_advance`.
+_SLIGHT_CHANGE = 1e-3
+_PRICE_IS_STRAIGHT = 20  # this far from 0, a pressure's price is nearly a straight line
+_MOST_CORRECTIONS = 20
+_LAST_CORRECTION = 0.02  # as a share of the change
 
 
 class Accuracy(NamedTuple):
@@ -33,15 +42,15 @@ class Accuracy(NamedTuple):
     least_share: float
 
 
-EXACT = Accuracy(1e-8, 60.0, 1e-5)
-FINE = Accuracy(1e-4, 30.0, 1e-3)
-ROUGH = Accuracy(0.5, 16.0, 5e-3)
+EXACT = Accuracy(students=1e-8, depth=60.0, least_share=1e-5)
+FINE = Accuracy(students=1e-4, depth=30.0, least_share=1e-3)
+ROUGH = Accuracy(students=0.5, depth=16.0, least_share=5e-3)
 
 
 @kernel
 def softplus(value: float) -> float:
     """ln(1 + exp(value)), without overflow."""
-    if abs(value) > 36:
+    if abs(value) > _SOFTPLUS_IS_STRAIGHT:
         return max(value, 0.0)
     return max(value, 0.0) + np.log(1 + np.exp(-abs(value)))
 
@@ -60,7 +69,7 @@ def solve_pressures(
     """Move the pressures to the equilibrium, and say whether they got there.
 
     Args:
-        market: The market.
+        market: The students, and the schools within their reach.
         layout: Each site's option.
         zoned: Each zone's school, or -1.
         work: Working arrays, with the slots and admitted pairs. They are left holding the demand.
@@ -102,11 +111,11 @@ def solve_pressures(
             excess[slot] = demand - market.schools.capacity[site, layout[site]] - above_capacity
             error += excess[slot] ** 2
             worst = max(worst, abs(excess[slot]))
-            rounding = max(rounding, 1e-14 * demand * (10 + max(pressure[slot], 0.0)))
+            rounding = max(rounding, _ROUNDING_ERROR * demand * (10 + max(pressure[slot], 0.0)))
         if worst <= accuracy.students + rounding:
             return True
 
-        if error < last_error * (1 - 1e-4 * length):
+        if error < last_error * (1 - _SUFFICIENT_FALL * length):
             last_error = error
             length = 1.0
             for slot in range(count):
@@ -130,15 +139,17 @@ def _advance(pressure: float, change: float, stiffness: float) -> float:
     A school that fills up then stops at its capacity, where a plain step would shoot far past.
     """
     moved = pressure + change
-    if abs(change) < 1e-3 or max(pressure, moved) < -20 or min(pressure, moved) > 20:
+    stays_roomy = max(pressure, moved) < -_PRICE_IS_STRAIGHT
+    stays_full = min(pressure, moved) > _PRICE_IS_STRAIGHT
+    if abs(change) < _SLIGHT_CHANGE or stays_roomy or stays_full:
         return moved  # the price is a straight line over the whole step
     target = moved + stiffness * (softplus(pressure) + change / (1 + np.exp(-pressure)))
     # The function is convex, so from any upper bound Newton's method descends to the root.
     moved = min(moved, target / (1 + stiffness) if target > 0 else target)
-    for _ in range(20):
+    for _ in range(_MOST_CORRECTIONS):
         miss = moved + stiffness * softplus(moved) - target
         correction = miss / (1 + stiffness / (1 + np.exp(-moved)))
         moved -= correction
-        if correction < 0.02 * min(abs(change), 1.0):
+        if correction < _LAST_CORRECTION * min(abs(change), 1.0):
             break
     return moved

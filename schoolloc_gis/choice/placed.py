@@ -16,7 +16,7 @@ def state_of_flows(
     """Add up given flows, in the same way as an equilibrium's.
 
     Args:
-        market: The market.
+        market: The students, and the schools within their reach.
         layout: Each site's option.
         flows: Students by group and pair. The rest of a row attends no school in the study.
         labelled: The solve whose pressures and labels apply. Without it, the flows give the labels.

@@ -13,7 +13,14 @@ from schoolloc_gis.arrays import Floats, ratio
 
 
 def cut_off(excess: Floats, steepness: float, eta: float) -> Floats:
-    """The log of the share of its weight that an alternative keeps, so far past a limit (9)."""
+    """The log of the share of its weight that an alternative keeps near or past a limit (9).
+
+    Args:
+        excess: How far past the limit it is, in minutes, money or students. Negative within the
+            limit.
+        steepness: How fast the weight falls, per unit of excess.
+        eta: The share of its weight that it keeps exactly at the limit.
+    """
     return -np.logaddexp(0, steepness * excess + np.log((1 - eta) / eta))
 
 
@@ -25,7 +32,15 @@ def flows(students: Floats, log_weight: Floats) -> Floats:
 def fixed_point(
     students: Floats, log_weight: Floats, capacity: Floats, steepness: float, eta: float
 ) -> Floats:
-    """The flows whose enrolments cause the very crowding that they respond to (10), (11)."""
+    """The flows whose enrolments cause the very crowding that they respond to (10), (11).
+
+    Args:
+        students: By zone and group: how many live there.
+        log_weight: By zone, group, site and mode: the log weight before crowding.
+        capacity: By site: the enrolment at which crowding sets in.
+        steepness: How fast a school's weight falls, per student past its capacity.
+        eta: The share of its weight that a school keeps when it is exactly full.
+    """
 
     def flows_at(enrolment: Floats) -> Floats:
         crowding = cut_off(enrolment - capacity, steepness, eta)
@@ -53,14 +68,14 @@ def equilibrium(
     Solve with no labels, read the labels off, and solve again, until they are read a second time.
 
     Args:
-        students: By zone and group.
+        students: By zone and group: how many live there.
         log_weight: The utility of each trip, plus its `cut_off` for time and budget (5) to (8).
             Minus infinity where there is no such trip. Only open schools are sites here.
-        capacity: By site.
+        capacity: By site: the enrolment at which crowding sets in.
         label_capacity: By size label, rising: the most students that a school with it has.
-        size_utility: By group and size label.
-        peer_utility: By group and largest group.
-        steepness: Of the capacity cut-off.
+        size_utility: By group and size label: what a school of that size is worth.
+        peer_utility: By group and the school's largest group: what those peers are worth.
+        steepness: How fast a school's weight falls, per student past its capacity.
         eta: The share of its weight that a school keeps when it is exactly full.
     """
     labels_read = []

@@ -19,7 +19,7 @@ _AMPLE_ROOM = -20.0  # a pressure whose price of crowding is next to nothing
 
 
 class Welfare(NamedTuple):
-    """What each row's choices are worth to it. Arrays are by zone and group, bar the last.
+    """What each row's choices are worth to it. All arrays but the last are by zone and group.
 
     Attributes:
         choice: The expected log weight of all its alternatives: the logsum, without crowding. NaN

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from schoolloc_gis.arrays import Floats, least_by
+from schoolloc_gis.arrays import Bools, Floats, least_by
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.settings.schema import Scenario
 from schoolloc_gis.study.travel_table import TravelMatrix
 
-# The usual steepness is this over the budget, so that a cost of 70% of it is hardly felt.
+# Unless the study states one, the steepness is this divided by the budget. A family then hardly
+# minds a cost of 70% of its budget.
 _BUDGET_STEEPNESS = 20.0
 
 
@@ -32,8 +33,8 @@ class Trips:
     subsidy: Floats
     transport: Floats
     cut_off: Floats
-    over_time: np.ndarray
-    over_budget: np.ndarray
+    over_time: Bools
+    over_budget: Bools
 
 
 def cut_offset(eta: float) -> float:

@@ -83,7 +83,14 @@ def make_workspace(market: Market) -> Workspace:
 
 @kernel
 def assign_slots(site_order: Ints, layout: Ints, slot_site: Ints, site_slot: Ints) -> int:
-    """Number the open schools in `site_order`, into the last two arrays, and count them."""
+    """Give each open school a slot, and count them.
+
+    Args:
+        site_order: The sites, in the order in which they get their slots.
+        layout: Each site's option.
+        slot_site: Receives each slot's site.
+        site_slot: Receives each site's slot, or -1 if it is closed.
+    """
     count = 0
     for site in site_order:
         site_slot[site] = -1
@@ -101,7 +108,7 @@ def anchor_weights(
     """List each row's entries, with their weights at the present net utilities.
 
     Args:
-        market: The market.
+        market: The students, and the schools within their reach.
         layout: Each site's option.
         zoned: Each zone's school, or -1.
         work: Working arrays, with the slots, the admitted pairs and the net utilities filled in.
@@ -140,8 +147,8 @@ def anchor_weights(
     logs = np.empty(count)
     end = 0
     for zone in range(zones):
-        # Here and below, an element is written and then kept by counting it. A branch in its
-        # place would often be mispredicted.
+        # Here and below, every element is written, and the count moves past it only if it is
+        # kept. An `if` would be slower, since the processor would often guess it wrong.
         found = 0
         for pair in range(market.pair_start[zone], market.pair_start[zone + 1]):
             pairs[found] = pair
@@ -201,7 +208,13 @@ def update_factors(work: Workspace, count: int) -> float:
 
 @kernel
 def spread_students(students: Floats, work: Workspace, count: int) -> None:
-    """Split the students, by zone and group, over `count` slots, into `work.enrolment`."""
+    """Split each row's students over the open schools.
+
+    Args:
+        students: By zone and group: how many live there.
+        work: Has the weights and factors, and receives `enrolment` and `row_scale`.
+        count: The number of slots.
+    """
     zones, groups = students.shape
     row_start = work.row_start
     entry_slot = work.entry_slot

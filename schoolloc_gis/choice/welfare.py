@@ -17,7 +17,7 @@ _NEGLIGIBLE_SHARE = 1e-14  # such a share adds under 1e-12 to a row's entropy
 
 
 class Yardstick(NamedTuple):
-    """What turns a row's welfare into a gain or a loss.
+    """Today's welfare, and the rates that turn a difference from it into minutes gained or lost.
 
     Attributes:
         today: Welfare under today's schools.
@@ -25,7 +25,7 @@ class Yardstick(NamedTuple):
             worth. It is 0 for a group that does not mind time.
         group_weight: By group: how much its welfare counts in a goal.
         is_prudent: Whether a row counts the worse of its two changes, or only that by choice.
-        reassignment_minutes: The harm of being zoned to another school.
+        reassignment_minutes: The harm of being zoned to another school, in minutes on every trip.
     """
 
     today: Welfare
@@ -56,7 +56,7 @@ def add_up_welfare(market: Market, layout: Ints, flows: Flows, state: Equilibriu
     """Fill in `state.welfare`.
 
     Args:
-        market: The market.
+        market: The students, and the schools within their reach.
         layout: Each site's option.
         flows: Where the students go.
         state: Has the labels and each zone's school already.
@@ -136,7 +136,13 @@ def welfare_change(yardstick: Yardstick, welfare: Welfare) -> WelfareChange:
 
 @kernel
 def counted_change(by_choice: float, by_trips: float, is_prudent: bool) -> float:
-    """Which of a row's two changes counts. With no trip to compare, `by_trips` is NaN."""
+    """Which of a row's two changes in welfare counts, in minutes on every trip.
+
+    Args:
+        by_choice: The change in what all its alternatives are worth.
+        by_trips: The change in what its trips are worth, or NaN with no trip to compare.
+        is_prudent: Whether the worse of the two counts. If not, `by_choice` does.
+    """
     if is_prudent and by_trips < by_choice:
         return by_trips
     return by_choice

@@ -11,8 +11,11 @@ import numpy as np
 from schoolloc_gis.arrays import Bools, Floats, Ints
 from schoolloc_gis.compiled import inner_kernel, lean_kernel
 from schoolloc_gis.search.redrawing import tally as sums
-from schoolloc_gis.search.redrawing.model import Board, Drawing
+from schoolloc_gis.search.redrawing.model import STUDENTS, Board, Drawing
 from schoolloc_gis.search.redrawing.moves import (
+    NEW_OPTION,
+    RESIZED_SITE,
+    UNIT_COUNT,
     Move,
     Offers,
     add_cut_off,
@@ -22,7 +25,13 @@ from schoolloc_gis.search.redrawing.moves import (
     propose,
     random_share,
 )
-from schoolloc_gis.search.redrawing.pieces import Flood, count_pieces, make_flood, pieces_around
+from schoolloc_gis.search.redrawing.pieces import (
+    QUEUE_LENGTH,
+    Flood,
+    count_pieces,
+    make_flood,
+    pieces_around,
+)
 from schoolloc_gis.search.redrawing.tally import (
     Tally,
     count_afresh,
@@ -36,16 +45,18 @@ from schoolloc_gis.search.redrawing.tally import (
 )
 from schoolloc_gis.search.stopping import Stop
 
-KEPT = 1e-6
-"""A violation under this is rounding error."""
-_MOVES_PER_OFFER = 4  # between two lists of offers
-_MOVES_PER_COUNT = 20_000  # after which the rounding errors are cleared
-_RAISE = 1.06
-_LOWER = 0.985
-_SETTLING = 0.85  # from this share of a run on, no price falls
+_KEPT = 1e-6  # a smaller violation is rounding error
+_MOVES_PER_OFFER = 4  # so many moves are tried for each offer, before offers are listed again
+_EXTRA_MOVES = 10  # and so many more, since a school can be resized even with no offers
+_MOVES_PER_COUNT = 20_000  # after so many, the tally is counted afresh to clear rounding errors
 _MOST_TIDYING = 2.0  # about the most raggedness that one unit's move takes away
-_LEAST_PRICE = 0.1  # times the first, and falling with the temperature
-_MOST_PRICE = 1e9  # times the first
+
+# The price of passing a limit.
+_RAISE = 1.06  # the factor on it while the limit is broken
+_LOWER = 0.985  # and while it is kept
+_SETTLING = 0.85  # from this share of a run on, no price falls
+_LEAST_PRICE = 0.1  # times the first price, and falling with the temperature
+_MOST_PRICE = 1e9  # times the first price
 
 
 class Schedule(NamedTuple):
@@ -54,7 +65,7 @@ class Schedule(NamedTuple):
     Attributes:
         moves: How many are tried.
         hot: The first temperature.
-        cold: The last.
+        cold: The last temperature.
         penalty: The first price of one student past a limit.
         tidiness: The price of raggedness.
     """
@@ -70,8 +81,8 @@ class _Best(NamedTuple):
     """The best drawing so far. Only the units that have moved since are copied to it.
 
     Attributes:
-        school: By unit.
-        layout: By site.
+        school: By unit: the site of its school.
+        layout: By site: its option.
         sums: Its `Tally.sums`.
         is_moved: By unit: whether it has moved since.
         moved: Those units, with their number in the last element.
@@ -107,7 +118,7 @@ def anneal(
         board: The units, with pairs only to open schools.
         start: A drawing in which each unit that has any pair has one of them.
         schedule: How the run goes.
-        seed: Of its random numbers.
+        seed: Fixes every random choice.
         stop: May end it early.
         is_active: By site: whether units may leave or join it. By default, all.
     """
@@ -135,7 +146,7 @@ def anneal(
     return Drawing(
         best.school,
         best.layout,
-        violation if violation > KEPT else 0.0,
+        violation if violation > _KEPT else 0.0,
         best.sums[sums.COST],
         best.sums[sums.RAGGEDNESS],
     )
@@ -145,6 +156,7 @@ def anneal(
 def _run(
     board: Board, tally: Tally, work: _Work, schedule: Schedule, is_active: Bools, is_stopped: Bools
 ) -> None:
+    """Try moves as the temperature falls, and leave the best drawing in `work.best`."""
     tried = 0
     next_count = 0
     while True:
@@ -157,7 +169,7 @@ def _run(
         progress = tried / schedule.moves
         temperature = schedule.hot * (schedule.cold / schedule.hot) ** progress
         count = list_offers(board, tally, is_active, work.offers)
-        moves = _MOVES_PER_OFFER * count + 10
+        moves = _MOVES_PER_OFFER * count + _EXTRA_MOVES
         for _ in range(moves):
             propose(board, tally, work.offers, count, work.move)
             allowance = -temperature * np.log(1 - random_share(work.move))
@@ -173,10 +185,10 @@ def _try_move(board: Board, tally: Tally, work: _Work, tidiness: float, allowanc
     move = work.move
     if _is_hopeless(board, tally, move, tidiness, allowance):
         return False
-    while move.size[0] > 0 or move.size[1] >= 0:
+    while move.scalars[UNIT_COUNT] > 0 or move.scalars[RESIZED_SITE] >= 0:
         for which in range(sums.SUM_COUNT):
             work.old_sums[which] = tally.sums[which]
-        old_option = tally.layout[move.size[1]]
+        old_option = tally.layout[move.scalars[RESIZED_SITE]]
         _make(board, tally, move)
         rise = tally.sums[sums.COST] - work.old_sums[sums.COST]
         rise += tally.sums[sums.PENALTY] - work.old_sums[sums.PENALTY]
@@ -185,59 +197,74 @@ def _try_move(board: Board, tally: Tally, work: _Work, tidiness: float, allowanc
         if is_cheap and _stays_whole(board, tally, work):
             _note_moved(move, work.best)
             return True
-        for place in range(move.size[0] - 1, -1, -1):
+        for place in range(move.scalars[UNIT_COUNT] - 1, -1, -1):
             shift(board, tally, move.unit[place], move.old_pair[place])
-        if move.size[1] >= 0:
-            resize(board, tally, move.size[1], old_option)
+        if move.scalars[RESIZED_SITE] >= 0:
+            resize(board, tally, move.scalars[RESIZED_SITE], old_option)
         for which in range(sums.SUM_COUNT):
             tally.sums[which] = work.old_sums[which]
-        if not (is_cheap and move.size[0] == 1 and add_cut_off(board, tally, work.flood, move)):
+        # A cheap move of one unit failed only because it cut others off. Try again with them.
+        if not is_cheap or move.scalars[UNIT_COUNT] != 1:
+            break
+        if not add_cut_off(board, tally, work.flood, move):
             break
     return False
 
 
 @inner_kernel
 def _is_hopeless(board: Board, tally: Tally, move: Move, tidiness: float, allowance: float) -> bool:
-    """A quick test that rules out most moves: is one too dear even if it ends all penalties?
+    """A quick test that rules out most moves: is one too dear even if it ends every penalty?
 
-    Only those for the students of its first two schools are worked out.
+    The only penalties that it works out are those on the students of the two schools that the
+    move's first unit leaves and joins.
     """
     ground, pairs, schools = board
     unit = move.unit[0]
     old = tally.school[unit]
-    if move.size[0] == 0 or move.size[1] >= 0 or schools.load_weight[old, 0] > 0:
+    count = move.scalars[UNIT_COUNT]
+    if count == 0 or move.scalars[RESIZED_SITE] >= 0 or schools.load_weight[old, STUDENTS] > 0:
         return False
     new = pairs.site[move.pair[0]]
     rise = -tally.sums[sums.PENALTY]
-    if move.size[0] == 1:
+    if count == 1:
         for border in range(ground.border_start[unit], ground.border_start[unit + 1]):
             other = tally.school[ground.neighbour[border]]
-            rise += tidiness * ground.raggedness[border] * ((other == old) - (other == new))
+            if other == old:
+                rise += tidiness * ground.raggedness[border]
+            if other == new:
+                rise -= tidiness * ground.raggedness[border]
     else:
-        rise -= tidiness * _MOST_TIDYING * move.size[0]
-    old_load = tally.load[old, 0]
-    new_load = tally.load[new, 0]
-    for place in range(move.size[0]):
+        rise -= tidiness * _MOST_TIDYING * count
+    old_load = tally.load[old, STUDENTS]
+    new_load = tally.load[new, STUDENTS]
+    for place in range(count):
         pair = move.pair[place]
         old_pair = tally.pair[move.unit[place]]
         rise += pairs.cost[pair] - pairs.cost[old_pair]
-        old_load += pairs.load[pair, 0] * (pairs.site[pair] == old)
-        old_load -= pairs.load[old_pair, 0] * (pairs.site[old_pair] == old)
-        new_load += pairs.load[pair, 0] * (pairs.site[pair] == new)
-        new_load -= pairs.load[old_pair, 0] * (pairs.site[old_pair] == new)
+        if pairs.site[pair] == old:
+            old_load += pairs.load[pair, STUDENTS]
+        if pairs.site[old_pair] == old:
+            old_load -= pairs.load[old_pair, STUDENTS]
+        if pairs.site[pair] == new:
+            new_load += pairs.load[pair, STUDENTS]
+        if pairs.site[old_pair] == new:
+            new_load -= pairs.load[old_pair, STUDENTS]
     for site, load in ((old, old_load), (new, new_load)):
         option = tally.layout[site]
         excess = max(
-            load - schools.most[site, option, 0], schools.least[site, option, 0] - load, 0.0
+            load - schools.most[site, option, STUDENTS],
+            schools.least[site, option, STUDENTS] - load,
+            0.0,
         )
-        rise += excess * tally.load_penalty[site, 0]
+        rise += excess * tally.load_penalty[site, STUDENTS]
     return rise > allowance
 
 
 @inner_kernel
 def _make(board: Board, tally: Tally, move: Move) -> None:
+    """Apply a move to the tally. Only the count of pieces is left for `_stays_whole`."""
     count_totals(board, tally, -1.0)
-    for place in range(move.size[0]):
+    for place in range(move.scalars[UNIT_COUNT]):
         unit = move.unit[place]
         old = tally.school[unit]
         new = board.pairs.site[move.pair[place]]
@@ -247,10 +274,10 @@ def _make(board: Board, tally: Tally, move: Move) -> None:
         shift(board, tally, unit, move.pair[place])
         count_school(board, tally, old, 1.0)
         count_school(board, tally, new, 1.0)
-    if move.size[1] >= 0:
-        count_school(board, tally, move.size[1], -1.0)
-        resize(board, tally, move.size[1], move.size[2])
-        count_school(board, tally, move.size[1], 1.0)
+    if move.scalars[RESIZED_SITE] >= 0:
+        count_school(board, tally, move.scalars[RESIZED_SITE], -1.0)
+        resize(board, tally, move.scalars[RESIZED_SITE], move.scalars[NEW_OPTION])
+        count_school(board, tally, move.scalars[RESIZED_SITE], 1.0)
     count_totals(board, tally, 1.0)
 
 
@@ -263,28 +290,31 @@ def _stays_whole(board: Board, tally: Tally, work: _Work) -> bool:
     ground, pairs, schools = board
     move = work.move
     if len(ground.neighbour) == 0:
-        work.flood.counts[1] = 0
+        work.flood.counts[QUEUE_LENGTH] = 0
         return True
-    count = move.size[0]
+    count = move.scalars[UNIT_COUNT]
     is_return = True
     for place in range(count):
         unit = move.unit[place]
         is_return &= tally.school[unit] == ground.today[unit]
         tally.school[unit] = pairs.site[move.old_pair[place]]
+    # Each unit's move has two ends: the district that it joins, and then the one that it leaves.
     for end in range(2 * count):
         work.old_pieces[end] = tally.pieces[_district(board, move, end)]
-    # The move is made again, a unit at a time. The boundary that it leaves comes second.
+    # The move is made again, one end at a time, counting the pieces that each joins or parts.
     for end in range(2 * count):
         unit = move.unit[end // 2]
         district = _district(board, move, end)
         site = district // ground.tiers
-        if end % 2 == 0 and tally.pieces[district] == 1:
+        is_joining = end % 2 == 0
+        if is_joining and tally.pieces[district] == 1:
             around = 0
             for border in range(ground.border_start[unit], ground.border_start[unit + 1]):
-                around |= tally.school[ground.neighbour[border]] == site
+                if tally.school[ground.neighbour[border]] == site:
+                    around = 1
         else:
             around = pieces_around(ground, tally.school, unit, site, work.flood)
-        if end % 2 == 0:
+        if is_joining:
             tally.pieces[district] += 1 - around
             tally.school[unit] = site
         else:
@@ -309,7 +339,7 @@ def _district(board: Board, move: Move, end: int) -> int:
 
 @inner_kernel
 def _note_moved(move: Move, best: _Best) -> None:
-    for place in range(move.size[0]):
+    for place in range(move.scalars[UNIT_COUNT]):
         unit = move.unit[place]
         if not best.is_moved[unit]:
             best.is_moved[unit] = True
@@ -319,8 +349,8 @@ def _note_moved(move: Move, best: _Best) -> None:
 
 @inner_kernel
 def _keep_if_best(tally: Tally, best: _Best, tidiness: float) -> None:
-    violation = max(tally.sums[sums.VIOLATION], KEPT)
-    least_violation = max(best.sums[sums.VIOLATION], KEPT)
+    violation = max(tally.sums[sums.VIOLATION], _KEPT)
+    least_violation = max(best.sums[sums.VIOLATION], _KEPT)
     if violation > least_violation:
         return
     rise = tally.sums[sums.COST] - best.sums[sums.COST]
@@ -342,6 +372,7 @@ def _keep_if_best(tally: Tally, best: _Best, tidiness: float) -> None:
 def _adjust_prices(
     board: Board, tally: Tally, schedule: Schedule, temperature: float, progress: float
 ) -> None:
+    """Raise the price of each limit that is broken, and lower the others."""
     lower = _LOWER if progress < _SETTLING else 1.0
     least = _LEAST_PRICE * schedule.penalty * temperature / schedule.hot
     most = _MOST_PRICE * schedule.penalty
@@ -359,6 +390,6 @@ def _adjust_prices(
 def _reprice(
     tally: Tally, prices: Floats, which: int, excess: float, lower: float, least: float, most: float
 ) -> None:
-    price = min(max(prices[which] * (_RAISE if excess > KEPT else lower), least), most)
+    price = min(max(prices[which] * (_RAISE if excess > _KEPT else lower), least), most)
     tally.sums[sums.PENALTY] += excess * (price - prices[which])
     prices[which] = price

@@ -12,7 +12,7 @@ from schoolloc_gis.search.stopping import Stop
 from schoolloc_gis.study.plan import Plan
 
 _NOT_DRAWN = 1e9  # the violation of a plan that the annealer has not seen
-_MOST_PAIRS = 80
+_MOST_PAIRS = 80  # with more, solving every move would take too long
 
 
 @dataclass(frozen=True)
@@ -20,9 +20,9 @@ class Answer:
     """A drawing, solved.
 
     Attributes:
-        drawing: The drawing.
+        drawing: Each unit's school, and each site's option.
         plan: The plan that it stands for.
-        outcomes: By period.
+        outcomes: By period: the plan, solved.
         objective: Over all periods.
         violation: 0 if it is admissible.
     """
@@ -42,9 +42,15 @@ class Answer:
 
 
 def polished(best: Answer, board: Board, solve: Callable[[Drawing], Answer], stop: Stop) -> Answer:
-    """An answer that no move of one unit and no step in one size betters, if those are few.
+    """Improve an answer by moving one unit or resizing one school at a time, if the study is tiny.
 
     A board only estimates how families who choose would respond. Here each move is solved.
+
+    Args:
+        best: The answer to start from.
+        board: Says which moves there are.
+        solve: Turns a drawing into an answer.
+        stop: Ends the search early.
     """
     if len(board.pairs.site) > _MOST_PAIRS:
         return best

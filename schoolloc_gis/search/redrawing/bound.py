@@ -10,13 +10,20 @@ from schoolloc_gis.search.redrawing.model import Board
 from schoolloc_gis.search.redrawing.relaxation import relax
 from schoolloc_gis.search.stopping import Stop
 
-_MOST_LINEAR_PAIRS = 60_000
-_PAIR_STEPS = 1e9
+_MOST_LINEAR_PAIRS = 60_000  # up to so many pairs, a linear programme finds the best prices
+# With more, the relaxation takes as many steps as these allow.
+_PAIR_STEPS = 1e9  # steps times pairs
 _MOST_STEPS = 2_000
 
 
 def least_cost(board: Board, worth: float, stop: Stop) -> float:
-    """A cost that no drawing within a board's limits can beat. `worth` is as in `relax`."""
+    """A cost that no drawing within a board's limits can beat.
+
+    Args:
+        board: The units, their pairs and the schools' limits.
+        worth: About what it costs to move one student, in units of the objective.
+        stop: Ends the linear programme early, which only loosens the bound.
+    """
     pair_count = max(len(board.pairs.site), 1)
     if pair_count <= _MOST_LINEAR_PAIRS:
         prices = run_aside(lambda: _best_prices(board, worth), lambda: bool(stop))

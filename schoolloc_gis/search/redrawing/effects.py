@@ -14,12 +14,14 @@ from schoolloc_gis.choice.logit import crowding_prices, label_utility, pair_laye
 from schoolloc_gis.search.cases import Outcome
 from schoolloc_gis.study.site_options import chosen
 
+_LEAST_WEIGHT = 1e-12  # keeps a log finite where there is no pull
+
 
 class Effects(NamedTuple):
-    """By pair of the market, were its site the zone's school.
+    """What would follow if a pair's site were its zone's school. Arrays are by pair.
 
     Attributes:
-        drawn: By group and pair: the students that the school gains from the zone by that.
+        drawn: By group and pair: the students that the school would gain from the zone.
         attending: The zone's students who attend any school in the study.
         minutes: Their mean trip, or NaN if there are none.
         subsidy: What the planner pays for their trips.
@@ -42,7 +44,13 @@ class Effects(NamedTuple):
 
 
 def effects_of_zoning(outcome: Outcome, pairs: Ints, today: Ints) -> Effects:
-    """The effects for some pairs of a solved plan's market. `today` is today's zoning."""
+    """The effects of zoning some zones to some schools.
+
+    Args:
+        outcome: The solved plan, whose other schools and crowding are held as they are.
+        pairs: The positions of some pairs in its market.
+        today: By zone: its school today, or -1.
+    """
     market = outcome.market
     yardstick = outcome.problem.yardstick
     was = yardstick.today
@@ -54,15 +62,18 @@ def effects_of_zoning(outcome: Outcome, pairs: Ints, today: Ints) -> Effects:
     # A closed site is valued as it would be if it opened.
     layout = np.where(outcome.layout > 0, outcome.layout, 1)
     utility = chosen(market.schools.utility, layout).T + label_utility(market, outcome.state)
-    price = crowding_prices(outcome.state) * (outcome.layout > 0) * (not is_strict)
+    price = np.zeros(market.site_count)
+    if not is_strict:
+        price = np.where(outcome.layout > 0, crowding_prices(outcome.state), 0.0)
     trips = pair_layer(market, layout, layers.LOG_WEIGHT)
     logs = trips + market.affinity + (utility - price)[:, site]
 
-    # The zone's school gets a weight of its own, on top of that of all that it may attend anyway.
+    # `anyway` has the log weights of the schools that a zone may attend whichever is its own. Being
+    # its own school adds a further weight, `own`, and `own_share` of those who attend follow that.
     anyway = np.where(is_open & (not is_strict), logs, -np.inf)
     all_anyway = np.array([log_sum_by(all_zones, own, market.zone_count) for own in anyway])
     share_anyway = np.exp(anyway - np.where(np.isinf(all_anyway), 0, all_anyway)[:, all_zones])
-    extra = np.maximum(np.exp(market.pull) - np.isfinite(anyway[0, pairs]), 1e-12)
+    extra = np.maximum(np.exp(market.pull) - np.isfinite(anyway[0, pairs]), _LEAST_WEIGHT)
     own = logs[:, pairs] + np.log(extra)
     inside = np.logaddexp(all_anyway[:, zone], own)
     everything = np.logaddexp(inside, market.demand.outside[zone].T)
@@ -74,6 +85,7 @@ def effects_of_zoning(outcome: Outcome, pairs: Ints, today: Ints) -> Effects:
         usual = [sum_by(all_zones, each, market.zone_count) for each in share_anyway * values]
         return own_share * values[:, pairs] + (1 - own_share) * np.array(usual)[:, zone]
 
+    # The change in welfare, as in `choice/welfare.py`.
     students = market.students[zone].T
     attending = students * share_attending
     choice = everything + share_attending * mean(np.broadcast_to(price[site], logs.shape))
@@ -89,6 +101,7 @@ def effects_of_zoning(outcome: Outcome, pairs: Ints, today: Ints) -> Effects:
     def total(layer: int) -> Floats:
         return (attending * mean(pair_layer(market, layout, layer))).sum(axis=0)
 
+    # Those who stay where they are today.
     today_flows = market.demand.today_flows
     were_attending = students * was.attending[zone].T
     at_school = attending * (own_share + (1 - own_share) * share_anyway[:, pairs])

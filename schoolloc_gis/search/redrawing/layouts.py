@@ -6,6 +6,7 @@ import numpy as np
 
 from schoolloc_gis.arrays import Bools, Floats, Ints, least_by, run_starts, sum_by
 from schoolloc_gis.machine import map_in_threads
+from schoolloc_gis.search.problem.model import SOLVE_ERROR
 from schoolloc_gis.search.problem.scoring import uncovered
 from schoolloc_gis.search.redrawing.boards import Boards, only_open
 from schoolloc_gis.search.redrawing.model import Board, Pairs
@@ -13,10 +14,11 @@ from schoolloc_gis.search.redrawing.relaxation import Relaxed, priced_costs, rel
 from schoolloc_gis.search.stopping import Stop
 
 _STEPS = 150  # of the relaxation, for each layout
-_PAIR_STEPS = 6e8  # the work of one round
-_FEWEST_TRIED = 8
-_MOST_SWAPPED = 12  # the changes that came nearest are tried in place of each one made
+_PAIR_STEPS = 6e8  # the work of one round, in steps times pairs
+_FEWEST_TRIED = 8  # layouts in a round, however much work that is
+_MOST_SWAPPED = 12  # so many of the likeliest openings are each tried with as many closures
 _MOST_WARM_PRICE = 30  # times a student's worth: higher prices are those of broken limits
+_ROUNDING_ERROR = 1e-6  # in students
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class Trial:
     """Some open schools, and how good they can at best be.
 
     Attributes:
-        is_open: By site.
+        is_open: By site: whether it has a school.
         breaches: How many rules they break whatever the boundaries.
         relaxed: Their relaxation, unless they break any.
     """
@@ -92,7 +94,7 @@ class LayoutSearch:
         schools = only_open(schools, is_open)
         stranded = np.count_nonzero(self._needs_pair & (np.diff(start) == 0))
         least = np.where(np.isfinite(schools.cost)[:, :, None], schools.adds, np.inf).min(axis=1)
-        excess = np.maximum(least.sum(axis=0) - schools.room - 1e-6, 0).sum()
+        excess = np.maximum(least.sum(axis=0) - schools.room - _ROUNDING_ERROR, 0).sum()
         breaches = stranded + excess + self._breaches(is_open)
         if breaches or self._stop:
             return Trial(is_open, breaches, None)
@@ -101,12 +103,12 @@ class LayoutSearch:
         return Trial(is_open, 0, relaxed)
 
     def _breaches(self, is_open: Bools) -> float:
-        """Of the rules that rest only on which schools are open."""
+        """How far some open schools break the rules that no boundaries could mend."""
         problem = self._boards.case.problem
         rules = self._boards.rules
         layout = is_open.astype(np.int64)
         burden = problem.school_limits.burden[~is_open].sum(axis=0)
-        count = np.maximum(burden - 1e-4, 0).sum()
+        count = np.maximum(burden - SOLVE_ERROR, 0).sum()
         for cover in (problem.cover, problem.school_limits.kinds):
             count += uncovered(cover, layout).sum()
         # A school is not opened where it could not have the zone that it stands in.
@@ -116,12 +118,13 @@ class LayoutSearch:
         return float(count)
 
     def _warm_prices(self, trial: Trial) -> Floats | None:
+        """A trial's prices, for the next relaxation to start from, unless they are extreme."""
         if trial.relaxed and np.abs(trial.relaxed.prices).max() < _MOST_WARM_PRICE * self._worth:
             return trial.relaxed.prices
         return None
 
     def _likely_changes(self, trial: Trial, prices: Floats | None) -> Ints:
-        """The sites that may change, by what that would save if no price moved."""
+        """The sites that may open or close, those first that would save most if no price moved."""
         pairs = self._board.pairs
         schools = self._board.schools
         if prices is None:
@@ -145,7 +148,11 @@ class LayoutSearch:
         return sites[np.argsort((change / self._worth).round(6), kind="stable")]
 
     def _swaps(self, current: Trial, start: Bools) -> list[Bools]:
-        """Each change undone and a like one made instead, and each opening with each closure."""
+        """Layouts that differ from the current one at two sites.
+
+        Either a change since `start` is undone and one of the same kind is made elsewhere, or one
+        school opens and another closes.
+        """
         likely = self._likely_changes(current, self._warm_prices(current))
         likely = likely[current.is_open[likely] == start[likely]]
         changed = np.flatnonzero(current.is_open != start)
@@ -155,7 +162,8 @@ class LayoutSearch:
             for site in changed.tolist()
             if start[site] == start[other]
         ]
-        opening, closing = (likely[start[likely] == was][:_MOST_SWAPPED] for was in (False, True))
+        opening = likely[~start[likely]][:_MOST_SWAPPED]
+        closing = likely[start[likely]][:_MOST_SWAPPED]
         swaps += [(site, other) for site in opening.tolist() for other in closing.tolist()]
         return [_toggled(current.is_open, list(sites)) for sites in swaps]
 

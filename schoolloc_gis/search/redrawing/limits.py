@@ -12,6 +12,7 @@ from schoolloc_gis.search.problem.boundary_rules import BoundaryRules
 from schoolloc_gis.search.problem.goals import families_loss
 from schoolloc_gis.search.problem.objective import weight_on
 from schoolloc_gis.search.redrawing.effects import Effects
+from schoolloc_gis.search.redrawing.model import STUDENTS
 from schoolloc_gis.study.site_options import chosen
 
 _OPTION_TOTALS = (
@@ -26,21 +27,22 @@ _OPTION_TOTALS = (
 _MINUTE_IN_STUDENTS = 1e-4  # under `stability` and `balance`
 _FAMILIES_UNDER_COST = 1e-3
 _COST_UNDER_OTHERS = 1e-5
+_ROUNDING_ERROR = 1e-9  # as a share of a limit on spending
 
 
 class YearTable(NamedTuple):
     """The parts of `Pairs` and `Schools` that one year gives, by the market's pairs.
 
     Attributes:
-        pair_cost: By pair.
-        pair_load: By load and pair.
-        pair_adds: By total and pair.
-        option_cost: By site and option.
-        option_adds: By site, option and total.
-        least: By site, option and load.
-        most: By site, option and load.
-        base_load: By site and load.
-        room: By total.
+        pair_cost: By pair: what it adds to the objective.
+        pair_load: By load and pair: what it adds at its school.
+        pair_adds: By total and pair: what it adds to that total.
+        option_cost: By site and option: what it adds to the objective.
+        option_adds: By site, option and total: what it adds to that total.
+        least: By site, option and load: the lower end of the load's range.
+        most: By site, option and load: the upper end.
+        base_load: By site and load: what it has whatever its boundary.
+        room: By total: its limit, less what no choice here changes.
         is_students: By load: whether it is the school's students.
     """
 
@@ -71,8 +73,8 @@ def year_table(
     Args:
         outcome: The solved plan.
         rules: Its rules for boundaries.
-        pairs: Some of the market's pairs.
-        effects: Theirs.
+        pairs: The positions of some pairs in the plan's market.
+        effects: What would follow from each of those pairs.
         cap: The most that all changes may cost, besides the scenario's own limit.
         margin: By how many students each limit is tightened.
         breaks_ties: Whether the costs have small terms that are no part of the objective.
@@ -93,7 +95,7 @@ def year_table(
     least, most = _ranges(outcome, rules, len(pair_load), margin)
 
     limit = problem.limit.copy()
-    limit[metric.INVESTMENT] = min(limit[metric.INVESTMENT], cap * (1 + 1e-9))
+    limit[metric.INVESTMENT] = min(limit[metric.INVESTMENT], cap * (1 + _ROUNDING_ERROR))
     by_pair = {
         metric.REASSIGNED: effects.reassigned,
         metric.DISPLACED: effects.displaced,
@@ -106,8 +108,9 @@ def year_table(
     for place, which in enumerate(totals):
         if which in by_pair:
             pair_adds[place] = by_pair[which]
-            is_exact = which == metric.REASSIGNED
-            room[place] += by_pair[which][is_zoned].sum() - margin * (not is_exact)
+            # Who is reassigned is known exactly, and so needs no margin.
+            own_margin = 0.0 if which == metric.REASSIGNED else margin
+            room[place] += by_pair[which][is_zoned].sum() - own_margin
         else:
             in_students = problem.violation_weight[which] * market.labels.capacity[1]
             option_adds[:, :, place] = in_students * problem.option_metrics[:, :, which]
@@ -128,12 +131,18 @@ def year_table(
         most=most,
         base_load=np.transpose(base_load),
         room=room,
-        is_students=np.arange(len(pair_load)) == 0,
+        is_students=np.arange(len(pair_load)) == STUDENTS,
     )
 
 
 def barred_pairs(outcome: Outcome, pairs: Ints, effects: Effects) -> Bools:
-    """Which of some pairs would break a rule for their zone, given their effects."""
+    """For each of some pairs: whether zoning by it would break a rule for its zone.
+
+    Args:
+        outcome: The solved plan, which has the rules.
+        pairs: The positions of some pairs in its market.
+        effects: What would follow from each of those pairs.
+    """
     market = outcome.market
     limits = outcome.problem.zone_limits
     zone = market.pair_zone[pairs]
@@ -143,9 +152,11 @@ def barred_pairs(outcome: Outcome, pairs: Ints, effects: Effects) -> Bools:
 
 
 def _loads(outcome: Outcome, zone: Ints, flows: Floats) -> Floats:
-    """From students by group and pair, each load by pair. `zone` gives each pair's zone.
+    """By load and pair: what some students add to their school's loads.
 
-    After the students come two for each need. Each is above 0 at a school that strays one way.
+    The first load is the students themselves. Under `max_need_gap` each need has two more: one is
+    above 0 at a school whose share of the need is too high, and the other where it is too low.
+    `flows` is by group and pair, and `zone` gives each pair's zone.
     """
     students = flows.sum(axis=0)
     gap = outcome.case.scenario.max_need_gap
@@ -165,13 +176,13 @@ def _ranges(
     least = np.full((*seats.shape, loads), -everyone)
     most = np.full(least.shape, everyone)
     is_ruled = rules.is_redrawn[:, None] & (seats > 0)
-    most[:, :, 0] = np.where(
+    most[:, :, STUDENTS] = np.where(
         seats > 0, np.minimum(outcome.problem.max_enrolment, everyone), everyone
     )
-    least[:, :, 0] = np.where(is_ruled, 0, -everyone)
+    least[:, :, STUDENTS] = np.where(is_ruled, 0, -everyone)
     if fill := rules.scenario.fill:
-        least[is_ruled, 0] = fill[0] * seats[is_ruled] + margin
-        most[is_ruled, 0] = np.minimum(most[is_ruled, 0], fill[1] * seats[is_ruled])
+        least[is_ruled, STUDENTS] = fill[0] * seats[is_ruled] + margin
+        most[is_ruled, STUDENTS] = np.minimum(most[is_ruled, STUDENTS], fill[1] * seats[is_ruled])
     most[is_ruled, 1:] = 0
     most[is_ruled] -= margin
     return least, most
@@ -181,10 +192,10 @@ def _weights(outcome: Outcome, *, breaks_ties: bool) -> tuple[float, float, floa
     """What the search counts for a unit of money, a student's minute and a student reassigned."""
     problem = outcome.problem
     today = problem.today_metrics
-    per_money, per_minute, per_reassigned, per_imbalance = (
-        weight_on(problem.terms, which)
-        for which in (metric.COST, metric.LOST_MINUTES, metric.REASSIGNED, metric.IMBALANCE)
-    )
+    per_money = weight_on(problem.terms, metric.COST)
+    per_minute = weight_on(problem.terms, metric.LOST_MINUTES)
+    per_reassigned = weight_on(problem.terms, metric.REASSIGNED)
+    per_imbalance = weight_on(problem.terms, metric.IMBALANCE)
     if not breaks_ties:
         return per_money, per_minute, per_reassigned
     minute_value = outcome.study.settings.objective.minute_value or 1
@@ -192,4 +203,6 @@ def _weights(outcome: Outcome, *, breaks_ties: bool) -> tuple[float, float, floa
         per_minute = _MINUTE_IN_STUDENTS * per_student
     elif not per_minute:
         per_minute = _FAMILIES_UNDER_COST * families_loss(minute_value, today).weight
-    return per_money or _COST_UNDER_OTHERS * per_minute / minute_value, per_minute, per_reassigned
+    if not per_money:
+        per_money = _COST_UNDER_OTHERS * per_minute / minute_value
+    return per_money, per_minute, per_reassigned

@@ -11,6 +11,9 @@ import numpy as np
 
 from schoolloc_gis.arrays import Bools, Floats, Ints, run_keys, run_starts
 
+STUDENTS = 0
+"""A school's first load, which is its students."""
+
 
 class Ground(NamedTuple):
     """The units, and how they lie.
@@ -24,7 +27,8 @@ class Ground(NamedTuple):
         border_start: Where each unit's borders start. A study without positions has none.
         neighbour: By border: the unit of the same tier on its other side.
         metres: By border: its length.
-        raggedness: By border: its length beside the two units' sizes, about 1 for a square's side.
+        raggedness: By border: its length relative to the two units' sizes. A square's side has
+            about 1.
         link_start: Where each unit's links start. A link joins it to the same land in another tier.
         linked: By link: the other unit, one tier up or down.
         link_students: By link: those of the lower tier, who move up along it.
@@ -55,7 +59,7 @@ class Pairs(NamedTuple):
         site: By pair: its school.
         cost: By pair: what it adds to the objective.
         load: By pair and load: what it adds at its school.
-        adds: By pair and total.
+        adds: By pair and total: what it adds to that total.
     """
 
     start: Ints
@@ -88,15 +92,16 @@ class Schools(NamedTuple):
 
     Attributes:
         cost: By site and option: what it adds to the objective, or infinity where it is barred.
-        adds: By site, option and total.
-        least: By site, option and load.
-        most: By site, option and load.
-        seats: By site and option.
+        adds: By site, option and total: what it adds to that total.
+        least: By site, option and load: the lower end of the load's range.
+        most: By site, option and load: the upper end.
+        seats: By site and option: its capacity.
         base_load: By site and load: what it has whatever its boundary.
         room: By total: its limit, less what no choice here changes.
-        most_pieces: By district.
+        most_pieces: By district: how many separate pieces it may have.
         goes_on: By district: whether its school has the next tier too, and so keeps its students.
-        load_weight: By site and load: the cost of being away from full, by a share of its seats.
+        load_weight: By site and load: the cost of being over or under full by as many students as
+            it has seats.
         shape_weight: By district: the cost of its lack of compactness.
         most_split: The most districts that may be split feeders, or -1 for no limit.
     """
@@ -139,7 +144,14 @@ def with_load(board: Board, load: Floats) -> Board:
 
 
 def with_total(board: Board, by_pair: Floats, by_option: Floats, most: float) -> Board:
-    """The board with one more total. `by_option` is by site and option."""
+    """The board with one more total.
+
+    Args:
+        board: The board to add it to.
+        by_pair: By pair: what it adds to the total.
+        by_option: By site and option: what it adds to the total.
+        most: The limit on the total.
+    """
     ground, pairs, schools = board
     return Board(
         ground,
@@ -158,7 +170,7 @@ def _with_column(table: Floats, values: Floats | float) -> Floats:
 
 
 class Drawing(NamedTuple):
-    """One answer.
+    """A school for each unit and an option for each site, with how good they are.
 
     Attributes:
         school: By unit: the site of its school, or -1.

@@ -7,16 +7,29 @@ import numpy as np
 from schoolloc_gis.arrays import Bools, Ints
 from schoolloc_gis.compiled import inner_kernel
 from schoolloc_gis.search.redrawing.model import Board
-from schoolloc_gis.search.redrawing.pieces import Flood, first_seed
+from schoolloc_gis.search.redrawing.pieces import QUEUE_LENGTH, Flood, first_seed
 from schoolloc_gis.search.redrawing.tally import Tally
 
-# Of a hundred moves, so many do more than hand one unit on. These are running sums.
+# Each move hands one unit on. A number is then drawn below `_KINDS`, and the first of these limits
+# that it is under says what else the move does.
 _WITH_NEIGHBOURS = 12
 _WITH_EXCHANGE = 42
 _WITH_RESIZING = 46
 _WITH_OTHER_TIERS = 66
 _WITH_FEEDER = 67
-_MOST_CUT_OFF = 40  # units that follow one which was their only link
+_KINDS = 100
+
+_MOST_NEIGHBOURS = 6  # so many are drawn, at most, to go with a unit
+_MOST_CUT_OFF = 40  # so many units may follow one that was their only link to their school
+
+# The elements of `Move.scalars`.
+UNIT_COUNT = 0  # how many units move
+RESIZED_SITE = 1  # the site that takes another size, or -1
+NEW_OPTION = 2  # its new option
+
+# The ways from a unit to the same land in another tier.
+_DOWN = 0
+_UP = 1
 
 
 class Offers(NamedTuple):
@@ -25,10 +38,10 @@ class Offers(NamedTuple):
     The list is made afresh only now and then, so an offer may be out of date.
 
     Attributes:
-        unit: By offer.
+        unit: By offer: the unit.
         pair: By offer: the unit's pair with the school.
-        site_start: Where the offers of each site's own units start.
-        order: The offers by site.
+        site_start: Where the offers of each site's own units start in `order`.
+        order: The offers, sorted by the unit's present school.
     """
 
     unit: Ints
@@ -41,17 +54,17 @@ class Move(NamedTuple):
     """One move.
 
     Attributes:
-        unit: The units that move, of which only the first `size[0]` count.
-        pair: Where each goes.
-        old_pair: Where each was.
-        size: The number of units, the site that is resized or -1, and its new option.
+        unit: The units that move. Only the first `scalars[UNIT_COUNT]` count.
+        pair: For each of them: its pair with the school that it joins.
+        old_pair: For each of them: its pair with the school that it leaves.
+        scalars: The numbers named above, in an array so that compiled loops can change them.
         chance: The state of the random numbers.
     """
 
     unit: Ints
     pair: Ints
     old_pair: Ints
-    size: Ints
+    scalars: Ints
     chance: np.ndarray
 
 
@@ -86,7 +99,14 @@ def _random_below(move: Move, count: int) -> int:
 
 @inner_kernel
 def list_offers(board: Board, tally: Tally, is_active: Bools, offers: Offers) -> int:
-    """Fill in the offers between the sites that `is_active` marks, and count them."""
+    """List the units that could go to another school, and count the offers.
+
+    Args:
+        board: The units, their pairs and the schools' limits.
+        tally: The drawing as it stands.
+        is_active: By site: whether units may leave or join it.
+        offers: Receives them.
+    """
     ground, pairs, schools = board
     start = offers.site_start
     for place in range(len(start)):
@@ -117,6 +137,8 @@ def list_offers(board: Board, tally: Tally, is_active: Bools, offers: Offers) ->
                 offers.pair[count] = pair
                 start[own + 2] += 1
                 count += 1
+    # A counting sort by school. The counts stand two places on, so that the starts are right once
+    # each has moved past its own offers.
     for place in range(2, len(start)):
         start[place] += start[place - 1]
     for offer in range(count):
@@ -128,9 +150,17 @@ def list_offers(board: Board, tally: Tally, is_active: Bools, offers: Offers) ->
 
 @inner_kernel
 def propose(board: Board, tally: Tally, offers: Offers, count: int, move: Move) -> None:
-    """Fill in a random move, from `count` offers. It may turn out to do nothing."""
-    move.size[0] = 0
-    move.size[1] = -1
+    """Draw a random move. It may turn out to do nothing.
+
+    Args:
+        board: The units, their pairs and the schools' limits.
+        tally: The drawing as it stands.
+        offers: From `list_offers`.
+        count: How many offers there are.
+        move: Receives the move.
+    """
+    move.scalars[UNIT_COUNT] = 0
+    move.scalars[RESIZED_SITE] = -1
     if count == 0:
         _add_resizing(board, tally, _random_below(move, len(tally.layout)), move)
         return
@@ -142,8 +172,8 @@ def propose(board: Board, tally: Tally, offers: Offers, count: int, move: Move) 
         return
     move.unit[0] = unit
     move.pair[0] = offers.pair[offer]
-    move.size[0] = 1
-    kind = _random_below(move, 100)
+    move.scalars[UNIT_COUNT] = 1
+    kind = _random_below(move, _KINDS)
     if kind < _WITH_NEIGHBOURS:
         _add_neighbours(board, tally, old, new, move)
     elif kind < _WITH_EXCHANGE:
@@ -153,7 +183,8 @@ def propose(board: Board, tally: Tally, offers: Offers, count: int, move: Move) 
             other = offers.order[first + _random_below(move, offers.site_start[new + 1] - first)]
             _add(board, tally, offers.unit[other], board.pairs.site[offers.pair[other]], move)
     elif kind < _WITH_RESIZING:
-        move.size[0] = kind % 2
+        if kind % 2 == 0:
+            move.scalars[UNIT_COUNT] = 0  # half of these moves only resize a school
         _add_resizing(board, tally, _resized_site(tally, old, new, move), move)
     elif kind < _WITH_OTHER_TIERS and board.ground.tiers > 1:
         _add_other_tiers(board, tally, new, move)
@@ -163,24 +194,29 @@ def propose(board: Board, tally: Tally, offers: Offers, count: int, move: Move) 
 
 @inner_kernel
 def add_cut_off(board: Board, tally: Tally, flood: Flood, move: Move) -> bool:
-    """Let the units that a move's only unit would cut off follow it. Say whether all can.
+    """Add to a move of one unit the others that it would cut off, and say whether all can follow.
 
-    `flood` is that of `pieces_around`, for the unit in its own boundary.
+    Args:
+        board: The units, their pairs and the schools' limits.
+        tally: The drawing as it stands.
+        flood: As `pieces_around` left it, for that unit in the boundary that it leaves.
+        move: Is extended in place.
     """
     new = board.pairs.site[move.pair[0]]
-    for place in range(flood.counts[1]):
+    for place in range(flood.counts[QUEUE_LENGTH]):
         unit = flood.queue[place]
-        if flood.waiting[first_seed(flood, flood.seed[unit])] == 0 and (
-            move.size[0] > _MOST_CUT_OFF or not _add(board, tally, unit, new, move)
-        ):
+        # A flood that has nowhere left to spread has filled a piece that is cut off.
+        if flood.waiting[first_seed(flood, flood.seed[unit])] != 0:
+            continue
+        if move.scalars[UNIT_COUNT] > _MOST_CUT_OFF or not _add(board, tally, unit, new, move):
             return False
-    return move.size[0] > 1
+    return move.scalars[UNIT_COUNT] > 1
 
 
 @inner_kernel
 def _add(board: Board, tally: Tally, unit: int, site: int, move: Move) -> bool:
     """Add a unit to a move, if it may go to the site and is not there or in the move already."""
-    count = move.size[0]
+    count = move.scalars[UNIT_COUNT]
     if tally.school[unit] == site:
         return False
     for place in range(count):
@@ -191,28 +227,28 @@ def _add(board: Board, tally: Tally, unit: int, site: int, move: Move) -> bool:
         if pairs.site[pair] == site:
             move.unit[count] = unit
             move.pair[count] = pair
-            move.size[0] += 1
+            move.scalars[UNIT_COUNT] += 1
             return True
     return False
 
 
 @inner_kernel
 def _add_neighbours(board: Board, tally: Tally, old: int, new: int, move: Move) -> None:
+    """Take a few of the units beside those of the move from the `old` school to the `new` one."""
     ground = board.ground
-    for _ in range(1 + _random_below(move, 6)):
-        unit = move.unit[_random_below(move, move.size[0])]
+    for _ in range(1 + _random_below(move, _MOST_NEIGHBOURS)):
+        unit = move.unit[_random_below(move, move.scalars[UNIT_COUNT])]
         first = ground.border_start[unit]
-        if ground.border_start[unit + 1] > first:
-            other = ground.neighbour[
-                first + _random_below(move, ground.border_start[unit + 1] - first)
-            ]
+        borders = ground.border_start[unit + 1] - first
+        if borders > 0:
+            other = ground.neighbour[first + _random_below(move, borders)]
             if tally.school[other] == old:
                 _add(board, tally, other, new, move)
 
 
 @inner_kernel
 def _resized_site(tally: Tally, old: int, new: int, move: Move) -> int:
-    if move.size[0] == 0:
+    if move.scalars[UNIT_COUNT] == 0:
         return _random_below(move, len(tally.layout))
     return old if random_share(move) < 0.5 else new
 
@@ -226,8 +262,8 @@ def _add_resizing(board: Board, tally: Tally, site: int, move: Move) -> None:
     while 0 < option < cost.shape[1] and cost[site, option] == np.inf:
         option += step
     if 0 < option < cost.shape[1]:
-        move.size[1] = site
-        move.size[2] = option
+        move.scalars[RESIZED_SITE] = site
+        move.scalars[NEW_OPTION] = option
 
 
 @inner_kernel
@@ -240,36 +276,40 @@ def _add_other_tiers(board: Board, tally: Tally, new: int, move: Move) -> None:
         other = ground.neighbour[border]
         if tally.school[other] == new and (model < 0 or random_share(move) < 0.5):
             model = other
-    for end in range(2):
+    for way in range(_DOWN, _UP + 1):
         own = unit
         other = model
         while other >= 0:
-            own = _next_tier(board, own, end)
-            other = _next_tier(board, other, end)
+            own = _next_tier(board, own, way)
+            other = _next_tier(board, other, way)
             if own < 0 or other < 0:
                 break
-            _add(board, tally, own, tally.school[other] if model >= 0 else new, move)
+            _add(board, tally, own, tally.school[other], move)
 
 
 @inner_kernel
-def _next_tier(board: Board, unit: int, end: int) -> int:
-    """The unit on the same land one tier down, or with an `end` of 1 up. -1 if there is none."""
+def _next_tier(board: Board, unit: int, way: int) -> int:
+    """The unit on the same land one tier `_DOWN` or `_UP`, or -1 if there is none."""
     ground = board.ground
-    if ground.link_start[unit] == ground.link_start[unit + 1]:
+    first = ground.link_start[unit]
+    last = ground.link_start[unit + 1] - 1
+    if last < first:
         return -1
-    other = ground.linked[ground.link_start[unit + end] - end]
-    return other if (other > unit) == (end == 1) else -1
+    # Units are numbered by tier, so the first link leads down and the last up, if any does.
+    if way == _UP:
+        return ground.linked[last] if ground.linked[last] > unit else -1
+    return ground.linked[first] if ground.linked[first] <= unit else -1
 
 
 @inner_kernel
 def _add_whole_feeder(board: Board, tally: Tally, old: int, new: int, move: Move) -> None:
-    """Let all that one feeder sends to the unit's old school go to its new one."""
-    below = _next_tier(board, move.unit[0], 0)
+    """Move with the unit all others of its school whose students come from the same feeder."""
+    below = _next_tier(board, move.unit[0], _DOWN)
     if below < 0:
         return
     ground = board.ground
     for unit in range(len(tally.school)):
         if tally.school[unit] == old and ground.tier[unit] == ground.tier[move.unit[0]]:
-            lower = _next_tier(board, unit, 0)
+            lower = _next_tier(board, unit, _DOWN)
             if lower >= 0 and tally.school[lower] == tally.school[below]:
                 _add(board, tally, unit, new, move)

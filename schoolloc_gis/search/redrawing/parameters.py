@@ -9,29 +9,34 @@ class Tuning:
 
     Attributes:
         runs: How many annealing runs start afresh.
-        usual_units: Past so many units there are fewer, down to four.
-        large_units: Past so many units there are only two, and no small areas are worked over.
-        moves_per_unit: The length of each run.
-        most_moves: The most for one run.
+        usual_units: Past so many units there are fewer runs, down to four.
+        large_units: Past so many units there are only two runs, and no patches are annealed.
+        moves_per_unit: The length of each run, in moves for each unit.
+        most_moves: The most moves in one run.
         hot: The first temperatures of those runs, in turn.
-        warm: That of a run which is to keep most of its start.
+        warm: The first temperature of a run that is to keep most of its start.
         cold: The last temperature of every run.
         tidiness: The least price of raggedness while the objective is being lowered.
-        doubling_share: The share of the gap to the bound that edges twice as long as today's cost.
-        final_tidiness: The most price, and that once the objective is held.
+        doubling_share: What it costs to make the boundaries' edges twice as long as today's, as a
+            share of the gap to the bound.
+        final_tidiness: The highest price of raggedness, which is also its price once the objective
+            is held.
         tidying_share: The share of the gap to the bound that may be given up for tidiness.
-        ragged_from_units: Far fewer units than this can make no ragged shape, and pay little.
+        ragged_from_units: A study with far fewer units can make no ragged shape, so its price of
+            raggedness is lowered.
         longest_trips: No boundary's mean distance may be over so many times today's.
         longest_new_trips: The same for a school that has no boundary today.
-        patching: The moves that are spent on small areas, as a multiple of one run.
-        patch_schools: The fewest and the most schools in one.
-        patch_moves_per_unit: The length of the run in one.
-        quick: The effort for a drawing that only ranks a layout or stands beside the best.
+        patching: The moves that are spent on patches of a few neighbouring schools, as a multiple
+            of one run.
+        patch_schools: The fewest and the most schools in a patch.
+        patch_moves_per_unit: The length of the run in a patch, in moves for each unit.
+        quick: The effort for a drawing that only ranks a layout, or is a runner-up.
         layouts_drawn: For how many of the most promising layouts boundaries are drawn.
         small_work: Up to so many units times sites that may change, nearby layouts are drawn too.
         corrections: How often a drawing is solved and mended, where its effects are estimates.
         margin: The students by whom each correction tightens the limits.
-        really_differs: The share of its reassigned students that a runner-up must treat otherwise.
+        really_differs: A runner-up must zone so many students differently, as a share of those
+            reassigned.
     """
 
     runs: int = 8

@@ -9,6 +9,10 @@ from schoolloc_gis.compiled import inner_kernel, kernel
 from schoolloc_gis.search.redrawing.model import Board, Ground
 from schoolloc_gis.study.neighbours import components
 
+# The elements of `Flood.counts`.
+_FLOOD_NUMBER = 0
+QUEUE_LENGTH = 1
+
 
 class Flood(NamedTuple):
     """Working arrays for `pieces_around`. A flood spreads from several *seeds* at once.
@@ -37,12 +41,19 @@ def make_flood(ground: Ground) -> Flood:
 
 @inner_kernel
 def pieces_around(ground: Ground, school: Ints, unit: int, site: int, flood: Flood) -> int:
-    """In how many pieces of a school's boundary a unit's neighbours lie, were the unit not there.
+    """In how many pieces of a school's boundary a unit's neighbours would lie without the unit.
 
     The floods from all those neighbours advance in step, so the work is that of the smaller pieces.
+
+    Args:
+        ground: Says which units are neighbours.
+        school: By unit: the site of its school.
+        unit: The unit that is left out.
+        site: The school whose boundary is looked at.
+        flood: Working arrays. They are left holding the units that were reached.
     """
-    flood.counts[0] += 1
-    number = flood.counts[0]
+    flood.counts[_FLOOD_NUMBER] += 1
+    number = flood.counts[_FLOOD_NUMBER]
     flood.seen_in[unit] = number
     flood.seed[unit] = -1
     length = 0
@@ -80,8 +91,9 @@ def pieces_around(ground: Ground, school: Ints, unit: int, site: int, flood: Flo
                 pieces -= 1
                 spreading -= 1
         flood.waiting[own] -= 1
-        spreading -= flood.waiting[own] == 0
-    flood.counts[1] = length
+        if flood.waiting[own] == 0:
+            spreading -= 1
+    flood.counts[QUEUE_LENGTH] = length
     return pieces
 
 
@@ -126,7 +138,11 @@ def made_whole(board: Board, school: Ints) -> Ints:
 
 
 def _is_stray(board: Board, school: Ints, is_tied: Bools) -> Bools:
-    """By unit: whether its piece is one too many. Those with tied units, then large ones, stay."""
+    """By unit: whether it lies in a piece that is one too many for its school.
+
+    A piece always stays if it has a *tied* unit, which can go to no other school. Of the rest, the
+    largest stay.
+    """
     ground = board.ground
     piece = _piece_of(ground, school)
     first = np.unique(piece, return_index=True)[1]

@@ -12,11 +12,12 @@ from schoolloc_gis.arrays import Floats, Ints
 from schoolloc_gis.compiled import inner_kernel, lean_kernel
 from schoolloc_gis.search.redrawing.model import Board
 
-_FIRST_STEP = 0.3  # of `worth`
+# The first and the last step in a price, as shares of `worth`.
+_FIRST_STEP = 0.3
 _LAST_STEP = 1e-4
 _SLIGHT = 20.0  # in students: a limit that is passed by less takes a shorter step
-_MOMENTUM = 0.7
-_RUSH = 1.25  # a price that keeps going one way takes longer steps
+_MOMENTUM = 0.7  # the share of a price's direction that is kept from one step to the next
+_RUSH = 1.25  # the factor on a price's step for as long as it keeps going one way
 _MOST_PRICE = 1e4  # times `worth`: past this, a limit is taken to be out of reach
 
 
@@ -40,10 +41,10 @@ def relax(board: Board, worth: float, steps: int, prices: Floats | None = None) 
     """Raise the bound by subgradient steps.
 
     Args:
-        board: The problem. Its shapes and feeders are left out.
+        board: The units, their pairs and the schools' limits. Shapes and feeders are left out.
         worth: About what it costs to move one student, in units of the objective.
-        steps: How many to take.
-        prices: Those to start from.
+        steps: How many steps to take.
+        prices: The prices to start from, as in `Relaxed`. By default, all are 0.
     """
     schools = board.schools
     count = schools.base_load.size + len(schools.room)
@@ -71,9 +72,9 @@ def _ascend(
 ) -> float:
     """Leave the best prices in `best`, with their pairs and layout, and give their value."""
     prices = work[0]
-    slope = work[1]
-    drift = work[2]
-    haste = work[3]
+    slope = work[1]  # how far each limit is passed
+    drift = work[2]  # a running mean of the slope
+    haste = work[3]  # a factor on each price's step
     load_count = board.schools.base_load.size
     for which in range(len(best)):
         prices[which] = best[which]
@@ -95,9 +96,8 @@ def _ascend(
             else:
                 haste[which] = max(haste[which] / _RUSH**4, 1.0)
             drift[which] = _MOMENTUM * drift[which] + (1 - _MOMENTUM) * slope[which]
-            price = prices[which] + length * haste[which] * drift[which] / (
-                abs(drift[which]) + _SLIGHT
-            )
+            change = length * haste[which] * drift[which] / (abs(drift[which]) + _SLIGHT)
+            price = prices[which] + change
             # Most prices belong at exactly 0, so none steps over it.
             if price * prices[which] < 0:
                 price = 0.0
@@ -179,7 +179,10 @@ def _choose_option(board: Board, site: int, prices: Floats, drawn: Floats, layou
 def _best_load(
     board: Board, site: int, option: int, which: int, price: float, drawn: float
 ) -> float:
-    """The load within its range that a school would choose, were it paid the price for each."""
+    """The load within its range that a school would choose, were it paid the price for each unit.
+
+    Where it does not mind, it takes the load that it has `drawn`.
+    """
     schools = board.schools
     least = schools.least[site, option, which]
     most = schools.most[site, option, which]

@@ -17,6 +17,8 @@ VIOLATION = 3
 PARTED = 4  # the students who would leave a school that teaches their next level
 SUM_COUNT = 5
 
+_ROUNDING_ERROR = 1e-6  # in students
+
 
 class Tally(NamedTuple):
     """A drawing in the making.
@@ -25,19 +27,20 @@ class Tally(NamedTuple):
         school: By unit: its site, or -1.
         pair: By unit: its pair, or -1.
         layout: By site: its option.
-        load: By site and load.
-        total: By total.
-        square_metres: By district.
-        perimeter: By district.
-        pieces: By district.
+        load: By site and load: its value.
+        total: By total: its value.
+        square_metres: By district: its size.
+        perimeter: By district, in metres.
+        pieces: By district: how many separate pieces it has.
         feeds: By district and site: its students who go on to that school.
-        split_by: By district: the students by whom it is a split feeder, or 0.
+        split_by: By district: about how many students would have to change school for it to be no
+            split feeder.
         split: The districts that are split, with their number in the last element.
         fed_start: Where each tier's entries in `fed` start.
         fed: The open schools of the next tier, if feeders are limited.
         load_penalty: By site and load: the price of one student past its range.
         total_penalty: By total: the same. One more element is that of the feeders.
-        sums: At the positions named above.
+        sums: The sums named above.
     """
 
     school: Ints
@@ -59,13 +62,22 @@ class Tally(NamedTuple):
 
 
 def make_tally(board: Board, start: Drawing, pieces: Ints, penalty: float) -> Tally:
-    """A tally for `count_afresh` to fill in. `pieces` is by district."""
+    """A tally for `count_afresh` to fill in.
+
+    Args:
+        board: The units, their pairs and the schools' limits.
+        start: The drawing to start from.
+        pieces: By district: how many separate pieces it has in that drawing.
+        penalty: The first price of one student past any limit.
+    """
     schools = board.schools
     districts = len(pieces)
     fed_sites = len(start.layout) if schools.most_split >= 0 else 0
     next_tier = board.ground.tier[board.pairs.unit] - 1
     keys = np.unique((next_tier * len(start.layout) + board.pairs.site)[next_tier >= 0])
-    feeding_tier, fed = np.divmod(keys if fed_sites else keys[:0], len(start.layout))
+    if not fed_sites:
+        keys = keys[:0]
+    feeding_tier, fed = np.divmod(keys, len(start.layout))
     return Tally(
         school=start.school.copy(),
         pair=board.pairs.of_zoning(start.school),
@@ -129,7 +141,16 @@ def count_afresh(board: Board, tally: Tally) -> None:
 
 @inner_kernel
 def shift(board: Board, tally: Tally, unit: int, pair: int) -> None:
-    """Move a unit to another of its pairs, but for what `count_school` and `count_totals` add."""
+    """Move a unit to another school.
+
+    The schools' own costs and the penalties are left to `count_school` and `count_totals`.
+
+    Args:
+        board: The units, their pairs and the schools' limits.
+        tally: Is changed in place.
+        unit: Which unit moves.
+        pair: Its pair with the school that it joins.
+    """
     ground, pairs, _ = board
     old = tally.school[unit]
     new = pairs.site[pair]
@@ -169,7 +190,7 @@ def shift(board: Board, tally: Tally, unit: int, pair: int) -> None:
 
 @inner_kernel
 def resize(board: Board, tally: Tally, site: int, option: int) -> None:
-    """As `shift`, for another option at a site."""
+    """Give a site another `option`. As in `shift`, its cost and the penalties are left out."""
     adds = board.schools.adds
     for which in range(len(tally.total)):
         tally.total[which] += adds[site, option, which] - adds[site, tally.layout[site], which]
@@ -178,7 +199,14 @@ def resize(board: Board, tally: Tally, site: int, option: int) -> None:
 
 @inner_kernel
 def count_school(board: Board, tally: Tally, site: int, sign: float) -> None:
-    """Add a school's cost and penalties to the sums, or with a `sign` of -1 take them out."""
+    """Add a school's cost and penalties to the sums, or take them out.
+
+    Args:
+        board: The units, their pairs and the schools' limits.
+        tally: Has the school's loads, and receives the change in its `sums`.
+        site: Where the school stands.
+        sign: 1 to add them, or -1 to take them out.
+    """
     schools = board.schools
     option = tally.layout[site]
     cost = schools.cost[site, option]
@@ -207,7 +235,14 @@ def count_totals(board: Board, tally: Tally, sign: float) -> None:
 
 @inner_kernel
 def load_excess(board: Board, tally: Tally, site: int, which: int) -> float:
-    """How far one load of a school is outside its range."""
+    """By how many students one of a school's loads is outside its range.
+
+    Args:
+        board: The units, their pairs and the schools' limits.
+        tally: The drawing as it stands.
+        site: Where the school stands.
+        which: The position of the load.
+    """
     option = tally.layout[site]
     load = tally.load[site, which]
     over = load - board.schools.most[site, option, which]
@@ -216,13 +251,19 @@ def load_excess(board: Board, tally: Tally, site: int, which: int) -> float:
 
 @inner_kernel
 def total_excess(board: Board, tally: Tally, which: int) -> float:
-    """How far a total is over its limit. The one past the last stands for the feeders."""
+    """By how many students a total is over its limit.
+
+    Args:
+        board: The units, their pairs and the schools' limits.
+        tally: The drawing as it stands.
+        which: The position of the total. One past the last stands for the rules on feeders.
+    """
     if which < len(tally.total):
         return max(tally.total[which] - board.schools.room[which], 0.0)
     excess = tally.sums[PARTED]
     if board.schools.most_split < 0:
         return excess
-    # The feeders that are split most are let off.
+    # The limit allows some split feeders. Those that are split most use it up, and the rest count.
     count = tally.split[-1]
     if count <= board.schools.most_split:
         return excess
@@ -231,7 +272,8 @@ def total_excess(board: Board, tally: Tally, which: int) -> float:
         worse = 0
         for other_place in range(count):
             other = tally.split_by[tally.split[other_place]]
-            worse += other > own or (other == own and other_place < place)
+            if other > own or (other == own and other_place < place):
+                worse += 1
         if worse >= board.schools.most_split:
             excess += own
     return excess
@@ -249,6 +291,7 @@ def _add_pair(board: Board, tally: Tally, pair: int, sign: float) -> None:
 
 @inner_kernel
 def _add_links(board: Board, tally: Tally, unit: int, sign: float) -> None:
+    """Count the students who move up into a unit and out of it, times `sign`."""
     ground = board.ground
     for link in range(ground.link_start[unit], ground.link_start[unit + 1]):
         # Units are numbered by tier.
@@ -275,12 +318,12 @@ def _update_split(tally: Tally, district: int) -> None:
         site = tally.fed[place]
         students += tally.feeds[district, site]
         most = max(most, tally.feeds[district, site])
-    least = SPLIT_SHARE * students - 1e-6
+    least = SPLIT_SHARE * students - _ROUNDING_ERROR
     excess = 0.0
     large = 0
     for place in _fed_by(tally, district):
         site = tally.fed[place]
-        if tally.feeds[district, site] >= max(least, 1e-6):
+        if tally.feeds[district, site] >= max(least, _ROUNDING_ERROR):
             excess += tally.feeds[district, site] - least + 1
             large += 1
     was_split = tally.split_by[district] > 0

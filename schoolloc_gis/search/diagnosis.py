@@ -18,7 +18,7 @@ from schoolloc_gis.study.settings.schema import Reach, Scenario
 from schoolloc_gis.study.site_options import chosen, list_options
 from schoolloc_gis.study.travel_table import TravelMatrix
 
-_SAME_FILL = 0.005
+_SAME_FILL = 0.005  # as a share of its seats: a school whose fill changes less is as full as today
 _BARRED = Note("broken_allowed_types", "Sites that are locked, or may not change so: {ids}.")
 
 
@@ -38,7 +38,13 @@ class Violation:
 
 
 def list_violations(study: Study, problem: Problem, score: Score) -> list[Violation]:
-    """Every rule of a problem that a solved layout breaks. The study gives the ids."""
+    """Every rule that a solved layout breaks.
+
+    Args:
+        study: Gives the ids.
+        problem: Has the rules.
+        score: The solved layout.
+    """
     found = []
     for rule in RULES:
         most = float(problem.limit[rule.metric])
@@ -108,7 +114,14 @@ def _fill(problem: Problem, score: Score) -> Floats:
 def find_obstacle(
     study: Study, matrix: TravelMatrix, scenario: Scenario, problem: Problem
 ) -> str | None:
-    """A message that names a rule which no plan can keep even on its own, if there is one."""
+    """A message that names a rule which no plan can keep even on its own, or None if there is none.
+
+    Args:
+        study: Gives the ids.
+        matrix: The study's trips.
+        scenario: The rules as the user stated them.
+        problem: The same rules as arrays.
+    """
     market = problem.market
     can_open = any_in_row(problem.allowed[:, 1:])
     if stuck := _pick(study.sites.ids, ~any_in_row(problem.allowed)):
@@ -133,7 +146,7 @@ def find_obstacle(
     if scenario.school_within is None:
         return None
     gap = cover_gap(study, matrix, scenario.school_within, problem.cover.is_needed, can_open)
-    return gap and f"school_within: {gap}"
+    return f"school_within: {gap}" if gap else None
 
 
 def cover_gap(
@@ -142,7 +155,7 @@ def cover_gap(
     """A message that names the zones with no site in reach, or None if there are none.
 
     Args:
-        study: The study.
+        study: The zones, sites and settings.
         matrix: Its trips.
         reach: The time limit and its mode.
         is_needed: By zone: whether it must have a site within the limit.

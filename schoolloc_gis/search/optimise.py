@@ -40,7 +40,8 @@ from schoolloc_gis.search.tabu.trajectory import Trajectory
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.settings.schema import Search
 
-_FAILURES_TOLD = 3
+_FAILURES_TOLD = 3  # an error lists at most so many sets of broken rules
+_LEAST_GAIN = 1e-9  # of the objective; less is rounding error
 
 
 def optimise(
@@ -85,7 +86,7 @@ def optimise(
             raise KeyboardInterrupt
         raise NoAdmissiblePlanError(_failure(case.study, record))
     # Where the best layout beats today's, one that does not is no runner-up.
-    to_beat = 0 if best.objective < -1e-9 else np.inf
+    to_beat = 0 if best.objective < -_LEAST_GAIN else np.inf
     record.scores = [best, *(one for one in others if one.admissible and one.objective < to_beat)]
     return record
 
@@ -113,6 +114,7 @@ def _search(
     *,
     prove: bool,
 ) -> None:
+    """Search into `record` by the method that `search` names. The rest is as in `optimise`."""
     problem = record.problem
     starts = [nearest_allowed(problem, layout) for layout in starts]
     for layout in starts:

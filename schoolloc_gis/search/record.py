@@ -48,7 +48,7 @@ class SearchLog:
 class Record:
     """Keeps the best layouts that differ in which schools are open, or in their levels.
 
-    Whatever shortcut found a layout, it gets here by the full label rule on the whole study.
+    A search may find a layout by shortcuts, but here each is solved exactly, on the whole study.
 
     Attributes:
         problem: The whole study's problem.

@@ -20,7 +20,7 @@ class Reachable:
     However a row splits over open schools, its mean trip is at least the least of these.
 
     Attributes:
-        students: By row.
+        students: By row: how many there are.
         row: Each entry's row, in rising order.
         site: Each entry's site.
         minutes: Each entry's minutes, averaged over modes as the row would use them.
@@ -54,7 +54,10 @@ def list_reachable(market: Market) -> Reachable:
 
 
 def _as_one_row(market: Market) -> Reachable:
-    """For when nothing is known of who travels: no mean trip beats the shortest trip of all."""
+    """All students as one row, for when it is not known who travels.
+
+    No mean trip is shorter than the shortest trip to any open site.
+    """
     pair_minutes = market.trips[MINUTES].min(axis=(0, 1))
     shortest = least_by(market.pair_site, pair_minutes, market.site_count)
     sites = np.flatnonzero(np.isfinite(shortest))
@@ -96,7 +99,8 @@ class BestCase:
         if problem.limit[metric.STRANDED] > 0:
             self._must_attend[:] = False
 
-        # A zone that needs no school may be left without one, by closures or by a strict boundary.
+        # It is known who travels only if all who can reach a school must attend one. A zone that
+        # needs no school may be left without one, by closures or by a strict boundary.
         may_attend = has_students & (np.diff(market.pair_start) > 0)
         has_outside = np.isfinite(market.demand.outside).any()
         knows_who_travels = not has_outside and self._must_attend[may_attend].all()

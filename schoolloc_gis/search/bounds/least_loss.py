@@ -21,7 +21,7 @@ class LeastLoss:
         """Prepare the limits.
 
         Args:
-            problem: The problem.
+            problem: The market, the goal and the rules.
             must_attend: By zone: whether every admissible layout gives it a school.
         """
         market = problem.market
@@ -104,7 +104,10 @@ class LeastLoss:
 
 
 def _best_visible_log_weights(market: Market) -> Floats:
-    """By group and pair: the most that a trip and its school add to `Welfare.trip`, bar labels."""
+    """By group and pair: the most that a trip and its school add to `Welfare.trip`.
+
+    Labels are left out.
+    """
     schools = market.schools
     best_utility = schools.utility[:, 1:].max(axis=1).T - schools.constant
     return market.trips[LOG_WEIGHT].max(axis=0) + best_utility[:, market.pair_site]

@@ -28,10 +28,10 @@ class Bound:
 
 
 def lower_bound(problem: Problem, best: Score, known: float | None = None) -> Bound:
-    """Bound a problem.
+    """Find an objective that no admissible plan can beat.
 
     Args:
-        problem: The problem.
+        problem: The market, the goal and the rules.
         best: An admissible layout, near which a relaxation may look first.
         known: The bound, if the search found it on its way.
     """

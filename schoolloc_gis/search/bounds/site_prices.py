@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import minimize
 
-from schoolloc_gis.arrays import Floats, Ints, any_in_row, log_sum_by, run_starts
+from schoolloc_gis.arrays import Bools, Floats, Ints, any_in_row, log_sum_by, run_starts
 from schoolloc_gis.choice.logit import best_log_weights
 from schoolloc_gis.choice.market import SUBSIDY
 from schoolloc_gis.search.bounds.site_values import Offers, value_sites
@@ -31,11 +31,13 @@ BUILT_IN = (metric.OVERFILL,)
 _SMOOTHINGS = (1e-2, 2e-3, 4e-4)  # each is divided by the number of schools
 _STEPS = 60  # at each smoothing
 _LEAST_TEMPERATURE = 1e-4  # divided by the number of students. The bound loses a few times this.
-_MILP_OPTIONS = 8_000
+_MILP_OPTIONS = 8_000  # with more usable options, no integer programme tightens the bound
 _MILP_SCALE = 1e3  # keeps costs well above the solver's tolerance
-_MARGIN = 1e-6
-_EMPTY_SITE_HANDICAP = 30.0  # in log weight, for the first prices only
-_FIRST_SLACK = 3.0  # all sites together may first want exp(this) times a row
+_MARGIN = 1e-6  # for rounding error
+_TOLL_CURVATURE = 0.03  # a rough factor on the curvature along a toll, which only scales the steps
+# For the first prices only, in log weight.
+_EMPTY_SITE_HANDICAP = 30.0  # an empty site counts for so much less than a school
+_FIRST_SLACK = 3.0  # all sites together take at most exp(this) times a row's students
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ def relax(
     """Raise the bound by a quasi-Newton method, on ever sharper smoothings of it.
 
     Args:
-        problem: The problem.
+        problem: The market, the goal and the rules.
         stop: Ends it early, with a bound that is valid but loose.
         is_quick: Whether to halve the steps, and leave out the integer programme.
         surcharge: By site and option: a guess at costs that the relaxation does not know. It
@@ -99,6 +101,32 @@ def _sizes_per_span(span: Ints) -> int:
     """How many options in a row have the same span at every site. `span` is by site and option."""
     has_changed = (span[:, 2:] != span[:, 1:-1]).any(axis=0)
     return int(np.gcd.reduce(np.append(1 + np.flatnonzero(has_changed), span.shape[1] - 1)))
+
+
+def _first_prices(
+    problem: Problem, row: Ints, site: Ints, logs: Floats, outside: Floats
+) -> tuple[Floats, Bools]:
+    """By row: its first price, and whether it has any alternative at all.
+
+    At those prices, today's schools would together take just the row's students.
+
+    Args:
+        problem: Gives today's schools.
+        row: By offer: its row.
+        site: By offer: its site.
+        logs: By offer: its log weight, as in `Offers`.
+        outside: By row: the log weight of attending no school, in the same units.
+    """
+    market = problem.market
+    groups = market.students.shape[1]
+    span_today = chosen(market.schools.span, problem.today)
+    is_offered_today = offers(span_today[site], market.zone_level[row // groups])
+    logs_today = np.where(is_offered_today, logs, logs - _EMPTY_SITE_HANDICAP)
+    today = np.logaddexp(log_sum_by(row, logs_today, len(outside)), outside)
+    all_sites = log_sum_by(row, logs, len(outside))
+    has_alternative = np.isfinite(today)
+    prices = np.where(has_alternative, -np.maximum(today, all_sites - _FIRST_SLACK), 0)
+    return prices, has_alternative
 
 
 class _Dual:
@@ -160,14 +188,7 @@ class _Dual:
         self._rules = sparse.vstack([matrix for matrix, _, _ in rule_rows], format="csr")
         self._most = np.concatenate([most for _, _, most in rule_rows])
 
-        # Start from the prices at which today's schools would take each row once.
-        span_today = chosen(market.schools.span, problem.today)
-        is_offered_today = offers(span_today[site], market.zone_level[row // groups])
-        logs_today = np.where(is_offered_today, logs, logs - _EMPTY_SITE_HANDICAP)
-        today = np.logaddexp(log_sum_by(row, logs_today, zones * groups), self._outside)
-        all_sites = log_sum_by(row, logs, zones * groups)
-        has_alternative = np.isfinite(today)
-        prices = np.where(has_alternative, -np.maximum(today, all_sites - _FIRST_SLACK), 0)
+        prices, has_alternative = _first_prices(problem, row, site, logs, self._outside)
         self._point = np.append(prices, np.zeros(len(self._most)))
         self._to_place = self._students * has_alternative
 
@@ -210,7 +231,10 @@ class _Dual:
         self._negated(found.x, scale, smoothing)  # leaves the odds of that point
 
     def keeping_rules(self, stop: Stop) -> tuple[float, Ints] | None:
-        """A bound and a layout from keeping the rules in whole sites, and not at a toll."""
+        """A bound and a layout from an integer programme at the best prices, if it finds one.
+
+        The programme keeps the rules outright, where the relaxation only charges tolls on them.
+        """
         undecided, values = self._best_parts
         least = values.min(axis=1, keepdims=True)
         scale = _MILP_SCALE * len(values)
@@ -232,7 +256,9 @@ class _Dual:
         """For each element of the point: about one over the root of the curvature along it."""
         is_free = (self.usable & (self.usable.sum(axis=1) > 1)[:, None]).ravel()
         spread = self._rules.power(2) @ is_free / self.usable.sum(axis=1).mean()
-        curvature = np.append(self._temperature * self._students, 0.03 * spread / smoothing)
+        curvature = np.append(
+            self._temperature * self._students, _TOLL_CURVATURE * spread / smoothing
+        )
         return np.where(curvature > 0, curvature, 1) ** -0.5
 
     def _negated(self, scaled: Floats, scale: Floats, smoothing: float) -> tuple[float, Floats]:

@@ -1,17 +1,20 @@
-"""What each site's options are worth when it may take students at given prices, on its own."""
+"""What each site's options are worth when it may take students at given prices, on its own.
+
+A site that would take more students than it may is charged a *rent* on each seat, which is raised
+until they fit. `site_prices.py` explains prices and temperatures.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from schoolloc_gis.arrays import Floats, Ints
+from schoolloc_gis.arrays import TINY, Floats, Ints
 from schoolloc_gis.choice.boundaries import has_level
 from schoolloc_gis.compiled import kernel
 
 _NEGLIGIBLE = -25.0  # a share of exp(this), summed over a country, is far under the bound's margin
 _FAR = 20.0  # in units of the smoothing: an option this much worse than the best is never chosen
 _LARGEST_LOG = 600.0  # keeps an exponential finite
-_TINY = 1e-300  # keeps a logarithm or a quotient finite
 _MOST_RENT_STEPS = 40
 _SEAT_TOLERANCE = 1e-4  # as a share of the seats. Any rent gives a valid limit, so this is ample.
 _LEAST_CHANCE = 1e-9  # options that are chosen less often take no students
@@ -24,7 +27,7 @@ class Offers(NamedTuple):
         start: Where each site's entries start.
         row: Each entry's row.
         log_weight: What the trip is worth, over its group's temperature, less 1.
-        students: By row.
+        students: By row: how many there are.
         level: By row: the level of its students.
         temperature: By group: what one unit of one student's utility adds to the objective.
         most: By site and option: the most students that it may take.
@@ -144,7 +147,8 @@ def _fill_reach(offers: Offers, site: int, option: int, prices: Floats, reach: _
     for entry in range(offers.start[site], offers.start[site + 1]):
         rows[count] = entry_row[entry]
         log_shares[count] = log_weight[entry] + prices[entry_row[entry]]
-        # This runs for every pair of a country, where a branch would often be mispredicted.
+        # Every entry is written, and `count` moves past it only if it is kept. This runs for
+        # every pair of a country, where an `if` would be slower.
         count += (log_shares[count] > _NEGLIGIBLE) & has_level(span, level[entry_row[entry]])
     for entry in range(count):
         shares[entry] = np.exp(min(log_shares[entry], _LARGEST_LOG))
@@ -164,13 +168,13 @@ def _value_sizes(
     values: Floats,
     rents: Floats,
 ) -> float:
-    """Fill in `values`, and the `rents` that fill the seats, for the sizes of one span.
+    """Value the sizes of one span at a site, which are its options from `first` on.
 
-    Those are the options from `first` on. It gives the least of their values and of `best`.
+    It fills in their `values` and `rents`, and gives the least of those values and of `best`.
     """
-    hottest = 0.0
+    highest_temperature = 0.0
     for temperature in offers.temperature:
-        hottest = max(hottest, temperature)
+        highest_temperature = max(highest_temperature, temperature)
 
     # From the largest option down, the rent on a seat only rises.
     rent = 0.0
@@ -192,9 +196,9 @@ def _value_sizes(
                 low = min(low, 0.5 * rent)
                 high = rent
             # Newton's step on the log of demand, kept short, or else bisection.
-            newton = rent + np.log(max(demand, _TINY) / seats) * demand / max(slope, _TINY)
-            newton = min(newton, 2 * rent + 5 * hottest)
-            middle = 0.5 * (low + min(high, 3 * rent + _TINY))
+            newton = rent + np.log(max(demand, TINY) / seats) * demand / max(slope, TINY)
+            newton = min(newton, 2 * rent + 5 * highest_temperature)
+            middle = 0.5 * (low + min(high, 3 * rent + TINY))
             rent = newton if low < newton < high else middle
             demand, slope, earned = _demand(offers, reach, count, rent)
             value = cost[site, option] - earned - rent * seats

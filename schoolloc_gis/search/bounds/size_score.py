@@ -39,12 +39,12 @@ def fewest_students(market: Market, is_open: Bools) -> Floats:
     what it would with the worst labels, against rivals that have room and the best labels.
 
     Args:
-        market: The market.
+        market: The students, and the schools within their reach.
         is_open: By site: whether it may be open.
     """
     span = market.schools.span
     is_strict = market.boundaries is not None and market.boundaries.is_strict
-    # Then a school may be closed to those who would otherwise have come, or be passed over.
+    # In these cases students who would otherwise come may be barred, or drawn elsewhere.
     if is_strict or market.kinship.is_felt or (span[:, 1:] != span[:, 1:2]).any():
         return np.zeros(market.schools.capacity.shape)
     site = market.pair_site
@@ -75,7 +75,7 @@ def size_score_limits(problem: Problem, may_open: Bools, is_open: Bools) -> tupl
     puts one price on those students (a Lagrangian relaxation).
 
     Args:
-        problem: The problem.
+        problem: The market, the goal and the rules.
         may_open: By site. The limits hold for layouts that open no other site.
         is_open: By site. They hold for layouts that open all of these.
 

@@ -30,7 +30,7 @@ def check_enumerable(problem: Problem, scenario: str) -> None:
     """Refuse a problem with too many layouts, or with a goal that has no optimistic bound.
 
     Args:
-        problem: The problem.
+        problem: The market, the goal and the rules.
         scenario: Its scenario's name, for the message.
     """
     if lacking := terms_without_best_case(problem.terms):
@@ -69,7 +69,7 @@ def search_exact(record: Record, progress: Progress) -> None:
 
 
 def compile_enumeration(problem: Problem, halted: Stop) -> None:
-    """Compile the enumeration's loops by starting them. `halted` is a `Stop` that is up."""
+    """Compile the enumeration's loops by starting them. `halted` has been requested already."""
     solve_layouts(problem, np.array([problem.today]), halted)
     limits = LimitFinder(problem).limits(problem.allowed)
     if limits is not None:

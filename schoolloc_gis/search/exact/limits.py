@@ -55,7 +55,10 @@ class LimitFinder:
         self._most = problem.limit + _ROUNDING_ERROR * np.abs(problem.limit)
 
     def limits(self, options: Bools) -> Limits | None:
-        """The limits for all layouts of some options, by site and option. None if all strand."""
+        """The limits that hold for every layout made of some options, a mask by site and option.
+
+        It is None if every such layout strands a zone.
+        """
         problem = self._problem
         may_open = any_in_row(options[:, 1:])
         best_case = self._best_case.metrics(may_open)

@@ -49,7 +49,7 @@ def try_to_prove(record: Record, progress: Progress) -> None:
 
 
 def compile_proof(problem: Problem, halted: Stop) -> None:
-    """Compile the loops of a proof, if one will be tried. `halted` is a `Stop` that is up."""
+    """Compile the loops of a proof, if one will be tried. `halted` has been requested already."""
     if _is_worth_trying(problem):
         compile_enumeration(problem, halted)
 

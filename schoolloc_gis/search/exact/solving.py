@@ -15,7 +15,9 @@ from schoolloc_gis.search.problem.scoring import measure
 from schoolloc_gis.search.record import Record
 from schoolloc_gis.search.stopping import Stop
 
-_TASKS = 8  # not the number of cores, since each solve starts from the one before it in its task
+# Each solve starts from the one before it in its task. So with a task for each core, results would
+# differ from one machine to the next.
+_TASKS = 8
 
 
 def solve_into(record: Record, layouts: Ints, to_beat: float) -> None:
@@ -23,7 +25,7 @@ def solve_into(record: Record, layouts: Ints, to_beat: float) -> None:
 
     Args:
         record: Receives them. Its `Stop` may leave some unsolved.
-        layouts: By layout and site.
+        layouts: By layout and site: the option.
         to_beat: Only a layout with a lower objective is offered.
 
     Raises:
@@ -50,9 +52,9 @@ def solve_layouts(problem: Problem, layouts: Ints, stop: Stop) -> tuple[Floats, 
     """Solve layouts in turn.
 
     Args:
-        problem: The problem.
-        layouts: By layout and site.
-        stop: Leaves the rest unsolved once it is up.
+        problem: The market, the goal and the rules.
+        layouts: By layout and site: the option.
+        stop: Once it is requested, the rest are left unsolved.
 
     Returns:
         Each one's objective, and how many were solved. The objective is infinity for a layout that
@@ -75,7 +77,10 @@ def _solve(
     stop: Bools,
     objectives: Floats,
 ) -> int:
-    """`keep_labels` is always false. As a constant, it would make numba compile `measure` again."""
+    """Fill in `objectives` as `solve_layouts` describes, and count the layouts solved.
+
+    `keep_labels` is always false. As a constant, it would make numba compile `measure` again.
+    """
     metrics = np.zeros(METRIC_COUNT)
     for number in range(len(layouts)):
         if stop[0]:

@@ -24,8 +24,8 @@ class Limits(NamedTuple):
         options: By site and option: whether the layouts may take it.
         metric: By limit: the metric that it limits.
         sign: By limit: 1 if it limits the metric, or -1 if it limits the negative.
-        constant: By limit.
-        adds: By site, option and limit.
+        constant: By limit: its value before any site adds to it.
+        adds: By site, option and limit: what the option adds.
         most: By limit: a value above which a layout breaks a rule.
         is_for_goal: By limit: whether it limits its metric on the side that the goal favours.
     """
@@ -86,7 +86,10 @@ class Walk:
         return bool(self._position.depth[0] < 0)
 
     def advance(self, to_beat: float) -> tuple[Ints, Floats]:
-        """The next layouts, if any are near, and a lower bound on the objective of each."""
+        """Walk on a little, and give the layouts found, each with a lower bound on its objective.
+
+        There may be none, even though the walk has not ended.
+        """
         layouts = np.empty((_LAYOUTS_AT_ONCE, len(self._limits.options)), np.int64)
         bounds = np.empty(_LAYOUTS_AT_ONCE)
         count, steps = _advance(self._limits, self._terms, to_beat, self._position, layouts, bounds)

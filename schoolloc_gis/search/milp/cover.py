@@ -40,16 +40,19 @@ def fewest_sites(
     *,
     quick: bool = False,
 ) -> tuple[Bools, bool]:
-    """The smallest cover with least travel, by site, and whether it is proven to be that.
+    """Choose the fewest sites that cover every zone, and of such covers the one with least travel.
 
     Args:
-        zone: By pair.
-        site: By pair.
-        minutes: By pair.
+        zone: By pair: its zone.
+        site: By pair: its site.
+        minutes: By pair: the length of the trip.
         limit: The longest trip that covers a zone. Every zone with students must have one.
-        students: By zone.
+        students: By zone: how many live there.
         site_count: How many sites there are.
         quick: Whether to give up the proof.
+
+    Returns:
+        By site, whether it is chosen. And whether that choice is proven to be the best.
     """
     is_near = (minutes <= limit) & (students[zone] > 0)
     trips = _Trips(zone[is_near], site[is_near], minutes[is_near], students)
@@ -121,12 +124,12 @@ def sized_layout(
     has a seat or none can grow.
 
     Args:
-        zone: By pair.
-        site: By pair.
-        minutes: By pair.
-        students: By zone.
+        zone: By pair: its zone.
+        site: By pair: its site.
+        minutes: By pair: the length of the trip.
+        students: By zone: how many live there.
         chosen: By site: whether it gets a school.
-        seats: By site and option, with 0 for an option that is not allowed.
+        seats: By site and option: its seats, or 0 if the option is not allowed.
     """
     most_seats = seats.max(axis=1)
     chosen, load = _add_sites(_Trips(zone, site, minutes, students), chosen, most_seats)

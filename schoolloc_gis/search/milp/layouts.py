@@ -35,7 +35,7 @@ def layout_rows(problem: Problem, rules: Collection[Rule] | None = None) -> list
     """The rows that give each site one option, followed by those of the rules.
 
     Args:
-        problem: The problem.
+        problem: The market, the goal and the rules.
         rules: Which to keep, if not all that are in force. Those with no rows are left out.
     """
     if rules is None:
@@ -84,7 +84,7 @@ def nearest_allowed(problem: Problem, layout: Ints) -> Ints:
     distance = np.abs(options - layout[:, None] - _TOWARDS_LARGER)
     span = problem.market.schools.span
     is_other_span = (span != chosen(span, layout)[:, None]) & (options > 0) & (layout > 0)[:, None]
-    distance += len(options) * is_other_span
+    distance[is_other_span] += len(options)  # any size with the same levels comes first
     return np.where(problem.allowed, distance, np.inf).argmin(axis=1)
 
 
@@ -101,7 +101,7 @@ def cheapest_layout(
     """Look for a layout that keeps some rules at a low cost.
 
     Args:
-        problem: The problem.
+        problem: The market, the goal and the rules.
         rules: Which to keep, if not all that are in force.
         stop: May end the solve early.
 

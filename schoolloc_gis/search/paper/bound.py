@@ -92,7 +92,7 @@ def lower_bound(problem: Problem, best: Score) -> float | None:
 
 
 def _nonlinear_part(problem: Problem, schools: float, mean_minutes: float) -> float:
-    """The objective with no cost, no size score, and the fewest multigrade schools."""
+    """The objective of a plan with no cost, no size score, and the fewest multigrade schools."""
     metrics = np.zeros(metric.METRIC_COUNT)
     is_multigrade = problem.option_metrics[:, :, metric.MULTIGRADE]
     must_be_multigrade = np.where(problem.allowed, is_multigrade, 1).min(axis=1)

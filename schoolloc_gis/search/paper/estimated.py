@@ -24,7 +24,7 @@ def estimated_layout(
     """The best layout that such a trajectory finds.
 
     Args:
-        problem: The problem.
+        problem: The market, the goal and the rules.
         near: Its trips.
         start: The layout to start from.
         rng: The source of the trajectory's random choices.

@@ -18,17 +18,18 @@ NEAREST = 0
 NEXT = 1
 PASSED_ON = 0.6
 """About this share of a change in a zone's nearest school shows in its mean trip."""
-_WIDEST_SPACING = 8  # sites between one school and the next
-_LEAST_GAP = 0.1  # minutes from a zone's nearest school to its next
-_DETOUR_SHARE = 0.5  # of that gap: those who give way are the ones who mind it least
+# For the detour, which follows from the gap between a zone's nearest school and its next.
+_WIDEST_SPACING = 8  # the next school is taken to be at most so many sites farther off
+_LEAST_GAP = 0.1  # in minutes
+_DETOUR_SHARE = 0.5  # of the gap, since the students who go elsewhere are those who mind least
 
 
 class Nearness(NamedTuple):
     """Trips between zones and sites, averaged over groups and modes.
 
     Attributes:
-        students: By zone.
-        pair_minutes: By the market's pair.
+        students: By zone: those who attend a school in the study.
+        pair_minutes: By the market's pair: the length of the trip.
         site_start: Where each site's entries start in the next three.
         zone: The zones that reach each site.
         minutes: Their minutes to it.
@@ -56,7 +57,7 @@ class Assignment(NamedTuple):
         over_limit: By rank and zone: the share for whom that trip is past a limit.
         farthest: By zone: the minutes to the nearest school past which its trips grow too much.
         load: By site: the students to whom it is nearest.
-        seats: By site.
+        seats: By site: its capacity under the layout.
         taken: Scratch space by site, zero between uses.
     """
 
@@ -128,8 +129,8 @@ def assign_zones(near: Nearness, capacity: Floats, layout: Ints, assignment: Ass
     """Assign the zones under a layout, and give the metrics of its travel.
 
     Args:
-        near: The trips.
-        capacity: By site and option.
+        near: The trips between zones and sites.
+        capacity: By site and option: its seats.
         layout: Each site's option.
         assignment: Receives the answer.
     """
@@ -175,7 +176,14 @@ def assign_zones(near: Nearness, capacity: Floats, layout: Ints, assignment: Ass
 
 @kernel
 def crowding_change(load: float, seats: float, new_load: float, new_seats: float) -> float:
-    """The change in a school's students above capacity, as its load and its seats change."""
+    """The change in a school's students above capacity.
+
+    Args:
+        load: The students to whom it is nearest now.
+        seats: Its seats now.
+        new_load: The students to whom it would be nearest after a move.
+        new_seats: Its seats after the move.
+    """
     return max(new_load - new_seats, 0.0) - max(load - seats, 0.0)
 
 
@@ -186,9 +194,9 @@ def estimate_opening(
     """Estimate what opening a site would do, and give the students to whom it would be nearest.
 
     Args:
-        near: The trips.
+        near: The trips between zones and sites.
         assignment: Where the zones go now. It is left as it is.
-        school: The site.
+        school: The empty site that would open.
         losers: Scratch space by site, for the schools that lose students to it.
         effect: By metric: receives what the opening adds, before the site's own capacity counts.
     """
@@ -232,9 +240,9 @@ def hand_over(near: Nearness, assignment: Assignment, zone: int, metrics: Floats
     """Swap a zone's nearest and next school. Doing it again undoes it.
 
     Args:
-        near: The trips.
-        assignment: Is changed.
-        zone: The zone.
+        near: The trips between zones and sites.
+        assignment: Where the zones go. It is changed in place.
+        zone: Whose schools are swapped.
         metrics: By metric: has the change added to it.
     """
     site = assignment.site

@@ -29,8 +29,8 @@ from schoolloc_gis.search.problem.objective import objective, violation
 from schoolloc_gis.search.problem.scoring import count_cover
 from schoolloc_gis.search.tabu.moves import Step
 
-_ERRORS_DRAWN = 509
-_FAMILY_PARTS = 3  # moves that downsize the same site may fill one in so many places
+_ERRORS_DRAWN = 509  # random errors, which are used over and over
+_FAMILY_PARTS = 3  # moves that downsize the same site may fill only a third of the shortlist
 _LEAST_MINUTES_LEFT = 0.2  # no estimate takes the minutes below this share of the present ones
 
 
@@ -65,7 +65,14 @@ class Scan(NamedTuple):
 
 
 def make_scan(problem: Problem, length: int, noise: float, rng: np.random.Generator) -> Scan:
-    """An empty scan for a shortlist of some length, with errors from a range as wide as `noise`."""
+    """An empty scan.
+
+    Args:
+        problem: Gives the numbers of sites and zones.
+        length: The most moves on its shortlist.
+        noise: The width of the range of its random errors, in minutes summed over students.
+        rng: Draws those errors.
+    """
     sites = len(problem.today)
     return Scan(
         moves=np.zeros((length, 2, 2), np.int64),
@@ -100,7 +107,7 @@ def list_moves(
     """Find the best moves from a layout.
 
     Args:
-        problem: The problem.
+        problem: The market, the goal and the rules.
         near: Its trips.
         assignment: Where the zones go under the layout. It is changed, and then put back.
         step: Where the trajectory stands.

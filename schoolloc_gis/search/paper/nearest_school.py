@@ -40,7 +40,10 @@ _SHARP_MINUTES = 1.0  # a school this much farther is e times less likely
 def nearest_school_layout(
     problem: Problem, start: Ints, seed: int, stop: Stop, effort: float = 1.0
 ) -> Ints:
-    """The layout with the least cost and assumed travel, each priced as our objective does today.
+    """The best layout if students went to the nearest school with room.
+
+    It weighs cost against minutes at the rate that the problem's own goal has under today's
+    schools.
 
     Args:
         problem: The scenario's problem, whose rules the layout keeps if it can.
@@ -193,11 +196,11 @@ def _send_students(
     """Solve the transport problem. Where seats run out, students squeeze in at a high cost.
 
     Args:
-        market: The market.
+        market: The students, and the schools within their reach.
         pairs: The pairs that may be used.
-        minutes: By the market's pair.
-        students: By zone.
-        seats: By site.
+        minutes: By the market's pair: the length of the trip.
+        students: By zone: how many must be sent.
+        seats: By site: its seats, or 0 if it is closed.
 
     Returns:
         The students sent along each of `pairs`, and how many are past their school's seats.

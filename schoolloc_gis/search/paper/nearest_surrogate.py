@@ -38,7 +38,11 @@ class NearestSurrogate:
         self._state: Equilibrium | None = None  # of the layout last taken in, if it was solved
 
     def fit(self, layout: Ints, state: Equilibrium, metrics: Floats) -> None:
-        """Assign the zones, and line that up with the equilibrium for the rules on longer trips."""
+        """Assign the zones under a solved layout. `Surrogate` explains the arguments.
+
+        The rules on longer trips are about real trips. So it also notes how far the assignment's
+        trips are from the equilibrium's.
+        """
         market = self._problem.market
         assignment = self._assignment
         self._state = state

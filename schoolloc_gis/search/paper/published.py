@@ -54,6 +54,8 @@ def search_paper(
 
 
 class _Search:
+    """The published search's tabu list, and its moves."""
+
     def __init__(self, record: Record, radius: float, rng: np.random.Generator) -> None:
         self.record = record
         self.problem = record.problem

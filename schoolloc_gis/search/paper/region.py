@@ -21,7 +21,7 @@ from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.model import Cover, Problem, SchoolLimits, ZoneLimits, make_cover
 from schoolloc_gis.search.problem.scoring import Score, score_layout, uncovered
 
-# A region answers only for its own part of these. What is broken elsewhere is beyond its power.
+# A region counts only its own part of these, since it cannot mend what is broken elsewhere.
 _LOCAL_METRICS = [
     metric.STRANDED,
     metric.UNCOVERED,

@@ -20,7 +20,6 @@ from schoolloc_gis.search.paper.region_search import RegionSearch
 from schoolloc_gis.search.paper.starts import cover_starts, facility_starts
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.model import Problem
-from schoolloc_gis.search.problem.scoring import Score
 from schoolloc_gis.search.record import Record
 from schoolloc_gis.search.tabu.parameters import TUNING, Budget
 from schoolloc_gis.search.tabu.rounds import follow_round, perturbed
@@ -73,6 +72,8 @@ def with_sparse_choices(problem: Problem) -> Problem:
 
 
 class _Search:
+    """The state of one search, with a method for a small study and one for a large."""
+
     def __init__(
         self, record: Record, rng: np.random.Generator, effort: float, progress: Progress
     ) -> None:
@@ -121,7 +122,7 @@ class _Search:
             if idle > 0 and self.is_thorough and is_middling:
                 perturbations = self._perturbations(PAPER.middling_perturbations)
                 self._follow_round([record.best.layout, *perturbations], PAPER.whole)
-            is_worthwhile = _gain(before, record.best) > TUNING.worthwhile_gain / self.effort
+            is_worthwhile = record.best.gain_over(before) > TUNING.worthwhile_gain / self.effort
             idle = 0 if is_worthwhile else idle + 1
 
     def _first_layout(self, starts: Sequence[Ints], regions: RegionSearch) -> Ints:
@@ -160,10 +161,3 @@ class _Search:
 def _repeated(layouts: Sequence[Ints], count: int) -> list[Ints]:
     """So many layouts, taken from some in turn."""
     return [layouts[number % len(layouts)] for number in range(count)]
-
-
-def _gain(before: Score, after: Score) -> float:
-    """The fall in the objective, or in the violation while the rules were still broken."""
-    if before.admissible:
-        return before.objective - after.objective
-    return before.violation - after.violation

@@ -23,7 +23,7 @@ def guess_size_scores(
     drawn at random, and over several steps each school has its turn on the shortlist.
 
     Args:
-        problem: The problem.
+        problem: The market, the goal and the rules.
         layout: Each site's option now.
         state: That layout's equilibrium.
         rng: Draws the students that each site gains.

@@ -14,7 +14,10 @@ from schoolloc_gis.search.stopping import Stop
 
 
 def cover_starts(problem: Problem) -> list[Ints]:
-    """The layout with the fewest schools that leave no zone far away. None in a large study."""
+    """A list of the layout with the fewest schools that leave no zone far away.
+
+    It is empty in a large study.
+    """
     if len(problem.today) > PAPER.cover_start_sites:
         return []
     near = measure_nearness(problem.market)
@@ -40,7 +43,7 @@ def facility_starts(problem: Problem, near: Nearness, best: Score, stop: Stop) -
     """The facility-location layout, unless the study is large or the solver finds none.
 
     Args:
-        problem: The problem.
+        problem: The market, the goal and the rules.
         near: Its trips.
         best: The best layout so far. The new one has as many schools, and values minutes alike.
         stop: Ends the solver early.

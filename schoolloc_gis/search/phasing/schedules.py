@@ -20,6 +20,7 @@ from schoolloc_gis.study.site_options import chosen, find_layout
 
 Rank = tuple[float, float]
 """From `rank_of`: the violation, or -1 for none, and then the objective. Lower is better."""
+_ROUNDING_ERROR = 1e-9  # as a share of a limit on spending
 
 
 class Schedule(NamedTuple):
@@ -62,7 +63,13 @@ class Schedule(NamedTuple):
         return np.bincount(self.start, costs, len(horizon.years))
 
     def with_site(self, site: int, option: int, start: int) -> "Schedule":
-        """The schedule with another option and start at one site."""
+        """A copy of the schedule with another choice at one site.
+
+        Args:
+            site: Which site changes.
+            option: What it becomes in the end.
+            start: The period from which it has that option.
+        """
         changed = Schedule(self.option.copy(), self.start.copy())
         changed.option[site] = option
         changed.start[site] = start
@@ -144,11 +151,11 @@ def case_within_caps(horizon: Horizon, period: int, most: float | None = None) -
 
     Args:
         horizon: The scenario and its years.
-        period: Which period.
-        most: The limit. By default, it is the sum of the caps so far.
+        period: The position of one of those years.
+        most: The limit, in money a year. By default, it is the sum of the caps so far.
     """
     case = horizon.cases[period]
     if most is None:
         most = float(horizon.caps[: period + 1].sum())
-    limit = min(most * (1 + 1e-9), case.problem.limit[metric.INVESTMENT])
+    limit = min(most * (1 + _ROUNDING_ERROR), case.problem.limit[metric.INVESTMENT])
     return case.with_problem(case.problem.with_limits({metric.INVESTMENT: limit}))

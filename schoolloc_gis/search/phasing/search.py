@@ -23,15 +23,18 @@ from schoolloc_gis.study.settings.schema import Search
 Menus = dict[int, list[tuple[int, int]]]
 """By site: the options that it may take, each with the period from which it does."""
 
-_MOST_ENUMERATED = 500_000
+# Enumeration. An entry is one group's trip from a zone to a site.
+_MOST_ENUMERATED = 500_000  # schedules, under the method `exact`
 _MOST_PROVED = 4_000  # so many schedules of a small study take about a second
-_MOST_PAIRS_PROVED = 3_000
+_MOST_ENTRIES_PROVED = 3_000
 _SCHEDULES_AT_ONCE = 200
+
+# Descents.
 _FEW_CHOICES = 160  # over all sites. With no more, moves of two sites and fresh starts are tried.
-_NEARBY_SOLVES = 1_000
+_NEARBY_SOLVES = 1_000  # the most that `best_nearby` makes
 _FRESH_STARTS = 6
 _SITES_SHAKEN = 3  # in a fresh start
-_PAIRS_SOLVED = 6e7  # what improving a schedule may spend, at an effort of 1
+_ENTRIES_SOLVED = 6e7  # improving a schedule may take so many solves times entries, at effort 1
 
 
 def optimise_years(
@@ -42,13 +45,21 @@ def optimise_years(
     *,
     prove: bool,
 ) -> tuple[Schedule, SearchLog]:
-    """The best admissible schedule. The arguments are those of `planner.best_plans`."""
+    """Search for the best admissible schedule, and give it with a log of the search.
+
+    Args:
+        horizon: The scenario and its years.
+        search: The method, seed, effort and time limit.
+        progress: Told how far the search is.
+        starts: Schedules to start from, besides that of no change.
+        prove: Whether `tabu` tries every schedule, where that takes only about a second.
+    """
     menus = {site: _menu(horizon, site) for site in range(len(horizon.cases[0].problem.today))}
     count = math.prod(map(len, menus.values()))
     if search.method == "exact":
         check_years_enumerable(horizon)
     entries = horizon.cases[0].problem.market.demand.today_flows.size
-    is_quick_to_prove = count <= _MOST_PROVED and entries <= _MOST_PAIRS_PROVED
+    is_quick_to_prove = count <= _MOST_PROVED and entries <= _MOST_ENTRIES_PROVED
     with stop_after(search.time_limit) as stop:
         record = ScheduleRecord(horizon, stop)
         record.offer([record.best, *starts])
@@ -123,7 +134,7 @@ def _improve(
     progress("Timing the changes", 0)
     menus = {site: menu for site, menu in menus.items() if len(menu) > 1}
     entries = record.horizon.cases[0].problem.market.demand.today_flows.size
-    most_solves = record.log.solves + search.effort * _PAIRS_SOLVED / entries
+    most_solves = record.log.solves + search.effort * _ENTRIES_SOLVED / entries
     if sum(map(len, menus.values())) > _FEW_CHOICES:
         menus = _near_starts(menus, starts, record.today)
         _descend(record, record.best, menus, most_solves, most_sites=1)
@@ -145,7 +156,10 @@ def _shaken(schedule: Schedule, menus: Menus, rng: np.random.Generator) -> Sched
 
 
 def _near_starts(menus: Menus, starts: list[Schedule], today: Ints) -> Menus:
-    """In a large study, only sizes that a one-year search chose, or the next, are worth a solve."""
+    """The menus cut down to today's option, those that `starts` have, and the sizes next to them.
+
+    In a large study, no others are worth a solve.
+    """
     kept = {}
     for site, menu in menus.items():
         chosen = {start.option[site] for start in starts} - {today[site]}

@@ -1,4 +1,4 @@
-"""First schedules, made of one-year searches that are each held to what the years beside it do."""
+"""First schedules, made of one search for each year. Each keeps to what the year beside it does."""
 
 from dataclasses import dataclass
 
@@ -48,7 +48,11 @@ class Sweeper:
         return found
 
     def _around(self, anchor: int) -> list[Ints]:
-        """By period: the anchor's best layout, parts of that before it, and additions after it."""
+        """A layout for each period, worked out from the best one for the period `anchor`.
+
+        Each earlier period makes some of the next one's changes. Each later one may only add
+        changes.
+        """
         today = self.record.today
         layouts = [today] * len(self.record.horizon.years)
         layouts[anchor] = self._best(anchor, self._adding_to(today), today, effort=1)
@@ -61,7 +65,7 @@ class Sweeper:
         return layouts
 
     def _delayed(self, layouts: list[Ints]) -> list[Ints]:
-        """The same changes, none sooner. Each period makes those worth most within its cap."""
+        """The layouts with changes put off until each period keeps its cap. The best come first."""
         horizon = self.record.horizon
         so_far = self.record.today
         delayed = []
@@ -93,7 +97,7 @@ class Sweeper:
         """One period's best layout.
 
         Args:
-            period: Which period.
+            period: Its position among the years.
             among: By site and option: those to choose from.
             fallback: The layout to start from, and to give if none is admissible.
             most: The limit on the yearly cost of all changes by then, if not the caps' sum.

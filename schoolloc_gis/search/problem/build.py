@@ -41,11 +41,11 @@ def build_problem(
     market: Market,
     today: Equilibrium,
 ) -> Problem:
-    """A scenario's problem.
+    """Turn a scenario into the arrays that the searches read.
 
     Args:
-        study: The study.
-        options: What each of its sites can be.
+        study: The zones, sites and settings.
+        options: What each of the study's sites can be.
         matrix: Its trips.
         scenario: The goal and the rules.
         market: How families choose under the scenario, with today's flows filled in.
@@ -103,11 +103,11 @@ def before_building(
 ) -> Problem:
     """The problem of a year in which nothing can open or grow yet.
 
-    A rule that today's schools break may then stay as broken.
+    Where today's schools break a rule, a plan may break it as much, since it cannot build yet.
 
     Args:
         problem: The year's problem, as if building were possible.
-        study: The study.
+        study: Gives the rolls and `max_overfill`.
         options: What each of its sites can be.
         today: Today's schools with that year's students.
     """
@@ -123,7 +123,8 @@ def before_building(
     margin = 1 + study.settings.objective.max_overfill
     max_enrolment[full, problem.today[full]] = margin * rolls[full]
 
-    # Zones are excused by name, and not by a count, so that the rules' linear rows stay true.
+    # The rules are lifted for the very zones that break them today. Allowing some number of
+    # breaches instead would make the rules' linear rows untrue.
     limits = problem.zone_limits
     needs_school = limits.needs_school & ~np.isnan(today.zone_minutes)
     needs_cover = problem.cover.is_needed & ~uncovered(problem.cover, problem.today)
@@ -152,9 +153,14 @@ def needs_school(market: Market, today: Ints) -> Bools:
 
 
 def minutes_by_mode(study: Study, matrix: TravelMatrix, reach: Reach) -> tuple[Ints, Ints, Floats]:
-    """The zone, site and minutes of each trip by the mode of `reach`.
+    """The zone, the site and the minutes of each trip by one mode.
 
     Where there is no public transport to a school, as when it is next door, the walk counts.
+
+    Args:
+        study: Gives the modes' names.
+        matrix: The trips by all modes.
+        reach: Names the mode. Its limit on minutes is not applied here.
     """
     modes = list(study.settings.modes)
     is_used = matrix.mode == modes.index(str(reach.mode))
@@ -206,7 +212,10 @@ def _offset(study: Study, scenario: Scenario, market: Market, today: Equilibrium
 
 
 def _cost_per_newcomer(study: Study, scenario: Scenario) -> float:
-    """The paper's goal and the logsum measure pay only for today's students."""
+    """The yearly cost of a student whom a plan draws into the study's schools.
+
+    It is 0 under the paper's goal and the logsum measure, which pay only for today's students.
+    """
     settings = study.settings
     if goal_name(settings, scenario) == "paper" or settings.objective.welfare_measure == "logsum":
         return 0.0
@@ -214,7 +223,10 @@ def _cost_per_newcomer(study: Study, scenario: Scenario) -> float:
 
 
 def _overfull_from(study: Study, options: SiteOptions, allowed: Bools) -> Floats:
-    """By site and option. A school that is overfull today and cannot grow out of it may stay so."""
+    """By site and option: the enrolment past which a school breaks `max_overfill`.
+
+    A school that is overfull today, and cannot grow out of it, may stay so.
+    """
     margin = 1 + study.settings.objective.max_overfill
     is_stuck = margin * (options.seats * allowed).max(axis=1) < study.sites.enrolment
     proven = np.fmax(options.seats, study.sites.proven_room[:, None])
@@ -237,7 +249,11 @@ def _yardstick(study: Study, scenario: Scenario, market: Market, today: Equilibr
 
 
 def _choice_to_compare_with(market: Market, today: Equilibrium) -> Floats:
-    """Today's. Students who are stranded today are compared with a school at their best site."""
+    """By zone and group: what its choices are worth today.
+
+    Students who reach no school today have no such figure. They get that of a school at their best
+    site.
+    """
     choice = today.welfare.choice
     if not (np.isnan(choice) & (market.students > 0)).any():
         return choice
@@ -269,6 +285,7 @@ def _zone_limits(
 
 
 def _school_within(study: Study, matrix: TravelMatrix, scenario: Scenario, market: Market) -> Cover:
+    """The rule `school_within`: which sites are near enough to each zone that has students."""
     reach = scenario.school_within
     wanted = 1 << market.zone_level
     span = market.schools.span

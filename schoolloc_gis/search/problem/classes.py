@@ -36,11 +36,11 @@ class ClassRules(NamedTuple):
 
 
 class SchoolClasses(NamedTuple):
-    """The classes of some schools. Each array has their shape.
+    """The classes of some schools. Each array is by school.
 
     Attributes:
         classes: How many each has. It is not rounded.
-        part_empty: How many of those are not paid for by its students, at a full class's size.
+        part_empty: Its classes, less the number of full classes that its students would make.
         is_multigrade: Whether some block has fewer classes than grades.
         mixed_students: The students in such blocks.
     """
@@ -60,8 +60,13 @@ def class_rules(study: Study, options: SiteOptions) -> ClassRules:
     if not levels.are_stated:
         grades = np.zeros((*options.span.shape, 0))
     stated = study.settings.classes
-    numbers = (stated.size, stated.mix_below, stated.grades_per_class, stated.cost)
-    return ClassRules(grades, *map(float, numbers))
+    return ClassRules(
+        grades=grades,
+        size=float(stated.size),
+        mix_below=float(stated.mix_below),
+        grades_per_class=float(stated.grades_per_class),
+        cost=float(stated.cost),
+    )
 
 
 def block_enrolment(rules: ClassRules, state: Equilibrium) -> Floats:
@@ -72,7 +77,13 @@ def block_enrolment(rules: ClassRules, state: Equilibrium) -> Floats:
 
 
 def classes_under(rules: ClassRules, layout: Ints, state: Equilibrium) -> SchoolClasses:
-    """By site: its classes under a solved layout."""
+    """By site: its classes under a solved layout.
+
+    Args:
+        rules: How schools form classes.
+        layout: Each site's option.
+        state: The layout's equilibrium, which gives the students.
+    """
     grades = chosen(rules.grades, layout)
     students = block_enrolment(rules, state)
     full = students / rules.size
@@ -88,14 +99,23 @@ def classes_under(rules: ClassRules, layout: Ints, state: Equilibrium) -> School
 
 
 def least_class_cost(rules: ClassRules, most_students: Floats) -> Floats:
-    """By site and option: what its part-empty classes cost at least, with at most so many."""
+    """By site and option: the least that its part-empty classes can cost in a year.
+
+    `most_students` is the most that the school may have, by site and option.
+    """
     fewest = np.ceil(rules.grades / rules.grades_per_class).sum(axis=2)
     return rules.cost * np.maximum(fewest - most_students / rules.size, 0)
 
 
 @kernel
 def form_block(rules: ClassRules, grades: float, students: float) -> tuple[float, bool]:
-    """For compiled loops: the part-empty classes of one block, and whether it mixes grades."""
+    """The part-empty classes of one block, and whether it mixes grades, for compiled loops.
+
+    Args:
+        rules: How schools form classes.
+        grades: How many of the block's grades the school teaches.
+        students: How many students it has in them.
+    """
     full = students / rules.size
     fewest = np.ceil(grades / rules.grades_per_class)
     classes = max(full, min(max(students / rules.mix_below, fewest), grades))
@@ -104,7 +124,10 @@ def form_block(rules: ClassRules, grades: float, students: float) -> tuple[float
 
 @kernel
 def add_up_classes(rules: ClassRules, layout: Ints, state: Equilibrium) -> tuple[float, int]:
-    """The cost of all part-empty classes, and how many schools are multigrade."""
+    """The yearly cost of all part-empty classes, and how many schools mix grades.
+
+    The arguments are as in `classes_under`.
+    """
     blocks = rules.grades.shape[2]
     cost = 0.0
     multigrade = 0
@@ -116,6 +139,8 @@ def add_up_classes(rules: ClassRules, layout: Ints, state: Equilibrium) -> tuple
                 rules, rules.grades[site, layout[site], block], students
             )
             cost += rules.cost * part_empty
-            is_multigrade |= is_mixed
-        multigrade += is_multigrade
+            if is_mixed:
+                is_multigrade = True
+        if is_multigrade:
+            multigrade += 1
     return cost, multigrade

@@ -1,6 +1,6 @@
-"""What a search tries to achieve. Each goal stands here whole: its terms and its words.
+"""What a search tries to achieve. Each goal is defined here, with its terms and its description.
 
-A term's sign is its direction, and its metric's `best_case` is its optimistic bound.
+A term with a positive weight is minimised, and one with a negative weight is maximised.
 """
 
 from collections.abc import Callable
@@ -15,7 +15,8 @@ from schoolloc_gis.search.problem.objective import Term, mean_minutes
 from schoolloc_gis.study.settings.schema import Objective, Scenario, Settings
 
 TIE = 1e-6
-_ABOVE_ZERO = 1e-9
+"""Objectives that differ by less are equally good."""
+_ABOVE_ZERO = 1e-9  # a `Term.floor` that only keeps a term from dividing by 0
 
 
 @dataclass(frozen=True)
@@ -145,7 +146,13 @@ def goal_of(settings: Settings, scenario: Scenario) -> Goal:
 
 
 def check_goal(settings: Settings, scenario: Scenario, name: str) -> None:
-    """Refuse to search for a goal that its scenario's rules leave without a sensible optimum."""
+    """Refuse to search for a goal that its scenario's rules leave without a sensible optimum.
+
+    Args:
+        settings: Gives the method, and the goal of a scenario that names none.
+        scenario: The goal and the rules.
+        name: The scenario's name, for the message.
+    """
     place = f"[scenarios.{name}]"
     goal = goal_name(settings, scenario)
     if GOALS[goal].only_redraws and not scenario.redraw:

@@ -26,9 +26,9 @@ def solve_milp(
     """Minimise a linear cost with HiGHS.
 
     Args:
-        cost: By variable.
+        cost: By variable: what one unit of it adds to the sum that is minimised.
         rows: The constraints. A matrix may leave out the last columns.
-        integers: So many of the first variables are whole numbers.
+        integers: How many variables are whole numbers. They come first.
         upper: The most that each variable may be. The least is 0.
         stop: May end the solve early, perhaps with no solution.
         options: HiGHS's own, such as `node_limit`.
@@ -62,12 +62,25 @@ def widened(matrix: sparse.csr_array, columns: int) -> sparse.csr_array:
 def incidence(
     row: Ints, column: Ints, shape: tuple[int, int], values: Floats | None = None
 ) -> sparse.csr_array:
-    """A matrix of ones, or of values, at some rows and columns."""
+    """A sparse matrix with entries at some places.
+
+    Args:
+        row: By entry: its row.
+        column: By entry: its column.
+        shape: The numbers of rows and of columns.
+        values: By entry: its value. By default, all are 1.
+    """
     return sparse.csr_array((np.ones(len(row)) if values is None else values, (row, column)), shape)
 
 
 def between(matrix: sparse.csr_array, low: Floats | float, high: Floats | float) -> Rows:
-    """Constraint rows with their limits."""
+    """Constraints that keep each row's sum within two limits.
+
+    Args:
+        matrix: By row and variable: the coefficient.
+        low: The least sum: by row, or one for all. Minus infinity is no limit.
+        high: The greatest sum, given in the same way.
+    """
     count = matrix.shape[0]
     return matrix, np.broadcast_to(low, count), np.broadcast_to(high, count)
 

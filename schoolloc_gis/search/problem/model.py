@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schoolloc_gis.arrays import Bools, Floats, Ints, run_starts
+from schoolloc_gis.arrays import Bools, Floats, Ints, any_in_row, run_starts
 from schoolloc_gis.choice.market import Market, keep_pairs
 from schoolloc_gis.choice.welfare import Yardstick
 from schoolloc_gis.search.problem.classes import ClassRules
@@ -51,7 +51,15 @@ class Cover(NamedTuple):
 
 
 def make_cover(is_needed: Bools, wanted: Ints, place: Ints, site: Ints, span: Ints) -> Cover:
-    """A `Cover`. `place` and `site` have the same length, and say that a site can serve a place."""
+    """A `Cover`, from a list of the links by which a site can serve a place.
+
+    Args:
+        is_needed: By place: whether the rule applies to it.
+        wanted: By place: the levels that its school must offer, as a span.
+        place: By link: the place.
+        site: By link: the site that can serve it.
+        span: By site and option: the levels that it offers.
+    """
     order = np.argsort(site, kind="stable")
     start = run_starts(site[order], len(span))
     return Cover(is_needed, wanted.astype(np.int64), start, place[order].astype(np.int64), span)
@@ -138,17 +146,20 @@ class Problem(NamedTuple):
     @property
     def may_offer(self) -> Ints:
         """By site: all the levels that its allowed options have."""
-        return np.bitwise_or.reduce(self.market.schools.span * self.allowed, axis=1)
+        return np.bitwise_or.reduce(np.where(self.allowed, self.market.schools.span, 0), axis=1)
 
     @property
     def is_guarded_cut(self) -> Bools:
-        """By site and option: whether `protect_rolls` limits its students, as those of a cut."""
+        """By site and option: whether `protect_rolls` lowers the most students that it may have.
+
+        It does where the option takes seats from a school, or adds levels to it.
+        """
         return self.max_enrolment < self.school_limits.overfull_from
 
     def with_own_spans(self) -> "Problem":
-        """The problem for a search that takes every open school to admit all who can reach it.
+        """The problem in which no school changes its levels: each site keeps its `first_span`.
 
-        Each site keeps its `first_span`.
+        It is for a search that takes every open school to admit all who can reach it.
         """
         if not self.may_change_spans:
             return self
@@ -159,10 +170,18 @@ class Problem(NamedTuple):
         return self._replace(allowed=allowed, market=market)
 
     def with_hard_seats(self) -> "Problem":
-        """The problem for a model that sends students to schools, and so must know their limits."""
+        """The problem with no capacity above the enrolment that the rules admit.
+
+        It is for a model that sends students to schools up to their capacity.
+        """
         schools = self.market.schools
         schools = schools._replace(capacity=np.minimum(schools.capacity, self.max_enrolment))
         return self._replace(market=self.market._replace(schools=schools))
+
+    def without_options(self, is_barred: Bools) -> "Problem":
+        """The problem without some options, by site and option. A site with no other keeps all."""
+        allowed = self.allowed & ~is_barred
+        return self._replace(allowed=np.where(any_in_row(allowed)[:, None], allowed, self.allowed))
 
     def with_limits(self, limits: dict[int, float]) -> "Problem":
         """The problem with other limits, given by metric."""

@@ -70,7 +70,13 @@ def objective(terms: np.ndarray, metrics: Floats) -> float:
 
 @kernel
 def violation(metrics: Floats, limit: Floats, weight: Floats) -> float:
-    """How far the metrics pass their limits, by their weights. All three are by metric."""
+    """How far a plan is past its limits, as one number. It is 0 if the plan keeps them all.
+
+    Args:
+        metrics: By metric: the plan's value.
+        limit: By metric: the most that is allowed.
+        weight: By metric: what one unit past the limit counts for.
+    """
     total = 0.0
     for which in range(METRIC_COUNT):
         total += weight[which] * max(metrics[which] - limit[which], 0.0)

@@ -11,7 +11,7 @@ from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.site_options import chosen
 from schoolloc_gis.study.student_groups import school_groups
 
-_MOST_REACH = 0.9  # a school is out of reach unless so many of the students have a trip to it
+_LEAST_REACHING = 0.9  # this share of a school's students must have a trip to its stand-in
 _LEAST_FLOW = 1e-3  # smaller flows say nothing of where a school's students live
 
 
@@ -57,7 +57,7 @@ def kind_cover(study: Study, market: Market, today: Ints, minutes: float | None)
     students = pairs.data[is_peer]
     if len(school):
         is_near = total_minutes.tocsr()[school, site] <= minutes * students
-        is_near &= students >= _MOST_REACH * reaching.diagonal()[school]
+        is_near &= students >= _LEAST_REACHING * reaching.diagonal()[school]
         school = school[is_near]
         site = site[is_near]
     return make_cover(is_needed, wanted, np.append(schools, school), np.append(schools, site), span)
@@ -78,9 +78,14 @@ def students_by_concern(study: Study, market: Market) -> Floats:
 def burden_of_closing(study: Study, market: Market, most: float | None) -> Floats:
     """By site and group: what its closure adds towards `max_burden`, in students.
 
-    That is the group's students there, less `most` times as many as its share of all students would
-    give. A plan keeps the rule if, for each group, the sum over its closures is not above 0. With
-    no rule, there are no groups.
+    That is the group's students there, less the number that the rule allows for a school of that
+    size. A plan keeps the rule if, for each group, the sum over its closures is not above 0.
+
+    Args:
+        study: Gives the groups.
+        market: Gives today's flows.
+        most: How many times its share of all students a group may have of the closed schools'
+            students. With None there is no rule, and the answer has no groups.
     """
     if most is None:
         return np.zeros((market.site_count, 0))

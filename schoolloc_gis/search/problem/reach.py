@@ -26,7 +26,14 @@ class NearPairs(NamedTuple):
 
 
 def near_pairs(study: Study, matrix: TravelMatrix, reach: Reach | None = None) -> NearPairs:
-    """The pairs within some limit, or by default within `[cover]` and each level's own."""
+    """The pairs of zone and site that are within a time limit.
+
+    Args:
+        study: The zones, sites and settings.
+        matrix: The study's trips.
+        reach: The limit and its mode. By default it is `[cover]`, or a level's own limit if it has
+            one.
+    """
     settings = study.settings
     limit = reach.minutes if reach else level_minutes(study)[study.zone_level][matrix.zone]
     counted = modes_within(settings, reach or cover_of(settings))
@@ -36,13 +43,19 @@ def near_pairs(study: Study, matrix: TravelMatrix, reach: Reach | None = None) -
 
 
 def has_school_near(study: Study, near: NearPairs, spans: Ints) -> Bools:
-    """By zone: whether a near site offers its level. `spans` is by site, and 0 where closed."""
+    """By zone: whether a site within the limit offers its level.
+
+    Args:
+        study: Gives each zone's level.
+        near: The pairs within the limit.
+        spans: By site: the levels that it offers, or 0 if it is closed.
+    """
     is_offered = offers(spans[near.site], study.zone_level[near.zone])
     return np.bincount(near.zone[is_offered], minlength=len(study.zones.ids)) > 0
 
 
 def zone_worth(study: Study, students: Floats) -> Floats:
-    """By zone: its students, who are by zone and group, times their groups' weights."""
+    """By zone: its students, weighted by their groups. `students` is by zone and group."""
     return students @ np.array([group.weight for group in study.settings.groups.values()], float)
 
 
@@ -61,10 +74,22 @@ def without_unstated_seats(problem: Problem, study: Study) -> Problem:
 
 
 def with_reach_scored(study: Study, problem: Problem, near: NearPairs, score: Score) -> Score:
-    """A score whose objective is minus the share of all students, by weight, brought in reach."""
+    """A score with the objective of the goal `reach`.
+
+    That is minus the share of all students, weighted by their groups, who are brought within reach.
+
+    Args:
+        study: Gives the groups' weights and the zones' levels.
+        problem: Gives the students and today's layout.
+        near: The pairs within the limit.
+        score: The solved layout.
+    """
     worth = zone_worth(study, problem.market.students)
-    before, now = (
-        worth[has_school_near(study, near, chosen(problem.market.schools.span, layout))].sum()
-        for layout in (problem.today, score.layout)
-    )
+
+    def worth_in_reach(layout: Ints) -> float:
+        spans = chosen(problem.market.schools.span, layout)
+        return worth[has_school_near(study, near, spans)].sum()
+
+    before = worth_in_reach(problem.today)
+    now = worth_in_reach(score.layout)
     return replace(score, objective=float((before - now) / (worth.sum() or 1)))

@@ -70,9 +70,8 @@ def loss_rows(problem: Problem) -> Rows:
     minutes = market.students * yardstick.minutes_per_utility * ~np.isnan(yardstick.today.choice)
     group_share = ratio(minutes, minutes.sum(axis=1, keepdims=True), 0.0)
     is_limited = np.isfinite(max_loss) & any_in_row(minutes)
-    minutes_allowed = (np.where(is_limited, max_loss, 0) + SOLVE_ERROR) * market.students.sum(
-        axis=1
-    )
+    residents = market.students.sum(axis=1)
+    minutes_allowed = (np.where(is_limited, max_loss, 0) + SOLVE_ERROR) * residents
 
     # By zone: the weight, relative to today's, that its open sites must add up to.
     needed = np.exp(-ratio(minutes_allowed, minutes.sum(axis=1), 0.0))
@@ -122,8 +121,8 @@ def _enough_open(problem: Problem, worth: sparse.csr_array, wanted: Ints) -> Row
     They are written as a limit on the worth of the other sites, which takes fewer columns.
 
     Args:
-        problem: The problem.
-        worth: By row and site.
+        problem: The market, the goal and the rules.
+        worth: By row and site: what a school there is worth towards the row's 1.
         wanted: By row: the levels, as a span.
     """
     lost = worth @ _closed(problem)

@@ -11,16 +11,18 @@ from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.site_options import SiteOptions, chosen
 
 UNNOTICED = 0.5
-"""In students. Every change moves a sliver of a student to every school, and that is nobody."""
+"""A gain of fewer students is ignored, since every change sends a sliver of one to every school."""
 # Closures across a city add a student or two to every large school. Were that a breach, a plan
 # would buy each overfull one a classroom, or close nothing.
 _UNNOTICED_SHARE = 0.005
 _FIT_ERROR = 0.05  # students by which a fitted enrolment may pass the roll
-_MOSTLY_MISSED = 0.5  # of a school's roll, relative to what the model finds of all rolls
+# A school's roll is mostly missed if the share of it that the model finds is under this many times
+# the share that it finds of all rolls.
+_MOSTLY_MISSED = 0.5
 
 
 def as_full(students: Floats) -> Floats:
-    """The most students with which a school that has so many is no fuller."""
+    """The most students that schools may have and still count as no fuller than with `students`."""
     return students + np.maximum(UNNOTICED, _UNNOTICED_SHARE * students)
 
 
@@ -30,7 +32,10 @@ def cuts(options: SiteOptions) -> Bools:
 
 
 def enrolment_now(study: Study, market: Market) -> Floats:
-    """By site: about its modelled students now, where the market has those of another year."""
+    """By site: about how many students the model gives it this year.
+
+    The market may hold the students of a later year, so its flows are scaled back to the study's.
+    """
     share_now = ratio(study.zones.students, market.students, 0.0)
     return market.by_site(market.demand.today_flows * share_now[market.pair_zone].T).sum(axis=1)
 
@@ -45,10 +50,10 @@ def students_losing_seats(
     know who would be harmed.
 
     Args:
-        study: The study.
+        study: Gives the rolls.
         options: What each of its sites can be.
         today: Today's schools, with the students of the year in question.
-        now: From `enrolment_now`.
+        now: By site: its modelled students this year, from `enrolment_now`.
     """
     roll = np.where(options.today > 0, np.nan_to_num(study.sites.enrolment), 0.0)
     roll_then = roll * ratio(today.enrolment, now, 1.0)
@@ -65,10 +70,10 @@ def as_full_as_today(most: Floats, study: Study, options: SiteOptions, now: Floa
     """A limit on enrolment, by site and option, raised where a school is overfull today.
 
     Args:
-        most: The limit that `max_overfill` alone sets.
+        most: By site and option: the limit that `max_overfill` alone sets.
         study: Gives the rolls.
         options: What each of its sites can be.
-        now: From `enrolment_now`.
+        now: By site: its modelled students this year, from `enrolment_now`.
     """
     is_kept = (options.today > 0)[:, None] & (options.seats > 0) & ~cuts(options)
     no_fuller = as_full(np.fmax(now, study.sites.enrolment))
@@ -79,7 +84,12 @@ def most_when_changed(options: SiteOptions, market: Market, today: Equilibrium) 
     """By site and option: the most students that a school may have once it is cut, or adds levels.
 
     It may not be so full that it turns any away, as new levels would push its own students out. A
-    school that is cut may not take in more than `today` either. Other options have no such limit.
+    school that is cut may not take in more than today either. Other options have no such limit.
+
+    Args:
+        options: What each site can be.
+        market: Gives the shape of the capacity cut-off.
+        today: Today's schools, with the students of the year in question.
     """
     # A low price of crowding is about exp(pressure), and turns away that share of the students.
     pressure = np.log(UNNOTICED / np.maximum(options.room, 1))

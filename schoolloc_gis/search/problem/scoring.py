@@ -27,7 +27,7 @@ class Score:
     Attributes:
         layout: Each site's option.
         state: Who attends where.
-        metrics: By metric.
+        metrics: By metric: the layout's value.
         objective: Lower is better, and today's schools score 0.
         violation: How far it is past its rules, in about schools' worth.
         breaches: By the name of a rule for boundaries: the sites or zones that break it, as a mask.
@@ -55,6 +55,12 @@ class Score:
         """A sort key: admissible layouts first, and the best of them first."""
         return rank_of(self.violation, self.objective)
 
+    def gain_over(self, earlier: "Score") -> float:
+        """The fall in the objective since another score, or in the violation if that had any."""
+        if earlier.admissible:
+            return earlier.objective - self.objective
+        return earlier.violation - self.violation
+
     @property
     def schools(self) -> int:
         """How many schools are open."""
@@ -76,12 +82,12 @@ def rank_of(violation: float, objective: float) -> tuple[float, float]:
 def score_layout(
     problem: Problem, layout: Ints, *, pressure: Floats | None = None, accuracy: Accuracy = EXACT
 ) -> Score:
-    """Solve a layout by the full label rule, and score it.
+    """Solve a layout as `find_equilibrium` does, and score it.
 
     Args:
-        problem: The problem.
+        problem: The market, the goal and the rules.
         layout: Each site's option.
-        pressure: By site: that of a similar layout, which only makes the solve quicker.
+        pressure: By site: the pressures of a similar layout, which only make the solve quicker.
         accuracy: How closely to solve.
     """
     # This avoids `measure`, which takes seconds to compile and which a large study never needs.
@@ -91,14 +97,27 @@ def score_layout(
 
 
 def score_state(problem: Problem, layout: Ints, state: Equilibrium) -> Score:
-    """Put a layout, with its students placed as in `state`, to the objective and the rules."""
+    """Score a layout whose students are placed already.
+
+    Args:
+        problem: The market, the goal and the rules.
+        layout: Each site's option.
+        state: Who attends where under the layout.
+    """
     metrics = np.zeros(METRIC_COUNT)
     read_metrics(problem, layout, state, metrics)
     return score_metrics(problem, layout, state, metrics)
 
 
 def score_metrics(problem: Problem, layout: Ints, state: Equilibrium, metrics: Floats) -> Score:
-    """As `score_state`, with the metrics known."""
+    """Score a layout whose metrics are known already.
+
+    Args:
+        problem: The market, the goal and the rules.
+        layout: Each site's option.
+        state: Who attends where under the layout.
+        metrics: By metric: the layout's value.
+    """
     barred_options = np.count_nonzero(~chosen(problem.allowed, layout))
     broken = violation(metrics, problem.limit, problem.violation_weight) + int(barred_options)
     return Score(layout, state, metrics, objective(problem.terms, metrics), broken)
@@ -132,7 +151,9 @@ def count_cover(cover: Cover, layout: Ints) -> Ints:
             span = cover.span[site, layout[site]]
             for entry in range(cover.start[site], cover.start[site + 1]):
                 place = cover.place[entry]
-                counts[place] += cover.wanted[place] & ~span == 0
+                missing_levels = cover.wanted[place] & ~span
+                if missing_levels == 0:
+                    counts[place] += 1
     return counts
 
 
@@ -150,7 +171,14 @@ def _count_uncovered(cover: Cover, layout: Ints) -> int:
 
 @kernel
 def add_up_options(option_metrics: Floats, offset: Floats, layout: Ints, metrics: Floats) -> None:
-    """Set `metrics` to `offset` plus what each site's option adds, which needs no solve."""
+    """Add up the part of a layout's metrics that needs no solve.
+
+    Args:
+        option_metrics: By site, option and metric: what the option adds.
+        offset: By metric: its value before any site adds to it.
+        layout: Each site's option.
+        metrics: Receives the sums, by metric.
+    """
     for which in range(METRIC_COUNT):
         metrics[which] = offset[which]
     for site in range(len(layout)):
@@ -168,7 +196,17 @@ def measure(
     keep_labels: bool,
     metrics: Floats,
 ) -> bool:
-    """As `solve_equilibrium`, but it fills in the layout's `metrics` too."""
+    """Solve a layout and read its metrics, and say whether the solve succeeded.
+
+    Args:
+        problem: The market, the goal and the rules.
+        layout: Each site's option.
+        work: Working arrays, from `make_workspace`.
+        state: Holds the pressures to start from, and receives the equilibrium.
+        accuracy: How closely to solve.
+        keep_labels: A shortcut for ranking layouts: solve only once, under the labels in `state`.
+        metrics: Receives the layout's values, by metric.
+    """
     is_solved = solve_equilibrium(problem.market, layout, work, state, accuracy, keep_labels)
     read_metrics(problem, layout, state, metrics)
     return is_solved
@@ -176,7 +214,14 @@ def measure(
 
 @kernel
 def read_metrics(problem: Problem, layout: Ints, state: Equilibrium, metrics: Floats) -> None:
-    """Fill in `metrics` for a layout whose students are placed as in `state`."""
+    """Work out the metrics of a layout whose students are placed already.
+
+    Args:
+        problem: The market, the goal and the rules.
+        layout: Each site's option.
+        state: Who attends where under the layout.
+        metrics: Receives the layout's values, by metric.
+    """
     add_up_options(problem.option_metrics, problem.offset, layout, metrics)
     metrics[metric.COST] += state.totals[totals.TOTAL_SUBSIDY]
     newly_enrolled = problem.newcomers.outside_today - state.totals[totals.OUTSIDE]
@@ -206,7 +251,12 @@ def read_metrics(problem: Problem, layout: Ints, state: Equilibrium, metrics: Fl
             if layout[site] == 0:
                 excess += burden[site, group]
         metrics[metric.EXCESS_BURDEN] += max(excess, 0.0)
+    _add_zone_metrics(problem, state, metrics)
 
+
+@kernel
+def _add_zone_metrics(problem: Problem, state: Equilibrium, metrics: Floats) -> None:
+    """Add each zone's loss of welfare to `metrics`, and how far it is past its own limits."""
     students = problem.market.demand.students
     group_weight = problem.yardstick.group_weight
     share_attending = state.welfare.attending

@@ -50,7 +50,14 @@ def compactness(study: Study, zoned: Ints) -> Floats:
 
 
 def imbalance(study: Study, zoned: Ints, fill: Floats, counts: Bools) -> float:
-    """The sum that the goal `balance` lowers, over the schools that count. `fill` is by site."""
+    """The sum that the goal `balance` lowers: of how far schools are from full, and from compact.
+
+    Args:
+        study: Gives the zones' shapes, and the weights of the two parts.
+        zoned: By zone: its school, or -1.
+        fill: By site: its students as a share of its seats.
+        counts: By site: whether it is in the sum.
+    """
     weights = study.settings.objective
     loads = np.abs(1 - fill[counts]).sum()
     shapes = np.nansum(1 - compactness(study, zoned)[counts])
@@ -58,7 +65,7 @@ def imbalance(study: Study, zoned: Ints, fill: Floats, counts: Bools) -> float:
 
 
 def feeder_students(study: Study) -> Floats:
-    """By zone: the students who count where a school feeds another. They are today's."""
+    """By zone: the students who count where a school feeds another: those who attend one today."""
     zones = study.zones
     return (zones.students * (1 - zones.outside_share)).sum(axis=1)
 
@@ -92,9 +99,12 @@ def need_names(study: Study) -> list[str]:
 
 
 def with_need(study: Study, zone: Ints, students: Floats) -> Floats:
-    """Of some students by group and pair, those with each need, by need and pair.
+    """By need and pair: how many of some students have the need.
 
-    `zone` gives each pair's zone.
+    Args:
+        study: Gives each area's share with each need.
+        zone: By pair: its zone.
+        students: By group and pair: how many there are in all.
     """
     units = units_of(study)
     if units.need_names:
@@ -109,7 +119,13 @@ def district_need_shares(study: Study, market: Market) -> Floats:
 
 
 def school_need_shares(study: Study, market: Market, flows: Floats) -> Floats:
-    """By need and site: its share of the school's students, from flows by group and pair."""
+    """By need and site: the share of the school's students who have the need.
+
+    Args:
+        study: Gives each area's share with each need.
+        market: Says which zone and site each pair is.
+        flows: By group and pair: the students who go there.
+    """
     needy = with_need(study, market.pair_zone, flows)
     by_site = [sum_by(market.pair_site, own, market.site_count) for own in needy]
     students = market.by_site(flows).sum(axis=1)

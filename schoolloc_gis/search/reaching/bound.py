@@ -16,21 +16,30 @@ _STEPS = 600
 _MOST_WORK = 2e9  # steps, times pairs
 _STEP_SIZES = (0.2, 0.002)  # first and last, as shares of a zone's worth
 _MEMORY = 0.9  # of the last direction, which stops the prices from zigzagging
+_FIRST_PRICE = 0.7  # as a share of a zone's worth
 
 
 def priced_bound(covering: Covering, stop: Stop) -> float:
-    """The least limit found under the count alone, or the budget alone."""
+    """A worth that no plan passes: the lower of those under the count and under the budget."""
     limits = [(np.ones(len(covering.price)), float(covering.most))]
     if np.isfinite(covering.budget):
         limits.append((covering.price, covering.budget))
-    bounds = [
-        _zone_prices(covering, *limit, stop)[0] for limit in limits if limit[0].sum() > limit[1]
-    ]
-    return min([float(covering.worth.sum()), *bounds])
+    least = float(covering.worth.sum())
+    for size, room in limits:
+        if size.sum() > room:
+            bound, _ = _zone_prices(covering, size, room, stop)
+            least = min(least, bound)
+    return least
 
 
 def bounds_by_count(covering: Covering, counts: Ints, stop: Stop) -> Floats:
-    """For 1, 2 and more sites: a limit on their worth. It is tightest at some counts."""
+    """For 1, 2 and more sites: a worth that no choice of so many passes.
+
+    Args:
+        covering: The sites and the zones. Its limits are ignored.
+        counts: The numbers of sites for which prices are sought, and so the bound is tightest.
+        stop: Ends that early, with bounds that are valid but loose.
+    """
     ones = np.ones(len(covering.price))
     least = np.full(len(ones), covering.worth.sum())
     for prices in (covering.worth, *(_zone_prices(covering, ones, n, stop)[1] for n in counts)):
@@ -40,7 +49,16 @@ def bounds_by_count(covering: Covering, counts: Ints, stop: Stop) -> Floats:
 
 
 def solve_exactly(covering: Covering, nodes: float, stop: Stop) -> tuple[Ints | None, float]:
-    """The best sites that HiGHS finds in so many nodes, if any, and its limit on their worth."""
+    """Solve the covering as an integer programme, with HiGHS.
+
+    Args:
+        covering: The sites, the zones and the limits.
+        nodes: The most branches that the solver may try, or infinity.
+        stop: Ends the solver early.
+
+    Returns:
+        The best sites found, or None if there are none. And a worth that no choice of sites passes.
+    """
     sites, zones = covering.reaches.shape
     needs_site = sparse.hstack([-covering.reaches.T, sparse.identity(zones)], format="csr")
     rows = [
@@ -55,16 +73,19 @@ def solve_exactly(covering: Covering, nodes: float, stop: Stop) -> tuple[Ints | 
         return None, np.inf
     picked = np.flatnonzero(found.x[:sites] > 0.5)
     # The solver lets a limit be passed by its tolerance.
-    return picked if covering.price[
-        picked
-    ].sum() <= covering.budget else None, -found.mip_dual_bound
+    if covering.price[picked].sum() > covering.budget:
+        return None, -found.mip_dual_bound
+    return picked, -found.mip_dual_bound
 
 
 def _zone_prices(covering: Covering, size: Floats, room: float, stop: Stop) -> tuple[float, Floats]:
-    """The least limit found for sites whose sizes fit in some room, and the prices that give it."""
+    """The lowest bound found under one limit, and the zones' prices that give it.
+
+    The limit is that the sites' `size`, which is 1 or their price, adds up to at most `room`.
+    """
     reaches = covering.reaches
     worth = covering.worth
-    share = np.full(len(worth), 0.7)
+    share = np.full(len(worth), _FIRST_PRICE)
     direction = np.zeros(len(worth))
     best = (np.inf, worth)
     steps = int(np.clip(_MOST_WORK / reaches.nnz, _STEPS / 10, _STEPS))

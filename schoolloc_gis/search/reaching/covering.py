@@ -16,8 +16,8 @@ class Covering(NamedTuple):
 
     Attributes:
         reaches: By site and zone: 1 where the site reaches the zone.
-        worth: By zone.
-        price: By site.
+        worth: By zone: its students, weighted by their groups.
+        price: By site: the yearly cost of building there.
         most: How many sites may be chosen.
         budget: The most that their prices may add up to, or infinity.
     """
@@ -48,13 +48,16 @@ class Covering(NamedTuple):
 def greedy(
     covering: Covering, start: Ints, *, per_price: bool = False, among: Ints | None = None
 ) -> Ints:
-    """Some sites, followed by the one that adds most, and so on while one fits and adds anything.
+    """Add the site that adds most, again and again, while one fits the limits and adds anything.
 
     Args:
-        covering: The problem.
+        covering: The sites, the zones and the limits.
         start: The sites that are chosen already.
         per_price: Whether to rank sites by what they add for their price.
-        among: The only sites that may follow.
+        among: The only sites that may be added. By default, all may.
+
+    Returns:
+        The sites of `start`, followed by the new ones in the order in which they were added.
     """
     left = covering.worth * (covering.times_reached(start) == 0)
     money = covering.budget - covering.price[start].sum()
@@ -83,14 +86,24 @@ def greedy(
 
 
 def in_building_order(covering: Covering, sites: Ints) -> Ints:
-    """Some sites, each adding the most to those before it: under a budget, for its price."""
+    """Some sites, ordered so that each adds the most to those before it.
+
+    Under a budget, each adds the most for its price.
+    """
     per_price = bool(np.isfinite(covering.budget))
     useful = greedy(covering.without_limits(), sites[:0], per_price=per_price, among=sites)
     return np.append(useful, np.setdiff1d(sites, useful))
 
 
 def added_in_turn(covering: Covering, sites: Ints, values: Floats) -> Floats:
-    """For each of some sites: the sum of values, by zone, that it is the first of them to reach."""
+    """For each of some sites: what it adds to those before it.
+
+    Args:
+        covering: Says which zones each site reaches.
+        sites: The sites, in order.
+        values: By zone: what is added up, such as its students. A zone counts for the first site
+            that reaches it.
+    """
     is_left: Bools = np.ones(len(values), bool)
     added = np.zeros(len(sites))
     for place, site in enumerate(sites):
@@ -101,7 +114,7 @@ def added_in_turn(covering: Covering, sites: Ints, values: Floats) -> Floats:
 
 
 def without_idle(covering: Covering, sites: Ints) -> Ints:
-    """Some sites, less any that reaches no zone which the others do not."""
+    """Some sites, less those whose zones the others reach too. The dearest are dropped first."""
     times = covering.times_reached(sites)
     kept = []
     for site in sites[np.argsort(-covering.price[sites], kind="stable")]:

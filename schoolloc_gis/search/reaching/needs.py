@@ -23,13 +23,15 @@ from schoolloc_gis.study.site_options import (
 )
 from schoolloc_gis.study.sizes import assumed_seats
 
+_ROUNDING_ERROR = 1e-13  # as a share of the budget
+
 
 @dataclass(frozen=True)
 class Building:
     """What a scenario lets each site of a study be.
 
     Attributes:
-        study: The study.
+        study: The zones, sites and settings.
         options: Each site's options, at its own span.
         allowed: By site and option: whether the scenario allows it.
         layout: Today's, but for the changes that the scenario's rules force.
@@ -45,7 +47,10 @@ class Building:
     has_no_ceiling: Bools
 
     def seats_for(self, sites: Ints, students: Floats) -> Floats:
-        """The fewest seats allowed at some empty sites that hold their students, or the most."""
+        """For each of some empty sites: the fewest seats allowed that hold its students.
+
+        Where no size holds them it is the largest, or just enough if nobody has stated a largest.
+        """
         seats = self.options.seats[sites] * self.allowed[sites]
         most = seats.max(axis=1)
         if self.study.settings.schools.classroom:
@@ -87,15 +92,17 @@ class Needs:
     """A scenario's covering problem, and what its zones and sites are in the study.
 
     Attributes:
-        covering: The problem that is left after the forced changes. A site is priced with seats
-            for all its students who have no school near.
-        minutes: `covering.reaches`, with 1 more than each trip's minutes.
+        covering: The problem that is left after the forced changes. A site is priced with seats for
+            all its students who have no school near.
+        minutes: By its site and zone: the trip's minutes plus 1, so that a trip of 0 minutes keeps
+            its entry in the sparse matrix.
         sites: By its site: the position in the study.
-        students: By its zone.
+        students: By its zone: how many live there.
         seats: By its site: the seats that it is priced with.
         least_price: By its site: the price of the smallest school allowed there.
         forced: The empty sites of the study at which a school must open.
-        head_start: The worth that the forced changes bring within reach, less what they put out.
+        head_start: The worth that the forced changes bring within reach, less what they put out of
+            reach.
         total: The worth of all the study's students.
     """
 
@@ -111,13 +118,20 @@ class Needs:
 
 
 def find_needs(study: Study, scenario: Scenario, students: Floats, near: NearPairs) -> Needs:
-    """Pose a scenario, with some students by zone and group, and the pairs within the limit."""
+    """Turn a scenario into a covering problem.
+
+    Args:
+        study: The zones, sites and settings.
+        scenario: Gives the limits on building, and any changes that are forced.
+        students: By zone and group: how many live there.
+        near: The pairs of zone and site that are within the time limit.
+    """
     building = building_under(study, scenario)
     layout = building.layout
     is_empty = study.sites.today == 0
     worth = zone_worth(study, students)
-    was_near = has_school_near(study, near, study.sites.span * ~is_empty)
-    is_near = has_school_near(study, near, building.span * (layout > 0))
+    was_near = has_school_near(study, near, np.where(is_empty, 0, study.sites.span))
+    is_near = has_school_near(study, near, np.where(layout > 0, building.span, 0))
     may_open = is_empty & (layout == 0) & any_in_row(building.allowed[:, 1:])
     is_useful = may_open[near.site] & (~is_near & (worth > 0))[near.zone]
     is_useful &= offers(building.span[near.site], study.zone_level[near.zone])
@@ -131,7 +145,11 @@ def find_needs(study: Study, scenario: Scenario, students: Floats, near: NearPai
     seats = building.seats_for(sites, reaches @ unserved)
     forced = np.flatnonzero(is_empty & (layout > 0))
     most = len(sites) if scenario.max_openings is None else scenario.max_openings - len(forced)
-    budget = np.inf if scenario.max_investment is None else scenario.max_investment * (1 + 1e-13)
+    budget = (
+        np.inf
+        if scenario.max_investment is None
+        else scenario.max_investment * (1 + _ROUNDING_ERROR)
+    )
     budget -= chosen(building.options.change_cost, layout).sum()
     if most < 0 or budget < 0:
         changed = listing(np.array(study.sites.ids)[layout != building.options.today])

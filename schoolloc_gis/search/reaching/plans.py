@@ -14,13 +14,15 @@ from schoolloc_gis.study.levels import offers
 from schoolloc_gis.study.plan import Plan
 from schoolloc_gis.study.site_options import chosen, size_of
 
-_AMPLE_SEATS = 50_000
+_AMPLE_SEATS = 50_000  # a new school is first solved with so many, to see who would choose it
 
 
 def sized_plan(case: Case, siting: Siting) -> Plan:
-    """Give each new school seats for those who choose it, and at least for those whom it adds.
+    """The plan that builds at the chosen sites.
 
-    Under a budget, schools grow past the size that they were priced at only while money is left.
+    Each new school gets seats for those who would choose it, and at least for those whom it brings
+    within reach. Under a budget, schools grow past the size that they were priced at only while
+    money is left.
     """
     study = case.study
     building = building_under(study, case.scenario)
@@ -32,7 +34,7 @@ def sized_plan(case: Case, siting: Siting) -> Plan:
     if not len(sites):
         return _plan_with(building, sites, np.zeros(0))
     prices = building.price_of(sites, paid[sites])
-    sites, added = building_order(case, building.span * (paid > 0), sites, prices)
+    sites, added = building_order(case, np.where(paid > 0, building.span, 0), sites, prices)
     most = max(_AMPLE_SEATS, case.problem.market.students.sum() / len(sites))
     ample = building.seats_for(sites, np.full(len(sites), most))
     drawn = case.solve(_plan_with(building, sites, ample)).state.enrolment[sites]
@@ -53,15 +55,15 @@ def building_order(case: Case, spans: Ints, sites: Ints, prices: Floats) -> tupl
     """A plan's new schools in the order to build them, and the students that each then adds.
 
     Args:
-        case: The scenario.
+        case: The scenario, with its students and the pairs within its limit.
         spans: By site: the levels that it offers under the plan.
-        sites: Those of the new schools, in rising order.
-        prices: What each of them costs to build.
+        sites: The sites of the new schools, in rising order.
+        prices: What building each of them costs, in a year.
     """
     study = case.study
     near: NearPairs = case.near
     students = case.problem.market.students
-    lacks_school = ~has_school_near(study, near, spans * (study.sites.today > 0))
+    lacks_school = ~has_school_near(study, near, np.where(study.sites.today > 0, spans, 0))
     is_gain = np.isin(near.site, sites) & lacks_school[near.zone]
     is_gain &= offers(spans[near.site], study.zone_level[near.zone])
     pairs = np.searchsorted(sites, near.site[is_gain]), near.zone[is_gain]

@@ -14,9 +14,9 @@ from schoolloc_gis.search.record import Improvement, SearchLog
 from schoolloc_gis.search.stopping import Stop, stop_after
 from schoolloc_gis.study.settings.schema import Search
 
-_MOST_PAIRS_PROVED = 10_000
-_MOST_PAIRS_EXACT = 300_000
-_MOST_NODES = 200
+_MOST_PAIRS_PROVED = 10_000  # up to so many pairs, the usual search tries an integer programme too
+_MOST_NODES = 200  # of that programme
+_MOST_PAIRS_EXACT = 300_000  # past so many, the method `exact` is refused
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,13 @@ class Siting:
 
 
 def choose_sites(needs: Needs, search: Search, ids: list[str]) -> Siting:
-    """The best sites found. `ids` are those of the study's sites."""
+    """Search for the sites that bring the most students within reach.
+
+    Args:
+        needs: The scenario as a covering problem.
+        search: The method, seed, effort and time limit.
+        ids: By site of the study: its id.
+    """
     covering = needs.covering
     if search.method == "exact" and covering.reaches.nnz > _MOST_PAIRS_EXACT:
         raise InputError(
@@ -63,7 +69,14 @@ def choose_sites(needs: Needs, search: Search, ids: list[str]) -> Siting:
 def best_covering(
     covering: Covering, search: Search, stop: Stop, log: SearchLog
 ) -> tuple[Ints, float]:
-    """The best sites found, and a worth that no choice of sites passes."""
+    """The best sites found, and a worth that no choice of sites passes.
+
+    Args:
+        covering: The sites, the zones and the limits.
+        search: The method, seed and effort.
+        stop: Ends the search early.
+        log: Receives the first plan's worth, and the number of moves tried.
+    """
     nothing = np.zeros(0, np.int64)
     ways = (False, True) if np.isfinite(covering.budget) else (False,)
     picked = max((greedy(covering, nothing, per_price=way) for way in ways), key=covering.value)
@@ -74,7 +87,8 @@ def best_covering(
     is_exact = search.method == "exact"
     if is_exact or covering.reaches.nnz <= _MOST_PAIRS_PROVED:
         solved, bound = solve_exactly(covering, np.inf if is_exact else _MOST_NODES, stop)
-        picked = picked if solved is None else max(picked, solved, key=covering.value)
+        if solved is not None:
+            picked = max(picked, solved, key=covering.value)
     bound = min(bound, priced_bound(covering, stop))
     if bound > covering.value(picked) * (1 + ROUNDING):
         picked, moves = anneal(covering, picked, search.seed, search.effort, stop)
@@ -102,9 +116,9 @@ def _nearest_homes(needs: Needs, picked: Ints) -> Ints:
             )
             students = np.repeat(needs.students[own], np.diff(trips.indptr))
             minutes: Floats = np.bincount(position, students * trips.data)
-            will_do = count == len(own)
+            is_suitable = count == len(own)
             if np.isfinite(covering.budget):
-                will_do &= covering.price[sites] <= covering.price[site]
-            picked[place] = sites[np.where(will_do, minutes, np.inf).argmin()]
+                is_suitable &= covering.price[sites] <= covering.price[site]
+            picked[place] = sites[np.where(is_suitable, minutes, np.inf).argmin()]
         times[covering.zones_of(picked[place])] += 1
     return picked

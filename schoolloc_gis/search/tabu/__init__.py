@@ -1,1 +1,1 @@
-"""Tabu search: ours, and the paper's."""
+"""Tabu search, and the surrogate that it uses under goals of cost and welfare."""

@@ -20,12 +20,15 @@ from schoolloc_gis.search.tabu.moves import Step
 from schoolloc_gis.search.tabu.parameters import TUNING
 from schoolloc_gis.search.tabu.trajectory import movable_options
 
-_FELT = 0.1  # a neighbour that takes more than this share of a school waits for a later batch
+# A neighbour to which a move shifts more than this share of a school waits for a later batch.
+_FELT = 0.1
+_LEAST_EFFORT = 0.5  # a lower effort makes a descent no less patient
 _PATIENCE_WHILE_BROKEN = 4  # times the usual
 _MENDING_PENALTY = 30  # times the usual
 _MENDING_BATCH = 2
 _RETREAT_GROWTH = 1.4  # each step of a retreat undoes so many times more changes than the last
 _WORTHWHILE_GAIN = TUNING.close_enough / 20
+# A batch is picked from so many of the best moves, and so many more for each that it may hold.
 _LEAST_RANKED = 200
 _RANKED_PER_MOVE = 40
 
@@ -44,13 +47,12 @@ class Descent:
         self._surrogate = LogitSurrogate(problem)
         self._penalty = self._surrogate.worth * problem.violation_weight
         self._error = np.zeros(problem.allowed.shape)
-        self._patience = math.ceil(TUNING.batch_patience * max(effort, 0.5))
+        self._patience = math.ceil(TUNING.batch_patience * max(effort, _LEAST_EFFORT))
 
     def follow(self, start: Ints, stop: Stop) -> Score:
         """The best layout that is reached from a start."""
-        return self._descend(
-            start, stop, math.ceil(TUNING.batch_share * len(start)), self._patience
-        )
+        largest_batch = math.ceil(TUNING.batch_share * len(start))
+        return self._descend(start, stop, largest_batch, self._patience)
 
     def mend(self, start: Ints, stop: Stop) -> Score:
         """The first admissible layout that is reached from a start, by few and careful moves."""
@@ -66,7 +68,8 @@ class Descent:
         highest_penalty = self._penalty * TUNING.penalty_range[1]
         idle = 0
         while not stop:
-            if idle >= (patience if best.admissible else _PATIENCE_WHILE_BROKEN * self._patience):
+            most_idle = patience if best.admissible else _PATIENCE_WHILE_BROKEN * self._patience
+            if idle >= most_idle:
                 break
             idle += 1
             is_broken = present.metrics > self._problem.limit

@@ -16,9 +16,19 @@ from schoolloc_gis.search.problem.model import Problem
 from schoolloc_gis.search.tabu.toggles import PER_STUDENT_LET_IN, PER_STUDENT_TURNED_AWAY, Toggles
 from schoolloc_gis.study.site_options import chosen
 
+# The metrics that are estimated here, and their columns. The first two follow from a school's
+# seats, and the others from its classes.
 _METRICS = np.array([metric.LOST_MINUTES, metric.OVERFILL, metric.COST, metric.MIXING])
-_OF_SEATS = 2  # so many of those follow from the seats, and the rest from the classes
+_LOST_MINUTES = 0
+_OVERFILL = 1
+_COST = 2
+_MIXING = 3
+_OF_SEATS = 2
+
 _LEAST_PRICE = 0.02  # a school with a lower price has room
+# These keep quotients and exponentials finite.
+_LEAST_ROOM = 0.1  # students
+_LEAST_MOBILITY = 1e-3
 _LARGEST_LOG = 5.0
 _NOBODY = 1e-9
 
@@ -53,7 +63,7 @@ class Crowding:
     """Estimates from one solved layout.
 
     Args:
-        problem: The problem.
+        problem: The market, the goal and the rules.
         layout: Each site's option.
         state: Its equilibrium.
         price: By site: its price of crowding.
@@ -81,14 +91,14 @@ class Crowding:
         # A school that has a price is full, wherever on the soft limit it stands.
         room = capacity - market.offset / market.steepness
         room += np.where(price > 0, self.demand - chosen(room, layout), 0)[:, None]
-        self.room = np.maximum(room, 0.1)
+        self.room = np.maximum(room, _LEAST_ROOM)
         beyond = problem.max_enrolment - capacity
         students = market.students.sum(axis=0)
         worth = problem.yardstick.group_weight * problem.yardstick.minutes_per_utility
         self._schools = _Schools(
             demand=self.demand,
             price=price,
-            mobility=np.clip(toggles.mobile / (self.demand + _NOBODY), 1e-3, 1),
+            mobility=np.clip(toggles.mobile / (self.demand + _NOBODY), _LEAST_MOBILITY, 1),
             room=self.room,
             most=problem.max_enrolment,
             highest_price=np.maximum(market.steepness * beyond + market.offset, 0),
@@ -115,8 +125,13 @@ class Crowding:
     ) -> Floats:
         """What another option and a shift in demand do together, beyond the sum of each alone.
 
-        The arguments and the answer are those of `at`. `gained` is the students whom the option
-        itself brings, by its levels.
+        The answer has the same shape as that of `at`.
+
+        Args:
+            site: Some sites.
+            option: The new option of each.
+            shift: The students whom each gains from another school's change.
+            gained: The students whom the new option itself brings, by its levels.
         """
         now = self.layout[site]
         both = self.at(site, option, gained + shift) - self.at(site, option, gained)
@@ -124,11 +139,12 @@ class Crowding:
         # A site that opens takes those students too, at about its mean gain on each.
         lost = self.toggles.effect[site, metric.LOST_MINUTES]
         per_student = lost / (self.demand[site] + _NOBODY) - 0.5 * self._schools.minutes_per_utility
-        both[..., 0] += np.where(now == 0, shift * per_student, 0.0)
+        both[..., _LOST_MINUTES] += np.where(now == 0, shift * per_student, 0.0)
         return both
 
 
 def _likely_mix(rules: ClassRules, layout: Ints, state: Equilibrium) -> Floats:
+    """`_Schools.mix`."""
     students = block_enrolment(rules, state) + _NOBODY
     usual = students.sum(axis=0)
     is_taught = chosen(rules.grades, layout) > 0
@@ -140,7 +156,7 @@ def _likely_mix(rules: ClassRules, layout: Ints, state: Equilibrium) -> Floats:
 def _estimate(
     schools: _Schools, rules: ClassRules, sites: Ints, options: Ints, shifts: Floats, added: Floats
 ) -> None:
-    """Fill in `added`: a row of zeros for each of the sites, in the order of `_METRICS`."""
+    """Fill in `added`, which comes as zeros: a row for each of the sites, a column per metric."""
     demands, prices, mobilities, rooms, most, highest_price, surcharge, mix, per_utility = schools
     grades = rules.grades
     for place in range(len(sites)):
@@ -158,18 +174,20 @@ def _estimate(
         let_in = demand * np.expm1(mobility * (price - new_price))
         gain = let_in / mobility + new_price * room
         column = PER_STUDENT_LET_IN if let_in > 0 else PER_STUDENT_TURNED_AWAY
-        added[place, 0] = abs(let_in) * surcharge[site, column] - per_utility * gain
+        added[place, _LOST_MINUTES] = abs(let_in) * surcharge[site, column] - per_utility * gain
 
         fall_in_price = min(price - highest_price[site, option], _LARGEST_LOG)
         undeterred = demand * np.exp(mobility * fall_in_price)
-        added[place, 1] = max(undeterred - most[site, option], 0.0)
+        added[place, _OVERFILL] = max(undeterred - most[site, option], 0.0)
 
         taught = 0.0
         for block in range(grades.shape[2]):
-            taught += mix[site, block] * (grades[site, option, block] > 0)
+            if grades[site, option, block] > 0:
+                taught += mix[site, block]
         for block in range(grades.shape[2]):
             if grades[site, option, block] > 0:
                 students = (demand + let_in) * mix[site, block] / taught
                 part_empty, is_mixed = form_block(rules, grades[site, option, block], students)
-                added[place, 2] += rules.cost * part_empty
-                added[place, 3] = max(added[place, 3], 1.0 * is_mixed)
+                added[place, _COST] += rules.cost * part_empty
+                if is_mixed:
+                    added[place, _MIXING] = 1.0

@@ -13,7 +13,8 @@ from schoolloc_gis.search.tabu.crowding import Crowding
 from schoolloc_gis.search.tabu.toggles import Toggles
 
 MOST_CHANGES = 4
-_NOBODY = 1e-9
+"""The most sites that one move changes."""
+_NOBODY = 1e-9  # students; keeps a quotient finite
 _LEAST_SHIFT = 0.5  # a site that gains fewer students from a downsizing is no partner for it
 # A toggle changes these in full, and a resizing not at all.
 _ALL_OR_NOTHING = [
@@ -89,7 +90,7 @@ def change_one_site(crowding: Crowding, movable: Bools) -> tuple[Moves, Floats]:
     now = layout[site]
     share_seated = np.minimum(crowding.room[site, option] / (crowding.demand[site] + _NOBODY), 1)
     # This avoids `np.select`, which took a tenth of a small study's search.
-    part = np.where(now == 0, share_seated, (1 - share_seated) * (option < now))
+    part = np.where(now == 0, share_seated, np.where(option < now, 1 - share_seated, 0.0))
     part[option == 0] = 1
 
     effect = toggles.effect[site] * part[:, None]
@@ -171,7 +172,13 @@ def close_and_grow_several(
 
 
 def combined(first: Moves, second: Moves, place: int) -> Moves:
-    """Each of the first moves, with the matching second one as its changes from `place` on."""
+    """Join two sets of moves of the same length, one by one.
+
+    Args:
+        first: The moves whose changes come first.
+        second: The moves whose first change is added to them.
+        place: How many changes of each first move are kept.
+    """
     changes = first.changes.copy()
     changes[:, place:] = second.changes[:, :1]
     return Moves(changes, first.effect + second.effect)

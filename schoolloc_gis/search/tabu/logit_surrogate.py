@@ -23,14 +23,20 @@ from schoolloc_gis.study.site_options import chosen
 
 _RANKED_PER_PLACE = 20  # moves that are ranked for each place on a shortlist
 _SITES_PER_SHORTLIST = 4  # at least, so that one site's moves do not fill it
-_SITES_PER_PARTNER = 40
+_SITES_PER_PARTNER = 40  # a study gets one more of `Tuning.partners` for so many sites
+
+# The kinds of move of one site.
+_CLOSE = 0
+_SHRINK = 1
+_OPEN = 2
+_GROW = 3
 
 
 class LogitSurrogate:
     """A `Surrogate` that estimates every move from the present shares.
 
     Attributes:
-        problem: The problem.
+        problem: The market, the goal and the rules.
         toggles: The effects of opening or closing each site, from the layout that was last fitted.
         crowding: The estimates for seats and classes, from the same layout.
         worth: About what one school is worth in the objective.
@@ -49,7 +55,7 @@ class LogitSurrogate:
             self._welfare_hint = TUNING.welfare_hint / problem.market.students.sum()
 
     def fit(self, layout: Ints, state: Equilibrium, metrics: Floats) -> None:
-        """Work out what toggling each site of a solved layout would do."""
+        """Work out what toggling each site would do. `Surrogate` explains the arguments."""
         problem = self.problem
         rows = self._rows
         update_shares(problem.market, layout, state, rows)
@@ -68,7 +74,7 @@ class LogitSurrogate:
                 )
 
         is_empty = layout == 0
-        fill_in(self.toggles, self._opening_span * is_empty, is_empty)
+        fill_in(self.toggles, np.where(is_empty, self._opening_span, 0), is_empty)
         burden = _effect_on_burden(problem.school_limits.burden, layout)
         self.toggles.effect[:, metric.EXCESS_BURDEN] = burden
         for target in self._targets:
@@ -76,7 +82,7 @@ class LogitSurrogate:
             fill_in(
                 target.toggles, np.where(may_take, target.span, rows.span), ~is_empty | may_take
             )
-            target.toggles.effect[:, metric.EXCESS_BURDEN] = burden * is_empty
+            target.toggles.effect[:, metric.EXCESS_BURDEN] = np.where(is_empty, burden, 0.0)
         self.crowding = Crowding(problem, layout.copy(), state, rows.price, self.toggles)
 
     def shortlist(self, step: Step, length: int, rng: np.random.Generator) -> Shortlist:
@@ -87,7 +93,13 @@ class LogitSurrogate:
         return Shortlist(moves.changes[kept], values[kept])
 
     def ranked(self, step: Step, most: int, rng: np.random.Generator) -> tuple[Moves, Floats]:
-        """The `most` best moves that are not tabu, best first, and their values."""
+        """The best moves that are not tabu, best first, and their values.
+
+        Args:
+            step: Where the search stands.
+            most: The most moves to give.
+            rng: Adds noise to the estimates of welfare.
+        """
         moves = self._all_moves(step)
         lost = moves.effect[:, metric.LOST_MINUTES]
         lost += TUNING.welfare_noise * np.abs(lost) * rng.standard_normal(len(lost))
@@ -141,7 +153,9 @@ class LogitSurrogate:
         # A partner is there to mend what the other move breaks, so each is ranked without penalty.
         unpenalised = self.values(step._replace(penalty=0 * step.penalty), singles.effect)
         unpenalised += step.error[singles.site, singles.option]
-        kind = np.where(is_down, ~is_closure, 2 + ~is_empty)  # close, shrink, open or grow
+        kind = np.where(
+            is_down, np.where(is_closure, _CLOSE, _SHRINK), np.where(is_empty, _OPEN, _GROW)
+        )
         partners = TUNING.partners + len(layout) // _SITES_PER_PARTNER
         is_lead = ranks_within(kind, unpenalised) < partners
         strangers = logit_moves.pair_strangers(singles[is_down & is_lead], singles[is_up & is_lead])
@@ -166,6 +180,7 @@ def _effect_on_cover(
     wanted = cover.wanted[cover.place]
     serves = (layout > 0)[site] & (wanted & ~chosen(cover.span, layout)[site] == 0)
     will_serve = is_open_after[site] & (wanted & ~span_after[site] == 0)
+    # A place has no other school if its count is 1 where this site serves it, and else 0.
     has_no_other = count_cover(cover, layout)[cover.place] == serves
     change = has_no_other * (serves.astype(int) - will_serve)
     return sum_by(site, change * cover.is_needed[cover.place], len(layout))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from schoolloc_gis.arrays import Bools, Floats, Ints, any_in_row, ranks_within
+from schoolloc_gis.arrays import Floats, Ints, any_in_row, ranks_within
 from schoolloc_gis.choice.logit import best_log_weights, logsums
 from schoolloc_gis.choice.market import keep_pairs
 from schoolloc_gis.choice.newton import FINE
@@ -25,7 +25,7 @@ from schoolloc_gis.search.tabu.rounds import follow_round, perturbed
 from schoolloc_gis.search.tabu.tidying import tidy
 from schoolloc_gis.search.tabu.toggles import ON_TOGGLE
 
-_ANY_GAIN = 1e-10
+_ANY_GAIN = 1e-10  # of the objective; less is rounding error
 
 
 def search_from_prices(
@@ -36,7 +36,7 @@ def search_from_prices(
     Args:
         record: Has the problem, and receives the best layouts and the bound.
         starts: Layouts to start from, besides those that the prices point to.
-        seed: Of the random choices.
+        seed: Fixes every random choice.
         effort: A factor on how long the search keeps trying.
         progress: Told how far the search is.
     """
@@ -77,14 +77,11 @@ def search_from_prices(
         best = record.best
         if best.admissible and best.objective - relaxation.value < close_enough:
             break
-        # Prudent welfare can keep the bound far off. Descents that end alike then show as much.
+        # Under prudent welfare the bound may stay far off. Two descents that end equally well are
+        # then the sign that little is left to gain.
         if len(ends) > 1 and ends[1] - best.objective < TUNING.agreement / effort**2:
             break
-        if before.admissible:
-            gain = before.objective - best.objective
-        else:
-            gain = before.violation - best.violation
-        idle = 0 if gain > worthwhile_gain else idle + 1
+        idle = 0 if best.gain_over(before) > worthwhile_gain else idle + 1
         layouts = []
         for _ in range(count // 2):
             layouts += [perturbed(record, problem, rng), _drawn(relaxation, rng)]
@@ -103,8 +100,8 @@ def follow_all(
     """One round: a trajectory from each start, or in a large study a descent.
 
     Args:
-        record: Is offered what each finds.
-        problem: The record's own, or a pruned one.
+        record: Is offered what each one finds.
+        problem: The record's own problem, or a pruned one.
         starts: The layouts to start from.
         rng: Gives each a generator of its own.
         effort: A factor on how long a descent keeps trying.
@@ -159,7 +156,9 @@ def _surcharge(problem: Problem) -> Floats | None:
     That is prudent welfare beyond the logsum, and part-empty classes. With this, its layouts make
     better starts.
     """
-    weight = weight_on(problem.terms, metric.LOST_MINUTES) * problem.yardstick.is_prudent
+    weight = 0.0
+    if problem.yardstick.is_prudent:
+        weight = weight_on(problem.terms, metric.LOST_MINUTES)
     has_class_cost = problem.classes.cost > 0
     if weight <= 0 and not has_class_cost:
         return None
@@ -180,20 +179,12 @@ def _without_guarded_cuts(problem: Problem) -> Problem | None:
     is_cheaper = cost < cost[np.arange(len(cost)), problem.today, None]
     if not (problem.allowed & problem.is_guarded_cut & is_cheaper).any():
         return None
-    return _without_options(problem, problem.is_guarded_cut)
+    return problem.without_options(problem.is_guarded_cut)
 
 
 def _without_closures(problem: Problem) -> Problem:
     is_closure = (problem.today > 0)[:, None] & (np.arange(problem.allowed.shape[1]) == 0)
-    return _without_options(problem, is_closure)
-
-
-def _without_options(problem: Problem, is_barred: Bools) -> Problem:
-    """The problem without some options, except at sites that have no other."""
-    allowed = problem.allowed & ~is_barred
-    return problem._replace(
-        allowed=np.where(any_in_row(allowed)[:, None], allowed, problem.allowed)
-    )
+    return problem.without_options(is_closure)
 
 
 def _drawn(relaxation: Relaxation, rng: np.random.Generator) -> Ints:

@@ -19,7 +19,8 @@ FELT_SHARE = 3e-3
 # next. No reported figure depends on it.
 _LARGEST_PULL = 6.0
 _LARGEST_LOG_ODDS = 30.0
-_FULL_PRICE = 0.2
+_LOWEST_LOG = -1e9  # stands for the best log weight of a row with no alternative
+_FULL_PRICE = 0.2  # a school with a higher price of crowding counts as full
 _OPENNESS_WHEN_FULL = 0.3
 
 
@@ -93,7 +94,14 @@ def make_row_shares(market: Market) -> RowShares:
 
 
 def update_shares(market: Market, layout: Ints, state: Equilibrium, rows: RowShares) -> None:
-    """Fill in `rows` for a layout and its equilibrium."""
+    """Work out each row's shares under a solved layout.
+
+    Args:
+        market: The students, and the schools within their reach.
+        layout: Each site's option.
+        state: The layout's equilibrium.
+        rows: Receives the shares, and their means.
+    """
     is_open = layout > 0
     schools = market.schools
     as_it_is = chosen(schools.utility, layout).T + label_utility(market, state)
@@ -127,10 +135,10 @@ def _find_shares(market: Market, layout: Ints, zoned: Ints, rows: RowShares) -> 
         level = market.zone_level[zone]
         for group in range(groups):
             # `shares` holds log weights, then weights, and at last shares.
-            top = max(market.demand.outside[zone, group], -1e9)
+            top = max(market.demand.outside[zone, group], _LOWEST_LOG)
             for pair in pairs:
                 site = pair_site[pair]
-                log = trips[layers.LOG_WEIGHT, 0, group, pair] + affinity[pair]
+                log = trips[layers.LOG_WEIGHT, layers.LOWEST_FEE, group, pair] + affinity[pair]
                 log += visible[group, site] + constant[site] - price[site]
                 if site == zoned[zone]:
                     log += pull
@@ -168,11 +176,11 @@ def _find_shares(market: Market, layout: Ints, zoned: Ints, rows: RowShares) -> 
                     end += 1
                 if is_offered:
                     inside += share
-                    minutes += share * trips[layers.MINUTES, 0, group, pair]
-                    trip = trips[layers.LOG_WEIGHT, 0, group, pair]
+                    minutes += share * trips[layers.MINUTES, layers.LOWEST_FEE, group, pair]
+                    trip = trips[layers.LOG_WEIGHT, layers.LOWEST_FEE, group, pair]
                     trip_value += share * (trip + visible[group, site])
-                    subsidy += share * trips[layers.SUBSIDY, 0, group, pair]
-                    over_limit += share * trips[layers.OVER_LIMIT, 0, group, pair]
+                    subsidy += share * trips[layers.SUBSIDY, layers.LOWEST_FEE, group, pair]
+                    over_limit += share * trips[layers.OVER_LIMIT, layers.LOWEST_FEE, group, pair]
                     mean_price += share * price[site]
                     roomy += share * openness(price[site])
                     staying += min(share, today_flows[group, pair] / size)

@@ -24,7 +24,7 @@ _MENDED = [
     metric.STRANDED,
 ]
 _SHARE_MENDED = 0.5
-_SIZES_IN_PAIRS = 2
+_SIZES_IN_PAIRS = 2  # so many of a span's best sizes are tried with a change at a neighbour
 _NEAREST = 3  # so many of the neighbours in each span may take a level over
 
 
@@ -63,7 +63,13 @@ class Shifts(NamedTuple):
 
     @classmethod
     def of(cls, moves: Moves, crowding: Crowding, toggles: Toggles) -> "Shifts":
-        """The shifts of moves that each make a whole toggle."""
+        """The shifts of moves that each make a whole toggle.
+
+        Args:
+            moves: Closures, or changes to one span.
+            crowding: The present layout.
+            toggles: The effects of that kind of change at each site.
+        """
         site = moves.site
         span = crowding.problem.market.schools.span
         before = span[site, crowding.layout[site]]
@@ -84,7 +90,10 @@ class Shifts(NamedTuple):
 
 
 def list_targets(problem: Problem, like: Toggles) -> list[Target]:
-    """Each of a scenario's spans, and then the way back to each site's own. None if spans stay."""
+    """A target for each of a scenario's spans, and one for each site's own. Empty if spans stay.
+
+    Their toggles share their lists of pairs with `like`.
+    """
     if not problem.may_change_spans:
         return []
     span = problem.market.schools.span
@@ -136,9 +145,12 @@ def list_moves(
 
 
 def change_one_span(crowding: Crowding, toggles: Toggles, movable: Bools) -> Moves:
-    """Give one site another span, at each size in a mask by site and option.
+    """The moves that give one site another span.
 
-    `toggles` has the effects of the levels that each site would add and drop.
+    Args:
+        crowding: The present layout.
+        toggles: The effects of the levels that each site would add and drop.
+        movable: By site and option: the options to try.
     """
     layout = crowding.layout
     site, option = np.nonzero(movable)
@@ -177,9 +189,11 @@ def pair_spans(crowding: Crowding, giving: Shifts, taking: Shifts, near: Ints) -
     takes_over = giving.dropped[first] & taking.added[second] != 0
     is_exchange = np.minimum(to_first, to_second) > _LEAST_SHIFT
     is_kept = (takes_over | is_exchange) & (giving.moves.site[first] != taking.moves.site[second])
-    first, second, to_first, to_second, takes_over = (
-        values[is_kept] for values in (first, second, to_first, to_second, takes_over)
-    )
+    first = first[is_kept]
+    second = second[is_kept]
+    to_first = to_first[is_kept]
+    to_second = to_second[is_kept]
+    takes_over = takes_over[is_kept]
 
     one = giving.moves[first]
     other = taking.moves[second]
@@ -187,7 +201,7 @@ def pair_spans(crowding: Crowding, giving: Shifts, taking: Shifts, near: Ints) -
     moves.effect[:, _MENDED] -= (
         _SHARE_MENDED * takes_over[:, None] * np.maximum(one.effect[:, _MENDED], 0)
     )
-    # Those who take a level over get much of its students, wherever these would have gone.
+    # A school that takes a level over gets many of its students, wherever they would have gone.
     to_second -= _SHARE_MENDED * takes_over * np.minimum(giving.gained[first], 0)
     together = crowding.interaction(one.site, one.option, to_first, giving.gained[first])
     together += crowding.interaction(other.site, other.option, to_second, taking.gained[second])
@@ -196,6 +210,12 @@ def pair_spans(crowding: Crowding, giving: Shifts, taking: Shifts, near: Ints) -
 
 
 def gained_by(crowding: Crowding, toggles: Toggles, site: Ints) -> Floats:
-    """The students that each site gains by a toggle, beyond its `Crowding.demand`."""
+    """The students that each of some sites gains by a toggle, beyond its `Crowding.demand`.
+
+    Args:
+        crowding: The present layout.
+        toggles: The effects of one kind of change at each site.
+        site: The sites, in an array of any shape.
+    """
     is_empty = crowding.layout[site] == 0
-    return toggles.gained[site] - is_empty * crowding.demand[site]
+    return toggles.gained[site] - np.where(is_empty, crowding.demand[site], 0.0)

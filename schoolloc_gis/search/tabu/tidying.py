@@ -44,7 +44,7 @@ def tidy(record: Record) -> None:
 def _ways_back(problem: Problem, layout: Ints) -> Iterator[tuple[int, int]]:
     """Sites that cost more than today, the dearest first, each with an option nearer to today's."""
     cost = problem.option_metrics[:, :, metric.COST]
-    seats = problem.option_metrics[:, :, metric.SEAT_SHORTFALL]
+    seats = -problem.option_metrics[:, :, metric.SEAT_SHORTFALL]
     span = problem.market.schools.span
     added = chosen(cost, layout) - chosen(cost, problem.today)
     for site in np.argsort(-added.round(6), kind="stable")[: np.count_nonzero(added > 0)].tolist():

@@ -22,16 +22,18 @@ from schoolloc_gis.search.problem.metrics import METRIC_COUNT
 from schoolloc_gis.search.problem.model import Problem
 from schoolloc_gis.search.tabu.row_shares import FELT_SHARE, RowShares, openness
 
-_NEIGHBOURS = 16
+_NEIGHBOURS = 16  # so many are kept for each site
 _LEAST_SHARE = 1e-5  # a row with a smaller share at a site is taken not to notice it
 _NO_OTHER = 1e-10  # a row whose other schools hold less is taken to have none
-_STRANDING = 1e-8
+_STRANDING = 1e-8  # a row that keeps less of its total weight is taken to be stranded
+_SLIVER = 1e-12  # of a student
 _NUDGE = 0.3  # the change in a site's log weight at which its effect on crowding is sampled
 
 # The columns of `Toggles.surcharge`.
 ON_TOGGLE = 0
 PER_STUDENT_LET_IN = 1
 PER_STUDENT_TURNED_AWAY = 2
+_SURCHARGE_COLUMNS = 3
 
 
 class Toggles(NamedTuple):
@@ -73,7 +75,7 @@ def make_toggles(problem: Problem, like: Toggles | None = None) -> Toggles:
         effect=np.zeros((sites, METRIC_COUNT)),
         gained=np.zeros(sites),
         mobile=np.zeros(sites),
-        surcharge=np.zeros((sites, 3)),
+        surcharge=np.zeros((sites, _SURCHARGE_COLUMNS)),
         neighbour=np.zeros((sites, min(sites, _NEIGHBOURS)), np.int64),
         shift=np.zeros((sites, min(sites, _NEIGHBOURS))),
         site_start=run_starts(market.pair_site[order], sites),
@@ -94,11 +96,11 @@ def find_effects(
     """Fill in `toggles.effect`, `gained`, `mobile` and `surcharge`.
 
     Args:
-        problem: The problem.
+        problem: The market, the goal and the rules.
         layout: Each site's option.
         state: The layout's equilibrium.
         change: How each row fares under it, against today.
-        rows: Its shares, from `find_shares`.
+        rows: Its shares, from `update_shares`.
         toggles: Has the levels to toggle, and receives the effects.
     """
     students = problem.market.demand.students
@@ -125,7 +127,7 @@ def find_effects(
         span = rows.span[site]
         for which in range(METRIC_COUNT):
             effect[site, which] = 0.0
-        for column in range(3):
+        for column in range(_SURCHARGE_COLUMNS):
             surcharge[site, column] = 0.0
         gained = 0.0
         mobile = 0.0
@@ -176,7 +178,8 @@ def find_effects(
                 inside_step = 0.0
                 if inside > 0:
                     trip_value = (
-                        trips[layers.LOG_WEIGHT, 0, group, pair] + rows.visible[group, site]
+                        trips[layers.LOG_WEIGHT, layers.LOWEST_FEE, group, pair]
+                        + rows.visible[group, site]
                     )
                     trip_gap = trip_value - means.trip_value[zone, group]
                     inside_step = signed_share / max(inside + signed_share, _NO_OTHER)
@@ -184,7 +187,10 @@ def find_effects(
                 if inside + signed_share < _NO_OTHER:
                     trip_change = np.log(_NO_OTHER)
                 else:
-                    longer = trips[layers.MINUTES, 0, group, pair] - means.minutes[zone, group]
+                    longer = (
+                        trips[layers.MINUTES, layers.LOWEST_FEE, group, pair]
+                        - means.minutes[zone, group]
+                    )
                     added_minutes += size * inside_after * inside_step * longer
 
                 per_utility = minutes_per_utility[group]
@@ -214,8 +220,14 @@ def find_effects(
                 added_loss += size * loss
                 effect[site, metric.LOST_MINUTES] += weight * loss
 
-                paid = trips[layers.SUBSIDY, 0, group, pair] - means.subsidy[zone, group]
-                over = trips[layers.OVER_LIMIT, 0, group, pair] - means.over_limit[zone, group]
+                paid = (
+                    trips[layers.SUBSIDY, layers.LOWEST_FEE, group, pair]
+                    - means.subsidy[zone, group]
+                )
+                over = (
+                    trips[layers.OVER_LIMIT, layers.LOWEST_FEE, group, pair]
+                    - means.over_limit[zone, group]
+                )
                 effect[site, metric.COST] += size * step * paid
                 effect[site, metric.OVER_LIMIT] += size * step * over
 
@@ -273,7 +285,14 @@ def _added_excess(past_limit: float, rise: float) -> float:
 
 @kernel
 def find_neighbours(market: Market, layout: Ints, rows: RowShares, toggles: Toggles) -> None:
-    """Fill in `toggles.neighbour` and `toggles.shift`."""
+    """Find the sites whose demand each toggle changes most.
+
+    Args:
+        market: The students, and the schools within their reach.
+        layout: Each site's option.
+        rows: The layout's shares, from `update_shares`.
+        toggles: Has the levels to toggle, and receives `neighbour` and `shift`.
+    """
     students = market.demand.students
     zone_level = market.zone_level
     groups = students.shape[1]
@@ -308,15 +327,18 @@ def find_neighbours(market: Market, layout: Ints, rows: RowShares, toggles: Togg
                     after = before / factor
                     if is_open and layout[other] == 0:
                         after = before / (factor + before * share)  # as if the other had opened
-                    # The tiny term keeps a site that has been touched from returning to zero.
-                    tiny = 1e-12 if is_open else -1e-12
-                    shift[other] += students[zone, group] * (after - before) + tiny
+                    # The sliver keeps a site that has been touched from returning to zero.
+                    sliver = _SLIVER if is_open else -_SLIVER
+                    shift[other] += students[zone, group] * (after - before) + sliver
         _keep_largest(shift, touched[:count], site, toggles.neighbour[site], toggles.shift[site])
 
 
 @kernel
 def _keep_largest(shift: Floats, touched: Ints, site: int, kept: Ints, amounts: Floats) -> None:
-    """Put the touched sites with the largest shifts in `kept`, padded with `site`. Zero `shift`."""
+    """Put the touched sites with the largest shifts in `kept`, and those shifts in `amounts`.
+
+    Places that are left over get `site` itself. `shift` is set back to zeros for the next site.
+    """
     for rank in range(len(kept)):
         kept[rank] = site
         amounts[rank] = 0.0

@@ -215,7 +215,7 @@ def solve_moves(
     """By move: its objective plus penalty after a rough solve, or infinity if that fails.
 
     Args:
-        problem: The problem.
+        problem: The market, the goal and the rules.
         layout: Each site's option before the move.
         work: Working arrays.
         state: The equilibrium of `layout`, which each solve starts from.

@@ -12,10 +12,11 @@ _SCHOOLS = ("main_school", "zoned_school_before", "zoned_school")
 
 
 def area_table(zones: pd.DataFrame, study: Study) -> pd.DataFrame:
-    """From the table of `zone_table`, one with a row for each area.
+    """The table of `zone_table`, added up to one row for each area.
 
-    Counts are added up, and means are weighted by students. A column of schools is that of the
-    lowest band that has one. A mean can hide a level whose trips grow much, so that is named too.
+    Counts are added up, and means are weighted by students. A column that names a school takes it
+    from the lowest band that has one. A mean can hide a level whose trips grow much, so two more
+    columns give the worst level and its change.
     """
     if study.unsplit is None:
         return zones

@@ -23,6 +23,7 @@ _RANGE_SHARES = (0.8, 0.6, 0.45, 0.3, 0.2, 0.1, 0.05)
 _REASSIGNED_SHARES = (0.05, 0.15, 0.3, 0.55)
 _EFFORT = 0.25  # for each point
 _ANY_FILL = (0.0, 100.0)
+_LEAST_GAIN = 1e-9  # a smaller fall in harm is rounding error
 
 
 class BoundaryExplorer:
@@ -79,9 +80,11 @@ class BoundaryExplorer:
         self._progress("Shorter trips", 0)
         fewest = self._redraw(own, goal="stability")
         shortest = self._redraw(own, goal="access")
-        least, most = (each.outcomes[0].metrics[metric.REASSIGNED] for each in (fewest, shortest))
+        least = fewest.outcomes[0].metrics[metric.REASSIGNED]
+        most = shortest.outcomes[0].metrics[metric.REASSIGNED]
         answers = [fewest]
-        for step, share in enumerate(_REASSIGNED_SHARES if most > least else ()):
+        shares = _REASSIGNED_SHARES if most > least else ()
+        for step, share in enumerate(shares):
             self._progress("Shorter trips", step / len(_REASSIGNED_SHARES))
             limit = least + share * (most - least)
             answers.append(self._redraw(answers[-1], goal="access", max_reassigned=limit))
@@ -92,14 +95,17 @@ class BoundaryExplorer:
     def _add(
         self, curve: list[Outcome], answer: Answer, harm: Callable[[Outcome], float]
     ) -> Outcome:
-        """Score a plan under the scenario itself. Only points that no other beats are kept."""
+        """Score a plan under the scenario's own rules, and add it to a curve.
+
+        The curve keeps only the points that no other beats on both reassignment and `harm`.
+        """
         outcome = self._case.solve(answer.plan)
         points = sorted(
             [*curve, outcome], key=lambda own: (own.metrics[metric.REASSIGNED], harm(own))
         )
         curve.clear()
         for point in points:
-            if not curve or harm(point) < harm(curve[-1]) - 1e-9:
+            if not curve or harm(point) < harm(curve[-1]) - _LEAST_GAIN:
                 curve.append(point)
         return outcome
 
@@ -118,7 +124,8 @@ class BoundaryExplorer:
         with stop_after(search.time_limit) as stop:
             redrawer = Redrawer(horizon, search, stop)
             answer = redrawer.best(silent, [start.plan] if start else [])
-            answer = answer if answer.violation else redrawer.tidied(answer, None)
+            if not answer.violation:
+                answer = redrawer.tidied(answer, None)
         if stop.reason == "interrupt":
             raise KeyboardInterrupt
         if stop.reason:
@@ -127,7 +134,7 @@ class BoundaryExplorer:
 
 
 def _spread(outcome: Outcome) -> float:
-    """From the emptiest redrawn school to the fullest."""
+    """The fill of the fullest redrawn school, less that of the emptiest."""
     rules = outcome.case.boundary_rules
     fill = fill_of(rules, outcome) if rules else np.zeros(1)
     return float(np.nanmax(fill) - np.nanmin(fill))

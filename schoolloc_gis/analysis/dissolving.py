@@ -6,7 +6,9 @@ import shapely
 from schoolloc_gis.study.neighbours import Adjacency
 
 _LEAST_CRACK_METRES = 5.0
-_SAMPLE = 500  # pairs of neighbours
+# A crack is as wide as the gap between neighbours at this quantile, in a sample of so many pairs.
+_CRACK_QUANTILE = 0.9
+_SAMPLE = 500
 
 
 class Dissolver:
@@ -27,6 +29,7 @@ class Dissolver:
         return self._merged[key]
 
     def _mended(self, union: shapely.Geometry, areas: np.ndarray) -> shapely.Geometry:
+        """A union of areas without its cracks, small holes and splinters."""
         widened = union.buffer(self._crack, join_style="mitre")
         closed = widened.buffer(-self._crack, join_style="mitre")
         if closed.is_empty:
@@ -37,12 +40,12 @@ class Dissolver:
 
     def _without_gaps(self, part: shapely.Polygon, areas: np.ndarray) -> shapely.Polygon:
         """A hole stays if another school's zone is in it, or if it is as large as a zone."""
-        holes = [
-            ring
-            for ring, hole in ((ring, shapely.Polygon(ring)) for ring in part.interiors)
-            if hole.area >= self._usual_size
-            or not np.isin(self._inner.query(hole, "contains"), areas).all()
-        ]
+        holes = []
+        for ring in part.interiors:
+            hole = shapely.Polygon(ring)
+            is_large = hole.area >= self._usual_size
+            if is_large or not np.isin(self._inner.query(hole, "contains"), areas).all():
+                holes.append(ring)
         return shapely.Polygon(part.exterior, holes)
 
     def _is_splinter(self, part: shapely.Polygon) -> bool:
@@ -56,5 +59,5 @@ class Dissolver:
         pairs = pairs[:: max(len(pairs) // _SAMPLE, 1)]
         first = self._land[adjacency.area[pairs]]
         second = self._land[adjacency.neighbour[pairs]]
-        gap = np.quantile(shapely.distance(first, second), 0.9) if len(pairs) else 0.0
+        gap = np.quantile(shapely.distance(first, second), _CRACK_QUANTILE) if len(pairs) else 0.0
         return max(float(gap), _LEAST_CRACK_METRES)

@@ -19,11 +19,11 @@ from schoolloc_gis.search.diagnosis import list_violations
 from schoolloc_gis.search.horizon import Horizon
 from schoolloc_gis.search.problem import metrics as metric
 
-_MANY_PAIRS = 100_000
+_MANY_PAIRS = 100_000  # with more, the plans without each action are solved less closely
 _PAIRS_WITH_FOLLOWERS = 3e7  # seating followers is slow, so only so many pairs are solved in all
-_LIKELY_SCHOOLS = 4
+_LIKELY_SCHOOLS = 4  # receiving schools are proposed from so many of the likeliest
 _MOST_RECEIVING = 3
-_FELT = 1.0  # minutes, summed over all students
+_FELT = 1.0  # minutes, summed over all students: a smaller loss has no break-even value
 
 
 def above_capacity(outcome: Outcome) -> float:
@@ -37,9 +37,9 @@ def cost_by_measure(outcome: Outcome) -> tuple[float, float]:
     minute_value = outcome.study.settings.objective.minute_value or 0
     weights = minute_value * yardstick.group_weight * outcome.market.students
     change = welfare_change(yardstick, outcome.state.welfare)
-    return -float(np.nansum(weights * change.by_trips)), -float(
-        np.nansum(weights * change.by_choice)
-    )
+    by_trips = -float(np.nansum(weights * change.by_trips))
+    by_choice = -float(np.nansum(weights * change.by_choice))
+    return by_trips, by_choice
 
 
 def explain_actions(
@@ -79,31 +79,37 @@ def explain_actions(
     for site, worth in zip(weighed, worths, strict=True):
         explained[ids[site]] |= worth
 
-    before = outcome.before.state.enrolment
-    room = outcome.seats - before
+    room = outcome.seats - outcome.before.state.enrolment
     moves = move_table(outcome)
     position_of = pd.Index(ids).get_indexer
     loses_students = outcome.before.spans & ~outcome.spans != 0
     for site in changed[loses_students[changed] | (done[changed] == "close")]:
         own = moves[moves["from_site"] == ids[site]]
-        explained[ids[site]]["students_go_to"] = dict(
-            zip(own["to_site"], own["students"], strict=True)
-        )
-        if done[site] != "close":
-            continue
-        following = outcome.study.settings.choice.receiving_share * before[site]
-        heirs = position_of(own["to_site"])
-        proposed: list[int] = []
-        # Each level needs a school that teaches it.
-        unserved = outcome.before.spans[site]
-        while len(fitting := heirs[outcome.spans[heirs] & unserved != 0]):
-            teaches_all = outcome.spans[fitting] & unserved == unserved
-            fitting = fitting[teaches_all] if teaches_all[:_LIKELY_SCHOOLS].any() else fitting[:1]
-            share = _share_of_levels(outcome, site, unserved & outcome.spans[fitting[0]])
-            proposed += _propose(fitting, share * following, room)
-            unserved &= ~outcome.spans[fitting[0]]
-        explained[ids[site]]["proposed_receiving"] = [ids[host] for host in proposed]
+        entry = explained[ids[site]]
+        entry["students_go_to"] = dict(zip(own["to_site"], own["students"], strict=True))
+        if done[site] == "close":
+            proposed = _receiving_schools(outcome, site, position_of(own["to_site"]), room)
+            entry["proposed_receiving"] = [ids[host] for host in proposed]
     return explained
+
+
+def _receiving_schools(outcome: Outcome, site: int, heirs: Ints, room: Floats) -> list[int]:
+    """The schools to propose for a closed one's students, so that each of its levels has one.
+
+    `heirs` and `room` are as in `_propose`.
+    """
+    share_following = outcome.study.settings.choice.receiving_share
+    following = share_following * outcome.before.state.enrolment[site]
+    proposed: list[int] = []
+    unserved = outcome.before.spans[site]
+    while len(fitting := heirs[outcome.spans[heirs] & unserved != 0]):
+        # Likely schools that teach all the levels that are left come before any that teaches some.
+        teaches_all = outcome.spans[fitting] & unserved == unserved
+        fitting = fitting[teaches_all] if teaches_all[:_LIKELY_SCHOOLS].any() else fitting[:1]
+        share = _share_of_levels(outcome, site, unserved & outcome.spans[fitting[0]])
+        proposed += _propose(fitting, share * following, room)
+        unserved &= ~outcome.spans[fitting[0]]
+    return proposed
 
 
 def _only_hosts(outcome: Outcome, site: int) -> bool:

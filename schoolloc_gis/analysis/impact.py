@@ -1,7 +1,8 @@
 """Whom a plan falls on: each group's students, and the mix of the schools that receive them.
 
-A group that is known only school by school lives where its schools' students live today, and its
-students take their old school's shares with them. docs/impact.md describes the figures.
+Some groups are known only as a share of each school's roll. They are taken to live where that
+school's students live today, and students who change school take their old school's shares with
+them. docs/impact.md describes the figures.
 """
 
 from typing import Any, NamedTuple
@@ -71,7 +72,9 @@ def impact_rows(outcome: Outcome, movement: Movement) -> list[dict[str, Any]]:
     for place, name in enumerate(outcome.study.settings.groups):
         is_own = np.arange(students.shape[1]) == place
         has_any = sums.enrolled[:, place] >= _SOMEBODY
-        rows.append(row(name, "group", 1.0 * is_own, has_any) | in_zones(slice(place, place + 1)))
+        rows.append(
+            row(name, "group", is_own.astype(float), has_any) | in_zones(slice(place, place + 1))
+        )
     return rows + _level_rows(outcome, movement)
 
 
@@ -96,7 +99,7 @@ def _sum_by_school(
     outcome: Outcome, movement: Movement, row_group: Ints, group_count: int
 ) -> _Sums:
     """The sums, for groups into which `row_group` puts each of the movement's streams."""
-    in_group = 1.0 * (row_group[:, None] == np.arange(group_count))
+    in_group = (row_group[:, None] == np.arange(group_count)).astype(float)
 
     def total(values: sparse.csr_array, row_weights: Floats | None = None) -> Floats:
         if row_weights is None:
@@ -119,7 +122,7 @@ def _sum_by_school(
         displaced=total(lost),
         continuing=total(kept) + total(lost, finding),
         added_minutes=added,
-        valued=total(before, 1.0 * np.isfinite(change)),
+        valued=total(before, np.isfinite(change).astype(float)),
         welfare_change=total(before, np.nan_to_num(change)),
     )
 

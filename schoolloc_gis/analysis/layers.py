@@ -38,28 +38,38 @@ class Mapper:
         flows: pd.DataFrame,
         moves: pd.DataFrame | None,
     ) -> dict[str, pd.DataFrame]:
-        """The layers of one plan, by kind. `moves` is left out where nobody moves."""
+        """The layers of one plan, by kind.
+
+        Args:
+            schools: A row for each site, from `school_table`.
+            zones: A row for each zone, from `zone_table`.
+            flows: A row for each area and school, from `flow_table`.
+            moves: From `move_table`. If it is None or empty, there is no such layer.
+        """
         areas = area_table(zones, self._study)
         if self._study.has_only_schools:
             # A layer that is exported on its own must still say so.
             areas = areas.assign(note="Students are taken to live around their school.")
-        moved = {"moves": moves} if moves is not None and len(moves) else {}
+        tables = {"schools": schools, "zones": areas, "flows": flows}
+        if moves is not None and len(moves):
+            tables["moves"] = moves
         if self._zones.geometry is None:
-            return {"schools": schools, "zones": areas, "flows": flows, **moved}
+            return tables
         place = pd.Index(self._study.sites.ids).get_indexer
+        layers = {}
+        if "moves" in tables:
+            source = place(tables["moves"]["from_site"])
+            target = place(tables["moves"]["to_site"])
+            lines = _lines(self._sites, source, self._sites, target)
+            layers["moves"] = self._layer(tables["moves"], lines)
+        layers["schools"] = self._layer(schools, self._sites)
+        layers["zones"] = self._layer(areas, self._shapes)
         zone = pd.Index(self._zones.ids).get_indexer(flows["zone"])
-        site = place(flows["site"])
-        for kind, table in moved.items():
-            source = place(table["from_site"])
-            target = place(table["to_site"])
-            moved[kind] = self._layer(table, _lines(self._sites, source, self._sites, target))
-        return {
-            **moved,
-            "schools": self._layer(schools, self._sites),
-            "zones": self._layer(areas, self._shapes),
-            "flows": self._layer(flows, _lines(self._origins, zone, self._sites, site)),
-            **(self._merged_layers(schools, zones) if self._with_areas else {}),
-        }
+        lines = _lines(self._origins, zone, self._sites, place(flows["site"]))
+        layers["flows"] = self._layer(flows, lines)
+        if self._with_areas:
+            layers |= self._merged_layers(schools, zones)
+        return layers
 
     def study_layers(self, **in_metres: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
         """The zones' origins, and any other tables with geometry in the metric CRS."""

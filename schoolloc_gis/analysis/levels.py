@@ -13,6 +13,7 @@ from schoolloc_gis.study.level_zones import balanced
 from schoolloc_gis.study.levels import offers
 
 _SOMEBODY = 0.5  # students
+_SLIVER = 1e-6  # of a student
 
 
 def classes_of(outcome: Outcome) -> SchoolClasses:
@@ -30,7 +31,7 @@ def level_enrolment(outcome: Outcome) -> Floats:
     levels = study.levels
     enrolment = outcome.state.level_enrolment.copy()
     # A sliver keeps a level with nobody in it today open to others.
-    rolls = np.nan_to_num(study.sites.level_rolls, nan=1.0) + 1e-6
+    rolls = np.nan_to_num(study.sites.level_rolls, nan=1.0) + _SLIVER
     shares = study.zones.level_share
     shares = ratio(shares, shares.sum(axis=1, keepdims=True), 0.0)
     flows = outcome.flows
@@ -103,7 +104,7 @@ def partners(outcome: Outcome) -> Ints:
 
     Two schools are a pair if each drops some levels, and the other takes most of those students.
     """
-    dropped = (outcome.before.spans & ~outcome.spans) * (outcome.layout > 0)
+    dropped = np.where(outcome.layout > 0, outcome.before.spans & ~outcome.spans, 0)
     if np.count_nonzero(dropped) < 2:
         return np.full(len(dropped), -1)
     zone_level = outcome.study.zone_level

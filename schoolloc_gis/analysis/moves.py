@@ -14,6 +14,10 @@ from schoolloc_gis.choice.market import MINUTES
 from schoolloc_gis.search.cases import Outcome
 
 LEAST_MOVERS = 0.5
+"""A move of fewer students between two schools is left out of the table."""
+_LEAST_FLOW = 1e-9  # students
+_LEAST_LOST = 1e-5  # students
+_LEAST_SHARE = 1e-6
 _SHARING_ROUNDS = 50
 
 
@@ -42,7 +46,11 @@ class Movement(NamedTuple):
 
 
 def trace_movement(outcome: Outcome) -> Movement:
-    """Followers go to the schools named for them, and others where their row now sends more."""
+    """Find who leaves each school under a plan, and where they go.
+
+    Followers go to the schools named for them. The others go to the schools at which their row now
+    has more students than today.
+    """
     after, minutes = _by_row(outcome)
     rows = np.arange(after.shape[0])
     if outcome.before is outcome:
@@ -134,8 +142,8 @@ def move_table(outcome: Outcome, movement: Movement | None = None) -> pd.DataFra
     is_changed = outcome.layout != outcome.problem.today
     movement = movement or trace_movement(outcome)
     # Nearly all of a country's flows change a little, and multiplying them all would take minutes.
-    lost = movement.lost.multiply(movement.lost > 1e-5)
-    shares = movement.destinations.multiply(movement.destinations > 1e-6)
+    lost = movement.lost.multiply(movement.lost > _LEAST_LOST)
+    shares = movement.destinations.multiply(movement.destinations > _LEAST_SHARE)
     movers = sparse.coo_array(lost.T @ shares)
     kept = (movers.data >= LEAST_MOVERS) & (is_changed[movers.row] | is_changed[movers.col])
     source = movers.row[kept]
@@ -150,7 +158,9 @@ def move_table(outcome: Outcome, movement: Movement | None = None) -> pd.DataFra
         return sparse.csr_array(total)[source, target] / students if len(students) else students
 
     ids = np.array(outcome.study.sites.ids, object)
+    # A changed school's moves out are ranked apart from its moves in.
     owner = np.where(is_changed[source], source, target)
+    ranked_together = np.where(is_changed[source], 2 * owner + 1, 2 * owner)
     return pd.DataFrame(
         {
             "from_site": ids[source],
@@ -158,7 +168,7 @@ def move_table(outcome: Outcome, movement: Movement | None = None) -> pd.DataFra
             "students": students,
             "minutes_before": mean(lost.multiply(movement.minutes_before).T @ shares),
             "minutes": mean(lost.T @ shares.multiply(movement.minutes)),
-            "rank": ranks_within(2 * owner + is_changed[source], np.arange(len(owner))) + 1,
+            "rank": ranks_within(ranked_together, np.arange(len(owner))) + 1,
         }
     )
 
@@ -173,7 +183,7 @@ def _as_matrix(outcome: Outcome, values: Floats) -> sparse.csr_array:
     """Values by group and pair as a matrix by row and site, wherever any students go."""
     market = outcome.market
     flows = outcome.group_flows
-    group, pair = np.nonzero(flows > 1e-9)
+    group, pair = np.nonzero(flows > _LEAST_FLOW)
     places = market.pair_zone[pair] * len(flows) + group, market.pair_site[pair]
     return sparse.csr_array(
         (values[group, pair], places), (market.students.size, market.site_count)

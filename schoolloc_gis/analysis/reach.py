@@ -16,7 +16,7 @@ from schoolloc_gis.search.stopping import Stop
 from schoolloc_gis.study.reach import level_minutes
 from schoolloc_gis.study.site_options import chosen
 
-_BOUNDED_COUNTS = 5
+_BOUNDED_COUNTS = 5  # the curve's bound is made tight at so many numbers of schools
 
 
 def out_of_reach(outcome: Outcome) -> Floats:
@@ -51,8 +51,8 @@ def summarise_reach(outcome: Outcome) -> dict[str, Any]:
             "after": after.sum(),
             "levels": levels,
             "groups": [
-                {"group": name, "before": before[:, h].sum(), "after": after[:, h].sum()}
-                for h, name in enumerate(study.settings.groups)
+                {"group": name, "before": before[:, group].sum(), "after": after[:, group].sum()}
+                for group, name in enumerate(study.settings.groups)
             ],
         },
         "new_schools": [
@@ -71,7 +71,14 @@ def summarise_reach(outcome: Outcome) -> dict[str, Any]:
 def with_reach_columns(
     outcome: Outcome, summary: dict[str, Any], schools: pd.DataFrame, zones: pd.DataFrame
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A plan's tables of schools and of zones, with what its summary says of reach."""
+    """A plan's tables of schools and of zones, with the columns that the goal `reach` adds.
+
+    Args:
+        outcome: The solved plan.
+        summary: Its entry in summary.json, which lists the new schools in building order.
+        schools: A row for each site, from `school_table`.
+        zones: A row for each zone, from `zone_table`.
+    """
     built = summary["new_schools"]
     order = {school["id"]: place for place, school in enumerate(built, 1)}
     added = {school["id"]: school["added"] for school in built}

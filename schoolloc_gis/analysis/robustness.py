@@ -31,11 +31,11 @@ class Advice:
     """A recommended plan, with all that is needed to doubt it on another machine.
 
     Attributes:
-        study: The study.
+        study: The zones, sites and settings.
         matrix: Its trips.
         scenario: The goal, the rules and the subsidy.
-        students: By period, zone and group.
-        plan: The plan.
+        students: By period, zone and group: how many live there.
+        plan: What is recommended.
     """
 
     study: Study
@@ -76,7 +76,14 @@ def one_by_one(
 def assess_robustness(
     horizon: Horizon, plan: Plan, spread: Spreader, progress: Progress
 ) -> dict[str, Any]:
-    """The share of draws in which each action is chosen, and the plan's regret."""
+    """The share of draws in which each action is chosen, and the plan's regret.
+
+    Args:
+        horizon: The scenario and its years.
+        plan: The recommended plan.
+        spread: Runs the draws, here or on a cluster.
+        progress: Told the share of the draws that is done.
+    """
     first = horizon.cases[0]
     study = first.study
     count = study.settings.robustness.draws
@@ -142,6 +149,7 @@ def draw_horizon(advice: Advice, number: int) -> Horizon:
 
 
 def _factor(rng: np.random.Generator, spread: float, size: Any = None) -> Any:
+    """A random factor whose mean is 1, and whose log has the standard deviation `spread`."""
     return rng.lognormal(-(spread**2) / 2, spread, size)
 
 
@@ -180,7 +188,8 @@ def _with_other_costs(study: Study, rng: np.random.Generator) -> Study:
         by_school = _factor(rng, _spread_of_fixed_cost(study))
         by_seat = _factor(rng, spread)
         costs = _scaled(costs, per_school=by_school, per_seat=by_seat)
-        # The saving of a school with a budget is the common fixed part, so all err together.
+        # Closing a school that has a budget saves the fixed part of it. That is one estimate for
+        # all such schools, so they share one error.
         with_budget = by_school * study.sites.operating_cost
         own_costs = np.where(sites.budget > 0, with_budget, sites.operating_cost)
         sites = replace(sites, operating_cost=own_costs)
@@ -203,14 +212,20 @@ def _spread_of_fixed_cost(study: Study) -> float:
 
 
 def _demand_factors(study: Study, rng: np.random.Generator) -> list[Floats]:
-    """By period: a column of factors by zone. A draw errs one way, and more so in later years."""
+    """By period: a factor on each zone's students, as a column.
+
+    A zone's error has the same direction in every year, and grows with the years.
+    """
     doubt = study.settings.robustness
     years = study.years
     area = doubt.demand
     local = doubt.zone_demand
     if years and years.is_forecast:
-        area = area if "demand" in doubt.model_fields_set else years.area_spread[-1]
-        local = local if "zone_demand" in doubt.model_fields_set else years.local_spread[-1]
+        # The forecast's own errors serve for any spread that the study does not state.
+        if "demand" not in doubt.model_fields_set:
+            area = years.area_spread[-1]
+        if "zone_demand" not in doubt.model_fields_set:
+            local = years.local_spread[-1]
     in_last_year = _factor(rng, area) * _factor(rng, local, (len(study.areas.ids), 1))
     in_last_year = in_last_year[study.zone_area]
     if years is None:

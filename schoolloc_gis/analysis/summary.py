@@ -37,7 +37,9 @@ from schoolloc_gis.study.reach import cover_of, only_reaches
 from schoolloc_gis.study.site_options import chosen
 
 MINUTE_BINS = list(range(0, 65, 5))
+"""Where each bar of the histogram of trips starts."""
 NOTICEABLE_MINUTES = 1.0
+"""Students whose welfare changes by less are neither better nor worse off."""
 _LEAST_GAIN = 1e-9  # of the objective; less is rounding
 
 
@@ -49,20 +51,24 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
     metrics = outcome.metrics
     travelling = journeys.students.sum(axis=0)
     done = actions(outcome)
-    outside, was_outside = (o.state.totals[OUTSIDE] for o in (outcome, outcome.before))
+    outside = outcome.state.totals[OUTSIDE]
+    was_outside = outcome.before.state.totals[OUTSIDE]
     by_trips, by_choice = cost_by_measure(outcome)
     shrinking = shrinking_parts(outcome)
     displaced = max(round(metrics[metric.DISPLACED], 9), 0.0)
     from_closed = outcome.before.state.enrolment[closed_schools(outcome)].sum()
     by_car = car_km(outcome)
     has_reach = case.is_for_reach or only_reaches(study.settings)
+    minute_value = study.settings.objective.minute_value or 0
+    of_everyone = _students(outcome, slice(None))
+    del of_everyone["mean_minutes"]  # the plan's own metric is given instead
     return {
         "goal": goal_name(study.settings, case.scenario),
         "objective": outcome.objective,
         "cost": metrics[metric.COST],
         "mean_minutes": outcome.mean_minutes,
         "settled": outcome.settled,
-        "flipping_schools": [study.sites.ids[j] for j in np.flatnonzero(outcome.state.flips)],
+        "flipping_schools": [study.sites.ids[site] for site in np.flatnonzero(outcome.state.flips)],
         "admissible": outcome.admissible,
         "rules_broken": broken_rules(outcome),
         "still_overfull": _still_overfull(outcome),
@@ -88,19 +94,14 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
         "newly_enrolled": round(was_outside - outside, 9),
         **_within_reach(outcome),
         **(summarise_reach(outcome) if has_reach else {}),
-        "cost_to_families": metrics[metric.LOST_MINUTES]
-        * (study.settings.objective.minute_value or 0),
+        "cost_to_families": metrics[metric.LOST_MINUTES] * minute_value,
         "cost_by_trips": by_trips if outcome.is_chosen else None,
         "cost_by_choice": by_choice if outcome.is_chosen else None,
         "over_limit": metrics[metric.OVER_LIMIT],
-        **{
-            key: value
-            for key, value in _students(outcome, slice(None)).items()
-            if key != "mean_minutes"
-        },
+        **of_everyone,
         "groups": {
-            name: _students(outcome, slice(h, h + 1))
-            for h, name in enumerate(study.settings.groups)
+            name: _students(outcome, slice(group, group + 1))
+            for group, name in enumerate(study.settings.groups)
         },
         "minutes_histogram": np.histogram(
             journeys.trips.minutes, [*MINUTE_BINS, np.inf], weights=travelling
@@ -292,13 +293,15 @@ def _alternative(other: Outcome, best: Outcome) -> dict[str, Any]:
     changed = np.flatnonzero(other.layout != best.layout)
     ids = best.study.sites.ids
     levels = best.study.levels
-    spans = {ids[j]: levels.text(other.spans[j]) for j in changed}
+    spans = {ids[site]: levels.text(other.spans[site]) for site in changed}
     return {
         "objective": other.objective,
         "cost": other.metrics[metric.COST],
         "mean_minutes": other.mean_minutes,
-        "differences": {ids[j]: own[j]["type"] for j in changed},
-        "capacities": {ids[j]: own[j]["capacity"] for j in changed if "capacity" in own[j]},
+        "differences": {ids[site]: own[site]["type"] for site in changed},
+        "capacities": {
+            ids[site]: own[site]["capacity"] for site in changed if "capacity" in own[site]
+        },
         **({"levels": spans} if levels.are_stated else {}),
         **(_other_boundaries(other, best) if other.plan.zones else {}),
     }
@@ -321,9 +324,8 @@ def _students(outcome: Outcome, groups: slice) -> dict[str, Any]:
     flows = journeys.students[groups]
     change = outcome.welfare_change.counted[:, groups]
     placed = flows.sum()
-    was_stranded, is_stranded = (
-        np.isnan(o.state.welfare.choice[:, groups]) for o in (outcome.before, outcome)
-    )
+    was_stranded = np.isnan(outcome.before.state.welfare.choice[:, groups])
+    is_stranded = np.isnan(outcome.state.welfare.choice[:, groups])
     shares = ratio(sum_by(journeys.trips.mode, flows.sum(axis=0), len(modes)), placed, 0.0)
     return {
         "students": students.sum(),

@@ -7,7 +7,7 @@ import pandas as pd
 
 from schoolloc_gis.analysis.levels import level_columns, partners
 from schoolloc_gis.arrays import Bools, Floats, Ints, ranks_within, ratio, sum_by
-from schoolloc_gis.choice.market import MINUTES, attending
+from schoolloc_gis.choice.market import LOWEST_FEE, MINUTES, attending
 from schoolloc_gis.result import ACTION_FIGURES, UNDONE_FIGURES
 from schoolloc_gis.search.cases import Outcome
 from schoolloc_gis.search.problem.build import needs_school
@@ -17,9 +17,12 @@ from schoolloc_gis.study.site_options import layout_actions
 ACTIONS = ("keep", "close", "open", "grow", "shrink")
 SPAN_ACTIONS = ("drop_levels", "add_levels", "change_levels", "pair")
 LEAST_FLOW = 0.001
-"""Smaller flows, in students, are left out of the table of flows. Ten times that, in a long one."""
+"""Smaller flows, in students, are left out of the table of flows."""
+# A table that would have more rows than this leaves out larger flows too.
 _LONG_TABLE = 200_000
+_LEAST_FLOW_IF_LONG = 10 * LEAST_FLOW
 _HEIRS_LISTED = 10
+_SLIVER = 1e-9  # of a student
 
 
 def actions(outcome: Outcome) -> np.ndarray:
@@ -31,7 +34,9 @@ def actions(outcome: Outcome) -> np.ndarray:
 
 def actions_of(study: Study) -> tuple[str, ...]:
     """What a plan can do to a school in a study."""
-    return ACTIONS + SPAN_ACTIONS * study.levels.are_stated
+    if study.levels.are_stated:
+        return ACTIONS + SPAN_ACTIONS
+    return ACTIONS
 
 
 def closed_schools(outcome: Outcome) -> Bools:
@@ -67,18 +72,12 @@ def school_table(outcome: Outcome) -> pd.DataFrame:
             "seats_assumed": study.sites.has_assumed_seats,
             "locked": outcome.problem.allowed.sum(axis=1) <= 1,
             "roll": study.sites.enrolment,
-            **(
-                {"other_students": others}
-                if (others := study.sites.students_left_out).any()
-                else {}
-            ),
-            **({"condition": study.sites.condition} if study.settings.schools.condition else {}),
-            **({"repairs": study.sites.repairs} if study.settings.schools.repairs else {}),
+            **_optional_school_columns(study),
             "enrolment_before": outcome.before.state.enrolment,
             "enrolment": state.enrolment,
             **{
-                f"students_{group}": students
-                for group, students in zip(groups, by_group, strict=True)
+                f"students_{name}": students
+                for name, students in zip(groups, by_group, strict=True)
             },
             **level_columns(outcome),
             "utilisation": ratio(state.enrolment, seats),
@@ -88,6 +87,18 @@ def school_table(outcome: Outcome) -> pd.DataFrame:
             "unsettled": state.flips > 0,
         }
     )
+
+
+def _optional_school_columns(study: Study) -> dict[str, Any]:
+    """The columns of the table of schools that only some studies have data for."""
+    columns: dict[str, Any] = {}
+    if study.sites.students_left_out.any():
+        columns["other_students"] = study.sites.students_left_out
+    if study.settings.schools.condition:
+        columns["condition"] = study.sites.condition
+    if study.settings.schools.repairs:
+        columns["repairs"] = study.sites.repairs
+    return columns
 
 
 def evidence_columns(schools: pd.DataFrame, summary: dict[str, Any]) -> pd.DataFrame:
@@ -126,11 +137,17 @@ def stranded_students(outcome: Outcome) -> Floats:
     """By zone: the students who need a school, and reach none."""
     market = outcome.market
     is_stranded = np.isnan(outcome.state.zone_minutes) & needs_school(market, outcome.problem.today)
-    return is_stranded * market.students.sum(axis=1)
+    return np.where(is_stranded, market.students.sum(axis=1), 0.0)
 
 
 def weighted_mean(values: Floats, weights: Floats, axis: int | None = None) -> Floats:
-    """The mean of the values that are known, or NaN if none is."""
+    """The mean of the values that are known, or NaN if none is.
+
+    Args:
+        values: An array of any shape, with NaN where a value is unknown.
+        weights: What each value counts for, in the same shape.
+        axis: The axis to average over. By default, all are.
+    """
     weights = np.where(np.isnan(values), 0, weights)
     return ratio(np.nansum(values * weights, axis=axis), weights.sum(axis=axis))
 
@@ -158,9 +175,11 @@ def _minutes_to(outcome: Outcome, school: Ints) -> Floats:
     zone = market.pair_zone
     pairs = np.flatnonzero(market.pair_site == school[zone])
     # A zone with no students still has a trip, for any who come to live there.
-    weights = market.students[zone[pairs]].T + 1e-9
+    weights = market.students[zone[pairs]].T + _SLIVER
     minutes = np.full(market.zone_count, np.nan)
-    minutes[zone[pairs]] = weighted_mean(market.trips[MINUTES, 0][:, pairs], weights, axis=0)
+    minutes[zone[pairs]] = weighted_mean(
+        market.trips[MINUTES, LOWEST_FEE][:, pairs], weights, axis=0
+    )
     return minutes
 
 
@@ -182,27 +201,30 @@ def zone_table(outcome: Outcome) -> pd.DataFrame:
     main_school[flows.zone[largest]] = np.array(study.sites.ids, object)[flows.site[largest]]
     change = outcome.welfare_change.counted
     groups = list(enumerate(study.settings.groups))
+    may_be_outside = np.isfinite(outcome.market.demand.outside).any(axis=1)
+    not_travelling = np.maximum(students.sum(axis=1) - by_zone(travelling), 0)
     return pd.DataFrame(
         {
             "id": study.zones.ids,
             "name": study.zones.names,
             "students": students.sum(axis=1),
-            **{f"students_{group}": students[:, h] for h, group in groups},
+            **{f"students_{name}": students[:, group] for group, name in groups},
             "mean_minutes": minutes,
             "minutes_change": minutes - outcome.before.state.zone_minutes,
             **{
-                f"share_{mode}": ratio(by_zone(travelling * (trips.mode == m)), by_zone(travelling))
-                for m, mode in enumerate(study.settings.modes)
+                f"share_{mode_name}": ratio(
+                    by_zone(travelling * (trips.mode == mode)), by_zone(travelling)
+                )
+                for mode, mode_name in enumerate(study.settings.modes)
             },
             "main_school": main_school,
             **zoning_columns(outcome),
             "over_time": by_zone((journeys.students * journeys.over_time).sum(axis=0)),
             "over_budget": by_zone((journeys.students * journeys.over_budget).sum(axis=0)),
             "stranded": stranded_students(outcome),
-            "outside": np.maximum(students.sum(axis=1) - by_zone(travelling), 0)
-            * np.isfinite(outcome.market.demand.outside).any(axis=1),
+            "outside": np.where(may_be_outside, not_travelling, 0.0),
             "welfare_change": weighted_mean(change, students, axis=1),
-            **{f"welfare_change_{group}": change[:, h] for h, group in groups},
+            **{f"welfare_change_{name}": change[:, group] for group, name in groups},
         }
     )
 
@@ -229,19 +251,25 @@ def flow_table(outcome: Outcome) -> pd.DataFrame:
             sum_by(pair, journeys.students.sum(axis=0) * trips.minutes, len(keys)), total
         ),
     }
-    columns |= {f"students_{group}": split[h].sum(axis=0) for h, group in enumerate(groups)}
-    columns |= {f"by_{mode}": split[:, m].sum(axis=0) for m, mode in enumerate(modes)}
+    columns |= {f"students_{name}": split[group].sum(axis=0) for group, name in enumerate(groups)}
+    columns |= {
+        f"by_{mode_name}": split[:, mode].sum(axis=0) for mode, mode_name in enumerate(modes)
+    }
     if len(groups) > 1:
         columns |= {
-            f"{group}_by_{mode}": split[h, m]
-            for h, group in enumerate(groups)
-            for m, mode in enumerate(modes)
+            f"{name}_by_{mode_name}": split[group, mode]
+            for group, name in enumerate(groups)
+            for mode, mode_name in enumerate(modes)
         }
-    kept = total >= LEAST_FLOW * (10 if (total >= LEAST_FLOW).sum() > _LONG_TABLE else 1)
+    kept = total >= LEAST_FLOW
+    if kept.sum() > _LONG_TABLE:
+        kept = total >= _LEAST_FLOW_IF_LONG
     return pd.DataFrame({name: values[kept] for name, values in columns.items()})
 
 
 def _main_heirs(students_go_to: dict[str, float]) -> str:
     """The schools that take most, in few enough letters for a table's cell."""
     parts = [f"{id_}: {students:.0f}" for id_, students in students_go_to.items()]
-    return "; ".join(parts[:_HEIRS_LISTED] + ["..."] * (len(parts) > _HEIRS_LISTED))
+    if len(parts) > _HEIRS_LISTED:
+        parts = [*parts[:_HEIRS_LISTED], "..."]
+    return "; ".join(parts)

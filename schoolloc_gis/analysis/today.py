@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from schoolloc_gis.arrays import Ints, any_in_row, least_by
+from schoolloc_gis.calibration.outside import students_inside
 from schoolloc_gis.calibration.rolls import holds_rolls
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
@@ -22,9 +23,18 @@ from schoolloc_gis.study.settings.usual_scenarios import USUAL_NAMES, safeguards
 from schoolloc_gis.study.site_options import allowed_options, chosen, list_options
 from schoolloc_gis.study.travel_table import TravelMatrix
 
+_ROUNDING = 0.5  # students
+_ROLLS_AGREE = (0.9, 1.1)  # rolls between these multiples of the zones' students get no warning
+
 
 def with_covering_schools(study: Study, matrix: TravelMatrix, findings: Findings) -> Study:
-    """A study with no schools, given those of the set-covering start as today's."""
+    """Give a study that has no schools those of set covering, as if they were today's.
+
+    Args:
+        study: Has only empty sites.
+        matrix: The study's trips.
+        findings: Receives what was assumed.
+    """
     layout, reach, is_exact = covering_layout(study, matrix)
     findings.assume(
         "covering_schools",
@@ -55,21 +65,19 @@ def with_covering_schools(study: Study, matrix: TravelMatrix, findings: Findings
 def covering_layout(study: Study, matrix: TravelMatrix) -> tuple[Ints, Reach, bool]:
     """The set-covering plan, the limit it keeps, and whether it is proven the best."""
     settings = study.settings
-    zones = study.zones
-    students = (zones.students * (1 - zones.outside_share)).sum(axis=1)
+    students = students_inside(study)
     options = list_options(study)
     seats = options.seats * allowed_options(study, options, Scenario())
-    seats *= defaults.USUAL_OCCUPANCY if settings.schools.classroom else 1
+    if settings.schools.classroom:
+        seats *= defaults.USUAL_OCCUPANCY
     seats[np.isin(study.sites.ids, list(settings.candidates.points))] = 0  # they are for plans
     usable = any_in_row(seats)
     reach = settings.cover
     if reach is None:
         worst = worst_minutes(study, matrix, usable)
-        minutes = (
-            max(defaults.COVER_MINUTES, np.ceil(worst))
-            if np.isfinite(worst)
-            else defaults.COVER_MINUTES
-        )
+        minutes = defaults.COVER_MINUTES
+        if np.isfinite(worst):
+            minutes = max(minutes, np.ceil(worst))
         reach = Reach(minutes=float(minutes), mode=defaults.cover_mode(settings))
     if gap := cover_gap(study, matrix, reach, students > 0, usable):
         raise InputError(
@@ -87,7 +95,14 @@ def covering_layout(study: Study, matrix: TravelMatrix) -> tuple[Ints, Reach, bo
 def worst_minutes(
     study: Study, matrix: TravelMatrix, among: np.ndarray, mode: str | None = None
 ) -> float:
-    """The longest trip of any students to the nearest of some sites, by a mode or that of cover."""
+    """The longest trip that any students have to the nearest of some sites.
+
+    Args:
+        study: The zones, sites and settings.
+        matrix: The study's trips.
+        among: By site: whether it counts.
+        mode: The name of the mode. By default, it is the one that `[cover]` would use.
+    """
     reach = Reach(minutes=1, mode=mode or defaults.cover_mode(study.settings))
     zone, site, minutes = minutes_by_mode(study, matrix, reach)
     nearest = least_by(zone[among[site]], minutes[among[site]], len(study.zones.ids))
@@ -102,22 +117,19 @@ def usual_rules(study: Study) -> dict[str, Any]:
 def with_default_scenarios(
     study: Study, matrix: TravelMatrix, given: Settings, findings: Findings
 ) -> Study:
-    """The study, with the usual scenarios if it names none, or the safeguards that it asks for.
+    """The study with the usual scenarios if it names none, or else with their safeguards filled in.
 
-    `given` is the study file as the user wrote it.
+    Args:
+        study: The study, with its defaults filled in.
+        matrix: The study's trips.
+        given: The study file as the user wrote it.
+        findings: Receives the warnings.
     """
     if own := study.settings.scenarios:
         rules = usual_rules(study)
-        reaching = reach_scenarios(study.settings)  # they only add seats
+        reaching = reach_scenarios(study.settings)
         scenarios = {
-            name: each.model_copy(
-                update={
-                    k: v
-                    for k, v in rules.items()
-                    if each.safeguards and k not in each.model_fields_set
-                    if k != "spare_seats" or name not in reaching
-                }
-            )
+            name: _with_safeguards(each, rules, only_adds_seats=name in reaching)
             for name, each in own.items()
         }
         if not own.keys().isdisjoint(USUAL_NAMES):
@@ -130,6 +142,18 @@ def with_default_scenarios(
             for name, each in scenarios.items()
         }
     return replace(study, settings=study.settings.model_copy(update={"scenarios": scenarios}))
+
+
+def _with_safeguards(
+    scenario: Scenario, rules: dict[str, Any], *, only_adds_seats: bool
+) -> Scenario:
+    """A scenario that asks for safeguards, with those of `rules` that it does not state itself."""
+    added = {}
+    if scenario.safeguards:
+        added = {key: rule for key, rule in rules.items() if key not in scenario.model_fields_set}
+    if only_adds_seats:
+        added.pop("spare_seats", None)
+    return scenario.model_copy(update=added)
 
 
 def _usual_scenarios(study: Study, matrix: TravelMatrix, given: Settings) -> dict[str, Scenario]:
@@ -178,21 +202,27 @@ def students_in_school(study: Study) -> float:
 
 
 def warn_about_today(study: Study, matrix: TravelMatrix, findings: Findings) -> None:
-    """Note what is amiss between today's schools and students, short of solving anything."""
+    """Warn of what is amiss between today's schools and students, as far as needs no solve.
+
+    Args:
+        study: Has today's schools and students.
+        matrix: The study's trips, which show who reaches no school.
+        findings: Receives the warnings.
+    """
     students = study.zones.students.sum(axis=1)
     is_open = study.sites.today > 0
     total = students_in_school(study)
     seats = float(study.seats_today.sum())
     rolls = float(np.nansum(study.sites.enrolment[is_open]))
     ignores_seats = only_reaches(study.settings) and study.sites.has_assumed_seats.any()
-    if seats < total - 0.5 and not ignores_seats:
+    if seats < total - _ROUNDING and not ignores_seats:
         findings.warn(
             "too_few_seats_today",
             "Today's schools have {seats:,.0f} seats for {students:,.0f} students.",
             seats=seats,
             students=total,
         )
-    if rolls and not holds_rolls(study) and not 0.9 < rolls / total < 1.1:
+    if rolls and not holds_rolls(study) and not _ROLLS_AGREE[0] < rolls / total < _ROLLS_AGREE[1]:
         findings.warn(
             "rolls_differ",
             "The schools' rolls add up to {rolls:,.0f}, but {students:,.0f} students live in the "
@@ -201,7 +231,11 @@ def warn_about_today(study: Study, matrix: TravelMatrix, findings: Findings) -> 
             rolls=rolls,
             students=total,
         )
-    timeless = [name for name, g in study.settings.groups.items() if not g.time and g.log_time >= 0]
+    timeless = [
+        name
+        for name, group in study.settings.groups.items()
+        if not group.time and group.log_time >= 0
+    ]
     if timeless and has_planning_goal(study.settings):
         findings.warn(
             "groups_without_time",

@@ -19,12 +19,27 @@ from schoolloc_gis.search.tabu.parameters import TUNING
 from schoolloc_gis.study.site_options import chosen
 
 _MOST_CLOSURE_POINTS = 40
-_BUDGETS = 10
 _CLOSURES_PAST_BEST = 3
 _MOST_OPENINGS = 6
-_INVESTMENT_STEPS = (0.5, 1, 2, 3, 5, 8)
-_DEAREST = 1.3  # times today's cost
-_QUICK_FROM_SITES = 16
+_INVESTMENT_STEPS = (0.5, 1, 2, 3, 5, 8)  # in about the cost of one new school
+_QUICK_FROM_SITES = 16  # with so many sites, each point is searched with less effort
+_ROUNDING_ERROR = 1e-12  # as a share of a limit on spending
+
+# The frontier has so many budgets above the cheapest plan's cost.
+_BUDGETS = 10
+_PAST_TODAY = 0.02  # they end this share of today's cost past it, or past the cheapest plan's
+# Under the paper's goal they end at the larger of these.
+_TIMES_TODAY = 1.3
+_TIMES_CHEAPEST = 1.1
+
+# Weights on cost, with the rest on harm. The lesser part only breaks ties.
+_ONLY_COST = 0.999
+_EVENLY = 0.5
+_ONLY_HARM = 0.001
+
+
+def _cost(outcome: Outcome) -> float:
+    return outcome.metrics[metric.COST]
 
 
 class Explorer:
@@ -57,10 +72,9 @@ class Explorer:
 
     def closures(self) -> dict[int, Outcome]:
         """The best plan seen for each number of closures that was searched and has one."""
-        best = {
-            int(s.metrics[metric.CLOSURES]): s
-            for s in sorted(self.seen.values(), key=lambda s: s.rank, reverse=True)
-        }
+        best = {}
+        for outcome in sorted(self.seen.values(), key=lambda each: each.rank, reverse=True):
+            best[int(outcome.metrics[metric.CLOSURES])] = outcome
         return {count: best[count] for count in sorted(self.closure_counts) if count in best}
 
     def frontier(self) -> list[Outcome]:
@@ -69,18 +83,16 @@ class Explorer:
         Harm is the families' loss of welfare, or under the paper's goal the mean trip.
         """
 
-        def harm(score: Outcome) -> float:
-            students = score.metrics[metric.PLACED] or 1
-            return (
-                score.mean_minutes
-                if self.is_paper
-                else score.metrics[metric.LOST_MINUTES] / students
-            )
+        def harm(outcome: Outcome) -> float:
+            if self.is_paper:
+                return outcome.mean_minutes
+            return outcome.metrics[metric.LOST_MINUTES] / (outcome.metrics[metric.PLACED] or 1)
 
+        least_gain = 1e-9 if self.is_paper else 1e-6  # in minutes; less is the error of a solve
         kept: list[Outcome] = []
-        for score in sorted(self.seen.values(), key=lambda s: (s.metrics[metric.COST], harm(s))):
-            if not kept or harm(score) < harm(kept[-1]) - (1e-9 if self.is_paper else 1e-6):
-                kept.append(score)
+        for outcome in sorted(self.seen.values(), key=lambda each: (_cost(each), harm(each))):
+            if not kept or harm(outcome) < harm(kept[-1]) - least_gain:
+                kept.append(outcome)
         return kept
 
     def _trace_closures(self) -> None:
@@ -106,26 +118,24 @@ class Explorer:
         """The least harm within each of a range of yearly costs."""
         step_name = "Cost against travel" if self.is_paper else "Cost against welfare"
         self.progress(step_name, 0)
-        cheapest = self._search(self._weighing(0.999), (self.frontier()[0].layout,)).metrics[
-            metric.COST
-        ]
+        cheapest = _cost(self._search(self._weighing(_ONLY_COST), (self.frontier()[0].layout,)))
         today = self.case.problem.today_metrics[metric.COST]
-        dearest = (
-            max(_DEAREST * today, 1.1 * cheapest)
-            if self.is_paper
-            else max(today, cheapest) + 0.02 * today
-        )
-        for step, share in enumerate(np.linspace(0, 1, _BUDGETS + 1)[1:] ** (1 + self.is_paper)):
+        shares = np.linspace(0, 1, _BUDGETS + 1)[1:]
+        if self.is_paper:
+            dearest = max(_TIMES_TODAY * today, _TIMES_CHEAPEST * cheapest)
+            shares = shares**2  # more of the budgets lie near the cheapest
+        else:
+            dearest = max(today, cheapest) + _PAST_TODAY * today
+        for step, share in enumerate(shares):
             self.progress(step_name, step / _BUDGETS)
             budget = cheapest + share * (dearest - cheapest)
-            start = [s for s in self.frontier() if s.metrics[metric.COST] <= budget][-1]
-            self._search(
-                self._weighing(0.001).with_limits({metric.COST: budget}), (start.layout,), keep=1
-            )
+            start = [outcome for outcome in self.frontier() if _cost(outcome) <= budget][-1]
+            within = self._weighing(_ONLY_HARM).with_limits({metric.COST: budget})
+            self._search(within, (start.layout,), keep=1)
 
     def _trace_openings(self) -> None:
         """Exactly so many new schools, placed and sized by what they give and cost."""
-        problem = self._only_adding(self._weighing(0.5))
+        problem = self._only_adding(self._weighing(_EVENLY))
         is_empty = problem.today == 0
         previous = problem.today
         most = min(int((is_empty & any_in_row(problem.allowed[:, 1:])).sum()), _MOST_OPENINGS)
@@ -140,7 +150,7 @@ class Explorer:
 
     def _trace_budgets(self) -> None:
         """The most for families from rising investment, in steps of about one new school."""
-        problem = self._only_adding(self._weighing(0.001))
+        problem = self._only_adding(self._weighing(_ONLY_HARM))
         costs = problem.option_metrics[:, :, metric.INVESTMENT]
         if not (is_useful := problem.allowed & (costs > 0)).any():
             return
@@ -151,7 +161,7 @@ class Explorer:
             self.progress("Budgets", step / len(_INVESTMENT_STEPS))
             budget = float(f"{times * unit:.2g}")
             with suppress(NoAdmissiblePlanError):
-                within = problem.with_limits({metric.INVESTMENT: budget * (1 + 1e-12)})
+                within = problem.with_limits({metric.INVESTMENT: budget * (1 + _ROUNDING_ERROR)})
                 self.budgets[budget] = self._search(within, (previous,), keep=1)
                 previous = self.budgets[budget].layout
 
@@ -159,14 +169,12 @@ class Explorer:
         """The problem with this weight on cost, and the rest on harm."""
         problem = self.case.problem
         weights = self.case.study.settings.objective
-        money, travel = (
-            paper_parts(weights, problem.today_metrics)[key] for key in ("cost", "travel")
-        )
-        harm = (
-            travel._replace(weight=-travel.weight)
-            if self.is_paper
-            else families_loss(weights.minute_value or 1, problem.today_metrics)
-        )
+        parts = paper_parts(weights, problem.today_metrics)
+        money = parts["cost"]
+        if self.is_paper:
+            harm = parts["travel"]._replace(weight=-parts["travel"].weight)
+        else:
+            harm = families_loss(weights.minute_value or 1, problem.today_metrics)
         terms = [
             money._replace(weight=cost * money.weight),
             harm._replace(weight=(1 - cost) * harm.weight),
@@ -176,10 +184,7 @@ class Explorer:
     def _only_adding(self, problem: Problem) -> Problem:
         """The problem with no school closed or made smaller, unless it must be."""
         seats = self.case.options.seats
-        allowed = problem.allowed & (seats >= chosen(seats, problem.today)[:, None])
-        return problem._replace(
-            allowed=np.where(any_in_row(allowed)[:, None], allowed, problem.allowed)
-        )
+        return problem.without_options(seats < chosen(seats, problem.today)[:, None])
 
     def _search(
         self,
@@ -189,7 +194,15 @@ class Explorer:
         is_quick: bool = True,
         keep: int | None = None,
     ) -> Outcome:
-        """The best plan of a changed problem, scored, like its runners-up, on the case's own."""
+        """The best plan of a changed problem, scored on the case's own.
+
+        Args:
+            problem: The case's problem, with another goal or other rules.
+            starts: Layouts to start from, besides today's.
+            is_quick: Whether a large study is searched with less effort.
+            keep: How many of the best plans are added to `seen`. By default, all that the search
+                gives.
+        """
         case = self.case
         search = self.case.study.settings.search
         if is_quick and len(problem.today) >= _QUICK_FROM_SITES:

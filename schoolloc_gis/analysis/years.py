@@ -40,15 +40,21 @@ class Timeline:
 
 
 def follow_years(horizon: Horizon, outcomes: Sequence[Outcome], years: Years) -> Timeline:
-    """The figures of a plan's outcome in each year."""
+    """The figures of a plan in each year, and over all of them.
+
+    Args:
+        horizon: The scenario and its years.
+        outcomes: By period: the plan, solved with that year's students.
+        years: Gives the forecast's errors, from which the ranges follow.
+    """
     share = yearly_share(outcomes[0].case.study.settings)
     spent = horizon.spending(outcomes)
     rows = []
     broken = dict[str, Any]()
     schools = dict[str, Floats]()
     zones = {}
-    for t, (year, outcome) in enumerate(zip(horizon.years, outcomes, strict=True)):
-        own = _broken(outcome, horizon.overspending(spent)[t] / share)
+    for period, (year, outcome) in enumerate(zip(horizon.years, outcomes, strict=True)):
+        own = _broken(outcome, horizon.overspending(spent)[period] / share)
         for rule in own:
             # A breach of the plan's own matters more than an earlier one that it only inherits.
             earlier = broken.get(rule["rule"])
@@ -57,13 +63,13 @@ def follow_years(horizon: Horizon, outcomes: Sequence[Outcome], years: Years) ->
         rows.append(
             {
                 "year": year,
-                **_figures(outcome, years.area_spread[t]),
-                "investment": spent[t] / share,
+                **_figures(outcome, years.area_spread[period]),
+                "investment": spent[period] / share,
                 "admissible": not own,
             }
         )
         students = outcome.state.enrolment
-        width = RANGE_SPREADS * _school_spread(outcome, years, t)
+        width = RANGE_SPREADS * _school_spread(outcome, years, period)
         schools |= {
             f"capacity_{year}": outcome.seats,
             f"enrolment_{year}": students,
@@ -125,18 +131,20 @@ def _gains(outcome: Outcome) -> dict[str, float]:
 
 
 def _school_spread(outcome: Outcome, years: Years, period: int) -> Floats:
-    """By site. The errors of the zones that it draws on partly cancel."""
+    """By site: the standard error of the log of its enrolment.
+
+    The errors of the zones that it draws on partly cancel.
+    """
     flows = outcome.flows
     students = outcome.state.enrolment
-    part = (
-        1.0
-        if years.school_growth
-        else ratio(sum_by(flows.site, flows.value**2, len(students)), students**2, 0.0)
-    )
+    part: Floats | float = 1.0
+    if not years.school_growth:
+        part = ratio(sum_by(flows.site, flows.value**2, len(students)), students**2, 0.0)
     return np.sqrt(years.area_spread[period] ** 2 + part * years.local_spread[period] ** 2)
 
 
 def _broken(outcome: Outcome, overspent: float) -> list[dict[str, Any]]:
+    """The rules that one year's outcome breaks, with the two that only years have."""
     case = outcome.case
     is_built = outcome.seats > outcome.before.seats
     early = [] if case.may_build else np.array(outcome.study.sites.ids)[is_built].tolist()

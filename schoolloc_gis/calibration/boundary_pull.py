@@ -23,7 +23,7 @@ def with_pull(study: Study, matrix: TravelMatrix, findings: Findings) -> Study:
     """The study with a pull for its boundaries, if it has some and states none.
 
     Args:
-        study: The study.
+        study: The zones, sites and settings.
         matrix: Its trips.
         findings: Receives what was assumed.
     """
@@ -51,7 +51,7 @@ def with_pull(study: Study, matrix: TravelMatrix, findings: Findings) -> Study:
 
 
 def with_this_pull(study: Study, pull: float) -> Study:
-    """The `study` with another `pull`, given as a utility, if it has boundaries."""
+    """The study with another pull, given as a utility, if it has boundaries."""
     if study.settings.boundaries is None:
         return study
     source = study.settings.boundaries.model_copy(update={"pull": round(pull, 3)})

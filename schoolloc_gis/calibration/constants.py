@@ -21,15 +21,20 @@ _LABEL_ROUNDS = 6
 
 
 def with_constants(study: Study, constants: dict[str, float]) -> Study:
-    """The `study` with other school `constants`, which are utilities by site id."""
+    """The study with other school constants, which are utilities by site id."""
     settings = study.settings.model_copy(update={"school_constants": constants})
     return replace(study, settings=settings, level_constants=None)
 
 
 def with_constants_by_level(study: Study, by_level: Floats, is_stated: Bools) -> Study:
-    """The study with constants, as utilities by site and level. NaN stands for the site's mean.
+    """The study with a constant for each school and level.
 
-    Only the sites in a mask get one. The mean is the school's constant, and the rest its levels'.
+    A school's constant is the mean over its levels. Each level's own is its difference from that.
+
+    Args:
+        study: Its earlier constants are dropped.
+        by_level: By site and level: the utility. NaN stands for the site's mean.
+        is_stated: By site: whether it gets a constant at all.
     """
     is_known = ~np.isnan(by_level) & study.levels.within(study.sites.span)
     mean = ratio(np.where(is_known, by_level, 0).sum(axis=1), is_known.sum(axis=1), 0.0).round(6)
@@ -56,11 +61,11 @@ def fit_constants(
     likelihood under a normal prior. So a constant stays near 0 unless many students say otherwise.
 
     Args:
-        study: The study.
+        study: The zones, sites and settings.
         matrix: Its trips.
         target: By site: its students, or NaN where they are not known.
         spread: The standard deviation that constants are expected to have.
-        trips_from: As in `solve_today`.
+        trips_from: A market of the same study, whose trips are reused to save time.
         may_rescale: Whether zones' students may be scaled, where an area's rolls do not match them.
     """
     study = with_constants(study, {})

@@ -38,8 +38,8 @@ class Design:
     """A logit problem whose parameters are changes to a study's tastes, then the schools' effects.
 
     Attributes:
-        data: The problem.
-        parameters: The tastes.
+        data: The alternatives, and how many chose each cell.
+        parameters: The tastes that are estimated.
         is_full: By effect: whether crowding may be turning students away from its school.
         cell_zone: By cell: its zone.
     """
@@ -59,7 +59,10 @@ class _Grid(NamedTuple):
     modes: int
 
     def key(self, zone: Ints, group: Ints | int | None, site: Ints, mode: Ints | None) -> Ints:
-        """The number of the cell that each trip falls in."""
+        """The number of the cell that each trip falls in.
+
+        Each argument is by trip. `group` and `mode` are None where they were not recorded.
+        """
         if group is None or self.groups == 1:
             group = 0
         if mode is None or self.modes == 1:
@@ -92,7 +95,7 @@ class _Alternatives(NamedTuple):
 def build_design(
     today: Outcome, observed: ObservedFlows, sample: ObservedFlows, *, log_time: bool
 ) -> Design:
-    """Pose the estimation.
+    """Turn the counted flows into a problem for `fit_logit`.
 
     Args:
         today: The equilibrium under a study with no school constants.

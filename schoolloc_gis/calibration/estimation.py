@@ -39,7 +39,7 @@ class Estimate:
         taste_count: How many of its parameters are tastes.
         precision: By parameter: that of its prior.
         is_free: By parameter: whether it was estimated, and not held.
-        spread: Of the effects of schools with room.
+        spread: The standard deviation of the effects of schools with room.
     """
 
     fit: Fit
@@ -63,7 +63,7 @@ def estimate(study: Study, design: Design, findings: Findings) -> Estimate:
 
     Args:
         study: Gives the tastes to start from.
-        design: The problem.
+        design: The counted flows, as a logit problem.
         findings: Receives a warning for each taste that is held.
     """
     taste_count = len(design.parameters)

@@ -31,7 +31,7 @@ _ELASTICITY = 0.05
 _LEAST_SHARE_SMALL = 1e-12
 _LEAST_SHARE_JACOBIAN = 1e-6
 _LEAST_SHARE_PRECONDITIONER = 1e-2
-_DAMPING = 0.3
+_DAMPING = 0.3  # the part of the smaller shares that the preconditioner's diagonal keeps
 
 
 class Inverted(NamedTuple):
@@ -53,7 +53,7 @@ def invert(study: Study, equations: RollEquations, *, may_rescale: bool) -> Inve
 
     Args:
         study: The study that the equations were built from.
-        equations: The equations.
+        equations: One for each slot, from `build_equations`.
         may_rescale: Whether to scale zones' students where the constants would be extreme.
     """
     solved = _solve(equations, stop_if_extreme=may_rescale)

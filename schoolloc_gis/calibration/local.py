@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from schoolloc_gis.arrays import Floats, Ints
+from schoolloc_gis.arrays import TINY, Floats, Ints
 from schoolloc_gis.calibration.pairs import Pairs
 from schoolloc_gis.calibration.school_layer import fit_schools
 from schoolloc_gis.machine import map_in_threads
@@ -31,9 +31,8 @@ _WORTHWHILE = 3.0  # in log-likelihood: a layer that gains less is left out
 _NEIGHBOURS = 16
 _FEWEST_ZONES = 5  # with fewer counted zones, layer 2 is left out
 _MOST_HIDDEN = 10  # published flows are taken to hide no count above this
-_LEAST_CONSTANT = 0.02
+_LEAST_CONSTANT = 0.02  # in log weight: a pair's constant that is smaller is not kept
 _LARGEST_CONSTANT = 12.0
-_TINY = 1e-300  # keeps a log finite
 
 
 @dataclass(frozen=True)
@@ -93,7 +92,7 @@ def fit_local(pairs: Pairs, xy: Floats, seed: int, pull: float | None) -> LocalF
     smoothed = _follow_neighbours(pairs, first_shares, xy)
     shares, own_prior = _blend_with_counts(pairs, smoothed.shares)
     # Where the first layer expects next to nobody, this ratio says little and can be huge.
-    log_ratio = np.log(np.maximum(shares, _TINY) / np.maximum(first_shares, _TINY))
+    log_ratio = np.log(np.maximum(shares, TINY) / np.maximum(first_shares, TINY))
     constants = np.clip(log_ratio, -_LARGEST_CONSTANT, _LARGEST_CONSTANT)
     choices = {
         "decay_spread": spread,

@@ -87,7 +87,7 @@ class Shares(NamedTuple):
 
 
 def cell_shares(data: Observations, values: Floats) -> Shares:
-    """What the logit predicts for the `data`, given `values` by parameter."""
+    """What the logit predicts, given a value for each parameter."""
     logs = data.offset + data.features @ values
     logs -= log_sum_by(data.situation, logs, len(data.share))[data.situation]
     of_pool = logs + np.log(data.share)[data.situation]
@@ -101,7 +101,7 @@ def fit_logit(
     """Maximise the log-likelihood under normal priors around 0, by Fisher scoring.
 
     Args:
-        data: The problem.
+        data: The alternatives, and how many chose each cell.
         start: By parameter: its first value.
         precision: By parameter: that of its prior, or 0 for none.
         is_free: By parameter: whether it may move.
@@ -149,7 +149,7 @@ def derivatives(data: Observations, shares: Shares) -> tuple[Floats, Floats]:
     """The log-likelihood's gradient by parameter, and its information by parameter and parameter.
 
     Args:
-        data: The problem.
+        data: The alternatives, and how many chose each cell.
         shares: What the logit predicts at the values in question.
     """
     cell_count = len(data.counts)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import root
 from scipy.special import logit
 
-from schoolloc_gis.arrays import Bools, Floats, Ints
+from schoolloc_gis.arrays import TINY, Bools, Floats, Ints
 from schoolloc_gis.choice.logit import log_weights, logsums
 from schoolloc_gis.choice.market import Market
 from schoolloc_gis.search.cases import Outcome, solve_today
@@ -20,7 +20,6 @@ from schoolloc_gis.study.travel_table import TravelMatrix
 _ROUNDS = 40
 _CLOSE_ENOUGH = 1e-4  # students
 _LARGEST_SHARE = 1 - 1e-9  # a share of 1 would need an infinite weight
-_TINY = 1e-300  # keeps a log finite
 
 
 def outside_is_by_zone(study: Study) -> Bools:
@@ -42,8 +41,9 @@ def outside_log_weight(logsum: Floats, share: Floats) -> Floats:
     """By zone and group: the log weight at which the outside option draws a share.
 
     Args:
-        logsum: By zone and group: that of its schools, or minus infinity if it has none.
-        share: By zone and group.
+        logsum: By zone and group: the log of its schools' total weight, or minus infinity if it has
+            none.
+        share: By zone and group: the share that attends no school in the study.
     """
     return np.where(np.isfinite(logsum), logsum, 0) + logit(np.minimum(share, _LARGEST_SHARE))
 
@@ -52,9 +52,9 @@ def fit_outside(study: Study, matrix: TravelMatrix, trips_from: Market | None = 
     """Today's equilibrium with any outside option fitted, and the schools left as they are.
 
     Args:
-        study: The study.
+        study: The zones, sites and settings.
         matrix: Its trips.
-        trips_from: As in `solve_today`.
+        trips_from: A market of the same study, whose trips are reused to save time.
     """
     share = study.zones.outside_share
     if not share.any():
@@ -94,7 +94,7 @@ def _fit_group_constants(
     def miss(constants: Floats) -> Floats:
         today = solve_today(_with_outside(study, filled_in(constants)), matrix, trips_from=market)
         modelled = (students - _attending(today)).sum(axis=0)
-        return np.log(np.maximum(modelled[groups], _TINY) / wanted[groups])
+        return np.log(np.maximum(modelled[groups], TINY) / wanted[groups])
 
     start = np.median(outside[:, groups], axis=0)
     return filled_in(root(miss, start, method="lm", tol=1e-12).x)

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from schoolloc_gis.arrays import Bools, Floats, Ints, ranks_within, ratio, shares_by, sum_by
-from schoolloc_gis.choice.market import LOG_WEIGHT, build_market
+from schoolloc_gis.choice.market import LOG_WEIGHT, LOWEST_FEE, build_market
 from schoolloc_gis.study.affinity import remoteness
 from schoolloc_gis.study.level_flows import area_shares
 from schoolloc_gis.study.model import PairValues, Study
@@ -82,7 +82,7 @@ def open_pairs(study: Study, matrix: TravelMatrix) -> tuple[Ints, Ints, Floats]:
     Unlike `choice.logit.log_weights`, this charges every school the lowest fee of any type.
 
     Args:
-        study: The study.
+        study: The zones, sites and settings.
         matrix: Its trips.
 
     Returns:
@@ -92,7 +92,7 @@ def open_pairs(study: Study, matrix: TravelMatrix) -> tuple[Ints, Ints, Floats]:
     market = build_market(study, options, matrix, Scenario(), study.zones.students)
     is_open = options.today[market.pair_site] > 0
     site = market.pair_site[is_open].astype(np.int64)
-    of_trip = market.trips[LOG_WEIGHT, 0][:, is_open] + market.affinity[is_open]
+    of_trip = market.trips[LOG_WEIGHT, LOWEST_FEE][:, is_open] + market.affinity[is_open]
     of_school = chosen(market.schools.utility, options.today).T[:, site]
     return market.pair_zone[is_open], site, of_trip + of_school
 

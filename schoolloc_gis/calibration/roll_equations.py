@@ -158,7 +158,7 @@ def build_equations(
         layout: Each site's option today.
         labels: By group and site: what the school's labels add to its log weight.
         target: By site: its students, or NaN where they are not known.
-        spread: Of the prior on the constants.
+        spread: The standard deviation that constants are expected to have.
     """
     by_level = _targets_by_level(study, target)
     slots = _list_slots(study, layout, ~any_in_row(np.isnan(by_level)))
@@ -218,7 +218,8 @@ def _list_slots(study: Study, layout: Ints, is_by_level: Bools) -> Slots:
         has_outside[group] = np.isin(levels.band, study.zone_level[zones])
     # Sites and then groups, each with a key for every level. Those with the same key share a slot.
     is_split = np.append(is_by_level, np.ones(len(has_outside), bool))
-    keys = np.arange(len(is_split))[:, None] * level_count + is_split[:, None] * levels.band
+    band = np.where(is_split[:, None], levels.band, 0)
+    keys = np.arange(len(is_split))[:, None] * level_count + band
     is_used = np.vstack([is_offered, has_outside])
     distinct = np.unique(keys[is_used])
     slot = np.where(is_used, np.searchsorted(distinct, keys), -1)

@@ -27,17 +27,18 @@ def with_students_of_rolls(study: Study, matrix: TravelMatrix, findings: Finding
     every other case the zones' students are scaled.
 
     Args:
-        study: The study.
+        study: The zones, sites and settings.
         matrix: Its trips. Zones and schools with none are not counted.
         findings: Receives what was assumed.
     """
-    by_level = _count_students(study, matrix)
-    residents, enrolled = (float(counts.sum()) for counts in by_level)
+    residents_by_level, enrolled_by_level = _count_students(study, matrix)
+    residents = float(residents_by_level.sum())
+    enrolled = float(enrolled_by_level.sum())
     study = _with_proven_room(study)
     if not residents or not enrolled:
         return study
     if study.zones_per_area > 1:
-        study = _with_levels_of_rolls(study, *by_level, findings)
+        study = _with_levels_of_rolls(study, residents_by_level, enrolled_by_level, findings)
     factor = enrolled / residents
     if not 1 / _SUSPECT_FACTOR <= factor <= _SUSPECT_FACTOR:
         findings.warn(
@@ -90,12 +91,12 @@ def _count_students(study: Study, matrix: TravelMatrix) -> tuple[Floats, Floats]
     # A school with no rolls by level takes those whom the others leave, as far as its span allows.
     in_band = levels.band[:, None] == np.arange(len(levels.names))
     by_site = likely_rolls(study) @ in_band * is_reached[:, None]
-    is_open_question = any_in_row(np.isnan(study.sites.level_rolls))
-    counted = by_site[~is_open_question].sum(axis=0)
+    lacks_level_rolls = any_in_row(np.isnan(study.sites.level_rolls))
+    counted = by_site[~lacks_level_rolls].sum(axis=0)
     left = np.maximum(residents * ratio(enrolled, residents.sum(), 0.0) - counted, _ROUNDING)
     of_other_seats = (enrolled - known) * ratio(other_seats, other_seats.sum(), 0.0)
-    totals = np.where(np.isnan(rolls), of_other_seats, rolls)[is_open_question]
-    return residents, counted + balanced(by_site[is_open_question], totals, left).sum(axis=0)
+    totals = np.where(np.isnan(rolls), of_other_seats, rolls)[lacks_level_rolls]
+    return residents, counted + balanced(by_site[lacks_level_rolls], totals, left).sum(axis=0)
 
 
 def _with_levels_of_rolls(
@@ -121,7 +122,10 @@ def _with_levels_of_rolls(
 
 
 def _with_proven_room(study: Study) -> Study:
-    """The study with room in each school for its roll, which is no evidence of a waiting list."""
+    """The study with room in each school for its whole roll.
+
+    A roll above a school's seats shows that it can hold so many, and not that it turns any away.
+    """
     sites = study.sites
     room = sites.enrolment + UNCROWDED / study.settings.choice.capacity_steepness
     return replace(study, sites=replace(sites, proven_room=np.where(sites.today > 0, room, np.nan)))

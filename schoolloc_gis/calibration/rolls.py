@@ -5,7 +5,7 @@ import numpy as np
 from schoolloc_gis.arrays import Floats, Ints, ratio, shares_by, sum_by
 from schoolloc_gis.calibration.constants import fit_constants, with_constants_by_level
 from schoolloc_gis.calibration.outside import fit_outside
-from schoolloc_gis.choice.market import LOG_WEIGHT, Market
+from schoolloc_gis.choice.market import LOG_WEIGHT, LOWEST_FEE, Market
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.search.cases import Outcome, solve_today
 from schoolloc_gis.study.model import Study
@@ -16,6 +16,7 @@ _WIDE_SPREAD = 100.0  # next to no prior, so that the rolls are met to a thousan
 _SHARE_WORTH_TELLING = 0.02
 _STUDENTS_WORTH_TELLING = 0.5
 _ZONES_NAMED = 5
+_ROUNDING_ERROR = 1e-9
 _NEARNESS_PER_MINUTE = -0.3  # in log weight, by the quickest mode
 
 
@@ -33,9 +34,9 @@ def fit_today(study: Study, matrix: TravelMatrix, trips_from: Market | None = No
     """The baseline, with its outside option fitted, and its constants too if it holds its rolls.
 
     Args:
-        study: The study.
+        study: The zones, sites and settings.
         matrix: Its trips.
-        trips_from: As in `solve_today`.
+        trips_from: A market of the same study, whose trips are reused to save time.
     """
     if not holds_rolls(study):
         return fit_outside(study, matrix, trips_from)
@@ -62,7 +63,7 @@ def with_local_constants(today: Outcome) -> Outcome:
     level = market.zone_level[zone]
     site = market.pair_site
     # `trip_log_weights` would bar the empty sites, whose trips are needed here.
-    nearness = market.trips[LOG_WEIGHT, 0].mean(axis=0) + market.affinity
+    nearness = market.trips[LOG_WEIGHT, LOWEST_FEE].mean(axis=0) + market.affinity
     nearness -= market.schools.level_constant[site, level]
     to_school = is_offered[site, level]
     of_pair = constants[site, level][to_school]
@@ -111,7 +112,7 @@ def note_fit(today: Outcome, students: Floats, findings: Findings) -> None:
 
     Args:
         today: The baseline.
-        students: By zone and group, before the fit.
+        students: By zone and group: how many lived there before the fit.
         findings: Receives the notes.
     """
     _warn_of_rescaled_zones(today.study, students, findings)
@@ -155,7 +156,7 @@ def _missed_schools(today: Outcome) -> list[str]:
 
 def _warn_of_rescaled_zones(study: Study, students_before: Floats, findings: Findings) -> None:
     factors = ratio(study.zones.students.sum(axis=1), students_before.sum(axis=1), 1.0)
-    if np.ptp(factors) > 1e-9:
+    if np.ptp(factors) > _ROUNDING_ERROR:
         most_changed = _largest_first(np.abs(np.log(factors)))[:_ZONES_NAMED]
         findings.warn(
             "zones_rescaled",

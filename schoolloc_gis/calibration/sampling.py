@@ -10,16 +10,16 @@ from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.observed import ObservedFlows
 from schoolloc_gis.study.travel_table import TravelMatrix
 
-_MOST_SCHOOLS = 700
-_AREAS = 5
-_SCHOOLS_PER_ZONE = 60
+_MOST_SCHOOLS = 700  # with more, tastes come from a sample with about so many
+_AREAS = 5  # in that sample
+_SCHOOLS_PER_ZONE = 60  # each zone of a large study keeps so many of its likeliest
 
 
 def sample_for_tastes(study: Study, matrix: TravelMatrix, observed: ObservedFlows) -> ObservedFlows:
     """The flows of a few areas around random schools, or `observed` itself in a small study.
 
     Args:
-        study: The study.
+        study: The zones, sites and settings.
         matrix: Its trips.
         observed: All the counted students.
     """

@@ -27,7 +27,7 @@ class Parameter:
     """One number to estimate: a change to a taste.
 
     Attributes:
-        key: The taste.
+        key: The path to the taste in a group's settings.
         by_group: By group: how much its taste moves per unit of the parameter.
         sign: 1 or -1 if the taste must have that sign, else 0.
         precision: Of a normal prior on the change; 0 for none.
@@ -40,7 +40,7 @@ class Parameter:
 
 
 def taste_at(group: Group, key: Key) -> float | None:
-    """The taste that `key` leads to in the settings of a `group`, or None if it has none."""
+    """One of a group's tastes, or None if it has no such taste."""
     value: Any = group.model_dump()
     for part in key:
         if not isinstance(value, Mapping):
@@ -54,7 +54,7 @@ def list_parameters(study: Study, key: Key, observed: ObservedFlows) -> list[Par
 
     Args:
         study: Gives each group's taste so far.
-        key: The taste.
+        key: The path to the taste in a group's settings.
         observed: The counted students.
     """
     values = [taste_at(group, key) for group in study.settings.groups.values()]
@@ -107,9 +107,9 @@ def with_tastes(study: Study, parameters: list[Parameter], changes: Floats) -> S
     """The study with other tastes.
 
     Args:
-        study: The study.
+        study: The zones, sites and settings.
         parameters: The tastes to move.
-        changes: By parameter: how far.
+        changes: By parameter: how far it moves from the study's value.
     """
     groups = {}
     for group, (name, tastes) in enumerate(study.settings.groups.items()):

@@ -9,7 +9,8 @@ from schoolloc_gis.arrays import Bools, Floats, Ints, least_by, sum_by
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.linear import Rows, between, by_site, solve_milp
 from schoolloc_gis.search.problem.model import Problem
-from schoolloc_gis.search.problem.rules import Rule, rules_in_force
+from schoolloc_gis.search.problem.rule import Rule
+from schoolloc_gis.search.problem.rules import rules_in_force
 from schoolloc_gis.search.stopping import Stop
 from schoolloc_gis.study.site_options import chosen
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from schoolloc_gis.analysis.boundaries import summarise_boundaries
+from schoolloc_gis.analysis.breaches import broken_rules, still_overfull
 from schoolloc_gis.analysis.explain import above_capacity, cost_by_measure
-from schoolloc_gis.analysis.impact import car_km, impact_rows
+from schoolloc_gis.analysis.impact import car_km
 from schoolloc_gis.analysis.levels import classes_of, school_levels, summarise_levels
-from schoolloc_gis.analysis.moves import trace_movement
 from schoolloc_gis.analysis.reach import summarise_reach
 from schoolloc_gis.analysis.tables import (
     actions,
@@ -23,14 +23,10 @@ from schoolloc_gis.choice.market import attending
 from schoolloc_gis.choice.state import OUTSIDE
 from schoolloc_gis.search.bounds.lower_bound import Bound
 from schoolloc_gis.search.cases import Outcome
-from schoolloc_gis.search.diagnosis import Violation, inherited_rules, list_violations
 from schoolloc_gis.search.problem import metrics as metric
-from schoolloc_gis.search.problem.boundary_rules import with_boundaries_scored
 from schoolloc_gis.search.problem.goals import goal_name, paper_parts
 from schoolloc_gis.search.problem.objective import objective, pack
 from schoolloc_gis.search.problem.reach import has_school_near, near_pairs
-from schoolloc_gis.search.problem.safeguards import UNNOTICED
-from schoolloc_gis.search.problem.scoring import score_state
 from schoolloc_gis.search.record import SearchLog
 from schoolloc_gis.study.plan_file import describe_links
 from schoolloc_gis.study.reach import cover_of, only_reaches
@@ -71,7 +67,7 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
         "flipping_schools": [study.sites.ids[site] for site in np.flatnonzero(outcome.state.flips)],
         "admissible": outcome.admissible,
         "rules_broken": broken_rules(outcome),
-        "still_overfull": _still_overfull(outcome),
+        "still_overfull": still_overfull(outcome),
         "rules": case.scenario.model_dump(mode="json", exclude_defaults=True),
         "terms": _terms(outcome),
         "costs": cost_parts(outcome),
@@ -117,74 +113,6 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
             )
         },
     }
-
-
-def broken_rules(outcome: Outcome) -> list[dict[str, Any]]:
-    """Each rule that a plan breaks, and whether today's schools break it as badly."""
-    study = outcome.study
-    violations = list_violations(study, outcome.problem, outcome)
-    if not violations:
-        return []
-    problem = outcome.problem
-    today = score_state(problem, problem.today, outcome.before.state)
-    if rules := outcome.case.boundary_rules:
-        today = with_boundaries_scored(problem, rules, today, problem.market.demand.today_flows)
-    inherited = inherited_rules(study, problem, outcome, today)
-    return [
-        {
-            "rule": violation.rule,
-            "ids": violation.ids,
-            "is_inherited": violation.note.key in inherited
-            and inherited[violation.note.key] == violation.ids,
-            "inherited_ids": inherited.get(violation.note.key, []),
-            **violation.note.as_json(),
-            **_breach_figures(outcome, violation),
-        }
-        for violation in violations
-    ]
-
-
-def _breach_figures(outcome: Outcome, violation: Violation) -> dict[str, Any]:
-    """What a reader needs to judge a breach: how full each school is, or which groups bear it."""
-    study = outcome.study
-    if violation.rule == "max_overfill":
-        position = {id_: site for site, id_ in enumerate(study.sites.ids)}
-        columns = {
-            "enrolment": outcome.state.enrolment,
-            "capacity": outcome.seats,
-            "enrolment_before": outcome.before.state.enrolment,
-        }
-        schools = {
-            id_: {key: values[position[id_]] for key, values in columns.items()}
-            for id_ in violation.ids
-        }
-        return {"schools": schools}
-    if violation.rule != "max_burden":
-        return {}
-    rows = impact_rows(outcome, trace_movement(outcome))
-    most = outcome.case.scenario.max_burden
-    groups = [
-        {key: row[key] for key in ("group", "source", "burden")}
-        for row in rows
-        if round(row["burden"], 9) > most and row["source"] != "level"
-    ]
-    return {"groups": sorted(groups, key=lambda group: -group["burden"])}
-
-
-def _still_overfull(outcome: Outcome) -> list[str]:
-    """The schools that are overfull today and stay so, which `protect_rolls` lets pass."""
-    if not outcome.case.scenario.protect_rolls:
-        return []
-    most_fill = 1 + outcome.study.settings.objective.max_overfill
-    was_overfull, is_overfull = (
-        each.state.enrolment > most_fill * each.seats + UNNOTICED
-        for each in (outcome.before, outcome)
-    )
-    is_no_fuller = outcome.state.enrolment <= chosen(
-        outcome.problem.school_limits.overfull_from, outcome.layout
-    )
-    ids = np.array(outcome.study.sites.ids, object)
-    return ids[was_overfull & is_overfull & is_no_fuller].tolist()
 
 
 def shrinking_parts(outcome: Outcome) -> dict[str, float]:

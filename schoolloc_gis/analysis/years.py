@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from schoolloc_gis.analysis.summary import broken_rules, cost_parts
+from schoolloc_gis.analysis.breaches import broken_rules
+from schoolloc_gis.analysis.summary import cost_parts
 from schoolloc_gis.analysis.tables import weighted_mean
 from schoolloc_gis.arrays import Floats, ratio, sum_by
 from schoolloc_gis.choice.state import OUTSIDE

@@ -10,7 +10,7 @@ These words recur, besides those of `choice/`:
 
 | job | modules |
 |---|---|
-| the `calibrate` command | `fit_rolls`, `fit_flows`, `calibrated`, `misses` |
+| the `calibrate` command | `fit_rolls`, `fit_flows`, `flow_inputs`, `calibrated`, `misses` |
 | the baseline of any run | `rolls`, `roll_totals`, `boundary_pull`, `outside` |
 | schools' constants | `constants`, `inversion`, `roll_equations` |
 | tastes | `tastes`, `design`, `sampling`, `estimation`, `logit` |

@@ -1,6 +1,6 @@
 """Calibrating a study to counted flows from zones to schools."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,17 @@ from schoolloc_gis.calibration.calibrated import (
     Calibrated,
     describe_findings,
     describe_schools,
-    refits_rolls,
 )
 from schoolloc_gis.calibration.constants import fit_constants
 from schoolloc_gis.calibration.design import Design, build_design
 from schoolloc_gis.calibration.estimation import Estimate, estimate, refit_tastes
+from schoolloc_gis.calibration.flow_inputs import (
+    FlowInputs,
+    check_routes,
+    note_assumptions,
+    warn_of_unknown_modes,
+    warn_of_unseen,
+)
 from schoolloc_gis.calibration.local import LocalFit, fit_local
 from schoolloc_gis.calibration.outside import fit_outside, students_inside
 from schoolloc_gis.calibration.pairs import list_pairs
@@ -23,7 +29,7 @@ from schoolloc_gis.calibration.rolls import with_local_constants
 from schoolloc_gis.calibration.sampling import sample_for_tastes
 from schoolloc_gis.calibration.tastes import taste_at, with_tastes
 from schoolloc_gis.errors import InputError
-from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.findings import Findings
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.search.cases import Outcome
 from schoolloc_gis.study.affinity import with_affinity
@@ -34,28 +40,6 @@ from schoolloc_gis.study.travel_table import TravelMatrix
 
 _HELD_OUT_SHARE = 0.2
 _WIDE_SPREAD = 5.0
-
-
-@dataclass(frozen=True)
-class _Inputs:
-    """What every step starts from.
-
-    Attributes:
-        study: The study, with nothing left of an earlier fit.
-        matrix: Its trips, with no affinity.
-        observed: All the counted flows.
-        pull: The log weight that a zone's own school gains, or None if that is to be fitted.
-    """
-
-    study: Study
-    matrix: TravelMatrix
-    observed: ObservedFlows
-    pull: float | None
-
-    @property
-    def counted(self) -> Floats:
-        """By zone: the students in its observed flows."""
-        return sum_by(self.observed.zone, self.observed.students, len(self.study.zones.ids))
 
 
 def calibrate_to_flows(
@@ -79,12 +63,12 @@ def calibrate_to_flows(
     """
     study = _without_fits(study)
     matrix = replace(matrix, affinity=None)
-    inputs = _Inputs(study, matrix, observed, _known_pull(study, is_pull_stated))
+    inputs = FlowInputs(study, matrix, observed, _known_pull(study, is_pull_stated))
     findings = Findings()
     uncalibrated = fit_outside(study, matrix)
     sample = sample_for_tastes(study, matrix, observed)
     design = build_design(uncalibrated, observed, sample, log_time=log_time)
-    _check_routes(inputs, design, findings)
+    check_routes(inputs, design, findings)
 
     progress("Estimating", 0)
     estimated = estimate(study, design, findings)
@@ -101,8 +85,8 @@ def calibrate_to_flows(
     target = _target_enrolment(inputs, local.flow_shares, findings)
     today = _fit_constants(inputs, fitted, target, estimated.spread)
 
-    _warn_of_unknown_modes(inputs, today, findings)
-    _note_assumptions(inputs, sample, findings)
+    warn_of_unknown_modes(inputs, today, findings)
+    note_assumptions(inputs, sample, findings)
     areas = np.unique(study.zone_area[observed.zone])
     fit = {
         "fitted_to": "flows",
@@ -138,40 +122,14 @@ def _known_pull(study: Study, is_stated: bool) -> float | None:
     return None
 
 
-def _check_routes(inputs: _Inputs, design: Design, findings: Findings) -> None:
-    """Refuse flows of which none is in the travel table, and warn if some are not."""
-    if not design.data.counts.any():
-        raise InputError(
-            "None of the observed trips is in the travel table. Check the flows' ids and modes."
-        )
-    matrix = inputs.matrix
-    observed = inputs.observed
-    routed_to = matrix.site
-    observed_to = observed.site
-    if observed.mode is not None:
-        # Each site and mode counts as a destination of its own.
-        mode_count = len(inputs.study.settings.modes)
-        routed_to = matrix.site * mode_count + matrix.mode
-        observed_to = observed.site * mode_count + observed.mode
-    routes = PairValues(matrix.zone, routed_to, np.ones(len(matrix.zone)))
-    has_route = routes.at(observed.zone, observed_to) > 0
-    if unrouted := float(observed.students[~has_route].sum()):
-        findings.warn(
-            "flows_without_route",
-            "{count:,.0f} observed students make a trip that the model has no route for, and were "
-            "left out.",
-            count=unrouted,
-        )
-
-
-def _fit_local(inputs: _Inputs, study: Study, observed: ObservedFlows) -> LocalFit:
+def _fit_local(inputs: FlowInputs, study: Study, observed: ObservedFlows) -> LocalFit:
     """The local effects that some flows show, beyond the tastes of `study`."""
     pairs = list_pairs(study, inputs.matrix, observed)
     return fit_local(pairs, study.areas.xy, study.settings.search.seed, inputs.pull)
 
 
 def _test_on_held_out_zones(
-    inputs: _Inputs, design: Design, estimated: Estimate, uncalibrated: Outcome
+    inputs: FlowInputs, design: Design, estimated: Estimate, uncalibrated: Outcome
 ) -> dict[str, float] | None:
     """Fit again without some areas, and score the prediction for them. None with too few."""
     observed = inputs.observed
@@ -189,7 +147,7 @@ def _test_on_held_out_zones(
 
 
 def _compare(
-    inputs: _Inputs, areas: Ints, predicted: PairValues, uncalibrated: Outcome
+    inputs: FlowInputs, areas: Ints, predicted: PairValues, uncalibrated: Outcome
 ) -> dict[str, float]:
     """The share of some areas' students placed right: fitted, unfitted, and by nearest school.
 
@@ -225,7 +183,7 @@ def _with_local(study: Study, local: LocalFit, *, is_pull_fitted: bool) -> Study
     return study
 
 
-def _target_enrolment(inputs: _Inputs, modelled: PairValues, findings: Findings) -> Floats:
+def _target_enrolment(inputs: FlowInputs, modelled: PairValues, findings: Findings) -> Floats:
     """By site: its enrolment, with each zone's flows scaled up to its students. NaN if closed.
 
     A zone with no observed flow spreads over the schools by the `modelled` shares of its area.
@@ -238,7 +196,7 @@ def _target_enrolment(inputs: _Inputs, modelled: PairValues, findings: Findings)
     enrolment = sum_by(observed.site, observed.students * expansion[observed.zone], site_count)
     is_unseen = (inputs.counted == 0) & (students > 0)
     if is_unseen.any():
-        _warn_of_unseen(inputs, students, findings)
+        warn_of_unseen(inputs, students, findings)
         row, zone, shares = split_flows(modelled, study)
         if study.zones_per_area > 1:
             shares = ratio(shares, sum_by(zone, shares, len(students))[zone], 0.0)
@@ -247,27 +205,7 @@ def _target_enrolment(inputs: _Inputs, modelled: PairValues, findings: Findings)
     return np.where(study.sites.today > 0, enrolment, np.nan)
 
 
-def _warn_of_unseen(inputs: _Inputs, students: Floats, findings: Findings) -> None:
-    """Name the areas, and the levels, that have students but no observed flow at all."""
-    study = inputs.study
-    is_unseen = (study.by_area(inputs.counted) == 0) & (study.by_area(students) > 0)
-    if is_unseen.any():
-        findings.warn(
-            "zones_without_flows",
-            "Zones with no observed flow follow the model: {ids}.",
-            ids=listing(np.array(study.areas.ids)[is_unseen]),
-        )
-    levels = study.levels
-    bands = np.setdiff1d(study.zone_level[students > 0], study.zone_level[inputs.counted > 0])
-    if len(bands):
-        findings.warn(
-            "levels_without_flows",
-            "Levels with no observed flow follow the model, with the tastes of the rest: {levels}.",
-            levels=listing(levels.band_label(band) for band in bands),
-        )
-
-
-def _fit_constants(inputs: _Inputs, fitted: Study, target: Floats, spread: float) -> Outcome:
+def _fit_constants(inputs: FlowInputs, fitted: Study, target: Floats, spread: float) -> Outcome:
     """Today's equilibrium, with constants that bring the `fitted` study near the `target`."""
     matrix = with_affinity(fitted, inputs.matrix)
     if fitted.settings.school_decay or fitted.pair_constants:
@@ -276,53 +214,6 @@ def _fit_constants(inputs: _Inputs, fitted: Study, target: Floats, spread: float
     # Scaling a sample up overstates its evidence. A narrower prior makes up for that.
     sampled_share = min(inputs.counted.sum() / students_inside(fitted).sum(), 1)
     return fit_constants(fitted, matrix, target, spread * np.sqrt(sampled_share))
-
-
-def _warn_of_unknown_modes(inputs: _Inputs, today: Outcome, findings: Findings) -> None:
-    """Where the flows give no mode, show the modes' shares that the fit implies."""
-    modes = inputs.study.settings.modes
-    if inputs.observed.mode is not None or len(modes) <= 1:
-        return
-    trips = today.journeys.trips
-    sampled_share = ratio(inputs.counted, students_inside(inputs.study), 0.0)
-    students = today.journeys.students.sum(axis=0) * sampled_share[trips.zone]
-    shares = sum_by(trips.mode, students, len(modes)) / students.sum()
-    findings.warn(
-        "flows_without_modes",
-        "The flows give no mode, so the mode constants rest only on how far students go. Check "
-        "the shares that follow, and set [modes] if they are off: {shares}.",
-        shares=listing(f"{mode} {share:.0%}" for mode, share in zip(modes, shares, strict=True)),
-    )
-
-
-def _note_assumptions(inputs: _Inputs, sample: ObservedFlows, findings: Findings) -> None:
-    findings.assume(
-        "not_estimated", "Limits, budgets, and the utility of size and peers are not estimated."
-    )
-    if inputs.study.zones_per_area > 1:
-        findings.assume(
-            "flows_without_levels",
-            "The flows give no level, so each is split over its school's levels, as the school's "
-            "rolls and the zone's students are.",
-        )
-    if refits_rolls(inputs.study):
-        findings.assume(
-            "rolls_refitted",
-            "Each run keeps these tastes and local effects, and fits the schools' constants to "
-            "their rolls by level.",
-        )
-    if sample is not inputs.observed:
-        findings.assume(
-            "tastes_from_sample",
-            "Tastes come from {count:,.0f} of the students, in a few areas. All the rest uses "
-            "every student.",
-            count=sample.students.sum(),
-        )
-    if inputs.observed.group is None and len(inputs.study.settings.groups) > 1:
-        findings.assume(
-            "flows_without_groups",
-            "The flows give no group, so the groups move together and keep their differences.",
-        )
 
 
 def _describe_tastes(fitted: Study, design: Design, estimated: Estimate) -> list[dict[str, Any]]:

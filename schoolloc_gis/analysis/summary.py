@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from schoolloc_gis.analysis.boundaries import summarise_boundaries
+from schoolloc_gis.analysis.breaches import broken_rules, still_overfull
 from schoolloc_gis.analysis.explain import above_capacity, cost_by_measure
-from schoolloc_gis.analysis.impact import car_km, impact_rows
+from schoolloc_gis.analysis.impact import car_km
 from schoolloc_gis.analysis.levels import classes_of, school_levels, summarise_levels
-from schoolloc_gis.analysis.moves import trace_movement
 from schoolloc_gis.analysis.reach import summarise_reach
 from schoolloc_gis.analysis.tables import (
     actions,
@@ -23,21 +23,19 @@ from schoolloc_gis.choice.market import attending
 from schoolloc_gis.choice.state import OUTSIDE
 from schoolloc_gis.search.bounds.lower_bound import Bound
 from schoolloc_gis.search.cases import Outcome
-from schoolloc_gis.search.diagnosis import Violation, inherited_rules, list_violations
 from schoolloc_gis.search.problem import metrics as metric
-from schoolloc_gis.search.problem.boundary_rules import with_boundaries_scored
 from schoolloc_gis.search.problem.goals import goal_name, paper_parts
 from schoolloc_gis.search.problem.objective import objective, pack
 from schoolloc_gis.search.problem.reach import has_school_near, near_pairs
-from schoolloc_gis.search.problem.safeguards import UNNOTICED
-from schoolloc_gis.search.problem.scoring import score_state
 from schoolloc_gis.search.record import SearchLog
 from schoolloc_gis.study.plan_file import describe_links
 from schoolloc_gis.study.reach import cover_of, only_reaches
 from schoolloc_gis.study.site_options import chosen
 
 MINUTE_BINS = list(range(0, 65, 5))
+"""Where each bar of the histogram of trips starts."""
 NOTICEABLE_MINUTES = 1.0
+"""Students whose welfare changes by less are neither better nor worse off."""
 _LEAST_GAIN = 1e-9  # of the objective; less is rounding
 
 
@@ -49,23 +47,27 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
     metrics = outcome.metrics
     travelling = journeys.students.sum(axis=0)
     done = actions(outcome)
-    outside, was_outside = (o.state.totals[OUTSIDE] for o in (outcome, outcome.before))
+    outside = outcome.state.totals[OUTSIDE]
+    was_outside = outcome.before.state.totals[OUTSIDE]
     by_trips, by_choice = cost_by_measure(outcome)
     shrinking = shrinking_parts(outcome)
     displaced = max(round(metrics[metric.DISPLACED], 9), 0.0)
     from_closed = outcome.before.state.enrolment[closed_schools(outcome)].sum()
     by_car = car_km(outcome)
     has_reach = case.is_for_reach or only_reaches(study.settings)
+    minute_value = study.settings.objective.minute_value or 0
+    of_everyone = _students(outcome, slice(None))
+    del of_everyone["mean_minutes"]  # the plan's own metric is given instead
     return {
         "goal": goal_name(study.settings, case.scenario),
         "objective": outcome.objective,
         "cost": metrics[metric.COST],
         "mean_minutes": outcome.mean_minutes,
         "settled": outcome.settled,
-        "flipping_schools": [study.sites.ids[j] for j in np.flatnonzero(outcome.state.flips)],
+        "flipping_schools": [study.sites.ids[site] for site in np.flatnonzero(outcome.state.flips)],
         "admissible": outcome.admissible,
         "rules_broken": broken_rules(outcome),
-        "still_overfull": _still_overfull(outcome),
+        "still_overfull": still_overfull(outcome),
         "rules": case.scenario.model_dump(mode="json", exclude_defaults=True),
         "terms": _terms(outcome),
         "costs": cost_parts(outcome),
@@ -88,19 +90,14 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
         "newly_enrolled": round(was_outside - outside, 9),
         **_within_reach(outcome),
         **(summarise_reach(outcome) if has_reach else {}),
-        "cost_to_families": metrics[metric.LOST_MINUTES]
-        * (study.settings.objective.minute_value or 0),
+        "cost_to_families": metrics[metric.LOST_MINUTES] * minute_value,
         "cost_by_trips": by_trips if outcome.is_chosen else None,
         "cost_by_choice": by_choice if outcome.is_chosen else None,
         "over_limit": metrics[metric.OVER_LIMIT],
-        **{
-            key: value
-            for key, value in _students(outcome, slice(None)).items()
-            if key != "mean_minutes"
-        },
+        **of_everyone,
         "groups": {
-            name: _students(outcome, slice(h, h + 1))
-            for h, name in enumerate(study.settings.groups)
+            name: _students(outcome, slice(group, group + 1))
+            for group, name in enumerate(study.settings.groups)
         },
         "minutes_histogram": np.histogram(
             journeys.trips.minutes, [*MINUTE_BINS, np.inf], weights=travelling
@@ -116,74 +113,6 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
             )
         },
     }
-
-
-def broken_rules(outcome: Outcome) -> list[dict[str, Any]]:
-    """Each rule that a plan breaks, and whether today's schools break it as badly."""
-    study = outcome.study
-    violations = list_violations(study, outcome.problem, outcome)
-    if not violations:
-        return []
-    problem = outcome.problem
-    today = score_state(problem, problem.today, outcome.before.state)
-    if rules := outcome.case.boundary_rules:
-        today = with_boundaries_scored(problem, rules, today, problem.market.demand.today_flows)
-    inherited = inherited_rules(study, problem, outcome, today)
-    return [
-        {
-            "rule": violation.rule,
-            "ids": violation.ids,
-            "is_inherited": violation.note.key in inherited
-            and inherited[violation.note.key] == violation.ids,
-            "inherited_ids": inherited.get(violation.note.key, []),
-            **violation.note.as_json(),
-            **_breach_figures(outcome, violation),
-        }
-        for violation in violations
-    ]
-
-
-def _breach_figures(outcome: Outcome, violation: Violation) -> dict[str, Any]:
-    """What a reader needs to judge a breach: how full each school is, or which groups bear it."""
-    study = outcome.study
-    if violation.rule == "max_overfill":
-        position = {id_: site for site, id_ in enumerate(study.sites.ids)}
-        columns = {
-            "enrolment": outcome.state.enrolment,
-            "capacity": outcome.seats,
-            "enrolment_before": outcome.before.state.enrolment,
-        }
-        schools = {
-            id_: {key: values[position[id_]] for key, values in columns.items()}
-            for id_ in violation.ids
-        }
-        return {"schools": schools}
-    if violation.rule != "max_burden":
-        return {}
-    rows = impact_rows(outcome, trace_movement(outcome))
-    most = outcome.case.scenario.max_burden
-    groups = [
-        {key: row[key] for key in ("group", "source", "burden")}
-        for row in rows
-        if round(row["burden"], 9) > most and row["source"] != "level"
-    ]
-    return {"groups": sorted(groups, key=lambda group: -group["burden"])}
-
-
-def _still_overfull(outcome: Outcome) -> list[str]:
-    """The schools that are overfull today and stay so, which `protect_rolls` lets pass."""
-    if not outcome.case.scenario.protect_rolls:
-        return []
-    most_fill = 1 + outcome.study.settings.objective.max_overfill
-    was_overfull, is_overfull = (
-        each.state.enrolment > most_fill * each.seats + UNNOTICED
-        for each in (outcome.before, outcome)
-    )
-    is_no_fuller = outcome.state.enrolment <= chosen(
-        outcome.problem.school_limits.overfull_from, outcome.layout
-    )
-    ids = np.array(outcome.study.sites.ids, object)
-    return ids[was_overfull & is_overfull & is_no_fuller].tolist()
 
 
 def shrinking_parts(outcome: Outcome) -> dict[str, float]:
@@ -292,13 +221,15 @@ def _alternative(other: Outcome, best: Outcome) -> dict[str, Any]:
     changed = np.flatnonzero(other.layout != best.layout)
     ids = best.study.sites.ids
     levels = best.study.levels
-    spans = {ids[j]: levels.text(other.spans[j]) for j in changed}
+    spans = {ids[site]: levels.text(other.spans[site]) for site in changed}
     return {
         "objective": other.objective,
         "cost": other.metrics[metric.COST],
         "mean_minutes": other.mean_minutes,
-        "differences": {ids[j]: own[j]["type"] for j in changed},
-        "capacities": {ids[j]: own[j]["capacity"] for j in changed if "capacity" in own[j]},
+        "differences": {ids[site]: own[site]["type"] for site in changed},
+        "capacities": {
+            ids[site]: own[site]["capacity"] for site in changed if "capacity" in own[site]
+        },
         **({"levels": spans} if levels.are_stated else {}),
         **(_other_boundaries(other, best) if other.plan.zones else {}),
     }
@@ -321,9 +252,8 @@ def _students(outcome: Outcome, groups: slice) -> dict[str, Any]:
     flows = journeys.students[groups]
     change = outcome.welfare_change.counted[:, groups]
     placed = flows.sum()
-    was_stranded, is_stranded = (
-        np.isnan(o.state.welfare.choice[:, groups]) for o in (outcome.before, outcome)
-    )
+    was_stranded = np.isnan(outcome.before.state.welfare.choice[:, groups])
+    is_stranded = np.isnan(outcome.state.welfare.choice[:, groups])
     shares = ratio(sum_by(journeys.trips.mode, flows.sum(axis=0), len(modes)), placed, 0.0)
     return {
         "students": students.sum(),

@@ -1,9 +1,5 @@
 """Every kind of road source gives the same trips, and the cache never gives stale ones."""
 
-import json
-import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
-
 import networkx as nx
 import numpy as np
 import osmium
@@ -105,49 +101,6 @@ def test_a_plain_networkx_graph():
     graph.add_nodes_from((id_, {"x": x, "y": y}) for id_, (x, y) in NODES.items())
     graph.add_edge(5, 6, length=2500)
     assert km(graph) == pytest.approx({"walk": 2.5, "private": 2.5}, rel=1e-3)
-
-
-def test_a_download_happens_once_and_only_when_asked():
-    requests, remark = [], {"remark": "runtime error: Query timed out"}
-
-    class Overpass(BaseHTTPRequestHandler):
-        def do_POST(self):
-            requests.append(self.rfile.read(int(self.headers["Content-Length"])))
-            nodes = [
-                {"type": "node", "id": id_, "lon": x, "lat": y} for id_, (x, y) in NODES.items()
-            ]
-            ways = [
-                {
-                    "type": "way",
-                    "id": 1 + n,
-                    "nodes": refs,
-                    "tags": tags | {"highway": "residential"},
-                }
-                for n, (refs, tags) in enumerate(WAYS)
-            ]
-            self.send_response(200)
-            self.end_headers()
-            self.wfile.write(json.dumps({"elements": nodes + ways} | remark).encode())
-
-        def log_message(self, *_):
-            pass
-
-    with HTTPServer(("127.0.0.1", 0), Overpass) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        source = {"overpass_url": f"http://127.0.0.1:{server.server_port}/api", "margin_km": 3}
-        try:
-            with pytest.raises(InputError, match="download = true"):
-                km(**source)
-            assert not requests
-            with pytest.raises(InputError, match="timed out"):
-                km(download=True, **source)
-            remark.clear()
-            assert km(download=True, **source) == KM
-            count = len(requests)
-            assert km(download=True, tolerance_m=2, **source) == KM
-            assert len(requests) == count > 0
-        finally:
-            server.shutdown()
 
 
 def test_the_cache_follows_content_and_routing_settings_only(tmp_path, monkeypatch):

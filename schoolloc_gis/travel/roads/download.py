@@ -1,97 +1,115 @@
-"""Roads from an Overpass server, saved as an extract so that a file's rules hold for them."""
+"""Roads from an Overpass server, saved as an extract so that a file's rules hold for them.
+
+An osmnx graph would not do: it has applied its own rules for access and one-way streets.
+"""
 
 import gzip
 import hashlib
-import http.client
-import json
 import math
-import urllib.parse
-import urllib.request
-from itertools import pairwise, product
+import os
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring  # nosec B405: only writes XML
 
-import numpy as np
+import shapely
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.machine import cache_folder
+from schoolloc_gis.progress import Progress
 from schoolloc_gis.study.readers.files import Box
 from schoolloc_gis.travel.roads.network import TAGS
-from schoolloc_gis.version import __version__
+from schoolloc_gis.travel.roads.places import KINDS
 
-_PUBLIC_SERVER = "https://overpass-api.de/api"
-_TILE_DEGREES = 0.6
-_SECONDS = 180
+_HEADER = (
+    b'<osm version="0.6" copyright="OpenStreetMap contributors" '
+    b'license="https://opendatacommons.org/licenses/odbl/1-0/">'
+)
+_PLACE_TAGS = ("place", "name")
 
 
-def download_roads(box: Box, overpass_url: str | None) -> Path:
-    """The extract of a box's roads, downloaded unless an earlier run did. West may exceed east."""
+def download_roads(box: Box, overpass_url: str | None, progress: Progress) -> Path:
+    """The extract of a box's roads, downloaded unless an earlier run did.
+
+    Args:
+        box: In degrees. Across the 180th meridian, west exceeds east.
+        overpass_url: The server that the study states, if any.
+        progress: Told of the download, and of each wait.
+    """
     west, south = (math.floor(100 * edge) / 100 for edge in box[:2])
     east, north = (math.ceil(100 * edge) / 100 for edge in box[2:])
     name = hashlib.sha256(repr((west, south, east, north, overpass_url)).encode()).hexdigest()[:24]
     path = cache_folder() / "downloads" / f"{name}.osm.gz"
     if path.exists():
         return path
-    url = f"{(overpass_url or _PUBLIC_SERVER).rstrip('/').removesuffix('/interpreter')}/interpreter"
-    if not url.startswith(("https://", "http://")):
+    # Imported late, as osmnx is slow to load and most studies download nothing.
+    from schoolloc_gis.study.openstreetmap import servers, tiles
+
+    servers.find_server("overpass", overpass_url)  # a faulty address is the first thing to tell
+    sides = [(west, east)] if west < east else [(west, 180), (-180, east)]
+    area = shapely.union_all([shapely.box(left, south, right, north) for left, right in sides])
+    km2 = tiles.area_km2(area)
+    most_km2 = tiles.largest_km2(overpass_url)
+    if km2 > most_km2:
         raise InputError(
-            f"[travel.roads] overpass_url is '{overpass_url}'. Start it with https://."
+            f"[travel.roads] download: the study and its margin cover {km2:,.0f} km2, and the most "
+            f"that this server should be asked for is {most_km2:,} km2. Download an .osm.pbf "
+            "extract, as from download.geofabrik.de, and give it as [travel] roads."
         )
-    columns = _spans(west, east) if west < east else _spans(west, 180) + _spans(-180, east)
-    elements = {
-        (element["type"], element["id"]): element
-        for (left, right), (low, high) in product(columns, _spans(south, north))
-        for element in _ask(url, f"{low:.4f},{left:.4f},{high:.4f},{right:.4f}")
-    }
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_suffix(".partial")
-    partial.write_bytes(
-        gzip.compress(_as_xml([elements[key] for key in sorted(elements)]), mtime=0)
-    )
-    return partial.replace(path)
-
-
-def _spans(low: float, high: float) -> list[tuple[float, float]]:
-    edges = np.linspace(low, high, math.ceil((high - low) / _TILE_DEGREES) + 1).tolist()
-    return list(pairwise(edges))
-
-
-def _ask(url: str, area: str) -> list[dict[str, Any]]:
-    query = (
-        f'[out:json][timeout:{_SECONDS}];(way["highway"]({area});way["route"="ferry"]({area}););'
-        "(._;>;);out;"
-    )
-    request = urllib.request.Request(
-        url,
-        urllib.parse.urlencode({"data": query}).encode(),
-        {"User-Agent": f"schoolloc-gis/{__version__}"},
-    )
+    extract = download_extract(area, overpass_url, progress)
+    draft = path.with_suffix(f".{os.getpid()}.partial")
     try:
-        with urllib.request.urlopen(request, timeout=_SECONDS + 30) as response:  # nosec B310: the scheme is checked
-            answer = json.load(response)
-        # A server that gives up still answers 200, with what it had so far.
-        if not (fault := answer.get("remark")):
-            return answer["elements"]
-    except (OSError, ValueError, KeyError, http.client.HTTPException) as error:
-        fault = error
-    raise InputError(
-        f"The roads could not be downloaded ({fault}). Try again later, or download an .osm.pbf "
-        "extract and give it as [travel] roads."
-    )
+        draft.write_bytes(extract)
+        return draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
-def _as_xml(elements: list[dict[str, Any]]) -> bytes:
-    parts = [b'<osm version="0.6">']
-    for element in elements:
-        own = Element(
-            element["type"],
-            {key: str(element[key]) for key in ("id", "lon", "lat") if key in element},
-        )
-        for node in element.get("nodes", []):
-            SubElement(own, "nd", ref=str(node))
-        for key, value in element.get("tags", {}).items():
-            if key in TAGS:
-                SubElement(own, "tag", k=key, v=value)
-        parts.append(tostring(own))
-    return b"\n".join([*parts, b"</osm>"])
+def download_extract(area: shapely.Geometry, overpass_url: str | None, progress: Progress) -> bytes:
+    """An area's roads, ferries and names of towns, as the content of an .osm.gz file.
+
+    Args:
+        area: Polygons in degrees.
+        overpass_url: The server that the study states, if any.
+        progress: Told of the download, and of each wait.
+    """
+    from schoolloc_gis.study.openstreetmap import servers, tiles
+
+    server = servers.find_server("overpass", overpass_url)
+    wanted: tiles.Tags = {"highway": True, "route": "ferry", "place": list(KINDS)}
+    lines = {}
+    for question, told in tiles.tile_questions(area, wanted, "the roads", server, progress):
+        for element in _needed(servers.raw_answer(question, told)["elements"]):
+            lines[element["type"], element["id"]] = _as_xml(element)
+    # Sorting puts the nodes first, as in any extract.
+    content = b"\n".join([_HEADER, *(lines[key] for key in sorted(lines)), b"</osm>"])
+    return gzip.compress(content, compresslevel=6, mtime=0)
+
+
+def _needed(elements: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The ways that are roads or ferries, their nodes, and the nodes that name a place."""
+    ways = [
+        way
+        for way in elements
+        if way["type"] == "way" and {"highway", "route"} & way.get("tags", {}).keys()
+    ]
+    on_ways = {node for way in ways for node in way["nodes"]}
+    nodes = [
+        node
+        for node in elements
+        if node["type"] == "node" and (node["id"] in on_ways or "place" in node.get("tags", {}))
+    ]
+    return nodes + ways
+
+
+def _as_xml(element: dict[str, Any]) -> bytes:
+    attributes: dict[str, str] = {
+        key: str(element[key]) for key in ("id", "lon", "lat") if key in element
+    }
+    xml = Element(element["type"], attributes)
+    for node in element.get("nodes", []):
+        SubElement(xml, "nd", ref=str(node))
+    kept = TAGS if element["type"] == "way" else _PLACE_TAGS
+    for key, value in element.get("tags", {}).items():
+        if key in kept:
+            SubElement(xml, "tag", k=key, v=value)
+    return tostring(xml)

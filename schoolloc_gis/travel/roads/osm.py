@@ -21,7 +21,14 @@ SUFFIXES = (".pbf", ".osm", ".osm.bz2", ".osm.gz")
 
 
 def read_osm(path: Path, box: Box, crs: Any, findings: Findings) -> Roads:
-    """Read the roads and ferries that reach into a box in degrees."""
+    """Read the roads and ferries that reach into a box.
+
+    Args:
+        path: The extract, with one of `SUFFIXES`.
+        box: In degrees.
+        crs: The metric CRS of the result.
+        findings: Is told of roads that the extract cuts off.
+    """
     _refuse_partial_answer(path)
     try:
         refs, sizes, degrees, tags = _read_ways(path, box)
@@ -39,6 +46,7 @@ def read_osm(path: Path, box: Box, crs: Any, findings: Findings) -> Roads:
             file=path.name,
             count=len(np.unique(way[~is_placed])),
         )
+    # A node with no position splits its way into two lines.
     line = way + np.cumsum(~is_placed)
     to_metres = Transformer.from_crs(4326, crs, always_xy=True)
     xy = np.column_stack(to_metres.transform(*degrees[is_placed].T))
@@ -75,17 +83,17 @@ def readable(path: Path) -> Any:
 
 
 def _read_ways(path: Path, box: Box) -> tuple[np.ndarray, list[int], np.ndarray, pd.DataFrame]:
+    """All ways' node ids end to end, each way's count of them, their positions, and the tags."""
     refs = array("q")
     degrees = array("d")
     sizes = []
     tags = []
     keys = frozenset(TAGS) - {"speed"}
     ways: Any = osmium.FileProcessor(readable(path), osmium.osm.NODE | osmium.osm.WAY)
-    ways = (
-        (ways if _has_placed_ways(path) else ways.with_locations())
-        .with_filter(osmium.filter.EntityFilter(osmium.osm.WAY))
-        .with_filter(osmium.filter.KeyFilter("highway", "route"))
-    )
+    if not _has_placed_ways(path):
+        ways = ways.with_locations()
+    ways = ways.with_filter(osmium.filter.EntityFilter(osmium.osm.WAY))
+    ways = ways.with_filter(osmium.filter.KeyFilter("highway", "route"))
     for way in ways:
         is_road = "highway" in way.tags or way.tags["route"] == "ferry"
         if not is_road or len(way.nodes) < 2 or _is_outside(way.nodes, box):

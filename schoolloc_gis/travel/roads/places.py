@@ -21,9 +21,14 @@ COLUMNS = ["name", "kind", "geometry"]
 
 
 def read_places(path: Path, box: Box, crs: Any) -> pd.DataFrame:
-    """The named places within a box in degrees, largest first, in the metric CRS.
+    """The named places within a box, largest first.
 
     They only label maps, so a file in which they cannot be found has none.
+
+    Args:
+        path: The roads file.
+        box: In degrees.
+        crs: The metric CRS of the result.
     """
     found = gpd.GeoDataFrame(columns=COLUMNS, geometry="geometry", crs=4326)
     with suppress(RuntimeError, ValueError, KeyError):

@@ -1,0 +1,1 @@
+"""Asking OpenStreetMap's servers, through osmnx, for places, schools and roads."""

@@ -40,9 +40,10 @@ def compiling_aside(progress: Progress) -> Iterator[None]:
             if is_python and thread_count() > 1 and not mark.exists():
                 mark.parent.mkdir(parents=True, exist_ok=True)
                 # What they compiled would be lost in a folder that cannot be written to.
-                for part in _PARTS if os.access(mark.parent, os.W_OK) else ():
-                    helpers.append(cleanup.enter_context(_start(part)))
-                    cleanup.callback(helpers[-1].kill)
+                if os.access(mark.parent, os.W_OK):
+                    for part in _PARTS:
+                        helpers.append(cleanup.enter_context(_start(part)))
+                        cleanup.callback(helpers[-1].kill)
         yield
         for number, helper in enumerate(helpers):
             progress("Compiling, this once", number / len(helpers))
@@ -56,6 +57,7 @@ def compiling_aside(progress: Progress) -> Iterator[None]:
 
 
 def _mark() -> Path:
+    """The file whose presence says that these very loops have been compiled."""
     names = [
         *map(source_fingerprint, _LAST_TO_IMPORT),
         version("numba"),

@@ -21,7 +21,12 @@ _LONGEST_VALUE = 40
 
 
 def with_values(table: Table, columns: Sequence[str]) -> str:
-    """Some columns, each with its first values, so that a reader can tell what they hold."""
+    """Some columns, each with its first values, so that a reader can tell what they hold.
+
+    Args:
+        table: Any table.
+        columns: Those to show.
+    """
     shown = []
     for column in columns:
         values = [text for text in table.text(column).unique() if text]
@@ -50,7 +55,12 @@ def unique_columns(table: Table) -> list[str]:
 
 
 def possible_rolls(table: Table, columns: Sequence[str]) -> list[str]:
-    """Those of some columns of numbers that could count a school's students."""
+    """Those of some columns of numbers that could count a school's students.
+
+    Args:
+        table: The schools.
+        columns: Their columns of numbers, in the order that the answer keeps.
+    """
     known = (*usual.SITE_ID, *usual.FEE, *usual.PERFORMANCE, *usual.BUDGET, "schoolloc_row")
     others = {*numeric_codes(table), *(table.find([name]) for name in known)}
     found = []
@@ -66,7 +76,12 @@ def possible_rolls(table: Table, columns: Sequence[str]) -> list[str]:
 
 
 def category_lines(table: Table, taken: Sequence[str | None]) -> list[str]:
-    """A comment for each column of a few values, any of which may be a status or a sector."""
+    """A comment for each column of a few values, any of which may be a status or a sector.
+
+    Args:
+        table: The schools.
+        taken: The columns whose meaning is known already.
+    """
     lines = []
     spans = {column for own in span_candidates(table.columns) for column in own}
     for column in [c for c in _apart_from_positions(table) if c not in spans]:

@@ -19,6 +19,13 @@ from schoolloc_gis.study.settings.relocation import path_from
 class GivenLayer:
     """An opened file, and the lines that say where it is and where its rows are.
 
+    Args:
+        written: The file's name, with any options after it.
+        role: `zones` or `schools`.
+        folder: Where the study file will be.
+        crs: The CRS that the user gave for files that state none.
+        zones_crs: The CRS to guess if there is no other.
+
     Attributes:
         lines: The start of its table in the study file, less any filter.
         filter: The filter that was given with it.
@@ -59,19 +66,41 @@ class GivenLayer:
 
 
 def line(key: str, value: Any, comment: str = "") -> str:
-    """One line of a study file."""
+    """One line of a study file.
+
+    Args:
+        key: The setting.
+        value: Its value.
+        comment: What to say of it, on the same line.
+    """
     text = assignment(key, value)
     return f"{text}  # {' '.join(comment.split())}" if comment else text
 
 
 def source_lines(given: Given, flag: str, folder: Path) -> list[str]:
-    """The lines for a file and the options after its name, less any filter."""
+    """The lines for a file and the options after its name, less any filter.
+
+    Args:
+        given: The file and its options.
+        flag: The flag that named it, for messages.
+        folder: Where the study file will be.
+    """
     path = find_file(str(given.source.path), Path(), flag)
     stated = given.source.model_dump(exclude_defaults=True, exclude={"filter"})
     stated["path"] = path_from(folder, path)
     if given.replacements:
         stated["replace"] = given.replacements
     return [line(key, value) for key, value in stated.items()]
+
+
+def filter_lines(conditions: dict[str, Any], comment: str = "") -> list[str]:
+    """The line for a filter, or none for an empty one.
+
+    Args:
+        conditions: By column: the values to keep.
+        comment: What to say of them.
+    """
+    return [line("filter", conditions, comment)] if conditions else []
 
 
 def stated_filter(given: Given) -> dict[str, Any]:

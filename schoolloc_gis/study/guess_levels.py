@@ -29,7 +29,12 @@ class LevelLines:
 
 
 def level_lines(schools: Table, students: Sequence[str]) -> LevelLines:
-    """The lines for some schools, given the zones' columns of students. One span needs none."""
+    """The lines for some schools. Schools that all have one span need none.
+
+    Args:
+        schools: The rows that the study keeps.
+        students: The zones' columns of students, whose names may give their ages.
+    """
     found = find_levels(schools)
     if found is None:
         return LevelLines()
@@ -82,7 +87,8 @@ def _covers(counted: range, taught: range) -> bool:
 
 
 def _advice(found: FoundLevels, ages: range) -> list[str]:
-    counted, taught = (f"{own[0]} to {own[-1]}" for own in (ages, found.ages))
+    counted = f"{ages[0]} to {ages[-1]}"
+    taught = f"{found.ages[0]} to {found.ages[-1]}"
     lines = [f"# CHECK: the zones count ages {counted}, but the schools teach about {taught}."]
     within = [
         column
@@ -100,4 +106,4 @@ def _advice(found: FoundLevels, ages: range) -> list[str]:
 
 
 def _as_value(columns: list[str]) -> str:
-    return tomlkit.item(columns if columns[1:] else columns[0]).as_string()
+    return tomlkit.item(columns if len(columns) > 1 else columns[0]).as_string()

@@ -63,8 +63,11 @@ def init(
     schools: StrPath | None = None,
     roads: StrPath | None = None,
     crs: str | None = None,
+    place: str | None = None,
+    population: StrPath | None = None,
+    progress: Progress = silent,
 ) -> Path:
-    """Look at some files, guess their columns, and write a commented study file.
+    """Write a commented study file for your own files, or for a place on OpenStreetMap.
 
     Args:
         out: The study file to write. An existing one is never overwritten.
@@ -72,10 +75,15 @@ def init(
         schools: Today's schools. With no zones, each one's students are taken to live around it.
         roads: The roads.
         crs: The CRS of any file that does not state one.
+        place: A name such as "Rutland, England", or an id such as "R57398". Its boundary, schools
+            and roads are downloaded into a folder beside the study, unless you give your own.
+        population: A raster of people, from which the students are estimated.
+        progress: Called with each step of a download and the share of it that is done.
     """
     from schoolloc_gis.pipeline.start import write_study
 
-    return write_study(Path(out), {"zones": zones, "schools": schools, "roads": roads}, crs)
+    files = {"zones": zones, "schools": schools, "roads": roads, "population": population}
+    return write_study(Path(out), files, crs, place, progress)
 
 
 def check(

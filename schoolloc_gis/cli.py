@@ -125,16 +125,36 @@ def init(
     roads: Annotated[
         str | None, typer.Option(help="An .osm.pbf file, or a layer of lines.")
     ] = None,
+    place: Annotated[
+        str | None,
+        typer.Option(
+            help='As in "Rutland, England": download its boundary, schools and roads from '
+            "OpenStreetMap, unless you give your own."
+        ),
+    ] = None,
+    population: Annotated[
+        str | None, typer.Option(help="A raster of people, to estimate the students from.")
+    ] = None,
     crs: Annotated[
         str | None, typer.Option(help="The CRS of any file without one, as EPSG:code.")
     ] = None,
     out: Annotated[Path, typer.Option("--out", help="The study file to write.")] = Path(
         "study.toml"
     ),
+    progress: Shown = Style.auto,
 ) -> None:
-    """Write a study file for your own files."""
-    with reporting() as console:
-        path = api.init(out, zones=zones, schools=schools, roads=roads, crs=crs)
+    """Write a study file for your own files, or for a place."""
+    with reporting(progress) as console:
+        path = api.init(
+            out,
+            zones=zones,
+            schools=schools,
+            roads=roads,
+            crs=crs,
+            place=place,
+            population=population,
+            progress=console.progress,
+        )
         console.print(
             path.read_text(encoding="utf-8"),
             f"That is in {path}. Check the guesses, then: schoolloc check {path}",

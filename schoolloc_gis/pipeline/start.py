@@ -14,16 +14,37 @@ from schoolloc_gis.result import Check
 from schoolloc_gis.study.settings.schema import Scenario
 
 
-def write_study(out: Path, files: Mapping[str, Any], crs: str | None) -> Path:
-    """Write a study file of guesses, beside no file of that name."""
-    if not (files["zones"] or files["schools"]):
-        raise InputError("A study needs zones or schools. Give --zones, --schools or both.")
+def write_study(
+    out: Path, files: Mapping[str, Any], crs: str | None, place: str | None, progress: Progress
+) -> Path:
+    """Write a study file of guesses, and give its path.
+
+    Args:
+        out: The study file, or its folder. An existing one is never overwritten.
+        files: The paths of `zones`, `schools`, `roads` and `population`, or None for each.
+        crs: The CRS of any of them that states none.
+        place: The place for which to download those that are not given.
+        progress: Told of each download and wait.
+    """
+    paths = {role: str(path) for role, path in files.items() if path}
+    place = " ".join((place or "").split())
+    if not (place or "zones" in paths or "schools" in paths):
+        raise InputError(
+            "A study needs zones or schools. Give --zones, --schools or both, or else --place."
+        )
+    if "population" in paths and not (place or "zones" in paths):
+        raise InputError("--population needs an area to count people in. Give --zones or --place.")
     out = out if out.suffix else out / "study.toml"
     if out.exists():
         raise InputError(f"{out} exists already. Delete it, or give another name with --out.")
+    if place:
+        from schoolloc_gis.pipeline.place import write_place_study
+
+        write_place_study(out, place, paths, crs, progress)
+        return out
     from schoolloc_gis.study.guess import guess_study
 
-    text = guess_study({role: str(path) for role, path in files.items() if path}, out.parent, crs)
+    text = guess_study(paths, out.parent, crs)
     with replacing_file(out) as draft:
         draft.write_text(text, encoding="utf-8")
     return out
@@ -32,7 +53,13 @@ def write_study(out: Path, files: Mapping[str, Any], crs: str | None) -> Path:
 def check_study(
     study: str | PathLike[str] | Mapping[str, Any], layers: dict[str, Any], progress: Progress
 ) -> tuple[Check, Findings]:
-    """Do all that a run does before it searches. The findings hold its notes as data."""
+    """Do all that a run does before it searches. The findings hold its notes as data.
+
+    Args:
+        study: A study file, or its content.
+        layers: The `zones`, `schools` and `roads` to use in place of its files, or None for each.
+        progress: Told how far the work is.
+    """
     findings = Findings()
     problems = []
     totals = {}
@@ -62,7 +89,6 @@ def check_study(
             "seats": float(ready.seats_today.sum()),
             "sites": len(ready.sites.ids),
         }
-    warnings, assumptions = (
-        list(map(str, notes)) for notes in (findings.warnings, findings.assumptions)
-    )
+    warnings = [str(note) for note in findings.warnings]
+    assumptions = [str(note) for note in findings.assumptions]
     return Check(problems, warnings, assumptions, totals, unlocked), findings

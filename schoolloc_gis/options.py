@@ -113,7 +113,6 @@ def with_options(function: Callable[Arguments, Answer]) -> Callable[Arguments, A
         return function(*arguments, **keywords)
 
     checked.__signature__ = signature  # type: ignore[attr-defined]
-    checked.__doc__ = f"{inspect.getdoc(function)}\n\nOptions, in place of the study's:" + "".join(
-        f"\n    {name}: {option.help}" for name, (_, option) in options.items()
-    )
+    listed = "".join(f"\n    {name}: {option.help}" for name, (_, option) in options.items())
+    checked.__doc__ = f"{inspect.getdoc(function)}\n\nOptions, in place of the study's:{listed}"
     return checked

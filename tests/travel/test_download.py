@@ -16,7 +16,7 @@ import shapely
 import schoolloc_gis
 from schoolloc_gis import InputError
 from schoolloc_gis.progress import silent
-from schoolloc_gis.study.openstreetmap import servers, tiles
+from schoolloc_gis.study.openstreetmap import exchange, tiles
 from schoolloc_gis.travel.roads.download import download_roads
 from tests.mock_openstreetmap import FREE, LOOPBACK, STATUS, Map, node, serving, way
 
@@ -85,7 +85,9 @@ def test_a_busy_server_is_waited_for_and_progress_says_so(world, monkeypatch):
     was_told = threading.Event()
 
     def sleep(seconds):
-        if seconds:
+        if not seconds:
+            return
+        for _ in range(2):  # the first may have been worded before this wait
             was_told.clear()
             assert was_told.wait(30)
 
@@ -113,7 +115,7 @@ def test_a_busy_server_is_waited_for_and_progress_says_so(world, monkeypatch):
         ([lambda body: (body[:-40], None)], "cut off"),
         ([lambda body: (b'{"error": 1}', None)], "no map data"),
         ([403], "HTTP 403"),
-        ([429] * (servers.MOST_REFUSALS + 1), "stayed busy"),
+        ([429] * (exchange.MOST_REFUSALS + 1), "stayed busy"),
     ],
 )
 def test_only_whole_tiles_are_kept(world, faults, reason):
@@ -160,7 +162,7 @@ def test_a_wait_ends_on_ctrl_c_or_in_time_and_leaves_nothing_behind(world, monke
             if ending is KeyboardInterrupt:
                 _thread.interrupt_main()
             else:
-                monkeypatch.setattr(servers, "time", SimpleNamespace(monotonic=lambda: 1e18))
+                monkeypatch.setattr(exchange, "time", SimpleNamespace(monotonic=lambda: 1e18))
             may_wake.wait(30)
 
     monkeypatch.setattr(osmnx._overpass, "time", SimpleNamespace(sleep=sleep))

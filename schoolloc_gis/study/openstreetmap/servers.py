@@ -1,8 +1,4 @@
-"""One request through osmnx, which waits for a slot, asks again if refused, and keeps the answer.
-
-Left alone, osmnx waits without a word or an end, and accepts half an answer. So each response is
-inspected on its way to osmnx.
-"""
+"""One request through osmnx, which waits for a slot, asks again, and keeps the answer."""
 
 import hashlib
 import json
@@ -16,8 +12,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
-from urllib.parse import urlsplit
+from typing import Any
 
 import osmnx
 import requests
@@ -26,20 +21,14 @@ from filelock import FileLock, Timeout
 from schoolloc_gis.errors import InputError, OutputError
 from schoolloc_gis.machine import cache_folder
 from schoolloc_gis.progress import Progress
+from schoolloc_gis.study.openstreetmap.exchange import Exchange, ServerError, Service, reason_for
 from schoolloc_gis.study.openstreetmap.stoppable import run_stoppably
 from schoolloc_gis.version import __version__
 
-Service = Literal["overpass", "nominatim"]
-
-MOST_REFUSALS = 10
-"""For one request. osmnx waits about a minute after each."""
-MOST_MINUTES = 15
-"""For one request, with all its waits."""
 KEPT_DAYS = 7
 """How long an answer is used again. After that, the map may have been corrected."""
 _QUERY_SECONDS = 180
 _STATUS_SECONDS = 15
-_BUSY = (429, 504)
 _USER_AGENT = f"schoolloc-gis/{__version__} (through OSMnx)"
 _REMEDIES = {
     "overpass": (
@@ -48,10 +37,6 @@ _REMEDIES = {
     ),
     "nominatim": "Try again later, or give your own files in place of --place.",
 }
-
-
-class _ServerError(Exception):
-    """Why a request has no whole answer, in words that follow "because"."""
 
 
 @dataclass(frozen=True)
@@ -148,68 +133,9 @@ def built_answer(question: Question, progress: Progress) -> Any:
     return None
 
 
-class _Exchange:
-    """Follows the responses to one question."""
-
-    def __init__(self, question: Question, progress: Progress) -> None:
-        self._question = question
-        self._progress = progress
-        self._refusals = 0
-        self._wait = ""  # what osmnx is waiting for, as the end of the step's name
-        self._deadline = time.monotonic() + 60 * MOST_MINUTES
-
-    def watch(self) -> None:
-        """Say what is going on, and give up if it has taken too long."""
-        if time.monotonic() > self._deadline:
-            raise _ServerError(f"the server gave no answer in {MOST_MINUTES:g} minutes")
-        self._progress(f"Downloading {self._question.subject}{self._wait}", 0)
-
-    def inspect(self, response: requests.Response, **_: Any) -> None:
-        """Note why osmnx will wait after a response, or refuse one that it must not keep."""
-        try:
-            self._inspect(response)
-        except _ServerError:
-            response.close()  # nobody else will read it to its end
-            raise
-
-    def _inspect(self, response: requests.Response) -> None:
-        if response.is_redirect:
-            return
-        if urlsplit(response.url).path.endswith("/status"):
-            has_free_slot = "available now" in response.text
-            self._wait = "" if has_free_slot else ": waiting for a turn at the server"
-        elif response.status_code in _BUSY:
-            if self._refusals == MOST_REFUSALS:
-                raise _ServerError(f"the server stayed busy (HTTP {response.status_code})")
-            self._refusals += 1
-            count = f"{self._refusals} of {MOST_REFUSALS}"
-            self._wait = f": the server is busy, so waiting a minute ({count})"
-        elif not response.ok:
-            raise _ServerError(f"the server answered HTTP {response.status_code} {response.reason}")
-        else:
-            self._wait = ""
-            _check_whole(response, self._question.server.service)
-
-
-def _check_whole(response: requests.Response, service: Service) -> None:
-    try:
-        answer = response.json()
-    except ValueError:
-        raise _ServerError("the answer was cut off, or is no map data") from None
-    if service == "overpass" and isinstance(answer, dict):
-        # A server that gives up still answers 200, with what it had so far.
-        if "remark" in answer:
-            raise _ServerError(f"the server gave up ({answer['remark']})")
-        is_map_data = isinstance(answer.get("elements"), list)
-    else:
-        is_map_data = service == "nominatim" and isinstance(answer, list)
-    if not is_map_data:
-        raise _ServerError("the answer is no map data")
-
-
 def _ask(question: Question, progress: Progress, *, cache_only: bool) -> Any:
     server = question.server
-    exchange = _Exchange(question, progress)
+    exchange = Exchange(server.service, question.subject, progress)
     try:
         exchange.watch()
         has_slots = server.service == "overpass" and run_stoppably(
@@ -233,24 +159,12 @@ def _ask(question: Question, progress: Progress, *, cache_only: bool) -> Any:
         }
         with _osmnx_settings(settings):
             return run_stoppably(question.call, exchange.watch)
-    except (_ServerError, requests.RequestException, UnicodeError) as error:
+    except (ServerError, requests.RequestException, UnicodeError) as error:
         host = server.url.split("/")[2].rpartition("@")[2]
         raise InputError(
-            f"Could not download {question.subject} from {host}, because {_reason(error)}. "
+            f"Could not download {question.subject} from {host}, because {reason_for(error)}. "
             + _REMEDIES[server.service]
         ) from None
-
-
-def _reason(error: Exception) -> str:
-    if isinstance(error, _ServerError):
-        return str(error)
-    if isinstance(error, requests.exceptions.SSLError):
-        return "no secure connection could be made. Check any proxy and its certificate"
-    if isinstance(error, requests.exceptions.ChunkedEncodingError):
-        return "the answer was cut off"
-    if isinstance(error, requests.Timeout):
-        return "the server did not answer in time"
-    return "the connection failed. Check the address, the network and any proxy"
 
 
 @contextmanager

@@ -152,21 +152,21 @@ def _study_text(
     crs: str | None,
 ) -> str:
     folder = data.parent
-    own_zones = guess.guess_zones(paths, folder, crs) if "zones" in paths else None
-    mapped = None
-    if listed is not None:
-        mapped = MappedSchools(listed, own_zones.students if own_zones else ())
-    share = mapped.share_of_people if mapped else USUAL_SHARE
-    zones = own_zones or _boundary_zones(data, paths.get("population"), share)
+    share = USUAL_SHARE if listed is None else MappedSchools(listed).share_of_people
+    if "zones" in paths:
+        zones = guess.guess_zones(paths, folder, crs, share)
+    else:
+        zones = _boundary_zones(data, paths.get("population"), share)
     opening = [f"# The place is {place}.", *guess.opening_lines(place.name.split(",")[0])]
     opening.append(line("credit", CREDIT))
     if "roads" in paths:
         roads = guess.guess_roads(paths["roads"], folder)
     else:
         roads = ["[travel.roads]", line("path", f"{data.name}/{_ROADS}")]
-    if mapped is None:
+    if listed is None:
         schools = guess.guess_schools(paths["schools"], zones, folder, crs)
         return guess.as_text([opening, zones.lines, schools, roads]) + guess.USUAL_ENDING
+    mapped = MappedSchools(listed, zones.students)
     opening += ["# The report opens with this note. Change it as you correct the schools."]
     opening += [line("note", mapped.caution())]
     return guess.as_text([opening, zones.lines, roads, *mapped.tables(f"{data.name}/{_SCHOOLS}")])

@@ -84,13 +84,16 @@ def opening_lines(name: str) -> list[str]:
     ]
 
 
-def guess_zones(paths: Mapping[str, str], folder: Path, crs: str | None) -> GuessedZones:
+def guess_zones(
+    paths: Mapping[str, str], folder: Path, crs: str | None, share: float = USUAL_SHARE
+) -> GuessedZones:
     """Where students live: in the `zones`, counted from their columns or from the `population`.
 
     Args:
         paths: The files that are given, by their roles.
         folder: Where the study file will be.
         crs: The CRS of any file that states none.
+        share: The share of a `population` who are students.
     """
     if "zones" not in paths:
         comment = "# With no [zones], each school's students are taken to live around it."
@@ -98,7 +101,7 @@ def guess_zones(paths: Mapping[str, str], folder: Path, crs: str | None) -> Gues
     zones = GivenLayer(paths["zones"], "zones", folder, crs)
     lines = [*zones.lines, *filter_lines(zones.filter), *naming_lines(zones.table, usual.ZONE_ID)]
     if "population" in paths:
-        lines.append(population_line(paths["population"], zones.geometry, USUAL_SHARE, folder))
+        lines.append(population_line(paths["population"], zones.geometry, share, folder))
         return GuessedZones(zones, lines, [])
     groups = _students(zones.table)
     return GuessedZones(zones, [*lines, "", *groups], _student_columns(groups))

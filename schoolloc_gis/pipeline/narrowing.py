@@ -48,7 +48,7 @@ class Narrowing:
         self._table = table
         self._files = files
         self._progress = progress
-        self._ground = Ground(study, files) if table is None else None
+        self._ground = Ground(study, files, progress) if table is None else None
         self._is_kept = named_sites(study)
         self.needs: dict[str, Needs] = {}
         self.sitings: dict[str, Siting] = {}
@@ -134,5 +134,5 @@ class Narrowing:
         if self._table is not None:
             return self._table.rows(is_needy[self._table.zone] & is_candidate[self._table.site])
         self._progress("Routing", 0)
-        ground = self._ground or Ground(self._study, self._files)
+        ground = self._ground or Ground(self._study, self._files, self._progress)
         return trips_within_cover(ground, np.flatnonzero(is_needy), np.flatnonzero(is_candidate))

@@ -66,7 +66,12 @@ def check_levels(settings: Settings, findings: Findings) -> None:
                     f"[scenarios.{name}] spans: '{text}' is no span of whole levels. Join some of "
                     f"these with ';': {listing(levels.names, None)}."
                 )
-    if not settings.classes.cost and any(each.spans for each in settings.scenarios.values()):
+    # The goal `reach` opens schools with its one span, and changes no school's levels.
+    may_change_levels = any(
+        each.spans and (each.goal or settings.objective.goal) != "reach"
+        for each in settings.scenarios.values()
+    )
+    if may_change_levels and not settings.classes.cost:
         findings.warn(
             "spans_without_class_cost",
             "A scenario may change schools' levels, but a part-empty class costs nothing, so a "

@@ -30,10 +30,10 @@ from schoolloc_gis.travel.trip_finder import TripFinder
 class Ground:
     """A study's roads, terrain and timetables. Each is read once, when it is first needed."""
 
-    def __init__(self, study: Study, files: Files) -> None:
+    def __init__(self, study: Study, files: Files, progress: Progress) -> None:
         self.study = study
         self.files = replace(files, findings=Findings(), hashes={})
-        self.read_roads = locate_roads(study, self.files)
+        self.read_roads = locate_roads(study, self.files, progress)
         self.read_terrain = locate_terrain(study, self.files)
         self.feeds = [
             self.files.locate(path, "[travel] gtfs") for path in study.settings.travel.gtfs
@@ -60,7 +60,7 @@ def build_travel(
     """
     travel = study.settings.travel
     findings = files.findings
-    ground = ground or Ground(study, files)
+    ground = ground or Ground(study, files, progress)
     read_roads = ground.read_roads
     read_terrain = ground.read_terrain
     if not (read_roads or read_terrain):

@@ -82,7 +82,13 @@ def groups_for(columns: list[str], groups: dict[str, Any]) -> dict[str, Any]:
 
 
 def typed_number(text: str, place: str, language: str = "en") -> float:
-    """A number that was typed, read with the same care as a file's."""
+    """A number that was typed, read with the same care as a file's.
+
+    Args:
+        text: What was typed.
+        place: What a refusal calls its setting.
+        language: That of a refusal.
+    """
     try:
         value = parse_numbers(pd.Series([text.strip()]), None)[0]
     except DoubtfulMarkError:

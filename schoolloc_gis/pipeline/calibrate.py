@@ -50,7 +50,17 @@ def calibrate_study(
     report: bool,
     progress: Progress,
 ) -> Calibration:
-    """Fit a study, and write it out as a study of its own."""
+    """Fit a study, and write it out as a study of its own.
+
+    Args:
+        request: The study as `request_to_fit` gives it.
+        prepared: The same, read and routed.
+        flows: The observed flows. With none, the rolls are fitted.
+        out: The folder to write, if any.
+        log_time: Whether to estimate a term in the log of time.
+        report: Whether to draw the plot.
+        progress: Hears each step.
+    """
     study = prepared.study
     if not refits_rolls(study):
         # The fitted study states its constants, so it will be read with its seats as they are.

@@ -6,7 +6,6 @@ import html
 import inspect
 import json
 import shutil
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +24,7 @@ from .. import compat
 from ..engine.process import Cancelled, run_engine
 from ..results import load_results
 from ..words import tr
+from .inputs import Inputs
 
 _NO_ADMISSIBLE_PLAN = 3
 
@@ -32,7 +32,8 @@ _NO_ADMISSIBLE_PLAN = 3
 class Algorithm(QgsProcessingAlgorithm):
     """An algorithm whose help is its docstring. Subclasses give `key`, `title` and `work`."""
 
-    key = title = ""
+    key = ""
+    title = ""
 
     def name(self) -> str:
         return self.key
@@ -68,7 +69,13 @@ class Algorithm(QgsProcessingAlgorithm):
         raise NotImplementedError
 
     def add(self, parameter: Any, help_: str, *, advanced: bool = False) -> None:
-        """Add a parameter with its help, in the user's language."""
+        """Add a parameter with its help, in the user's language.
+
+        Args:
+            parameter: The parameter, with its English label.
+            help_: Its English help.
+            advanced: Whether it is folded away.
+        """
         parameter.setDescription(tr(parameter.description()))
         parameter.setHelp(tr(help_))
         if isinstance(parameter, QgsProcessingParameterEnum):
@@ -78,7 +85,7 @@ class Algorithm(QgsProcessingAlgorithm):
         self.addParameter(parameter)
 
     def add_output(self, output: Any) -> None:
-        """Add an output, likewise."""
+        """Add an output, with its label in the user's language."""
         output.setDescription(tr(output.description()))
         self.addOutput(output)
 
@@ -89,49 +96,6 @@ class Algorithm(QgsProcessingAlgorithm):
             "Nothing is overwritten: if the folder is in use, the run gets a subfolder.",
         )
         self.add_output(QgsProcessingOutputFile("STUDY_FILE", "Study file"))
-
-
-class Inputs:
-    """One run's parameters, as plain values."""
-
-    def __init__(
-        self, algorithm: Algorithm, parameters: dict[str, Any], context: Any, feedback: Any
-    ) -> None:
-        self.algorithm = algorithm
-        self.parameters = parameters
-        self.context = context
-        self.feedback = feedback
-        self.new_folders: list[Path] = []
-
-    def get(self, kind: str, name: str) -> Any:
-        """A parameter by QGIS's `parameterAs<kind>`, or None if it is absent or left empty."""
-        definition = self.algorithm.parameterDefinition(name)
-        value = self.parameters.get(name, definition and definition.defaultValue())
-        if definition is None or value in (None, "", []) or getattr(value, "isNull", bool)():
-            return None
-        if kind == "Fields" and hasattr(self.algorithm, "parameterAsStrings"):
-            kind = "Strings"
-        return getattr(self.algorithm, f"parameterAs{kind}")(self.parameters, name, self.context)
-
-    def path(self, name: str) -> Path | None:
-        """A file parameter, in full."""
-        written = self.get("File", name)
-        return Path(written).resolve() if written else None
-
-    def new_folder(self) -> Path:
-        """An empty folder: the one asked for, or else a new one inside it."""
-        asked = Path(
-            self.algorithm.parameterAsString(self.parameters, "OUTPUT", self.context)
-        ).resolve()
-        is_free = not asked.exists() or not any(asked.iterdir())
-        folder = (
-            asked
-            if is_free
-            else next(path for path in (asked / f"run_{n}" for n in count(1)) if not path.exists())
-        )
-        folder.mkdir(parents=True, exist_ok=True)
-        self.new_folders.append(folder)
-        return folder
 
 
 class MappingAlgorithm(Algorithm):
@@ -156,7 +120,14 @@ class MappingAlgorithm(Algorithm):
     def solve(
         self, inputs: Inputs, command: list[Any], study: Path, folder: Path
     ) -> dict[str, Any]:
-        """Run a command that writes results into the folder."""
+        """Run a command that writes results into a folder, and give the algorithm's outputs.
+
+        Args:
+            inputs: The run's parameters.
+            command: The arguments of `schoolloc`, less `--out`.
+            study: The study file that the results belong to.
+            folder: Where they go.
+        """
         text = run_engine(
             [*command, "--out", folder], inputs.feedback, tolerated=(_NO_ADMISSIBLE_PLAN,)
         )
@@ -171,7 +142,8 @@ class MappingAlgorithm(Algorithm):
             )
         if inputs.get("Boolean", "LOAD"):
             self._to_load = folder, study
-        layer = f"{folder / 'results.gpkg'}|layername={plans[:2][-1]}"
+        first_plan = plans[1] if len(plans) > 1 else plans[0]  # today's schools come before it
+        layer = f"{folder / 'results.gpkg'}|layername={first_plan}"
         return {
             "OUTPUT": str(folder),
             "STUDY_FILE": str(study),

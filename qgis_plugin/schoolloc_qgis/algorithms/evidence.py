@@ -12,9 +12,11 @@ from qgis.core import (
 
 from .. import compat
 from ..engine.process import run_engine
-from .base import Algorithm, Inputs, MappingAlgorithm
+from .base import Algorithm, MappingAlgorithm
+from .inputs import Inputs
 from .planning import add_search_parameters, search_changes
-from .study_form import add_study_parameters, export_layer, table_options, write_study
+from .study_form import add_study_parameters
+from .study_writing import export_layer, table_options, write_study
 
 
 class Calibrate(Algorithm):
@@ -52,10 +54,11 @@ class Calibrate(Algorithm):
         study = write_study(inputs)
         flows = export_layer(inputs, "FLOWS", study.parent)
         fitted = study.with_name("fitted")
-        options = [
-            *(["--flows", study.parent / flows] if flows else []),
-            *(["--log-time"] if inputs.get("Boolean", "LOG_TIME") else []),
-        ]
+        options = []
+        if flows:
+            options += ["--flows", study.parent / flows]
+        if inputs.get("Boolean", "LOG_TIME"):
+            options.append("--log-time")
         run_engine(["calibrate", study, "--out", fitted, *options], inputs.feedback)
         return {
             "OUTPUT": str(study.parent),

@@ -16,9 +16,10 @@ from qgis.core import (
 from .. import compat
 from ..engine.process import require_engine, run_engine
 from ..results import EVENTS
-from .base import Algorithm, Inputs
+from .base import Algorithm
+from .inputs import Inputs
 from .planning import add_number
-from .study_form import export_layer, table_options
+from .study_writing import export_layer, table_options
 
 _TABLES = {
     "BIRTHS": ("Births", "The fields year and births, for the whole area."),

@@ -14,8 +14,10 @@ from qgis.core import (
 )
 
 from .. import compat
-from .base import Algorithm, Inputs, MappingAlgorithm
-from .study_form import add_study_parameters, export_layer, write_study
+from .base import Algorithm, MappingAlgorithm
+from .inputs import Inputs
+from .study_form import add_study_parameters
+from .study_writing import export_layer, write_study
 
 MODES = {"Public transport": "public", "On foot": "walk", "Bicycle": "bike", "Car": "private"}
 _METHODS = {
@@ -47,7 +49,16 @@ _COSTS = {
 def add_number(
     algorithm: Algorithm, name: str, label: str, kind: Any, help_: str, *, advanced: bool = True
 ) -> None:
-    """Add an optional number of 0 or more."""
+    """Add an optional number of 0 or more.
+
+    Args:
+        algorithm: What gets the parameter.
+        name: Its name.
+        label: Its English label.
+        kind: `compat.INTEGER` or `compat.DOUBLE`.
+        help_: Its English help.
+        advanced: Whether it is folded away.
+    """
     algorithm.add(
         QgsProcessingParameterNumber(name, label, kind, None, True, 0), help_, advanced=advanced
     )
@@ -158,12 +169,11 @@ class EvaluatePlan(MappingAlgorithm):
         study = write_study(inputs)
         plan = export_layer(inputs, "PLAN", study.parent)
         scenario = inputs.get("String", "SCENARIO")
-        command = [
-            "evaluate",
-            study,
-            *(["--plan", study.parent / plan] if plan else []),
-            *([f"--scenario={scenario}"] if scenario else []),
-        ]
+        command = ["evaluate", study]
+        if plan:
+            command += ["--plan", study.parent / plan]
+        if scenario:
+            command.append(f"--scenario={scenario}")
         return self.solve(inputs, command, study, study.parent)
 
 

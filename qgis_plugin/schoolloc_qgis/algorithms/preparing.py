@@ -20,8 +20,10 @@ from ..engine.process import run_engine
 from ..plain_style import make_plain
 from ..results import EVENTS, remember
 from ..words import tr
-from .base import Algorithm, Inputs
-from .study_form import add_study_parameters, write_study
+from .base import Algorithm
+from .inputs import Inputs
+from .study_form import add_study_parameters
+from .study_writing import write_study
 
 _SAMPLES = {"La Serena and Coquimbo, Chile": "coquimbo", "A synthetic rural district": "rural"}
 

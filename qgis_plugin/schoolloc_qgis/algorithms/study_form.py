@@ -1,14 +1,11 @@
-"""The parameters that describe a study, and the study file that they become."""
+"""The parameters that describe a study."""
 
 from __future__ import annotations
 
-import json
 from pathlib import Path
-from typing import Any, Iterator
+from typing import Any
 
 from qgis.core import (
-    QgsFeatureRequest,
-    QgsProcessingException,
     QgsProcessingParameterEnum,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
@@ -17,10 +14,8 @@ from qgis.core import (
 )
 
 from .. import compat
-from ..engine.process import Cancelled, require_engine, run_engine
-from ..layer_files import write_features
-from ..words import engine_language, tr
-from .base import Algorithm, Inputs
+from ..words import tr
+from .base import Algorithm
 
 
 def report_languages() -> dict[str, str | None]:
@@ -32,10 +27,10 @@ def report_languages() -> dict[str, str | None]:
     return found
 
 
-_LANGUAGES = report_languages()
+LANGUAGES = report_languages()
 _FOUND = "Found by its name if left empty."
 # Parameter: layer, key in the study file, label, help, and whether it is advanced.
-_FIELDS = {
+FIELDS = {
     "ZONE_ID": ("ZONES", "zones.id", "Zone id", "A value that differs for each zone.", True),
     "ENROLMENT": (
         "SCHOOLS",
@@ -74,14 +69,14 @@ _FIELDS = {
         True,
     ),
 }
-_LAYERS = {
+LAYERS = {
     "ZONES": "zones",
     "SCHOOLS": "schools",
     "ROADS": "travel.roads",
     "CANDIDATES": "candidates",
     "EXCLUDE": "candidates.exclude",
 }
-_FILES = {
+FILES = {
     "OSM": "travel.roads.path",
     "GTFS": "travel.gtfs",
     "MATRIX": "travel.matrix.path",
@@ -104,7 +99,7 @@ def add_study_parameters(algorithm: Algorithm, *, with_schools: bool = True) -> 
                 ),
                 f"{tr('One field, or one for each income group, poorest first.')} {tr(_FOUND)}",
             )
-        for field, (parent, _, title, about, is_advanced) in _FIELDS.items():
+        for field, (parent, _, title, about, is_advanced) in FIELDS.items():
             if parent == name:
                 picker = QgsProcessingParameterField(
                     field, title, None, name, compat.ANY_FIELD, False, True
@@ -185,86 +180,7 @@ def add_study_parameters(algorithm: Algorithm, *, with_schools: bool = True) -> 
         "Its costs, groups, modes and the like apply, with the layers above.",
     )
     algorithm.add(
-        QgsProcessingParameterEnum(
-            "LANGUAGE", "Language of the report", list(_LANGUAGES), False, 0
-        ),
+        QgsProcessingParameterEnum("LANGUAGE", "Language of the report", list(LANGUAGES), False, 0),
         "Also that of the maps' legends.",
         advanced=True,
     )
-
-
-def write_study(
-    inputs: Inputs, changes: dict[str, Any] | None = None, limits: dict[str, Any] | None = None
-) -> Path:
-    """Save the layers and a study file in a new folder.
-
-    `changes` are by dotted key, with None for no change. `limits` are rules for every scenario.
-    """
-    require_engine()
-    folder = inputs.new_folder()
-    content: dict[str, Any] = {}
-    for name, key in _LAYERS.items():
-        content[f"{key}.path"] = export_layer(inputs, name, folder)
-    for name, (_, key, *_) in _FIELDS.items():
-        content[key] = inputs.get("String", name)
-    if inputs.path("OSM") and content["travel.roads.path"]:
-        raise QgsProcessingException(
-            tr("Give either a layer of roads or an OpenStreetMap file, not both.")
-        )
-    content.update(
-        {key: str(inputs.path(name)) for name, key in _FILES.items() if inputs.path(name)}
-    )
-    content["types"] = _types(inputs.get("Matrix", "TYPES") or [])
-    content["output.language"] = list(_LANGUAGES.values())[inputs.get("Enum", "LANGUAGE") or 0]
-    if not content["output.language"] and not inputs.path("SETTINGS") and engine_language() != "en":
-        content["output.language"] = engine_language()
-    content.update(changes or {})
-    request = {
-        "base": str(inputs.path("SETTINGS") or ""),
-        "name": tr("Schools for {zones}", zones=inputs.get("Source", "ZONES").sourceName()),
-        "students": inputs.get("Fields", "STUDENTS") or [],
-        "limits": limits or {},
-        "changes": {key: value for key, value in content.items() if value is not None},
-    }
-    form = folder / "inputs" / "form.json"
-    form.write_text(json.dumps(request, indent=1), encoding="utf-8")
-    run_engine(["bridge", "compose", form, folder / "study.toml"], inputs.feedback)
-    return folder / "study.toml"
-
-
-def table_options(inputs: Inputs, names: tuple[str, ...], folder: Path) -> list[str]:
-    """Save the layers that are given, and give each as the engine's flag of the same name."""
-    saved = {name: export_layer(inputs, name, folder) for name in names}
-    return [f"--{name.lower()}={folder / path}" for name, path in saved.items() if path]
-
-
-def export_layer(inputs: Inputs, name: str, folder: Path) -> str | None:
-    """Copy a layer as the user sees it: selection, filter and unsaved edits included."""
-    source = inputs.get("Source", name)
-    if source is None:
-        if inputs.get("String", name):
-            raise QgsProcessingException(
-                inputs.algorithm.invalidSourceError(inputs.parameters, name)
-            )
-        return None
-    relative = f"inputs/{name.lower()}.gpkg"
-
-    def features() -> Iterator[Any]:
-        # The engine repairs invalid polygons and says so, where Processing would stop or skip them.
-        for feature in source.getFeatures(QgsFeatureRequest(), compat.SKIP_GEOMETRY_CHECKS):
-            if inputs.feedback.isCanceled():
-                raise Cancelled
-            yield feature
-
-    write_features(source, features(), folder / relative, inputs.context.transformContext())
-    return relative
-
-
-def _types(cells: list[Any]) -> dict[str, dict[str, Any]] | None:
-    texts = [str(cell or "").strip() for cell in cells]
-    rows = [row for row in zip(texts[::3], texts[1::3], texts[2::3]) if any(row)]
-    # Numbers stay text, so that the engine reads them as it does a file's.
-    return {
-        name: {"capacity": seats, **({"operating_cost": cost} if cost else {})}
-        for name, seats, cost in rows
-    } or None

@@ -9,6 +9,7 @@ import hashlib
 import math
 
 import numpy as np
+from pyproj import Transformer
 
 from schoolloc_gis.arrays import Floats, least_by
 from schoolloc_gis.findings import Findings, listing
@@ -21,7 +22,9 @@ Fingerprint = dict[str, str | float]
 OUTLIVED = "calibration_outlived"
 """The key of the warning."""
 _DIGEST_LENGTH = 10
-_POSITION_METRES = 10
+_CELLS_PER_DEGREE = 10_000  # about ten metres
+# Positions are often round numbers, which rounding error would tip either way at a cell's edge.
+_CELL_OFFSET = 1 / math.pi
 # Routing differs in its last digits between computers, so trips are compared and not hashed.
 _TRAVEL_TOLERANCE = 0.005
 
@@ -40,7 +43,7 @@ def take_fingerprint(study: Study, matrix: TravelMatrix) -> Fingerprint:
             list(site_ids[is_open]),
             sites.enrolment[is_open],
             stated_seats[is_open],
-            np.round(sites.xy[is_open] / _POSITION_METRES),
+            _grid_cells(study, sites.xy[is_open]),
         ),
         "travel": _mean_minutes(study, matrix),
     }
@@ -81,6 +84,15 @@ def _digest(ids: list[str], *arrays: Floats) -> str:
         plain = np.nan_to_num(values, nan=-1.0) + 0.0
         digest.update(plain.astype("<f4").tobytes())
     return digest.hexdigest()[:_DIGEST_LENGTH]
+
+
+def _grid_cells(study: Study, xy: Floats) -> Floats:
+    """Positions as cells of longitude and latitude, since the metric CRS changes with the zones."""
+    if study.zones.shapes is None:
+        return xy
+    to_degrees = Transformer.from_crs(study.zones.shapes.crs, 4326, always_xy=True)
+    degrees = np.column_stack(to_degrees.transform(xy[:, 0].tolist(), xy[:, 1].tolist()))
+    return np.floor(degrees * _CELLS_PER_DEGREE + _CELL_OFFSET)
 
 
 def _mean_minutes(study: Study, matrix: TravelMatrix) -> float:

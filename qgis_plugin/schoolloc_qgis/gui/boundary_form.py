@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from typing import Any
 
+from qgis.core import QgsProcessingException
 from qgis.PyQt.QtWidgets import QLineEdit
 
 from ..words import tr
 from .controls import Choice, Control, Fields, Number, Switch, as_typed, named_field
+from .filters import selected_ids
 from .page import Condition, Page
 from .study import Study, as_list
-from .widgets import note, row
+from .widgets import button, note, row
 
 _SCENARIO = ("scenarios", "*")
 # A side that is left blank: no floor, and the usual limit on overfilling.
@@ -55,7 +57,7 @@ class BoundaryFields(Fields):
     """The fields with each boundary's school, or with no layer of boundaries each zone's."""
 
     def __init__(self, study: Study) -> None:
-        label = tr("Each boundary's or zone's school")
+        label = tr("Each boundary's school")
         super().__init__(study, ("boundaries", "school"), label, "zones", unset=tr("none"))
 
     def show(self, value: Any) -> None:
@@ -119,6 +121,44 @@ class NoBuilding(Switch):
         super().store(0 if value else None)
 
 
+class Selected(Control):
+    """Some zones or schools, taken from the selection on the map."""
+
+    def __init__(self, study: Study, key: str, label: str, role: str) -> None:
+        """Build it.
+
+        Args:
+            study: The study.
+            key: The scenario's setting that lists their ids.
+            label: What the control is called.
+            role: That of the layer in which they are selected.
+        """
+        self.take = button(tr("The selected"), self._take_selected)
+        self.clear = button("", self._clear)
+        super().__init__(study, (*_SCENARIO, key), label, row(self.take, self.clear))
+        self._role = role
+
+    def show(self, value: Any) -> None:
+        self.take.setVisible(not isinstance(value, (list, dict)))
+        self.clear.setVisible(isinstance(value, (list, dict)))
+        if isinstance(value, list):
+            self.clear.setText(tr("Clear these {count}", count=len(value)))
+        else:
+            self.clear.setText(tr("Clear the filter"))
+
+    def _take_selected(self) -> None:
+        try:
+            _, ids = selected_ids(self.study, self._role)
+        except QgsProcessingException as error:
+            self.study.told.emit(str(error))
+            return
+        self.study.set(self.keys, ids)
+
+    def _clear(self) -> None:
+        # With no list of schools, all are redrawn.
+        self.study.set(self.keys, True if self.keys[-1] == "redraw" else None)
+
+
 def add_boundary_offer(page: Page) -> None:
     """Add the rows that show where a field of the zones names schools."""
     study = page.study
@@ -141,7 +181,7 @@ def add_boundary_form(page: Page, source: Control) -> None:
         source,
         BoundaryFields(study),
         _strict(study),
-        Number(study, ("boundaries", "pull"), tr("Or its pull"), tr("fitted")),
+        Number(study, ("boundaries", "pull"), tr("Pull of the zoned school"), tr("fitted")),
     )
     page.add(
         named_field(
@@ -175,6 +215,8 @@ def add_redraw_rules(page: Page, has_scenario: Condition, redraws: Condition) ->
         Fill(study),
         Number(study, (*_SCENARIO, "max_reassigned"), tr("Most students reassigned"), free),
         Number(study, (*_SCENARIO, "keep_walkers"), tr("Keep walkers within, minutes"), tr("none")),
+        Selected(study, "redraw", tr("Redraw only some schools"), "schools"),
+        Selected(study, "locked_zones", tr("Zones that must stay"), "zones"),
         when=redraws,
     )
     page.add(

@@ -23,6 +23,17 @@ _FITTED_KEYS = (
     ["calibrated_to"],
     ["zones", "scale"],
 )
+_OTHER_FILES = (
+    ("zones", "table", "path"),
+    ("zones", "settlements", "path"),
+    ("zones", "population", "path"),
+    ("travel", "matrix", "path"),
+    ("travel", "gtfs"),
+    ("travel", "friction"),
+    ("travel", "land_cover", "path"),
+    ("travel", "barriers", "path"),
+    ("travel", "elevation"),
+)
 
 
 class Calibrating:
@@ -137,6 +148,7 @@ class Calibrating:
             )
 
     def _state(self) -> object:
-        """What changes whenever the study or one of its layers does."""
+        """What changes whenever the study or a file that it names does."""
         study = self._study
-        return study.required_path.read_bytes(), [stamp(path) for path in study.files()]
+        files = [*study.files(), *filter(None, map(study.file_of, _OTHER_FILES))]
+        return study.required_path.read_bytes(), [stamp(path) for path in files]

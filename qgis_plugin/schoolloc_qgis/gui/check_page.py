@@ -80,7 +80,13 @@ class CheckPage(QWidget):
             message = self._reword(finding["text"])
             finding.update(control=message.control, needs_file=message.needs_file)
             icon = QgsApplication.getThemeIcon(_ICONS[finding["kind"]])
-            self.list.addItem(QListWidgetItem(icon, message.text))
+            text = message.text
+            if message.needs_file:
+                remark = tr(
+                    "What the panel lacks is set in the study file. Double-click to open it."
+                )
+                text = f"{text} {remark}"
+            self.list.addItem(QListWidgetItem(icon, text))
 
     def point_at(self, finding: Event) -> None:
         """Select and zoom to a finding's features. With none, go to its control."""

@@ -10,7 +10,7 @@ from qgis.core import QgsProcessingException
 from ..words import tr
 from .boundary_form import add_boundary_form, add_boundary_offer
 from .controls import Choice, Fields, File, Number, Schools, Switch, Text, field, named_field
-from .filters import as_text, key_field, one_of
+from .filters import one_of, selected_ids
 from .layer_choice import Source, likely_layers
 from .level_form import add_level_form, add_level_offer
 from .page import Page
@@ -90,19 +90,13 @@ class DataPage(Page):
 
     def lock_selected(self) -> None:
         """Add the schools that are selected on the map to those that are locked."""
-        layers = filter(None, (self.study.layer("schools"), self.study.table("schools")))
-        layer = next((each for each in layers if each.selectedFeatureCount()), None)
         try:
-            if layer is None:
-                raise QgsProcessingException(tr("First select some schools in their layer."))
-            id_field = key_field(layer, self.study.get(("schools", "id")))
+            selected = one_of(*selected_ids(self.study, "schools"))
         except QgsProcessingException as error:
             self._work.jobs.failed.emit(str(error))
             return
-        ids = one_of(id_field, [as_text(feature[id_field]) for feature in layer.selectedFeatures()])
-        self.locked.widget.setExpression(
-            " OR ".join(filter(None, [self.locked.widget.expression(), ids]))
-        )
+        already = self.locked.widget.expression()
+        self.locked.widget.setExpression(f"{already} OR {selected}" if already else selected)
 
     def _add_zones(self) -> None:
         study = self.study
@@ -182,10 +176,12 @@ class DataPage(Page):
 
     def _add_sites_and_buses(self) -> None:
         study = self.study
-        self.section(tr("New sites and buses"), is_open=False)
+        self.section(tr("New sites, homes and buses"), is_open=False)
         self.add(
             self.sources["candidates"],
             Switch(study, ("candidates", "zones"), tr("Every zone is a site too")),
+            File(study, ("candidates", "exclude", "path"), tr("Where nothing may open"), "* (*)"),
+            File(study, ("zones", "settlements", "path"), tr("Villages or homes"), "* (*)"),
             File(study, ("travel", "gtfs"), tr("Timetable (GTFS)"), "GTFS (*.zip)"),
         )
 
@@ -199,6 +195,7 @@ class DataPage(Page):
             tr("medium"): "medium",
             tr("large"): "large",
         }
+        fitting = {tr("as usual"): None, tr("yes"): True, tr("no"): False}
         self.section(tr("Mending the data"), is_open=False)
         for role, label in (
             ("zones", tr("CRS of the zones")),
@@ -214,6 +211,7 @@ class DataPage(Page):
             Choice(
                 study, ("schools", "default_type"), tr("Size, where it is unknown"), lambda: sizes
             ),
+            Choice(study, ("schools", "fit_rolls"), tr("Fit today to the rolls"), lambda: fitting),
             Number(study, (*roads, "tolerance_m"), tr("Join road ends within metres"), "1"),
             Switch(study, (*roads, "join_crossings"), tr("Roads join where they cross")),
             field(study, "roads", "road_class", tr("Road class")),

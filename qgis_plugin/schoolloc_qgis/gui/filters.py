@@ -14,6 +14,7 @@ from qgis.core import (
 
 from ..layer_files import ROW_FIELD
 from ..words import tr
+from .study import Study
 
 
 def as_expression(conditions: dict[str, Any] | str | None) -> str:
@@ -85,6 +86,18 @@ def as_filter(layer: QgsVectorLayer, text: str, id_field: str | None) -> dict[st
     """
     id_field = key_field(layer, id_field)
     return {id_field: sorted({as_text(feature[id_field]) for feature in matching(layer, text)})}
+
+
+def selected_ids(study: Study, role: str) -> tuple[str, list[str]]:
+    """The field of a role's ids, and those of the features that are selected on the map."""
+    layers = filter(None, (study.layer(role), study.table(role)))
+    layer = next((each for each in layers if each.selectedFeatureCount()), None)
+    if layer is None and role == "zones":
+        raise QgsProcessingException(tr("First select some zones in their layer."))
+    if layer is None:
+        raise QgsProcessingException(tr("First select some schools in their layer."))
+    id_field = key_field(layer, study.get((role, "id")))
+    return id_field, [as_text(feature[id_field]) for feature in layer.selectedFeatures()]
 
 
 def as_text(value: Any) -> str:

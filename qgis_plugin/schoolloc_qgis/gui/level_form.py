@@ -27,7 +27,7 @@ class LevelStudents(Choice):
         study = self.study
         if self._is_showing or value == study.level_students():
             return
-        offers = study.hints["offers"]
+        offers = study.hints.get("offers", {})
         levels = None
         if value:
             own = study.get(("levels",)) or {}
@@ -109,6 +109,6 @@ def add_level_form(page: Page, work: Workflow) -> None:
     page.add(LevelList(study, of_level), *of_level, when=lambda: study.get(("levels",)))
     page.add(
         Number(study, ("schools", "first_grade"), tr("Lowest grade, with 0 for K"), "1"),
-        Number(study, ("schools", "first_age"), tr("Or the age of entering it")),
+        Number(study, ("schools", "first_age"), tr("Age in the lowest grade")),
         when=study.has_levels,
     )

@@ -29,14 +29,16 @@ _WITH_TABLE = (
     rf"^\S+\.toml ?: (?P<table>[\w.]+)\.{_SETTING}",
     # After its table.
     rf"{_TABLE}(?: ?:)? {_SETTING}",
-    # Before its table, with any alternative and any word or two between.
-    rf"\b{_SETTING}(?(value)(?: \w+ \w+ = (?:{_VALUE}))?)(?: [\w'\u2019]+){{1,2}} {_TABLE}",
+    # Before its table and a word such as "under", with any alternative. A plain word is no key.
+    rf"\b(?=\w+ = |\w+_|crs ){_SETTING}(?(value)(?: \w+ \w+ = (?:{_VALUE}))?) \w+ {_TABLE}",
 )
 # A key by itself is told from a word by its marks: `close`, [close], max_closures or close = 5.
 _ALONE = rf"(?<![\w./\\-])(?P<open>[`\[])?{_SETTING}(?(open)[`\]])(?![\w/\\]|\.\w)"
 _COMMAND = r"`?schoolloc (?P<command>[a-z]+)(?: --[a-z-]+)*`?|(?<![\w-])(?P<flag>--[a-z][a-z-]*)"
 # The tables that have a name after their own, as in [scenarios.careful].
 _NAMED = ("scenarios", "levels", "groups")
+# Any file may have these, so each means a control only in a message that names the control's file.
+_OF_ANY_FILE = ("path", "id", "name", "crs", "encoding", "decimal", "filter", "within_km", "levels")
 
 
 class Reworded:
@@ -74,22 +76,21 @@ class Reworded:
         text = re.sub(r"\badd (?=“)", "set ", text)
         self.text = self._with_layer_names(text)
         self.control = next(iter(self._named), None)
-        if self.needs_file:
-            remark = tr("Settings in [brackets] are in the study file, which a double click opens.")
-            self.text = f"{self.text} {remark}"
 
     def _for_setting(self, found: Any) -> str:
-        table = found["table"].split(".")
-        name = table[1] if table[0] in _NAMED and table[1:] else ""
-        keys = (table[0], "*", *table[2:], found["key"]) if name else (*table, found["key"])
+        keys = (*found["table"].split("."), found["key"])
+        name = ""
+        if keys[0] in _NAMED and len(keys) > 2:
+            name = keys[1]
+            keys = (keys[0], "*", *keys[2:])
         if keys[0] == "groups" and keys[-1] == "students":
             keys = ("students",)
-        control = next((each for each in self._controls if _sets(each.pattern, keys)), None)
+        control = _nearest([each for each in self._controls if _sets(each.pattern, keys)])
         is_only_for_blanks = keys[-1] == "replace" and '""' not in found[0]
         if control is None or is_only_for_blanks:
             return str(found[0])
         label = self._label(control, found["value"])
-        has_several = len(self._study.get((table[0],)) or ()) > 1
+        has_several = len(self._study.get((keys[0],)) or ()) > 1
         return f"{label} ({name})" if name and "*" in control.pattern and has_several else label
 
     def _for_table(self, found: Any) -> str:
@@ -109,16 +110,21 @@ class Reworded:
     def _for_key(self, found: Any) -> str:
         key = found["key"]
         is_marked = found["open"] or found["value"] or "_" in key
-        if not is_marked or (not found["value"] and not found["open"] and self._is_field(key)):
+        is_field = not (found["value"] or found["open"]) and self._is_field(key)
+        if not is_marked or is_field or re.fullmatch(_TABLE, found[0]):
             return str(found[0])
         own = [each for each in self._controls if each.pattern[-1] == key or _is_rule(each, key)]
-        # A key that several files have is that of the file which the message names.
-        of_this_file = [each for each in own if self._is_about(each.pattern[:-1])]
-        if len({each.pattern for each in own}) > 1 or (
-            own and own[0].pattern[:-1] in ROLES.values()
-        ):
-            own = of_this_file or [each for each in own if "_" in key]
-        return self._label(own[0], found["value"]) if own else str(found[0])
+        if key in _OF_ANY_FILE:
+            own = [each for each in own if self._is_about(each.pattern[:-1])]
+        rules = [each for each in own if _is_rule(each, key)]
+        # Of the controls that end in a key, the least deep is the one that the key alone means.
+        least = min((len(each.pattern) for each in own), default=0)
+        control = _nearest(rules or [each for each in own if len(each.pattern) == least])
+        if control:
+            return self._label(control, found["value"])
+        if found["open"] or found["value"]:
+            self.needs_file = True
+        return str(found[0])
 
     def _for_command(self, found: Any) -> str:
         label = self._commands.get(found["command"] or found["flag"])
@@ -159,6 +165,12 @@ def _replace(pattern: str, change: Any, text: str) -> str:
     return re.sub(
         f"(?P<quoted>{_QUOTED})|{pattern}", lambda found: found["quoted"] or change(found), text
     )
+
+
+def _nearest(controls: list[Control]) -> Control | None:
+    """Of the controls for one setting, the first that the panel shows, or else the last."""
+    shown = [each for each in controls if not each.widget.isHidden()]
+    return next(iter(shown or controls[::-1]), None)
 
 
 def _sets(pattern: Keys, keys: Keys) -> bool:

@@ -74,7 +74,7 @@ class Page(QWidget):
             self.form.addRow(widget)
         else:
             self.form.addRow(label, widget)
-        widgets = [each for each in (widget, self.form.labelForField(widget)) if each]
+        widgets = [each for each in (widget, self.form.labelForField(widget)) if each is not None]
         row = _Row(widgets, when or (lambda: True))
         self._rows.append(row)
         if self._sections:

@@ -10,6 +10,7 @@ from typing import Any, Callable
 from qgis.core import QgsProject
 from qgis.PyQt.QtWidgets import QFileDialog, QLineEdit, QVBoxLayout, QWidget
 
+from ..results import remembered
 from ..study_folders import documents_folder, is_usual_place, lies_in, project_folder, usual_place
 from ..words import tr
 from .moving import Move, place_in
@@ -61,9 +62,7 @@ class PlaceBar(QWidget):
     def follow_project(self) -> None:
         """Note where the project now is, and place its study if that has no files yet."""
         self._last_home = project_folder()
-        path = self._study.path
-        is_unwritten = path and is_usual_place(path) and not path.parent.exists()
-        if path is None or (is_unwritten and not self._study.stored and self._is_in_documents()):
+        if self._lacks_a_place():
             self._study.path = usual_place()
         self.refresh()
 
@@ -107,6 +106,15 @@ class PlaceBar(QWidget):
             Move(self._work, target, finish)
         else:
             self._change(target, is_new=True)
+
+    def _lacks_a_place(self) -> bool:
+        """A folder that was only proposed may be far from the project by now, or be another's."""
+        path = self._study.path
+        if path is None:
+            return True
+        is_written = self._study.stored or remembered("study") == path
+        holds_its_copies = path.parent.exists() and not path.exists()
+        return is_usual_place(path) and not (is_written or holds_its_copies)
 
     def _is_apart(self) -> bool:
         home = project_folder()

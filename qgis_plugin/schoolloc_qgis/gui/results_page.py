@@ -10,15 +10,17 @@ from qgis.PyQt.QtWidgets import QComboBox, QFileDialog, QWidget
 
 from ..results import Run, list_runs, open_file
 from ..words import tr
+from .messages import Reworded
 from .widgets import button, form_on, narrow, note, row
 
 
 class ResultsPage(QWidget):
     """Shows one run at a time."""
 
-    def __init__(self, complain: Callable[[str], None]) -> None:
+    def __init__(self, complain: Callable[[str], None], reword: Callable[[str], Reworded]) -> None:
         super().__init__()
         self._complain = complain
+        self._reword = reword
         self.runs = narrow(QComboBox())
         self.plans = narrow(QComboBox())
         self.years = narrow(QComboBox())
@@ -86,7 +88,7 @@ class ResultsPage(QWidget):
         self.plans.setCurrentIndex(self.plans.findData(run.plan))
         self.years.addItems([year for year in shown["years"].split(",") if year])
         self.years.setCurrentText(run.year)
-        self.answer.setText(shown["answer"])
+        self.answer.setText(self._reword(shown["answer"]).text)
 
     def _show_plan(self, run: Run) -> None:
         if not run.show(self.plans.currentData()):

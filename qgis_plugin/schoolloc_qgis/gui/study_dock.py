@@ -73,7 +73,7 @@ class StudyDock(QgsDockWidget):
         self.data = DataPage(self.study, self.work)
         self.today = TodayPage(self.study, self.work, self.reword)
         self.scenarios = ScenarioPage(self.study, self.work)
-        self.results = ResultsPage(self._show_failure)
+        self.results = ResultsPage(self._show_failure, self.reword)
         self.check = CheckPage(self.iface, self.work, self.reword, self.reveal)
         self.what_if = WhatIfPage(self.iface, self.work)
         self.tabs = QTabWidget()

@@ -45,13 +45,14 @@ def review_fit(study: Path, language: str, progress: Progress) -> str:
     from schoolloc_gis.calibration.fingerprint import OUTLIVED
     from schoolloc_gis.pipeline.prepare import make_request, prepare
 
+    say = Language(language)
     request = make_request(study)
     try:
         prepare(request, progress, fit=False)
     except InputError:
-        return Language(language)(
+        return say(
             "The study has problems, so it is not known whether the calibration still fits its "
             "data. `schoolloc check` lists them."
         )
-    notes = [note for note in request.findings.warnings if note.key == OUTLIVED]
-    return " ".join(Language(language).note(note.as_json()) for note in notes)
+    notes = [note for note in request.findings.warnings if note.key == OUTLIVED.key]
+    return " ".join(say.note(note.as_json()) for note in notes)

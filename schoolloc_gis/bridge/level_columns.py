@@ -64,7 +64,9 @@ def named_levels(schools: Table, column: str) -> dict[str, dict[str, int]]:
     parts = (part.strip() for cell in cells for part in cell.split(";"))
     names = list({fold(part): part for part in parts if part}.values())
     are_words = all(re.search(r"[^\W\d]", name) for name in names)
-    if not (are_words and 1 < len(names) <= _MOST_NAMED_LEVELS):
+    are_known = all(_rank(name) < len(_USUAL_GRADES) for name in names)
+    are_ids = len(cells) == len(schools) and not are_known
+    if are_ids or not (are_words and 1 < len(names) <= _MOST_NAMED_LEVELS):
         return {}
     grades = [*_USUAL_GRADES.values(), 1]
     return {name: {"grades": grades[_rank(name)]} for name in sorted(names, key=_rank)}

@@ -12,15 +12,18 @@ import numpy as np
 from pyproj import Transformer
 
 from schoolloc_gis.arrays import Floats, least_by
-from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.findings import Findings, Note, listing
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.travel_table import TravelMatrix
 
 Fingerprint = dict[str, str | float]
 """By table of the study file: a digest of its data, or for `travel` the mean minutes to school."""
 
-OUTLIVED = "calibration_outlived"
-"""The key of the warning."""
+OUTLIVED = Note(
+    "calibration_outlived",
+    "The calibration was fitted to other data. These have changed since: {tables}. Fit it again "
+    "with `schoolloc calibrate`.",
+)
 _DIGEST_LENGTH = 10
 _CELLS_PER_DEGREE = 10_000  # about ten metres
 # Positions are often round numbers, which rounding error would tip either way at a cell's edge.
@@ -63,12 +66,8 @@ def warn_if_outlived(fitted: Fingerprint, now: Fingerprint, findings: Findings) 
     """
     changed = [table for table in fitted | now if not _is_same(fitted.get(table), now.get(table))]
     if fitted and changed:
-        findings.warn(
-            OUTLIVED,
-            "The calibration was fitted to other data. These have changed since: {tables}. Fit it "
-            "again with `schoolloc calibrate`.",
-            tables=listing(f"[{table}]" for table in changed),
-        )
+        tables = listing(f"[{table}]" for table in changed)
+        findings.warn(OUTLIVED.key, OUTLIVED.template, tables=tables)
 
 
 def _is_same(old: str | float | None, new: str | float | None) -> bool:

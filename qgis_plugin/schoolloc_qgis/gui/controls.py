@@ -33,6 +33,14 @@ class Control:
     """
 
     def __init__(self, study: Study, keys: Keys, label: str, widget: QWidget) -> None:
+        """Build it. The other controls take the same arguments, but make their own widget.
+
+        Args:
+            study: The study.
+            keys: The names that lead to the setting.
+            label: What the control is called.
+            widget: What the user sees.
+        """
         self.study = study
         self.pattern = keys
         self.label = label
@@ -40,6 +48,7 @@ class Control:
         self.wild = ""
         self.is_percent = False
         self.is_storing = False
+        self._is_required = False
         self._is_showing = False
 
     @property
@@ -73,6 +82,14 @@ class Control:
             self.study.set(self.keys, value)
         finally:
             self.is_storing = False
+        if value is None and self._is_required:
+            self.study.set(self.keys[:-1], None)
+            self.study.changed.emit()
+
+    def required(self) -> Control:
+        """Itself, as a setting without which its table means nothing, so that both are cleared."""
+        self._is_required = True
+        return self
 
 
 class Text(Control):

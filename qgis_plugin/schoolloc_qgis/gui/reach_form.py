@@ -7,7 +7,7 @@ from typing import Any
 from ..words import tr
 from .controls import Choice, File, Number
 from .page import Page
-from .rule_form import Required, mode_options
+from .rule_form import mode_options
 from .widgets import note
 
 _RASTERS = "GeoTIFF (*.tif *.tiff);;* (*)"
@@ -53,16 +53,6 @@ class NewSchools(Number):
             super().store(value)
 
 
-class LandCover(File):
-    """A raster of classes of ground. Their speeds go when it does."""
-
-    def store(self, value: Any) -> None:
-        super().store(value)
-        if value is None and not self._is_showing:
-            self.study.set(self.keys[:-1], None)
-            self.study.changed.emit()
-
-
 def add_reach_form(page: Page) -> None:
     """Add the section to the page of data."""
     study = page.study
@@ -72,14 +62,14 @@ def add_reach_form(page: Page) -> None:
         Raster(study, (*_PEOPLE, "path"), tr("Raster of people"), _RASTERS),
         Number(study, (*_PEOPLE, "share"), tr("Of school age, %"), is_percent=True),
         Number(study, (*_PEOPLE, "grid_km"), tr("Width of a zone, km")),
-        Required(study, ("cover", "minutes"), tr("Within reach, minutes")),
+        Number(study, ("cover", "minutes"), tr("Within reach, minutes")).required(),
         Choice(study, ("cover", "mode"), tr("By"), mode_options),
         NewSchools(study, (*_SCENARIO, "max_openings"), tr("New schools to place")),
     )
     cover = ("travel", "land_cover")
     page.add(
         File(study, ("travel", "friction"), tr("Minutes per metre on foot"), _RASTERS),
-        LandCover(study, (*cover, "path"), tr("Land cover"), _RASTERS),
+        File(study, (*cover, "path"), tr("Land cover"), _RASTERS).required(),
     )
     page.add(
         File(study, (*cover, "speeds"), tr("Each class's speed"), "CSV (*.csv)"),

@@ -39,16 +39,6 @@ class Subsidy(Number):
         super().refresh()
 
 
-class Required(Number):
-    """A number without which its table means nothing, so that clearing it clears that too."""
-
-    def store(self, value: Any) -> None:
-        super().store(value)
-        if value is None and not self._is_showing:
-            self.study.set(self.keys[:-1], None)
-            self.study.changed.emit()
-
-
 class Spans(Text):
     """Some spans of grades, with commas between."""
 
@@ -75,7 +65,9 @@ def add_usual_rules(page: Page, subsidy: Subsidy) -> None:
         Number(study, (*_OWN, "max_loss_minutes"), tr("Most minutes a zone loses"), free),
         Number(study, (*_OWN, "spare_seats"), tr("Spare seats, %"), spare, is_percent=True),
         Switch(study, (*_OWN, "safeguards"), tr("Keep the safeguards")),
-        Required(study, (*_OWN, "school_within", "minutes"), tr("A school within, minutes"), free),
+        Number(
+            study, (*_OWN, "school_within", "minutes"), tr("A school within, minutes"), free
+        ).required(),
         Choice(study, (*_OWN, "school_within", "mode"), tr("By"), mode_options),
         subsidy,
     )

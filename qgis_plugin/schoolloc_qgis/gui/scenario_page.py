@@ -17,7 +17,7 @@ from ..words import tr
 from .boundary_form import add_redraw_rules
 from .controls import Choice, Control, File, Number, Text
 from .page import Page
-from .rule_form import Required, Subsidy, add_rarer_rules, add_usual_rules, mode_options
+from .rule_form import Subsidy, add_rarer_rules, add_usual_rules, mode_options
 from .study import Study
 from .widgets import agrees, button, narrow, note, row
 from .workflow import Workflow
@@ -96,7 +96,7 @@ class ScenarioPage(Page):
             Choice(study, ("objective", "goal"), tr("Goal"), _usual_goals),
         )
         self.add(
-            Required(study, ("cover", "minutes"), tr("Within reach, minutes")),
+            Number(study, ("cover", "minutes"), tr("Within reach, minutes")).required(),
             Choice(study, ("cover", "mode"), tr("By"), mode_options),
             when=self._has_goal_of_reach,
         )
@@ -121,7 +121,9 @@ class ScenarioPage(Page):
             Number(study, ("costs", "shrink_per_seat"), tr("Giving up a seat"), usual),
             Number(study, ("costs", "lifetime_years"), tr("Spread these over years"), yearly),
             Number(study, ("price_level",), tr("Your money for a dollar"), tr("from your costs")),
-            Required(study, (*transport, "beyond_km"), tr("Free transport beyond, km"), tr("none")),
+            Number(
+                study, (*transport, "beyond_km"), tr("Free transport beyond, km"), tr("none")
+            ).required(),
         )
         self.add(
             Number(study, (*transport, "per_student"), tr("Yearly cost of a rider")),

@@ -31,12 +31,10 @@ _RULES = (
 class OfferedBoundaries(Choice):
     """The zones' fields that were seen to name schools."""
 
+    is_shortcut = True
+
     def __init__(self, study: Study) -> None:
         super().__init__(study, ("boundaries", "school"), tr("Today's boundaries"), self._offered)
-
-    @property
-    def is_set(self) -> bool:
-        return False  # the field has a control of its own too, which always shows
 
     def show(self, value: Any) -> None:
         super().show(as_list(value) or None)
@@ -110,9 +108,7 @@ class Fill(Control):
 class NoBuilding(Switch):
     """That nothing may be spent on changes, so that only boundaries move."""
 
-    @property
-    def is_set(self) -> bool:
-        return False  # the sum has a control of its own too
+    is_shortcut = True
 
     def show(self, value: Any) -> None:
         super().show(as_typed(value) == "0")
@@ -137,6 +133,7 @@ class Selected(Control):
         self.clear = button("", self._clear)
         super().__init__(study, (*_SCENARIO, key), label, row(self.take, self.clear))
         self._role = role
+        self.is_shortcut = key == "redraw"
 
     def show(self, value: Any) -> None:
         self.take.setVisible(not isinstance(value, (list, dict)))

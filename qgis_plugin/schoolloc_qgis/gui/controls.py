@@ -30,7 +30,10 @@ class Control:
         label: What the panel and its messages call it.
         is_percent: Whether it shows a share as a percentage.
         is_storing: Whether it is changing the setting at this moment.
+        is_shortcut: Whether it sets only some values of a setting that has another control too.
     """
+
+    is_shortcut = False
 
     def __init__(self, study: Study, keys: Keys, label: str, widget: QWidget) -> None:
         """Build it. The other controls take the same arguments, but make their own widget.
@@ -59,7 +62,7 @@ class Control:
     @property
     def is_set(self) -> bool:
         """Whether its setting has a value, which must then not be hidden."""
-        return self.study.get(self.keys) is not None
+        return not self.is_shortcut and self.study.get(self.keys) is not None
 
     def refresh(self) -> None:
         """Show the setting as it is now."""

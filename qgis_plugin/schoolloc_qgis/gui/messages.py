@@ -62,7 +62,7 @@ class Reworded:
             commands: By command, such as `check`, or by flag: the label of what does the same.
         """
         self._study = study
-        self._controls = controls
+        self._controls = [each for each in controls if not each.is_shortcut]
         self._commands = commands
         self._original = text
         self._named: list[Control] = []
@@ -85,7 +85,7 @@ class Reworded:
             keys = (keys[0], "*", *keys[2:])
         if keys[0] == "groups" and keys[-1] == "students":
             keys = ("students",)
-        control = _nearest([each for each in self._controls if _sets(each.pattern, keys)])
+        control = next((each for each in self._controls if _sets(each.pattern, keys)), None)
         is_only_for_blanks = keys[-1] == "replace" and '""' not in found[0]
         if control is None or is_only_for_blanks:
             return str(found[0])
@@ -117,9 +117,8 @@ class Reworded:
         if key in _OF_ANY_FILE:
             own = [each for each in own if self._is_about(each.pattern[:-1])]
         rules = [each for each in own if _is_rule(each, key)]
-        # Of the controls that end in a key, the least deep is the one that the key alone means.
-        least = min((len(each.pattern) for each in own), default=0)
-        control = _nearest(rules or [each for each in own if len(each.pattern) == least])
+        # Of the other controls that end in a key, the key alone means the least deep.
+        control = rules[0] if rules else min(own, key=lambda each: len(each.pattern), default=None)
         if control:
             return self._label(control, found["value"])
         if found["open"] or found["value"]:
@@ -165,12 +164,6 @@ def _replace(pattern: str, change: Any, text: str) -> str:
     return re.sub(
         f"(?P<quoted>{_QUOTED})|{pattern}", lambda found: found["quoted"] or change(found), text
     )
-
-
-def _nearest(controls: list[Control]) -> Control | None:
-    """Of the controls for one setting, the first that the panel shows, or else the last."""
-    shown = [each for each in controls if not each.widget.isHidden()]
-    return next(iter(shown or controls[::-1]), None)
 
 
 def _sets(pattern: Keys, keys: Keys) -> bool:

@@ -30,9 +30,20 @@ class Control:
         label: What the panel and its messages call it.
         is_percent: Whether it shows a share as a percentage.
         is_storing: Whether it is changing the setting at this moment.
+        is_shortcut: Whether it sets only some values of a setting that has another control too.
     """
 
+    is_shortcut = False
+
     def __init__(self, study: Study, keys: Keys, label: str, widget: QWidget) -> None:
+        """Build it. The other controls take the same arguments, but make their own widget.
+
+        Args:
+            study: The study.
+            keys: The names that lead to the setting.
+            label: What the control is called.
+            widget: What the user sees.
+        """
         self.study = study
         self.pattern = keys
         self.label = label
@@ -40,6 +51,7 @@ class Control:
         self.wild = ""
         self.is_percent = False
         self.is_storing = False
+        self._is_required = False
         self._is_showing = False
 
     @property
@@ -50,7 +62,7 @@ class Control:
     @property
     def is_set(self) -> bool:
         """Whether its setting has a value, which must then not be hidden."""
-        return self.study.get(self.keys) is not None
+        return not self.is_shortcut and self.study.get(self.keys) is not None
 
     def refresh(self) -> None:
         """Show the setting as it is now."""
@@ -73,6 +85,14 @@ class Control:
             self.study.set(self.keys, value)
         finally:
             self.is_storing = False
+        if value is None and self._is_required:
+            self.study.set(self.keys[:-1], None)
+            self.study.changed.emit()
+
+    def required(self) -> Control:
+        """Itself, as a setting without which its table means nothing, so that both are cleared."""
+        self._is_required = True
+        return self
 
 
 class Text(Control):

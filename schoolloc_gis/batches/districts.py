@@ -125,6 +125,7 @@ def _districts_of(
 
 def _drop_other_places(content: dict[str, Any], site_ids: set[str], zone_ids: set[str]) -> None:
     """Take other districts' sites and zones out of the settings that name them."""
+    content.pop("calibrated_to", None)  # it describes all districts together
     for table in (content, *content.get("scenarios", {}).values()):
         for key in table.keys() & {"school_constants", "school_decay", "allowed_types"}:
             table[key] = {id_: value for id_, value in table[key].items() if id_ in site_ids}

@@ -159,7 +159,7 @@ class Prepared:
 
     `market` is today's, where fitting has built it already. `residents` counts the zones' students
     before they were matched to the rolls. `narrowing` has the sites that were chosen beforehand, if
-    every scenario has the goal `reach`.
+    every scenario has the goal `reach`. `fingerprint` is what `calibrate` keeps of the data.
     """
 
     travel: "Travel"
@@ -167,6 +167,7 @@ class Prepared:
     market: "Market | None" = None
     residents: float = 0.0
     narrowing: "Narrowing | None" = None
+    fingerprint: dict[str, str | float] = field(default_factory=dict)
 
     @property
     def study(self) -> "Study":
@@ -250,6 +251,7 @@ def prepare(request: Request, progress: Progress, *, fit: bool = True) -> Prepar
     from schoolloc_gis.analysis import today
     from schoolloc_gis.calibration import rolls
     from schoolloc_gis.calibration.boundary_pull import with_pull
+    from schoolloc_gis.calibration.fingerprint import take_fingerprint, warn_if_outlived
     from schoolloc_gis.calibration.roll_totals import with_students_of_rolls
     from schoolloc_gis.pipeline.kept_files import with_kept_plans
     from schoolloc_gis.study.affinity import with_affinity
@@ -261,6 +263,9 @@ def prepare(request: Request, progress: Progress, *, fit: bool = True) -> Prepar
     findings = prepared.findings
     market = None
     matrix = prepared.matrix
+    fingerprint = take_fingerprint(study, matrix)
+    if not prepared.narrowing:  # which routes only some trips, and uses no calibration
+        warn_if_outlived(request.settings.calibrated_to, fingerprint, findings)
     if len(matrix.zone):
         spans = [span for plan in request.plan_files for span in spans_in(plan, study.levels)]
         study, matrix = split_by_level(study, matrix, spans, findings)
@@ -288,5 +293,6 @@ def prepare(request: Request, progress: Progress, *, fit: bool = True) -> Prepar
         prepared,
         travel=replace(prepared.travel, study=study, matrix=matrix),
         market=market,
+        fingerprint=fingerprint,
         residents=float(prepared.study.zones.students.sum()),
     )

@@ -401,4 +401,6 @@ class Settings(Section):
     """Utility by school per unit of ln((1 + minutes) / 11), written by `calibrate`."""
     pair_constants: str | dict[str, dict[str, Number]] | None = None
     """A file of utility by zone and school, written by `calibrate`."""
+    calibrated_to: dict[str, str | float] = Field(default_factory=dict)
+    """A digest of the data that `calibrate` fitted. Commands warn once the data differs from it."""
     output: Output = Field(default_factory=Output)

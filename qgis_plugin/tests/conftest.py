@@ -8,9 +8,12 @@ import sys
 import time
 import zipfile
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 from qgis.core import QgsApplication, QgsProject
+from qgis.gui import QgsMapCanvas
+from qgis.PyQt.QtWidgets import QMainWindow, QMessageBox
 
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 
@@ -87,3 +90,59 @@ def wait_until(application):
         pytest.fail("waited five minutes")
 
     return wait_until
+
+
+class Panel:
+    """The dock, and ways to wait for it."""
+
+    def __init__(self, dock, wait_until):
+        self.dock = dock
+        self.wait_until = wait_until
+        self.page = dock.what_if
+
+    def do(self, act, *arguments):
+        act(*arguments)
+        self.wait_until(
+            lambda: not self.dock.jobs.is_busy and not self.page.desk.session.unanswered
+        )
+
+    def control(self, *keys):
+        controls = self.dock.data.controls + self.dock.scenarios.controls
+        return next(each.widget for each in controls if each.pattern == keys)
+
+    def lines(self):
+        found = self.dock.check.list
+        return [found.item(row).text() for row in range(found.count())]
+
+    def drawn(self, field):
+        return {
+            each["id"]: each[field] for each in self.page.desk.map.layer("schools").getFeatures()
+        }
+
+    def close_a_school(self):
+        self.do(self.dock.go_to, self.page)
+        school = list(self.page.desk.map.layer("schools").getFeatures("capacity > 0"))[3]
+        self.page.desk.choose_school(school["id"])
+        self.do(self.page.schools.buttons["close"].click)
+        return school["id"]
+
+
+@pytest.fixture
+def asked(monkeypatch):
+    """The questions put to the user, who says yes."""
+    monkeypatch.setattr(QMessageBox, "question", Mock(return_value=QMessageBox.StandardButton.Yes))
+    return QMessageBox.question
+
+
+@pytest.fixture
+def empty(run, project, wait_until, asked):
+    from schoolloc_qgis.gui.study_dock import StudyDock
+
+    window = QMainWindow()
+    canvas = QgsMapCanvas()
+    dock = StudyDock(Mock(mainWindow=lambda: window, mapCanvas=lambda: canvas))
+    dock.setParent(None)
+    dock.show()
+    yield Panel(dock, wait_until)
+    dock.release()
+    dock.hide()

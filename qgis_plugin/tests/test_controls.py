@@ -8,7 +8,6 @@ from pathlib import Path
 import pytest
 from qgis.core import QgsVectorLayer, QgsVectorLayerJoinInfo
 from test_keeping import ZONES, added, choose, documents, panel, saved, scratch, zones
-from test_panel import asked, empty
 
 
 def shown_labels(page):

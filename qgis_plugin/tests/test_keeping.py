@@ -14,7 +14,6 @@ from qgis.core import (
     QgsVectorLayer,
 )
 from qgis.PyQt.QtWidgets import QFileDialog
-from test_panel import asked, empty  # noqa: F401
 
 ZONES = [("a", 90), ("b", 60), ("c", 30)]
 SCHOOLS = [("A", 70), ("B", 110)]
@@ -80,7 +79,7 @@ def documents(application, tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def panel(documents, empty):  # noqa: F811
+def panel(documents, empty):
     """A panel with a new study, among the documents."""
     return empty
 
@@ -269,7 +268,7 @@ def test_a_study_follows_its_projects_first_save_and_a_move(panel, project, docu
     choose(panel, "schools", project.addMapLayer(scratch("drawn", SCHOOLS, "enrolment")))
     panel.do(dock.today.start.click)
     assert documents in dock.results.run.folder.parents
-    plan = dock.study.folder / "plans" / "mine.csv"
+    plan = dock.study.folder / "what_if" / "mine.csv"
     plan.parent.mkdir()
     plan.write_text("id,capacity\n")
     project.writeEntry("schoolloc", "what_if", f'{{"edits": [], "base": "{plan.as_posix()}"}}')
@@ -283,7 +282,7 @@ def test_a_study_follows_its_projects_first_save_and_a_move(panel, project, docu
     folder = moved / "School study 1"
     assert dock.study.path == folder / "study.toml"
     assert dock.results.run.folder == folder / "runs" / "run_1"
-    assert str(folder / "plans" / "mine.csv") in project.readEntry("schoolloc", "what_if")[0]
+    assert str(folder / "what_if" / "mine.csv") in project.readEntry("schoolloc", "what_if")[0]
     assert all(layer.isValid() for layer in project.mapLayers().values())
     assert ids(dock.study.layer("schools")) == ids(dock.study.file("schools")) == ["A", "B"]
     assert dock.study.get(("zones", "path")) == "../zones.gpkg"

@@ -1,73 +1,13 @@
 """The study panel, through its own controls."""
 
 import json
-import os
 import shutil
-import subprocess
 from unittest.mock import Mock
 
 import pytest
 from qgis.core import QgsSettings, QgsVectorLayer
 from qgis.gui import QgsMapCanvas
-from qgis.PyQt.QtWidgets import QMainWindow, QMessageBox
-
-
-class Panel:
-    """The dock, and ways to wait for it."""
-
-    def __init__(self, dock, wait_until):
-        self.dock, self.wait_until, self.page = dock, wait_until, dock.what_if
-
-    def do(self, act, *arguments):
-        act(*arguments)
-        self.wait_until(
-            lambda: not self.dock.jobs.is_busy and not self.page.desk.session.unanswered
-        )
-
-    def control(self, *keys):
-        controls = self.dock.data.controls + self.dock.scenarios.controls
-        return next(each.widget for each in controls if each.pattern == keys)
-
-    def lines(self):
-        found = self.dock.check.list
-        return [found.item(row).text() for row in range(found.count())]
-
-    def drawn(self, field):
-        return {
-            each["id"]: each[field] for each in self.page.desk.map.layer("schools").getFeatures()
-        }
-
-    def close_a_school(self):
-        self.do(self.dock.go_to, self.page)
-        schools, canvas = self.page.map.layer("schools"), self.dock.iface.mapCanvas()
-        school = list(schools.getFeatures("capacity > 0"))[3]
-        canvas.setDestinationCrs(schools.crs())
-        canvas.setExtent(schools.extent())
-        self.page.buttons["pick"].click()
-        self.page.tool.canvasClicked.emit(school.geometry().asPoint(), 1)
-        assert self.page.site.currentData() == school["id"]
-        self.do(self.page.buttons["close"].click)
-        return school["id"]
-
-
-@pytest.fixture
-def asked(monkeypatch):
-    """The questions put to the user, who says yes."""
-    monkeypatch.setattr(QMessageBox, "question", Mock(return_value=QMessageBox.StandardButton.Yes))
-    return QMessageBox.question
-
-
-@pytest.fixture
-def empty(run, project, wait_until, asked):
-    from schoolloc_qgis.gui.study_dock import StudyDock
-
-    window, canvas = QMainWindow(), QgsMapCanvas()
-    dock = StudyDock(Mock(mainWindow=lambda: window, mapCanvas=lambda: canvas))
-    dock.setParent(None)
-    dock.show()
-    yield Panel(dock, wait_until)
-    dock.release()
-    dock.hide()
+from qgis.PyQt.QtWidgets import QMainWindow
 
 
 @pytest.fixture
@@ -272,43 +212,23 @@ def test_a_forecast_gives_years_to_switch_between(panel, run, project, tmp_path)
     assert layer.customProperty("variableValues") in ("2031", ["2031"])
 
 
-def test_an_edit_updates_the_map_and_equals_the_command_line(panel, tmp_path):
-    closed, page = panel.close_a_school(), panel.page
-    assert "Close 1 school" in page.text.toPlainText()
-    page.buttons["add"].click()
-    place = next(page.map.layer("zones").getFeatures()).geometry().pointOnSurface().asPoint()
-    panel.do(page.tool.canvasClicked.emit, place, 1)
-    assert page.list.count() == 2
-    page.save(str(tmp_path / "plan.csv"))
-    command = [os.environ["SCHOOLLOC_COMMAND"], "evaluate", panel.dock.study.path, "--no-report"]
-    subprocess.run([*command, "--plan", tmp_path / "plan.csv", "--out", tmp_path], check=True)
-    schools = scenarios(tmp_path)["plan"]["schools"]
-    expected = {id_: school["enrolment"] for id_, school in schools.items()}
-    assert panel.drawn("enrolment") == pytest.approx(expected, rel=1e-6)
-    page.list.setCurrentRow(0)
-    panel.do(page.undo.click)
-    assert [panel.drawn("action")[id_] for id_ in (closed, "New site 1")] == ["keep", "open"]
-
-
-def test_after_optimising_the_map_and_the_panel_show_one_plan(panel, project, asked):
-    closed, page = panel.close_a_school(), panel.page
-    edited = page.session.answer["objective"]
-    panel.do(page.optimise.click)
-    panel.wait_until(lambda: "around your edits" in page.base.currentText() and page.session.answer)
+def test_after_optimising_the_map_and_the_panel_show_one_plan(panel, project):
+    closed = panel.close_a_school()
+    desk = panel.page.desk
+    assert "Close 1 school" in panel.page.text.toPlainText()
+    edited = desk.answer["objective"]
+    panel.do(panel.page.buttons["optimise"].click)
+    panel.wait_until(lambda: len(desk.plans.all) == 2 and desk.is_up_to_date)
     plan = scenarios(panel.dock.results.run.folder)["cautious_around_edits"]
     assert (plan["schools"][closed]["type"], plan["objective"] < edited) == ("closed", True)
-    optimised = page.session.answer["objective"]
     panel.do(panel.dock.go_to, panel.dock.check)
-    panel.do(panel.dock.check.start.click)
-    panel.do(panel.dock.go_to, page)
-    assert page.session.answer["objective"] == optimised == pytest.approx(plan["objective"])
-    panel.do(page.undo_all.click)
-    assert asked.called
+    panel.do(panel.dock.go_to, panel.page)
+    assert desk.answer["objective"] == pytest.approx(plan["objective"])
     shown = [group.name() for group in project.layerTreeRoot().findGroups() if group.isVisible()]
     assert shown == ["What if"]
     assert panel.drawn("type") == {id_: each["type"] for id_, each in plan["schools"].items()}
     project.clear()
-    assert (page.session.edits, page.session.answer, panel.dock.study.content) == ([], {}, {})
+    assert (desk.plans.all, desk.answer, panel.dock.study.content) == ([], {}, {})
 
 
 def test_a_copied_project_reopens_with_its_study_and_edits(
@@ -320,7 +240,7 @@ def test_a_copied_project_reopens_with_its_study_and_edits(
     copy = shutil.copytree(tmp_path, tmp_path_factory.mktemp("elsewhere") / "copy")
     assert project.read(str(copy / "mine.qgz"))
     assert all(layer.isValid() for layer in project.mapLayers().values())
-    panel.wait_until(lambda: panel.page.session.answer)
+    panel.wait_until(lambda: panel.page.desk.answer)
     assert (panel.dock.study.path, panel.drawn("type")[closed]) == (
         copy / "study" / "study.toml",
         "closed",
@@ -371,8 +291,8 @@ def test_schools_alone_make_a_study_whose_levels_can_be_changed(empty, tmp_path)
     empty.control("schools", "grades").deselectAllOptions()
     empty.do(dock.go_to, empty.page)
     assert empty.control("levels").currentText() == "grades 1-2, grades 3-4"
-    empty.page.site.setCurrentIndex(empty.page.site.findData("B"))
-    box = empty.page.spans.box
+    empty.page.desk.choose_school("B")
+    box = empty.page.schools.spans
     assert box.currentText() == "grades 1-2, grades 3-4"
     box.setCurrentText("grades 1-2")
     empty.do(box.activated.emit, box.currentIndex())

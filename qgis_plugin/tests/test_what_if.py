@@ -11,7 +11,6 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsPointXY, QgsRectangle, Qg
 from qgis.gui import QgsMapMouseEvent
 from qgis.PyQt.QtCore import QEvent, QPoint, Qt
 from qgis.PyQt.QtWidgets import QInputDialog
-from test_panel import asked, empty  # noqa: F401
 
 LEFT = Qt.MouseButton.LeftButton
 RIGHT = Qt.MouseButton.RightButton

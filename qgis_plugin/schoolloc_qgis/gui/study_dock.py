@@ -76,7 +76,7 @@ class StudyDock(QgsDockWidget):
         self.scenarios = ScenarioPage(self.study, self.work)
         self.results = ResultsPage(self._show_failure, self.reword)
         self.check = CheckPage(self.iface, self.work, self.reword, self.reveal)
-        self.what_if = WhatIfPage(self.iface, self.work)
+        self.what_if = WhatIfPage(self.iface, self.work, self.reword)
         self.tabs = QTabWidget()
         titles = (
             tr("Data"),
@@ -280,8 +280,14 @@ class StudyDock(QgsDockWidget):
             self.go_to(self.results)
 
     def _quieten_data(self) -> None:
-        """Results show the same things, so the layers that the panel added are switched off."""
+        """Results show the same things, and the study's zones would shine through their colours."""
+        if not list_runs(QgsProject.instance()):
+            return
+        zones = self.study.layer("zones")
+        node = zones and QgsProject.instance().layerTreeRoot().findLayer(zones.id())
+        if node:
+            node.setItemVisibilityChecked(False)
         group = data_group()
-        if group and list_runs(QgsProject.instance()):
+        if group:
             group.setItemVisibilityChecked(False)
             group.setExpanded(False)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable
 
 from qgis.core import QgsProject
 from qgis.PyQt.QtCore import Qt, QTimer
@@ -20,6 +20,7 @@ from qgis.PyQt.QtWidgets import (
 from ...layer_files import stamp
 from ...results import list_runs
 from ...words import tr
+from ..messages import Reworded
 from ..widgets import button, row
 from ..workflow import Workflow
 from .boundary_controls import BoundaryControls
@@ -39,9 +40,17 @@ _WATCH_MILLISECONDS = 700
 class WhatIfPage(QWidget):
     """Puts the parts together, and keeps them in step with the study's data."""
 
-    def __init__(self, iface: Any, work: Workflow) -> None:
+    def __init__(self, iface: Any, work: Workflow, reword: Callable[[str], Reworded]) -> None:
+        """Build the page.
+
+        Args:
+            iface: QGIS.
+            work: What acts on the study.
+            reword: Puts a message of the engine's in terms of the panel's controls.
+        """
         super().__init__()
         self._work = work
+        self._reword = reword
         self._results: Path | None = None
         self.desk = Desk(iface)
         self.runs = PlanRuns(self.desk, work)
@@ -204,7 +213,7 @@ class WhatIfPage(QWidget):
         self.editing.setEnabled(False)
         self.figures.clear()
         self.table.schools.refresh()
-        self.text.setPlainText(message)
+        self.text.setPlainText(self._reword(message).text)
         self.details.setCurrentWidget(self.text)
         self._enable_buttons()
 

@@ -119,9 +119,9 @@ class Panel:
             each["id"]: each[field] for each in self.page.desk.map.layer("schools").getFeatures()
         }
 
-    def close_a_school(self):
+    def close_a_school(self, place=3):
         self.do(self.dock.go_to, self.page)
-        school = list(self.page.desk.map.layer("schools").getFeatures("capacity > 0"))[3]
+        school = list(self.page.desk.map.layer("schools").getFeatures("capacity > 0"))[place]
         self.page.desk.choose_school(school["id"])
         self.do(self.page.schools.buttons["close"].click)
         return school["id"]

@@ -268,10 +268,7 @@ def test_a_study_follows_its_projects_first_save_and_a_move(panel, project, docu
     choose(panel, "schools", project.addMapLayer(scratch("drawn", SCHOOLS, "enrolment")))
     panel.do(dock.today.start.click)
     assert documents in dock.results.run.folder.parents
-    plan = dock.study.folder / "what_if" / "mine.csv"
-    plan.parent.mkdir()
-    plan.write_text("id,capacity\n")
-    project.writeEntry("schoolloc", "what_if", f'{{"edits": [], "base": "{plan.as_posix()}"}}')
+    closed = panel.close_a_school(0)
 
     panel.do(project.write, str(home / "mine.qgz"))
     assert "are now in" in told(panel)
@@ -282,7 +279,8 @@ def test_a_study_follows_its_projects_first_save_and_a_move(panel, project, docu
     folder = moved / "School study 1"
     assert dock.study.path == folder / "study.toml"
     assert dock.results.run.folder == folder / "runs" / "run_1"
-    assert str(folder / "what_if" / "mine.csv") in project.readEntry("schoolloc", "what_if")[0]
+    panel.wait_until(lambda: panel.page.desk.is_up_to_date)
+    assert panel.drawn("type")[closed] == "closed"
     assert all(layer.isValid() for layer in project.mapLayers().values())
     assert ids(dock.study.layer("schools")) == ids(dock.study.file("schools")) == ["A", "B"]
     assert dock.study.get(("zones", "path")) == "../zones.gpkg"

@@ -12,8 +12,9 @@ import jinja2
 from babel import Locale
 from babel.messages import Catalog, pofile
 
-from schoolloc_gis.languages import LOCALE_FOLDER
-from schoolloc_gis.outputs.language import WORD, format_1_keys, read_catalogue
+from schoolloc_gis.languages import ERROR, LOCALE_FOLDER, read_catalogue
+from schoolloc_gis.outputs.language import NOT_NOTES, WORD, format_1_keys
+from schoolloc_gis.study.readers.library_errors import WORDINGS
 
 PACKAGE = LOCALE_FOLDER.parent
 DUMMY_FIELDS = re.compile(rb'"(Report-Msgid-Bugs-To|PO-Revision-Date|Last-Translator): .*\n')
@@ -39,12 +40,15 @@ def calls(path: Path) -> Iterator[tuple[str, list[Any]]]:
 
 
 def english_messages() -> set[tuple[str | None, Any]]:
-    """The context and the English of all that a report can say. A plural is a pair."""
+    """The context and the English of all that a report or an error says. A plural is a pair."""
     found: set[tuple[str | None, Any]] = {(WORD, name) for name in USUAL_NAMES}
+    found |= {(ERROR, wording) for wording in WORDINGS}
     for path in (*PACKAGE.rglob("*.py"), *PACKAGE.rglob("*.html")):
         for name, texts in calls(path):
             if name in ("say", "self") and texts:
                 found.add((None, texts[0]))
+            elif name == "Message" and texts:
+                found.add((ERROR, texts[0]))
             elif name == "count" and len(texts) == 2:
                 found.add((None, tuple(texts)))
             elif name in ("warn", "assume", "Note") and len(texts) == 2:
@@ -57,7 +61,7 @@ def updated(code: str) -> Catalog:
     """A catalogue of today's messages. A note keeps its translation, even once it is retired."""
     old = read_catalogue(code)
     messages = english_messages()
-    notes = {entry.context: entry for entry in old if entry.context not in (None, WORD)}
+    notes = {entry.context: entry for entry in old if entry.context not in NOT_NOTES}
     in_use = {context for context, _ in messages}
     messages |= {(key, entry.id) for key, entry in notes.items() if key not in in_use}
     name = str(Locale.parse(code).display_name).capitalize()

@@ -3,6 +3,8 @@
 import os
 import traceback
 
+from schoolloc_gis.messages import Joined, Message
+
 
 class SchoollocError(Exception):
     """Base of every error that this package raises on purpose."""
@@ -14,7 +16,7 @@ class InputError(SchoollocError):
     """The study or its files cannot be used as they are.
 
     Attributes:
-        problems: One message per problem, each with its remedy.
+        problems: One English message per problem, each with its remedy.
     """
 
     exit_code = 2
@@ -26,7 +28,8 @@ class InputError(SchoollocError):
     def __str__(self) -> str:
         if len(self.problems) == 1:
             return self.problems[0]
-        return f"{len(self.problems)} problems:" + "".join(f"\n- {p}" for p in self.problems)
+        heading = Message("{count} problems:", count=len(self.problems))
+        return Joined("\n- ", [heading, *self.problems])
 
 
 class OutputError(SchoollocError):
@@ -48,8 +51,12 @@ def describe_failure(error: Exception) -> str:
     if os.environ.get("SCHOOLLOC_DEBUG"):
         return "".join(traceback.format_exception(error))
     if isinstance(error, MemoryError):
-        return "The computer ran out of memory. Close other programs, or use fewer zones or sites."
-    return (
-        f"Something went wrong in schoolloc-gis ({type(error).__name__}: {error}). Please report "
-        f"it. Setting the environment variable SCHOOLLOC_DEBUG=1 shows where."
+        return Message(
+            "The computer ran out of memory. Close other programs, or use fewer zones or sites."
+        )
+    return Message(
+        "Something went wrong in schoolloc-gis ({kind}: {error}). Please report it. Setting the "
+        "environment variable SCHOOLLOC_DEBUG=1 shows where.",
+        kind=type(error).__name__,
+        error=error,
     )

@@ -7,6 +7,7 @@ from difflib import get_close_matches
 from typing import Any, Protocol
 
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.messages import Joined, Message
 
 
 @dataclass(frozen=True)
@@ -79,25 +80,25 @@ class Findings:
             self.problems.extend(p for p in error.problems if p not in self.problems)
 
 
-class Listed(str):
-    """Text that keeps all the things that it lists, even those that it only counts."""
+class Listed(Joined):
+    """A list in a message. It keeps all its items, even those that it only counts.
+
+    Attributes:
+        listed: All the items.
+    """
 
     listed: Sequence[str] = ()
-
-    @classmethod
-    def of(cls, text: str, listed: Sequence[str]) -> "Listed":
-        """Some text, and what it is about."""
-        own = cls(text)
-        own.listed = listed
-        return own
 
 
 def listing(items: Iterable[object], most: int | None = 12) -> str:
     """Join items for a message, counting those past the first `most`."""
     texts = [str(item) for item in items]
-    if most is None or len(texts) <= most:
-        return ", ".join(texts)
-    return Listed.of(f"{', '.join(texts[:most])} … (+{len(texts) - most:,})", texts)
+    shown = texts[:most]
+    if len(shown) < len(texts):
+        shown[-1] += Message(" … (+{count:,})", count=len(texts) - len(shown))
+    joined = Listed(", ", shown)
+    joined.listed = texts
+    return joined
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -105,5 +106,5 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     by_lower_case = {name.lower(): name for name in known}
     nearest = get_close_matches(word.lower(), by_lower_case, n=1)
     if nearest:
-        return f"Did you mean '{by_lower_case[nearest[0]]}'?"
-    return f"Choose from: {listing(by_lower_case.values(), 60)}."
+        return Message("Did you mean '{name}'?", name=by_lower_case[nearest[0]])
+    return Message("Choose from: {names}.", names=listing(by_lower_case.values(), 60))

@@ -9,6 +9,7 @@ from tests.support import ROOT, edit_study
 
 # Each may import from its own line and from those above, but not from its neighbours on the line.
 ORDER = [
+    {"messages"},
     {"version", "arrays", "errors", "progress", "result", "languages", "options"},
     {"findings", "machine", "console"},
     {"compiled"},

@@ -11,10 +11,7 @@ from itertools import pairwise
 from string import Formatter
 from typing import Any
 
-from babel import numbers
-from babel.messages import Catalog, pofile
-
-from schoolloc_gis.languages import LOCALE_FOLDER
+from schoolloc_gis.languages import ERROR, LOCALE_FOLDER, number_marks, read_catalogue
 from schoolloc_gis.outputs.symbols import FULLNESS, Shading
 from schoolloc_gis.study.consistency import BASELINE, NEAREST_ASSUMED, NEAREST_CHOSEN, PLAN
 
@@ -23,14 +20,8 @@ EDITED = "_around_edits"
 """What ends the name of a scenario that was searched around a user's edits."""
 WORD = "word"
 """The context, in a catalogue, of the usual names in a study."""
-
-
-def read_catalogue(code: str) -> Catalog:
-    """A language's gettext catalogue, which is empty if it has no file."""
-    if not (path := LOCALE_FOLDER / f"{code}.po").exists():
-        return Catalog(code)
-    with path.open("rb") as file:
-        return pofile.read_po(file, code)
+NOT_NOTES = (None, WORD, ERROR)
+"""The contexts in a catalogue that are not the key of a note."""
 
 
 @cache
@@ -56,13 +47,11 @@ class Language(Formatter):
         self.currency = currency
         self.code = code
         self._plural_form = gettext.c2py(catalogue.plural_expr)
-        self._marks = str.maketrans(
-            {",": numbers.get_group_symbol(code), ".": numbers.get_decimal_symbol(code)}
-        )
+        self._marks = number_marks(code)
         done = [entry for entry in catalogue if entry.id and entry.string and not entry.fuzzy]
         self._sentences: dict[Any, Any] = {e.id: e.string for e in done if not e.context}
         self._words = {str(e.id): str(e.string) for e in done if e.context == WORD}
-        self._notes = {e.context: str(e.string) for e in done if e.context not in (None, WORD)}
+        self._notes = {e.context: str(e.string) for e in done if e.context not in NOT_NOTES}
 
     def __call__(self, template: str, /, **values: Any) -> str:
         """The sentence in this language."""

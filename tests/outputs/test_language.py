@@ -12,16 +12,18 @@ from babel import Locale
 
 import schoolloc_gis
 from docs.make_catalogue import english_messages
-from schoolloc_gis.languages import LANGUAGES, LOCALE_FOLDER
-from schoolloc_gis.outputs import language
-from schoolloc_gis.outputs.language import Language, read_catalogue
+from schoolloc_gis import languages
+from schoolloc_gis.languages import ERROR, LANGUAGES, LOCALE_FOLDER, read_catalogue
+from schoolloc_gis.outputs.language import NOT_NOTES, Language
 from tests.support import ROOT
 
 PLUGIN = ROOT / "qgis_plugin" / "schoolloc_qgis"
 
 
 def fields(template):
-    return sorted(part[1:3] for part in Formatter().parse(template) if part[1])
+    return sorted(
+        (part[1], part[2], part[3] or "") for part in Formatter().parse(template) if part[1]
+    )
 
 
 @pytest.mark.parametrize("code", LANGUAGES[1:])
@@ -29,7 +31,7 @@ def test_each_language_has_every_message_with_its_fields(code):
     entries = [entry for entry in read_catalogue(code) if entry.id]
     found, wanted = {(entry.context, entry.id) for entry in entries}, english_messages()
     assert wanted <= found, f"run docs/make_catalogue.py {code}"
-    assert [text for context, text in found - wanted if not context] == []
+    assert [text for context, text in found - wanted if context in (None, ERROR)] == []
     for entry in entries:
         english, own = (
             text[-1] if entry.pluralizable else text for text in (entry.id, entry.string)
@@ -50,7 +52,7 @@ def test_a_catalogue_names_its_language_and_no_person(code):
 
 
 def test_a_key_names_one_note():
-    keys = [context for context, _ in english_messages() if context not in (None, "word")]
+    keys = [context for context, _ in english_messages() if context not in NOT_NOTES]
     assert len(keys) == len(set(keys))
 
 
@@ -60,7 +62,7 @@ def test_a_language_is_one_file_with_its_own_plurals_and_marks(tmp_path, monkeyp
         'msgstr[1] "{n:,} szkoły"\nmsgstr[2] "{n:,} szkół"\n',
         encoding="utf-8",
     )
-    monkeypatch.setattr(language, "LOCALE_FOLDER", tmp_path)
+    monkeypatch.setattr(languages, "LOCALE_FOLDER", tmp_path)
     counted = [Language("pl").count(n, "{n} school", "{n:,} schools") for n in (1, 22, 1005)]
     assert counted == ["1 szkoła", "22 szkoły", "1\xa0005 szkół"]
 
@@ -166,7 +168,7 @@ def words(texts):
 
 @pytest.mark.parametrize("code", LANGUAGES[1:])
 def test_nothing_is_left_in_english(result, code, tmp_path):
-    entries = [entry for entry in read_catalogue(code) if entry.id]
+    entries = [entry for entry in read_catalogue(code) if entry.id and entry.context != ERROR]
     english = words(entry.id for entry in entries) - words(entry.string for entry in entries)
     assert {"the", "of", "school", "students", "seats", "today", "walk"} <= english
     folder = shutil.copytree(result.folder, tmp_path / "out")

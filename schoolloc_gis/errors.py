@@ -49,7 +49,7 @@ class Interrupted(KeyboardInterrupt):
 def describe_failure(error: Exception) -> str:
     """A message for an error that we did not foresee."""
     if os.environ.get("SCHOOLLOC_DEBUG"):
-        return "".join(traceback.format_exception(error))
+        return Joined("", traceback.format_exception(error))
     if isinstance(error, MemoryError):
         return Message(
             "The computer ran out of memory. Close other programs, or use fewer zones or sites."

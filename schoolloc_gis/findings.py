@@ -25,7 +25,7 @@ class Note:
     values: dict[str, str | float] = field(default_factory=dict)
 
     def __str__(self) -> str:
-        return self.template.format(**self.values)
+        return Message(self.template, **self.values)
 
     def as_json(self) -> dict[str, Any]:
         """The note as summary.json holds it."""

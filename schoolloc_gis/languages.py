@@ -55,11 +55,10 @@ class _Translator(Formatter):
 
     def __init__(self, code: str) -> None:
         self._marks = number_marks(code)
-        self._templates = {
-            entry.id: str(entry.string)
-            for entry in read_catalogue(code)
-            if entry.context == ERROR and entry.string and not entry.fuzzy
-        }
+        done = [entry for entry in read_catalogue(code) if entry.string and not entry.fuzzy]
+        # An error may quote a note, such as a broken rule. Its own entries come last, and so win.
+        done.sort(key=lambda entry: entry.context == ERROR)
+        self._templates = {entry.id: str(entry.string) for entry in done if entry.context}
 
     def translate(self, text: str) -> str:
         if isinstance(text, Joined):
@@ -69,8 +68,8 @@ class _Translator(Formatter):
         return text
 
     def format_field(self, value: Any, format_spec: str) -> str:
-        if isinstance(value, Message):
-            return self.translate(value)
+        if not format_spec:
+            return self.translate(str(value))
         written = format(value, format_spec)
         # A number with grouped thousands is only to be read. The user may have to type any other.
         return written.translate(self._marks) if "," in format_spec else written

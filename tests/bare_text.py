@@ -3,29 +3,30 @@
 import ast
 import re
 from functools import cache
+from pathlib import Path
 
-from tests.support import ROOT
-
-PACKAGE = ROOT / "schoolloc_gis"
+PACKAGE = Path(__file__).resolve().parents[1] / "schoolloc_gis"
 ERRORS = {"InputError", "OutputError", "NoAdmissiblePlanError", "SchoollocError", "Interrupted"}
-# By function: its first argument that becomes a part of an error.
+# By function: the positions of the arguments that become a part of an error.
 HELPERS = {
-    "categories": 3,
-    "check_limit": 2,
-    "check_links": 2,
-    "fault": 2,
-    "find_file": 2,
-    "find_ids": 2,
-    "locate": 1,
-    "parse_settings": 1,
-    "refuse_repeats": 2,
-    "remedy": 0,
-    "Table": 1,
-    "unmatched_ids": 0,
+    "categories": {3},
+    "check_limit": {2, 3},
+    "check_links": {2},
+    "fault": {2, 3},
+    "find_file": {2},
+    "find_ids": {2},
+    "graph_edges": {1},
+    "locate": {1},
+    "open_given": {1},
+    "parse_settings": {1},
+    "refuse_repeats": {2},
+    "remedy": {0, 1, 2},
+    "Table": {1, 2},
+    "unmatched_ids": {0, 3},
 }
 PASS_ON = {"Joined", "list", "listing", "map", "sorted", "str", "tuple", "fromkeys"}
 # A word that another word or a value follows. A key such as `[zones] filter` has none.
-PROSE = re.compile(r"(?<![\w\]=.-])(?<!\] )[A-Za-z]{2,}[,:]? [A-Za-z{]|^ \w+ $")
+PROSE = re.compile(r"(?<![\w\]=.-])(?<!\] )[A-Za-z]{2,}[,:]? [A-Za-z{\[]|^ \w+ $")
 
 
 def name_of(node):
@@ -38,8 +39,10 @@ def modules():
     return {path: ast.parse(path.read_text(encoding="utf-8")) for path in paths}
 
 
-def functions_in(tree):
-    return [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
+def scopes_in(tree):
+    """A module's statements, with those of each class in place of the class."""
+    for top in tree.body:
+        yield from top.body if isinstance(top, ast.ClassDef) else [top]
 
 
 def wording(node):
@@ -57,17 +60,17 @@ class Search:
         self.seen = set()
         self.functions = {}
         for path, tree in trees.items():
-            for function in functions_in(tree):
-                gives = ast.unparse(function.returns) if function.returns else ""
+            for function in scopes_in(tree):
+                gives = ast.unparse(function.returns) if getattr(function, "returns", None) else ""
                 if re.fullmatch(r"(\w+\[)?str\]?( \| None)?", gives):
                     self.functions.setdefault(function.name, []).append((path, function))
 
     def run(self):
         """By node: the file of each string that is not translatable."""
         for path, tree in self.trees.items():
-            for top in tree.body:
-                for scope in top.body if isinstance(top, ast.ClassDef) else [top]:
-                    for node in ast.walk(scope):
+            for scope in scopes_in(tree):
+                for node in ast.walk(scope):
+                    if isinstance(node, ast.Call | ast.AugAssign):
                         self.start_at(node, path, scope)
         return self.found
 
@@ -82,7 +85,7 @@ class Search:
             # pydantic shows what the settings' checks raise.
             is_of_settings = name == "ValueError" and path.parent.name == "settings"
             if name in ERRORS or is_of_settings or owner == "problems":
-                whole = node.args
+                whole = node.args[-1:] if name == "setdefault" else node.args
             elif name == "tell":
                 whole = node.args[1:]
             elif name == "Message":
@@ -90,7 +93,8 @@ class Search:
                 if isinstance(node.args[0], ast.JoinedStr):
                     self.found[node.args[0]] = path
             elif name in HELPERS:
-                parts = node.args[HELPERS[name] :]
+                parts = [each for place, each in enumerate(node.args) if place in HELPERS[name]]
+                parts += [keyword.value for keyword in node.keywords]
         for each in whole:
             self.follow(each, path, scope, is_whole=True)
         for each in parts:
@@ -118,6 +122,8 @@ class Search:
                 self.found[node] = path
             for each in (node.func.value, *node.args):
                 self.follow(each, path, scope, is_whole=is_whole)
+        elif name == "Message":
+            return
         elif name in PASS_ON:
             for each in node.args:
                 self.follow(each, path, scope, is_whole=is_whole)

@@ -9,6 +9,7 @@ from schoolloc_gis.arrays import Floats, Ints
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.forecasting.history import History
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers import column_names, positions
 from schoolloc_gis.study.readers.counts import read_counts
 from schoolloc_gis.study.readers.identity import find_ids, identified, positions_among
@@ -36,8 +37,11 @@ def housing_students(
         yields = np.where(np.isnan(given), yields, given)
     if np.isnan(yields).any():
         raise InputError(
-            f"{housing.label}: how many students does a dwelling bring? Give --yield, as in 0.25, "
-            "or a column 'yield' with a value in every row."
+            Message(
+                "{file}: how many students does a dwelling bring? Give --yield, as in 0.25, or a "
+                "column 'yield' with a value in every row.",
+                file=housing.label,
+            )
         )
     students = read_counts(housing, column, None, findings) * yields
     finished = read_years(housing)
@@ -63,8 +67,11 @@ def _rows_of(housing: Table, places: Table | None, history: History, findings: F
     if places is None:
         if not (column := housing.find([*column_names.PLACE_ID[1:], "school", "id"])):
             raise InputError(
-                f"{housing.label}: nothing says where the dwellings are. Add a column 'id' with "
-                "the school or zone, or give a layer of those with --places."
+                Message(
+                    "{file}: nothing says where the dwellings are. Add a column 'id' with the "
+                    "school or zone, or give a layer of those with --places.",
+                    file=housing.label,
+                )
             )
         return find_ids(housing.text(column), history.ids, housing.label, "school or zone")
     places = identified(places, None, column_names.PLACE_ID, findings)
@@ -77,8 +84,12 @@ def _rows_of(housing: Table, places: Table | None, history: History, findings: F
     )
     if not is_usable.any():
         raise InputError(
-            f"{places.label}: has none of the ids {listing(history.ids, 5)}. Call their column "
-            f"'id'{places.remedy('name it', 'id=COLUMN')}."
+            Message(
+                "{file}: has none of the ids {known}. Call their column 'id'{remedy}.",
+                file=places.label,
+                known=listing(history.ids, 5),
+                remedy=places.remedy(Message("name it"), "id=COLUMN"),
+            )
         )
     shapes = positions.in_metres(shapes[is_usable])
     homes = (
@@ -91,8 +102,14 @@ def _rows_of(housing: Table, places: Table | None, history: History, findings: F
     )
     if (is_lost := ~np.isin(np.arange(len(homes)), home)).any():
         raise InputError(
-            f"{housing.label}: these have no position, or one over {_FARTHEST_KM} km from all of "
-            f"{places.label}: {listing(housing.name_rows(is_lost))}. Correct or delete them."
+            Message(
+                "{file}: these have no position, or one over {km} km from all of {other_file}: "
+                "{ids}. Correct or delete them.",
+                file=housing.label,
+                km=_FARTHEST_KM,
+                other_file=places.label,
+                ids=listing(housing.name_rows(is_lost)),
+            )
         )
     return row[is_usable][nearest]
 
@@ -104,7 +121,12 @@ def total_factors(
     given = [k for k, year in enumerate(years) if year in totals]
     if not given:
         raise InputError(
-            f"{label}: has none of the years {years[0]} to {years[-1]}. Add one, or raise --years."
+            Message(
+                "{file}: has none of the years {first} to {last}. Add one, or raise --years.",
+                file=label,
+                first=years[0],
+                last=years[-1],
+            )
         )
     factors = [totals[years[k]] / students[k].sum() for k in given]
     if not 0.75 < (farthest := max(factors, key=lambda own: abs(np.log(own)))) < 1.33:

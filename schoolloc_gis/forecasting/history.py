@@ -11,6 +11,7 @@ from schoolloc_gis.arrays import Bools, Floats
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.forecasting.reading.rows import read_rows
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers.counts import read_counts
 from schoolloc_gis.study.readers.identity import bare_id
 from schoolloc_gis.study.readers.table import Table
@@ -73,7 +74,11 @@ def read_history(
     counts[years[~early] - first, row[~early]] = rows.counts[~early]
     if not counts[-1].any():
         raise InputError(
-            f"{table.label}: has no students in {last}, its last year. Delete that year."
+            Message(
+                "{file}: has no students in {last}, its last year. Delete that year.",
+                file=table.label,
+                last=last,
+            )
         )
     history = History(list(ids), last, counts, rows.names, rows.is_student, bool(ages))
     _warn_of_holes(history, table.label, findings)
@@ -139,7 +144,10 @@ def read_series(table: Table, names: Sequence[str], findings: Findings) -> dict[
     sums = pd.Series(read_counts(table, column, None, findings)).groupby(years).sum()
     if len(sums) == 0 or (sums == 0).any():
         raise InputError(
-            f"{table.label}: needs a count above 0 for each of its years. Correct or delete those "
-            "rows."
+            Message(
+                "{file}: needs a count above 0 for each of its years. Correct or delete those "
+                "rows.",
+                file=table.label,
+            )
         )
     return {int(year): float(count) for year, count in sums.items()}

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from schoolloc_gis.errors import InputError, SchoollocError
+from schoolloc_gis.findings import listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.version import __version__
 
 LOST = CancelledError, OSError
@@ -20,36 +22,50 @@ def connect(address: str) -> Iterator[Any]:
         import distributed
     except ImportError:
         raise InputError(
-            "--scheduler needs dask. Install schoolloc-gis with its 'cluster' extra."
+            Message("--scheduler needs dask. Install schoolloc-gis with its 'cluster' extra.")
         ) from None
     try:
         client = distributed.Client(address, timeout=_PATIENCE_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"No dask scheduler answers at {address} ({error}). Check the address, as in "
-            "tcp://host:8786."
+            Message(
+                "No dask scheduler answers at {address} ({error}). Check the address, as in "
+                "tcp://host:8786.",
+                address=address,
+                error=error,
+            )
         ) from None
     with client:
         try:
             client.wait_for_workers(1, timeout=_PATIENCE_SECONDS)
         except TimeoutError:
             raise InputError(
-                f"The scheduler at {address} has no workers. Start some with: dask worker {address}"
+                Message(
+                    "The scheduler at {address} has no workers. Start some with: dask worker "
+                    "{address}",
+                    address=address,
+                )
             ) from None
         # Sent as a lambda, which travels whole, so that a worker without the package can still
         # answer.
         versions = client.run(lambda: __import__("schoolloc_gis").__version__, on_error="return")
         if unfit := [worker for worker, version in versions.items() if version != __version__]:
             raise InputError(
-                f"These workers lack schoolloc-gis {__version__}: {', '.join(unfit)}. Install it "
-                "there."
+                Message(
+                    "These workers lack schoolloc-gis {version}: {workers}. Install it there.",
+                    version=__version__,
+                    workers=listing(unfit, None),
+                )
             )
         yield client
 
 
 def lost_scheduler(address: str) -> str:
     """What to say of work that was under way when a scheduler stopped answering."""
-    return f"The scheduler at {address} was lost. Start it, and run the same command again."
+    return Message(
+        "The scheduler at {address} was lost. Start it, and run the same command again.",
+        address=address,
+    )
 
 
 def spread_over(

@@ -5,6 +5,7 @@ from pathlib import Path
 from types import TracebackType
 
 from schoolloc_gis.errors import Interrupted, SchoollocError, describe_failure
+from schoolloc_gis.messages import Message
 
 
 class Ending:
@@ -29,10 +30,12 @@ class Ending:
 
     def raise_any(self, folder: Path | None) -> None:
         """Raise what was held back, saying where the results so far are."""
-        written = f" The results so far are in {folder}." if folder else ""
+        written = (
+            " " + Message("The results so far are in {folder}.", folder=folder) if folder else ""
+        )
         if isinstance(self.error, KeyboardInterrupt):
-            raise Interrupted(f"Interrupted.{written}")
+            raise Interrupted(Message("Interrupted.") + written)
         if isinstance(self.error, SchoollocError):
-            raise type(self.error)(f"{self.error}{written}") from None
+            raise type(self.error)(str(self.error) + written) from None
         if isinstance(self.error, Exception):
-            raise SchoollocError(f"{describe_failure(self.error)}{written}") from self.error
+            raise SchoollocError(describe_failure(self.error) + written) from self.error

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.messages import Message
 from schoolloc_gis.outputs.safe_folder import claim_folder, replacing_file
 from schoolloc_gis.outputs.sheets import write_long_csv
 from schoolloc_gis.pipeline.prepare import Prepared
@@ -25,7 +26,11 @@ def export_matrix(prepared: Prepared, out: Path | None, diagnostics: Path | None
     for path in filter(None, (out, diagnostics)):
         if path.resolve() in prepared.files.paths:
             raise InputError(
-                f"{path} is an input of this study, and would be overwritten. Choose another name."
+                Message(
+                    "{path} is an input of this study, and would be overwritten. Choose another "
+                    "name.",
+                    path=path,
+                )
             )
     if out:
         with replacing_file(out) as draft:
@@ -45,7 +50,9 @@ def export_matrix(prepared: Prepared, out: Path | None, diagnostics: Path | None
             layers = Mapper(study).study_layers(diagnostics=prepared.travel.diagnostics)
             if "diagnostics" not in layers:
                 raise InputError(
-                    "There are no road diagnostics, because the study has no [travel] roads."
+                    Message(
+                        "There are no road diagnostics, because the study has no [travel] roads."
+                    )
                 )
             write_layer(layers["diagnostics"], draft, "diagnostics")
     return table
@@ -56,7 +63,7 @@ def redraw(folder: Path, changes: dict[str, Any], progress: Progress) -> Result:
     from schoolloc_gis.outputs import store
 
     changes = {key: value for key, value in changes.items() if value is not None}
-    checked = parse_settings({"output": changes}, "The options").output.model_dump(
+    checked = parse_settings({"output": changes}, Message("The options")).output.model_dump(
         include=set(changes)
     )
     result = store.with_output_settings(store.read_result(folder), **checked)

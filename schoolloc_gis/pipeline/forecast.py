@@ -16,6 +16,7 @@ from schoolloc_gis.forecasting.additions import housing_students, total_factors
 from schoolloc_gis.forecasting.cohorts import grade_shares, project
 from schoolloc_gis.forecasting.history import History, read_history, read_series
 from schoolloc_gis.forecasting.reading.shapes import open_history
+from schoolloc_gis.messages import Message
 from schoolloc_gis.outputs import store
 from schoolloc_gis.outputs.safe_folder import claim_folder
 from schoolloc_gis.outputs.sheets import write_csv
@@ -116,17 +117,26 @@ def run_forecast(
 
 def _check(assumed: Assumed, inputs: Mapping[str, Any]) -> None:
     if not 1 <= assumed.years <= MOST_YEARS:
-        raise InputError(f"--years is {assumed.years}. Give 1 to {MOST_YEARS}.")
+        raise InputError(
+            Message("--years is {years}. Give 1 to {limit}.", years=assumed.years, limit=MOST_YEARS)
+        )
     if assumed.grades and assumed.ages:
-        raise InputError("--grades is for rolls and --ages for residents. Give one or the other.")
+        raise InputError(
+            Message("--grades is for rolls and --ages for residents. Give one or the other.")
+        )
     if assumed.per_dwelling is not None and not 0 <= assumed.per_dwelling <= 5:
         raise InputError(
-            f"--yield is {assumed.per_dwelling:g}. Give the students for one dwelling, as in 0.25."
+            Message(
+                "--yield is {per_dwelling:g}. Give the students for one dwelling, as in 0.25.",
+                per_dwelling=assumed.per_dwelling,
+            )
         )
     if inputs["housing"] is None and (
         assumed.per_dwelling is not None or inputs["places"] is not None
     ):
-        raise InputError("--yield and --places are for planned housing. Give --housing too.")
+        raise InputError(
+            Message("--yield and --places are for planned housing. Give --housing too.")
+        )
 
 
 def _open(name: str, source: Path | pd.DataFrame, files: Files) -> Table:

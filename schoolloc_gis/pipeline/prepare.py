@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, suggestion
+from schoolloc_gis.messages import Message
 from schoolloc_gis.options import settings_from
 from schoolloc_gis.pipeline.first_run import compiling_aside
 from schoolloc_gis.progress import Progress
@@ -54,7 +55,7 @@ class Request:
         """The request with some keys of one table changed; None leaves a key as it is."""
         given = {key: value for key, value in changes.items() if value is not None}
         content = getattr(self.settings, table).model_dump(exclude_unset=True) | given
-        checked = getattr(parse_settings({table: content}, "The options"), table)
+        checked = getattr(parse_settings({table: content}, Message("The options")), table)
         return replace(self, settings=self.settings.model_copy(update={table: checked}))
 
     def for_prediction(self) -> "Request":
@@ -74,8 +75,12 @@ class Request:
             for id_, place in (new_sites(plan) if isinstance(plan, Path) else {}).items():
                 if points.setdefault(id_, place) != place:
                     raise InputError(
-                        f"{plan}: another plan puts the new site '{id_}' somewhere else. Give one "
-                        "of them another id."
+                        Message(
+                            "{plan}: another plan puts the new site '{id}' somewhere else. Give "
+                            "one of them another id.",
+                            plan=plan,
+                            id=id_,
+                        )
                     )
         request = replace(self, plan_files=tuple(plan for plan in plans if isinstance(plan, Path)))
         named = (words_in(plan) if isinstance(plan, Path) else map(str, plan) for plan in plans)
@@ -124,10 +129,14 @@ def make_request(study: str | PathLike[str] | Mapping[str, Any], **layers: Any) 
     """Read and check a study's settings. `layers` are zones, schools and roads, or None."""
     findings = Findings()
     if isinstance(study, Mapping):
-        request = Request(parse_settings(study, "The study"), Path.cwd(), findings)
+        request = Request(parse_settings(study, Message("The study")), Path.cwd(), findings)
     else:
-        path = find_file(str(study), Path(), "the study file's name")
-        path = find_file("study.toml", path, "the study file's name") if path.is_dir() else path
+        path = find_file(str(study), Path(), Message("the study file's name"))
+        path = (
+            find_file("study.toml", path, Message("the study file's name"))
+            if path.is_dir()
+            else path
+        )
         request = Request(read_settings(path, findings), path.parent, findings, path)
     for name, layer in layers.items():
         section = "[travel.roads]" if name == "roads" else f"[{name}]"
@@ -179,7 +188,13 @@ class Prepared:
         """One of its scenarios."""
         scenarios = self.study.settings.scenarios
         if name not in scenarios:
-            raise InputError(f"There is no scenario '{name}'. {suggestion(name, scenarios)}")
+            raise InputError(
+                Message(
+                    "There is no scenario '{name}'. {hint}",
+                    name=name,
+                    hint=suggestion(name, scenarios),
+                )
+            )
         return scenarios[name]
 
 
@@ -197,7 +212,7 @@ def prepare_travel(request: Request, progress: Progress, *, may_narrow: bool = F
     sources = request.settings.travel
     files = Files(request.folder, findings, request.given)
     if request.path:
-        files.locate(request.path.name, "the study file's name")
+        files.locate(request.path.name, Message("the study file's name"))
     routing_files = [
         ("roads", sources.roads and sources.roads.path),
         *sources.terrain_files(),
@@ -254,7 +269,9 @@ def prepare(request: Request, progress: Progress, *, fit: bool = True) -> Prepar
         spans = [span for plan in request.plan_files for span in spans_in(plan, study.levels)]
         study, matrix = split_by_level(study, matrix, spans, findings)
     if not len(matrix.zone):
-        raise InputError("No zone can reach any site. Check the roads or the travel table.")
+        raise InputError(
+            Message("No zone can reach any site. Check the roads or the travel table.")
+        )
     matrix = with_affinity(study, matrix)
     study = without_unreachable_schools(study, matrix, findings)
     if not study.sites.today.any() and not prepared.narrowing:

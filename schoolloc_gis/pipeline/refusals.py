@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from schoolloc_gis.errors import InputError, NoAdmissiblePlanError
 from schoolloc_gis.findings import listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.pipeline.prepare import Prepared
 from schoolloc_gis.search.cases import Case, Outcome, pose, solve_today
 from schoolloc_gis.search.diagnosis import explain_conflict, find_obstacle
@@ -39,7 +40,9 @@ def list_refusals(prepared: Prepared) -> list[str]:
         if reason := _why_no_plan(_horizon_of(today, name)):
             scenarios_by_reason.setdefault(reason, []).append(name)
     for reason, names in scenarios_by_reason.items():
-        problems.append(f"[scenarios] {listing(names)}: {reason}")
+        problems.append(
+            Message("[scenarios] {names}: {reason}", names=listing(names), reason=reason)
+        )
     return list(dict.fromkeys(problems))
 
 
@@ -67,8 +70,11 @@ def _check_reach_alone(today: Outcome, name: str) -> None:
     """With a cap on each zone's sites, the trips to most sites within reach would be missing."""
     if not only_reaches(today.study.settings) and site_cap(today.study):
         raise InputError(
-            f"[scenarios.{name}]: in a study this large, the goal 'reach' cannot run beside other "
-            f"goals. Run it apart, with --scenario {name}, or in a study file of its own."
+            Message(
+                "[scenarios.{name}]: in a study this large, the goal 'reach' cannot run beside "
+                "other goals. Run it apart, with --scenario {name}, or in a study file of its own.",
+                name=name,
+            )
         )
 
 
@@ -90,17 +96,23 @@ def _why_no_plan(horizon: Horizon) -> str | None:
         case = case_within_caps(horizon, period)
         # Until anything can be built, a rule may stay as broken as it is.
         if case.may_build and (reason := _obstacle_or_conflict(case)):
-            return f"in {year}, {reason}" if len(horizon.years) > 1 else reason
+            return (
+                Message("in {year}, {reason}", year=year, reason=reason)
+                if len(horizon.years) > 1
+                else reason
+            )
     return None
 
 
 def _obstacle_or_conflict(case: Case) -> str | None:
     problem = case.problem
     if obstacle := find_obstacle(case.study, case.matrix, case.scenario, problem):
-        return f"no plan can keep the rule {obstacle}"
+        return Message("no plan can keep the rule {obstacle}", obstacle=obstacle)
     metrics = score_layout(problem, nearest_allowed(problem, problem.today)).metrics
     if all(metrics[rule.metric] <= problem.limit[rule.metric] for rule in layout_rules(problem)):
         return None
     if cheapest_layout(problem).status == INFEASIBLE:
-        return f"{explain_conflict(case.study, problem)} Relax one of the rules."
+        return Message(
+            "{conflict} Relax one of the rules.", conflict=explain_conflict(case.study, problem)
+        )
     return None

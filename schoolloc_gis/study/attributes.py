@@ -7,6 +7,7 @@ import numpy as np
 from schoolloc_gis.arrays import Bools, Floats
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing, suggestion
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.model import Sites
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.table import Table
@@ -27,7 +28,7 @@ def read_grades(table: Table, settings: Settings) -> list[str]:
     if not known:
         texts = table.filled_text(column)
         return [codes.get(fold(text), text) for text in texts]
-    remedy = 'Translate your codes with [schools] performance_codes = { "A" = "good" }.'
+    remedy = Message('Translate your codes with [schools] performance_codes = {{ "A" = "good" }}.')
     return [[*known, ""][k] for k in table.categories(column, known, codes, remedy)]
 
 
@@ -40,7 +41,9 @@ def read_attributes(table: Table, settings: Settings, *, required: bool) -> np.n
             key = f"[groups.{group_name}] attributes"
             column = table.require(name, key) if required else table.find([name])
             if column and isinstance(taste, Mapping):
-                found = table.categories(column, list(taste), {}, f"Add the others to {key}.")
+                found = table.categories(
+                    column, list(taste), {}, Message("Add the others to {key}.", key=key)
+                )
                 values[:, names.index(name)] = np.array([*map(fold, taste), None])[found]
             elif column:
                 numbers = table.numbers(column, blank_ok=True, negative_ok=True)
@@ -63,8 +66,14 @@ def site_utility(sites: Sites, settings: Settings, findings: Findings) -> Floats
                 known = {fold(category) for category in taste}
                 if missing := sorted({value for value in values if value is not None} - known):
                     raise InputError(
-                        f"[groups.{group_name}] {name} has no value for '{missing[0]}'. "
-                        f"Add one, or correct it. {suggestion(missing[0], taste)}"
+                        Message(
+                            "[groups.{group_name}] {name} has no value for '{value}'. Add one, or "
+                            "correct it. {hint}",
+                            group_name=group_name,
+                            name=name,
+                            value=missing[0],
+                            hint=suggestion(missing[0], taste),
+                        )
                     )
                 total[:, h] += sum(
                     worth * feature(values, is_open, category) for category, worth in taste.items()

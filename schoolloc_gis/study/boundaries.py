@@ -10,6 +10,7 @@ import shapely
 from schoolloc_gis.arrays import Bools, Floats, Ints, any_in_row, ratio, sum_by
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.levels import offers
 from schoolloc_gis.study.model import Study, Zones
 from schoolloc_gis.study.planning_units import zone_table
@@ -59,9 +60,14 @@ def read_boundaries(study: Study, files: Files) -> Study:
     written = claims.school
     if (site < 0).all():
         raise InputError(
-            f"{claims.label}: the column '{listing(as_list(source.school))}' names none of today's "
-            f"schools. It holds {listing(sorted(set(written) - {''})) or 'nothing'}, and the "
-            f"schools are {listing(study.sites.ids, 5)}. Correct [boundaries] school."
+            Message(
+                "{file}: the column '{column}' names none of today's schools. It holds {values}, "
+                "and the schools are {schools}. Correct [boundaries] school.",
+                file=claims.label,
+                column=listing(as_list(source.school)),
+                values=listing(sorted(set(written) - {""})) or Message("nothing"),
+                schools=listing(study.sites.ids, 5),
+            )
         )
     zoned, is_used, is_shared = _strongest_claims(study, claims, site)
     if is_shared.any():
@@ -174,7 +180,9 @@ def _schools_in(table: Table, source: BoundarySettings) -> np.ndarray:
     """By row and column of `[boundaries] school`: what is written there, or ""."""
     columns = [table.require(name, "[boundaries] school") for name in as_list(source.school)]
     if not columns:
-        raise InputError("[boundaries] school names no column. Give that of each zone's school.")
+        raise InputError(
+            Message("[boundaries] school names no column. Give that of each zone's school.")
+        )
     return np.column_stack([table.filled_text(own) for own in columns])
 
 
@@ -191,7 +199,11 @@ def _from_polygons(source: BoundarySettings, zones: Zones, files: Files) -> _Cla
     schools = _schools_in(table, source)
     areas = positions.require_geometry(table, source, files.findings)
     if zones.shapes is None or not (shapely.get_dimensions(areas.to_numpy()) == 2).any():
-        raise InputError(f"{table.label}: boundaries need polygons here, and zones with positions.")
+        raise InputError(
+            Message(
+                "{file}: boundaries need polygons here, and zones with positions.", file=table.label
+            )
+        )
     is_area = shapely.get_dimensions(areas.to_numpy()) == 2
     # A point or a line beside a school's polygons is only its label or its building.
     labels = set(schools[~is_area].ravel()) - set(schools[is_area].ravel())

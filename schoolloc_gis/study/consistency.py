@@ -7,6 +7,7 @@ import numpy as np
 
 from schoolloc_gis.arrays import any_in_row
 from schoolloc_gis.findings import Findings, listing, suggestion
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.readers.text import fold
 from schoolloc_gis.study.settings.schema import CLOSED, Scenario, Settings
@@ -49,52 +50,80 @@ def check_settings(settings: Settings, findings: Findings) -> None:
         schools = settings.schools
         if scenario.kind_within is not None and not schools.kind:
             problems.append(
-                f"[scenarios.{name}] kind_within needs to know each school's kind. Name that "
-                "column as [schools] kind."
+                Message(
+                    "[scenarios.{name}] kind_within needs to know each school's kind. Name that "
+                    "column as [schools] kind.",
+                    name=name,
+                )
             )
         has_groups = schools.needs or schools.compare_by or len(settings.groups) > 1
         if scenario.max_burden is not None and not has_groups:
             problems.append(
-                f"[scenarios.{name}] max_burden needs groups to compare. Name their columns as "
-                "[schools] needs or compare_by."
+                Message(
+                    "[scenarios.{name}] max_burden needs groups to compare. Name their columns as "
+                    "[schools] needs or compare_by.",
+                    name=name,
+                )
             )
     if CLOSED in map(str.lower, settings.types):
-        problems.append("[types]: 'closed' is built in. Remove it.")
+        problems.append(Message("[types]: 'closed' is built in. Remove it."))
     if travel.matrix and (travel.roads or travel.gtfs):
-        problems.append("[travel] has both a matrix and roads or gtfs. Keep one or the other.")
+        problems.append(
+            Message("[travel] has both a matrix and roads or gtfs. Keep one or the other.")
+        )
     if sum(map(bool, (travel.matrix, travel.friction, travel.land_cover))) > 1:
-        problems.append("[travel] takes only one of matrix, friction and land_cover. Keep one.")
+        problems.append(
+            Message("[travel] takes only one of matrix, friction and land_cover. Keep one.")
+        )
     if travel.barriers and not travel.has_terrain:
-        problems.append("[travel] barriers need a terrain to lie on. Add friction or land_cover.")
+        problems.append(
+            Message("[travel] barriers need a terrain to lie on. Add friction or land_cover.")
+        )
     for table in ("groups", "modes", "types"):
         names = [fold(name) for name in getattr(settings, table)]
         if len(set(names)) < len(names) or "" in names:
             problems.append(
-                f"[{table}]: names must differ in more than case and accents. Rename one."
+                Message(
+                    "[{table}]: names must differ in more than case and accents. Rename one.",
+                    table=table,
+                )
             )
     seen: set[str] = set()
     for name in settings.scenarios:
         if name.lower() in _RESERVED or name.lower().endswith(f"_{BASELINE}"):
-            problems.append(f"[scenarios]: '{name}' is a reserved name. Choose another.")
+            problems.append(
+                Message("[scenarios]: '{name}' is a reserved name. Choose another.", name=name)
+            )
         elif not _SCENARIO_NAME.fullmatch(name) or name.lower() in seen:
             problems.append(
-                f"[scenarios]: '{name}' cannot name a file and a layer of its own. "
-                "Use up to 50 letters, digits and _, no name that Windows keeps (such as con or "
-                "aux), and names that differ in more than case."
+                Message(
+                    "[scenarios]: '{name}' cannot name a file and a layer of its own. Use up to 50 "
+                    "letters, digits and _, no name that Windows keeps (such as con or aux), and "
+                    "names that differ in more than case.",
+                    name=name,
+                )
             )
         seen.add(name.lower())
         own = settings.scenarios[name]
-        problems += [f"[scenarios.{name}]: {each}" for each in _redraw_problems(settings, own)]
+        problems += [
+            Message("[scenarios.{name}]: {problem}", name=name, problem=each)
+            for each in _redraw_problems(settings, own)
+        ]
         if settings.years is None and (own.lead_years or own.max_yearly_investment is not None):
             problems.append(
-                f"[scenarios.{name}]: lead_years and max_yearly_investment need [years]. Add that, "
-                "or take them out."
+                Message(
+                    "[scenarios.{name}]: lead_years and max_yearly_investment need [years]. Add "
+                    "that, or take them out.",
+                    name=name,
+                )
             )
     is_priced = any(kind.operating_cost is not None for kind in settings.types.values())
     if is_priced and settings.costs.model_fields_set & {"per_school", "per_seat"}:
         problems.append(
-            "[costs] per_school and per_seat stand in for the types' operating_cost. Give one or "
-            "the other."
+            Message(
+                "[costs] per_school and per_seat stand in for the types' operating_cost. Give one "
+                "or the other."
+            )
         )
     weights = settings.objective
     if abs((total := weights.travel + weights.size + weights.multigrade) - 1) > 1e-6:
@@ -109,17 +138,24 @@ def _redraw_problems(settings: Settings, scenario: Scenario) -> Iterator[str]:
     stated = [key for key in _REDRAW_RULES if getattr(scenario, key) not in (None, [], {})]
     if not scenario.redraw:
         if stated:
-            yield f"these rules need redraw = true: {listing(stated)}. Add that, or take them out."
+            yield Message(
+                "these rules need redraw = true: {rules}. Add that, or take them out.",
+                rules=listing(stated),
+            )
         return
     if scenario.spans:
-        yield "redraw cannot change a school's levels. Put spans in a scenario of their own."
+        yield Message(
+            "redraw cannot change a school's levels. Put spans in a scenario of their own."
+        )
     if scenario.max_split_feeders is not None and not (settings.levels or settings.schools.grades):
-        yield "max_split_feeders needs several levels. Give [levels], or take it out."
+        yield Message("max_split_feeders needs several levels. Give [levels], or take it out.")
     has_needs = settings.boundaries and settings.boundaries.needs
     if scenario.max_need_gap is not None and not has_needs and len(settings.groups) < 2:
-        yield "max_need_gap needs the zones' counts. Name their columns as [boundaries] needs."
+        yield Message(
+            "max_need_gap needs the zones' counts. Name their columns as [boundaries] needs."
+        )
     if scenario.keep_walkers and settings.modes and "walk" not in settings.modes:
-        yield "keep_walkers needs the mode walk. Add it to [modes]."
+        yield Message("keep_walkers needs the mode walk. Add it to [modes].")
 
 
 def check_names(study: Study, findings: Findings) -> None:
@@ -131,18 +167,25 @@ def check_names(study: Study, findings: Findings) -> None:
                 continue
             remedy = suggestion(name, known)
             if id_of.get(name) in known:
-                remedy = f"That is a school's name. Give its id, '{id_of[name]}'."
-            findings.problems.append(f"{place}: '{name}' is unknown. {remedy}")
+                remedy = Message("That is a school's name. Give its id, '{id}'.", id=id_of[name])
+            findings.problems.append(
+                Message(
+                    "{place}: '{name}' is unknown. {remedy}", place=place, name=name, remedy=remedy
+                )
+            )
     sites = study.sites
     ids = np.array(study.sites.ids)
     stuck = ~any_in_row(study.sites.allowed)
     if stuck.any():
         findings.problems.append(
-            f"No type is allowed at {listing(ids[stuck])}. Allow at least one."
+            Message("No type is allowed at {ids}. Allow at least one.", ids=listing(ids[stuck]))
         )
     if (crossed := sites.seat_limits[:, 0] > sites.seat_limits[:, 1]).any():
         findings.problems.append(
-            f"min_capacity is above max_capacity at {listing(ids[crossed])}. Correct one of them."
+            Message(
+                "min_capacity is above max_capacity at {ids}. Correct one of them.",
+                ids=listing(ids[crossed]),
+            )
         )
     forced = (sites.today == 0) & ~sites.allowed[:, 0] & ~sites.is_locked & ~stuck
     for scenario in study.settings.scenarios.values():

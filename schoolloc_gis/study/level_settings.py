@@ -4,12 +4,13 @@ import numpy as np
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.levels import MOST_LEVELS, Levels, one_level
 from schoolloc_gis.study.readers.spans import grades_in, read_span
 from schoolloc_gis.study.readers.text import fold
 from schoolloc_gis.study.settings.schema import Scenario, Settings
 
-_ADD_LEVELS = "Add [levels], or name the columns of rolls by grade as [schools] grades."
+_ADD_LEVELS = Message("Add [levels], or name the columns of rolls by grade as [schools] grades.")
 
 
 def levels_of(settings: Settings) -> Levels:
@@ -52,7 +53,8 @@ def check_levels(settings: Settings, findings: Findings) -> None:
     """Check the settings of levels and classes. It raises where no level can be made of them."""
     if not (settings.levels or settings.schools.grades):
         findings.problems += [
-            f"{key} needs levels. {_ADD_LEVELS}" for key in _keys_that_need_levels(settings)
+            Message("{key} needs levels. {remedy}", key=key, remedy=_ADD_LEVELS)
+            for key in _keys_that_need_levels(settings)
         ]
         return
     if problems := _faults_of_levels(settings):
@@ -63,8 +65,13 @@ def check_levels(settings: Settings, findings: Findings) -> None:
             read = read_span(text, levels)
             if read is None or read.span == 0 or read.is_rounded:
                 findings.problems.append(
-                    f"[scenarios.{name}] spans: '{text}' is no span of whole levels. Join some of "
-                    f"these with ';': {listing(levels.names, None)}."
+                    Message(
+                        "[scenarios.{name}] spans: '{text}' is no span of whole levels. Join some "
+                        "of these with ';': {levels}.",
+                        name=name,
+                        text=text,
+                        levels=listing(levels.names, None),
+                    )
                 )
     if not settings.classes.cost and any(each.spans for each in settings.scenarios.values()):
         findings.warn(
@@ -102,34 +109,57 @@ def _keys_that_need_levels(settings: Settings) -> list[str]:
 def _faults_of_levels(settings: Settings) -> list[str]:
     columns = settings.schools.grades
     if settings.levels and columns:
-        return ["[levels] and [schools] grades both give the levels. Keep one or the other."]
+        return [
+            Message("[levels] and [schools] grades both give the levels. Keep one or the other.")
+        ]
     key = "[schools] grades" if columns else "[levels]"
     names = [fold(name) for name in columns or settings.levels]
-    faults = []
+    faults: list[str] = []
     if len(set(names)) < len(names) or any(not name or ";" in name for name in names):
-        faults.append(f"{key}: each level needs a name of its own, with no ';'. Rename one.")
+        faults.append(
+            Message("{key}: each level needs a name of its own, with no ';'. Rename one.", key=key)
+        )
     if len(names) > MOST_LEVELS:
-        faults.append(f"{key}: {len(names)} levels are too many. Keep at most {MOST_LEVELS}.")
+        faults.append(
+            Message(
+                "{key}: {count} levels are too many. Keep at most {limit}.",
+                key=key,
+                count=len(names),
+                limit=MOST_LEVELS,
+            )
+        )
     numbers = _numbers_in(columns)
     known = [number for number in numbers if number is not None]
     if len(set(known)) == len(numbers) and known != sorted(known):
         in_order = [columns[place] for place in np.argsort(known)]
-        faults.append(f"{key}: list them from the lowest up: {listing(in_order, None)}.")
+        faults.append(
+            Message(
+                "{key}: list them from the lowest up: {columns}.",
+                key=key,
+                columns=listing(in_order, None),
+            )
+        )
     levels = settings.levels
     faults += [
-        f"[levels] {name} has both a share and a column of students. Keep one."
+        Message("[levels] {name} has both a share and a column of students. Keep one.", name=name)
         for name, level in levels.items()
         if level.share is not None and level.students
     ]
     without_rolls = [name for name, level in levels.items() if not level.enrolment]
     if 0 < len(without_rolls) < len(levels):
         faults.append(
-            f"[levels]: {listing(without_rolls)} lack an enrolment column. Give one for every "
-            "level, or for none."
+            Message(
+                "[levels]: {levels} lack an enrolment column. Give one for every level, or for "
+                "none.",
+                levels=listing(without_rolls),
+            )
         )
     if (total := sum(level.share or 0 for level in levels.values())) > 1.011:
         faults.append(
-            f"[levels]: the shares add up to {total:.3g}, so students would count twice. Make them "
-            "add up to 1."
+            Message(
+                "[levels]: the shares add up to {total:.3g}, so students would count twice. Make "
+                "them add up to 1.",
+                total=total,
+            )
         )
     return faults

@@ -11,6 +11,7 @@ import numpy as np
 
 from schoolloc_gis.arrays import Floats, Ints, any_in_row, least_by, ratio, run_starts, sum_by
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.level_settings import spans_of
 from schoolloc_gis.study.levels import offers
 from schoolloc_gis.study.model import Study, Zones
@@ -73,8 +74,8 @@ def trips_by_level(study: Study, by_area: TravelMatrix, spans: Ints) -> TravelMa
     check_limit(
         "travel rows",
         sum(map(len, rows)),
-        "The study, split by level",
-        "Split the area, or give [levels] of several grades each.",
+        Message("The study, split by level"),
+        Message("Split the area, or give [levels] of several grades each."),
     )
     split = by_area.rows(np.concatenate(rows))
     return replace(split, zone=np.concatenate(zones), by_area=by_area)

@@ -4,6 +4,7 @@ import numpy as np
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import suggestion
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study import consistency
 from schoolloc_gis.study.affinity import note_lean, read_pair_constants
 from schoolloc_gis.study.attributes import read_grades
@@ -69,7 +70,11 @@ def load_study(given: Settings, files: Files) -> tuple[Study, TravelMatrix | Non
             mode_names = modes_in(trips, given)
         else:
             findings.problems += [
-                f"[modes]: '{name}' cannot be routed. {suggestion(name, defaults.MODES)}"
+                Message(
+                    "[modes]: '{name}' cannot be routed. {hint}",
+                    name=name,
+                    hint=suggestion(name, defaults.MODES),
+                )
                 for name in mode_names
                 if name not in defaults.MODES
             ]

@@ -7,6 +7,7 @@ import tomlkit
 
 from schoolloc_gis.arrays import Bools
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.model import Sites
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.identity import ids_of, names_of
@@ -91,7 +92,9 @@ def with_locked_ids(settings: Settings, schools: Table | None, findings: Finding
             key = f"[scenarios.{name}] locked"
             ids = []
             if schools is None:
-                findings.problems.append(f"{key}: a filter needs [schools]. List ids instead.")
+                findings.problems.append(
+                    Message("{key}: a filter needs [schools]. List ids instead.", key=key)
+                )
             else:
                 found = _matching(schools, scenario.locked, key, findings)
                 ids = np.array(ids_of(schools), object)[found].tolist()

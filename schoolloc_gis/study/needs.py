@@ -7,6 +7,7 @@ import numpy as np
 from schoolloc_gis.arrays import Bools, Floats
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.counts import read_counts
 from schoolloc_gis.study.readers.table import Table
@@ -30,7 +31,13 @@ def read_needs(
     """
     columns = [table.require(name, _KEY) for name in source.needs]
     if repeated := sorted({column for column in columns if columns.count(column) > 1}):
-        raise InputError(f"{_KEY} lists {listing(repeated)} twice. List each column once.")
+        raise InputError(
+            Message(
+                "{key} lists {columns} twice. List each column once.",
+                key=_KEY,
+                columns=listing(repeated),
+            )
+        )
     needs = np.zeros((len(table), len(columns)))
     schools = table.rows(is_open)
     for need, column in enumerate(columns):
@@ -87,7 +94,12 @@ def _not_counts(table: Table, column: str, rows: Bools) -> InputError:
     return table.fault(
         column,
         rows,
-        f"is in {_KEY}, which takes counts of students, but it holds shares or percentages",
-        "Turn them into counts with each school's roll, or list the column in [schools] "
-        "compare_by instead.",
+        Message(
+            "is in {key}, which takes counts of students, but it holds shares or percentages",
+            key=_KEY,
+        ),
+        Message(
+            "Turn them into counts with each school's roll, or list the column in [schools] "
+            "compare_by instead."
+        ),
     )

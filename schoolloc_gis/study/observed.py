@@ -9,6 +9,7 @@ import pandas as pd
 from schoolloc_gis.arrays import Bools, Floats, Ints, ratio, sum_by
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.level_flows import split_flows
 from schoolloc_gis.study.model import PairValues, Study
 from schoolloc_gis.study.readers import column_names
@@ -74,7 +75,9 @@ def read_observed(
     table = open_given(flows, flag, files, _FLOW_ROLES)
     students = read_counts(table, require_column(table, "students"), None, files.findings)
     if not students.any():
-        raise InputError(f"{table.label}: holds no students. Check that it is the right file.")
+        raise InputError(
+            Message("{file}: holds no students. Check that it is the right file.", file=table.label)
+        )
     is_kept = (students > 0) & ~_from_outside(table, students, study, files.findings)
     table = table.rows(is_kept)
     students = students[is_kept]
@@ -84,8 +87,8 @@ def read_observed(
         raise table.fault(
             require_column(table, "site"),
             is_closed,
-            "needs schools that are open today",
-            "Correct the flows or the schools.",
+            Message("needs schools that are open today"),
+            Message("Correct the flows or the schools."),
         )
     group = _optional(table, "group", list(study.settings.groups))
     mode = _optional(table, "mode", list(study.settings.modes))
@@ -118,11 +121,17 @@ def _optional(table: Table, role: str, names: list[str]) -> Ints | None:
     if column is None or table.is_blank(column).all():
         return None
     found = table.categories(
-        column, names, {}, f"Use the study's names, or remove the column {column}."
+        column,
+        names,
+        {},
+        Message("Use the study's names, or remove the column {column}.", column=column),
     )
     if (found < 0).any():
+        complaint = Message("needs a mode in every row")
+        if role == "group":
+            complaint = Message("needs a group in every row")
         raise table.fault(
-            column, found < 0, f"needs a {role} in every row", "Fill it in, or remove the column."
+            column, found < 0, complaint, Message("Fill it in, or remove the column.")
         )
     return np.asarray(found)
 
@@ -137,7 +146,10 @@ def read_later_flows(flows: Path | pd.DataFrame, study: Study, files: Files) -> 
     )
     if not students[(zone >= 0) & (site >= 0)].any():
         raise InputError(
-            f"{table.label}: no row has students of a zone and a site of the study. Check its ids."
+            Message(
+                "{file}: no row has students of a zone and a site of the study. Check its ids.",
+                file=table.label,
+            )
         )
     if (zone < 0).any():
         files.findings.warn(
@@ -176,7 +188,10 @@ def read_later_rolls(rolls: Path | pd.DataFrame, study: Study, files: Files) -> 
     ]
     if np.isnan(counted).all():
         raise InputError(
-            f"{table.label}: no row has the roll of a school of the study. Check its ids."
+            Message(
+                "{file}: no row has the roll of a school of the study. Check its ids.",
+                file=table.label,
+            )
         )
     if (site < 0).any():
         files.findings.warn(

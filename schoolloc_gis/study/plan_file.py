@@ -1,11 +1,9 @@
 """Reading a plan: a table of `id` with `type` or `capacity`. Sites left out stay as they are."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,27 +11,31 @@ import pandas as pd
 from schoolloc_gis.arrays import Ints
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Joined, Message
 from schoolloc_gis.study.levels import offers
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.plan import Plan
+from schoolloc_gis.study.plan_checks import check_links
+from schoolloc_gis.study.plan_description import PLACE_COLUMNS, describe_links
 from schoolloc_gis.study.plan_levels import open_plan, planned_levels, stated_spans
+from schoolloc_gis.study.plan_sizes import read_sizes
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.identity import find_ids, identified, refuse_repeats
 from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.readers.text import words_of
 from schoolloc_gis.study.readers.years import read_years
-from schoolloc_gis.study.site_options import Size, size_of, size_today
+from schoolloc_gis.study.site_options import size_today
 
-_MOST_SEATS = 100_000
+__all__ = ["check_links", "describe_links", "new_sites", "read_plan", "words_in"]
+
 _LINKS = ("receiving", "merge_into", "move_to")
-_PLACE = ("new_lon", "new_lat")
 _COLUMNS = (
     column_names.SITE_ID,
     column_names.TYPE,
     column_names.CAPACITY,
     column_names.YEAR,
-    *((name,) for name in (*_LINKS, *_PLACE, "receiving_share", "takes_zones", "levels")),
+    *((name,) for name in (*_LINKS, *PLACE_COLUMNS, "receiving_share", "takes_zones", "levels")),
 )
 _LIKENESS = 0.75  # two letters swapped in a name of four
 
@@ -43,7 +45,7 @@ def read_plan(plan: Path | Mapping[str, str | float], study: Study, files: Files
     if isinstance(plan, Mapping):
         rows = [(i, v, "") if isinstance(v, str) else (i, "", v) for i, v in plan.items()]
         frame = pd.DataFrame(rows, columns=["id", "type", "capacity"], dtype=object)
-        table = Table(frame, "the plan", "the plan")
+        table = Table(frame, Message("the plan"), Message("the plan"))
     else:
         table = open_plan(plan, files)
     misspelt = _misspelt_columns(table)
@@ -51,13 +53,7 @@ def read_plan(plan: Path | Mapping[str, str | float], study: Study, files: Files
     if not id_column or not table.find(
         [*column_names.TYPE, *column_names.CAPACITY, *_LINKS, "takes_zones", "levels"]
     ):
-        raise InputError(
-            f"{table.label}: a plan needs the columns id and type, or id and capacity. Add them"
-            + table.remedy("name them", "id=COLUMN|capacity=COLUMN")
-            + "."
-            + " Spans go in a column called levels." * study.levels.are_stated
-            + "".join(f" Is '{column}' meant as '{name}'?" for column, name in misspelt.items())
-        )
+        raise _lacks_columns(table, misspelt, study)
     for column, name in misspelt.items():
         files.findings.warn(
             "plan_column_misspelt",
@@ -71,7 +67,9 @@ def read_plan(plan: Path | Mapping[str, str | float], study: Study, files: Files
     table = identified(table, id_column, (), files.findings, may_repeat=True)
     table = _without_unplaced(table, study, files.findings)
     is_repeated = table.text(id_column).duplicated(keep=False).to_numpy()
-    refuse_repeats(table, is_repeated, "A site changes only once, so keep one row for each.")
+    refuse_repeats(
+        table, is_repeated, Message("A site changes only once, so keep one row for each.")
+    )
     sites = find_ids(table.text(id_column), study.sites.ids, table.label, "site")
     spans = stated_spans(table, study, files.findings)
     receiving, mergers, moves = (_links(table, name, sites, study) for name in _LINKS)
@@ -82,11 +80,13 @@ def read_plan(plan: Path | Mapping[str, str | float], study: Study, files: Files
         moves={site: others[0] for site, others in moves.items()},
         zones=_links(table, "takes_zones", sites, study),
     )
-    read = replace(read, sizes=_sizes(table, sites, read, study, files))
+    read = replace(read, sizes=read_sizes(table, sites, read, study, files.findings))
     read = replace(read, years=_years(table, sites, study, files))
     read = _with_levels(read, dict(zip(sites.tolist(), spans.tolist(), strict=True)), study, table)
     for year in sorted(set(read.years.values()))[:-1]:
-        check_links(read.in_year(year), study, f"{table.label}, in {year}")
+        check_links(
+            read.in_year(year), study, Message("{file}, in {year}", file=table.label, year=year)
+        )
     check_links(read, study, table.label)
     return read
 
@@ -94,7 +94,9 @@ def read_plan(plan: Path | Mapping[str, str | float], study: Study, files: Files
 def new_sites(plan: Path) -> dict[str, tuple[float, float]]:
     """The sites that a plan file brings with it, by their longitude and latitude."""
     table = open_plan(plan, Files(Path(), Findings()))
-    columns = [table.find(names) for names in (column_names.SITE_ID, _PLACE[:1], _PLACE[1:])]
+    columns = [
+        table.find(names) for names in (column_names.SITE_ID, PLACE_COLUMNS[:1], PLACE_COLUMNS[1:])
+    ]
     if not all(columns):
         return {}
     table = table.rows(~table.is_blank(str(columns[1])))
@@ -109,38 +111,6 @@ def words_in(plan: Path) -> set[str]:
     table = open_plan(plan, Files(Path(), Findings()))
     cells = {cell for column in table.columns for cell in table.text(column)}
     return cells | {word.strip() for cell in cells for word in cell.split(";")}
-
-
-def describe_links(plan: Plan, study: Study) -> dict[str, Any]:
-    """A plan's designations, mergers and moves as `links`: by id, its columns in a plan file."""
-    ids = study.sites.ids
-    links = defaultdict[str, dict[str, Any]](dict)
-    for site, others in plan.receiving.items():
-        links[ids[site]] |= {
-            "receiving": ";".join(ids[j] for j in others),
-            "receiving_share": plan.shares[site],
-        }
-    for name, own in (("merge_into", plan.mergers), ("move_to", plan.moves)):
-        for site, other in own.items():
-            links[ids[site]][name] = ids[other]
-    spans = plan.spans(study)
-    for site, zones in plan.zones.items():
-        links[ids[site]]["takes_zones"] = ";".join(_zone_ids(zones, spans[site], study))
-    for id_, place in study.settings.candidates.points.items():
-        links[id_] |= dict(zip(_PLACE, place, strict=True))
-    return {"links": dict(links)} if links else {}
-
-
-def _zone_ids(zones: list[int], span: int, study: Study) -> list[str]:
-    """The ids of some zones' areas, or their own where a school takes only some of its levels."""
-    area = study.zone_area[zones]
-    offered = offers(span, study.levels.bands).sum()
-    is_whole = np.bincount(area)[area] >= offered
-    ids = [
-        study.areas.ids[own] if whole else study.zones.ids[zone]
-        for zone, own, whole in zip(zones, area, is_whole, strict=True)
-    ]
-    return list(dict.fromkeys(ids))
 
 
 def _without_unplaced(table: Table, study: Study, findings: Findings) -> Table:
@@ -181,6 +151,23 @@ def _with_levels(plan: Plan, stated: dict[int, int], study: Study, table: Table)
     return replace(plan, zones=zones)
 
 
+def _lacks_columns(table: Table, misspelt: dict[str, str], study: Study) -> InputError:
+    """The error for a table that is no plan. `misspelt` is from `_misspelt_columns`."""
+    remedy = table.remedy(Message("name them"), "id=COLUMN|capacity=COLUMN")
+    sentences = [
+        Message(
+            "{file}: a plan needs the columns id and type, or id and capacity. Add them{remedy}.",
+            file=table.label,
+            remedy=remedy,
+        )
+    ]
+    if study.levels.are_stated:
+        sentences.append(Message("Spans go in a column called levels."))
+    for column, name in misspelt.items():
+        sentences.append(Message("Is '{column}' meant as '{name}'?", column=column, name=name))
+    return InputError(Joined(" ", sentences))
+
+
 def _misspelt_columns(table: Table) -> dict[str, str]:
     """Each unread column that is like one which the plan lacks, with the name of that one."""
     read = [table.find(names) for names in _COLUMNS]
@@ -191,57 +178,6 @@ def _misspelt_columns(table: Table) -> dict[str, str]:
         if column not in read
         and (likely := get_close_matches(words_of(column), lacking, 1, _LIKENESS))
     }
-
-
-def _sizes(table: Table, sites: Ints, links: Plan, study: Study, files: Files) -> dict[int, Size]:
-    type_column = table.find(column_names.TYPE)
-    seats_column = table.find(column_names.CAPACITY)
-    types = np.full(len(table), -1)
-    seats = np.full(len(table), np.nan)
-    if type_column:
-        codes = study.settings.schools.type_codes
-        types = table.categories(type_column, study.type_names, codes, "Correct the plan.")
-    if seats_column:
-        seats = table.numbers(seats_column, blank_ok=True, likely=table.likely_decimal)
-    # What a row leaves blank follows from its links.
-    is_unsaid = (types < 0) & np.isnan(seats)
-    buildings = np.array([links.moves.get(site, site) for site in sites])
-    types = np.where(is_unsaid & np.isin(sites, [*links.receiving, *links.mergers]), 0, types)
-    keeps_size = np.isnan(seats) & ((types < 0) | (types == study.sites.today[sites]))
-    moved_seats = np.where(
-        study.seats_today[buildings] > 0, study.seats_today[buildings], study.seats_today[sites]
-    )
-    seats = np.where(keeps_size & (buildings != sites), moved_seats, seats)
-    types = np.where(keeps_size & (buildings != sites), -1, types)
-    changes_otherwise = np.isin(sites, list(links.zones))
-    if levels_column := table.find(["levels"]):
-        changes_otherwise |= ~table.is_blank(levels_column) & (study.sites.today[sites] > 0)
-    stays = (types < 0) & np.isnan(seats) & changes_otherwise
-    types = np.where(stays, study.sites.today[sites], types)
-    if (blank := (types < 0) & np.isnan(seats)).any():
-        column = str(type_column or seats_column or table.id_column)
-        raise table.fault(
-            column, blank, "needs a type or a capacity", "Fill it in, or delete the row."
-        )
-    now = study.seats_today[sites]
-    of_type = np.where(types == study.sites.today[sites], now, study.type_seats[types])
-    seats = np.where((types == 0) | np.isnan(seats), of_type, seats)
-    if seats_column and (seats > _MOST_SEATS).any():
-        raise table.fault(
-            seats_column, seats > _MOST_SEATS, "needs a school's seats", "Correct it."
-        )
-    sizes = [
-        _size(study, site, int(kind), float(wanted), wanted == usual)
-        for site, kind, wanted, usual in zip(sites, types, seats, of_type, strict=True)
-    ]
-    if (differs := (types > 0) & (types != [size.type for size in sizes])).any():
-        files.findings.warn(
-            "capacity_over_type",
-            "{file}: where the type does not fit the capacity, the capacity counts: {ids}.",
-            file=table.label,
-            ids=listing(table.name_rows(differs)),
-        )
-    return dict(zip(sites.tolist(), sizes, strict=True))
 
 
 def _years(table: Table, sites: Ints, study: Study, files: Files) -> dict[int, int]:
@@ -267,17 +203,12 @@ def _years(table: Table, sites: Ints, study: Study, files: Files) -> dict[int, i
     years = read_years(table, first)
     if (is_outside := (years < first) | (years > last)).any():
         raise table.fault(
-            column, is_outside, f"needs years from {first} to {last}", "Correct the plan."
+            column,
+            is_outside,
+            Message("needs years from {first} to {last}", first=first, last=last),
+            Message("Correct the plan."),
         )
     return dict(zip(sites.tolist(), years.tolist(), strict=True))
-
-
-def _size(study: Study, site: int, kind: int, seats: float, fits_type: bool) -> Size:
-    if kind >= 0 and fits_type:
-        return Size(kind, seats)
-    if seats == study.seats_today[site]:
-        return Size(int(study.sites.today[site]), seats)
-    return size_of(study, seats)
 
 
 def _links(table: Table, name: str, sites: Ints, study: Study) -> dict[int, list[int]]:
@@ -295,11 +226,13 @@ def _links(table: Table, name: str, sites: Ints, study: Study) -> dict[int, list
         for text in texts
     ]
     if name in _LINKS[1:] and (several := np.array([len(ids) > 1 for ids in listed])).any():
-        raise table.fault(column, several, "needs one id in a row", "Keep one.")
+        raise table.fault(column, several, Message("needs one id in a row"), Message("Keep one."))
     has_commas = np.array([any("," in id_ and id_ not in known for id_ in ids) for ids in listed])
     if has_commas.any():
-        raise table.fault(column, has_commas, "needs ids separated by ;", "Replace the commas.")
-    label = f"{table.label}, column {column}"
+        raise table.fault(
+            column, has_commas, Message("needs ids separated by ;"), Message("Replace the commas.")
+        )
+    label = Message("{file}, column {column}", file=table.label, column=column)
     return {
         int(site): find_ids(
             pd.Series(list(dict.fromkeys(ids)), dtype=object), among, label, kind
@@ -317,7 +250,9 @@ def _shares(
     if column := table.find(["receiving_share"]):
         shares = table.numbers(column, blank_ok=True, likely=".,")
         if (shares > 1).any():
-            raise table.fault(column, shares > 1, "needs shares from 0 to 1", "Divide by 100.")
+            raise table.fault(
+                column, shares > 1, Message("needs shares from 0 to 1"), Message("Divide by 100.")
+            )
     if (has_receiving & (shares == 0)).any():
         files.findings.warn(
             "receiving_only_proposed",
@@ -340,64 +275,3 @@ def _shares(
         int(site): float(share)
         for site, share in zip(sites[has_receiving], shares[has_receiving], strict=True)
     }
-
-
-def check_links(plan: Plan, study: Study, label: str) -> None:
-    """Refuse a plan that sends students, schools or zones where they cannot go."""
-    ids = study.sites.ids
-    was_open = study.sites.today > 0
-    is_open = was_open.copy()
-    is_open[list(plan.sizes)] = [size.seats > 0 for size in plan.sizes.values()]
-    own_spans = study.sites.span
-    spans = plan.spans(study)
-    heirs = plan.designated
-    problems = [
-        f"{ids[site]} has both receiving schools and a merger. Keep one"
-        for site in heirs.keys() & plan.mergers.keys()
-    ]
-    for site, others in (heirs | {site: [other] for site, other in plan.mergers.items()}).items():
-        if is_open[site] or not was_open[site]:
-            problems.append(
-                f"{ids[site]} hands on its students, but is no school that closes. Give it the "
-                "type closed"
-            )
-        problems += [
-            f"{ids[site]} hands its students to {ids[other]}, which is closed. Name an open school"
-            for other in others
-            if not is_open[other]
-        ]
-        problems += [
-            f"{ids[site]} hands its students to {ids[other]}, which teaches none of their levels. "
-            "Name another school, or give that one those levels"
-            for other in others
-            if is_open[other] and own_spans[site] and not own_spans[site] & spans[other]
-        ]
-    for site, building in plan.moves.items():
-        if not (was_open[site] and is_open[site]):
-            problems.append(
-                f"{ids[site]} moves, but is no school that stays open. Clear its move_to"
-            )
-        is_taken = (is_open[building] and building not in plan.moves) or building == site
-        if is_taken or list(plan.moves.values()).count(building) > 1:
-            problems.append(
-                f"{ids[site]} moves to {ids[building]}, where another school is. Close that one, "
-                "or use merge_into"
-            )
-    problems += [
-        f"the school {ids[site]} is closed, so it can take no zones. Hand them to an open one"
-        for site in plan.zones
-        if not is_open[site]
-    ]
-    taken = defaultdict(list)
-    for site, zones in plan.zones.items():
-        for zone in zones:
-            taken[zone].append(ids[site])
-    problems += [
-        f"the zone {study.zones.ids[zone]} goes to two schools: {listing(takers)}. Keep one"
-        for zone, takers in taken.items()
-        if len(takers) > 1
-    ]
-    if taken and study.zoned_site is None:
-        problems.append("zones are handed on, but the study has no [boundaries]. Add those")
-    if problems:
-        raise InputError(*(f"{label}: {problem}." for problem in problems))

@@ -7,6 +7,7 @@ import numpy as np
 from schoolloc_gis.arrays import Ints
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.levels import Levels
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.plan import Plan
@@ -69,7 +70,11 @@ def planned_levels(plan: Plan, stated: dict[int, int], study: Study, label: str)
     }
     if cutting := [site for site, span in spans.items() if study.levels.cuts_a_band(span)]:
         raise InputError(
-            f"{label}: the study was prepared without the spans of "
-            f"{listing(study.sites.ids[site] for site in cutting)}. Add them to a scenario's spans."
+            Message(
+                "{file}: the study was prepared without the spans of {ids}. Add them to a "
+                "scenario's spans.",
+                file=label,
+                ids=listing(study.sites.ids[site] for site in cutting),
+            )
         )
     return spans

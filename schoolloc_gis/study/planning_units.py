@@ -11,6 +11,7 @@ from scipy import sparse
 from schoolloc_gis.arrays import Floats, Ints, ratio, run_keys
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.model import PlanningUnits, Study
 from schoolloc_gis.study.neighbours import Adjacency, find_adjacency
 from schoolloc_gis.study.readers import column_names
@@ -60,8 +61,10 @@ def zone_table(study: Study, files: Files) -> Table:
     zones = study.settings.zones
     if study.has_only_schools or (zones.population and zones.population.grid_km):
         raise InputError(
-            "[boundaries]: zones of a grid, or around schools, have no columns. Give polygons as "
-            "its path."
+            Message(
+                "[boundaries]: zones of a grid, or around schools, have no columns. Give polygons "
+                "as its path."
+            )
         )
     return identified(files.open(zones, "[zones]"), zones.id, column_names.ZONE_ID, files.findings)
 
@@ -146,7 +149,10 @@ def _need_share(table: Table, name: str, study: Study) -> Floats:
     counts = table.numbers(column, replacements=zones.replace)
     if (is_over := counts > students + 0.5).any():
         raise table.fault(
-            column, is_over, "counts more than the zone's students", "Give a count of students."
+            column,
+            is_over,
+            Message("counts more than the zone's students"),
+            Message("Give a count of students."),
         )
     return np.minimum(ratio(counts, students, 0.0), 1)
 
@@ -158,7 +164,13 @@ def _with_locked_zone_ids(settings: Settings, table: Table, ids: list[str]) -> S
             key = f"[scenarios.{name}] locked_zones"
             found = table.matches(conditions, key)
             if conditions and not found.any():
-                raise InputError(f"{key} matches no zone of {table.label}. Correct the filter.")
+                raise InputError(
+                    Message(
+                        "{key} matches no zone of {file}. Correct the filter.",
+                        key=key,
+                        file=table.label,
+                    )
+                )
             locked = np.array(ids, object)[found].tolist()
             scenarios[name] = scenario.model_copy(update={"locked_zones": locked})
     return settings.model_copy(update={"scenarios": scenarios})

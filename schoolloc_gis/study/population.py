@@ -14,6 +14,7 @@ import shapely
 from schoolloc_gis.arrays import Ints, sum_by
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers import people_raster, people_table, positions, rasters
 from schoolloc_gis.study.readers.files import RASTERS, Files
 from schoolloc_gis.study.readers.limits import check_limit
@@ -37,7 +38,7 @@ class People:
         self._places = []
         paths = {files.locate(written, key): written for written in as_list(source.path)}
         if not paths:
-            raise InputError(f"{key} path names no file. Give one.")
+            raise InputError(Message("{key} path names no file. Give one.", key=key))
         self.label = listing((path.name for path in paths), 3)
         for path, written in paths.items():
             if _is_raster(path):
@@ -72,8 +73,12 @@ class People:
         """The people within polygons in metres, at points fit for zones so wide."""
         if (shapely.get_dimensions(shapes.to_numpy()) < 2).any():
             raise InputError(
-                f"{self.label}: a grid of people needs zones that are polygons. Give [zones] "
-                f"polygons, or a boundary and {KEY} grid_km."
+                Message(
+                    "{file}: a grid of people needs zones that are polygons. Give [zones] "
+                    "polygons, or a boundary and {key} grid_km.",
+                    file=self.label,
+                    key=KEY,
+                )
             )
         cell_m = (detail_m or math.sqrt(np.quantile(shapes.area, 0.05))) / _CELLS_ACROSS
         parts = [people_table.people_within(places, shapes, cell_m) for places in self._places]
@@ -82,7 +87,10 @@ class People:
         homes = Homes.joined(parts)
         if not len(homes.zone):
             raise InputError(
-                f"{self.label}: has nobody within the zones. Check its area and its CRS."
+                Message(
+                    "{file}: has nobody within the zones. Check its area and its CRS.",
+                    file=self.label,
+                )
             )
         return homes
 
@@ -113,7 +121,9 @@ def grid_zones(
         boundary = files.open(zones, "[zones]")
         outline = positions.require_geometry(boundary, zones, files.findings).dropna()
         if outline.empty:
-            raise InputError(f"{boundary.label}: no zone has a position. Check the file.")
+            raise InputError(
+                Message("{file}: no zone has a position. Check the file.", file=boundary.label)
+            )
     else:
         outline = people.extent(size)
     shapes = positions.in_metres(outline)
@@ -121,7 +131,7 @@ def grid_zones(
     homes = people.within(shapes, 2 * _CELLS_ACROSS * size if tile else size)
     places = tile.cells_at(homes.xy, shapes.crs) if tile else homes.xy / size
     corners, square = _distinct(np.floor(places).astype(np.int64))
-    check_limit("zones", len(corners), people.label, f"Raise {KEY} grid_km.")
+    check_limit("zones", len(corners), people.label, Message("Raise {key} grid_km.", key=KEY))
     if tile:
         squares = tile.cell_shapes(corners).to_crs(shapes.crs)
         files.findings.assume(
@@ -187,7 +197,9 @@ def _squares_within(area: Any, corners: Ints, size: float) -> np.ndarray:
 def _polygons(table: Table, zones: ZoneSettings) -> gpd.GeoSeries:
     geometry = positions.require_geometry(table, zones, Findings())  # they are read again later
     if geometry.isna().all():
-        raise InputError(f"{table.label}: no zone has a position. Check the file.")
+        raise InputError(
+            Message("{file}: no zone has a position. Check the file.", file=table.label)
+        )
     return positions.in_metres(geometry)
 
 

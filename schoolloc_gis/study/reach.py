@@ -8,6 +8,7 @@ import numpy as np
 
 from schoolloc_gis.arrays import Bools, Floats, Ints
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.model import PairValues, Sites, Study
 from schoolloc_gis.study.settings.defaults import COVER_MINUTES, cover_mode, filled
 from schoolloc_gis.study.settings.schema import Reach, Scenario, Settings
@@ -93,32 +94,43 @@ def check_reach(settings: Settings, findings: Findings) -> None:
     """Refuse what the search for `reach` would have to ignore."""
     for name in reach_scenarios(settings):
         findings.problems += [
-            f"[scenarios.{name}]: the goal 'reach' {problem}"
+            Message("[scenarios.{name}]: the goal 'reach' {problem}", name=name, problem=problem)
             for problem in _problems(settings, settings.scenarios[name])
         ]
 
 
 def _problems(settings: Settings, scenario: Scenario) -> Iterator[str]:
     if others := sorted(scenario.model_dump(exclude_defaults=True).keys() - _KEYS_OF_REACH):
-        yield f"cannot keep these rules: {listing(others)}. Take them out, or use 'access'."
+        yield Message(
+            "cannot keep these rules: {rules}. Take them out, or use 'access'.",
+            rules=listing(others),
+        )
     if len(scenario.spans) > 1:
-        yield "opens every school with the same levels. Give one of spans in each scenario."
+        yield Message(
+            "opens every school with the same levels. Give one of spans in each scenario."
+        )
     if settings.years:
         yield (
-            "plans for one year, and gives an order of building. Take [years] out, and give the "
-            "scenario growth or students for the year that you plan for."
+            Message(
+                "plans for one year, and gives an order of building. Take [years] out, and give "
+                "the scenario growth or students for the year that you plan for."
+            )
         )
     if settings.boundaries and settings.boundaries.strict:
         yield (
-            "draws no boundaries, so nobody could attend a new school. Take out [boundaries] "
-            "strict, or use the goal 'access' with redraw = true."
+            Message(
+                "draws no boundaries, so nobody could attend a new school. Take out [boundaries] "
+                "strict, or use the goal 'access' with redraw = true."
+            )
         )
     if settings.search.method == "paper":
-        yield "has no published search. Use the method 'tabu' or 'exact'."
+        yield Message("has no published search. Use the method 'tabu' or 'exact'.")
     if settings.robustness.draws:
         yield (
-            "does not depend on tastes, and takes no draws. Set them to 0, and try other limits "
-            "with batch --sweep."
+            Message(
+                "does not depend on tastes, and takes no draws. Set them to 0, and try other "
+                "limits with batch --sweep."
+            )
         )
 
 

@@ -8,6 +8,7 @@ import shapely
 
 from schoolloc_gis.arrays import Floats, ratio
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.level_zones import likely_rolls
 from schoolloc_gis.study.model import Sites, Study, Zones
 from schoolloc_gis.study.readers import positions
@@ -37,8 +38,11 @@ def zones_around(schools: SiteRows, settings: Settings, files: Files) -> Zones:
     findings = files.findings
     if not np.nansum(schools.enrolment):
         raise InputError(
-            f"{table.label}: with no [zones], each school's students are taken to live around it, "
-            "but no school has a roll. Name its column as [schools] enrolment, or add [zones]."
+            Message(
+                "{file}: with no [zones], each school's students are taken to live around it, but "
+                "no school has a roll. Name its column as [schools] enrolment, or add [zones].",
+                file=table.label,
+            )
         )
     findings.warn(
         "students_around_schools",

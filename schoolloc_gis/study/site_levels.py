@@ -7,6 +7,7 @@ import numpy as np
 from schoolloc_gis.arrays import Bools, Floats, Ints, any_in_row, ratio
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.levels import DASH, Levels, lowest_to_highest
 from schoolloc_gis.study.readers.counts import read_counts
 from schoolloc_gis.study.readers.grade_columns import holds_ages
@@ -88,8 +89,13 @@ def read_spans(
     column = " - ".join(columns)
     table = replace(table, frame=table.frame.assign(**{column: texts}))
     if is_unreadable.sum() > may_skip * _MOST_UNREADABLE * is_filled.sum():
-        wanted = f"needs grades such as 1-6, or levels from {listing(levels.names)} joined by ';'"
-        remedy = "Correct those. A spreadsheet turns 1-6 into a date, unless the column is text."
+        wanted = Message(
+            "needs grades such as 1-6, or levels from {levels} joined by ';'",
+            levels=listing(levels.names),
+        )
+        remedy = Message(
+            "Correct those. A spreadsheet turns 1-6 into a date, unless the column is text."
+        )
         raise table.fault(column, is_unreadable, wanted, remedy)
     if is_unreadable.any():
         findings.warn(
@@ -140,13 +146,21 @@ def _span_columns(table: Table, named: list[str] | None, levels: Levels) -> list
     columns = [table.require(name, key) for name in named if name]
     if len(columns) > 2:
         raise InputError(
-            f"{key} names {len(columns)} columns. Give one of spans, or two: the lowest grade and "
-            "the highest. Columns of rolls by grade go in [schools] grades."
+            Message(
+                "{key} names {count} columns. Give one of spans, or two: the lowest grade and the "
+                "highest. Columns of rolls by grade go in [schools] grades.",
+                key=key,
+                count=len(columns),
+            )
         )
     if levels.first_age is None and holds_ages(columns):
         raise InputError(
-            f"{table.label}: {listing(columns)} seem to hold ages. Add [schools] first_age, the "
-            "age at which children enter the study's lowest grade."
+            Message(
+                "{file}: {columns} seem to hold ages. Add [schools] first_age, the age at which "
+                "children enter the study's lowest grade.",
+                file=table.label,
+                columns=listing(columns),
+            )
         )
     return columns
 

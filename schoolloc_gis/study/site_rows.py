@@ -7,6 +7,7 @@ import numpy as np
 from schoolloc_gis.arrays import Bools, Floats
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.model import Zones
 from schoolloc_gis.study.reach import site_limit
 from schoolloc_gis.study.readers import column_names, positions
@@ -49,8 +50,11 @@ def open_sites(
     table = files.open(source, section)
     if not len(table) and is_schools:
         raise InputError(
-            f"{table.label}: has no rows. Check that it is the right file and layer. To plan for "
-            "an area with no schools, leave [schools] out."
+            Message(
+                "{file}: has no rows. Check that it is the right file and layer. To plan for an "
+                "area with no schools, leave [schools] out.",
+                file=table.label,
+            )
         )
     if not len(table):
         findings.warn("no_rows", "{file} has no rows.", file=table.label)
@@ -61,7 +65,7 @@ def open_sites(
     with findings.collecting():
         table, xy = _placed(table, source, settings, zones, findings)
     check_unique(table)
-    remedy = f"Keep one area or level with {section} filter."
+    remedy = Message("Keep one area or level with {section} filter.", section=section)
     check_limit(site_limit(settings), len(table), table.label, remedy)
     blank = np.full(len(table), np.nan)
     rows = SiteRows(table, xy, capacity=blank, enrolment=blank.copy(), budget=blank.copy())
@@ -123,8 +127,11 @@ def _placed(
     known = geometry.notna().to_numpy()
     if needed and not known.any():
         raise InputError(
-            f"{table.label}: no row has coordinates near the zones. Check x, y and crs in "
-            f"{table.section}."
+            Message(
+                "{file}: no row has coordinates near the zones. Check x, y and crs in {section}.",
+                file=table.label,
+                section=table.section,
+            )
         )
     limit_km = settings.travel.max_distance_km
     positions.check_near_zones(geometry[known], zones.shapes, table.rows(known), limit_km)

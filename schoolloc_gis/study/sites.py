@@ -11,6 +11,7 @@ import shapely
 from schoolloc_gis.arrays import Floats, any_in_row
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study import attributes, traits
 from schoolloc_gis.study.consistency import seats_in
 from schoolloc_gis.study.level_settings import levels_of
@@ -60,8 +61,8 @@ def read_sites(
     if settings.candidates.points:
         parts.append(_at_points(settings.candidates.points, settings, zones))
     sites = _merged(parts)
-    remedy = "Give a layer of [candidates], or give every scenario the goal 'reach'."
-    check_limit(site_limit(settings), len(sites.ids), "The study", remedy)
+    remedy = Message("Give a layer of [candidates], or give every scenario the goal 'reach'.")
+    check_limit(site_limit(settings), len(sites.ids), Message("The study"), remedy)
     is_open = sites.today > 0
     new_grade = settings.schools.new_performance or ""
     grades = [
@@ -82,8 +83,12 @@ def _stated_seat_limits(source: SiteSource, *, has_file: bool) -> list[float]:
         text = getattr(source, key) or ""
         if text and not has_file and not seats_in(text):
             raise InputError(
-                f"[candidates] {key} names the column '{text}', but zones as sites have no "
-                "columns. Give a number of seats."
+                Message(
+                    "[candidates] {key} names the column '{text}', but zones as sites have no "
+                    "columns. Give a number of seats.",
+                    key=key,
+                    text=text,
+                )
             )
         limits.append(seats_in(text) or np.nan)
     return limits
@@ -121,9 +126,11 @@ def with_points(study: Study, points: Points) -> Study:
 def _at_points(points: Points, settings: Settings, zones: Zones) -> Sites:
     if zones.shapes is None or settings.travel.matrix:
         raise InputError(
-            f"The new sites {listing(points)} need routing, but this study has a ready travel "
-            "table. "
-            "Add them to the schools and to that table, or give roads."
+            Message(
+                "The new sites {ids} need routing, but this study has a ready travel table. Add "
+                "them to the schools and to that table, or give roads.",
+                ids=listing(points),
+            )
         )
     places = gpd.GeoSeries.from_xy(*np.array(list(points.values())).T, crs=4326)
     if (
@@ -132,8 +139,11 @@ def _at_points(points: Points, settings: Settings, zones: Zones) -> Sites:
         )
     ).any():
         raise InputError(
-            f"These new sites lie far from every zone: {listing(np.array(list(points))[is_far])}. "
-            "Give the longitude first, and then the latitude."
+            Message(
+                "These new sites lie far from every zone: {ids}. Give the longitude first, and "
+                "then the latitude.",
+                ids=listing(np.array(list(points))[is_far]),
+            )
         )
     return _blank_sites(
         list(points),
@@ -300,7 +310,12 @@ def _allowed_types(table: Table, column: str, settings: Settings) -> np.ndarray:
         {fold(word) for word in re.split("[;,|]", text)} - {""} for text in table.text(column)
     ]
     if (bad := np.array([not words <= set(names) for words in listed])).any():
-        raise table.fault(column, bad, f"needs types from {listing(names)}", "Correct the file.")
+        raise table.fault(
+            column,
+            bad,
+            Message("needs types from {names}", names=listing(names)),
+            Message("Correct the file."),
+        )
     return np.array([[not words or name in words for name in names] for words in listed])
 
 
@@ -309,8 +324,11 @@ def _merged(parts: list[Sites], *, is_sorted: bool = True) -> Sites:
     order = np.argsort(ids, kind="stable")
     if len(shared := ids[order][1:][ids[order][1:] == ids[order][:-1]]):
         raise InputError(
-            f"These ids belong both to a school and to a candidate site: {listing(shared)}. "
-            "Give the candidates ids of their own."
+            Message(
+                "These ids belong both to a school and to a candidate site: {ids}. Give the "
+                "candidates ids of their own.",
+                ids=listing(shared),
+            )
         )
 
     order = order if is_sorted else np.arange(len(ids))
@@ -329,7 +347,11 @@ def _without_excluded(sites: Sites, source: LayerSource, zones: Zones, files: Fi
     table = files.open(source, "[candidates.exclude]")
     areas = positions.require_geometry(table, source, files.findings)
     if zones.shapes is None or not (shapely.get_dimensions(areas.to_numpy()) == 2).any():
-        raise InputError(f"{table.label}: exclusion needs polygons here, and sites with positions.")
+        raise InputError(
+            Message(
+                "{file}: exclusion needs polygons here, and sites with positions.", file=table.label
+            )
+        )
     tree = shapely.STRtree(areas.to_crs(zones.shapes.crs).to_numpy())
     inside = np.unique(tree.query(shapely.points(sites.xy), "intersects")[0])
     barred = inside[sites.today[inside] == 0]

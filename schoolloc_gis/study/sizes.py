@@ -7,6 +7,7 @@ import numpy as np
 from schoolloc_gis.arrays import Bools, Floats, Ints
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.settings import defaults
@@ -28,9 +29,13 @@ def sizes_today(rows: SiteRows, settings: Settings, findings: Findings) -> dict[
     size = np.where(by_roll, rows.enrolment, capacity)
     if (unknown := (stated < 0) & np.isnan(size)).any() and not findings.problems:
         raise InputError(
-            f"{table.label}: the size of these schools is unknown: "
-            f"{listing(table.name_rows(unknown))}. Give each a type, a capacity or an enrolment, "
-            "and name that column in [schools], or set [schools] default_type."
+            Message(
+                "{file}: the size of these schools is unknown: {ids}. Give each a type, a capacity "
+                "or an enrolment, and name that column in [schools], or set [schools] "
+                "default_type.",
+                file=table.label,
+                ids=listing(table.name_rows(unknown)),
+            )
         )
     if (seatless := (rows.capacity == 0) & (stated != 0)).any():
         findings.warn(
@@ -88,13 +93,19 @@ def _check_plausible(rows: SiteRows, settings: Settings, findings: Findings) -> 
 
     def named(which: Bools) -> str:
         pairs = zip(rows.table.name_rows(which), size[which], strict=True)
-        return listing(f"{id_} ({own:.0f})" for id_, own in pairs)
+        return listing(
+            Message("{row} ({students:.0f})", row=row, students=students) for row, students in pairs
+        )
 
     # With classrooms, each seat has a cost, and a plan would save a fortune by cutting these.
     if settings.schools.classroom and (size >= _IMPOSSIBLE_SIZE).any():
         raise InputError(
-            f"{rows.table.label}: no school has such a capacity or enrolment: "
-            f"{named(size >= _IMPOSSIBLE_SIZE)}. Correct it, or leave it blank if it is unknown."
+            Message(
+                "{file}: no school has such a capacity or enrolment: {ids}. Correct it, or leave "
+                "it blank if it is unknown.",
+                file=rows.table.label,
+                ids=named(size >= _IMPOSSIBLE_SIZE),
+            )
         )
     if (size >= _SUSPECT_SIZE).any():
         findings.warn(
@@ -113,8 +124,8 @@ def _stated_types(
     source = settings.schools
     today = np.full(len(table), -1)
     if column := table.choose(source.type, "type", column_names.TYPE):
-        remedy = (
-            'Add them to [types], translate them with [schools] type_codes = { "A" = "small" }, '
+        remedy = Message(
+            'Add them to [types], translate them with [schools] type_codes = {{ "A" = "small" }}, '
             'or ignore the column with [schools] type = "".'
         )
         today = table.categories(column, [CLOSED, *settings.types], source.type_codes, remedy)

@@ -8,6 +8,7 @@ import numpy as np
 
 from schoolloc_gis.arrays import Bools, Floats
 from schoolloc_gis.findings import Findings
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.readers.text import fold, words_of
@@ -86,8 +87,10 @@ def _categories_or_shares(
         raise table.fault(
             column,
             bad,
-            "is in [schools] compare_by, which takes categories, shares or percentages",
-            "Leave an unknown share blank. List a count of students in [schools] needs instead.",
+            Message("is in [schools] compare_by, which takes categories, shares or percentages"),
+            Message(
+                "Leave an unknown share blank. List a count of students in [schools] needs instead."
+            ),
         )
     if has_sign or (numbers > 1).any():
         findings.assume(

@@ -8,6 +8,7 @@ import pandas as pd
 from schoolloc_gis.arrays import Bools, Floats, Ints, least_by
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.readers.identity import find_ids
 from schoolloc_gis.study.readers.limits import check_limit
@@ -103,14 +104,22 @@ def positions_of(table: Table, role: str, ids: list[str]) -> Ints:
 
 def modes_in(table: Table, settings: Settings) -> list[str]:
     """The modes to use: those of `[modes]`, or else all in the table."""
-    check_limit("travel rows", len(table), table.label, "Leave out trips that nobody would make.")
+    check_limit(
+        "travel rows", len(table), table.label, Message("Leave out trips that nobody would make.")
+    )
     present = {fold(name) for name in table.text(require_column(table, "mode")).unique()} - {""}
     if not present:
-        raise InputError(f"{table.label}: has no trips. Check that it is the right file.")
+        raise InputError(
+            Message("{file}: has no trips. Check that it is the right file.", file=table.label)
+        )
     if settings.modes and not present & {fold(name) for name in settings.modes}:
         raise InputError(
-            f"{table.label}: its modes are {listing(sorted(present))}, and none is in [modes]. "
-            "Use the same names in both."
+            Message(
+                "{file}: its modes are {modes}, and none is in [modes]. Use the same names in "
+                "both.",
+                file=table.label,
+                modes=listing(sorted(present)),
+            )
         )
     return list(settings.modes) or sorted(present)
 
@@ -121,7 +130,12 @@ def read_matrix(table: Table, study: Study, findings: Findings) -> TravelMatrix:
     mode_column = require_column(table, "mode")
     codes, written = pd.factorize(table.text(mode_column))
     if "" in written:
-        raise table.fault(mode_column, table.is_blank(mode_column), "needs a mode", "Fill it in.")
+        raise table.fault(
+            mode_column,
+            table.is_blank(mode_column),
+            Message("needs a mode"),
+            Message("Fill it in."),
+        )
     named = [fold(name) for name in written]
     if unused := sorted(set(named) ^ set(modes)):
         findings.warn(
@@ -148,15 +162,21 @@ def read_matrix(table: Table, study: Study, findings: Findings) -> TravelMatrix:
     trip = (zone * len(study.sites.ids) + site) * len(modes) + mode
     if (repeated := pd.Index(trip).duplicated(keep=False)).any():
         raise InputError(
-            f"{table.label}: the same zone, site and mode stand in "
-            f"{listing(table.name_rows(repeated))}. Keep one row for each."
+            Message(
+                "{file}: the same zone, site and mode stand in {ids}. Keep one row for each.",
+                file=table.label,
+                ids=listing(table.name_rows(repeated)),
+            )
         )
     km_column = find_column(table, "km")
     km = table.numbers(km_column, blank_ok=True, likely=".,") if km_column else minutes * np.nan
     if study.settings.costs.transport and np.isnan(km).any():
         raise InputError(
-            f"{table.label}: [costs.transport] needs every trip's distance. Add a column km, with "
-            "no blanks."
+            Message(
+                "{file}: [costs.transport] needs every trip's distance. Add a column km, with no "
+                "blanks.",
+                file=table.label,
+            )
         )
     cost = _read_costs(table, study.settings, findings)
     return TravelMatrix(zone, site, mode, minutes, cost, km).rows(np.argsort(trip))

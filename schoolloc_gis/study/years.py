@@ -12,6 +12,7 @@ from scipy.special import ndtri
 from schoolloc_gis.arrays import Floats, Ints, ratio
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.forecast_levels import read_forecast_levels
 from schoolloc_gis.study.model import Study, Years
 from schoolloc_gis.study.readers import column_names
@@ -61,7 +62,7 @@ def read_study_years(study: Study, files: Files) -> Study:
         return study
     if sum(map(bool, (source.forecast, source.students, source.growth))) != 1:
         raise InputError(
-            "[years] needs one of forecast, students and growth, and no more than one."
+            Message("[years] needs one of forecast, students and growth, and no more than one.")
         )
     grown = {year: factor * study.zones.students for year, factor in source.growth.items()}
     read = _read_forecast(source.forecast, study, files) if source.forecast else _Forecast(grown)
@@ -72,14 +73,21 @@ def read_study_years(study: Study, files: Files) -> Study:
     planned = sorted({*range(given[0], given[-1], source.step), given[-1]})
     if len(planned) > MOST_YEARS:
         raise InputError(
-            f"[years] spans {given[0]} to {given[-1]}. Plan at most {MOST_YEARS} years, or set "
-            "step."
+            Message(
+                "[years] spans {first} to {last}. Plan at most {limit} years, or set step.",
+                first=given[0],
+                last=given[-1],
+                limit=MOST_YEARS,
+            )
         )
     if empty := [
         year for year in given if not (by_school[year] if by_school else by_zone[year]).any()
     ]:
         raise InputError(
-            f"[years]: there are no students at all in {listing(empty)}. Check the data."
+            Message(
+                "[years]: there are no students at all in {years}. Check the data.",
+                years=listing(empty),
+            )
         )
     last = given[-1]
     now = np.nan_to_num(study.sites.enrolment)
@@ -127,7 +135,7 @@ def _read_forecast(source: TableSource, study: Study, files: Files) -> _Forecast
     row = row[row >= 0]
     years = read_years(table)
     is_repeated = pd.DataFrame({"row": row, "year": years}).duplicated(keep=False).to_numpy()
-    refuse_repeats(table, is_repeated, "Keep one row for each id and year.")
+    refuse_repeats(table, is_repeated, Message("Keep one row for each id and year."))
     by_level = read_forecast_levels(table, study, files.findings)
     if by_level is None or table.find(column_names.STUDENTS):
         column = table.find(column_names.STUDENTS) or table.require("students", "[years.forecast]")
@@ -186,9 +194,13 @@ def _matched(table: Table, study: Study, files: Files) -> tuple[Ints, bool]:
     if (row < 0).all():
         known = [*np.array(study.sites.ids)[has_roll][:3], *study.zones.ids[:3]]
         raise InputError(
-            f"{table.label}: no zone, and no school with a roll, has the id "
-            f"{listing(written.unique(), 5)}. Write them as the study does, leading zeros "
-            f"included: {listing(known)}."
+            Message(
+                "{file}: no zone, and no school with a roll, has the id {ids}. Write them as the "
+                "study does, leading zeros included: {known}.",
+                file=table.label,
+                ids=listing(written.unique(), 5),
+                known=listing(known),
+            )
         )
     if (row < 0).any():
         files.findings.warn(

@@ -9,6 +9,7 @@ import shapely
 from schoolloc_gis.arrays import Floats, any_in_row, ratio, run_starts
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study import population
 from schoolloc_gis.study.model import Zones
 from schoolloc_gis.study.reach import reach_scenarios
@@ -47,7 +48,9 @@ def read_zones(settings: Settings, files: Files) -> Zones:
         settings = settings.model_copy(update={"zones": source})
     else:
         table = files.open(source, "[zones]")
-        check_limit("zones", len(table), table.label, "Merge small zones, or split the area.")
+        check_limit(
+            "zones", len(table), table.label, Message("Merge small zones, or split the area.")
+        )
         table = identified(table, source.id, column_names.ZONE_ID, findings)
         if source.population:
             table, homes = population.counted_zones(table, source, source.population, files)
@@ -117,7 +120,11 @@ def with_students(zones: Zones, table: Table, settings: Settings, files: Files) 
     counts = Counts(tables, settings.zones.replace, files.findings)
     students = settings.zones.scale * counts.by_group(settings.groups, {})
     if not students.any() and not files.findings.problems:
-        raise InputError(f"{tables[0].label}: no zone has any students. Check [groups] students.")
+        raise InputError(
+            Message(
+                "{file}: no zone has any students. Check [groups] students.", file=tables[0].label
+            )
+        )
     is_read = not files.findings.problems
     for name, total in zip(settings.groups, students.sum(axis=0), strict=True):
         if is_read and total == 0:
@@ -131,7 +138,12 @@ def with_students(zones: Zones, table: Table, settings: Settings, files: Files) 
     }
     for scenario, demand in by_scenario.items():
         if students.any() and not demand.any() and not files.findings.problems:
-            raise InputError(f"[scenarios.{scenario}] has no students at all. Check its columns.")
+            raise InputError(
+                Message(
+                    "[scenarios.{scenario}] has no students at all. Check its columns.",
+                    scenario=scenario,
+                )
+            )
     by_year = {
         year: settings.zones.scale * _in_year(year, columns, students, settings, counts)
         for year, columns in (settings.years.students if settings.years else {}).items()
@@ -209,9 +221,11 @@ def _joined(zones: Table, source: JoinedTable, files: Files) -> Table:
     zone = positions_among(written, zone_ids)
     if missing := [zone_ids[i] for i in np.setdiff1d(np.arange(len(zone_ids)), zone)]:
         raise InputError(
-            unmatched_ids(zones.label, missing, ids_of(table), f"row of {table.label}")
+            unmatched_ids(
+                zones.label, missing, ids_of(table), Message("row of {file}", file=table.label)
+            )
         )
-    remedy = "Keep one row for each zone, as with [zones.table] filter."
+    remedy = Message("Keep one row for each zone, as with [zones.table] filter.")
     refuse_repeats(table, (zone >= 0) & (np.bincount(zone + 1)[zone + 1] > 1), remedy)
     if (zone < 0).any():
         files.findings.warn(
@@ -230,8 +244,12 @@ def _with_positions(zones: Zones, table: Table, settings: Settings, files: Files
         return zones
     if (missing := geometry.isna().to_numpy()).any():
         raise InputError(
-            f"{table.label}: these zones have no position: {listing(table.name_rows(missing))}. "
-            "Give them one, or leave them out with [zones] filter."
+            Message(
+                "{file}: these zones have no position: {ids}. Give them one, or leave them out "
+                "with [zones] filter.",
+                file=table.label,
+                ids=listing(table.name_rows(missing)),
+            )
         )
     shapes = positions.in_metres(geometry)
     positions.check_no_stray(shapes, table, settings.travel.max_distance_km)
@@ -253,7 +271,11 @@ def _read_settlements(shapes: gpd.GeoSeries, source: Settlements, files: Files) 
     zone = zone[weights[point] > 0]
     point = point[weights[point] > 0]
     if not len(zone):
-        raise InputError(f"{table.label}: no point lies in any zone. Check the file and its CRS.")
+        raise InputError(
+            Message(
+                "{file}: no point lies in any zone. Check the file and its CRS.", file=table.label
+            )
+        )
     return Homes(zone, xy[point], weights[point])
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from schoolloc_gis.arrays import Bools, Floats, Ints, least_by, ranks_within
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.levels import offers
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.reach import reach_scenarios
@@ -120,7 +121,12 @@ class NearestSites:
                 parts.append(Legs(some[legs.start], ends[legs.end], legs.values))
                 unfinished.append(some[~is_done])
                 rows += len(legs.start) * len(self.study.settings.modes)
-                check_limit("travel rows", rows, "The study", "Lower [travel] nearest_sites.")
+                check_limit(
+                    "travel rows",
+                    rows,
+                    Message("The study"),
+                    Message("Lower [travel] nearest_sites."),
+                )
             left = np.concatenate(unfinished)
         return joined(parts)
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from schoolloc_gis.findings import Findings
 from schoolloc_gis.machine import map_in_threads
+from schoolloc_gis.messages import Message
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.reach import level_minutes, modes_within, reach_scenarios
@@ -85,8 +86,8 @@ def route_study(
     for number, name in enumerate(settings.modes):
         progress("Routing", number / len(settings.modes))
         trips.append(job.trips(name, limits[name], cap))
-        remedy = "Lower max_minutes or [travel] horizon, or use fewer candidate sites."
-        check_limit("travel rows", sum(map(len, trips)), "The travel table", remedy)
+        remedy = Message("Lower max_minutes or [travel] horizon, or use fewer candidate sites.")
+        check_limit("travel rows", sum(map(len, trips)), Message("The travel table"), remedy)
     return Routes(
         pd.concat(trips, ignore_index=True),
         pd.DataFrame(job.xy[: len(job.zones) + len(job.sites)], columns=["x", "y"]),

@@ -9,6 +9,7 @@ import pandas as pd
 from schoolloc_gis.arrays import Bools, Floats, Ints, ranks_within
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.readers.limits import check_limit
 from schoolloc_gis.study.settings import defaults
@@ -117,8 +118,8 @@ class TripFinder:
             legs = router.between(self.zones[some], self.sites[sites], limit)
             parts.append(Legs(some[legs.start], sites[legs.end], legs.values))
             pairs += len(legs.start)
-            remedy = "Lower [cover] minutes, or use larger zones or fewer candidate sites."
-            check_limit("pairs within reach", pairs, "The study", remedy)
+            remedy = Message("Lower [cover] minutes, or use larger zones or fewer candidate sites.")
+            check_limit("pairs within reach", pairs, Message("The study"), remedy)
             first += at_once
             # Blocks grow only as far as the pairs found so far show to be safe.
             at_once = min(2 * at_once, max(_PAIRS_AT_ONCE * at_once // (len(legs.start) + 1), 1))
@@ -157,8 +158,11 @@ class TripFinder:
         )
         if not len(legs.start):
             raise InputError(
-                f"{listing(self.travel.gtfs)}: no zone can reach any site by it. Check that it "
-                f"covers the study area, or raise [travel.transit] max_walk_minutes."
+                Message(
+                    "{files}: no zone can reach any site by it. Check that it covers the study "
+                    "area, or raise [travel.transit] max_walk_minutes.",
+                    files=listing(self.travel.gtfs),
+                )
             )
         # Nobody walks farther to catch a bus than it is to the school.
         direct = np.linalg.norm(
@@ -274,8 +278,11 @@ class TripFinder:
         speeds = self.speeds[name]
         if not speeds[roads.way].any():
             raise InputError(
-                f"No road is open to the mode '{name}'. Check the roads' classes, open some with "
-                f"[modes.{name}] speeds, or list the other modes under [modes]."
+                Message(
+                    "No road is open to the mode '{name}'. Check the roads' classes, open some "
+                    "with [modes.{name}] speeds, or list the other modes under [modes].",
+                    name=name,
+                )
             )
         return speeds
 
@@ -294,8 +301,11 @@ class TripFinder:
         ]
         if (typical := own["metres"].median()) > _LOST_METRES:
             raise InputError(
-                f"Most zones and sites are far from any road (typically {typical / 1000:,.0f} km). "
-                "Check that the roads cover the study area, and the CRS of each layer."
+                Message(
+                    "Most zones and sites are far from any road (typically {km:,.0f} km). Check "
+                    "that the roads cover the study area, and the CRS of each layer.",
+                    km=typical / 1000,
+                )
             )
         far = own[own["metres"] > map_lines.FAR_METRES].sort_values("metres", ascending=False)
         if len(far) and not any(

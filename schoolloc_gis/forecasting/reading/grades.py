@@ -13,6 +13,7 @@ from schoolloc_gis.forecasting.reading import grade_names as names
 from schoolloc_gis.forecasting.reading.cells import agrees, has_numbers, rough_counts
 from schoolloc_gis.forecasting.reading.grade_names import GradeName, Rank
 from schoolloc_gis.forecasting.reading.total_column import ADVICE, MOST_ROWS, adds_up, total_of
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers.table import Table
 
 Grades = dict[str, list[str]]
@@ -31,7 +32,12 @@ def stated_grades(table: Table, written: Sequence[str]) -> Grades:
         ]
         grades["+".join(columns)] = columns
     if len(set(columns_of(grades))) < len(columns_of(grades)) or len(grades) < len(written):
-        raise InputError(f"--grades names a column twice: {listing(written)}. Name each once.")
+        raise InputError(
+            Message(
+                "--grades names a column twice: {columns}. Name each once.",
+                columns=listing(written),
+            )
+        )
     return grades
 
 
@@ -121,7 +127,12 @@ def _main_family(table: Table, read: dict[str, GradeName]) -> dict[str, GradeNam
     if adds_up(table, [*main, *added], total_of(table, [*main, *added])):
         return main | {c: name._replace(splits=frozenset({"kind"})) for c, name in added.items()}
     raise InputError(
-        f"{table.label}: several columns may hold the same grade: {listing(added)}. {ADVICE}"
+        Message(
+            "{file}: several columns may hold the same grade: {columns}. {remedy}",
+            file=table.label,
+            columns=listing(added),
+            remedy=ADVICE,
+        )
     )
 
 
@@ -149,7 +160,12 @@ def _whole_grade(table: Table, by_split: dict[frozenset[str], list[str]]) -> lis
         wholes = wholes[:1]
     elif ((counts > 0).sum(axis=1) > 1).any():
         raise InputError(
-            f"{table.label}: these seem to hold the same grade: {listing(wholes)}. {ADVICE}"
+            Message(
+                "{file}: these seem to hold the same grade: {columns}. {remedy}",
+                file=table.label,
+                columns=listing(wholes),
+                remedy=ADVICE,
+            )
         )
     if not parts:
         return wholes
@@ -161,7 +177,12 @@ def _whole_grade(table: Table, by_split: dict[frozenset[str], list[str]]) -> lis
     if agrees(whole, part).mean() >= MOST_ROWS or not any("attendance" in s for s in by_split):
         return wholes
     raise InputError(
-        f"{table.label}: does not show whether {listing(wholes)} includes {listing(parts)}. "
+        Message(
+            "{file}: does not show whether {columns} includes {parts}. ",
+            file=table.label,
+            columns=listing(wholes),
+            parts=listing(parts),
+        )
         + ADVICE
     )
 
@@ -199,8 +220,11 @@ def _unnamed(table: Table, numeric: list[str], findings: Findings) -> Grades:
     """Where no name shows a grade: columns that make up the total, or that are all there is."""
     if sum(map(names.is_age, numeric)) > 1 or (numeric and all(map(names.is_age, numeric))):
         raise InputError(
-            f"{table.label}: the columns are ages. Say which are students, as in --ages 6-11. "
-            "If they are rolls by age, name them with --grades."
+            Message(
+                "{file}: the columns are ages. Say which are students, as in --ages 6-11. If they "
+                "are rolls by age, name them with --grades.",
+                file=table.label,
+            )
         )
     unknown = _unknown(numeric)
     total = total_of(table, unknown)
@@ -221,8 +245,13 @@ def _unnamed(table: Table, numeric: list[str], findings: Findings) -> Grades:
         )
         return {only: [only]}
     raise InputError(
-        f"{table.label}: no column is known to hold a grade's students. {ADVICE} "
-        f"Numbers are in: {listing(numeric, 30) or 'none'}."
+        Message(
+            "{file}: no column is known to hold a grade's students. {remedy} Numbers are in: "
+            "{columns}.",
+            file=table.label,
+            remedy=ADVICE,
+            columns=listing(numeric, 30) or Message("none"),
+        )
     )
 
 

@@ -11,6 +11,7 @@ from schoolloc_gis.arrays import Bools, Ints
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.forecasting.reading.grade_names import is_part
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.identity import refuse_repeats
 from schoolloc_gis.study.readers.table import Table
@@ -57,8 +58,15 @@ def year_column(table: Table, *, is_stated: bool) -> str | None:
         and _share_of_years(table, column) > 0.5
     ]
     if len({parse_years(table.text(column)).tobytes() for column in found}) > 1:
-        remedy = table.remedy("name the right one", f"year={found[0]}")
-        raise InputError(f"{table.label}: the year may be in {listing(found)}. Keep one{remedy}.")
+        remedy = table.remedy(Message("name the right one"), f"year={found[0]}")
+        raise InputError(
+            Message(
+                "{file}: the year may be in {columns}. Keep one{remedy}.",
+                file=table.label,
+                columns=listing(found),
+                remedy=remedy,
+            )
+        )
     return next(iter(found), None if is_stated else usual)
 
 
@@ -95,12 +103,14 @@ def one_row_each(table: Table, within: Sequence[str], findings: Findings) -> Tab
     ]
     table = _with_longer_id(table, [*within, *splits])
     key = [str(table.id_column), *within, *splits]
-    remedy = "Keep one row for each id and year"
+    remedy = Message("Keep one row for each id and year")
     if varying := [c for c in _varying(table, key) if np.isnan(table.parse(c, ".,")).any()]:
         example = table.text(varying[0])[_repeats(table, key)].iloc[0]
-        remedy = f"Their rows differ in {listing(varying, 5)}. {remedy}"
-        remedy += table.remedy("choose rows", f"filter={varying[0]}={example}")
-    remedy += table.remedy("name the column of ids", "id=COLUMN")
+        remedy = (
+            Message("Their rows differ in {columns}.", columns=listing(varying, 5)) + " " + remedy
+        )
+        remedy += table.remedy(Message("choose rows"), f"filter={varying[0]}={example}")
+    remedy += table.remedy(Message("name the column of ids"), "id=COLUMN")
     refuse_repeats(table, _repeats(table, key), remedy + ".")
     if splits:
         findings.assume(

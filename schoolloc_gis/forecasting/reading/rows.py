@@ -13,6 +13,7 @@ from schoolloc_gis.forecasting.reading import grades, keys, shapes, total_rows
 from schoolloc_gis.forecasting.reading.cells import count_columns, with_decimal_mark
 from schoolloc_gis.forecasting.reading.grade_names import AGE
 from schoolloc_gis.forecasting.reading.total_column import check_total, total_of
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.readers.text import words_of
@@ -66,8 +67,10 @@ def read_rows(
     column = str(table.id_column)
     ids = places.text(column).to_numpy()
     if (is_blank := (ids == "") & is_kept).any():
-        remedy = "Fill it in" + table.remedy("leave those rows out", f"filter={column}!=")
-        raise places.fault(column, is_blank, "needs an id in every row", remedy + ".")
+        remedy = Message("Fill it in") + table.remedy(
+            Message("leave those rows out"), f"filter={column}!="
+        )
+        raise places.fault(column, is_blank, Message("needs an id in every row"), remedy + ".")
     if total:
         students = by_row.sum(axis=1)[is_kept[place]]
         check_total(table.rows(is_kept[place]), total, students, bool(stated), findings)
@@ -96,7 +99,10 @@ def _tidied(table: Table, stated: Sequence[str], year: int | None, findings: Fin
 def _require_rows(table: Table) -> None:
     if not len(table):
         raise InputError(
-            f"{table.label}: has no rows of schools or zones. Check that it is the right file."
+            Message(
+                "{file}: has no rows of schools or zones. Check that it is the right file.",
+                file=table.label,
+            )
         )
 
 
@@ -127,10 +133,11 @@ def _by_grade(table: Table, stated: Sequence[str], findings: Findings) -> _Colum
 
 
 def _by_age(table: Table, ages: str, findings: Findings) -> _Columns:
-    if not (limits := re.fullmatch(r"\s*(\d\d?)\s*\W\s*(\d\d?)\s*", ages)) or int(limits[1]) > int(
-        limits[2]
-    ):
-        raise InputError(f"--ages is '{ages}'. Give the youngest and the oldest, as in 6-11.")
+    limits = re.fullmatch(r"\s*(\d\d?)\s*\W\s*(\d\d?)\s*", ages)
+    if not limits or int(limits[1]) > int(limits[2]):
+        raise InputError(
+            Message("--ages is '{ages}'. Give the youngest and the oldest, as in 6-11.", ages=ages)
+        )
     youngest = int(limits[1])
     oldest = int(limits[2])
     bands = {
@@ -141,9 +148,13 @@ def _by_age(table: Table, ages: str, findings: Findings) -> _Columns:
     held = sorted(age for band in bands.values() for age in band if age <= oldest)
     if held != list(range(min([*held, youngest]), oldest + 1)):
         raise InputError(
-            f"{table.label}: needs each age up to {oldest} once, in columns such as age_6 or "
-            f"age_6_9, but has {listing(bands, 30) or 'none'}. Rename or delete columns, or "
-            "correct --ages."
+            Message(
+                "{file}: needs each age up to {oldest} once, in columns such as age_6 or age_6_9, "
+                "but has {columns}. Rename or delete columns, or correct --ages.",
+                file=table.label,
+                oldest=oldest,
+                columns=listing(bands, 30) or Message("none"),
+            )
         )
     if wide := [column for column, band in bands.items() if len(band) > 1]:
         findings.assume(

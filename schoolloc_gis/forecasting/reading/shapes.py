@@ -14,6 +14,7 @@ from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.forecasting.reading import grade_names as names
 from schoolloc_gis.forecasting.reading import keys
 from schoolloc_gis.forecasting.reading.cells import count_columns, has_numbers, with_decimal_mark
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.given import open_given, parse_given
@@ -24,7 +25,7 @@ from schoolloc_gis.study.readers.years import parse_years, year_in_name
 
 YEAR = "year counted"
 """The column of years, in a table that had none."""
-_SECTION = "the history"
+_SECTION = Message("the history")
 _ROLES = ("id", "year", "grade", "age", "students")
 _LIKE_A_GRADE = (
     r"grade|grado|year|level|nivel|niveau|class|curso|serie|leerjaar|groep|klass|stufe|standard|"
@@ -48,6 +49,7 @@ def open_history(written: Path | pd.DataFrame, files: Files) -> Table:
     if not by_sheet or not has_one_each or len(by_sheet) < min(len(sheets), 2):
         return given.open(files, _SECTION)
     frames = []
+    rows = []
     spelled: dict[str, str] = {}
     for sheet, year in by_sheet.items():
         source = given.source.model_copy(update={"layer": sheet})
@@ -56,7 +58,7 @@ def open_history(written: Path | pd.DataFrame, files: Files) -> Table:
         if len(by_sheet) == 1 and _has_own_years(table):
             break
         frame = table.frame.rename(columns=lambda name: spelled.setdefault(_undated(name), name))
-        frame = frame.set_axis([f"{row} of sheet {sheet}" for row in frame.index])
+        rows += [Message("{row} of sheet {sheet}", row=row, sheet=sheet) for row in frame.index]
         frames.append(frame.assign(**{YEAR: int(year)}))
     files.findings.assume(
         "sheets_as_years",
@@ -66,9 +68,9 @@ def open_history(written: Path | pd.DataFrame, files: Files) -> Table:
     )
     if not frames:
         return table
-    frame = pd.concat(frames).rename(
-        columns=lambda name: (year_in_name(name) or (0, ""))[1] or name
-    )
+    # An index of any other type would turn the messages into plain text.
+    frame = pd.concat(frames).set_axis(pd.Index(rows, dtype=object))
+    frame = frame.rename(columns=_without_year)
     named = {role: spelled[_undated(column)] for role, column in table.named.items()}
     return replace(table, frame=frame, named={"year": YEAR} | named)
 
@@ -85,10 +87,14 @@ def with_years(table: Table, year: int | None, stated: Sequence[str], findings: 
         elif year is not None:
             table = keys.with_column(table, YEAR, year)
         else:
-            remedy = table.remedy("name its column", "year=COLUMN")
+            remedy = table.remedy(Message("name its column"), "year=COLUMN")
             raise InputError(
-                f"{table.label}: there is no column 'year'. Add it{remedy}. If all the counts are "
-                "of one year, give that with --year."
+                Message(
+                    "{file}: there is no column 'year'. Add it{remedy}. If all the counts are of "
+                    "one year, give that with --year.",
+                    file=table.label,
+                    remedy=remedy,
+                )
             )
     return replace(table, named={**table.named, "year": column or YEAR})
 
@@ -144,9 +150,16 @@ def widened(table: Table, column: str, findings: Findings) -> Table:
 
 def _refuse_twins(table: Table) -> None:
     if twins := list(table.frame.columns[table.frame.columns.duplicated()]):
-        remedy = table.remedy("give the numbers of all the rows that name them", "header_row=3,4")
+        remedy = table.remedy(
+            Message("give the numbers of all the rows that name them"), "header_row=3,4"
+        )
         raise InputError(
-            f"{table.label}: several columns are called '{twins[0]}'. Rename all but one{remedy}."
+            Message(
+                "{file}: several columns are called '{column}'. Rename all but one{remedy}.",
+                file=table.label,
+                column=twins[0],
+                remedy=remedy,
+            )
         )
 
 
@@ -154,8 +167,14 @@ def _has_own_years(table: Table) -> bool:
     return bool(keys.year_column(table, is_stated=False) or _dated_columns(table))
 
 
+def _without_year(name: str) -> str:
+    """A column's name less any year in it, unless the year is all of it."""
+    found = year_in_name(name)
+    return found[1] if found and found[1] else name
+
+
 def _undated(name: str) -> str:
-    return fold((year_in_name(name) or (0, ""))[1] or name)
+    return fold(_without_year(name))
 
 
 def _dated_columns(table: Table) -> dict[int, dict[str, str]]:
@@ -167,8 +186,12 @@ def _dated_columns(table: Table) -> dict[int, dict[str, str]]:
             rest = re.sub(r"\[.*?\]|\(\s*\)", "", found[1]).strip() or "students"
             if dated[found[0]].setdefault(spelled.setdefault(fold(rest), rest), column) != column:
                 raise InputError(
-                    f"{table.label}: '{column}' and '{dated[found[0]][spelled[fold(rest)]]}' seem "
-                    "to be the same count. Delete one."
+                    Message(
+                        "{file}: '{column}' and '{other}' seem to be the same count. Delete one.",
+                        file=table.label,
+                        column=column,
+                        other=dated[found[0]][spelled[fold(rest)]],
+                    )
                 )
     rests = list(spelled.values())
     counts = {*names.read_grade_names(rests), *filter(names.is_age, rests)}

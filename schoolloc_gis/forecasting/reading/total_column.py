@@ -9,11 +9,12 @@ from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.forecasting.reading import grade_names as names
 from schoolloc_gis.forecasting.reading.cells import agrees, has_numbers, rough_counts
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers.table import Table
 
 MOST_ROWS = 0.9  # published tables have a few rows that do not add up
 _TOO_MANY = 1.05  # grades this far above their total count some students twice
-ADVICE = "Name the grades, youngest first, as in --grades K1+K2,G1,G2, where + adds up."
+ADVICE = Message("Name the grades, youngest first, as in --grades K1+K2,G1,G2, where + adds up.")
 
 
 def total_of(table: Table, columns: Sequence[str]) -> str | None:
@@ -42,8 +43,15 @@ def check_total(
     whole = float(stated[is_known].sum())
     if summed > _TOO_MANY * whole and not is_stated:
         raise InputError(
-            f"{table.label}: the columns that look like grades add up to {summed:,.0f} students "
-            f"over all years, but '{total}' to only {whole:,.0f}. {ADVICE}"
+            Message(
+                "{file}: the columns that look like grades add up to {summed:,.0f} students over "
+                "all years, but '{total}' to only {whole:,.0f}. {remedy}",
+                file=table.label,
+                summed=summed,
+                total=total,
+                whole=whole,
+                remedy=ADVICE,
+            )
         )
     findings.warn(
         "grades_miss_total",

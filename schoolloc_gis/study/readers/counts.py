@@ -7,6 +7,7 @@ import numpy as np
 from schoolloc_gis.arrays import Bools, Floats
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.settings.schema import Group
@@ -60,9 +61,12 @@ class Counts:
     def _report_shares(self, columns: Sequence[str], used: Floats, off: Bools) -> None:
         if (used > 1.011).any():
             raise InputError(
-                f"[groups]: the shares of '{'+'.join(columns)}' add up to {used.max():.3g}, so "
-                "students would count twice. Give each group its own column, or shares that sum to "
-                "1."
+                Message(
+                    "[groups]: the shares of '{columns}' add up to {total:.3g}, so students would "
+                    "count twice. Give each group its own column, or shares that sum to 1.",
+                    columns="+".join(columns),
+                    total=used.max(),
+                )
             )
         self.findings.warn(
             "shares_under_one",
@@ -77,9 +81,13 @@ class Counts:
             if column := table.find([name, *(column_names.STUDENTS if shares_a_total else ())]):
                 return column
         raise InputError(
-            f"{self.tables[0].label}: there is no column of students for the group '{name}'. "
-            f'Add students = "<column>" under [groups.{name}]. '
-            f"The columns are: {listing(self.tables[0].columns, 60)}."
+            Message(
+                "{file}: there is no column of students for the group '{name}'. Add students = "
+                '"<column>" under [groups.{name}]. The columns are: {columns}.',
+                file=self.tables[0].label,
+                name=name,
+                columns=listing(self.tables[0].columns, 60),
+            )
         )
 
     def _holder(self, name: str, key: str) -> tuple[Table, str]:
@@ -98,7 +106,9 @@ class Counts:
         table, column = self._holder(given, key)
         share = table.numbers(column, likely=".,")
         if (share > 1).any():
-            raise table.fault(column, share > 1, "needs shares from 0 to 1", "Divide by 100.")
+            raise table.fault(
+                column, share > 1, Message("needs shares from 0 to 1"), Message("Divide by 100.")
+            )
         return share
 
 

@@ -17,6 +17,7 @@ from pyproj import Transformer
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers.archives import check_unpacked_size
 from schoolloc_gis.study.readers.cut_names import CutNames
 from schoolloc_gis.study.readers.gdal_paths import plain_path
@@ -82,7 +83,7 @@ class Files:
         likely = None
         cut_names = None
         if section in self.given:
-            label = f"the frame given for {section}"
+            label: str = Message("the frame given for {section}", section=section)
             frame = self._take_frame(section, label)
         elif source.path:
             path = self.locate(source.path, f"{section} path")
@@ -90,7 +91,12 @@ class Files:
             frame, likely = self._read(path, source, section, within)
             cut_names = CutNames(self.findings) if frame.attrs.pop("cuts_names", False) else None
         else:
-            raise InputError(f'{section} has no file. Add a line such as path = "data.gpkg" to it.')
+            raise InputError(
+                Message(
+                    '{section} has no file. Add a line such as path = "data.gpkg" to it.',
+                    section=section,
+                )
+            )
         frame.columns = [str(name) for name in frame.columns]
         first_row = frame.index[0] if len(frame) else 1
         table = Table(frame, label, section, source.decimal, likely, first_row, cut_names=cut_names)
@@ -99,7 +105,13 @@ class Files:
     def _take_frame(self, section: str, label: str) -> pd.DataFrame:
         frame = self.given[section]
         if not isinstance(frame, pd.DataFrame):
-            raise InputError(f"{label} is a {type(frame).__name__}. Pass a GeoDataFrame.")
+            raise InputError(
+                Message(
+                    "{file} is a {kind}. Pass a GeoDataFrame.",
+                    file=label,
+                    kind=type(frame).__name__,
+                )
+            )
         is_layer = isinstance(frame, gpd.GeoDataFrame)
         plain = frame.to_wkb(hex=True) if is_layer else frame
         text = plain.to_csv() + (str(frame.crs) if is_layer else "")
@@ -114,8 +126,12 @@ class Files:
             return self._read_csv(read_bytes(path), path.name, source)
         if suffix in RASTERS:
             raise InputError(
-                f"{path.name}: is a raster, and {section} needs a table or a layer. For a raster "
-                f'of people, add to [zones]: population = {{ path = "{path.name}", share = 0.1 }}'
+                Message(
+                    "{file}: is a raster, and {section} needs a table or a layer. For a raster of "
+                    'people, add to [zones]: population = {{ path = "{file}", share = 0.1 }}',
+                    file=path.name,
+                    section=section,
+                )
             )
         if suffix in WORKBOOKS:
             rows = read_sheet(
@@ -179,8 +195,12 @@ class Files:
                     frame = mended
         except (*_GDAL_ERRORS, LookupError) as error:
             raise InputError(
-                f"{label}: cannot be read ({str(error).split(';')[0]}). Export it again as a "
-                "GeoPackage or CSV. A shapefile needs its .shx and .dbf files beside it."
+                Message(
+                    "{file}: cannot be read ({error}). Export it again as a GeoPackage or CSV. A "
+                    "shapefile needs its .shx and .dbf files beside it.",
+                    file=label,
+                    error=str(error).split(";")[0],
+                )
             ) from None
         # A GeoPackage keeps its key out of the columns, though users see it as one.
         key = about.get("fid_column")
@@ -218,22 +238,38 @@ def _read_parquet(path: Path) -> pd.DataFrame:
         is_layer = b"geo" in (pyarrow.parquet.read_schema(path).metadata or {})
         return _numbered(gpd.read_parquet(path) if is_layer else pd.read_parquet(path))
     except (OSError, ValueError) as error:
-        raise InputError(f"{path.name}: cannot be read ({error}). Export it again.") from None
+        raise InputError(
+            Message(
+                "{file}: cannot be read ({error}). Export it again.", file=path.name, error=error
+            )
+        ) from None
 
 
 def _pick_layer(names: Sequence[str], wanted: str | None, label: str, section: str) -> str:
     if not names:
-        raise InputError(f"{label}: holds no table or layer. Check that it is the right file.")
+        raise InputError(
+            Message("{file}: holds no table or layer. Check that it is the right file.", file=label)
+        )
     if wanted is None and len(names) == 1:
         return names[0]
     for name in names:
         if wanted is not None and fold(wanted) in (fold(name), fold(Path(name).stem)):
             return name
-    complaint = f"has no layer '{wanted}'" if wanted else "holds several layers"
-    remedy = f'Add layer = "..." to {section}'
+    complaint = Message("holds several layers")
+    if wanted:
+        complaint = Message("has no layer '{layer}'", layer=wanted)
+    remedy = Message('Add layer = "..." to {section}', section=section)
     if not section.startswith("["):
-        remedy = f"Write {option_example(label, 'sheet=NAME')}"
-    raise InputError(f"{label}: {complaint}. {remedy}, with one of: {listing(names, 40)}.")
+        remedy = Message("Write {example}", example=option_example(label, "sheet=NAME"))
+    raise InputError(
+        Message(
+            "{file}: {complaint}. {remedy}, with one of: {names}.",
+            file=label,
+            complaint=complaint,
+            remedy=remedy,
+            names=listing(names, 40),
+        )
+    )
 
 
 def _box_in(crs: str, box: Box) -> Box:

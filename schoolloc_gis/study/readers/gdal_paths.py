@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.messages import Message
 
 _SPECIAL = re.compile(r"[!;?\t\n]")
 
@@ -23,7 +24,11 @@ def plain_path(path: Path) -> Iterator[Path]:
         yield path
         return
     if _SPECIAL.search(path.name) and not path.exists():
-        raise InputError(f"{path}: GDAL cannot write a name that holds ! ; or ?. Choose another.")
+        raise InputError(
+            Message(
+                "{path}: GDAL cannot write a name that holds ! ; or ?. Choose another.", path=path
+            )
+        )
     with tempfile.TemporaryDirectory() as scratch:
         if _SPECIAL.search(path.name):
             for part in path.parent.iterdir():

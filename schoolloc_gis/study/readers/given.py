@@ -16,6 +16,7 @@ from pydantic import ValidationError
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import suggestion
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.readers.text import find_file, fold
@@ -23,11 +24,11 @@ from schoolloc_gis.study.settings.sources import LayerSource
 
 _EXAMPLES = {
     "sheet": "sheet=Rolls",
-    "header_row": "header_row=4, or header_row=4,5",
+    "header_row": Message("header_row=4, or header_row=4,5"),
     "encoding": "encoding=cp1250",
-    "decimal": "decimal=. or decimal=,",
+    "decimal": Message("decimal=. or decimal=,"),
     "crs": "crs=EPSG:4326",
-    "filter": "filter=level=primary;middle, filter=zone!=far or filter=year>=2018",
+    "filter": Message("filter=level=primary;middle, filter=zone!=far or filter=year>=2018"),
     "replace": "replace=<5:2",
 }
 _OTHER_WORDS = {"layer": "sheet", "layername": "sheet", "enrollment": "enrolment"}
@@ -87,7 +88,15 @@ def parse_given(
             continue
         if key not in _EXAMPLES:
             hint = suggestion(key, [*_EXAMPLES, *roles])
-            raise InputError(f"{Path(path).name}: {flag} has no option '{key}'. {hint}")
+            raise InputError(
+                Message(
+                    "{file}: {flag} has no option '{key}'. {hint}",
+                    file=Path(path).name,
+                    flag=flag,
+                    key=key,
+                    hint=hint,
+                )
+            )
         try:
             if key == "replace":
                 text, number = value.rsplit(":", 1)
@@ -101,8 +110,12 @@ def parse_given(
             LayerSource(**settings)
         except (ValueError, ValidationError):
             raise InputError(
-                f"{Path(path).name}: the option '{option}' cannot be read. Write it as in "
-                f"{_EXAMPLES[key]}"
+                Message(
+                    "{file}: the option '{option}' cannot be read. Write it as in {example}",
+                    file=Path(path).name,
+                    option=option,
+                    example=_EXAMPLES[key],
+                )
             ) from None
     return Given(LayerSource(**settings), replacements, columns)
 

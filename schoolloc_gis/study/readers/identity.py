@@ -11,12 +11,19 @@ import pandas as pd
 from schoolloc_gis.arrays import Bools, Ints
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.table import ROW_NUMBER, Table
 from schoolloc_gis.study.readers.text import fold, printable
 
 _ID_WRAPPING = re.compile(r"^'|^\d{3}[\dA-Z]{2,4}US(?=\d)|(?<=\d)\.0$")
 _TOTALS = ("total", "totals", "totales", "grand_total", "total_general", "sum", "suma")
+# These are whole phrases, because other languages inflect "no" to suit the noun.
+_NONE_OF_KIND = {
+    "zone": Message("no zone"),
+    "site": Message("no site"),
+    "school or zone": Message("no school or zone"),
+}
 
 
 def identified(
@@ -32,7 +39,11 @@ def identified(
     With `may_repeat`, the caller is to `check_unique` the rows that it keeps.
     """
     if not len(table):
-        raise InputError(f"{table.label}: has no rows. Check that it is the right file and layer.")
+        raise InputError(
+            Message(
+                "{file}: has no rows. Check that it is the right file and layer.", file=table.label
+            )
+        )
     column = table.choose(named, "id", usual_names)
     if column is None:
         findings.assume(
@@ -46,10 +57,13 @@ def identified(
         )
     ids = table.text(column)
     if (blank := (ids == "").to_numpy()).any():
-        raise table.fault(column, blank, "needs an id in every row", _id_remedy(table))
+        raise table.fault(column, blank, Message("needs an id in every row"), _id_remedy(table))
     if (totals := ids.map(fold).isin(_TOTALS).to_numpy()).any():
         raise table.fault(
-            column, totals, "has a row of totals", "Delete it, or it would count twice."
+            column,
+            totals,
+            Message("has a row of totals"),
+            Message("Delete it, or it would count twice."),
         )
     table = replace(table, id_column=column).rows(np.argsort(ids.to_numpy(), kind="stable"))
     if not may_repeat:
@@ -64,15 +78,15 @@ def check_unique(table: Table) -> None:
 
 
 def _id_remedy(table: Table) -> str:
-    other = table.remedy("name another column", "id=COLUMN", 'id = "..."')
-    return f"Give each row its own id{other}."
+    remedy = table.remedy(Message("name another column"), "id=COLUMN", 'id = "..."')
+    return Message("Give each row its own id{remedy}.", remedy=remedy)
 
 
 def refuse_repeats(table: Table, repeated: Bools, remedy: str) -> None:
     """Refuse any rows whose id is repeated, naming them by number since their ids cannot."""
     if repeated.any():
         raise replace(table, id_column=None).fault(
-            str(table.id_column), repeated, "holds ids more than once", remedy
+            str(table.id_column), repeated, Message("holds ids more than once"), remedy
         )
 
 
@@ -124,7 +138,17 @@ def lost_zeros(strangers: Iterable[str], known: Sequence[str]) -> int:
 
 def unmatched_ids(label: str, strangers: Sequence[str], known: Sequence[str], kind: str) -> str:
     """The message for ids that another file lacks, with the likely cause."""
-    remedy = f"Correct them, or leave those rows out. Known ids: {listing(known, 5)}."
+    remedy = Message(
+        "Correct them, or leave those rows out. Known ids: {known}.", known=listing(known, 5)
+    )
     if lost_zeros(strangers, known) == len(strangers):
-        remedy = "They differ only in leading zeros, which spreadsheets drop: save ids as text."
-    return f"{label}: no {kind} has the id {listing(map(repr, strangers))}. {remedy}"
+        remedy = Message(
+            "They differ only in leading zeros, which spreadsheets drop: save ids as text."
+        )
+    return Message(
+        "{file}: {none} has the id {strangers}. {remedy}",
+        file=label,
+        none=_NONE_OF_KIND.get(kind) or Message("no {kind}", kind=kind),
+        strangers=listing(map(repr, strangers)),
+        remedy=remedy,
+    )

@@ -9,6 +9,7 @@ import pandas as pd
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers.text import fold
 
 Row = tuple[int, Sequence[Any]]
@@ -34,7 +35,11 @@ def frame_of(
 ) -> pd.DataFrame:
     """The data among the rows that are not empty, indexed by row number."""
     if not rows:
-        raise InputError(f"{label}: the file is empty. It needs a row of column names, then data.")
+        raise InputError(
+            Message(
+                "{file}: the file is empty. It needs a row of column names, then data.", file=label
+            )
+        )
     top = _stated_header(rows, header_rows, label) if header_rows else _found_header(rows)
     heads = [rows[place][1] for place in top]
     names = _names(heads)
@@ -56,9 +61,16 @@ def frame_of(
     for number, row in body:
         if len(row) > width and any(map(is_filled, row[width:])):
             raise InputError(
-                f"{label}: row {number} has {len(row)} values, but row {rows[top[0]][0]} names "
-                f"only {width}. Put quotes around values that hold the separator. If the column "
-                "names are in another row, give its number as header_row."
+                Message(
+                    "{file}: row {number} has {count} values, but row {header} names only {width}. "
+                    "Put quotes around values that hold the separator. If the column names are in "
+                    "another row, give its number as header_row.",
+                    file=label,
+                    number=number,
+                    count=len(row),
+                    header=rows[top[0]][0],
+                    width=width,
+                )
             )
     cells = [row if len(row) == width else [*row, *[None] * width][:width] for _, row in body]
     frame = pd.DataFrame(cells, [number for number, _ in body], names, dtype=object)
@@ -81,8 +93,13 @@ def _stated_header(rows: list[Row], numbers: Sequence[int], label: str) -> list[
     places = [place for place, (number, _) in enumerate(rows) if number in numbers]
     if len(places) < len(set(numbers)):
         raise InputError(
-            f"{label}: header_row is {listing(numbers)}, but the file has nothing there. Its rows "
-            f"with text are {listing(number for number, _ in rows)}."
+            Message(
+                "{file}: header_row is {numbers}, but the file has nothing there. Its rows with "
+                "text are {rows}.",
+                file=label,
+                numbers=listing(numbers),
+                rows=listing(number for number, _ in rows),
+            )
         )
     return places
 

@@ -1,20 +1,29 @@
 """The largest inputs we take on. They lie well above real use, and turn mistakes away quickly."""
 
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.messages import Message
 
-LIMITS = {
-    "zones": 200_000,
-    "sites": 20_000,
-    "sites under the goal reach": 300_000,
-    "pairs within reach": 15_000_000,
-    "travel rows": 100_000_000,
-    "unpacked bytes": 8_000_000_000,
+LIMITS: dict[str, int] = {
+    Message("zones"): 200_000,
+    Message("sites"): 20_000,
+    Message("sites under the goal reach"): 300_000,
+    Message("pairs within reach"): 15_000_000,
+    Message("travel rows"): 100_000_000,
+    Message("unpacked bytes"): 8_000_000_000,
 }
 
 
 def check_limit(kind: str, count: int, label: str, remedy: str) -> None:
     """Refuse more of something than its limit."""
     if count > LIMITS[kind]:
+        things = next(key for key in LIMITS if key == kind)  # the key itself can be translated
         raise InputError(
-            f"{label}: {count:,} {kind} is past the limit of {LIMITS[kind]:,}. {remedy}"
+            Message(
+                "{file}: {count:,} {things} is past the limit of {limit:,}. {remedy}",
+                file=label,
+                count=count,
+                things=things,
+                limit=LIMITS[kind],
+                remedy=remedy,
+            )
         )

@@ -8,6 +8,7 @@ import numpy as np
 from schoolloc_gis.arrays import Floats, Ints
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers.text import fold
 
 KEY = "[zones] population"
@@ -66,8 +67,14 @@ def density_area(
     for name in (unit, *names):
         if _LIKE_A_DENSITY.search(fold(name)) or _area_named(name):
             raise InputError(
-                f"{label}: '{name}' suggests that it holds densities, which cannot be added up. "
-                f'Add per = "km2" or per = "hectare" to {KEY}, or per = "cell" if it holds counts.'
+                Message(
+                    "{file}: '{name}' suggests that it holds densities, which cannot be added "
+                    'up. Add per = "km2" or per = "hectare" to {key}, or per = "cell" if it holds '
+                    "counts.",
+                    file=label,
+                    name=name,
+                    key=KEY,
+                )
             )
     return None
 

@@ -16,6 +16,7 @@ from pyproj import CRS, Transformer
 from schoolloc_gis.arrays import Bools, Floats, Ints, sum_by
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers import rasters
 from schoolloc_gis.study.readers.people import (
     MOST_DIVISIONS,
@@ -95,8 +96,12 @@ def open_tile(path: Path, crs: CRS | None, per: str | None, findings: Findings) 
     with rasters.open_raster(path, needs_crs=crs is None) as raster:
         if raster.count > 1:
             raise InputError(
-                f"{path.name}: has {raster.count} bands. Add up those that you need into one, as "
-                "with QGIS's Raster calculator."
+                Message(
+                    "{file}: has {count} bands. Add up those that you need into one, as with "
+                    "QGIS's Raster calculator.",
+                    file=path.name,
+                    count=raster.count,
+                )
             )
         tags = {key.lower(): text for key, text in (raster.tags() | raster.tags(1)).items()}
         unit = raster.units[0] or tags.get("units") or tags.get("unit") or ""
@@ -116,7 +121,9 @@ def people_within(
     label = listing((tile.path.name for tile in tiles), 3)
     views = [view for tile in tiles for view in _views(tile, shapes)]
     if not views:
-        raise InputError(f"{label}: covers none of the zones. Check its area and its CRS.")
+        raise InputError(
+            Message("{file}: covers none of the zones. Check its area and its CRS.", file=label)
+        )
     outlines = [view.tile.outline(view.low, view.high).to_crs(shapes.crs) for view in views]
     covered = shapely.union_all(shapely.make_valid([outline.iloc[0] for outline in outlines]))
     _warn_of_partial_cover(covered, shapes, label, findings)

@@ -11,6 +11,7 @@ import shapely
 from schoolloc_gis.arrays import Floats, Ints, run_keys
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers import column_names, positions
 from schoolloc_gis.study.readers.counts import read_counts
 from schoolloc_gis.study.readers.people import (
@@ -50,16 +51,26 @@ def read_places(table: Table, source: Population, findings: Findings) -> Places:
     column = _people_column(table, source, findings)
     values = read_counts(table, column, None, findings)
     if (is_lost := geometry.isna().to_numpy() & (values > 0)).any():
-        remedy = "Give them one, or delete them if they are totals."
-        raise table.fault(column, is_lost, "has people with no position", remedy)
+        remedy = Message("Give them one, or delete them if they are totals.")
+        raise table.fault(column, is_lost, Message("has people with no position"), remedy)
     if not values.any():
-        raise InputError(f"{table.label}: has nobody in the column '{column}'. Check {KEY} weight.")
+        raise InputError(
+            Message(
+                "{file}: has nobody in the column '{column}'. Check {key} weight.",
+                file=table.label,
+                column=column,
+                key=KEY,
+            )
+        )
     area = density_area(source.per, column, [table.label], table.label, findings)
     geometry = geometry[values > 0]
     if area and (shapely.get_dimensions(geometry.to_numpy()) < 2).any():
         raise InputError(
-            f"{table.label}: points have no area, so their densities give no count of people. "
-            "Use the publisher's counts, or its raster."
+            Message(
+                "{file}: points have no area, so their densities give no count of people. Use the "
+                "publisher's counts, or its raster.",
+                file=table.label,
+            )
         )
     if repeats := int(geometry.bounds.duplicated().sum()):
         findings.warn(
@@ -114,8 +125,13 @@ def _people_column(table: Table, source: Population, findings: Findings) -> str:
     likely = [name for name in others if re.search(column_names.LIKE_PEOPLE, fold(name))] or others
     if len(likely) != 1:
         raise InputError(
-            f'{table.label}: which column counts the people? Add weight = "<column>" to {KEY}. '
-            f"The columns are: {listing(table.columns, 60)}."
+            Message(
+                '{file}: which column counts the people? Add weight = "<column>" to {key}. The '
+                "columns are: {columns}.",
+                file=table.label,
+                key=KEY,
+                columns=listing(table.columns, 60),
+            )
         )
     findings.assume(
         "people_column",

@@ -12,6 +12,7 @@ from pyproj.exceptions import CRSError
 from schoolloc_gis.arrays import Bools, Floats
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.numbers import parse_angle
 from schoolloc_gis.study.readers.table import Table
@@ -49,12 +50,17 @@ def read_geometry(table: Table, source: LayerSource, findings: Findings) -> gpd.
     else:
         return None
     if crs is None or not (crs.is_geographic or crs.is_projected):
-        remedy = f'Add one to {table.section}, such as crs = "EPSG:4326"'
+        remedy = Message('Add one to {section}, such as crs = "EPSG:4326"', section=table.section)
         if not table.section.startswith("["):
-            remedy = "Export it with one" + table.remedy("state it", "crs=EPSG:4326")
+            alternative = table.remedy(Message("state it"), "crs=EPSG:4326")
+            remedy = Message("Export it with one") + alternative
         raise InputError(
-            f"{table.label}: has no coordinate system (CRS). {remedy} for longitude and latitude, "
-            "or restore the .prj file."
+            Message(
+                "{file}: has no coordinate system (CRS). {remedy} for longitude and latitude, or "
+                "restore the .prj file.",
+                file=table.label,
+                remedy=remedy,
+            )
         )
     shapes = shapely.force_2d(np.where(shapely.is_empty(shapes), None, shapes))
     geometry = gpd.GeoSeries(_repaired(shapes, table, findings), crs=crs)
@@ -67,13 +73,18 @@ def require_geometry(table: Table, source: LayerSource, findings: Findings) -> g
     geometry = read_geometry(table, source, findings)
     if geometry is None:
         remedy = table.remedy(
-            "name its coordinate columns",
+            Message("name its coordinate columns"),
             "x=COLUMN|y=COLUMN|crs=EPSG:4326",
-            'x = "...", y = "..." and crs = "..."',
+            Message('x = "...", y = "..." and crs = "..."'),
         )
         raise InputError(
-            f"{table.label}: has no geometry, and no columns called lon and lat. Add them{remedy}. "
-            f"Its columns: {listing(table.columns, 60)}."
+            Message(
+                "{file}: has no geometry, and no columns called lon and lat. Add them{remedy}. Its "
+                "columns: {columns}.",
+                file=table.label,
+                remedy=remedy,
+                columns=listing(table.columns, 60),
+            )
         )
     return geometry
 
@@ -152,16 +163,25 @@ def check_near_zones(
         return
     swapped = geometry[far].transform(lambda xy: xy[:, ::-1])
     if (km_to_nearest(swapped, zones) <= limit_km).all():
-        remedy = "Their x and y (longitude and latitude) are swapped: swap them back."
+        remedy = Message("Their x and y (longitude and latitude) are swapped: swap them back.")
     elif far.all():
-        remedy = f"Check the CRS of both layers, and set crs in {table.section} or [zones]."
+        remedy = Message(
+            "Check the CRS of both layers, and set crs in {section} or [zones].",
+            section=table.section,
+        )
     else:
-        remedy = (
-            f"Correct their coordinates, leave them out with {table.section} filter or within_km, "
-            "or raise [travel] max_distance_km."
+        remedy = Message(
+            "Correct their coordinates, leave them out with {section} filter or within_km, or "
+            "raise [travel] max_distance_km.",
+            section=table.section,
         )
     raise InputError(
-        f"{table.label}: too far from the zones: {_with_distances(table, far, km)}. {remedy}"
+        Message(
+            "{file}: too far from the zones: {ids}. {remedy}",
+            file=table.label,
+            ids=_with_distances(table, far, km),
+            remedy=remedy,
+        )
     )
 
 
@@ -176,8 +196,12 @@ def check_no_stray(zones: gpd.GeoSeries, table: Table, limit_km: float) -> None:
     # Zones in a desert are all far apart; a mistake stands out from the rest.
     if (far := km > max(limit_km, 10 * np.median(km))).any():
         raise InputError(
-            f"{table.label}: far from every other zone: {_with_distances(table, far, km)}. "
-            "Correct their coordinates, or raise [travel] max_distance_km."
+            Message(
+                "{file}: far from every other zone: {ids}. Correct their coordinates, or raise "
+                "[travel] max_distance_km.",
+                file=table.label,
+                ids=_with_distances(table, far, km),
+            )
         )
 
 
@@ -190,14 +214,17 @@ def _coordinates(table: Table, column: str, is_angle: bool, findings: Findings) 
         values[np.isnan(values)] = list(map(parse_angle, texts[np.isnan(values)]))
         if (grouped := texts.str.fullmatch(_GROUPED).to_numpy(bool)).any():
             values[grouped] = np.nan
-            remedy = (
+            remedy = Message(
                 "A spreadsheet seems to have turned the decimal point into thousands marks. Get "
                 "the file again, and do not save it from there; or else give the right crs."
             )
     garbled = ~np.isfinite(values) & ~table.is_blank(column)
     if garbled.mean() > _FEW:
         raise table.fault(
-            column, garbled, "needs numbers", remedy or "Write coordinates as plain decimals."
+            column,
+            garbled,
+            Message("needs numbers"),
+            remedy or Message("Write coordinates as plain decimals."),
         )
     if garbled.any():
         findings.warn(
@@ -212,7 +239,9 @@ def _coordinates(table: Table, column: str, is_angle: bool, findings: Findings) 
 
 def _with_distances(table: Table, far: Bools, km: Floats) -> str:
     rows = zip(table.name_rows(far), km[far], strict=True)
-    return listing(f"{row} ({distance:,.0f} km)" for row, distance in rows)
+    return listing(
+        Message("{row} ({distance:,.0f} km)", row=row, distance=distance) for row, distance in rows
+    )
 
 
 def km_to_nearest(shapes: gpd.GeoSeries, targets: gpd.GeoSeries) -> Floats:
@@ -235,8 +264,11 @@ def _wkt_column(table: Table) -> pd.Series | None:
     ]
     if len(names) > 1 and names[0].lower() not in column_names.WKT:
         raise InputError(
-            f"{table.label}: several columns hold geometry: {listing(names)}. Rename the one to "
-            "use to wkt."
+            Message(
+                "{file}: several columns hold geometry: {names}. Rename the one to use to wkt.",
+                file=table.label,
+                names=listing(names),
+            )
         )
     return table.text(names[0]) if names else None
 
@@ -247,7 +279,11 @@ def parse_crs(written: str, section: str) -> CRS:
         return CRS(int(written) if written.isdecimal() else written)
     except CRSError:
         raise InputError(
-            f'{section} crs = "{written}" is no known CRS. Write its code, as in "EPSG:4326".'
+            Message(
+                '{section} crs = "{written}" is no known CRS. Write its code, as in "EPSG:4326".',
+                section=section,
+                written=written,
+            )
         ) from None
 
 
@@ -259,8 +295,12 @@ def _repaired(shapes: np.ndarray, table: Table, findings: Findings) -> np.ndarra
     ]
     if is_garbled.any():
         raise InputError(
-            f"{table.label}: these polygons have coordinates that are no numbers: "
-            f"{listing(table.name_rows(is_garbled))}. Draw or export them again."
+            Message(
+                "{file}: these polygons have coordinates that are no numbers: {ids}. Draw or "
+                "export them again.",
+                file=table.label,
+                ids=listing(table.name_rows(is_garbled)),
+            )
         )
     if broken.any():
         findings.warn(
@@ -282,18 +322,18 @@ def _check_crs_fits(geometry: gpd.GeoSeries, table: Table) -> None:
         return
     x, y = geometry.bounds.to_numpy()[:, :2].T
     like_degrees = (np.abs(x) <= 360) & (np.abs(y) <= 90)
-    remedy = "Check that x and y are not swapped"
-    remedy += table.remedy("set the right CRS", "crs=EPSG:4326", 'crs = "EPSG:4326"') + "."
+    remedy = Message("Check that x and y are not swapped")
+    remedy += table.remedy(Message("set the right CRS"), "crs=EPSG:4326", 'crs = "EPSG:4326"') + "."
     if geometry.crs.is_geographic:
         bad = present & ~like_degrees
-        complaint = "is in degrees, but these coordinates are not"
+        complaint = Message("is in degrees, but these coordinates are not")
     elif like_degrees[present].all() and 0 < np.ptp(x[present]) + np.ptp(y[present]) < 5:
         bad = present
-        complaint = "is not in degrees, but these coordinates seem to be"
+        complaint = Message("is not in degrees, but these coordinates seem to be")
     else:
         lon, lat = geometry.to_crs(4326).bounds.to_numpy()[:, :2].T
         bad = present & ~np.isfinite(lon + lat)
-        complaint = "does not reach these coordinates"
+        complaint = Message("does not reach these coordinates")
         # Landsat and AccessMod carry a northern UTM zone south, with negative northings.
         is_carried_south = (geometry.crs.utm_zone or "").endswith("N") and bool(
             ((y < 0) & (x > 0) & (x < 1_000_000))[present].all()
@@ -303,7 +343,17 @@ def _check_crs_fits(geometry: gpd.GeoSeries, table: Table) -> None:
             bad |= outside if outside[present].all() else False
     if bad.any():
         rows = zip(table.name_rows(bad), x[bad], y[bad], strict=True)
-        found = listing((f"{row} ({east:.10g}, {north:.10g})" for row, east, north in rows), 4)
+        places = (
+            Message("{row} ({east:.10g}, {north:.10g})", row=row, east=east, north=north)
+            for row, east, north in rows
+        )
         raise InputError(
-            f"{table.label}: its CRS, {geometry.crs.name}, {complaint}: {found}. {remedy}"
+            Message(
+                "{file}: its CRS, {name}, {complaint}: {ids}. {remedy}",
+                file=table.label,
+                name=geometry.crs.name,
+                complaint=complaint,
+                ids=listing(places, 4),
+                remedy=remedy,
+            )
         )

@@ -9,6 +9,7 @@ import numpy as np
 
 from schoolloc_gis.arrays import Floats, Ints
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.messages import Message
 
 Window = tuple[tuple[int, int], tuple[int, int]]
 """The first row and the row past the last, and then the same for columns."""
@@ -28,12 +29,19 @@ def open_raster(path: Path, *, needs_crs: bool = True) -> Iterator[Any]:
         with rasterio.Env(GDAL_CACHEMAX=_GDAL_CACHE_BYTES), rasterio.open(path) as raster:
             if needs_crs and raster.crs is None:
                 raise InputError(
-                    f"{path.name}: has no CRS. Assign one, as with QGIS's Assign projection."
+                    Message(
+                        "{file}: has no CRS. Assign one, as with QGIS's Assign projection.",
+                        file=path.name,
+                    )
                 )
             yield raster
     except rasterio.errors.RasterioError as error:
         raise InputError(
-            f"{path.name}: cannot be read as a raster ({error}). Use a GeoTIFF."
+            Message(
+                "{file}: cannot be read as a raster ({error}). Use a GeoTIFF.",
+                file=path.name,
+                error=error,
+            )
         ) from None
 
 

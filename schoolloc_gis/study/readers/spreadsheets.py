@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers.archives import check_unpacked_size
 from schoolloc_gis.study.readers.layout import Row, is_filled
 from schoolloc_gis.study.readers.text import read_bytes
@@ -38,11 +39,21 @@ def parse_csv(text: str, label: str) -> tuple[list[Row], str]:
         rows = list(_csv_rows(text, separator))
     except csv.Error as error:
         raise InputError(
-            f"{label}: not a valid CSV file ({error}). Save it again as CSV."
+            Message(
+                "{file}: not a valid CSV file ({error}). Save it again as CSV.",
+                file=label,
+                error=error,
+            )
         ) from None
     for number, row in rows[-1:]:
         if text.count('"') % 2 and "\n" in row[-1].strip():
-            raise InputError(f'{label}: a quote (") in row {number} is never closed. Close it.')
+            raise InputError(
+                Message(
+                    '{file}: a quote (") in row {number} is never closed. Close it.',
+                    file=label,
+                    number=number,
+                )
+            )
     # Text that is pasted from a chat or a web page may bring its code fence.
     rows = [(number, row) for number, row in rows if len(row) > 1 or not row[0].startswith("```")]
     if '="' in text:
@@ -81,7 +92,11 @@ def _sheets_of(path: Path) -> Iterator[dict[str, Iterator[Row]]]:
             yield _excel_sheets(content) if is_excel else _other_sheets(content)
     except (*_WORKBOOK_ERRORS, calamine.CalamineError) as error:
         raise InputError(
-            f"{path.name}: cannot be read as a workbook ({error}). Save it again as .xlsx or CSV."
+            Message(
+                "{file}: cannot be read as a workbook ({error}). Save it again as .xlsx or CSV.",
+                file=path.name,
+                error=error,
+            )
         ) from None
 
 

@@ -11,6 +11,8 @@ from pydantic import ValidationError
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings
+from schoolloc_gis.messages import Message
+from schoolloc_gis.study.readers.library_errors import recognised
 from schoolloc_gis.study.readers.text import decode, read_bytes
 from schoolloc_gis.study.settings.schema import Settings
 
@@ -36,7 +38,13 @@ def read_settings(path: Path, findings: Findings) -> Settings:
     try:
         content = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path.name}: not a valid study file: {_explain(error, text)}") from None
+        raise InputError(
+            Message(
+                "{file}: not a valid study file: {problem}",
+                file=path.name,
+                problem=_explain(error, text),
+            )
+        ) from None
     return parse_settings(content, path.name)
 
 
@@ -48,7 +56,9 @@ def parse_settings(content: Mapping[str, Any], label: str) -> Settings:
         problems: dict[str, str] = {}
         for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "value_error"):
             key = ".".join(str(p) for p in fault["loc"] if not _UNION_BRANCH.match(str(p)))
-            problems.setdefault(key, f"{label}: {_describe(key, fault)}")
+            problems.setdefault(
+                key, Message("{file}: {problem}", file=label, problem=_describe(key, fault))
+            )
         raise InputError(*problems.values()) from None
 
 
@@ -108,26 +118,38 @@ def _explain(error: tomllib.TOMLDecodeError, text: str) -> str:
     place = re.search(r"line (\d+)", str(error))
     line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
     if re.search("[\u201c\u201d\u2018\u2019]", line):
-        remedy = 'Retype the curly quotes as plain ones (").'
+        remedy = Message('Retype the curly quotes as plain ones (").')
     elif "\u00a0" in line:
-        remedy = "It holds a non-breaking space, as pasted from a web page. Retype its spaces."
+        remedy = Message(
+            "It holds a non-breaking space, as pasted from a web page. Retype its spaces."
+        )
     elif re.search(r"=\s*-?\d+,\d", line):
-        remedy = "Write numbers with a decimal point and no separator: 1234.5."
+        remedy = Message("Write numbers with a decimal point and no separator: 1234.5.")
     else:
-        remedy = 'Each line is [a_table], key = number or key = "text", and no key comes twice.'
-    return f"{error}. " + (f"The line is: {line} - " if line else "") + remedy
+        remedy = Message(
+            'Each line is [a_table], key = number or key = "text", and no key comes twice.'
+        )
+    if line:
+        remedy = Message("The line is: {line} - {remedy}", line=line, remedy=remedy)
+    return recognised(error) + ". " + remedy
 
 
 def _describe(key: str, fault: Mapping[str, Any]) -> str:
+    """One of pydantic's faults, in the words of a study file."""
+    value = repr(fault["input"])
     if fault["type"] == "value_error":
-        return (f"in [{key}], " if key else "") + str(fault["ctx"]["error"])
+        problem = str(fault["ctx"]["error"])
+        return Message("in [{key}], {problem}", key=key, problem=problem) if key else problem
     if key.endswith(".[key]") and key.startswith("years."):
-        return f"in [years], {fault['input']!r} is no year. Write one such as 2027."
+        return Message("in [years], {value} is no year. Write one such as 2027.", value=value)
     if fault["type"] == "missing":
-        return f"{key} is missing. Add it."
+        return Message("{key} is missing. Add it.", key=key)
     if fault["type"] in ("model_type", "dict_type"):
-        return f"{key} = {fault['input']!r} should be a table of keys: {{ key = value }}."
-    return f"{key} = {fault['input']!r}: {fault['msg'].replace('Input', 'it', 1)}."
+        return Message(
+            "{key} = {value} should be a table of keys: {{ key = value }}.", key=key, value=value
+        )
+    requirement = recognised(fault["msg"].replace("Input", "it", 1))
+    return Message("{key} = {value}: {requirement}.", key=key, value=value, requirement=requirement)
 
 
 def assignment(key: str, value: Any) -> str:

@@ -10,7 +10,8 @@ import pandas as pd
 
 from schoolloc_gis.arrays import Bools, Floats, Ints
 from schoolloc_gis.errors import InputError
-from schoolloc_gis.findings import Listed, listing, suggestion
+from schoolloc_gis.findings import listing, suggestion
+from schoolloc_gis.messages import Joined, Message
 from schoolloc_gis.study.readers.cut_names import CutNames
 from schoolloc_gis.study.readers.numbers import DoubtfulMarkError, parse_numbers
 from schoolloc_gis.study.readers.text import fold, words_of
@@ -65,6 +66,12 @@ class Table:
         """The names of the columns, apart from geometry."""
         return [name for name in self.frame.columns if name != "geometry"]
 
+    def setting(self, key: str) -> str:
+        """What messages call one of this table's keys, such as `[zones] filter`."""
+        if isinstance(self.section, Message):  # a phrase, such as "the history"
+            return Message("{section} {key}", section=self.section, key=key)
+        return f"{self.section} {key}"
+
     def remedy(self, lead: str, option: str, setting: str = "") -> str:
         """The end of a sentence of advice, in the form that this table's user can follow.
 
@@ -74,17 +81,28 @@ class Table:
             setting: The keys to write in a study file, if it has any for this.
         """
         if self.replacements is not None:
-            return f", or {lead}, as in {option_example(self.label, option)}"
+            return Message(
+                ", or {lead}, as in {example}",
+                lead=lead,
+                example=option_example(self.label, option),
+            )
         if setting and self.section.startswith("["):
-            return f", or {lead}: {self.section} {setting}"
+            return Message(
+                ", or {lead}: {section} {setting}", lead=lead, section=self.section, setting=setting
+            )
         return ""
 
     def lacks(self, role: str) -> InputError:
         """The error for a table in which no column is found for a role, such as `id`."""
-        remedy = self.remedy("name its column", f"{role}=COLUMN")
+        remedy = self.remedy(Message("name its column"), f"{role}=COLUMN")
         return InputError(
-            f"{self.label}: there is no column '{role}'. Add it{remedy}. "
-            f"The columns are: {listing(self.columns, 30)}."
+            Message(
+                "{file}: there is no column '{role}'. Add it{remedy}. The columns are: {columns}.",
+                file=self.label,
+                role=role,
+                remedy=remedy,
+                columns=listing(self.columns, 30),
+            )
         )
 
     def find(self, names: Iterable[str]) -> str | None:
@@ -100,7 +118,11 @@ class Table:
             )
             if len(matches) > 1:
                 raise InputError(
-                    f"{self.label}: several columns are called '{name}'. Rename all but one."
+                    Message(
+                        "{file}: several columns are called '{name}'. Rename all but one.",
+                        file=self.label,
+                        name=name,
+                    )
                 )
             if matches:
                 return matches[0]
@@ -115,21 +137,33 @@ class Table:
         if column := self.find([name]):
             return column
         if self.cut_names and (rivals := self.cut_names.rivals(name, self.columns)):
+            columns = Joined(Message(" or "), rivals)
             raise InputError(
-                f"{self.label}: a shapefile cuts names to 10 letters, so it is ambiguous whether "
-                f"'{name}' is {' or '.join(rivals)}, or is missing. Look at the values, and give "
-                f"the name as the file has it in {key}."
+                Message(
+                    "{file}: a shapefile cuts names to 10 letters, so it is ambiguous whether "
+                    "'{name}' is {columns}, or is missing. Look at the values, and give the name "
+                    "as the file has it in {key}.",
+                    file=self.label,
+                    name=name,
+                    columns=columns,
+                    key=key,
+                )
             )
         raise InputError(
-            f"{self.label}: there is no column '{name}'. Add it, or correct {key}. "
-            + suggestion(name, self.columns)
+            Message(
+                "{file}: there is no column '{name}'. Add it, or correct {key}. {hint}",
+                file=self.label,
+                name=name,
+                key=key,
+                hint=suggestion(name, self.columns),
+            )
         )
 
     def choose(self, named: str | None, key: str, usual_names: Sequence[str]) -> str | None:
         """The column that the user named, or else one with a usual name. "" names none."""
         if named is None:
             return self.find(usual_names)
-        return self.require(named, f"{self.section} {key}") if named else None
+        return self.require(named, self.setting(key)) if named else None
 
     def rows(self, keep: Bools | Ints) -> "Table":
         """Some rows of the table."""
@@ -175,12 +209,16 @@ class Table:
             bad &= ~self.is_blank(column)
         if bad.any():
             example = self.text(column).iloc[int(np.argmax(bad))]
-            setting = f"replace = {{ {json.dumps(example, ensure_ascii=False)} = 0 }}"
-            remedy = "Correct the file" + self.remedy(
-                "say what they mean", f"replace={example}:0", setting * (replacements is not None)
+            setting = ""
+            if replacements is not None:
+                setting = f"replace = {{ {json.dumps(example, ensure_ascii=False)} = 0 }}"
+            remedy = Message("Correct the file") + self.remedy(
+                Message("say what they mean"), f"replace={example}:0", setting
             )
-            wanted = "numbers" if negative_ok else "numbers of 0 or more"
-            raise self.fault(column, bad, f"needs {wanted}", remedy + ".")
+            complaint = Message("needs numbers of 0 or more")
+            if negative_ok:
+                complaint = Message("needs numbers")
+            raise self.fault(column, bad, complaint, remedy + ".")
         return values
 
     def parse(self, column: str, likely: str | None) -> Floats:
@@ -197,10 +235,10 @@ class Table:
             raise self.fault(
                 column,
                 np.arange(len(self)) == doubt.row,
-                "does not show whether its mark is decimal or separates thousands",
-                "Write its numbers with no mark between thousands"
+                Message("does not show whether its mark is decimal or separates thousands"),
+                Message("Write its numbers with no mark between thousands")
                 + self.remedy(
-                    "say whether its decimal mark is a point or a comma",
+                    Message("say whether its decimal mark is a point or a comma"),
                     "decimal=.",
                     'decimal = "."',
                 )
@@ -221,14 +259,16 @@ class Table:
         }
         found = self.text(column).map(lambda text: position.get(fold(text), -1)).to_numpy(np.int64)
         if (bad := (found < 0) & ~self.is_blank(column)).any():
-            raise self.fault(column, bad, f"needs one of {listing(known)}", remedy)
+            raise self.fault(
+                column, bad, Message("needs one of {known}", known=listing(known)), remedy
+            )
         return found
 
     def flags(self, column: str) -> Bools:
         """A column of yes and no. Blank is no."""
         words = self.text(column).map(fold)
         if (bad := ~words.isin(_YES + _NO).to_numpy()).any():
-            raise self.fault(column, bad, "needs yes or no", "Correct the file.")
+            raise self.fault(column, bad, Message("needs yes or no"), Message("Correct the file."))
         return words.isin(_YES).to_numpy()
 
     def filtered(self, conditions: Mapping[str, Value | list[Value] | Condition]) -> "Table":
@@ -238,12 +278,18 @@ class Table:
             if name == ROW_NUMBER:
                 table = table.rows(table.frame.index.isin(np.atleast_1d(np.array(condition))))
                 continue
-            column = table.require(name, f"{self.section} filter")
+            column = table.require(name, self.setting("filter"))
             keep = table._meets(column, condition)
             if not keep.any():
                 raise InputError(
-                    f"{self.label}: no row passes {self.section} filter on '{column}', which holds "
-                    f"{listing(sorted(set(table.text(column))))}. Correct the filter."
+                    Message(
+                        "{file}: no row passes {key} on '{column}', which holds {values}. Correct "
+                        "the filter.",
+                        file=self.label,
+                        key=self.setting("filter"),
+                        column=column,
+                        values=listing(sorted(set(table.text(column)))),
+                    )
                 )
             table = table.rows(keep)
         return table
@@ -259,18 +305,35 @@ class Table:
         """What messages call some rows: their ids, or else their numbers."""
         some = self.rows(which)
         ids = some.text(self.id_column) if self.id_column else [""] * len(some)
-        return [id_ or f"row {row}" for row, id_ in zip(some.frame.index, ids, strict=True)]
+        return [
+            id_ or Message("row {number}", number=row)
+            for row, id_ in zip(some.frame.index, ids, strict=True)
+        ]
 
     def fault(self, column: str, bad: Bools, complaint: str, remedy: str) -> InputError:
         """An error that names the file, the column, the rows and their values."""
-        found = self.quote_cells(column, bad)
-        text = f"{self.label}: column '{column}' {complaint}: {found}. {remedy}"
-        return InputError(Listed.of(text, self.name_rows(bad)))
+        ids = self.quote_cells(column, bad)
+        return InputError(
+            Message(
+                "{file}: column '{column}' {complaint}: {ids}. {remedy}",
+                file=self.label,
+                column=column,
+                complaint=complaint,
+                ids=ids,
+                remedy=remedy,
+            )
+        )
 
     def quote_cells(self, column: str, which: Bools) -> str:
         """Some rows and their values, for a message."""
         cells = zip(self.name_rows(which), self.rows(which).text(column), strict=True)
-        return listing(f"{row} has '{text}'" if text else f"{row} is blank" for row, text in cells)
+        quoted = []
+        for row, text in cells:
+            if text:
+                quoted.append(Message("{row} has '{text}'", row=row, text=text))
+            else:
+                quoted.append(Message("{row} is blank", row=row))
+        return listing(quoted)
 
     def _meets(self, column: str, condition: Value | list[Value] | Condition) -> Bools:
         if not isinstance(condition, Condition):

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, suggestion
+from schoolloc_gis.messages import Message
+from schoolloc_gis.study.readers.library_errors import recognised
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -52,15 +54,24 @@ def find_file(written: str, folder: Path, key: str) -> Path:
     except OSError:
         siblings = []
     hint = suggestion(path.name, siblings)
-    hint = f" {hint}" if hint.startswith("Did") else ""
-    raise InputError(f"{path}: file not found. Correct {key}, or put the file there.{hint}")
+    problem = Message(
+        "{path}: file not found. Correct {key}, or put the file there.", path=path, key=key
+    )
+    # A list of all the folder's files would be no help.
+    if hint.startswith("Did you mean"):
+        problem += " " + hint
+    raise InputError(problem)
 
 
 def unreadable(path: Path, error: OSError) -> InputError:
     """The message for a file that the system will not let us read."""
     return InputError(
-        f"{path}: cannot be read ({error.strerror}). "
-        "Check that it is a file, and close any program that has it locked."
+        Message(
+            "{path}: cannot be read ({error}). Check that it is a file, and close any program that "
+            "has it locked.",
+            path=path,
+            error=recognised(error.strerror),
+        )
     )
 
 
@@ -146,5 +157,9 @@ def decode(content: bytes, label: str, findings: Findings, encoding: str | None 
         if "\0" not in text:
             return text
     raise InputError(
-        f"{label}: cannot be read as {encoding} text. Save it as UTF-8, or set its `encoding`."
+        Message(
+            "{file}: cannot be read as {encoding} text. Save it as UTF-8, or set its `encoding`.",
+            file=label,
+            encoding=encoding,
+        )
     )

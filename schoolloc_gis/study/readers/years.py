@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from schoolloc_gis.arrays import Floats, Ints
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.table import Table
 
@@ -69,7 +70,12 @@ def read_years(table: Table, blank: int | None = None) -> Ints:
     if blank is not None:
         years[table.is_blank(column)] = blank
     if (bad := np.isnan(years)).any():
-        raise table.fault(column, bad, "needs years such as 2026 or 2026-27", "Correct the file.")
+        raise table.fault(
+            column,
+            bad,
+            Message("needs years such as 2026 or 2026-27"),
+            Message("Correct the file."),
+        )
     return years.astype(np.int64)
 
 

@@ -9,6 +9,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from schoolloc_gis.languages import LANGUAGES
+from schoolloc_gis.messages import Message
 from schoolloc_gis.options import GoalName
 from schoolloc_gis.study.settings.section import (
     Amount,
@@ -235,7 +236,7 @@ class Reach(Section):
 def _as_fill(fill: tuple[float, float]) -> tuple[float, float]:
     least, most = fill
     if least > most or least > 2:
-        raise ValueError("Give the least share first, as in [0.85, 1.05] for 85% to 105%.")
+        raise ValueError(Message("Give the least share first, as in [0.85, 1.05] for 85% to 105%."))
     return fill
 
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from schoolloc_gis.findings import suggestion
+from schoolloc_gis.messages import Joined, Message
 
 
 def as_list(value: Any) -> Any:
@@ -23,7 +24,9 @@ def one_of(choices: Collection[str]) -> AfterValidator:
 
     def check(word: str) -> str:
         if word not in choices:
-            raise ValueError(f"'{word}' is unknown. {suggestion(word, choices)}")
+            raise ValueError(
+                Message("'{word}' is unknown. {hint}", word=word, hint=suggestion(word, choices))
+            )
         return word
 
     return AfterValidator(check)
@@ -49,10 +52,14 @@ class Section(BaseModel):
     def _refuse_unknown_keys(cls, given: Any) -> Any:
         if isinstance(given, dict):
             unknown = [
-                f"unknown key '{key}'. {suggestion(str(key), cls.model_fields)}"
+                Message(
+                    "unknown key '{key}'. {hint}",
+                    key=key,
+                    hint=suggestion(str(key), cls.model_fields),
+                )
                 for key in given
                 if key not in cls.model_fields
             ]
             if unknown:
-                raise ValueError(" Also ".join(unknown))
+                raise ValueError(Joined(Message(" Also "), unknown))
         return given

@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.settings.section import (
     Amount,
     Count,
@@ -225,7 +226,12 @@ class BoundarySettings(LayerSource):
 
 def _as_factor(growth: float) -> float:
     if growth > 10:
-        raise ValueError(f"{growth:g} would multiply the students. For 80% of today's, write 0.8.")
+        raise ValueError(
+            Message(
+                "{growth:g} would multiply the students. For 80% of today's, write 0.8.",
+                growth=growth,
+            )
+        )
     return growth
 
 

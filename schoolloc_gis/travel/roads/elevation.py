@@ -9,6 +9,7 @@ from pyproj import Transformer
 from schoolloc_gis.arrays import Floats, ratio
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers.rasters import apply_transform, open_raster, values_at
 
 _LAND_METRES = (-500, 8_900)  # from the Dead Sea to Everest
@@ -24,7 +25,9 @@ def sample_heights(path: Path, xy: Floats, crs: Any, findings: Findings) -> Floa
         column, row = apply_transform(~raster.transform, x, y)
         inside = (column >= 0) & (column <= raster.width) & (row >= 0) & (row <= raster.height)
         if not inside.any():
-            raise InputError(f"{path.name}: covers none of the roads. Check its area and CRS.")
+            raise InputError(
+                Message("{file}: covers none of the roads. Check its area and CRS.", file=path.name)
+            )
         heights[inside] = _interpolated(raster, row[inside] - 0.5, column[inside] - 0.5)
     if unknown := float(np.isnan(heights).mean()):
         findings.warn(

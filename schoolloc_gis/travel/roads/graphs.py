@@ -12,6 +12,7 @@ import shapely
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers.positions import require_geometry
 from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.settings.sources import RoadSource
@@ -25,7 +26,11 @@ def read_graphml(path: Path) -> Any:
         return nx.read_graphml(path, force_multigraph=True)
     except (OSError, SyntaxError, ValueError, KeyError, nx.NetworkXError) as error:
         raise InputError(
-            f"{path.name}: cannot be read as GraphML ({error}). Save it again."
+            Message(
+                "{file}: cannot be read as GraphML ({error}). Save it again.",
+                file=path.name,
+                error=error,
+            )
         ) from None
 
 
@@ -40,11 +45,23 @@ def write_graphml(graph: Any, path: Path) -> None:
 def graph_edges(graph: Any, label: str) -> gpd.GeoDataFrame:
     """A graph's roads as lines, with `_tail` and `_head` numbering their end nodes."""
     if not isinstance(graph, nx.Graph):
-        raise InputError(f"{label} is a {type(graph).__name__}. Pass a GeoDataFrame or a graph.")
+        raise InputError(
+            Message(
+                "{file} is a {kind}. Pass a GeoDataFrame or a graph.",
+                file=label,
+                kind=type(graph).__name__,
+            )
+        )
     if unplaced := [
         node for node, data in graph.nodes(data=True) if "x" not in data or "y" not in data
     ]:
-        raise InputError(f"{label}: these nodes have no x and y: {listing(unplaced)}. Add them.")
+        raise InputError(
+            Message(
+                "{file}: these nodes have no x and y: {ids}. Add them.",
+                file=label,
+                ids=listing(unplaced),
+            )
+        )
     xy = {node: (float(data["x"]), float(data["y"])) for node, data in graph.nodes(data=True)}
     number = {node: index for index, node in enumerate(xy)}
     rows: dict[tuple[Any, ...], dict[str, Any]] = {}
@@ -71,7 +88,9 @@ def graph_edges(graph: Any, label: str) -> gpd.GeoDataFrame:
             "geometry": shapely.linestrings(points),
         }
     if not rows:
-        raise InputError(f"{label}: has no edges. Check that it is the right graph.")
+        raise InputError(
+            Message("{file}: has no edges. Check that it is the right graph.", file=label)
+        )
     return gpd.GeoDataFrame(
         list(rows.values()), index=range(1, len(rows) + 1), crs=graph.graph.get("crs")
     )

@@ -12,6 +12,7 @@ from pyproj import Transformer
 from schoolloc_gis.arrays import Floats, Ints
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers.positions import require_geometry
 from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.settings.sources import RoadSource
@@ -31,7 +32,10 @@ def read_lines(table: Table, source: RoadSource, crs: Any, findings: Findings) -
     xy, line, way = _vertices(layer[is_road], crs)
     if not len(way):
         raise InputError(
-            f"{table.label}: holds no lines that are roads. Give [travel] roads a layer of them."
+            Message(
+                "{file}: holds no lines that are roads. Give [travel] roads a layer of them.",
+                file=table.label,
+            )
         )
     if skipped := int(is_road.sum()) - np.count_nonzero(np.bincount(way)):
         findings.warn(

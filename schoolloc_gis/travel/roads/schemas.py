@@ -7,6 +7,7 @@ import pandas as pd
 
 from schoolloc_gis.arrays import Bools
 from schoolloc_gis.findings import Findings
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.readers.text import fold
@@ -188,8 +189,10 @@ def _directions(
         )
         written = written.replace({"t": "yes", "f": "no"})
     if (unknown := ~written.isin(DIRECTIONS).to_numpy()).any():
-        remedy = 'Translate them: [travel.roads] direction_codes = { "2" = "backward" }.'
-        raise table.fault(column, unknown, "needs directions such as yes, no and -1", remedy)
+        remedy = Message('Translate them: [travel.roads] direction_codes = {{ "2" = "backward" }}.')
+        raise table.fault(
+            column, unknown, Message("needs directions such as yes, no and -1"), remedy
+        )
     return written
 
 

@@ -5,6 +5,7 @@ import shapely
 
 from schoolloc_gis.arrays import Bools, Floats
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.positions import require_geometry
 from schoolloc_gis.study.settings.sources import LayerSource
@@ -23,8 +24,12 @@ def read_barriers(source: LayerSource, grid: Grid, files: Files) -> np.ndarray:
     shapes = _single_parts(layer.dropna().to_numpy())
     if not len(shapes) or (shapely.get_dimensions(shapes) == 0).any():
         raise InputError(
-            f"{table.label}: {SECTION} needs lines or polygons, and nothing else. Check its "
-            "`layer` and `filter`, and remove any points."
+            Message(
+                "{file}: {section} needs lines or polygons, and nothing else. Check its `layer` "
+                "and `filter`, and remove any points.",
+                file=table.label,
+                section=SECTION,
+            )
         )
     shapes = shapely.transform(shapes, lambda xy: grid.positions(xy, layer.crs) + _NUDGE)
     with np.errstate(invalid="ignore"):

@@ -6,6 +6,7 @@ import shapely
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.travel.roads.map_lines import DIAGNOSTIC_COLUMNS
 from schoolloc_gis.travel.terrain.model import Terrain
@@ -27,8 +28,11 @@ def check_points(
     metres = router.placed.metres[own]
     if is_lost[:zone_count].mean() > 0.5:
         raise InputError(
-            f"{terrain.label}: most zones lie outside it, or far from any cell that can be "
-            "crossed. Check that it covers the study area, and the CRS of each layer."
+            Message(
+                "{file}: most zones lie outside it, or far from any cell that can be crossed. "
+                "Check that it covers the study area, and the CRS of each layer.",
+                file=terrain.label,
+            )
         )
     if is_lost.any():
         findings.warn(

@@ -10,6 +10,7 @@ from pyproj import CRS, Transformer
 
 from schoolloc_gis.arrays import Floats, Ints
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers.rasters import apply_transform
 
 MOST_CELLS = 4_000_000
@@ -83,11 +84,18 @@ def grid_around(raster: Any, xy: Floats, metric_crs: CRS, label: str) -> Grid:
         if count <= MOST_CELLS:
             break
     if not count:
-        raise InputError(f"{label}: covers none of the zones. Check its area and its CRS.")
+        raise InputError(
+            Message("{file}: covers none of the zones. Check its area and its CRS.", file=label)
+        )
     if count > _MOST_CELLS_READ:
         raise InputError(
-            f"{label}: {count:,} cells lie in the study area, past the limit of "
-            f"{_MOST_CELLS_READ:,}. Make the cells larger, as with QGIS's Warp."
+            Message(
+                "{file}: {count:,} cells lie in the study area, past the limit of {limit:,}. Make "
+                "the cells larger, as with QGIS's Warp.",
+                file=label,
+                count=count,
+                limit=_MOST_CELLS_READ,
+            )
         )
     merged = math.ceil(math.sqrt(count / MOST_CELLS))
     low -= low % merged

@@ -9,6 +9,7 @@ import pandas as pd
 from schoolloc_gis.arrays import Bools, Floats
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.readers.text import fold
@@ -71,9 +72,15 @@ class Classes:
         if self.unknown:
             classes = listing((f"{code:g}" for code in sorted(self.unknown)), 40)
             raise InputError(
-                f"{self.label}: these classes have no speed: {classes}. Give each its km/h on "
-                f"foot, or 0 if it cannot be crossed, in {SECTION} speeds, as in "
-                f'speeds = {{ "{min(self.unknown):g}" = 3.5 }}.'
+                Message(
+                    "{file}: these classes have no speed: {classes}. Give each its km/h on foot, "
+                    "or 0 if it cannot be crossed, in {section} speeds, as in speeds = {{ "
+                    '"{code:g}" = 3.5 }}.',
+                    file=self.label,
+                    classes=classes,
+                    section=SECTION,
+                    code=min(self.unknown),
+                )
             )
 
 
@@ -87,14 +94,16 @@ def read_classes(source: LandCover, label: str, files: Files) -> Classes:
     class_column = _require(table, _CLASS_COLUMNS)
     codes = pd.Index(table.numbers(class_column, negative_ok=True).astype(np.float32))
     if (repeated := codes.duplicated(keep=False)).any():
-        raise table.fault(class_column, repeated, "repeats a class", "Keep one row for each.")
+        raise table.fault(
+            class_column, repeated, Message("repeats a class"), Message("Keep one row for each.")
+        )
     kph = table.numbers(_require(table, _SPEED_COLUMNS))
     is_by_vehicle = kph > FASTEST_WALK_KPH
     if mode_column := table.find(["mode"]):
         modes = table.filled_text(mode_column).map(fold)
         if (unknown := ~modes.isin(_ON_FOOT + _BY_VEHICLE).to_numpy()).any():
-            remedy = "Write WALKING, BICYCLING or MOTORIZED."
-            raise table.fault(mode_column, unknown, "has an unknown mode", remedy)
+            remedy = Message("Write WALKING, BICYCLING or MOTORIZED.")
+            raise table.fault(mode_column, unknown, Message("has an unknown mode"), remedy)
         is_by_vehicle = is_by_vehicle | modes.isin(_BY_VEHICLE).to_numpy()
     return Classes(label, codes, kph, is_by_vehicle)
 
@@ -103,6 +112,11 @@ def _require(table: Table, names: tuple[str, ...]) -> str:
     if column := table.find(names):
         return column
     raise InputError(
-        f"{table.label}: there is no column '{names[0]}'. A table of speeds needs `class` and "
-        f"`speed_kph`. Its columns are: {listing(table.columns, 30)}."
+        Message(
+            "{file}: there is no column '{column}'. A table of speeds needs `class` and "
+            "`speed_kph`. Its columns are: {columns}.",
+            file=table.label,
+            column=names[0],
+            columns=listing(table.columns, 30),
+        )
     )

@@ -10,6 +10,7 @@ import shapely
 from schoolloc_gis.arrays import Bools, Floats, Ints, ratio
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.rasters import open_raster
@@ -42,8 +43,12 @@ def _read_terrain(study: Study, found: dict[str, Path], files: Files) -> Terrain
     with open_raster(path) as raster:
         if raster.count > 1:
             raise InputError(
-                f"{label}: has {raster.count} bands, as a picture does. Give a raster with one, "
-                "which holds the values themselves."
+                Message(
+                    "{file}: has {count} bands, as a picture does. Give a raster with one, which "
+                    "holds the values themselves.",
+                    file=label,
+                    count=raster.count,
+                )
             )
         grid = grid_around(raster, study_corners(study), study.metric_crs, label)
         pace, is_by_vehicle, ground = _read_cells(raster, grid, reader)
@@ -54,8 +59,11 @@ def _read_terrain(study: Study, found: dict[str, Path], files: Files) -> Terrain
     pace[barriers.covered_cells(shapes, grid)] = np.inf
     if np.isinf(pace).all():
         raise InputError(
-            f"{label}: no cell in the study area can be crossed. Check its area and its CRS, its "
-            "value for no data, and any speeds and barriers."
+            Message(
+                "{file}: no cell in the study area can be crossed. Check its area and its CRS, its "
+                "value for no data, and any speeds and barriers.",
+                file=label,
+            )
         )
     segments = barriers.segments_of(shapes)
     xy = grid.middles_in_metres().reshape(-1, 2)
@@ -150,7 +158,11 @@ def _read_heights(path: Path, grid: Grid, is_needed: Bools, findings: Findings) 
     metres[(metres < lowest) | (metres > highest)] = np.nan
     unknown = float(np.isnan(metres[is_needed]).mean())
     if unknown == 1:
-        raise InputError(f"{path.name}: covers none of the terrain. Check its area and its CRS.")
+        raise InputError(
+            Message(
+                "{file}: covers none of the terrain. Check its area and its CRS.", file=path.name
+            )
+        )
     if unknown:
         findings.warn(
             "no_terrain_height",

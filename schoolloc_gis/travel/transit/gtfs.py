@@ -16,6 +16,7 @@ import pandas as pd
 from schoolloc_gis.arrays import Floats
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers.archives import check_unpacked_size
 from schoolloc_gis.study.readers.text import decode, read_bytes
 from schoolloc_gis.study.settings.sources import Weekday
@@ -70,10 +71,14 @@ class Feed:
             if PurePosixPath(n).name.lower() == "stop_times.txt"
         ]
         if len(folders) != 1:
+            complaint = Message("holds several files") if folders else Message("holds no file")
             raise InputError(
-                f"{self.label}: holds {'several files' if folders else 'no file'} called "
-                "stop_times.txt. "
-                "Give [travel] gtfs one GTFS feed per file."
+                Message(
+                    "{file}: {complaint} called stop_times.txt. Give [travel] gtfs one GTFS feed "
+                    "per file.",
+                    file=self.label,
+                    complaint=complaint,
+                )
             )
         self._members = {
             PurePosixPath(n).stem.lower(): n for n in names if PurePosixPath(n).parent == folders[0]
@@ -102,7 +107,10 @@ class Feed:
             if may_lack:
                 return pd.DataFrame(columns=wanted, dtype=object)
             raise InputError(
-                f"{label}: is missing or empty. Ask its publisher for a complete feed."
+                Message(
+                    "{file}: is missing or empty. Ask its publisher for a complete feed.",
+                    file=label,
+                )
             )
         try:
             frame = pd.read_csv(
@@ -114,10 +122,20 @@ class Feed:
                 usecols=lambda column: column.strip().lower() in wanted,
             )
         except ValueError as error:
-            raise InputError(f"{label}: cannot be read ({error}). Correct the file.") from None
+            raise InputError(
+                Message(
+                    "{file}: cannot be read ({error}). Correct the file.", file=label, error=error
+                )
+            ) from None
         frame.columns = [column.strip().lower() for column in frame.columns]
         if missing := [column for column in required if column not in frame]:
-            raise InputError(f"{label}: has no column {listing(missing)}. Ask for a valid feed.")
+            raise InputError(
+                Message(
+                    "{file}: has no column {columns}. Ask for a valid feed.",
+                    file=label,
+                    columns=listing(missing),
+                )
+            )
         frame = frame.assign(
             **{key: text for key, text in (absent or {}).items() if key not in frame}
         )
@@ -135,8 +153,11 @@ class Feed:
         arrival, departure = (self.minutes(rows[column], "stop_times") for column in times)
         if np.isnan(np.fmax(arrival, departure)).all():
             raise InputError(
-                f"{self.label}: has no timed trips, and on-demand (Flex) trips are not read. Take "
-                "it out of [travel] gtfs."
+                Message(
+                    "{file}: has no timed trips, and on-demand (Flex) trips are not read. Take it "
+                    "out of [travel] gtfs.",
+                    file=self.label,
+                )
             )
         if is_on_demand.any():
             self._findings.assume(
@@ -153,7 +174,7 @@ class Feed:
     def numbers(self, cells: pd.Series, table: str) -> Floats:
         """A column as numbers, with NaN for blanks."""
         values = pd.to_numeric(cells, errors="coerce").to_numpy(float)
-        self._refuse(cells, np.isnan(values) & (cells != "").to_numpy(), table, "a number")
+        self._refuse(cells, np.isnan(values) & (cells != "").to_numpy(), table, Message("a number"))
         return values
 
     def minutes(self, cells: pd.Series, table: str) -> Floats:
@@ -166,7 +187,10 @@ class Feed:
         )
         values = (60 * parts[0] + parts[1] + parts[2].fillna(0) / 60).to_numpy()[codes]
         self._refuse(
-            cells, np.isnan(values) & (cells != "").to_numpy(), table, "a time like 07:05:00"
+            cells,
+            np.isnan(values) & (cells != "").to_numpy(),
+            table,
+            Message("a time like 07:05:00"),
         )
         return values
 
@@ -181,13 +205,30 @@ class Feed:
             with zipfile.ZipFile(self.path) as archive:
                 return archive.read(member)
         except (OSError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
-            raise InputError(f"{self.label}: is damaged ({error}). Download it again.") from None
+            raise InputError(
+                Message(
+                    "{file}: is damaged ({error}). Download it again.", file=self.label, error=error
+                )
+            ) from None
 
     def _refuse(self, cells: pd.Series, bad: np.ndarray, table: str, wanted: str) -> None:
         if bad.any():
-            rows = listing((f"row {row + 2} has '{text}'" for row, text in cells[bad].items()), 4)
+            rows = listing(
+                (
+                    Message("row {number} has '{text}'", number=row + 2, text=text)
+                    for row, text in cells[bad].items()
+                ),
+                4,
+            )
             raise InputError(
-                f"{self.label}, {table}.txt: {cells.name} needs {wanted}: {rows}. Correct it."
+                Message(
+                    "{file}, {table}.txt: {name} needs {wanted}: {rows}. Correct it.",
+                    file=self.label,
+                    table=table,
+                    name=cells.name,
+                    wanted=wanted,
+                    rows=rows,
+                )
             )
 
     def _dates(self, cells: pd.Series, table: str) -> list[datetime.date]:
@@ -196,7 +237,9 @@ class Feed:
             try:
                 dates.append(datetime.date.fromisoformat(text))
             except ValueError:
-                self._refuse(cells, (cells == text).to_numpy(), table, "a date like 20240131")
+                self._refuse(
+                    cells, (cells == text).to_numpy(), table, Message("a date like 20240131")
+                )
         return dates
 
     def _read_calendar(self) -> Calendar:

@@ -6,10 +6,20 @@ import pandas as pd
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.settings.sources import TransitSettings
 from schoolloc_gis.travel.transit.gtfs import WEEKDAYS, Feed
 
 _MORNING_MINUTES = 120
+_ON_WEEKDAY = (
+    Message("a monday"),
+    Message("a tuesday"),
+    Message("a wednesday"),
+    Message("a thursday"),
+    Message("a friday"),
+    Message("a saturday"),
+    Message("a sunday"),
+)
 
 
 def bell_minutes(transit: TransitSettings) -> int:
@@ -69,8 +79,17 @@ def _trips_by_day(
     if found := {day: (own["sum"], own["size"]) for day, own in running.items() if own["size"]}:
         return found
     if not (turns := feed.calendar.turning_days()):
-        raise InputError(f"{feed.label}: no trip runs on any day. Check its calendar.txt.")
+        raise InputError(
+            Message("{file}: no trip runs on any day. Check its calendar.txt.", file=feed.label)
+        )
+    wanted = transit.date or _ON_WEEKDAY[WEEKDAYS.index(transit.weekday)]
     raise InputError(
-        f"{feed.label}: has no service on {transit.date or 'a ' + transit.weekday}. It runs from "
-        f"{min(turns)} to {max(turns)}. Set [travel.transit] date to a school day in that range."
+        Message(
+            "{file}: has no service on {wanted}. It runs from {first} to {last}. Set "
+            "[travel.transit] date to a school day in that range.",
+            file=feed.label,
+            wanted=wanted,
+            first=min(turns),
+            last=max(turns),
+        )
     )

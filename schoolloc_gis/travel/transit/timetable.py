@@ -12,6 +12,7 @@ from pyproj import Transformer
 from schoolloc_gis.arrays import Floats
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.settings.sources import TransitSettings
 from schoolloc_gis.travel.transit.fares import read_fares
 from schoolloc_gis.travel.transit.gtfs import Feed
@@ -95,8 +96,12 @@ def read_timetable(
         tickets_so_far = np.nanmax([tickets_so_far, *fares["ticket"]])
     if not all_calls:
         raise InputError(
-            f"Nothing runs in time for a bell at {_clock(last)} in {listing(idle)}. "
-            "Set [travel.transit] bell or date to when school starts."
+            Message(
+                "Nothing runs in time for a bell at {bell} in {files}. Set [travel.transit] bell "
+                "or date to when school starts.",
+                bell=_clock(last),
+                files=listing(idle),
+            )
         )
     if idle:
         findings.warn(
@@ -200,8 +205,11 @@ def _expand_runs(
     headways = feed.numbers(rows["headway_secs"], "frequencies") / 60
     if not (headways > 0).all() or np.isnan(starts + ends).any():
         raise InputError(
-            f"{feed.label}, frequencies.txt: every row needs two times and a headway above 0. "
-            "Correct it."
+            Message(
+                "{file}, frequencies.txt: every row needs two times and a headway above 0. Correct "
+                "it.",
+                file=feed.label,
+            )
         )
     departures = [
         (trip, time)

@@ -49,7 +49,14 @@ class Trial:
 def run_trials(
     history: History, years: int, entrants: Mapping[int, float], entry_age: int
 ) -> list[Trial]:
-    """Forecast from each past year that has one before it, knowing nothing of later ones."""
+    """Forecast from each past year in turn, using only what was known in that year.
+
+    Args:
+        history: All the years that were counted.
+        years: The most years to look ahead.
+        entrants: By year: the births of those who then reach the first grade or age.
+        entry_age: Their age then. A trial uses only births that had already happened.
+    """
     students = history.students
     trials = []
     for known in range(1 if history.is_by_age else 2, len(students)):
@@ -73,7 +80,13 @@ def run_trials(
 
 
 def row_range(trials: list[Trial], ahead: int, forecast: Floats) -> tuple[Floats, Floats, bool]:
-    """The low and the high of some forecasts, and whether the history's own errors gave them."""
+    """The low and the high of some forecasts, and whether the history's own errors gave them.
+
+    Args:
+        trials: The past forecasts whose errors set the range.
+        ahead: How many years ahead the forecasts are.
+        forecast: By school or zone: the students forecast.
+    """
     ends = _USUAL_ERROR * ndtri(_ENDS)
     tried = 0
     for tried in range(ahead, -1, -1):
@@ -92,7 +105,15 @@ def row_range(trials: list[Trial], ahead: int, forecast: Floats) -> tuple[Floats
 
 
 def area_range(trials: list[Trial], ahead: int, forecast: float) -> tuple[float, float]:
-    """The same for the whole area. It has few errors, so the usual one counts as one of them."""
+    """The low and the high of the whole area's forecast.
+
+    An area has few past errors, so a usual error is counted as one more of them.
+
+    Args:
+        trials: The past forecasts whose errors set the range.
+        ahead: How many years ahead the forecast is.
+        forecast: All the students forecast for that year.
+    """
     errors = [
         np.log(t.area[2] / t.area[0]) / t.ahead
         for t in trials
@@ -138,5 +159,5 @@ def score_trials(trials: list[Trial]) -> list[dict[str, Any]]:
 
 
 def _scale(students: Floats) -> Floats:
-    """Chance makes errors grow as the root of a roll, and trends in line with it."""
+    """How large an error is usual for a roll: chance grows as its root, and trends in step."""
     return np.sqrt(1 + students + students**2 / 400)

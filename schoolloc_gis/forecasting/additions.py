@@ -28,7 +28,16 @@ def housing_students(
     years: Ints,
     findings: Findings,
 ) -> Floats:
-    """By year and id: the students in dwellings that are finished by then, and not yet counted."""
+    """By year and id: the students in dwellings that are finished by then, and not yet counted.
+
+    Args:
+        housing: A row for each development, with its dwellings and the year they are finished.
+        places: A layer of the schools or zones, if developments are matched to them by position.
+        per_dwelling: The students that a dwelling brings, where its row has no `yield`.
+        history: Gives the ids, and the last year that was counted.
+        years: The calendar years of the forecast.
+        findings: Receives any warning, and what is assumed.
+    """
     if not (column := housing.find(column_names.DWELLINGS)):
         raise housing.lacks("dwellings")
     yields = np.full(len(housing), np.nan if per_dwelling is None else per_dwelling)
@@ -117,7 +126,17 @@ def _rows_of(housing: Table, places: Table | None, history: History, findings: F
 def total_factors(
     students: Floats, years: Ints, totals: Mapping[int, float], label: str, findings: Findings
 ) -> Floats:
-    """By year: what brings the sum to an official total. It changes evenly between given years."""
+    """By year: the factor that brings a forecast's sum to an official total.
+
+    Between the years that have a total, the factor changes evenly.
+
+    Args:
+        students: By year and id: the forecast.
+        years: Its calendar years.
+        totals: By calendar year: the official number of students.
+        label: What messages call the file of totals.
+        findings: Receives any warning, and what is assumed.
+    """
     given = [k for k, year in enumerate(years) if year in totals]
     if not given:
         raise InputError(

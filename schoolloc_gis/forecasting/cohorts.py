@@ -12,7 +12,7 @@ _DAMPING = 0.6  # the share of its own survival that lasts another year
 _LATEST_WEIGHT = 0.6  # of the last two intakes
 _INTAKE_RATIO = 1.25  # a grade this much larger than the one below it takes in new students
 _USUAL_END = 0.15  # a grade at which this share of schools ends is where growing ones stop
-# in the cohorts; the rest goes to "no change"
+# The share of the change that the cohorts show which is believed, for a school and for the area.
 _SCHOOL_TRUST = 0.6
 _AREA_TRUST = 0.75
 
@@ -42,9 +42,15 @@ def project(history: History, years: int, entrants: Mapping[int, float]) -> Floa
 
 
 def grade_shares(history: History, years: int, entrants: Mapping[int, float]) -> Floats:
-    """By year ahead, id, and grade or age of students: its share of them. See `project`.
+    """By year ahead, id, and grade or age: its share of the students of that id.
 
-    Nothing is held back here, since that would blur a small class into those around it.
+    Unlike `project`, this is not pulled towards "no change", which would blur a small class into
+    those around it.
+
+    Args:
+        history: The counts so far.
+        years: How many years to look ahead.
+        entrants: By year: the births of those who then reach the first grade or age.
     """
     counts = history.counts[-YEARS_USED:]
     births = _birth_factors(counts[:, :, 0].sum(axis=1), history.last_year, years, entrants)
@@ -90,7 +96,10 @@ def _moved_up(counts: Floats, births: Floats, is_student: Bools) -> Floats:
 
 
 def _is_lowest(last: Floats, before: Floats) -> Bools:
-    """From the second grade on: where a school starts, unless it is emptying from the bottom."""
+    """By school, and each grade but the first: whether it is the lowest that the school has.
+
+    That is not so in a school that had the grade below last year, and is being phased out.
+    """
     return ((last > 0).cumsum(axis=1) == 1)[:, 1:] & (before[:, :-1] == 0)
 
 
@@ -118,7 +127,10 @@ def _grades_taught(last: Floats, before: Floats) -> Bools:
 def _birth_factors(
     intakes: Floats, last_year: int, years: int, entrants: Mapping[int, float]
 ) -> Floats:
-    """By year ahead: the intake that births promise, over that of late. It lasts once they end."""
+    """By year ahead: the intake that births promise, as a multiple of the recent intake.
+
+    Past the last births that are known, the factor stays as it is.
+    """
     known = [
         (count, entrants[year])
         for year, count in enumerate(intakes, last_year - len(intakes) + 1)

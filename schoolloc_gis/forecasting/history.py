@@ -56,7 +56,15 @@ class History:
 def read_history(
     table: Table, grades: Sequence[str], ages: str | None, year: int | None, findings: Findings
 ) -> History:
-    """Read rolls by grade or, with the students' `ages`, children by age."""
+    """Read rolls by grade, or children by age, for the latest run of consecutive years.
+
+    Args:
+        table: The history as it was published.
+        grades: The columns of grades that the user named, youngest first, or none to find them.
+        ages: The students' ages, such as `6-11`, if the counts are of residents by age.
+        year: The year of all the counts, if the table does not say.
+        findings: Receives any warning, and what is assumed.
+    """
     rows = read_rows(table, grades, ages, year, findings)
     years = rows.years
     row, ids = pd.factorize(np.array(rows.ids, object), sort=True)
@@ -87,7 +95,7 @@ def read_history(
 
 
 def _warn_of_holes(history: History, label: str, findings: Findings) -> None:
-    """A blank or a missing row counts as no students, which a whole class seldom turns into."""
+    """Warn where a whole class vanishes. Its count is probably missing, and is read as 0."""
     counts = history.counts[-YEARS_USED:]
     is_open = counts.sum(axis=2) > 0
     was_taught = (counts[:-1, :, :-1] >= _A_CLASS) & (counts[:-1, :, 1:] > 0)
@@ -133,7 +141,13 @@ def _warn_of_respelled_ids(history: History, label: str, findings: Findings) -> 
 
 
 def read_series(table: Table, names: Sequence[str], findings: Findings) -> dict[int, float]:
-    """A count for each year, such as births. Several rows of one year are added up."""
+    """A count for each year, such as births. Several rows of one year are added up.
+
+    Args:
+        table: Has a column of years and one of counts.
+        names: What the column of counts may be called, the most usual first.
+        findings: Receives any warning, and what is assumed.
+    """
     if not (column := table.find(names)):
         raise table.lacks(names[0])
     years = read_years(table)

@@ -41,7 +41,13 @@ class Language(Formatter):
     def __init__(
         self, code: str, currency: str = "", proposals: Mapping[str, str] | None = None
     ) -> None:
-        """`proposals` has the user's own name for each plan that came from a file of theirs."""
+        """Read a language's catalogue.
+
+        Args:
+            code: Such as `es`.
+            currency: What follows a sum of money, such as `GBP` or `thousand CLP`.
+            proposals: By plan: the user's own name for it, if it came from a file of theirs.
+        """
         self._proposals = proposals or {}
         catalogue = read_catalogue(code)
         self.currency = currency
@@ -71,7 +77,13 @@ class Language(Formatter):
         return self("{number}%", number=text[:-1]) if text.endswith("%") else text
 
     def count(self, number: float, one: str, many: str) -> str:
-        """A phrase about so many things, which it calls {n}."""
+        """A phrase about so many things, in the right plural form.
+
+        Args:
+            number: How many. It is rounded, and fills the field {n}.
+            one: The English for one thing.
+            many: The English for any other number.
+        """
         n = round(number)
         forms = self._sentences.get((one, many))
         form = forms and forms[self._plural_form(n)]
@@ -170,7 +182,13 @@ class Language(Formatter):
         return self.format_field(count and about(count), ",.0f")
 
     def change(self, before: float, after: float, spec: str = ",.0f") -> str:
-        """A figure before and after, or once if both read the same."""
+        """A figure before and after, or once if both read the same.
+
+        Args:
+            before: The figure today.
+            after: The figure under a plan.
+            spec: Python's format for both.
+        """
         return " → ".join(
             dict.fromkeys(self.format_field(value, spec) for value in (before, after))
         )

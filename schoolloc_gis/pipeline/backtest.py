@@ -29,7 +29,15 @@ def run_backtest(
     out: Path | None,
     progress: Progress,
 ) -> Backtest:
-    """Predict a plan, and score that. `counts` has `flows` or `rolls`, and any `flows_before`."""
+    """Predict a change that really happened, and score that against what was counted.
+
+    Args:
+        prepared: The study as it was before the change.
+        plan: The change, as a plan file or as sizes by id.
+        counts: `flows` and `rolls` after the change, and `flows_before`. Each may be None.
+        out: The folder to write to, or None to write nothing.
+        progress: Is told how far the work is.
+    """
     study = prepared.study
     files = prepared.files
     given = read_plan(plan, study, files)

@@ -50,7 +50,18 @@ def trace_curves(
     report: bool,
     progress: Progress,
 ) -> Result:
-    """Trace the curves under a scenario's other rules. What is found is written, come what may."""
+    """Find the best plans along each trade-off curve, such as one for each number of closures.
+
+    If Ctrl-C or an error ends the work, the plans found so far are still written.
+
+    Args:
+        prepared: The study, with its travel times.
+        scenario: The scenario whose other rules the plans keep, if the user named one.
+        has_usual_scenarios: Whether the study states no scenarios, so that the usual rules apply.
+        out: The folder to write to, or None to write nothing.
+        report: Whether to draw the report, figures and QGIS project too.
+        progress: Is told how far the work is.
+    """
     if prepared.study.years:
         prepared.findings.warn(
             "years_unused",

@@ -16,7 +16,13 @@ from schoolloc_gis.study.readers.study_file import parse_settings
 
 
 def export_matrix(prepared: Prepared, out: Path | None, diagnostics: Path | None) -> pd.DataFrame:
-    """The travel table, written if asked, and likewise the layer of road diagnostics."""
+    """The travel table, with a row for each zone, site and mode.
+
+    Args:
+        prepared: The study, with its travel times.
+        out: A .csv or .parquet file to write it to, if any.
+        diagnostics: A file for the layer that shows how zones and sites join the roads, if any.
+    """
     study = prepared.study
     matrix = prepared.matrix
     names = {"zone": study.zones.ids, "site": study.sites.ids, "mode": list(study.settings.modes)}
@@ -59,7 +65,13 @@ def export_matrix(prepared: Prepared, out: Path | None, diagnostics: Path | None
 
 
 def redraw(folder: Path, changes: dict[str, Any], progress: Progress) -> Result:
-    """Draw a result folder's report, figures, tables and project again."""
+    """Draw a result folder's report, figures, tables and project again.
+
+    Args:
+        folder: Holds the result of an earlier run.
+        changes: New values for keys of `[output]`. None leaves a key as it is.
+        progress: Is told how far the work is.
+    """
     from schoolloc_gis.outputs import store
 
     changes = {key: value for key, value in changes.items() if value is not None}

@@ -56,7 +56,13 @@ class Assumed:
 def run_forecast(
     inputs: Mapping[str, Path | pd.DataFrame | None], assumed: Assumed, out: Path | None
 ) -> Forecast:
-    """Forecast from `inputs`: the `history`, and any `births`, `housing`, `places` and `total`."""
+    """Forecast the students of each school or zone, and try that on the history.
+
+    Args:
+        inputs: The `history`, and `births`, `housing`, `places` and `total`, which may be None.
+        assumed: How far to look, and how to read the history.
+        out: The folder to write to, or None to write nothing.
+    """
     _check(assumed, inputs)
     files = Files(Path(), findings := Findings())
     tables = {

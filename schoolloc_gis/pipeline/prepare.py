@@ -199,9 +199,13 @@ class Prepared:
 
 
 def prepare_travel(request: Request, progress: Progress, *, may_narrow: bool = False) -> Prepared:
-    """Read and check everything, then route. Raises one error for all problems.
+    """Read and check a study, and then route it. One error lists all its problems.
 
-    With `may_narrow`, a study whose only goal is `reach` keeps only the sites that it builds on.
+    Args:
+        request: The study as the user gave it.
+        progress: Is told how far the work is.
+        may_narrow: Whether a study whose only goal is `reach` may drop the sites it does not build
+            on.
     """
     progress("Reading", 0)
     from schoolloc_gis.study.load import load_study
@@ -245,9 +249,14 @@ def prepare_travel(request: Request, progress: Progress, *, may_narrow: bool = F
 
 
 def prepare(request: Request, progress: Progress, *, fit: bool = True) -> Prepared:
-    """As `prepare_travel`, with today's schools and the scenarios filled in if there are none.
+    """Make a study ready to search: routed, split by level, and matched to today's rolls.
 
-    Students are matched to the rolls. With `fit`, so are the schools' constants.
+    A study with no schools or no scenarios gets the usual ones.
+
+    Args:
+        request: The study as the user gave it.
+        progress: Is told how far the work is.
+        fit: Whether to fit each school's constant to its roll too.
     """
     # With boundaries the loops take other arguments than those of the toy study.
     with nullcontext() if request.settings.boundaries else compiling_aside(progress):

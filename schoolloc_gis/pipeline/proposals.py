@@ -74,7 +74,14 @@ def read_proposals(
 def add_proposal(
     collector: Collector, proposal: Proposal, scenario: str | None, progress: Progress
 ) -> None:
-    """Score a plan under a scenario's subsidy, students and rules, and warn of what it breaks."""
+    """Score a plan under a scenario's subsidy, students and rules, and warn of what it breaks.
+
+    Args:
+        collector: Receives the scored plan.
+        proposal: One of the user's own plans.
+        scenario: The name of the scenario to judge it under, if any.
+        progress: Is told how far the work is.
+    """
     findings = collector.prepared.findings
     # Proposals share one baseline, which in a run is that of the scenario's own plan.
     horizon, compared_with = collector.pose(

@@ -30,7 +30,15 @@ _CURVE = "reach.csv"
 
 
 def add_reach_plan(collector: Collector, name: str, progress: Progress) -> SearchLog:
-    """Add a scenario's best plan. In a study that was narrowed, its sites are chosen already."""
+    """Add a scenario's best plan to a result, and give the log of its search.
+
+    In a study that was narrowed, the plan's sites have been chosen already.
+
+    Args:
+        collector: Has the study, and receives the plan.
+        name: A scenario whose goal is `reach`.
+        progress: Is told how far the work is.
+    """
     prepared = collector.prepared
     study = prepared.study
     horizon, compared_with = collector.pose(name, name)
@@ -55,7 +63,17 @@ def add_reach_plan(collector: Collector, name: str, progress: Progress) -> Searc
 def trace_reach(
     request: Request, name: str, out: Path | None, report: bool, progress: Progress
 ) -> Result:
-    """The best plans for parts of a scenario's limit, and the curve for any number of schools."""
+    """Find the best plans for rising parts of a scenario's limit on new schools or spending.
+
+    The result also has the students reached by any number of new schools.
+
+    Args:
+        request: The study as the user gave it.
+        name: A scenario whose goal is `reach`.
+        out: The folder to write to, or None to write nothing.
+        report: Whether to draw the report, figures and QGIS project too.
+        progress: Is told how far the work is.
+    """
     request = request.with_only([name])
     scenario = request.settings.scenarios[name]
     check_goal(request.settings, scenario, name)

@@ -64,7 +64,10 @@ def note_lean(study: Study, findings: Findings) -> None:
 
 
 def remoteness(matrix: TravelMatrix) -> Floats:
-    """By row: what a school's decay multiplies. It is 0 where the quickest trip is a usual one."""
+    """By row of a matrix: how far its site is from its zone, as the log of a ratio of minutes.
+
+    A school's decay multiplies this. It is 0 where the quickest trip is of the usual length.
+    """
     first_rows = matrix.first_rows()
     quickest = np.minimum.reduceat(matrix.minutes, first_rows)
     by_pair = np.log((1 + quickest) / (1 + _USUAL_MINUTES))

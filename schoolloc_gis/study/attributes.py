@@ -33,7 +33,13 @@ def read_grades(table: Table, settings: Settings) -> list[str]:
 
 
 def read_attributes(table: Table, settings: Settings, *, required: bool) -> np.ndarray:
-    """Each row's number or category for each of `attribute_names`; None where it is unknown."""
+    """By row and each of `attribute_names`: a number or a category, or None if unknown.
+
+    Args:
+        table: The schools or the candidates.
+        settings: Its groups say which columns families care about.
+        required: Whether to refuse a table that lacks one of those columns.
+    """
     names = attribute_names(settings)
     values = np.full((len(table), len(names)), None)
     for group_name, group in settings.groups.items():
@@ -57,7 +63,15 @@ def attribute_names(settings: Settings) -> list[str]:
 
 
 def site_utility(sites: Sites, settings: Settings, findings: Findings) -> Floats:
-    """Add up grades and attributes by site and group. An unknown value counts as today's mean."""
+    """By site and group: the utility of the site's performance grade and attributes.
+
+    An unknown value counts as the mean of today's schools.
+
+    Args:
+        sites: Schools and candidates together.
+        settings: Its groups say what each grade and attribute is worth.
+        findings: Receives any warning, and what is assumed.
+    """
     is_open = sites.today > 0
     total = np.zeros((len(sites.ids), len(settings.groups)))
     for h, (group_name, group) in enumerate(settings.groups.items()):
@@ -99,7 +113,13 @@ def site_utility(sites: Sites, settings: Settings, findings: Findings) -> Floats
 def tasted_columns(
     sites: Sites, settings: Settings, group: Group
 ) -> Iterator[tuple[str, np.ndarray, float | dict[str, float]]]:
-    """Each column that a group cares about, with the sites' values and the group's taste."""
+    """Each column that a group cares about, with the sites' values and the group's taste.
+
+    Args:
+        sites: Schools and candidates together.
+        settings: Gives the order of the sites' attributes.
+        group: The group whose tastes are wanted.
+    """
     if group.performance:
         yield (
             "performance",
@@ -112,7 +132,13 @@ def tasted_columns(
 
 
 def feature(values: np.ndarray, is_open: Bools, category: str | None = None) -> Floats:
-    """A column as numbers, or as 1 for a category, with today's mean where it is unknown."""
+    """By site: an attribute as a number, with the mean of today's schools where it is unknown.
+
+    Args:
+        values: By site: a number or a category, or None.
+        is_open: By site: whether it has a school today.
+        category: If given, the number is 1 for this category and 0 for any other.
+    """
     is_known = np.array([value is not None for value in values])
     numbers = np.zeros(len(values))
     numbers[is_known] = values[is_known] if category is None else values[is_known] == fold(category)

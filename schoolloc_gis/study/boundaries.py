@@ -99,7 +99,13 @@ def read_boundaries(study: Study, files: Files) -> Study:
 
 
 def without_unreachable_schools(study: Study, matrix: TravelMatrix, findings: Findings) -> Study:
-    """The study, with no strict boundary for a zone that has no trip to its own school."""
+    """The study, in which a zone that cannot reach its assigned school chooses freely.
+
+    Args:
+        study: It changes only if its boundaries are strict.
+        matrix: Its trips.
+        findings: Receives any warning, and what is assumed.
+    """
     source = study.settings.boundaries
     if source is None or study.zoned_site is None or not source.strict:
         return study

@@ -21,10 +21,15 @@ _STANDARD_ERRORS = 2  # about 95% confidence
 
 
 def with_budgets_split(study: Study, given: Settings, findings: Findings) -> Study:
-    """The study with its running costs taken from its budgets. `given` is as the user wrote it.
+    """The study with its running costs taken from its schools' budgets.
 
     Each school with a budget gets an `operating_cost`, which a closure saves, and an
     `unsaved_cost`. With `per_student` for each student on its roll, they add up to its budget.
+
+    Args:
+        study: Its settings have their defaults filled in.
+        given: The settings as the user wrote them, which show what was stated.
+        findings: Receives any warning, and what is assumed.
     """
     if not costs.rests_on_budgets(given):
         return _with_costs_split_in_proportion(study, given, findings)
@@ -188,7 +193,8 @@ def _saved_by_closing(
             "Where a school has both a budget and an operating cost, its closure saves the "
             "operating cost.",
         )
-    # Under a fit, this limit would follow the residual, which says nothing about a saving.
+    # A closure cannot save the money that follows its students. With a fit none is held back, or
+    # each saving would depend on how far the fit misses that school's budget.
     per_student = 0 if fit else study.settings.costs.per_student or 0
     following = np.where(is_own, 0, per_student * _rolls(study))
     most = np.maximum(sites.budget - following, 0)

@@ -150,7 +150,7 @@ def _leave_one_out_misses(
     """By school: its budget, less what a fit to all the other schools predicts."""
     slack = 1 - (terms * weights.T).sum(axis=1)
     misses = residuals / np.maximum(slack, _ROUNDING)
-    # The shortcut above fails for a school that alone sets a term, as the only one with a need.
+    # That shortcut fails for a school that alone decides a term, as when no other has some need.
     for school in np.flatnonzero(slack < _ROUNDING):
         others = np.arange(len(budgets)) != school
         coefficients = np.linalg.lstsq(terms[others], budgets[others], rcond=None)[0]

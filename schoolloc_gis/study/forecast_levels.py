@@ -16,7 +16,13 @@ Columns = list[list[str]]
 
 
 def read_forecast_levels(table: Table, study: Study, findings: Findings) -> Floats | None:
-    """By row and level: the students. None if the study has no levels, or the table lacks some."""
+    """By row and level: the students. None if the study has no levels, or the table lacks some.
+
+    Args:
+        table: A forecast, perhaps with a column for each grade, age or level.
+        study: Has the levels to add those up to.
+        findings: Receives any warning, and what is assumed.
+    """
     levels = study.levels
     if not levels.are_stated:
         return None
@@ -63,7 +69,10 @@ def _by_name(table: Table, study: Study) -> Columns | None:
 
 
 def _find(table: Table, name: str) -> str:
-    """The column of some name, or "". A level called `high` is not the top of the range."""
+    """The column of some name, or "".
+
+    A forecast's columns `low` and `high` are its range, even if a level has such a name.
+    """
     is_range = name.lower() in _RANGE and all(table.find([end]) for end in _RANGE)
     return "" if is_range else table.find([name]) or ""
 
@@ -73,7 +82,7 @@ def _named_like_levels(table: Table, study: Study) -> list[str]:
 
 
 def _by_number(columns: dict[int, str], shift: int, study: Study) -> Columns | None:
-    """From columns by a number, which is the grade plus a shift."""
+    """Each level's columns, from columns that are known by their grade plus `shift`."""
     levels = study.levels
     numbers = [
         range(first + shift, first + shift + grades)

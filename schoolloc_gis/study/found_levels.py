@@ -101,7 +101,13 @@ def span_columns(table: Table) -> list[list[str]]:
 def levels_of_spans(
     table: Table, columns: list[str], grades: range | None = None
 ) -> FoundLevels | None:
-    """Levels that are cut where the spans in some columns are, or None if these hold no spans."""
+    """Levels that start and end where the schools' spans do. None if there are no spans.
+
+    Args:
+        table: The schools.
+        columns: One column of spans, or the two with the lowest and the highest grade or age.
+        grades: The grades that the study counts, with 0 for kindergarten, if that is known.
+    """
     offered, unreadable = _read_grades(table, columns)
     if grades is not None:
         offered &= np.isin(_GRADES, grades)
@@ -125,7 +131,14 @@ def levels_of_spans(
 def warn_of_ignored_levels(
     table: Table, enrolment: Floats, settings: Settings, findings: Findings
 ) -> None:
-    """Warn if a study has no levels, though its schools' spans plainly differ."""
+    """Warn if a study has no levels, though its schools' spans plainly differ.
+
+    Args:
+        table: The schools.
+        enrolment: By row: the roll that the study counts, or NaN.
+        settings: Show whether the study has levels, and which grades it counts.
+        findings: Receives any warning, and what is assumed.
+    """
     source = settings.schools
     if settings.levels or source.grades or source.levels is not None:
         return

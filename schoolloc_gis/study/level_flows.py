@@ -7,8 +7,8 @@ from schoolloc_gis.study.level_zones import likely_rolls
 from schoolloc_gis.study.model import PairValues, Study
 
 _ROUNDS = 200
-_SLIVER = 1e-6  # of a student: it keeps an empty level open to some
-# A smaller part of a flow is what is left of one that the balancing was bringing to 0.
+_SLIVER = 1e-6  # of a student, added to each roll so that an empty level can still get a flow
+# A smaller part of a flow is dropped. With more rounds, the balancing would have brought it to 0.
 _LEAST_PART = 0.01
 
 

@@ -99,7 +99,13 @@ def likely_rolls(study: Study) -> Floats:
 
 
 def balanced(table: Floats, row_sums: Floats, column_sums: Floats) -> Floats:
-    """A table scaled to have some row sums, and as nearly as it can some column sums."""
+    """Scale a table's rows and columns in turn, until they add up as wanted.
+
+    Args:
+        table: Weights of 0 or more.
+        row_sums: What each row must add up to.
+        column_sums: What each column should add up to, as nearly as the rows allow.
+    """
     for _ in range(_BALANCING_ROUNDS):
         table = table * ratio(column_sums, table.sum(axis=0), 1.0)
         table = table * ratio(row_sums, table.sum(axis=1), 0.0)[:, None]
@@ -199,7 +205,7 @@ def _split_zones(study: Study, areas: Zones) -> Zones:
 
 
 def _filled_in(shares: Floats, areas: Zones) -> Floats:
-    """A later year's shares by area and level. Those that it lacks change as the rest do."""
+    """By area and level: a later year's shares. An area that has none changes as the rest do."""
     is_given = ~np.isnan(shares[:, :1])
     weights = areas.students.sum(axis=1) * (shares.sum(axis=1) > 0)
     today = areas.level_share

@@ -56,7 +56,7 @@ class Levels:
         return offers(np.asarray(spans)[..., None], np.arange(len(self.names)))
 
     def span_of(self, is_offered: Bools) -> Ints:
-        """The inverse of `within`."""
+        """The spans that have some levels. The last axis of `is_offered` is by level."""
         return is_offered @ (1 << np.arange(len(self.names)))
 
     def band_label(self, level: int) -> str:

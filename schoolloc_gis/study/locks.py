@@ -19,7 +19,13 @@ from schoolloc_gis.study.status import telling_values
 
 
 def read_locks(table: Table, settings: Settings, findings: Findings) -> Bools:
-    """Which rows of the schools are locked, by a column of yes and no or by a filter."""
+    """By row: whether the school is locked. Unlocked ones that sound special get a warning.
+
+    Args:
+        table: The schools.
+        settings: `[schools] locked` names a column of yes and no, or gives a filter.
+        findings: Receives any warning, and what is assumed.
+    """
     is_locked = _stated_locks(table, settings, findings)
     names = names_of(table, settings.schools.name)
     if special := [
@@ -85,7 +91,13 @@ def _stated_locks(table: Table, settings: Settings, findings: Findings) -> Bools
 
 
 def with_locked_ids(settings: Settings, schools: Table | None, findings: Findings) -> Settings:
-    """The settings, with each scenario's `locked` filter turned into ids."""
+    """The settings, with each scenario's `locked` filter turned into ids.
+
+    Args:
+        settings: A scenario's `locked` may be ids already, or a filter.
+        schools: The table that filters apply to, or None if the study has none.
+        findings: Receives any warning, and what is assumed.
+    """
     scenarios = dict(settings.scenarios)
     for name, scenario in scenarios.items():
         if isinstance(scenario.locked, dict):

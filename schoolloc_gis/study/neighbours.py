@@ -99,7 +99,11 @@ def land_of(shapes: np.ndarray, xy: Floats) -> np.ndarray:
 
 
 def _contacts(land: np.ndarray, perimeter: Floats) -> tuple[Ints, Ints, Floats, Bools]:
-    """Each two polygons that nearly touch, their common border, and whether it is over a corner."""
+    """Each two polygons that nearly touch.
+
+    It gives the first and the second of each pair, the metres of their common border, and whether
+    that is a side and not just a corner.
+    """
     tree = shapely.STRtree(land)
     gap = _usual_gap(land, tree)
     first, second = tree.query(land, "dwithin", gap)
@@ -128,7 +132,10 @@ def _are_far_apart(xy: Floats, first: Ints, second: Ints) -> Bools:
 
 
 def _usual_gap(land: np.ndarray, tree: shapely.STRtree) -> float:
-    """Some layers leave the streets out, so that hardly any two polygons touch."""
+    """The metres within which polygons count as touching.
+
+    Some layers leave the streets out, so that hardly any two polygons really do.
+    """
     sample = land[:: max(len(land) // 500, 1)]
     _, gaps = tree.query_nearest(sample, return_distance=True, exclusive=True, all_matches=False)
     usual = 1.5 * np.quantile(gaps, 0.75) if len(gaps) else 0.0

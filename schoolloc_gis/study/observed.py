@@ -71,6 +71,12 @@ def read_observed(
     """Read a table of `zone, site, students`, with `group` and `mode` if they are known.
 
     The table's zones are areas. In a study with levels, each count is split among the area's zones.
+
+    Args:
+        flows: A file, with any options after its name, or a frame.
+        study: Has the zones, schools, groups and modes that the table names.
+        files: Opens the study's files, and collects what is found in them.
+        flag: The option by which the user gave the table, for messages.
     """
     table = open_given(flows, flag, files, _FLOW_ROLES)
     students = read_counts(table, require_column(table, "students"), None, files.findings)
@@ -98,7 +104,10 @@ def read_observed(
 
 
 def _from_outside(table: Table, students: Floats, study: Study, findings: Findings) -> Bools:
-    """The rows of students who live outside the zones. Ids that look mistaken are not those."""
+    """By row: whether its students live outside the study's zones.
+
+    If the unknown ids look like a mistake, no row counts as outside, so that they are refused.
+    """
     written = table.text(require_column(table, "zone"))
     is_outside = (positions_among(written, study.areas.ids) < 0) & (students > 0)
     strangers = sorted(set(written[is_outside]))
@@ -137,7 +146,15 @@ def _optional(table: Table, role: str, names: list[str]) -> Ints | None:
 
 
 def read_later_flows(flows: Path | pd.DataFrame, study: Study, files: Files) -> PairValues:
-    """Flows by area after a change. Schools that the study lacks share a position past its own."""
+    """Read the flows that were counted after a change, by area.
+
+    All schools that the study lacks count as one site, which comes after its last.
+
+    Args:
+        flows: A table of `zone, site, students`, as a file or a frame.
+        study: The study as it was before the change.
+        files: Opens the study's files, and collects what is found in them.
+    """
     table = open_given(flows, "--flows", files, _FLOW_ROLES)
     students = read_counts(table, require_column(table, "students"), None, files.findings)
     zone, site = (
@@ -174,7 +191,13 @@ def read_later_flows(flows: Path | pd.DataFrame, study: Study, files: Files) -> 
 
 
 def read_later_rolls(rolls: Path | pd.DataFrame, study: Study, files: Files) -> Floats:
-    """Each site's roll after a change, or NaN, from a table of `id, enrolment`."""
+    """By site: the roll that was counted after a change, or NaN.
+
+    Args:
+        rolls: A table of `id, enrolment`, as a file or a frame.
+        study: The study as it was before the change.
+        files: Opens the study's files, and collects what is found in them.
+    """
     table = open_given(rolls, "--rolls", files, ("id", "enrolment"))
     id_column = table.find([*column_names.SITE_ID, "school"])
     column = table.find(column_names.ENROLMENT)

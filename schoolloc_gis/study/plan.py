@@ -48,7 +48,7 @@ class Plan:
             for site in np.flatnonzero(layout != options.today).tolist()
         }
         span = chosen(options.span, layout)
-        # The first sizes are those of the site's own span.
+        # Option 1 always has the site's own span.
         is_changed = (layout > 0) & (span != options.span[:, 1])
         return cls(sizes, {site: int(span[site]) for site in np.flatnonzero(is_changed).tolist()})
 
@@ -136,7 +136,11 @@ class Plan:
         return Plan(*(kept(getattr(self, each.name)) for each in fields(self)))
 
     def _with_levels_of_mergers(self, whole: "Plan", undone: int, study: Study) -> "Plan":
-        """What is left of a `whole` plan, with the levels that mergers bring following them."""
+        """This plan, with a host's levels put right after one action is taken out of `whole`.
+
+        A host keeps the levels that its remaining mergers need, and loses those that it had only
+        for the action at the site `undone`.
+        """
         host = whole.mergers.get(undone, undone)
         if host not in whole.levels or study.sites.today[host] == 0:
             return self

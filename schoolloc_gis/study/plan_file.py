@@ -41,7 +41,15 @@ _LIKENESS = 0.75  # two letters swapped in a name of four
 
 
 def read_plan(plan: Path | Mapping[str, str | float], study: Study, files: Files) -> Plan:
-    """Read a plan. A type alone means its seats, or the school's own if it has that type today."""
+    """Read and check a plan.
+
+    A type alone means the seats of that type, or the school's own if it has that type today.
+
+    Args:
+        plan: A file, with any options after its name. Or else, by id: a type or a number of seats.
+        study: Has the sites and zones that the plan names.
+        files: Opens the study's files, and collects what is found in them.
+    """
     if isinstance(plan, Mapping):
         rows = [(i, v, "") if isinstance(v, str) else (i, "", v) for i, v in plan.items()]
         frame = pd.DataFrame(rows, columns=["id", "type", "capacity"], dtype=object)
@@ -181,6 +189,7 @@ def _misspelt_columns(table: Table) -> dict[str, str]:
 
 
 def _years(table: Table, sites: Ints, study: Study, files: Files) -> dict[int, int]:
+    """By site: the year of its change. It is empty if the plan or the study has no years."""
     column = table.find(column_names.YEAR)
     if not column and study.years:
         files.findings.warn(
@@ -212,7 +221,7 @@ def _years(table: Table, sites: Ints, study: Study, files: Files) -> dict[int, i
 
 
 def _links(table: Table, name: str, sites: Ints, study: Study) -> dict[int, list[int]]:
-    """The sites or zones that a column names in each row that has any."""
+    """By site: the sites or zones that its row lists in the column `name`, if it lists any."""
     kind = "zone" if name == "takes_zones" else "site"
     among = study.sites.ids
     if kind == "zone":
@@ -245,6 +254,7 @@ def _links(table: Table, name: str, sites: Ints, study: Study) -> dict[int, list
 def _shares(
     table: Table, sites: Ints, receiving: dict[int, list[int]], study: Study, files: Files
 ) -> dict[int, float]:
+    """By closed school: the share of its students who follow to its receiving schools."""
     shares = np.full(len(table), np.nan)
     has_receiving = np.isin(sites, list(receiving))
     if column := table.find(["receiving_share"]):

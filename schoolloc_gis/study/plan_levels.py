@@ -39,7 +39,13 @@ def spans_in(plan: Path, levels: Levels) -> list[int]:
 
 
 def stated_spans(table: Table, study: Study, findings: Findings) -> Ints:
-    """By row of a plan: the span that it states, or `UNSTATED`."""
+    """By row of a plan: the span that it states, or `UNSTATED`.
+
+    Args:
+        table: The plan's rows.
+        study: Has the levels. If it has none, a column of them gets a warning.
+        findings: Receives any warning, and what is assumed.
+    """
     if study.levels.are_stated:
         has_rolls = not np.isnan(study.sites.level_rolls).all()
         return read_spans(table, None, study.levels, findings, may_skip=has_rolls)
@@ -55,7 +61,16 @@ def stated_spans(table: Table, study: Study, findings: Findings) -> Ints:
 
 
 def planned_levels(plan: Plan, stated: dict[int, int], study: Study, label: str) -> dict[int, int]:
-    """`Plan.levels`. A merger's host with no stated span takes on those of the merged schools."""
+    """By site: its span under a plan, where it is open and that differs from today's.
+
+    Unless its span is stated, a school that others merge into adds their levels to its own.
+
+    Args:
+        plan: Gives the closures and mergers.
+        stated: By site: the span in its row of the plan, or `UNSTATED`.
+        study: Has today's spans.
+        label: What messages call the plan.
+    """
     own = study.sites.span
     spans: dict[int, int] = {}
     for site, host in plan.mergers.items():

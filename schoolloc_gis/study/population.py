@@ -33,6 +33,13 @@ class People:
     """The files that a study names for its population: rasters, or tables of places."""
 
     def __init__(self, source: Population, files: Files, key: str = KEY) -> None:
+        """Open the files.
+
+        Args:
+            source: Names them, and says what they hold.
+            files: Opens the study's files, and collects what is found in them.
+            key: The setting that messages name for them.
+        """
         self._findings = files.findings
         self._tiles = []
         self._places = []
@@ -98,7 +105,14 @@ class People:
 def counted_zones(
     table: Table, zones: ZoneSettings, source: Population, files: Files
 ) -> tuple[Table, Homes]:
-    """The zones with the columns `population` and `students`, and where their people live."""
+    """The zones with the columns `population` and `students`, and where their people live.
+
+    Args:
+        table: The zones, which must be polygons.
+        zones: `[zones]`, which says how to read their shapes.
+        source: The files of people, and the share of them who are students.
+        files: Opens the study's files, and collects what is found in them.
+    """
     people = People(source, files)
     homes = people.within(_polygons(table, zones))
     return _with_counts(table, homes, people.label, source, files), homes
@@ -107,10 +121,14 @@ def counted_zones(
 def grid_zones(
     zones: ZoneSettings, source: Population, files: Files, *, keeps_cells: bool = False
 ) -> tuple[Table, gpd.GeoSeries, Homes]:
-    """The inhabited squares of a grid over the polygons of `[zones]`, or else over the people.
+    """Make zones of the inhabited squares of a grid.
 
-    With `keeps_cells`, a raster's own cells are the squares if they are about as large. Another
-    grid would split each village among several squares, and blur who is just within a limit.
+    Args:
+        zones: `[zones]`. The grid covers its polygons or, if it has no file, all the people.
+        source: The files of people, and the width of a square in kilometres.
+        files: Opens the study's files, and collects what is found in them.
+        keeps_cells: Whether a raster's own cells become the squares, if they are about as large.
+            Another grid would split each village, and blur who is just within a limit.
 
     Returns:
         The squares as an identified table, the same in metres, and where their people live.

@@ -70,7 +70,16 @@ def modes_within(settings: Settings, reach: Reach) -> list[str]:
 
 
 def with_reach_defaults(settings: Settings, given: Settings, findings: Findings) -> Settings:
-    """Fill in the limit, and let seats that nobody has stated play no part."""
+    """The settings with the defaults of the goal `reach`.
+
+    It gets a limit in minutes. If it is the only goal, seats that are only assumed turn nobody
+    away.
+
+    Args:
+        settings: The settings with their other defaults filled in.
+        given: The settings as the user wrote them, which show what was stated.
+        findings: Receives any warning, and what is assumed.
+    """
     if settings.cover is None and reach_scenarios(settings):
         mode = "walk" if "walk" in settings.modes else cover_mode(settings)
         settings = settings.model_copy(update={"cover": Reach(minutes=COVER_MINUTES, mode=mode)})

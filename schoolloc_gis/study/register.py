@@ -33,6 +33,11 @@ def zones_around(schools: SiteRows, settings: Settings, files: Files) -> Zones:
     """A zone around each school, with its roll as the students.
 
     Groups may take their shares from the schools' columns, as they would from those of zones.
+
+    Args:
+        schools: The register's rows, with their rolls.
+        settings: Gives the groups, and says how to read the schools' positions.
+        files: Opens the study's files, and collects what is found in them.
     """
     table = schools.table
     findings = files.findings

@@ -23,7 +23,13 @@ _WHOLE_SCHOOL = 0.9
 
 
 def read_level_rolls(table: Table, settings: Settings, findings: Findings) -> Floats | None:
-    """By row and level: the roll, or None without such columns. A row of blanks is all NaN."""
+    """By row and level: the roll, or None without such columns. A row of blanks is all NaN.
+
+    Args:
+        table: The schools.
+        settings: Names the columns, in `[levels]` or `[schools] grades`.
+        findings: Receives any warning, and what is assumed.
+    """
     source = settings.schools
     named = [level.enrolment for level in settings.levels.values() if level.enrolment]
     key = "[levels] enrolment" if named else "[schools] grades"
@@ -43,9 +49,15 @@ def read_level_rolls(table: Table, settings: Settings, findings: Findings) -> Fl
 
 
 def with_ungraded(rolls: Floats, totals: Floats, findings: Findings) -> Floats:
-    """Rolls by grade, raised to the schools' whole rolls if the grades are all that they teach.
+    """Spread the students who are in no grade over their school's grades.
 
-    A school that has most of its students in no grade is another kind of school, and is left alone.
+    This is done only if the study's grades are nearly all that the schools teach. A school with
+    most of its students in no grade is of another kind, and is left alone.
+
+    Args:
+        rolls: By school and grade: the students.
+        totals: By school: its whole roll, or NaN.
+        findings: Receives any warning, and what is assumed.
     """
     graded = rolls.sum(axis=1)
     is_known = ~np.isnan(graded + totals)
@@ -123,7 +135,18 @@ def read_spans(
 def spans_today(
     table: Table, stated: Ints, rolls: Floats, levels: Levels, findings: Findings
 ) -> Ints:
-    """By row: the stated span, or else from the lowest roll to the highest, or else all levels."""
+    """By row: the levels that the school offers today, as a span.
+
+    That is its stated span and any other level in which it has students. With none stated, it runs
+    from its lowest level with students to its highest, or else over all levels.
+
+    Args:
+        table: The schools or candidates.
+        stated: By row: its span, or `UNSTATED`.
+        rolls: By row and level: the students, or NaN.
+        levels: The study's levels.
+        findings: Receives any warning, and what is assumed.
+    """
     has_students = rolls > 0
     is_between = lowest_to_highest(has_students)
     by_rolls = np.where(any_in_row(np.isnan(rolls)), levels.full_span, levels.span_of(is_between))

@@ -73,7 +73,7 @@ class SiteOptions:
 
 
 def chosen(values: np.ndarray, plan: Ints) -> np.ndarray:
-    """Of values by site and option, those of a plan."""
+    """By site: the value of its option in a layout, from values by site and option."""
     return values[np.arange(len(plan)), plan]
 
 
@@ -135,7 +135,14 @@ def list_options(study: Study) -> SiteOptions:
 def find_layout(
     study: Study, options: SiteOptions, sizes: Mapping[int, Size], spans: Mapping[int, int]
 ) -> Ints:
-    """The layout with some sites' sizes and spans, and -1 at a site that lacks that option."""
+    """By site: the option that has its size and span under a plan, or -1 if none has.
+
+    Args:
+        study: Gives each site's own span.
+        options: The options to choose from.
+        sizes: By site: its type and seats. A site that is left out stays as it is.
+        spans: By site in `sizes`: its span, if that is not its own.
+    """
     sites = np.array(list(sizes), np.int64)
     kind, seats = np.array(list(sizes.values()), float).reshape(-1, 2).T
     span = np.array([spans.get(site, study.sites.span[site]) for site in sizes], np.int64)
@@ -150,7 +157,13 @@ def find_layout(
 
 
 def with_sizes(study: Study, options: SiteOptions, sizes: Mapping[int, Size]) -> SiteOptions:
-    """The options from `list_options`, with any of some sites' sizes that they lack."""
+    """The options, with one more for each site that lacks the size that a plan gives it.
+
+    Args:
+        study: Gives the costs of the new options.
+        options: From `list_options`.
+        sizes: By site: its type and seats under the plan.
+    """
     is_lacking = find_layout(study, options, sizes, {}) < 0
     if not is_lacking.any():
         return options
@@ -163,7 +176,13 @@ def with_sizes(study: Study, options: SiteOptions, sizes: Mapping[int, Size]) ->
 
 
 def with_spans(study: Study, options: SiteOptions, spans: Ints) -> SiteOptions:
-    """The options, followed by the same sizes for each column of `spans`, which is by site."""
+    """The options, followed by the same sizes again for each other span that a site may take.
+
+    Args:
+        study: Gives each site's own span, and the cost of changing a level.
+        options: The options with the sites' own spans.
+        spans: By site and alternative: another span. One that repeats is not listed twice.
+    """
     if not spans.size:
         return options
     own = study.sites.span[:, None]
@@ -186,7 +205,13 @@ def with_spans(study: Study, options: SiteOptions, spans: Ints) -> SiteOptions:
 
 
 def allowed_options(study: Study, options: SiteOptions, scenario: Scenario) -> Bools:
-    """By site and option: whether a scenario's plans may take it."""
+    """By site and option: whether a scenario's plans may take it.
+
+    Args:
+        study: Gives each site's locks, allowed types and limits on seats.
+        options: All the options.
+        scenario: May lock or limit more sites, forbid shrinking, or allow other spans.
+    """
     sites = study.sites
     is_today = np.arange(options.seats.shape[1]) == options.today[:, None]
     allowed = options.is_listed & np.take_along_axis(sites.allowed, options.type, axis=1)
@@ -312,10 +337,16 @@ def saved_without_known_seats(study: Study) -> Floats:
 
 
 def moving_costs(study: Study, options: SiteOptions, moves: Mapping[int, int]) -> SiteOptions:
-    """The options, with a school that moves paying for its new building and not for its old size.
+    """The options, with the costs of the schools that move to another building.
 
-    One that stands is resized, and its own school pays the closure. A new one is built, and the
-    old one closed. Repairs stay with the building.
+    Such a school pays to resize that building, whose own school pays for its closure. If it is an
+    empty site, the school pays to build there and to close its old building. Repairs stay with the
+    building.
+
+    Args:
+        study: Gives the costs of changes, and each building's seats and repairs.
+        options: The options as if no school moved.
+        moves: By school: the site that it moves to.
     """
     costs = options.change_cost.copy()
     operating = options.operating_cost.copy()

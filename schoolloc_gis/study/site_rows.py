@@ -41,7 +41,14 @@ class SiteRows:
 def open_sites(
     section: str, settings: Settings, zones: Zones | None, files: Files
 ) -> SiteRows | None:
-    """Open `[schools]` or `[candidates]`, or give None if the study has no such rows."""
+    """Read and place the rows of schools or of candidates. None if the study has none.
+
+    Args:
+        section: "[schools]" or "[candidates]".
+        settings: Names the file and its columns.
+        zones: The zones, which the rows must lie near. None if they are not known.
+        files: Opens the study's files, and collects what is found in them.
+    """
     is_schools = section == "[schools]"
     findings = files.findings
     source = settings.schools if is_schools else settings.candidates
@@ -81,7 +88,13 @@ def open_sites(
 
 
 def students_left_out(rows: SiteRows, is_locked: Bools, findings: Findings) -> Floats:
-    """The students whom the study does not count, where they are most of a school's whole roll."""
+    """By row: the students whom the study does not count, if they are most of the school.
+
+    Args:
+        rows: The schools, with the rolls that the study counts.
+        is_locked: By row: whether no plan may change it. Only the others get a warning.
+        findings: Receives any warning, and what is assumed.
+    """
     table = rows.table
     column = rows.table.find(column_names.ENROLMENT)
     if column is None:

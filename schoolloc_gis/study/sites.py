@@ -45,7 +45,15 @@ def read_sites(
     zones: Zones,
     files: Files,
 ) -> Sites:
-    """Put schools, candidates and zones together, sorted by id."""
+    """Put schools, candidates and zones together, sorted by id.
+
+    Args:
+        schools: Today's schools, if any.
+        candidates: The rows of `[candidates]`, if any.
+        settings: The settings with their types and tastes filled in.
+        zones: They become sites too on request, or if there are no others.
+        files: Opens the study's files, and collects what is found in them.
+    """
     findings = files.findings
     parts = []
     if schools:

@@ -20,7 +20,13 @@ _IMPOSSIBLE_SIZE = 99_999
 
 
 def sizes_today(rows: SiteRows, settings: Settings, findings: Findings) -> dict[str, Any]:
-    """The fields of `Sites` that give each school's size."""
+    """The fields of `Sites` that give each school's size.
+
+    Args:
+        rows: The schools, with their capacities and rolls.
+        settings: The settings with their types filled in.
+        findings: Receives any warning, and what is assumed.
+    """
     table = rows.table
     capacity = np.where(rows.capacity > 0, rows.capacity, np.nan)
     _check_plausible(rows, settings, findings)

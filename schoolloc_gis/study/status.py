@@ -23,7 +23,16 @@ def closed_statuses(table: Table) -> tuple[str, list[str]] | None:
 
 
 def telling_values(table: Table, column: str, wanted: str, opposite: str) -> list[str]:
-    """A column's values that start like `wanted`, if it has few, and another is like `opposite`."""
+    """The values of one kind in a column that plainly sorts the rows into two kinds.
+
+    There are none unless the column has few values, and some of each kind.
+
+    Args:
+        table: The schools.
+        column: The column to look in.
+        wanted: A pattern for the start of a value of the first kind, such as "closed".
+        opposite: A pattern for the other kind, such as "open".
+    """
     values = sorted(set(table.text(column)))
     if len(values) > _MOST_STATUSES or column == table.find(column_names.NAME):
         return []

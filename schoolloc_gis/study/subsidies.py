@@ -15,7 +15,11 @@ def warn_of_tilted_subsidies(settings: Settings, given: Settings, findings: Find
 
     Welfare turns a fare into minutes by the group's tastes, and those back into money by
     `minute_value`. Unless the two rates agree, a mere transfer counts as a gain or a loss.
-    `given` is as the user wrote it.
+
+    Args:
+        settings: The settings with their defaults filled in.
+        given: The settings as the user wrote them, which show what was stated.
+        findings: Receives any warning, and what is assumed.
     """
     minute_value = given.objective.minute_value
     if minute_value is None:

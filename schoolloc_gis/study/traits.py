@@ -20,7 +20,14 @@ _SCHOOLS_PER_CODE = 3
 
 
 def read_labels(table: Table, named: str | None, key: str, is_open: Bools) -> list[str]:
-    """By row: its text in the column that `[schools] key` names. "" if blank, or no school."""
+    """By row: its text in a column, or "" where that is blank or is not wanted.
+
+    Args:
+        table: The schools.
+        named: The column that the user named, if any.
+        key: The key of `[schools]` that names it, for messages.
+        is_open: By row: whether its text is wanted.
+    """
     labels = np.full(len(table), "", object)
     if column := table.choose(named, key, ()):
         is_given = is_open & ~table.is_blank(column)
@@ -29,14 +36,27 @@ def read_labels(table: Table, named: str | None, key: str, is_open: Bools) -> li
 
 
 def read_boards(table: Table, named: str | None, is_open: Bools) -> list[str]:
-    """By row: the body that runs the school, or ""."""
+    """By row: the body that runs the school, or "".
+
+    Args:
+        table: The schools.
+        named: The column that the user named. With None, one with a usual name is looked for.
+        is_open: By row: whether it is a school today.
+    """
     return read_labels(table, table.choose(named, "board", column_names.BOARD), "board", is_open)
 
 
 def read_compare_by(
     table: Table, is_open: Bools, source: SchoolSettings, findings: Findings
 ) -> np.ndarray:
-    """By row and column of `compare_by`: a category or a share. None where no school stands."""
+    """By row and column of `compare_by`: a category or a share. None where no school stands.
+
+    Args:
+        table: The schools.
+        is_open: By row: whether it is a school today.
+        source: `[schools]`, which names the columns.
+        findings: Receives any warning, and what is assumed.
+    """
     values = np.full((len(table), len(source.compare_by)), None)
     schools = table.rows(is_open)
     for place, name in enumerate(source.compare_by):

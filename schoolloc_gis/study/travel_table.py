@@ -91,14 +91,20 @@ def find_column(table: Table, role: str) -> str | None:
 
 
 def require_column(table: Table, role: str) -> str:
-    """As `find_column`, for a column that must be there."""
+    """The column that plays a role in a table of trips. It is an error if there is none."""
     if column := find_column(table, role):
         return column
     raise table.lacks(role)
 
 
 def positions_of(table: Table, role: str, ids: list[str]) -> Ints:
-    """The position in `ids` of each row's zone or site."""
+    """The position of each row's zone or site. An unknown id is an error.
+
+    Args:
+        table: Trips or flows.
+        role: "zone" or "site".
+        ids: The study's ids of that kind.
+    """
     return find_ids(table.text(require_column(table, role)), ids, table.label, role)
 
 
@@ -125,7 +131,13 @@ def modes_in(table: Table, settings: Settings) -> list[str]:
 
 
 def read_matrix(table: Table, study: Study, findings: Findings) -> TravelMatrix:
-    """Check a travel table against the study. A row with blank minutes is no alternative."""
+    """Read a ready travel table. A row with blank minutes is a trip that cannot be made.
+
+    Args:
+        table: A row for each zone, site and mode.
+        study: Has the zones, sites and modes that it must name.
+        findings: Receives any warning, and what is assumed.
+    """
     modes = [fold(name) for name in study.settings.modes]
     mode_column = require_column(table, "mode")
     codes, written = pd.factorize(table.text(mode_column))

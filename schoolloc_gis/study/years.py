@@ -188,7 +188,8 @@ def _matched(table: Table, study: Study, files: Files) -> tuple[Ints, bool]:
     has_roll = study.sites.enrolment > 0
     zone, site = (positions_among(written, ids) for ids in (study.zones.ids, study.sites.ids))
     site = np.where((site >= 0) & has_roll[site], site, -1)
-    # In a register alone each school is a zone too, and as a zone it may gain any level.
+    # A tie goes to zones. In a study with only a register each school is a zone too, and only a
+    # forecast by zone can give it students of a level that it does not teach.
     is_by_school = (site >= 0).sum() > (zone >= 0).sum()
     row, ids = (site, study.sites.ids) if is_by_school else (zone, study.zones.ids)
     if (row < 0).all():
@@ -223,7 +224,11 @@ def _matched(table: Table, study: Study, files: Files) -> tuple[Ints, bool]:
 def _spreads(
     table: Table, years: Ints, students: Floats, path: Path
 ) -> tuple[Floats, Floats] | None:
-    """By year, the area's and one row's. Without the forecast's own summary, rows err together."""
+    """By year: the spread of the whole area's forecast, and the further spread of one row's.
+
+    None if the forecast has no range. The area's own range is in the summary beside the file.
+    Without that, all rows are taken to err together.
+    """
     if not (table.find(["low"]) and table.find(["high"])):
         return None
     low, high = (

@@ -72,7 +72,13 @@ def read_zones(settings: Settings, files: Files) -> Zones:
 
 
 def blank_zones(ids: list[str], names: list[str], settings: Settings) -> Zones:
-    """Zones with no students and no positions."""
+    """Zones with no students and no positions.
+
+    Args:
+        ids: By zone: its id.
+        names: By zone: its name for display.
+        settings: Gives the number of groups and of levels.
+    """
     shape = len(ids), len(settings.groups)
     level_count = len(settings.levels or settings.schools.grades)
     return Zones(
@@ -113,7 +119,14 @@ def _central_points(xy: Floats, weights: Floats) -> Floats:
 
 
 def with_students(zones: Zones, table: Table, settings: Settings, files: Files) -> Zones:
-    """The zones with the students that their table gives: today, by scenario and by year."""
+    """The zones with the students that their table gives: today, by scenario and by year.
+
+    Args:
+        zones: From `blank_zones`.
+        table: Has a row for each zone, in the same order.
+        settings: Names the columns, and any separate table of students.
+        files: Opens the study's files, and collects what is found in them.
+    """
     tables = [table]
     if settings.zones.table:
         tables.insert(0, _joined(table, settings.zones.table, files))
@@ -205,7 +218,10 @@ def _in_year(
 
 
 def split_like(total: Floats | float, students: Floats) -> Floats:
-    """Each zone's total by group, in its shares of some students, or else in those of all zones."""
+    """By zone and group: each zone's total, split among the groups as its `students` are.
+
+    A zone with no students is split as all zones together are.
+    """
     weights = np.where(students.any(axis=1, keepdims=True), students, students.sum(axis=0))
     return np.reshape(total, (-1, 1)) * ratio(weights, weights.sum(axis=1, keepdims=True), 0.0)
 

@@ -54,9 +54,13 @@ class Ground:
 def build_travel(
     study: Study, files: Files, progress: Progress, ground: Ground | None = None
 ) -> Travel:
-    """Route a study, unless the same routes are in the cache.
+    """Route and price a study's trips. Routes that are in the cache are not found again.
 
-    `ground` may be that of the same study with more sites.
+    Args:
+        study: Has the zones, sites and modes.
+        files: Opens the study's files, and collects what is found in them.
+        progress: Is told how far the work is.
+        ground: The roads and terrain, if they were read already for this study with more sites.
     """
     travel = study.settings.travel
     findings = files.findings
@@ -105,7 +109,13 @@ def build_travel(
 
 
 def trips_within_cover(ground: Ground, zones: Ints, sites: Ints) -> TravelMatrix:
-    """The trips between some zones and sites by the mode of `[cover]`, up to its longest limit."""
+    """The trips between some zones and sites by the mode of `[cover]`, up to its longest limit.
+
+    Args:
+        ground: The study, with its roads and terrain.
+        zones: The positions of the zones to start from.
+        sites: The positions of the sites to go to.
+    """
     study = ground.study
     network = network_of(study, ground.roads, ground.feeds, Findings(), ground.terrain)
     finder = TripFinder(study, network, Findings())

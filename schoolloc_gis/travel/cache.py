@@ -70,7 +70,15 @@ def load_routes(key: str) -> tuple[Routes, Findings] | None:
 
 
 def save_routes(key: str, routes: Routes, findings: Findings) -> None:
-    """Cache routes, and drop the longest unused past the size limit. Failing to is no error."""
+    """Cache routes. Past the size limit, those that were unused longest are dropped.
+
+    It is no error if the cache cannot be written.
+
+    Args:
+        key: From `routes_key`.
+        routes: What routing found.
+        findings: What was noted while routing, which is told again whenever they are loaded.
+    """
     with suppress(OSError):
         _folder().mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=_folder()) as scratch:

@@ -18,8 +18,8 @@ class Travel:
         source: "table", "terrain" (with any roads), "roads" or "straight lines".
         is_from_openstreetmap: Whether maps must credit OpenStreetMap for the roads.
         roads: Background roads for maps, in the metric CRS, if any.
-        diagnostics: Connectors and disconnected roads, likewise.
-        places: The names of towns and villages, likewise.
+        diagnostics: Connectors and disconnected roads, in the metric CRS, if any.
+        places: The names of towns and villages, with their positions in the metric CRS, if any.
     """
 
     study: Study

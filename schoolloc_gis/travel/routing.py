@@ -71,7 +71,16 @@ def route_study(
     progress: Progress,
     terrain: Terrain | None = None,
 ) -> Routes:
-    """Route all modes."""
+    """Find the trips from the zones to the sites by every mode.
+
+    Args:
+        study: Has the zones, sites and modes.
+        roads: The road network, if any. With no terrain either, trips are straight lines.
+        feeds: GTFS timetables, as zip files or folders.
+        findings: Receives any warning, and what is assumed.
+        progress: Is told how far the work is.
+        terrain: The ground that walkers and cyclists cross, if any.
+    """
     settings = study.settings
     limits = routing_limits(study)
     job = TripFinder(study, network_of(study, roads, feeds, findings, terrain), findings)
@@ -99,7 +108,13 @@ def route_study(
 
 
 def route_last_sites(study: Study, count: int, network: Network) -> pd.DataFrame:
-    """The trips to a study's last few sites, as in `Routes`."""
+    """The trips to the sites that were last added to a study, as in `Routes`.
+
+    Args:
+        study: The study with those sites after its own.
+        count: How many were added.
+        network: From `network_of`.
+    """
     own = {
         name: getattr(study.sites, name)[-count:] for name in ("ids", "xy", "home_zone", "today")
     }
@@ -120,7 +135,15 @@ def network_of(
     findings: Findings,
     terrain: Terrain | None = None,
 ) -> Network:
-    """What routing works out before it knows the sites."""
+    """The part of routing that does not depend on the sites: speeds, origins and timetables.
+
+    Args:
+        study: Has the zones and modes.
+        roads: The road network, if any.
+        feeds: GTFS timetables, as zip files or folders.
+        findings: Receives any warning, and what is assumed.
+        terrain: The ground that walkers and cyclists cross, if any.
+    """
     timetable = _timetable_of(study, feeds, findings)
     speeds = (
         {name: way_speeds(roads.tags, name, mode) for name, mode in routed_modes(study).items()}

@@ -64,14 +64,21 @@ class Network:
 
 
 def routed_modes(study: Study) -> dict[str, Mode]:
-    """Buses need a walk to the stop even in a study where nobody walks all the way."""
+    """The study's modes, and walking even if it lacks that: a bus trip starts with a walk."""
     return {"walk": Mode(**defaults.ANY_MODE | defaults.MODES["walk"]), **study.settings.modes}
 
 
 class TripFinder:
-    """One list of points (zones, sites, stops), and the routers over it."""
+    """Finds trips among one list of points: the zones' origins, the sites, and then any stops."""
 
     def __init__(self, study: Study, network: Network, findings: Findings) -> None:
+        """List the points. Each mode is joined to its roads only when it is first needed.
+
+        Args:
+            study: Has the zones, sites and modes.
+            network: From `network_of`.
+            findings: Receives any warning, and what is assumed.
+        """
         self.study = study
         self.findings = findings
         self.modes = routed_modes(study)
@@ -94,7 +101,14 @@ class TripFinder:
         self.diagnostics: list[pd.DataFrame] = []
 
     def trips(self, name: str, limit: float, cap: int | None = None) -> pd.DataFrame:
-        """A mode's trips, as in `Routes`. `cap` is from `site_cap`."""
+        """A mode's trips from all zones to all sites, as in `Routes`.
+
+        Args:
+            name: The mode's name.
+            limit: The longest trip that is needed, in minutes. Longer ones may be given too, so
+                that a remote zone still reaches its nearest sites.
+            cap: How many schools each zone keeps, from `site_cap`. None keeps all.
+        """
         nearest = NearestSites(self.study, self.zones, self.sites, cap) if cap else None
         if name == "public" and self.timetable:
             legs = self._by_timetable(self.timetable, limit)
@@ -103,7 +117,14 @@ class TripFinder:
         return self._as_trips(name, find(self._router(name), limit))
 
     def trips_between(self, name: str, zones: Ints, sites: Ints, limit: float) -> pd.DataFrame:
-        """As `trips`, for some zones and sites, with no trip past the limit for a remote zone."""
+        """A mode's trips from some zones to some sites, as in `Routes`.
+
+        Args:
+            name: The mode's name.
+            zones: Their positions in the study.
+            sites: Their positions in the study.
+            limit: The longest trip, in minutes, even for a remote zone.
+        """
         if name == "public" and self.timetable:
             legs = self._by_timetable(self.timetable, limit)
             legs = legs.rows(np.isin(legs.start, zones) & np.isin(legs.end, sites))

@@ -17,7 +17,13 @@ _ROUNDING = 1.0  # students
 
 
 def count_columns(table: Table, columns: Sequence[str], findings: Findings) -> Floats:
-    """By row and column: the students. A blank is a grade that the school does not have."""
+    """By row and column: the students. A blank is a grade that the school does not have.
+
+    Args:
+        table: The history.
+        columns: Its columns of counts.
+        findings: Receives any warning, and what is assumed.
+    """
     signs = [sign for sign in _NOT_TAUGHT if sign not in (table.replacements or {})]
     cells = table.frame[list(columns)]
     frame = table.frame.copy()
@@ -28,7 +34,7 @@ def count_columns(table: Table, columns: Sequence[str], findings: Findings) -> F
 
 
 def rough_counts(table: Table, columns: Sequence[str]) -> Floats:
-    """As `count_columns`, with 0 for any fault. They serve to tell which columns are what."""
+    """By row and column: the students, with 0 for any fault. They only show what a column is."""
     counts = np.column_stack([table.parse(each, ".,") for each in columns])
     return np.nan_to_num(counts, posinf=0, neginf=0)
 
@@ -50,7 +56,16 @@ def agrees(counts: Floats, totals: Floats) -> Bools:
 def with_decimal_mark(
     table: Table, columns: Sequence[str], total: str | None, findings: Findings
 ) -> Table:
-    """The table with the mark that its counts show together, where one column leaves doubt."""
+    """The table with its decimal mark set, if all its counts together show which it is.
+
+    One column of values like `1.020` cannot show that.
+
+    Args:
+        table: The history.
+        columns: Its columns of counts.
+        total: The column that they should add up to, if any.
+        findings: Receives any warning, and what is assumed.
+    """
     if table.decimal:
         return table
     every = [*columns, *filter(None, [total])]

@@ -47,7 +47,13 @@ def columns_of(grades: Grades) -> list[str]:
 
 
 def find_grades(table: Table, others: list[str], findings: Findings) -> Grades:
-    """The grades among the `others`, which are the columns that are neither id nor year."""
+    """Work out which columns are grades, and in what order.
+
+    Args:
+        table: A history with a column for each grade.
+        others: Its columns that are neither id nor year.
+        findings: Receives any warning, and what is assumed.
+    """
     numeric = [column for column in others if has_numbers(table, column)]
     read = {
         column: name

@@ -92,7 +92,15 @@ def with_id(table: Table, within: Sequence[str]) -> Table:
 
 
 def one_row_each(table: Table, within: Sequence[str], findings: Findings) -> Table:
-    """The rows that count each student once. Those of boys and girls are left to be added up."""
+    """Keep the rows that count each student once, and refuse any other repeats.
+
+    Separate rows for boys and girls are kept, to be added up later.
+
+    Args:
+        table: A history with its id column set.
+        within: The columns in which one id's rows may differ, such as the year.
+        findings: Receives any warning, and what is assumed.
+    """
     table = _without_subgroups(table, within, findings)
     key = [str(table.id_column), *within]
     splits = [
@@ -133,7 +141,13 @@ def places_of(table: Table, year: str) -> tuple[Ints, Ints]:
 
 
 def with_column(table: Table, name: str, cells: object) -> Table:
-    """The table with one more column, or with new cells in one that it has."""
+    """The table with one more column, or with new cells in one that it has.
+
+    Args:
+        table: It is left unchanged.
+        name: The column to add or replace.
+        cells: A value for each row, or one for all.
+    """
     frame = table.frame.copy()
     frame[name] = cells
     return replace(table, frame=frame)

@@ -52,7 +52,15 @@ class _Columns:
 def read_rows(
     table: Table, stated: Sequence[str], ages: str | None, year: int | None, findings: Findings
 ) -> Rows:
-    """Read rolls by grade or, with the students' `ages`, children by age."""
+    """Read rolls by grade, or children by age, as one row for each id and year.
+
+    Args:
+        table: The history as it was published.
+        stated: The columns of grades that the user named, youngest first, or none to find them.
+        ages: The students' ages, such as `6-11`, if the counts are of residents by age.
+        year: The year of all the counts, if the table does not say.
+        findings: Receives any warning, and what is assumed.
+    """
     table = _tidied(table, stated, year, findings)
     found = _by_age(table, ages, findings) if ages else _by_grade(table, stated, findings)
     total = None if ages else total_of(table, found.columns)

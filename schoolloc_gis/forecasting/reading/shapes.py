@@ -76,7 +76,14 @@ def open_history(written: Path | pd.DataFrame, files: Files) -> Table:
 
 
 def with_years(table: Table, year: int | None, stated: Sequence[str], findings: Findings) -> Table:
-    """The table with a column of years: its own, or from its columns' names, or else `year`."""
+    """The table with a column of years: its own, or one made from its columns' names.
+
+    Args:
+        table: The history as it was published.
+        year: The year of all the counts, if the user gave it.
+        stated: The columns of grades that the user named. They are not searched for years.
+        findings: Receives any warning, and what is assumed.
+    """
     _refuse_twins(table)
     column = keys.year_column(table, is_stated=year is not None)
     if column is None:
@@ -120,7 +127,13 @@ def grade_column(table: Table) -> str | None:
 
 
 def widened(table: Table, column: str, findings: Findings) -> Table:
-    """A table with a row for each grade or age, as one with a column for each."""
+    """Turn a table with a row for each grade or age into one with a column for each.
+
+    Args:
+        table: A history with its id and year columns set.
+        column: The column that says which grade or age a row counts.
+        findings: Receives any warning, and what is assumed.
+    """
     year = table.named["year"]
     counted = _count_columns(table, [str(table.id_column), year, column])
     table = with_decimal_mark(table, counted, None, findings)

@@ -31,7 +31,15 @@ def total_of(table: Table, columns: Sequence[str]) -> str | None:
 def check_total(
     table: Table, total: str, students: Floats, is_stated: bool, findings: Findings
 ) -> None:
-    """Compare each row's students with its total. Grades that the user chose may be fewer."""
+    """Warn where the grades do not add up to the total, and refuse them if far above it.
+
+    Args:
+        table: The history.
+        total: Its column of all students.
+        students: By row: the sum of its grades.
+        is_stated: Whether the user chose the grades. They may then be only some of the total.
+        findings: Receives any warning, and what is assumed.
+    """
     stated = table.parse(total, ".,")
     is_off = np.isfinite(stated) & ~agrees(students, stated)
     if is_stated:
@@ -70,7 +78,13 @@ def _is_total(table: Table, column: str) -> bool:
 
 
 def adds_up(table: Table, columns: Sequence[str], total: str | None) -> bool:
-    """Whether some columns make up a total in nearly every row."""
+    """Whether some columns make up a total in nearly every row.
+
+    Args:
+        table: The history.
+        columns: The columns to add up.
+        total: The column to compare them with. With None, the answer is no.
+    """
     if total is None or not columns:
         return False
     whole = rough_counts(table, [total])[:, 0]

@@ -50,7 +50,14 @@ def without_labelled_totals(table: Table, findings: Findings) -> Table:
 
 
 def unlabelled_totals(table: Table, years: Ints, counts: Floats, findings: Findings) -> Bools:
-    """The rows that are the sum of other rows of their year, too exactly for it to be chance."""
+    """The rows that are the sum of other rows of their year, too exactly for it to be chance.
+
+    Args:
+        table: A history with one row for each id and year.
+        years: By row: its calendar year.
+        counts: By row, and grade or age: the students.
+        findings: Receives any warning, and what is assumed.
+    """
     ids = table.text(str(table.id_column)).to_numpy()
     is_hinted = _is_hinted(table)
     is_marked = is_hinted | np.array([bool(_SPARE_CODE.search(id_)) for id_ in ids])

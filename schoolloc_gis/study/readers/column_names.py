@@ -120,7 +120,7 @@ SAYS_PUBLIC = (
     r"(\w+_){0,2}(publi[cq]|pubblic|government|state|statal|estatal|estadual|municipal|oficial|"
     r"offentlich|staatlich|negeri|государств)"
 )
-"""Likewise for a sector."""
+"""In a column whose name says nothing, a sector needs both a private and a public value."""
 SECTORS = {
     "cod_depe2": r"[234]",
     "cod_depe": r"[345]",

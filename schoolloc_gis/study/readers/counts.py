@@ -21,6 +21,13 @@ class Counts:
     def __init__(
         self, tables: Sequence[Table], replacements: Mapping[str, float], findings: Findings
     ) -> None:
+        """Get ready to read.
+
+        Args:
+            tables: Tables with the same rows in the same order.
+            replacements: By text, such as `<5`: the count that it stands for.
+            findings: Receives any warning, and what is assumed.
+        """
         self.tables = tables
         self.replacements = replacements
         self.findings = findings
@@ -120,7 +127,16 @@ def read_counts(
     *,
     blank_ok: bool = False,
 ) -> Floats:
-    """A column of people, noting each blank or suppressed count that the user replaced."""
+    """A column of people, noting each blank or suppressed count that the user replaced.
+
+    Args:
+        table: Holds the column.
+        column: Its name, exactly as the table has it.
+        replacements: By text, such as `<5`: the count that it stands for. None if the table's
+            settings have no such key.
+        findings: Receives any warning, and what is assumed.
+        blank_ok: Whether a blank is NaN, and not an error.
+    """
     for written, number in (replacements or table.replacements or {}).items():
         if (found := (table.text(column) == written).to_numpy()).any():
             findings.assume(

@@ -29,7 +29,13 @@ class CutNames:
         return list(dict.fromkeys(same + numbered)) if same else []
 
     def find(self, name: str, columns: Sequence[str], label: str) -> str | None:
-        """The one column that a name was cut to, unless it stands for another name already."""
+        """The one column that a name was cut to, unless it stands for another name already.
+
+        Args:
+            name: The name in full, as the user or we would write it.
+            columns: The shapefile's columns.
+            label: What messages call the file.
+        """
         rivals = self.rivals(name, columns)
         if not rivals:
             return None

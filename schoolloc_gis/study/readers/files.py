@@ -78,7 +78,10 @@ class Files:
     def open(self, source: TableSource, section: str, within: Box | None = None) -> Table:
         """Read a table or layer, keeping the rows that pass its filter.
 
-        `within` is a box in degrees outside which features need not be read.
+        Args:
+            source: The file, and how to read it.
+            section: The part of the study file that names it, such as `[zones]`, or else its flag.
+            within: West, south, east and north, in degrees. Features outside need not be read.
         """
         likely = None
         cut_names = None

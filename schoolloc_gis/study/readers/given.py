@@ -57,7 +57,14 @@ class Given:
 
 
 def open_given(given: Path | pd.DataFrame, flag: str, files: Files, roles: Sequence[str]) -> Table:
-    """Read a frame, or a file from the working folder. `roles` are the columns to be named."""
+    """Read a table that was given to a command or a function, and not by a study file.
+
+    Args:
+        given: A frame, or a path from the working folder with any options after it.
+        flag: The option by which the user gave it, such as `--flows`.
+        files: Opens the study's files, and collects what is found in them.
+        roles: The columns that an option may name, such as `id`.
+    """
     if isinstance(given, Path):
         return parse_given(given, flag, roles, files.folder).open(files, flag)
     files.given[flag] = given
@@ -72,7 +79,15 @@ def file_of(written: Path | str) -> Path:
 def parse_given(
     written: Path | str, flag: str, roles: Sequence[str], folder: Path = Path()
 ) -> Given:
-    """Split a file's name from its options. The path that it gives can be found from `folder`."""
+    """Split a file's name from its options.
+
+    Args:
+        written: Such as `rolls.xlsx|sheet=2024`.
+        flag: The option by which the user gave it, such as `--flows`.
+        roles: The columns that an option may name, such as `id`.
+        folder: Where the file will be opened from. Unless that is the working folder, the path is
+            made absolute.
+    """
     path, *options = _parts(written)
     if folder != Path():
         path = str(find_file(path, Path(), flag).resolve())

@@ -36,7 +36,12 @@ def identified(
 ) -> Table:
     """The table with a checked id column, sorted by it so that row order changes nothing.
 
-    With `may_repeat`, the caller is to `check_unique` the rows that it keeps.
+    Args:
+        table: Any table with rows. With no id column, they are numbered from 1.
+        named: The id column that the user named, if any.
+        usual_names: What to look for if they named none.
+        findings: Receives any warning, and what is assumed.
+        may_repeat: Whether to let ids repeat. The caller must then check the rows that it keeps.
     """
     if not len(table):
         raise InputError(
@@ -83,7 +88,13 @@ def _id_remedy(table: Table) -> str:
 
 
 def refuse_repeats(table: Table, repeated: Bools, remedy: str) -> None:
-    """Refuse any rows whose id is repeated, naming them by number since their ids cannot."""
+    """Refuse rows whose id is repeated. The message names them by their row numbers.
+
+    Args:
+        table: An identified table.
+        repeated: By row: whether to refuse it.
+        remedy: A sentence that says what to do.
+    """
     if repeated.any():
         raise replace(table, id_column=None).fault(
             str(table.id_column), repeated, Message("holds ids more than once"), remedy
@@ -123,7 +134,14 @@ def positions_among(written: pd.Series, known: list[str]) -> Ints:
 
 
 def find_ids(written: pd.Series, known: list[str], label: str, kind: str) -> Ints:
-    """As `positions_among`, for ids that must all be known."""
+    """The position of each id that another file mentions. An unknown one is an error.
+
+    Args:
+        written: The ids as that file has them.
+        known: The study's own ids.
+        label: What messages call the file.
+        kind: What they are ids of: "zone", "site" or "school or zone".
+    """
     found = positions_among(written, known)
     if (found < 0).any():
         raise InputError(unmatched_ids(label, sorted(set(written[found < 0])), known, kind))
@@ -137,7 +155,14 @@ def lost_zeros(strangers: Iterable[str], known: Sequence[str]) -> int:
 
 
 def unmatched_ids(label: str, strangers: Sequence[str], known: Sequence[str], kind: str) -> str:
-    """The message for ids that another file lacks, with the likely cause."""
+    """The message for ids that match nothing, with the likely cause.
+
+    Args:
+        label: What messages call the file.
+        strangers: The ids that match nothing.
+        known: Those that they should be among.
+        kind: What those are ids of: "zone", "site", "school or zone", or else a `Message`.
+    """
     remedy = Message(
         "Correct them, or leave those rows out. Known ids: {known}.", known=listing(known, 5)
     )

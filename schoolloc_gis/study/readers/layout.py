@@ -33,7 +33,14 @@ def is_filled(cell: Any) -> bool:
 def frame_of(
     rows: list[Row], label: str, findings: Findings, header_rows: Sequence[int] = ()
 ) -> pd.DataFrame:
-    """The data among the rows that are not empty, indexed by row number."""
+    """A sheet's data without its titles and notes, indexed by the row numbers of the file.
+
+    Args:
+        rows: The rows that are not empty.
+        label: What messages call the file.
+        findings: Receives any warning, and what is assumed.
+        header_rows: The numbers of the rows of column names, from 1. With none, they are found.
+    """
     if not rows:
         raise InputError(
             Message(

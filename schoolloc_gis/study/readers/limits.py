@@ -14,7 +14,14 @@ LIMITS: dict[str, int] = {
 
 
 def check_limit(kind: str, count: int, label: str, remedy: str) -> None:
-    """Refuse more of something than its limit."""
+    """Refuse more of something than its limit.
+
+    Args:
+        kind: A key of `LIMITS`.
+        count: How many there are.
+        label: What messages call the file or study that has them.
+        remedy: A sentence that says how to have fewer.
+    """
     if count > LIMITS[kind]:
         things = next(key for key in LIMITS if key == kind)  # the key itself can be translated
         raise InputError(

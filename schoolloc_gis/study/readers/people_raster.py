@@ -92,7 +92,14 @@ class _Cells(NamedTuple):
 
 
 def open_tile(path: Path, crs: CRS | None, per: str | None, findings: Findings) -> Tile:
-    """A raster's description. `crs` and `per` are what the study states, if it does."""
+    """Describe a raster of people, without reading its cells.
+
+    Args:
+        path: A raster with one band.
+        crs: The CRS that the study states, which replaces the file's own.
+        per: The area that the study says its values are for, such as `km2` or `cell`.
+        findings: Receives any warning, and what is assumed.
+    """
     with rasters.open_raster(path, needs_crs=crs is None) as raster:
         if raster.count > 1:
             raise InputError(
@@ -113,10 +120,16 @@ def open_tile(path: Path, crs: CRS | None, per: str | None, findings: Findings) 
 def people_within(
     tiles: list[Tile], shapes: gpd.GeoSeries, cell_m: float, findings: Findings
 ) -> Homes:
-    """The people of some tiles in some polygons, which are in metres.
+    """The people of some rasters who live in some polygons.
 
-    Cells are divided evenly down to `cell_m`, or added up by polygon where there are too many.
-    Each counts once: in the polygon that holds its centre, from the first tile with people there.
+    Each cell counts once: in the polygon that holds its centre, from the first tile with people
+    there. Where there are too many cells, neighbours in one polygon are added up.
+
+    Args:
+        tiles: The rasters, which may overlap.
+        shapes: The polygons, in a CRS in metres.
+        cell_m: Wider cells are divided evenly, down to about so many metres.
+        findings: Receives any warning, and what is assumed.
     """
     label = listing((tile.path.name for tile in tiles), 3)
     views = [view for tile in tiles for view in _views(tile, shapes)]

@@ -46,7 +46,13 @@ class Places(NamedTuple):
 
 
 def read_places(table: Table, source: Population, findings: Findings) -> Places:
-    """Where a table's people are. Anyone without a position is an error."""
+    """Where a table's people are. Anyone without a position is an error.
+
+    Args:
+        table: Points or polygons, each with a count or a density of people.
+        source: Says which column that is, and how to read the positions.
+        findings: Receives any warning, and what is assumed.
+    """
     geometry = positions.require_geometry(table, source, findings)
     column = _people_column(table, source, findings)
     values = read_counts(table, column, None, findings)
@@ -84,9 +90,12 @@ def read_places(table: Table, source: Population, findings: Findings) -> Places:
 
 
 def people_within(places: Places, shapes: gpd.GeoSeries, cell_m: float) -> Homes:
-    """The people in some polygons, which are in metres. Each counts once.
+    """The people of a table who live in some polygons. Each counts once.
 
-    A place that is a polygon is spread evenly over points about `cell_m` apart.
+    Args:
+        places: The table's inhabited rows.
+        shapes: The polygons, in a CRS in metres.
+        cell_m: A place that is a polygon is spread evenly over points about so many metres apart.
     """
     own = places.geometry.to_crs(shapes.crs)
     west, south, east, north = shapes.total_bounds

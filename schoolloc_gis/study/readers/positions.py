@@ -26,7 +26,15 @@ _WKT = r"(?i)(SRID=\d+;)?(MULTI)?(POINT|POLYGON|LINESTRING) ?[ZM]* ?\("
 
 
 def read_geometry(table: Table, source: LayerSource, findings: Findings) -> gpd.GeoSeries | None:
-    """Each row's valid geometry (None if it lacks one), or None if the table has no positions."""
+    """Each row's shape, repaired if need be, or None for a row that has none.
+
+    The whole answer is None if the table has no positions.
+
+    Args:
+        table: Has geometry, or columns of coordinates or of WKT.
+        source: May name those columns, and state the CRS.
+        findings: Receives any warning, and what is assumed.
+    """
     stated = source.crs or table.crs
     crs = parse_crs(stated, table.section) if stated else None
     frame = table.frame
@@ -69,7 +77,13 @@ def read_geometry(table: Table, source: LayerSource, findings: Findings) -> gpd.
 
 
 def require_geometry(table: Table, source: LayerSource, findings: Findings) -> gpd.GeoSeries:
-    """As `read_geometry`, for a table that is of no use without positions."""
+    """Each row's shape, as `read_geometry` gives it. A table with no positions is an error.
+
+    Args:
+        table: Has geometry, or columns of coordinates or of WKT.
+        source: May name those columns, and state the CRS.
+        findings: Receives any warning, and what is assumed.
+    """
     geometry = read_geometry(table, source, findings)
     if geometry is None:
         remedy = table.remedy(
@@ -90,7 +104,14 @@ def require_geometry(table: Table, source: LayerSource, findings: Findings) -> g
 
 
 def note_closed_rings(strict: Any, mended: Any, label: str, findings: Findings) -> None:
-    """Tell of the shapes that could be read only by closing their rings."""
+    """Tell of the shapes that could be read only by closing their rings.
+
+    Args:
+        strict: The shapes as they were read with no repairs, with None for any that failed.
+        mended: The same shapes, read with repairs.
+        label: What messages call the file.
+        findings: Receives any warning, and what is assumed.
+    """
     is_closed = shapely.is_missing(np.asarray(strict)) & ~shapely.is_missing(np.asarray(mended))
     if is_closed.any():
         findings.warn(
@@ -157,7 +178,14 @@ def inner_points(shapes: gpd.GeoSeries) -> Floats:
 def check_near_zones(
     geometry: gpd.GeoSeries, zones: gpd.GeoSeries, table: Table, limit_km: float
 ) -> None:
-    """Refuse features that lie far from every zone. `zones` is in metres."""
+    """Refuse features that lie far from every zone.
+
+    Args:
+        geometry: By row of the table: its shape, in any CRS.
+        zones: The zones' shapes, in a CRS in metres.
+        table: Gives the features' names for the message.
+        limit_km: The farthest that a feature may be from its nearest zone.
+    """
     km = km_to_nearest(geometry, zones)
     if not (far := km > limit_km).any():
         return
@@ -186,7 +214,13 @@ def check_near_zones(
 
 
 def check_no_stray(zones: gpd.GeoSeries, table: Table, limit_km: float) -> None:
-    """Refuse a zone that lies far from all the others. `zones` is in metres."""
+    """Refuse a zone that lies far from all the others.
+
+    Args:
+        zones: By row of the table: its shape, in a CRS in metres.
+        table: Gives the zones' names for the message.
+        limit_km: A zone that is this near to another is never refused.
+    """
     points = shapely.points(inner_points(zones))
     (own, _), metres = shapely.STRtree(points).query_nearest(
         points, return_distance=True, exclusive=True, all_matches=False

@@ -46,7 +46,13 @@ def open_raster(path: Path, *, needs_crs: bool = True) -> Iterator[Any]:
 
 
 def apply_transform(transform: Any, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """Map points by a raster's transform, whose own operator differs between versions."""
+    """Map points by a raster's transform, whose own operator differs between versions.
+
+    Args:
+        transform: An affine transform, as from columns and rows to a CRS, or its inverse.
+        x: Each point's first coordinate, such as its column.
+        y: Its second, such as its row.
+    """
     a, b, c, d, e, f = transform[:6]
     return a * x + b * y + c, d * x + e * y + f
 
@@ -72,7 +78,16 @@ def as_values(raster: Any, stored: np.ma.MaskedArray, voids: Collection[float] =
 
 
 def values_at(raster: Any, row: Ints, column: Ints, voids: Collection[float] = ()) -> Floats:
-    """As `as_values`, for single cells, with NaN outside the raster. Only their parts are read."""
+    """The values of single cells, with NaN for no data and outside the raster.
+
+    Only the parts of the file that hold those cells are read.
+
+    Args:
+        raster: The raster, as rasterio opened it.
+        row: Each cell's row, from 0.
+        column: Each cell's column, from 0.
+        voids: Stored numbers that mean no data, though the file does not say so.
+    """
     values = np.full(len(row), np.nan)
     is_inside = (row >= 0) & (row < raster.height) & (column >= 0) & (column < raster.width)
     if not is_inside.any():

@@ -160,7 +160,13 @@ class Table:
         )
 
     def choose(self, named: str | None, key: str, usual_names: Sequence[str]) -> str | None:
-        """The column that the user named, or else one with a usual name. "" names none."""
+        """The column that the user named, or else one with a usual name, or None.
+
+        Args:
+            named: The value of the setting. None looks for a usual name, and "" means no column.
+            key: The setting's key, such as `capacity`, for messages.
+            usual_names: What to look for, the likeliest first.
+        """
         if named is None:
             return self.find(usual_names)
         return self.require(named, self.setting(key)) if named else None
@@ -184,7 +190,7 @@ class Table:
         return self.text(column).str.lower().isin(_BLANK_WORDS).to_numpy()
 
     def filled_text(self, column: str) -> pd.Series:
-        """As `text`, with "" for any word for empty too."""
+        """A column as trimmed text, with "" for a blank or for a word such as `NULL`."""
         return self.text(column).mask(self.is_blank(column), "")
 
     def numbers(
@@ -196,10 +202,16 @@ class Table:
         likely: str | None = None,
         replacements: Mapping[str, float] | None = None,
     ) -> Floats:
-        """A column as numbers, with NaN for blanks where they are allowed.
+        """A column as numbers. Any cell that is not one is an error.
 
-        `likely` holds the marks taken as decimal in a column of values like `1.234`. Where
-        `replacements` is given, messages offer it as a remedy.
+        Args:
+            column: Its name, exactly as the table has it.
+            blank_ok: Whether a blank is NaN, and not an error.
+            negative_ok: Whether numbers below 0 are allowed.
+            likely: The marks to take as decimal if all values are like `1.234`. By default, the one
+                that the file's format suggests.
+            replacements: By text, such as `<5`: the number that it stands for. If this is given,
+                even empty, messages offer `replace` as a remedy.
         """
         values = self.parse(column, self.likely_decimal if likely is None else likely)
         for written, number in (replacements or self.replacements or {}).items():
@@ -250,7 +262,14 @@ class Table:
     def categories(
         self, column: str, known: Sequence[str], codes: Mapping[str, str], remedy: str
     ) -> Ints:
-        """Each row's position in `known`, after translating the user's codes; -1 where blank."""
+        """By row: the position of its value in `known`, or -1 where it is blank.
+
+        Args:
+            column: Its name, exactly as the table has it.
+            known: The values allowed. Case, accents and spacing do not matter.
+            codes: By the user's own code: the known value that it stands for.
+            remedy: A sentence that says what to do about any other value.
+        """
         position = {fold(name): k for k, name in enumerate(known)}
         position |= {
             fold(code): position[fold(name)]
@@ -311,7 +330,14 @@ class Table:
         ]
 
     def fault(self, column: str, bad: Bools, complaint: str, remedy: str) -> InputError:
-        """An error that names the file, the column, the rows and their values."""
+        """An error that names the file, the column, the rows and their values.
+
+        Args:
+            column: The column at fault.
+            bad: By row: whether it is at fault.
+            complaint: What follows the column's name, such as "needs numbers".
+            remedy: A sentence that says what to do.
+        """
         ids = self.quote_cells(column, bad)
         return InputError(
             Message(

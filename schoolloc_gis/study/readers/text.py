@@ -45,7 +45,13 @@ def words_of(name: str) -> str:
 
 
 def find_file(written: str, folder: Path, key: str) -> Path:
-    """Resolve a path as the user wrote it, with either kind of slash."""
+    """Resolve a path as the user wrote it, with either kind of slash. It must exist.
+
+    Args:
+        written: The path of a file or folder.
+        folder: What a relative path starts from.
+        key: The setting or option that gave it, for the message.
+    """
     path = folder / Path(written.strip().replace("\\", "/")).expanduser()
     try:
         if path.exists():
@@ -93,7 +99,13 @@ def is_utf8(content: bytes) -> bool:
 
 
 def guess_encoding(content: bytes, label: str, findings: Findings) -> str:
-    """The encoding of text that states none and is not UTF-8, with a note that says which."""
+    """The encoding of text that states none and is not UTF-8, with a note that says which.
+
+    Args:
+        content: The file's bytes.
+        label: What messages call the file.
+        findings: Receives any warning, and what is assumed.
+    """
     words = b" ".join(dict.fromkeys(_WORD_BEYOND_ASCII.findall(content[:_BYTES_TO_SNIFF])))
     # Accented letters stand among plain ones, where other scripts make whole words.
     if sum(byte > 127 for byte in words) > max(_OTHER_SCRIPT_SHARE * len(words), 3):
@@ -141,7 +153,14 @@ def _with_strays_mended(content: bytes, label: str, findings: Findings) -> bytes
 
 
 def decode(content: bytes, label: str, findings: Findings, encoding: str | None = None) -> str:
-    """Decode by the byte-order mark, the stated encoding, or else by the content."""
+    """A file's text, decoded by its byte-order mark, its stated encoding, or else its content.
+
+    Args:
+        content: The file's bytes.
+        label: What messages call the file.
+        findings: Receives any warning, and what is assumed.
+        encoding: The encoding that the user stated, if any.
+    """
     marked = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     encoding = marked or encoding
     start = content[:400]

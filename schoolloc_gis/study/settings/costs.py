@@ -91,7 +91,13 @@ def _usual_change_level(settings: Settings, price_level: float, findings: Findin
 
 
 def with_minute_value(settings: Settings, students: Floats, findings: Findings) -> Settings:
-    """Fill in the value of a minute: what the average family would pay to save it."""
+    """Fill in the value of a minute: what the average family would pay to save it.
+
+    Args:
+        settings: Its groups' tastes are filled in already.
+        students: By zone and group: the students, who weigh those tastes.
+        findings: Receives any warning, and what is assumed.
+    """
     if settings.objective.minute_value is not None:
         return settings
     tastes = [(defaults.minute_utility(g), g.money or 0) for g in settings.groups.values()]

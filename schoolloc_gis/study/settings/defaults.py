@@ -99,7 +99,13 @@ def has_paper_types(settings: Settings) -> bool:
 
 
 def with_types(settings: Settings, largest_school: float, findings: Findings) -> Settings:
-    """Fill in the school types, or with none the classroom and the size labels."""
+    """Fill in the school types. A study with none gets the usual three, and classrooms.
+
+    Args:
+        settings: It is left unchanged.
+        largest_school: The seats that the largest of the usual types must have, at least.
+        findings: Receives any warning, and what is assumed.
+    """
     types = settings.types
     schools = settings.schools
     if not types:
@@ -122,7 +128,13 @@ def with_types(settings: Settings, largest_school: float, findings: Findings) ->
 
 
 def with_tastes(settings: Settings, grades: set[str], findings: Findings) -> Settings:
-    """Fill in what each group cares about."""
+    """Fill in what each group cares about.
+
+    Args:
+        settings: It is left unchanged.
+        grades: The performance grades that the schools have, folded to lower case.
+        findings: Receives any warning, and what is assumed.
+    """
     groups = {}
     for name, group in settings.groups.items():
         is_own = _has_own_tastes(group)
@@ -164,7 +176,15 @@ def _with_money(name: str, group: Group, settings: Settings, findings: Findings)
 
 
 def usual_modes(given: Settings, has_roads: bool, findings: Findings) -> list[str]:
-    """The modes of a study that lists none. A straight drive would undo a terrain's barriers."""
+    """The modes of a study that lists none.
+
+    A terrain with no roads gets no cars, whose straight lines would cross its barriers.
+
+    Args:
+        given: The settings as the user wrote them.
+        has_roads: Whether the study has roads, from a file or from Python.
+        findings: Receives any warning, and what is assumed.
+    """
     travel = given.travel
     if has_roads or not travel.has_terrain:
         return list(MODES)
@@ -177,7 +197,13 @@ def usual_modes(given: Settings, has_roads: bool, findings: Findings) -> list[st
 
 
 def with_modes(settings: Settings, given: Settings, mode_names: list[str]) -> Settings:
-    """Fill in the modes, and each group's constant for each. `given` is as the user wrote it."""
+    """Fill in the modes, and each group's constant for each.
+
+    Args:
+        settings: The settings with their costs and tastes filled in.
+        given: The settings as the user wrote them, which show what was stated.
+        mode_names: The modes that the study uses.
+    """
     level = settings.price_level or 1
     modes = {}
     for name in mode_names:

@@ -59,7 +59,13 @@ def path_from(folder: Path, path: Path) -> str:
 
 
 def set_key(content: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
-    """Set a dotted key, such as `objective.cost`, making its tables as needed. Gives its table."""
+    """Set a key in a study, making its tables as needed, and give the table that holds it.
+
+    Args:
+        content: A study file as nested dictionaries. It is changed in place.
+        key: The key after its tables, such as `objective.cost`.
+        value: Its new value.
+    """
     *tables, last = key.split(".")
     for name in tables:
         if not isinstance(content.get(name), dict):

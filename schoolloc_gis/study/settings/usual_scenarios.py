@@ -16,7 +16,13 @@ USUAL_NAMES = ("cautious", "few_closures", "coverage", "subsidy", "free")
 
 
 def safeguards(settings: Settings, seats: float, attending: float) -> dict[str, Any]:
-    """The rules that every usual scenario keeps, given today's seats and students in school."""
+    """The rules that every usual scenario keeps, as keys of a scenario.
+
+    Args:
+        settings: Gives the goal and the groups.
+        seats: All of today's seats.
+        attending: The students who attend the study's schools today.
+    """
     if settings.objective.goal == "paper":
         return {}
     spare = math.floor(1e6 * (seats / max(attending, 1e-9) - 1)) / 1e6

@@ -15,10 +15,18 @@ _PASSES = np.array([1, 2, 2, 3, 3, 4, 4, 5, 6, 7, 8, 10, 12])
 
 @kernel
 def contract(tail: Ints, head: Ints, values: Floats, is_kept: Bools) -> tuple[Ints, Ints, Floats]:
-    """Give the tail, head and values of the links that remain.
+    """Remove the nodes that are cheap to remove, and join up their neighbours.
 
-    `values` is by link, direction (forward, backward) and measure. The first measure is the one to
-    minimise, and is infinite where the link is barred. The others are carried along.
+    The links that remain are one-way. They are given as their tails, their heads, and their values
+    by link and measure.
+
+    Args:
+        tail: By link: its first node.
+        head: By link: its second node.
+        values: By link, direction (forward, backward) and measure. The first measure is the one to
+            minimise, and is infinite where the link is barred. The others are added up along the
+            way.
+        is_kept: By node: whether it must stay.
     """
     measures = values.shape[2]
     room = 8 * len(tail) + 1024

@@ -18,7 +18,14 @@ _FOOT_METRES = 0.3048
 
 
 def sample_heights(path: Path, xy: Floats, crs: Any, findings: Findings) -> Floats:
-    """Interpolate a raster at some points, in metres, with NaN where it has no value."""
+    """The height of some points in metres, or NaN where the raster has none.
+
+    Args:
+        path: A raster of heights. It is interpolated between the centres of its cells.
+        xy: By point and axis: its position.
+        crs: The study's CRS, which is in metres.
+        findings: Receives any warning, and what is assumed.
+    """
     heights = np.full(len(xy), np.nan)
     with open_raster(path) as raster:
         x, y = Transformer.from_crs(crs, raster.crs.to_wkt(), always_xy=True).transform(*xy.T)

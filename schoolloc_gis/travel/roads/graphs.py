@@ -99,7 +99,15 @@ def graph_edges(graph: Any, label: str) -> gpd.GeoDataFrame:
 def roads_from_edges(
     edges: gpd.GeoDataFrame, label: str, source: RoadSource, crs: Any, findings: Findings
 ) -> Roads:
-    """Build the network from `graph_edges`, joined as the graph is and nowhere else."""
+    """Build a network whose roads join where a graph's do, and nowhere else.
+
+    Args:
+        edges: From `graph_edges`.
+        label: What messages call the graph.
+        source: `[travel.roads]`, which may filter the edges and name their columns.
+        crs: The study's CRS, which is in metres.
+        findings: Receives any warning, and what is assumed.
+    """
     table = Table(edges, label, "[travel.roads]", ".").filtered(source.filter)
     lines = require_geometry(table, source, findings).to_crs(crs).to_numpy()
     xy, line = shapely.get_coordinates(lines, return_index=True)

@@ -23,7 +23,14 @@ from schoolloc_gis.travel.roads.tags import distinct_rows, is_off_ground
 
 
 def read_lines(table: Table, source: RoadSource, crs: Any, findings: Findings) -> Roads:
-    """Turn a layer into a network. Lines join at shared vertices and where one ends on another."""
+    """Turn a layer into a network. Lines join at shared vertices and where one ends on another.
+
+    Args:
+        table: The layer's features.
+        source: `[travel.roads]`, which names its columns and says how near lines must be to join.
+        crs: The study's CRS, which is in metres.
+        findings: Receives any warning, and what is assumed.
+    """
     layer = require_geometry(table, source, findings)
     if overture.is_overture(table):
         table, pieces = overture.as_pieces(table, layer.to_crs(crs).to_numpy())

@@ -37,7 +37,18 @@ def background_roads(roads: Roads) -> pd.DataFrame:
 def diagnose(
     snapped: Snapped, mode: str, xy: Floats, features: list[str], ids: list[str]
 ) -> pd.DataFrame:
-    """A connector for each of the first points, each loose piece of road, and the gaps between."""
+    """Lines that show how points join a mode's roads, with the `DIAGNOSTIC_COLUMNS`.
+
+    First comes a line from each point to its road. Then come the pieces of road that are cut off,
+    and the gaps that cut points off.
+
+    Args:
+        snapped: The points on the roads.
+        mode: The mode's name.
+        xy: By point and axis: its position in metres. Points past the last id are left out.
+        features: By point: "zone" or "site".
+        ids: By point: its id.
+    """
     count = len(ids)
     metres = snapped.metres[:count]
     kind = np.where(metres > FAR_METRES, "far", "connector")

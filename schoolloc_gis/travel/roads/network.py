@@ -110,7 +110,15 @@ def with_all_tags(tags: pd.DataFrame) -> pd.DataFrame:
 
 
 def roads_from_vertices(xy: Floats, node: Ints, line: Ints, way: Ints, tags: pd.DataFrame) -> Roads:
-    """Build a network from lines' vertices in order. `node` says which vertices are one node."""
+    """Build a network from the vertices of some lines, each line's in order.
+
+    Args:
+        xy: By vertex and axis: its position in metres.
+        node: By vertex: a number that it shares with those that are the same junction.
+        line: By vertex: the number of its line.
+        way: By vertex: its row in `tags`.
+        tags: By way: its values for any of `TAGS`.
+    """
     _, first, node = np.unique(node, return_index=True, return_inverse=True)
     starts = np.flatnonzero((np.diff(line) == 0) & (np.diff(node) != 0))
     metres = np.linalg.norm(xy[starts + 1] - xy[starts], axis=1)

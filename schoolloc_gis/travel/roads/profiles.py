@@ -70,7 +70,13 @@ Tags = Mapping[str, str]
 
 
 def way_speeds(tags: pd.DataFrame, name: str, mode: Mode) -> Floats:
-    """A mode's km/h on each way, forward and backward; 0 where it may not go."""
+    """By way and direction (forward, backward): a mode's km/h, or 0 where it may not go.
+
+    Args:
+        tags: By way: its tags, as in `Roads`.
+        name: "walk", "bike", "private" or "public".
+        mode: That mode's settings.
+    """
     kinds, examples = distinct_rows(tags)
     speeds = [
         _speed(way, name, mode) * np.array(_directions(way, name, mode))
@@ -80,7 +86,13 @@ def way_speeds(tags: pd.DataFrame, name: str, mode: Mode) -> Floats:
 
 
 def segment_minutes(roads: Roads, speeds: Floats, name: str) -> Floats:
-    """Minutes along each segment, forward and backward; infinity where the mode may not go."""
+    """By segment and direction (forward, backward): the minutes, or infinity if it is barred.
+
+    Args:
+        roads: The network, with any heights.
+        speeds: In km/h, from `way_speeds`.
+        name: The mode. Slope matters only to "walk" and "bike".
+    """
     kph = speeds[roads.way]
     if roads.height is not None and name in ("walk", "bike"):
         is_level = aloft_ways(roads.tags)
@@ -109,7 +121,13 @@ def slope_factor(slope: Floats, name: str) -> Floats:
 
 
 def report_unknown_tags(tags: pd.DataFrame, modes: Mapping[str, Mode], findings: Findings) -> None:
-    """Say which classes and speeds were not understood, and what stood in for them."""
+    """Say which classes and speeds were not understood, and what stood in for them.
+
+    Args:
+        tags: By way: its tags, as in `Roads`.
+        modes: By name: each mode's settings. A class that any gives a speed counts as known.
+        findings: Receives any warning, and what is assumed.
+    """
     known = {"", *CAR_KPH, *PATHS, *UNUSABLE, *(c for mode in modes.values() for c in mode.speeds)}
     if unknown := sorted(set(tags["highway"]) - known):
         findings.warn(

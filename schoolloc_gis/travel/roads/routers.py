@@ -19,13 +19,27 @@ class Router(Protocol):
     """Finds paths between points, which it knows by their positions in one list."""
 
     def between(self, starts: Ints, ends: Ints, limit: float) -> Legs:
-        """The quickest path for each pair that has one within so many minutes."""
+        """The quickest path from each start to each end, where there is one within a limit.
+
+        Args:
+            starts: Positions in the router's list of points.
+            ends: Positions in the same list.
+            limit: The longest trip, in minutes.
+        """
 
 
 class StraightRouter:
     """Straight lines times a detour factor, at one speed, after a fixed delay."""
 
     def __init__(self, xy: Floats, detour: float, kph: float, delay: float = 0.0) -> None:
+        """Get ready for trips between some points.
+
+        Args:
+            xy: By point and axis: its position in metres.
+            detour: A trip's length over that of the straight line.
+            kph: The speed along that length.
+            delay: The minutes added to every trip.
+        """
         self._xy = xy
         self._detour = detour
         self._kph = kph
@@ -39,7 +53,13 @@ class StraightRouter:
         return self._legs(pairs["i"], pairs["j"], pairs["v"])
 
     def to_nearest(self, starts: Ints, ends: Ints, count: int) -> Legs:
-        """The paths from each start in turn to so many of the nearest ends, nearest first."""
+        """The paths from each start in turn to its nearest ends, nearest first.
+
+        Args:
+            starts: Positions in the router's list of points.
+            ends: Positions in the same list.
+            count: How many ends each start gets. There must be that many.
+        """
         metres, end = KDTree(self._xy[ends]).query(self._xy[starts], count)
         return self._legs(np.repeat(np.arange(len(starts)), count), end.ravel(), metres.ravel())
 
@@ -60,6 +80,15 @@ class RoadRouter:
         connectors: Floats,
         least_ride: float = 0.0,
     ) -> None:
+        """Get ready for trips between some points.
+
+        Args:
+            graph: The roads, with minutes, km and km ridden on each link.
+            leave_from: By point: the node at which its trips start.
+            arrive_at: By point: the node at which trips to it end.
+            connectors: By point: the same three measures between it and its node.
+            least_ride: A trip on which fewer km are ridden is dropped.
+        """
         self._graph = graph
         self._leave_from = leave_from
         self._arrive_at = arrive_at
@@ -76,7 +105,14 @@ class RoadRouter:
 
 
 def road_router(snapped: Snapped, speeds: Floats, name: str, connector_kph: float) -> RoadRouter:
-    """A router for walking, cycling or driving."""
+    """A router for walking, cycling or driving.
+
+    Args:
+        snapped: The points on the mode's roads.
+        speeds: In km/h, from `way_speeds`.
+        name: The mode's name.
+        connector_kph: The speed between a point and its road.
+    """
     roads = snapped.roads
     values = _link_values(roads, segment_minutes(roads, speeds, name), is_ridden=True)
     graph = Graph(roads.tail, roads.head, values, len(roads.xy), snapped.node)
@@ -96,7 +132,16 @@ def bus_router(
 ) -> RoadRouter:
     """The bus model: walk to a road with buses, wait, ride along such roads, and walk on.
 
-    The graph has three copies of the roads, one for each stage, which a trip can only go down.
+    The graph has a copy of the roads for each of the three stages. A trip can move from each copy
+    only to the next.
+
+    Args:
+        on_foot: The points on the roads that can be walked.
+        all_roads: The whole network, since buses also use roads that nobody may walk.
+        walk_speeds: In km/h, from `way_speeds`.
+        bus_speeds: The same for buses.
+        walk_kph: The speed between a point and its road.
+        wait: The minutes until a bus comes.
     """
     paths = on_foot.roads
     count = len(on_foot.roads.xy)

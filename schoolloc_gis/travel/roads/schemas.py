@@ -44,7 +44,13 @@ _OVERTURE = "Overture"
 
 
 def read_tags(table: Table, source: RoadSource, findings: Findings) -> tuple[pd.DataFrame, Bools]:
-    """A layer's columns as tags, and which of its rows are roads or ferries."""
+    """A layer's columns as tags, and which of its rows are roads or ferries.
+
+    Args:
+        table: The layer's features, in any common schema.
+        source: `[travel.roads]`, which may name its columns and translate their codes.
+        findings: Receives any warning, and what is assumed.
+    """
     columns = {
         "class": table.choose(source.road_class, "road_class", column_names.ROAD_CLASS),
         "speed": table.choose(source.speed, "speed", column_names.SPEED),

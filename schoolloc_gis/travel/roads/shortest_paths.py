@@ -41,7 +41,16 @@ class Graph:
     def __init__(
         self, tail: Ints, head: Ints, values: Floats, node_count: int, terminals: Ints
     ) -> None:
-        """See `contract` for `values`."""
+        """Shrink a graph, keeping the distances between its terminals.
+
+        Args:
+            tail: By link: its first node.
+            head: By link: its second node.
+            values: By link, direction (forward, backward) and measure. The first measure is
+                minutes, which are infinite where the link is barred.
+            node_count: How many nodes there are.
+            terminals: The nodes at which paths may start or end.
+        """
         is_kept = np.zeros(node_count, bool)
         is_kept[terminals] = True
         links = tail.astype(np.int32), head.astype(np.int32), np.ascontiguousarray(values, float)
@@ -52,7 +61,13 @@ class Graph:
         self._ends = self._number[tail], self._number[head]
 
     def between(self, starts: Ints, ends: Ints, limit: float = np.inf) -> Legs:
-        """The shortest path from each of some terminals to each of others, where within a limit."""
+        """The quickest path from each start to each end, where there is one within a limit.
+
+        Args:
+            starts: Terminals, by their numbers in the graph as it was given.
+            ends: Other terminals, or the same.
+            limit: The longest path, in minutes.
+        """
         is_backward = len(ends) < len(starts)
         sources, targets = (ends, starts) if is_backward else (starts, ends)
         sources = self._number[sources]
@@ -84,6 +99,11 @@ def _dijkstra(
     limit: float,
     found: Floats,
 ) -> None:
+    """Fill in `found`, by source, target and measure. Its minutes are infinite past the limit.
+
+    The links of a node run from its `start` to the next node's. `cost` is the first of their
+    `values`, kept apart because the inner loop reads nothing else.
+    """
     nodes = len(start) - 1
     measures = values.shape[1]
     best = np.empty(nodes)

@@ -8,8 +8,8 @@ import shapely
 from schoolloc_gis.arrays import Bools, Floats, Ints, any_in_row, sum_by
 from schoolloc_gis.travel.roads.network import Roads, components
 
-# A point stays on a separate piece of network if a larger piece is more than so many metres
-# farther:
+# A point stays on a separate piece of road, and does not join the main network, if that is more
+# than so many metres farther away. The metres depend on how much the piece is like a real island.
 _DETOUR_FROM_ISLAND = 150  # the piece is long enough, and links a zone with a site
 _DETOUR_FROM_PIECE = 500  # it is one or the other
 _DETOUR_FROM_STUB = 2_000  # it is neither
@@ -25,7 +25,7 @@ class Snapped:
         node: Each point's node.
         metres: The straight distance from each point to its node.
         is_cut_off: By point: whether its piece of network is not the largest.
-        is_loose: By segment: likewise.
+        is_loose: By segment: whether its piece of network is not the largest.
     """
 
     roads: Roads
@@ -36,7 +36,16 @@ class Snapped:
 
 
 def snap(roads: Roads, speeds: Floats, xy: Floats, is_zone: Bools, is_site: Bools) -> Snapped:
-    """Attach points to the roads on which a mode has a speed. There must be some."""
+    """Attach points to the roads that a mode may use. There must be some.
+
+    Args:
+        roads: The whole network.
+        speeds: In km/h, from `way_speeds`.
+        xy: By point and axis: its position in metres.
+        is_zone: By point: whether it is a zone's origin.
+        is_site: By point: whether it is a site. A separate piece of road that links a zone with a
+            site is more likely a real island.
+    """
     roads = roads.segments(any_in_row(speeds)[roads.way])
     piece = components(roads.tail, roads.head, len(roads.xy))
     length = sum_by(piece[roads.tail], roads.metres, piece.max() + 1)
@@ -90,7 +99,14 @@ def _nearest(lines: np.ndarray, among: Bools, points: np.ndarray) -> tuple[Ints,
 def nearest_lines(
     lines: np.ndarray, among: Bools, points: np.ndarray, within: float | None = None
 ) -> tuple[Ints, Ints, Floats]:
-    """The points with one of some lines within so many metres, the nearest, and its distance."""
+    """The points that have a line nearby, the nearest line to each, and the metres to it.
+
+    Args:
+        lines: Shapely lines, in metres.
+        among: By line: whether it may be chosen.
+        points: Shapely points, in metres.
+        within: The most metres from a point to its line, or None for any distance.
+    """
     candidates = np.flatnonzero(among)
     (point, line), metres = shapely.STRtree(lines[candidates]).query_nearest(
         points, within, return_distance=True

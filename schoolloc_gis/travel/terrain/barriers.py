@@ -18,7 +18,13 @@ _NUDGE = np.array([1.37e-4, 0.59e-4])
 
 
 def read_barriers(source: LayerSource, grid: Grid, files: Files) -> np.ndarray:
-    """The single lines and polygons that lie on a grid, drawn in its positions."""
+    """The barriers that lie on a grid, as single lines and polygons in its rows and columns.
+
+    Args:
+        source: `[travel.barriers]`.
+        grid: Where the terrain's cells lie.
+        files: Opens the study's files, and collects what is found in them.
+    """
     table = files.open(source, SECTION)
     layer = require_geometry(table, source, files.findings)
     shapes = _single_parts(layer.dropna().to_numpy())
@@ -87,7 +93,13 @@ def crossed_steps(segments: Floats, grid: Grid) -> Bools:
 
 
 def is_clear(barriers: shapely.STRtree, starts: Floats, ends: Floats) -> Bools:
-    """Whether the straight line between each pair of positions meets no barrier."""
+    """Whether the straight line from each start to its own end meets no barrier.
+
+    Args:
+        barriers: Their straight segments, in the grid's rows and columns.
+        starts: By line: the row and column at which it starts.
+        ends: By line: those at which it ends.
+    """
     clear = np.ones(len(starts), bool)
     if len(barriers) and len(starts):
         lines = shapely.linestrings(np.stack([starts, ends], axis=1))

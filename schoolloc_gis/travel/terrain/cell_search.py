@@ -17,7 +17,7 @@ class Links(NamedTuple):
     Attributes:
         offsets: What each step adds to a cell's number.
         step_minutes: By cell and step; infinite where it is barred.
-        step_km: Likewise.
+        step_km: By cell and step: its length.
         start: Where each node's other links start.
         head: Each such link's far node.
         values: Its minutes and km.
@@ -106,7 +106,16 @@ def index_targets(targets: Points, node_count: int) -> Wanted:
 def search_from(
     links: Links, sources: Points, targets: Points, wanted: Wanted, limit: float, scratch: Scratch
 ) -> Floats:
-    """A row of source, target, minutes and km for each trip within a limit."""
+    """A row of source, target, minutes and km for each trip within a limit.
+
+    Args:
+        links: The graph, in the direction from sources to targets.
+        sources: The points to search from, one after another.
+        targets: The points to find.
+        wanted: From `index_targets`, for those targets.
+        limit: The longest trip, in minutes. It must be finite.
+        scratch: From `new_scratch`. No other thread may be using it.
+    """
     found = np.empty((1024, 4))
     count = 0
     for source in range(len(sources.node)):

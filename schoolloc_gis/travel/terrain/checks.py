@@ -16,7 +16,15 @@ from schoolloc_gis.travel.terrain.router import TerrainRouter
 def check_points(
     router: TerrainRouter, terrain: Terrain, study: Study, mode: str, findings: Findings
 ) -> pd.DataFrame:
-    """Warn of zones and sites that were moved or are cut off, and give their diagnostics."""
+    """Warn of zones and sites that were moved or are cut off, and give their diagnostics.
+
+    Args:
+        router: Has placed the zones and then the sites.
+        terrain: The ground that it placed them on.
+        study: Gives their ids.
+        mode: "walk" or "bike".
+        findings: Receives any warning, and what is assumed.
+    """
     zone_count = len(study.zones.ids)
     # A site at a zone's origin would only repeat the zone.
     own = np.flatnonzero(np.append(np.ones(zone_count, bool), study.sites.home_zone < 0))

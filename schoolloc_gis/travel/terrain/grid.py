@@ -77,7 +77,14 @@ class Grid:
 
 
 def grid_around(raster: Any, xy: Floats, metric_crs: CRS, label: str) -> Grid:
-    """The cells of an open raster around some points, merged if there are too many."""
+    """The cells of a raster around some points, merged if there are too many.
+
+    Args:
+        raster: The raster, as rasterio opened it.
+        xy: By point and axis: its position in `metric_crs`.
+        metric_crs: The study's CRS, which is in metres.
+        label: What messages call the file.
+    """
     for margin_km in _MARGINS_KM:
         low, high = _window(raster, xy, 1000 * margin_km, metric_crs)
         count = int(np.prod(high - low))
@@ -110,7 +117,14 @@ def grid_around(raster: Any, xy: Floats, metric_crs: CRS, label: str) -> Grid:
 
 
 def read_rows(raster: Any, grid: Grid, first: int, count: int) -> Floats:
-    """The raster's own cells under some rows of the grid, with NaN for no data."""
+    """The raster's own cells under some rows of the grid, with NaN for no data.
+
+    Args:
+        raster: The raster, as rasterio opened it.
+        grid: The part of the raster that the study crosses.
+        first: The first of the grid's rows to read.
+        count: How many of the grid's rows to read.
+    """
     values = np.full((count * grid.merged, grid.shape[1] * grid.merged), np.nan, np.float32)
     top = grid.corner[0] + first * grid.merged
     bottom = min(top + len(values), raster.height)

@@ -100,7 +100,18 @@ def no_overlay(terrain: Terrain, point_count: int) -> Overlay:
 def lay_roads(
     terrain: Terrain, pace: Floats, roads: Roads, speeds: Floats, name: str, xy: Floats
 ) -> Overlay:
-    """A mode's roads as links of their own, which so bridge a barrier only where they cross it."""
+    """Lay a mode's roads over the terrain, with links to the cells that they pass.
+
+    Roads stay apart from the cells, so one bridges a barrier only where it really crosses it.
+
+    Args:
+        terrain: The ground.
+        pace: By cell: the mode's minutes per metre.
+        roads: The whole network.
+        speeds: In km/h, from `way_speeds`.
+        name: "walk" or "bike".
+        xy: By point and axis: the position, in metres, of each end of a trip.
+    """
     roads = roads.segments(any_in_row(speeds)[roads.way])
     if not len(roads.tail):
         return no_overlay(terrain, len(xy))

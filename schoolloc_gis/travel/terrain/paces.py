@@ -85,7 +85,13 @@ class Classes:
 
 
 def read_classes(source: LandCover, label: str, files: Files) -> Classes:
-    """The speeds of a land cover raster, from the study file or from a table."""
+    """The speeds of a land cover raster, from the study file or from a table.
+
+    Args:
+        source: `[travel.land_cover]`.
+        label: What messages call the raster.
+        files: Opens the study's files, and collects what is found in them.
+    """
     if isinstance(source.speeds, str):
         table = files.open(TableSource(path=source.speeds), SECTION)
     else:

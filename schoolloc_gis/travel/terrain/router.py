@@ -37,7 +37,16 @@ class TerrainRouter:
         roads: Roads | None = None,
         speeds: Floats | None = None,
     ) -> None:
-        """Get a mode ready for trips between points. `speeds` are its own, from `way_speeds`."""
+        """Get ready for one mode's trips between some points.
+
+        Args:
+            terrain: The ground.
+            xy: By point and axis: its position in metres.
+            name: "walk" or "bike".
+            modes: By name: each mode's settings. Cycling needs those of walking too.
+            roads: Any roads to lay over the ground.
+            speeds: The mode's km/h on them, from `way_speeds`.
+        """
         kph = modes[name].speed_kph or 1
         pace = terrain.pace
         if name == "bike":

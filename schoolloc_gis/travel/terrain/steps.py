@@ -17,7 +17,11 @@ def open_steps(ground: Ints, grid: Grid, *, past_no_data: bool = False) -> Bools
     """By row, column and the first half of `STEPS`: whether the raster's own cells allow it.
 
     A step is followed through every cell of the raster, so that merging cells loses no river.
-    `past_no_data` lets it pass between two cells of no data that meet at a corner.
+
+    Args:
+        ground: By row and column of the raster: `BARRED`, `NO_DATA` or `OPEN`.
+        grid: Where the terrain's cells lie.
+        past_no_data: Whether a step may pass between two cells of no data that meet at a corner.
     """
     merged = grid.merged
     padded = np.pad(ground, merged, constant_values=BARRED)
@@ -40,7 +44,14 @@ def open_steps(ground: Ints, grid: Grid, *, past_no_data: bool = False) -> Bools
 
 
 def step_lengths(is_open: Bools, xy: Floats, pace: Floats, grid: Grid) -> Floats:
-    """`Terrain.step_km`, from `open_steps` and each cell's middle and pace."""
+    """By cell and each of `STEPS`: its length in km, or infinity where it is barred.
+
+    Args:
+        is_open: From `open_steps`.
+        xy: By cell and axis: its middle, in metres.
+        pace: By cell: minutes per metre, or infinity if it cannot be crossed.
+        grid: Where the terrain's cells lie.
+    """
     km = np.full((len(xy), len(STEPS)), np.inf, np.float32)
     for step, offset in enumerate(step_offsets(grid)[:HALF]):
         cells = np.flatnonzero(is_open[:, :, step].ravel())
@@ -52,7 +63,7 @@ def step_lengths(is_open: Bools, xy: Floats, pace: Floats, grid: Grid) -> Floats
 
 
 def connected_pieces(step_km: Floats, grid: Grid) -> Ints:
-    """`Terrain.piece`."""
+    """By cell: a number that it shares with all the cells that can be walked to from it."""
     piece = np.arange(len(step_km))
     # One direction at a time needs a quarter of the memory.
     for step, offset in enumerate(step_offsets(grid)[:HALF]):
@@ -63,13 +74,28 @@ def connected_pieces(step_km: Floats, grid: Grid) -> Ints:
 
 
 def cycling_pace(terrain: Terrain, walk_kph: float, bike_kph: float) -> Floats:
-    """Each cell's pace by bicycle: the ground takes the same share of its speed as of a walk's."""
+    """By cell: minutes per metre by bicycle.
+
+    Rough ground slows a bicycle by the same share as it slows a walk. Cycling is never slower than
+    walking, nor faster than on a good road.
+
+    Args:
+        terrain: Has each cell's pace on foot.
+        walk_kph: The speed of walking on a good road.
+        bike_kph: The speed of cycling on one.
+    """
     ridden = np.maximum(terrain.pace * (walk_kph / bike_kph), KPH_AT_UNIT_PACE / bike_kph)
     return np.where(terrain.is_by_vehicle, terrain.pace, np.minimum(ridden, terrain.pace))
 
 
 def step_minutes(terrain: Terrain, pace: Floats, name: str) -> Floats:
-    """By cell and step: a mode's minutes, with half of the step at the pace of each cell."""
+    """By cell and step: a mode's minutes, with half of the step at the pace of each cell.
+
+    Args:
+        terrain: Has the steps' lengths, and any heights.
+        pace: By cell: the mode's minutes per metre on the flat.
+        name: "walk" or "bike".
+    """
     minutes = np.full(terrain.step_km.shape, np.inf, np.float32)
     for step, offset in enumerate(step_offsets(terrain.grid)):
         cells = np.flatnonzero(np.isfinite(terrain.step_km[:, step]))

@@ -11,7 +11,13 @@ COLUMNS = ["fare", "ticket", "free_rides", "ticket_minutes"]
 
 
 def read_fares(feed: Feed, currency: str | None, findings: Findings) -> pd.DataFrame:
-    """The `COLUMNS` by route id, for the routes with a flat fare in the study's currency."""
+    """The `COLUMNS` by route id, for the routes with a flat fare in the study's currency.
+
+    Args:
+        feed: One GTFS feed.
+        currency: The study's currency, such as `GBP`, if it states one.
+        findings: Receives any warning, and what is assumed.
+    """
     fares = feed.table(
         "fare_attributes",
         ["fare_id", "price", "currency_type"],

@@ -97,7 +97,15 @@ class Feed:
         may_lack: bool = False,
         absent: Mapping[str, str] | None = None,
     ) -> pd.DataFrame:
-        """Some columns of a table as trimmed text. Those that it lacks are as `absent`, or ""."""
+        """Some columns of one of the feed's tables, as trimmed text.
+
+        Args:
+            name: The table's file without `.txt`, such as `stops`.
+            required: The columns that it must have.
+            optional: The columns that it may lack.
+            may_lack: Whether a missing or empty file is a table with no rows, and not an error.
+            absent: By optional column: the text that fills it if it is lacking. The default is "".
+        """
         wanted = [*required, *optional]
         label = f"{self.label}, {name}.txt"
         text = ""

@@ -70,9 +70,16 @@ def transit_legs(
     transit: TransitSettings,
     limit: float,
 ) -> Legs:
-    """The best journey with at least one ride for each zone and site, where within the limit.
+    """The quickest journey with at least one ride from each zone to each site.
 
-    `zones`, `sites` and `stops` are positions in the walker's list of points.
+    Args:
+        timetable: What runs before the bell.
+        walker: Finds the walks to, from and between stops.
+        zones: Their positions in the walker's list of points.
+        sites: Their positions in the same list.
+        stops: The positions there of the timetable's stops, in its order.
+        transit: `[travel.transit]`, with the bell and the limits on walks and transfers.
+        limit: The longest journey, in minutes.
     """
     access = _grouped(walker.between(zones, stops, transit.max_walk_minutes), len(stops))
     egress = _grouped(walker.between(stops, sites, transit.max_walk_minutes), len(sites))
@@ -181,6 +188,12 @@ def _search_backward(
     transfer_fare: float,
     found: Floats,
 ) -> None:
+    """Fill in `found`, by zone and measure, with the quickest journeys to one site.
+
+    A journey arrives between `earliest` and `bell`, in minutes since midnight, after at most so
+    many `rides`. Getting on takes `boarding` minutes, and a later ride costs `transfer_fare` times
+    its fare.
+    """
     stops = len(calls.arrivals_start) - 1
     runs = len(calls.run_start) - 1
     # By rides still to come and stop: the latest time to get off there, or to be there to get on,

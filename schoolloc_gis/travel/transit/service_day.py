@@ -30,7 +30,13 @@ def bell_minutes(transit: TransitSettings) -> int:
 def choose_days(
     feeds: list[Feed], transit: TransitSettings, findings: Findings
 ) -> list[datetime.date]:
-    """Each feed's day: the user's date, or else the weekday with most trips before the bell."""
+    """Each feed's day: the user's date, or else the weekday with most trips before the bell.
+
+    Args:
+        feeds: The timetables. They get the same day, if they share one.
+        transit: `[travel.transit]`, with the date or weekday, and the bell.
+        findings: Receives any warning, and what is assumed.
+    """
     days = [transit.date] if transit.date else _days_to_try(feeds, transit.weekday)
     options = [_trips_by_day(feed, days, transit) for feed in feeds]
     if shared := sorted(set.intersection(*map(set, options))):

@@ -54,7 +54,16 @@ def read_timetable(
     currency: str | None,
     findings: Findings,
 ) -> Timetable:
-    """Read the calls that a trip of at most `longest` minutes could use."""
+    """Read the calls at stops that a trip to school could use.
+
+    Args:
+        paths: GTFS feeds, as zip files or folders.
+        transit: `[travel.transit]`, with the day and the bell.
+        longest: The longest trip, in minutes.
+        crs: The study's CRS, which is in metres.
+        currency: The study's currency. Fares in any other are not used.
+        findings: Receives any warning, and what is assumed.
+    """
     feeds = [Feed(path, findings) for path in paths]
     last = bell_minutes(transit)
     first = last - transit.window_minutes - longest

@@ -28,7 +28,14 @@ def read_transfers(feed: Feed) -> pd.DataFrame:
 def with_through_runs(
     calls: pd.DataFrame, feed: Feed, transfers: pd.DataFrame, xy: Floats
 ) -> pd.DataFrame:
-    """The calls, with the trips that one vehicle makes in a row joined into one run."""
+    """The calls, with the trips that one vehicle makes in a row joined into one run.
+
+    Args:
+        calls: Each run's calls at stops, in order.
+        feed: Its trips' `block_id` says which share a vehicle.
+        transfers: From `read_transfers`. They may allow or forbid staying aboard.
+        xy: By stop and axis: its position in metres.
+    """
     first, last = (
         calls.drop_duplicates("run", keep=end).set_index("run") for end in ("first", "last")
     )
@@ -76,10 +83,15 @@ def with_through_runs(
 def split_stops(
     calls: pd.DataFrame, stops: pd.DataFrame, transfers: pd.DataFrame
 ) -> tuple[Ints, pd.DataFrame]:
-    """Each call's platform, and the platforms: `stop`, and the ids that rules know them by.
+    """Split stops into platforms. Gives each call's platform, and a table of the platforms.
 
-    The search knows only rules between stops. So where a rule names a route or a trip, that has a
-    platform of its own.
+    The search knows only rules of transfer between stops. So a route or a trip that a rule names
+    gets a platform of its own at that stop.
+
+    Args:
+        calls: The calls at stops, with their trips and routes.
+        stops: The stops, indexed by id, with the `station` of each.
+        transfers: From `read_transfers`.
     """
     ids = stops.iloc[calls["stop"]]
     platforms = pd.DataFrame(

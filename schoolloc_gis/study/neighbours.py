@@ -186,7 +186,15 @@ def _nearest_shore(land: np.ndarray, tree: shapely.STRtree, is_island: Bools) ->
         reach *= 2
 
 
-def components(first: Ints, second: Ints, count: int) -> Ints:
-    """For each of so many things: a number that it shares with all that links join it to."""
-    links = sparse.coo_array((np.ones(len(first), bool), (first, second)), (count, count))
-    return connected_components(links, directed=False)[1].astype(np.int64)
+def components(first: Ints, second: Ints, count: int, *, strong: bool = False) -> Ints:
+    """By node of a graph: a number that it shares with all the nodes that it is connected to.
+
+    Args:
+        first: By link: the node at one end.
+        second: By link: the node at its other end.
+        count: How many nodes there are.
+        strong: Whether links are one-way, so that two nodes must each be reached from the other.
+    """
+    links = sparse.csr_matrix((np.ones(len(first), bool), (first, second)), (count, count))
+    connection = "strong" if strong else "weak"
+    return connected_components(links, connection=connection)[1].astype(np.int64)

@@ -6,12 +6,12 @@ import pytest
 
 import schoolloc_gis
 from schoolloc_gis.findings import Findings
+from schoolloc_gis.study.neighbours import components
 from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.settings import defaults
 from schoolloc_gis.study.settings.schema import Mode
 from schoolloc_gis.study.settings.sources import RoadSource
 from schoolloc_gis.travel.roads.lines import read_lines
-from schoolloc_gis.travel.roads.network import components
 from schoolloc_gis.travel.roads.profiles import way_speeds
 from tests.support import FAULTS, UTM, lines
 

@@ -10,7 +10,8 @@ from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from schoolloc_gis.arrays import Floats, Ints
 from schoolloc_gis.findings import Findings, listing
-from schoolloc_gis.travel.roads.network import Roads, components
+from schoolloc_gis.study.neighbours import components
+from schoolloc_gis.travel.roads.network import Roads
 from schoolloc_gis.travel.roads.snapping import Snapped
 
 GAP = "gap"

@@ -13,11 +13,12 @@ from schoolloc_gis.arrays import Floats, Ints
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings
 from schoolloc_gis.messages import Message
+from schoolloc_gis.study.neighbours import components
 from schoolloc_gis.study.readers.positions import require_geometry
 from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.settings.sources import RoadSource
 from schoolloc_gis.travel.roads import overture
-from schoolloc_gis.travel.roads.network import Roads, components, roads_from_vertices
+from schoolloc_gis.travel.roads.network import Roads, roads_from_vertices
 from schoolloc_gis.travel.roads.schemas import read_tags
 from schoolloc_gis.travel.roads.tags import distinct_rows, is_off_ground
 

@@ -5,8 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 import shapely
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from schoolloc_gis.arrays import Bools, Floats, Ints, ratio, sum_by
 from schoolloc_gis.travel.roads.tags import parse_duration
@@ -129,9 +127,3 @@ def roads_from_vertices(xy: Floats, node: Ints, line: Ints, way: Ints, tags: pd.
     kph = ratio(0.06 * sum_by(way[starts], metres, len(tags)), minutes.to_numpy(float), 0.0)
     tags = tags.assign(ferry_kph=np.where(tags["route"] == "ferry", kph, 0.0))
     return Roads(xy[first], node[starts], node[starts + 1], metres, way[starts], tags)
-
-
-def components(tail: Ints, head: Ints, node_count: int, *, strong: bool = False) -> Ints:
-    """The connected piece that each node is in."""
-    links = sparse.csr_matrix((np.ones(len(tail), bool), (tail, head)), (node_count, node_count))
-    return connected_components(links, connection="strong" if strong else "weak")[1]

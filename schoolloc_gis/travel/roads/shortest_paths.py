@@ -7,6 +7,7 @@ import numpy as np
 from schoolloc_gis.arrays import Floats, Ints, run_starts
 from schoolloc_gis.compiled import kernel
 from schoolloc_gis.machine import map_in_threads
+from schoolloc_gis.travel.heap import drop_top, lift
 from schoolloc_gis.travel.roads.contraction import contract
 
 _SOURCES_PER_TASK = 16
@@ -55,7 +56,8 @@ class Graph:
         is_kept[terminals] = True
         links = tail.astype(np.int32), head.astype(np.int32), np.ascontiguousarray(values, float)
         tail, head, self._values = contract(*links, is_kept)
-        is_kept[tail] = is_kept[head] = True
+        is_kept[tail] = True
+        is_kept[head] = True
         self._number = np.cumsum(is_kept) - 1
         self._count = int(is_kept.sum())
         self._ends = self._number[tail], self._number[head]
@@ -116,8 +118,7 @@ def _dijkstra(
         source = sources[index]
         for node in range(nodes):
             best[node] = np.inf
-        # A binary heap from position 1. A node that improves is pushed again; stale copies are
-        # skipped.
+        # A node that improves is put in the heap again, and its older entry is skipped.
         best[source] = 0.0
         keys[1] = 0.0
         queued[1] = source
@@ -125,19 +126,7 @@ def _dijkstra(
         while size:
             key = keys[1]
             node = queued[1]
-            last_key = keys[size]
-            last_node = queued[size]
-            size = size - 1
-            place = 1
-            while 2 * place <= size:
-                child = 2 * place + (keys[2 * place + 1] < keys[2 * place])
-                if keys[child] >= last_key:
-                    break
-                keys[place] = keys[child]
-                queued[place] = queued[child]
-                place = child
-            keys[place] = last_key
-            queued[place] = last_node
+            size = drop_top(keys, queued, None, size)
             if key > best[node]:
                 continue
             for m in range(1, measures):
@@ -151,14 +140,9 @@ def _dijkstra(
                     best[other] = reached
                     parent[other] = node
                     via[other] = link
-                    size = place = size + 1
-                    while place > 1 and keys[place // 2] > reached:
-                        keys[place] = keys[place // 2]
-                        queued[place] = queued[place // 2]
-                        place //= 2
-                    keys[place] = reached
-                    queued[place] = other
-        for place in range(len(targets)):
-            found[index, place, 0] = best[targets[place]]
+                    size += 1
+                    lift(keys, queued, None, size, other, reached)
+        for target in range(len(targets)):
+            found[index, target, 0] = best[targets[target]]
             for m in range(1, measures):
-                found[index, place, m] = carried[targets[place], m]
+                found[index, target, m] = carried[targets[target], m]

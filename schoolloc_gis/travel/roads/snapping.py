@@ -6,7 +6,8 @@ import numpy as np
 import shapely
 
 from schoolloc_gis.arrays import Bools, Floats, Ints, any_in_row, sum_by
-from schoolloc_gis.travel.roads.network import Roads, components
+from schoolloc_gis.study.neighbours import components
+from schoolloc_gis.travel.roads.network import Roads
 
 # A point stays on a separate piece of road, and does not join the main network, if that is more
 # than so many metres farther away. The metres depend on how much the piece is like a real island.

@@ -6,6 +6,7 @@ import numpy as np
 
 from schoolloc_gis.arrays import Floats, Ints
 from schoolloc_gis.compiled import kernel
+from schoolloc_gis.travel.heap import drop_top, lift
 
 ENTRIES = 2
 """A point has two ways into the graph: its cell, and then a node on a road."""
@@ -156,15 +157,7 @@ def _spread(
             place[node] = size
         minutes[node] = key
         km[node] = length
-        at = np.int64(place[node])
-        while at > 1 and keys[at >> 1] > key:
-            keys[at] = keys[at >> 1]
-            queued[at] = queued[at >> 1]
-            place[queued[at]] = at
-            at >>= 1
-        keys[at] = key
-        queued[at] = node
-        place[node] = at
+        lift(keys, queued, place, int(place[node]), node, key)
         return size, touched
 
     size = 0
@@ -178,22 +171,9 @@ def _spread(
     while size and left:
         node = queued[1]
         key = keys[1]
-        last = queued[size]
-        last_key = keys[size]
-        size -= 1
-        at = 1
-        while 2 * at <= size:
-            child = 2 * at + (keys[2 * at + 1] < keys[2 * at])
-            if keys[child] >= last_key:
-                break
-            keys[at] = keys[child]
-            queued[at] = queued[child]
-            place[queued[at]] = at
-            at = child
-        keys[at] = last_key
-        queued[at] = last
-        place[last] = at
-        left -= wanted.first[node] > 0
+        size = drop_top(keys, queued, place, size)
+        if wanted.first[node] > 0:
+            left -= 1
         if node < len(step_minutes):
             for step in range(len(offsets)):
                 reached = key + step_minutes[node, step]

@@ -6,8 +6,9 @@ import numpy as np
 
 from schoolloc_gis.arrays import Bools, Floats, Ints, run_starts
 from schoolloc_gis.machine import map_in_threads
+from schoolloc_gis.study.neighbours import components
 from schoolloc_gis.study.settings.schema import Mode
-from schoolloc_gis.travel.roads.network import Roads, components
+from schoolloc_gis.travel.roads.network import Roads
 from schoolloc_gis.travel.roads.shortest_paths import Legs, joined
 from schoolloc_gis.travel.terrain import cell_search, steps
 from schoolloc_gis.travel.terrain.cell_search import Links, Points, Scratch

@@ -3,7 +3,7 @@
 import numpy as np
 
 from schoolloc_gis.arrays import Bools, Floats, Ints
-from schoolloc_gis.travel.roads.network import components
+from schoolloc_gis.study.neighbours import components
 from schoolloc_gis.travel.roads.profiles import slope_factor
 from schoolloc_gis.travel.terrain.grid import Grid
 from schoolloc_gis.travel.terrain.model import HALF, KPH_AT_UNIT_PACE, STEPS, Terrain, step_offsets

@@ -12,10 +12,10 @@ from schoolloc_gis.arrays import Bools, Floats
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study.cost_fit import FEWEST_SCHOOLS, CostFit, fit_costs
 from schoolloc_gis.study.model import Study
+from schoolloc_gis.study.option_costs import saved_without_known_seats
 from schoolloc_gis.study.settings import costs
 from schoolloc_gis.study.settings.defaults import USUAL_OCCUPANCY
 from schoolloc_gis.study.settings.schema import Settings
-from schoolloc_gis.study.site_options import saved_without_known_seats
 
 _STANDARD_ERRORS = 2  # about 95% confidence
 
@@ -114,9 +114,8 @@ def _note_fit(fit: CostFit, study: Study, findings: Findings) -> None:
             "every school, or follow from the roll and the other needs: {columns}.",
             columns=listing(left_out),
         )
-    is_negative = (fit.coefficients + _STANDARD_ERRORS * fit.standard_errors)[2:] < -1e-6 * abs(
-        fit.per_student
-    )
+    highest_costs = (fit.coefficients + _STANDARD_ERRORS * fit.standard_errors)[2:]  # by need
+    is_negative = highest_costs < -1e-6 * abs(fit.per_student)
     if is_negative.any():
         findings.warn(
             "needs_cost_less",

@@ -14,6 +14,7 @@ from schoolloc_gis.study.model import Sites, Study, Zones
 from schoolloc_gis.study.readers import positions
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.identity import ids_of, names_of
+from schoolloc_gis.study.readers.strays import check_no_stray
 from schoolloc_gis.study.settings.schema import Settings
 from schoolloc_gis.study.site_rows import SiteRows
 from schoolloc_gis.study.zones import blank_zones, with_students
@@ -66,7 +67,7 @@ def zones_around(schools: SiteRows, settings: Settings, files: Files) -> Zones:
     if points is None or points.isna().any():
         return zones
     metric = positions.in_metres(points)
-    positions.check_no_stray(metric, table, settings.travel.max_distance_km)
+    check_no_stray(metric, table, settings.travel.max_distance_km)
     xy = positions.inner_points(metric)
     shapes = gpd.GeoSeries(_cells_around(xy), crs=metric.crs)
     geometry = shapes.to_crs(points.crs)

@@ -13,17 +13,14 @@ from schoolloc_gis.arrays import Bools, Floats, Ints
 from schoolloc_gis.study.consistency import seats_in
 from schoolloc_gis.study.level_settings import spans_of
 from schoolloc_gis.study.model import Study
+from schoolloc_gis.study.option_costs import change_costs, change_rates, operating_costs
 from schoolloc_gis.study.settings.costs import (
-    CHANGE_COSTS,
-    cost_of_seats,
-    rests_on_budgets,
     yearly_repairs,
-    yearly_share,
 )
-from schoolloc_gis.study.settings.defaults import TYPE_SEATS, USUAL_OCCUPANCY
+from schoolloc_gis.study.settings.defaults import TYPE_SEATS
 from schoolloc_gis.study.settings.schema import Scenario
 
-# Where no column limits it, a school may grow by this share, and by so many classrooms.
+# Where no column limits it, a school may grow by this share, kept within this range of classrooms.
 _GROWTH = 0.5
 _GROWTH_CLASSROOMS = (4, 10)
 _MOST_STEPS = 100
@@ -150,7 +147,9 @@ def find_layout(
     fits &= (options.span[sites] == span[:, None]) | (seats == 0)[:, None]
     fits_type = fits & (options.type[sites] == kind[:, None])
     # With classrooms, a type is only a name for some number of seats.
-    matches = fits_type.astype(int) + (fits if study.settings.schools.classroom else 0)
+    matches = fits_type.astype(int)
+    if study.settings.schools.classroom:
+        matches += fits
     layout = options.today.copy()
     layout[sites] = np.where(matches.any(axis=1), matches.argmax(axis=1), -1)
     return layout
@@ -261,7 +260,7 @@ def _usual_sizes(study: Study, site: int, now: float) -> list[Size]:
         return [Size(k, float(now if k == kind else seats)) for k, seats in enumerate(type_seats)]
     fewest, most = sites.seat_limits[site]
     if np.isnan(most):
-        growth = sorted([now * _GROWTH / classroom, *_GROWTH_CLASSROOMS])[1] * classroom
+        growth = float(np.clip(now * _GROWTH / classroom, *_GROWTH_CLASSROOMS)) * classroom
         most = np.fmax(now + growth if now else type_seats[-1], fewest + classroom)
     # Cutting seats that we only assumed saves nothing, so no search needs to try it.
     fewest = now if sites.has_assumed_seats[site] else fewest
@@ -312,28 +311,14 @@ def _priced(study: Study, is_listed: Bools, kind: Ints, seats: Floats, today: In
         seats=seats,
         span=sites.span[:, None] * (seats > 0),
         room=room,
-        operating_cost=_operating_costs(study, kind, seats, today),
-        change_cost=_change_costs(study, seats, today),
+        operating_cost=operating_costs(study, kind, seats, today),
+        change_cost=change_costs(study, seats, today),
         fee=np.array([0, *(each.fee for each in settings.types.values())], float)[kind],
         utility=np.repeat(
             (sites.utility + study.school_constants[:, None])[:, None], kind.shape[1], axis=1
         ),
         today=today,
     )
-
-
-def saved_without_known_seats(study: Study) -> Floats:
-    """By site: the most that closing it saves, if its seats are only assumed.
-
-    A school with a roll saves no seats, because nothing shows that its students would find spare
-    ones. Were they saved, a large school would be as good to close as a tiny one. A school with no
-    roll, such as one that set covering placed, saves the seats that are usually filled.
-    """
-    rolls = study.sites.enrolment
-    # The measure `logsum` is there to give the figures of earlier versions, which saved them.
-    with_roll = rolls if study.settings.objective.welfare_measure == "logsum" else 0.0
-    seats = np.where(np.isnan(rolls), USUAL_OCCUPANCY * study.seats_today, with_roll)
-    return cost_of_seats(seats, study.settings)
 
 
 def moving_costs(study: Study, options: SiteOptions, moves: Mapping[int, int]) -> SiteOptions:
@@ -351,7 +336,7 @@ def moving_costs(study: Study, options: SiteOptions, moves: Mapping[int, int]) -
     costs = options.change_cost.copy()
     operating = options.operating_cost.copy()
     repairs = yearly_repairs(study.sites.repairs, study.settings)
-    (opening, expanding, shrinking, closing) = _change_rates(study).T
+    (opening, expanding, shrinking, closing) = change_rates(study).T
     for site, building in moves.items():
         seats = options.seats[site, 1:]
         there = study.seats_today[building]
@@ -361,51 +346,3 @@ def moving_costs(study: Study, options: SiteOptions, moves: Mapping[int, int]) -
         costs[site, 1:] = resizing if there else opening[building] * seats + closing[site]
         operating[site, 1:] += repairs[building] - repairs[site]
     return replace(options, change_cost=costs, operating_cost=operating)
-
-
-def _change_rates(study: Study) -> Floats:
-    settings = study.settings
-    own = study.sites.change_costs
-    usual = np.array([getattr(settings.costs, key) for key in CHANGE_COSTS], float)
-    return np.where(np.isnan(own), usual, own) * yearly_share(settings)
-
-
-def _change_costs(study: Study, seats: Floats, today: Ints) -> Floats:
-    opening, expanding, shrinking, closing = _change_rates(study).T[:, :, None]
-    added = seats - chosen(seats, today)[:, None]
-    resizing = np.where(added > 0, expanding * added, -shrinking * added)
-    return np.where((today > 0)[:, None], np.where(seats > 0, resizing, closing), opening * seats)
-
-
-def _operating_costs(study: Study, kind: Ints, seats: Floats, today: Ints) -> Floats:
-    sites = study.sites
-    settings = study.settings
-    is_today = np.arange(kind.shape[1]) == today[:, None]
-    is_own_size = np.where(
-        is_today, sites.is_priced_by_seats[:, None], seats != study.type_seats[kind]
-    )
-    by_seats = (seats > 0) & (is_own_size | bool(settings.schools.classroom))
-    by_type = np.array([0.0, *(each.operating_cost for each in settings.types.values())])[kind]
-    costs = np.where(by_seats, cost_of_seats(seats, settings), by_type)
-    own = np.flatnonzero(~np.isnan(sites.operating_cost))
-    own_option = np.maximum(today[own], 1)
-    like = costs[own, own_option]
-    usual = costs[own]
-    costs[own] *= (sites.operating_cost[own] / np.where(like > 0, like, np.inf))[:, None]
-    if rests_on_budgets(settings):
-        # Scaling would make growth cheap for a school with a low cost of its own, and where the
-        # usual cost is 0, any change of size would save all of it.
-        added = usual - like[:, None]
-        is_no_cheaper = (seats[own] > 0) & (added >= 0)
-        costs[own] = np.where(is_no_cheaper, sites.operating_cost[own, None] + added, costs[own])
-    costs[own, own_option] = sites.operating_cost[own]
-    # Seats that we only assumed cost the same in every plan.
-    now = chosen(costs, today)
-    is_assumed = sites.has_assumed_seats
-    saved = saved_without_known_seats(study)
-    unsaved = np.maximum(now - saved, 0) * np.isnan(sites.operating_cost)
-    costs[is_assumed] = np.maximum(costs, now[:, None])[is_assumed]
-    costs[is_assumed, 0] = unsaved[is_assumed]
-    # These come last, so that no change of size scales them.
-    repairs = yearly_repairs(sites.repairs, settings)
-    return costs + sites.unsaved_cost[:, None] + repairs[:, None] * (seats > 0)

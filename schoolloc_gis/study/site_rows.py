@@ -15,6 +15,7 @@ from schoolloc_gis.study.readers.counts import read_counts
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.identity import check_unique, identified, ids_of
 from schoolloc_gis.study.readers.limits import check_limit
+from schoolloc_gis.study.readers.strays import check_near_zones
 from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.settings.schema import Settings
 from schoolloc_gis.study.settings.sources import SiteSource
@@ -147,7 +148,7 @@ def _placed(
             )
         )
     limit_km = settings.travel.max_distance_km
-    positions.check_near_zones(geometry[known], zones.shapes, table.rows(known), limit_km)
+    check_near_zones(geometry[known], zones.shapes, table.rows(known), limit_km)
     if not needed and not known.all():
         findings.warn(
             "sites_not_mapped",
@@ -183,8 +184,10 @@ def _counted(rows: SiteRows, settings: Settings, findings: Findings) -> SiteRows
     if column := table.choose(source.capacity, "capacity", column_names.CAPACITY):
         rows = replace(rows, capacity=counts(column))
     named = [table.require(name, "[schools] enrolment") for name in source.enrolment or ()]
-    if columns := named or [c for c in [table.find(column_names.ENROLMENT)] if c]:
-        rows = replace(rows, enrolment=np.sum([counts(column) for column in columns], axis=0))
+    if not named and (usual := table.find(column_names.ENROLMENT)):
+        named = [usual]
+    if named:
+        rows = replace(rows, enrolment=np.sum([counts(column) for column in named], axis=0))
     level_rolls = read_level_rolls(table, settings, findings)
     if level_rolls is None:
         return rows

@@ -2,11 +2,9 @@
 
 from dataclasses import replace
 
-import geopandas as gpd
 import numpy as np
-import shapely
 
-from schoolloc_gis.arrays import Floats, any_in_row, ratio, run_starts
+from schoolloc_gis.arrays import Floats, any_in_row, ratio
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.messages import Message
@@ -15,7 +13,7 @@ from schoolloc_gis.study.model import Zones
 from schoolloc_gis.study.reach import reach_scenarios
 from schoolloc_gis.study.readers import column_names, positions
 from schoolloc_gis.study.readers.counts import Counts
-from schoolloc_gis.study.readers.files import RASTERS, Files
+from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.identity import (
     identified,
     ids_of,
@@ -25,13 +23,12 @@ from schoolloc_gis.study.readers.identity import (
     unmatched_ids,
 )
 from schoolloc_gis.study.readers.limits import check_limit
-from schoolloc_gis.study.readers.people import Homes
+from schoolloc_gis.study.readers.strays import check_no_stray
 from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.settings.schema import Settings
-from schoolloc_gis.study.settings.sources import JoinedTable, Population, Settlements
+from schoolloc_gis.study.settings.sources import JoinedTable
+from schoolloc_gis.study.settlements import read_settlements, with_origins_at
 
-_MEDOID_CANDIDATES = 200
-_DISTANCES_AT_ONCE = 50_000
 _SHARE_ROUNDING = 0.011
 
 
@@ -39,7 +36,8 @@ def read_zones(settings: Settings, files: Files) -> Zones:
     """Read the zones. A fault in their counts or positions is collected, not raised."""
     source = settings.zones
     findings = files.findings
-    homes = squares = None
+    homes = None
+    squares = None
     if source.population and source.population.grid_km:
         table, squares, homes = population.grid_zones(
             source, source.population, files, keeps_cells=bool(reach_scenarios(settings))
@@ -65,9 +63,9 @@ def read_zones(settings: Settings, files: Files) -> Zones:
             xy = positions.inner_points(squares)
             zones = replace(zones, geometry=table.frame.geometry, shapes=squares, xy=xy)
         if source.settlements and zones.shapes is not None:
-            homes = _read_settlements(zones.shapes, source.settlements, files)
+            homes = read_settlements(zones.shapes, source.settlements, files)
         if homes is not None:
-            zones = _at_homes(zones, homes, findings)
+            zones = with_origins_at(zones, homes, findings)
     return zones
 
 
@@ -95,27 +93,6 @@ def blank_zones(ids: list[str], names: list[str], settings: Settings) -> Zones:
         xy=np.full((len(ids), 2), np.nan),
         is_settled=np.zeros(len(ids), bool),
     )
-
-
-def central_point(xy: Floats, weights: Floats) -> Floats:
-    """The point, among those given, that is nearest on average to all of them."""
-    return _central_points(xy[None], weights[None])[0]
-
-
-def _central_points(xy: Floats, weights: Floats) -> Floats:
-    """`central_point` for several sets of as many points, which are by set and point."""
-    sets = np.arange(len(xy))[:, None]
-    order = np.lexsort((xy[:, :, 1], xy[:, :, 0]))
-    tried = order
-    if (step := -(-xy.shape[1] // _MEDOID_CANDIDATES)) > 1:
-        heaviest = order[sets, weights[sets, order].argmax(axis=1, keepdims=True)]
-        tried = np.hstack([order[:, ::step], heaviest])
-    x, y = np.ascontiguousarray(np.moveaxis(xy, 2, 0))
-    east = x[sets, tried][:, :, None] - x[:, None]
-    north = y[sets, tried][:, :, None] - y[:, None]
-    spread = np.einsum("stp,sp->st", np.sqrt(east**2 + north**2), weights)
-    is_best = spread <= spread.min(axis=1, keepdims=True) * (1 + 1e-6)
-    return xy[sets, tried[sets, is_best.argmax(axis=1, keepdims=True)]][:, 0]
 
 
 def with_students(zones: Zones, table: Table, settings: Settings, files: Files) -> Zones:
@@ -268,51 +245,5 @@ def _with_positions(zones: Zones, table: Table, settings: Settings, files: Files
             )
         )
     shapes = positions.in_metres(geometry)
-    positions.check_no_stray(shapes, table, settings.travel.max_distance_km)
+    check_no_stray(shapes, table, settings.travel.max_distance_km)
     return replace(zones, geometry=geometry, shapes=shapes, xy=positions.inner_points(shapes))
-
-
-def _read_settlements(shapes: gpd.GeoSeries, source: Settlements, files: Files) -> Homes:
-    if source.path and source.path.lower().endswith(RASTERS):
-        # Densities place an origin as well as counts do.
-        grid = Population(path=source.path, crs=source.crs, share=1, per="cell")
-        return population.People(grid, files, "[zones] settlements").within(shapes)
-    table = files.open(source, "[zones.settlements]")
-    geometry = positions.require_geometry(table, source, files.findings)
-    xy = positions.inner_points(geometry.to_crs(shapes.crs))
-    weights: Floats = np.ones(len(table))
-    if column := table.choose(source.weight, "weight", ()):
-        weights = table.numbers(column)
-    zone, point = shapely.STRtree(shapely.points(xy)).query(shapes.to_numpy(), "intersects")
-    zone = zone[weights[point] > 0]
-    point = point[weights[point] > 0]
-    if not len(zone):
-        raise InputError(
-            Message(
-                "{file}: no point lies in any zone. Check the file and its CRS.", file=table.label
-            )
-        )
-    return Homes(zone, xy[point], weights[point])
-
-
-def _at_homes(zones: Zones, homes: Homes, findings: Findings) -> Zones:
-    point = np.argsort(homes.zone, kind="stable")
-    starts = run_starts(homes.zone[point], len(zones.ids))
-    counts = np.diff(starts)
-    is_settled = counts > 0
-    origins = zones.xy.copy()
-    # A national grid has too many zones to take one at a time.
-    for count in np.unique(counts[is_settled]).tolist():
-        alike = np.flatnonzero(counts == count)
-        at_once = max(_DISTANCES_AT_ONCE // count**2, 1)
-        for first in range(0, len(alike), at_once):
-            some = alike[first : first + at_once]
-            inside = point[starts[some, None] + np.arange(count)]
-            origins[some] = _central_points(homes.xy[inside], homes.people[inside])
-    if not is_settled.all():
-        findings.assume(
-            "no_settlement",
-            "Zones with no settlement point, whose origin comes from their roads or shape: {ids}.",
-            ids=listing(np.array(zones.ids)[~is_settled]),
-        )
-    return replace(zones, xy=origins, is_settled=is_settled)

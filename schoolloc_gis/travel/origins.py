@@ -5,7 +5,7 @@ import shapely
 
 from schoolloc_gis.arrays import Floats, run_starts
 from schoolloc_gis.study.model import Zones
-from schoolloc_gis.study.zones import central_point
+from schoolloc_gis.study.settlements import central_point
 from schoolloc_gis.travel.roads.network import Roads
 
 # How many people live along a metre of each class of road, relative to a residential street.
@@ -56,9 +56,8 @@ def _homes_along(roads: Roads) -> tuple[Floats, Floats]:
     homes = density.to_numpy(float)[roads.way] * roads.metres
     samples = np.where(homes > 0, np.ceil(roads.metres / _SAMPLE_METRES - 1e-3), 0).astype(np.int64)
     segment = np.repeat(np.arange(len(samples)), samples)
-    along = (np.arange(len(segment)) - (np.cumsum(samples) - samples)[segment] + 0.5) / samples[
-        segment
-    ]
+    place_in_segment = np.arange(len(segment)) - (np.cumsum(samples) - samples)[segment]
+    along = (place_in_segment + 0.5) / samples[segment]
     start = roads.xy[roads.tail[segment]]
     end = roads.xy[roads.head[segment]]
     return start + along[:, None] * (end - start), homes[segment] / samples[segment]

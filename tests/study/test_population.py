@@ -16,7 +16,7 @@ from schoolloc_gis.study.population import People
 from schoolloc_gis.study.readers import people_raster, positions, rasters
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.settings.sources import Population
-from schoolloc_gis.study.zones import central_point
+from schoolloc_gis.study.settlements import central_point
 from tests.support import FAULTS, ORIGIN, UTM, loaded, prepared
 
 

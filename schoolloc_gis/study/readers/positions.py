@@ -9,7 +9,7 @@ import shapely
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from schoolloc_gis.arrays import Bools, Floats
+from schoolloc_gis.arrays import Floats
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.messages import Message
@@ -175,70 +175,6 @@ def inner_points(shapes: gpd.GeoSeries) -> Floats:
     return np.column_stack([shapely.get_x(points), shapely.get_y(points)])
 
 
-def check_near_zones(
-    geometry: gpd.GeoSeries, zones: gpd.GeoSeries, table: Table, limit_km: float
-) -> None:
-    """Refuse features that lie far from every zone.
-
-    Args:
-        geometry: By row of the table: its shape, in any CRS.
-        zones: The zones' shapes, in a CRS in metres.
-        table: Gives the features' names for the message.
-        limit_km: The farthest that a feature may be from its nearest zone.
-    """
-    km = km_to_nearest(geometry, zones)
-    if not (far := km > limit_km).any():
-        return
-    swapped = geometry[far].transform(lambda xy: xy[:, ::-1])
-    if (km_to_nearest(swapped, zones) <= limit_km).all():
-        remedy = Message("Their x and y (longitude and latitude) are swapped: swap them back.")
-    elif far.all():
-        remedy = Message(
-            "Check the CRS of both layers, and set crs in {section} or [zones].",
-            section=table.section,
-        )
-    else:
-        remedy = Message(
-            "Correct their coordinates, leave them out with {section} filter or within_km, or "
-            "raise [travel] max_distance_km.",
-            section=table.section,
-        )
-    raise InputError(
-        Message(
-            "{file}: too far from the zones: {ids}. {remedy}",
-            file=table.label,
-            ids=_with_distances(table, far, km),
-            remedy=remedy,
-        )
-    )
-
-
-def check_no_stray(zones: gpd.GeoSeries, table: Table, limit_km: float) -> None:
-    """Refuse a zone that lies far from all the others.
-
-    Args:
-        zones: By row of the table: its shape, in a CRS in metres.
-        table: Gives the zones' names for the message.
-        limit_km: A zone that is this near to another is never refused.
-    """
-    points = shapely.points(inner_points(zones))
-    (own, _), metres = shapely.STRtree(points).query_nearest(
-        points, return_distance=True, exclusive=True, all_matches=False
-    )
-    km = np.zeros(len(zones))
-    km[own] = metres / 1000
-    # Zones in a desert are all far apart; a mistake stands out from the rest.
-    if (far := km > max(limit_km, 10 * np.median(km))).any():
-        raise InputError(
-            Message(
-                "{file}: far from every other zone: {ids}. Correct their coordinates, or raise "
-                "[travel] max_distance_km.",
-                file=table.label,
-                ids=_with_distances(table, far, km),
-            )
-        )
-
-
 def _coordinates(table: Table, column: str, is_angle: bool, findings: Findings) -> Floats:
     """A column of coordinates. In a long register, a few garbled ones count as missing."""
     values = table.parse(column, ".," if is_angle else table.likely_decimal)
@@ -269,13 +205,6 @@ def _coordinates(table: Table, column: str, is_angle: bool, findings: Findings) 
             values=table.quote_cells(column, garbled),
         )
     return np.where(garbled, np.nan, values)
-
-
-def _with_distances(table: Table, far: Bools, km: Floats) -> str:
-    rows = zip(table.name_rows(far), km[far], strict=True)
-    return listing(
-        Message("{row} ({distance:,.0f} km)", row=row, distance=distance) for row, distance in rows
-    )
 
 
 def km_to_nearest(shapes: gpd.GeoSeries, targets: gpd.GeoSeries) -> Floats:
@@ -374,7 +303,8 @@ def _check_crs_fits(geometry: gpd.GeoSeries, table: Table) -> None:
         )
         if (area := geometry.crs.area_of_use) and not is_carried_south:
             outside = np.maximum(area.south - lat, lat - area.north) > _DEGREES_OUTSIDE_CRS
-            bad |= outside if outside[present].all() else False
+            if outside[present].all():
+                bad |= outside
     if bad.any():
         rows = zip(table.name_rows(bad), x[bad], y[bad], strict=True)
         places = (

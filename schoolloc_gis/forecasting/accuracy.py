@@ -1,5 +1,6 @@
 """A forecast tried on the user's own history, and the range that its errors there give."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -21,6 +22,14 @@ _UNSEEN_MARGIN = 1.1  # for the shocks that a short history has not met
 # One year ahead, as on Chicago's schools. They stand in where the history is too short.
 _USUAL_ERROR = 1.0
 _USUAL_AREA_ERROR = 0.012
+# By score: the sum that it is a share of.
+_SHARES = {
+    "error": "students",
+    "no_change_error": "students",
+    "range_held": "forecasts",
+    "area_error": "area_students",
+    "area_no_change_error": "area_students",
+}
 
 
 @dataclass(frozen=True)
@@ -34,7 +43,7 @@ class Trial:
         unchanged: What "no change" said.
         counted: What happened.
         is_established: Whether the row was open in the years before it too.
-        area: The same three figures for the whole area.
+        area: The forecast, "no change" and the count for the whole area.
     """
 
     known: int
@@ -132,30 +141,42 @@ def score_trials(trials: list[Trial]) -> list[dict[str, Any]]:
     reported = [trial for trial in trials if trial.known > _EARLIER_YEARS] or trials
     rows = []
     for ahead in sorted({trial.ahead for trial in reported}):
-        sums = np.zeros(9)
-        for trial in (own := [trial for trial in reported if trial.ahead == ahead]):
+        own = [trial for trial in reported if trial.ahead == ahead]
+        sums: dict[str, float] = defaultdict(float)
+        for trial in own:
             earlier = [other for other in trials if other.known + other.ahead <= trial.known]
-            forecast, unchanged, counted = (
-                each[trial.is_established]
-                for each in (trial.forecast, trial.unchanged, trial.counted)
-            )
-            low, high, _ = row_range(earlier, ahead, forecast)
-            least, most = area_range(earlier, ahead, trial.area[0])
-            sums += [
-                *(np.abs(each - counted).sum() for each in (forecast, unchanged, 0)),
-                ((low <= counted) & (counted <= high)).sum(),
-                len(counted),
-                *(abs(each - trial.area[2]) for each in (*trial.area[:2], 0)),
-                least <= trial.area[2] <= most,
-            ]
-        shares = ratio(sums[[0, 1, 3, 5, 6]], sums[[2, 2, 4, 7, 7]]).tolist()
-        names = ("error", "no_change_error", "range_held", "area_error", "area_no_change_error")
+            for name, amount in _tally(trial, earlier).items():
+                sums[name] += amount
+        shares = {
+            name: float(ratio(sums[name], np.array(sums[whole]))) for name, whole in _SHARES.items()
+        }
         rows.append(
-            {"years_ahead": ahead, "trials": len(own), "forecasts": int(sums[4])}
-            | dict(zip(names, shares, strict=True))
-            | {"area_range_held": sums[8] / len(own)}
+            {"years_ahead": ahead, "trials": len(own), "forecasts": int(sums["forecasts"])}
+            | shares
+            | {"area_range_held": sums["area_range_held"] / len(own)}
         )
     return rows
+
+
+def _tally(trial: Trial, earlier: list[Trial]) -> dict[str, float]:
+    """One trial's errors and counts. Its range comes from the `earlier` trials."""
+    forecast = trial.forecast[trial.is_established]
+    unchanged = trial.unchanged[trial.is_established]
+    counted = trial.counted[trial.is_established]
+    low, high, _ = row_range(earlier, trial.ahead, forecast)
+    area_forecast, area_unchanged, area_counted = trial.area
+    area_low, area_high = area_range(earlier, trial.ahead, area_forecast)
+    return {
+        "students": counted.sum(),
+        "error": np.abs(forecast - counted).sum(),
+        "no_change_error": np.abs(unchanged - counted).sum(),
+        "forecasts": len(counted),
+        "range_held": ((low <= counted) & (counted <= high)).sum(),
+        "area_students": area_counted,
+        "area_error": abs(area_forecast - area_counted),
+        "area_no_change_error": abs(area_unchanged - area_counted),
+        "area_range_held": float(area_low <= area_counted <= area_high),
+    }
 
 
 def _scale(students: Floats) -> Floats:

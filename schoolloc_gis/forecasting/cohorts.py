@@ -35,7 +35,8 @@ def project(history: History, years: int, entrants: Mapping[int, float]) -> Floa
         _moved_up(each, births, history.is_student).sum(axis=2) for each in (counts, area)
     )
     # A school that is adding grades will not stay as it is.
-    trust = np.where(_is_adding_grades(counts[-1], counts[-2:][0]), 1, _SCHOOL_TRUST)
+    year_before = counts[max(len(counts) - 2, 0)]
+    trust = np.where(_is_adding_grades(counts[-1], year_before), 1, _SCHOOL_TRUST)
     own = today + trust * (own - today)
     whole = today.sum() + _AREA_TRUST * (whole - today.sum())
     return own * ratio(whole, own.sum(axis=1, keepdims=True), 0.0)
@@ -74,9 +75,8 @@ def _moved_up(counts: Floats, births: Floats, is_student: Bools) -> Floats:
     fed = (below * (above > 0)).sum(axis=0)
     arrived = above.sum(axis=0)
     is_intake = last > 0
-    is_intake[:, 1:] &= (arrived > _INTAKE_RATIO * fed + 3 * np.sqrt(arrived)) | _is_lowest(
-        last, before
-    )
+    takes_newcomers = arrived > _INTAKE_RATIO * fed + 3 * np.sqrt(arrived)
+    is_intake[:, 1:] &= takes_newcomers | _is_lowest(last, before)
     is_seen = (below > 0) & (above > 0) & ~is_intake[:, 1:]
     below = (below * is_seen).sum(axis=0)
     above = (above * is_seen).sum(axis=0)

@@ -68,7 +68,8 @@ def read_history(
     rows = read_rows(table, grades, ages, year, findings)
     years = rows.years
     row, ids = pd.factorize(np.array(rows.ids, object), sort=True)
-    last = first = int(years.max())
+    last = int(years.max())
+    first = last
     while first - 1 in years:
         first -= 1
     if (early := years < first).any():

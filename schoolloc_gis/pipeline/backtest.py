@@ -46,11 +46,9 @@ def run_backtest(
     earlier = counts["flows_before"]
     later_flows = None if flows is None else observed.read_later_flows(flows, study, files)
     later_rolls = None if rolls is None else observed.read_later_rolls(rolls, study, files)
-    before = (
-        None
-        if earlier is None
-        else observed.read_observed(earlier, study, files, "--flows-before").pairs()
-    )
+    before = None
+    if earlier is not None:
+        before = observed.read_observed(earlier, study, files, "--flows-before").pairs()
     with destination(out, prepared, _FILES) as folder:
         progress("Solving", 0)
         today = solve_today(study, prepared.matrix, trips_from=prepared.market)
@@ -79,7 +77,8 @@ def run_backtest(
                 "predicted": outcome.state.enrolment,
             }
         )
-        schools = schools if later_rolls is None else schools.assign(counted=later_rolls)
+        if later_rolls is not None:
+            schools["counted"] = later_rolls
         if folder:
             with folder.replacing(keep_rest=True) as draft:
                 store.write_json(content, draft / _FILES[0])

@@ -76,7 +76,8 @@ def trace_curves(
         study = prepared.study
         rules = usual_rules(study) if has_usual_scenarios and not scenario else {}
         redraws = bool(scenario and prepared.scenario(scenario).redraw)
-        rules |= {} if redraws else {"max_closures": None}
+        if not redraws:
+            rules |= {"max_closures": None}
         horizon, compared_with = collector.pose(scenario, "tradeoff", **rules)
         check_goal(study.settings, horizon.cases[0].scenario, scenario or "NAME")
         if redraws:

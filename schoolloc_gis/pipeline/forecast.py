@@ -64,7 +64,8 @@ def run_forecast(
         out: The folder to write to, or None to write nothing.
     """
     _check(assumed, inputs)
-    files = Files(Path(), findings := Findings())
+    findings = Findings()
+    files = Files(Path(), findings)
     tables = {
         name: _open(name, source, files) for name, source in inputs.items() if source is not None
     }

@@ -23,7 +23,7 @@ def levels_of(settings: Settings) -> Levels:
     numbers = _numbers_in(source.grades)
     lowest = source.first_grade
     if lowest is None:
-        lowest = 1 if numbers[:1] in ([], [None]) else numbers[0]
+        lowest = numbers[0] if numbers and numbers[0] is not None else 1
     first_grade = lowest + np.cumsum(grades) - grades
     if source.grades and None not in numbers and (np.diff(np.array(numbers)) > 0).all():
         first_grade = np.array(numbers) - numbers[0] + lowest

@@ -52,6 +52,7 @@ def load_study(given: Settings, files: Files) -> tuple[Study, TravelMatrix | Non
             "Each school has a pull of its own, fitted to today's students. It keeps that when it "
             "is resized, and a new school counts as average.",
         )
+    # Each of these stays None if reading it fails, and the rest are still read.
     zones = schools = candidates = trips = study = matrix = None
     is_register = has_only_schools(given, files)
     with findings.collecting():
@@ -86,7 +87,8 @@ def load_study(given: Settings, files: Files) -> tuple[Study, TravelMatrix | Non
     settings = costs.with_costs(settings, given, _budget_level(schools, given), findings)
     grades: set[str] = set()
     with findings.collecting():
-        grades = {fold(grade) for grade in read_grades(schools.table, given)} if schools else grades
+        if schools:
+            grades = {fold(grade) for grade in read_grades(schools.table, given)}
     settings = defaults.with_tastes(settings, grades - {""}, findings)
     settings = defaults.with_modes(settings, given, mode_names)
     settings = with_reach_defaults(settings, given, findings)

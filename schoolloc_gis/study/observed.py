@@ -206,9 +206,8 @@ def read_later_rolls(rolls: Path | pd.DataFrame, study: Study, files: Files) -> 
     table = identified(table, id_column, (), files.findings)
     site = positions_among(table.text(id_column), study.sites.ids)
     counted = np.full(len(study.sites.ids), np.nan)
-    counted[site[site >= 0]] = read_counts(table, column, None, files.findings, blank_ok=True)[
-        site >= 0
-    ]
+    by_row = read_counts(table, column, None, files.findings, blank_ok=True)
+    counted[site[site >= 0]] = by_row[site >= 0]
     if np.isnan(counted).all():
         raise InputError(
             Message(

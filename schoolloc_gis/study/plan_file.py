@@ -271,9 +271,8 @@ def _shares(
             file=table.label,
         )
     choice = study.settings.choice
-    if (
-        has_receiving & np.isnan(shares)
-    ).any() and "receiving_share" not in choice.model_fields_set:
+    lacks_share = has_receiving & np.isnan(shares)
+    if lacks_share.any() and "receiving_share" not in choice.model_fields_set:
         files.findings.assume(
             "receiving_share",
             "{share:.0%} of a closed school's students follow to its receiving schools while these "

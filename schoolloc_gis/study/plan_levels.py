@@ -74,8 +74,8 @@ def planned_levels(plan: Plan, stated: dict[int, int], study: Study, label: str)
     own = study.sites.span
     spans: dict[int, int] = {}
     for site, host in plan.mergers.items():
-        so_far = spans.get(host, own[host] * (study.sites.today[host] > 0))
-        spans[host] = int(so_far | own[site])
+        span_today = own[host] if study.sites.today[host] > 0 else 0
+        spans[host] = int(spans.get(host, span_today) | own[site])
     spans |= {site: span for site, span in stated.items() if span != UNSTATED}
     is_closed = {site: size.seats == 0 for site, size in plan.sizes.items()}
     spans = {

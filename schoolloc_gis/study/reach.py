@@ -65,8 +65,9 @@ def level_minutes(study: Study) -> Floats:
 
 def modes_within(settings: Settings, reach: Reach) -> list[str]:
     """The modes that count for a limit. A slow bus does not stop a short walk from counting."""
-    may_walk = reach.mode == "public" and "walk" in settings.modes
-    return [str(reach.mode), *["walk"] * may_walk]
+    if reach.mode == "public" and "walk" in settings.modes:
+        return ["public", "walk"]
+    return [str(reach.mode)]
 
 
 def with_reach_defaults(settings: Settings, given: Settings, findings: Findings) -> Settings:

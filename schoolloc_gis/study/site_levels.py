@@ -100,7 +100,8 @@ def read_spans(
     # Messages quote the two ends as one cell.
     column = " - ".join(columns)
     table = replace(table, frame=table.frame.assign(**{column: texts}))
-    if is_unreadable.sum() > may_skip * _MOST_UNREADABLE * is_filled.sum():
+    most_unreadable = _MOST_UNREADABLE * is_filled.sum() if may_skip else 0
+    if is_unreadable.sum() > most_unreadable:
         wanted = Message(
             "needs grades such as 1-6, or levels from {levels} joined by ';'",
             levels=listing(levels.names),
@@ -165,7 +166,8 @@ def spans_today(
 def _span_columns(table: Table, named: list[str] | None, levels: Levels) -> list[str]:
     key = f"{table.section} levels"
     if named is None:
-        return [column for column in [table.find(["levels"])] if column]
+        usual = table.find(["levels"])
+        return [usual] if usual else []
     columns = [table.require(name, key) for name in named if name]
     if len(columns) > 2:
         raise InputError(

@@ -236,9 +236,8 @@ def _spreads(
         for end in ("low", "high")
     )
     sums = pd.DataFrame({"width": np.abs(high - low), "students": students}).groupby(years).sum()
-    area = whole = ratio(
-        sums["width"].to_numpy(), 2 * RANGE_SPREADS * sums["students"].to_numpy(), 0.0
-    )
+    whole = ratio(sums["width"].to_numpy(), 2 * RANGE_SPREADS * sums["students"].to_numpy(), 0.0)
+    area = whole
     with suppress(OSError, ValueError, KeyError, TypeError, ZeroDivisionError):
         totals = json.loads(path.with_name(FORECAST_SUMMARY).read_text(encoding="utf-8"))["totals"]
         own = {row["year"]: (row["high"] - row["low"]) / row["students"] for row in totals}

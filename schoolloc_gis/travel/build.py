@@ -76,7 +76,8 @@ def build_travel(
     hashes = list(ground.files.hashes.values())
     # Straight lines are quicker to draw again than to store.
     key = routes_key(study, hashes) if read_roads or read_terrain or ground.feeds else None
-    if not (cached := load_routes(key) if key else None):
+    cached = load_routes(key) if key else None
+    if cached is None:
         progress("Reading roads" if read_roads else "Routing", 0)
         roads = ground.roads
         terrain = ground.terrain
@@ -92,7 +93,12 @@ def build_travel(
     study = replace(
         study, zones=replace(study.zones, xy=origins), sites=replace(study.sites, xy=site_xy)
     )
-    source = "terrain" if read_terrain else "roads" if read_roads else "straight lines"
+    if read_terrain:
+        source = "terrain"
+    elif read_roads:
+        source = "roads"
+    else:
+        source = "straight lines"
     is_osm = bool(
         travel.roads
         and (travel.roads.download or str(travel.roads.path).lower().endswith(osm.SUFFIXES))

@@ -19,7 +19,7 @@ from schoolloc_gis.travel.roads.shortest_paths import Legs, joined
 NEAREST_SCHOOLS = 3
 """A zone keeps so many schools however far they are."""
 NEAREST_SITES = 8
-"""And so many sites of any kind."""
+"""A zone keeps so many sites of any kind however far they are."""
 _UNCAPPED_PAIRS = 30_000_000
 # Far schools hardly matter to a study of reach or of boundaries, so it is capped sooner.
 _UNCAPPED_NEAR_PAIRS = 5_000_000
@@ -66,7 +66,8 @@ class NearestSites:
         anywhere = np.full(len(self.zones), np.inf)
         farthest = np.zeros(len(self.zones))
         parts = []
-        for is_kind in self._kinds_of_school():
+        kinds = self._kinds_of_school()
+        for is_kind in kinds:
             legs = self._nearest(router, is_kind, limit, NEAREST_SCHOOLS, anywhere)
             last = -least_by(legs.start, -legs.values[:, MINUTES], len(self.zones))
             is_full = np.bincount(legs.start, minlength=len(self.zones)) >= self.cap
@@ -77,7 +78,7 @@ class NearestSites:
             within = farthest if parts else anywhere
             parts.append(self._nearest(router, is_empty, limit, NEAREST_SITES, within))
         legs = joined(parts)
-        if len(parts) > 1 + is_empty.any():
+        if len(kinds) > 1:  # a school of several levels has been found once for each
             legs = legs.rows(np.unique(self._pair(legs.start, legs.end), return_index=True)[1])
         return joined([legs, *self._to_zoned_schools(router, limit, legs)])
 

@@ -157,8 +157,7 @@ class TripFinder:
         if name == "public":
             legs = legs.rows(~is_home)
         else:
-            # A zone's homes are spread out, so even a school at its origin is some way off for
-            # most.
+            # Homes are spread out, so even a school at a zone's origin is some way from most.
             km = self.spread_km[legs.start] * self.travel.detour
             is_short = is_home | (legs.values[:, KM] < km)
             km = km[is_short]
@@ -247,12 +246,8 @@ class TripFinder:
                     mode=name,
                     detour=self.travel.detour,
                 )
-            return StraightRouter(
-                self.xy,
-                self.travel.detour,
-                kph,
-                (wait + _STRAIGHT_WALK_TO_BUS) * (name == "public"),
-            )
+            delay = wait + _STRAIGHT_WALK_TO_BUS if name == "public" else 0.0
+            return StraightRouter(self.xy, self.travel.detour, kph, delay)
         if name != "public":
             return road_router(*self._joined(self.roads, name), name, kph)
         self.findings.assume(
@@ -329,9 +324,8 @@ class TripFinder:
                 )
             )
         far = own[own["metres"] > map_lines.FAR_METRES].sort_values("metres", ascending=False)
-        if len(far) and not any(
-            "far from a road" in note.template for note in self.findings.warnings
-        ):
+        is_told = any(note.key == "far_from_road" for note in self.findings.warnings)
+        if len(far) and not is_told:
             self.findings.warn(
                 "far_from_road",
                 "These lie far from a road, and reach it in a straight line: {ids}.",

@@ -186,7 +186,7 @@ def _grade_in(words: list[str], has_numerals: bool) -> GradeName | None:
         return None
     else:
         stage = max((_STAGES[word] for word in stages), default=0)
-        rank = (stage, number + _NURSERY * (stage == PRESCHOOL))
+        rank = (stage, number + _NURSERY if stage == PRESCHOOL else number)
     splits = frozenset(split for split, own in _PARTS.items() if own.intersection(others))
     known = {*early, *stages}.union(*_PARTS.values())
     return GradeName(rank, splits, "_".join(word for word in others if word not in known))

@@ -165,7 +165,8 @@ class Files:
     ) -> tuple[pd.DataFrame, str | None]:
         rows, separator = parse_csv(decode(content, label, self.findings, source.encoding), label)
         frame = frame_of(rows, label, self.findings, source.header_row)
-        return frame, "." if separator == "," else None
+        likely_decimal = "." if separator == "," else None
+        return frame, likely_decimal
 
     def _read_gdal(
         self, address: str, label: str, source: TableSource, section: str, within: Box | None

@@ -127,9 +127,9 @@ def positions_among(written: pd.Series, known: list[str]) -> Ints:
         bare = pd.Index(list(map(bare_id, known)), dtype=object)
         places = np.append(np.flatnonzero(~bare.duplicated(keep=False)), -1)
         codes, strangers = pd.factorize(written[found < 0])
-        found[found < 0] = places[bare[places[:-1]].get_indexer(list(map(bare_id, strangers)))][
-            codes
-        ]
+        # Only bare ids that are unique can match. A miss is -1, which picks the -1 at the end.
+        matches = bare[places[:-1]].get_indexer(list(map(bare_id, strangers)))
+        found[found < 0] = places[matches][codes]
     return found
 
 

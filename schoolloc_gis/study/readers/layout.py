@@ -55,7 +55,9 @@ def frame_of(
     while body and _describes_columns(body):
         body = body[1:]
     kept = {number for number, _ in body}
-    if skipped := [n for n, _ in (*rows[: top[0]] * (not header_rows), *rest) if n not in kept]:
+    # A user who states where the header is knows what is above it.
+    titles = [] if header_rows else rows[: top[0]]
+    if skipped := [number for number, _ in (*titles, *rest) if number not in kept]:
         findings.assume(
             "rows_skipped",
             "{file}: the column names are in row {header}. Rows that hold titles, units or notes "

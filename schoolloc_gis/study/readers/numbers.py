@@ -76,4 +76,5 @@ def parse_angle(text: str) -> float:
     if len(parts) > 3 or any(p >= 60 for p in parts[1:]) or any(p % 1 for p in parts[:-1]):
         return np.nan
     is_negative = (found["before"] or found["sign"] or found["after"]) in ("-", "S", "W")
-    return sum(part / 60**k for k, part in enumerate(parts)) * (-1 if is_negative else 1)
+    degrees = sum(part / 60**place for place, part in enumerate(parts))
+    return -degrees if is_negative else degrees

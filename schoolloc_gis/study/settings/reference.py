@@ -14,7 +14,7 @@ from schoolloc_gis.study.settings.schema import Settings
 from schoolloc_gis.study.settings.section import Section
 
 # Keys that several tables share are listed once.
-SHARED = {
+SHARED: dict[type[Section], str] = {
     sources.SiteSource: "Files of sites",
     sources.NamedSource: "Files with ids",
     sources.LayerSource: "Files with positions",

@@ -37,7 +37,9 @@ def contract(tail: Ints, head: Ints, values: Floats, is_kept: Bools) -> tuple[In
     cost = np.empty((room, measures))
     used = 0
     for link in range(len(tail)):
-        for side in range(2 * (tail[link] != head[link])):
+        if tail[link] == head[link]:
+            continue
+        for side in range(2):
             node, target[used] = (head[link], tail[link]) if side else (tail[link], head[link])
             following[used] = first[node]
             first[node] = used
@@ -79,14 +81,16 @@ def contract(tail: Ints, head: Ints, values: Floats, is_kept: Bools) -> tuple[In
                             following[previous] = following[half]
                     half = following[half]
                 # With parallel links a neighbour comes twice, and is done the first time.
-                for other in range(degree * (arriving >= 0)):
+                onward_count = degree if arriving >= 0 else 0
+                for other in range(onward_count):
                     onward = leaving[other]
                     end = target[onward]
                     if end == neighbour:
                         continue
                     half = link_to[end]
                     if half < 0:
-                        half = link_to[end] = used
+                        half = used
+                        link_to[end] = half
                         target[half] = end
                         following[half] = first[neighbour]
                         first[neighbour] = half
@@ -108,7 +112,8 @@ def contract(tail: Ints, head: Ints, values: Floats, is_kept: Bools) -> tuple[In
         while half >= 0:
             tails[count] = node
             halves[count] = half
-            count += cost[half, 0] < np.inf
+            if cost[half, 0] < np.inf:  # a barred link is overwritten by the next
+                count += 1
             half = following[half]
     heads = np.empty(count, np.int32)
     kept = np.empty((count, measures))

@@ -74,7 +74,8 @@ def diagnose(
         for point, line in widest_gaps(snapped, count).items()
     ]
     parts = [pd.DataFrame(connectors), pd.DataFrame(pieces)]
-    parts += [pd.DataFrame(gaps, columns=DIAGNOSTIC_COLUMNS)] if gaps else []
+    if gaps:
+        parts.append(pd.DataFrame(gaps, columns=DIAGNOSTIC_COLUMNS))
     return pd.concat(parts).assign(mode=mode)[DIAGNOSTIC_COLUMNS]
 
 

@@ -165,7 +165,12 @@ def _access(rules: list[tuple[Rule, Rule]]) -> str:
         users = _users(when)
         is_named = bool(set(_listed(when.get("mode"))) - {"vehicle"})
         if not users or (users & {"at_destination", "as_student"} and not is_denied):
-            value = "no" if is_denied else "yes" if is_named else ""
+            if is_denied:
+                value = "no"
+            elif is_named:
+                value = "yes"
+            else:
+                value = ""
         elif value is None and not is_denied:
             # To be open to some is to be closed to the rest.
             value = "customers" if "as_customer" in users else "private"

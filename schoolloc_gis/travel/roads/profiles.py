@@ -184,22 +184,19 @@ def _speed(way: Tags, name: str, mode: Mode) -> float:
         kph = 0.0
     elif kind == "ferry":
         takes_cars = way["ferry"] in CAR_KPH or not (way["foot"] or way["ferry"] in PATHS)
-        kph = float(way["ferry_kph"]) or CAR_KPH["ferry"]
-        kph *= (
-            name in ("walk", "bike")
-            or bool(access & _INVITED and way["ferry"] not in PATHS)
-            or invited
-            or takes_cars
-        )
+        is_open = bool(access & _INVITED) and way["ferry"] not in PATHS
+        may_board = name in ("walk", "bike") or is_open or invited or takes_cars
+        kph = (float(way["ferry_kph"]) or CAR_KPH["ferry"]) if may_board else 0.0
     elif name in ("private", "public"):
         kph = _driving_speed(way, kind)
-        kph = kph or CAR_KPH["living_street"] * (invited and kind != "steps")
+        if not kph and invited and kind != "steps":  # a path that is open to this vehicle
+            kph = CAR_KPH["living_street"]
         if name == "public":
-            kph = min(kph, own_kph) * (invited or _has_buses(kind))
+            kph = min(kph, own_kph) if invited or _has_buses(kind) else 0.0
     elif (kind.startswith("motorway") or way["motorroad"] == "yes") and not invited:
         kph = 0.0
     elif kind == "steps":
-        kph = own_kph * _STEPS_FACTOR * (name == "walk")
+        kph = own_kph * _STEPS_FACTOR if name == "walk" else 0.0
     elif name == "bike" and (
         "dismount" in access
         or (kind in ("footway", "pedestrian", "corridor", "platform") and not invited)

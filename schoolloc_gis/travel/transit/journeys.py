@@ -21,7 +21,8 @@ from schoolloc_gis.travel.transit import fares
 from schoolloc_gis.travel.transit.service_day import bell_minutes
 from schoolloc_gis.travel.transit.timetable import Timetable
 
-# After the routers' measures. RIDDEN_KM and BOARDINGS count only rides with no FARE in the feed.
+# A journey has these measures after the routers' three. RIDDEN_KM and BOARDINGS count only the
+# rides that have no FARE in the feed, since those are priced by the study's own costs.
 BOARDINGS = 3
 FARE = 4
 WALKED_KM = 5
@@ -258,9 +259,9 @@ def _search_backward(
                             found[zone, BOARDINGS] += 1 - transfer_fare
                         else:
                             found[zone, FARE] += (1 - transfer_fare) * first_fare[stop]
-                for walk in range(
-                    transfers.first[stop], transfers.first[stop + 1] * (ride + 1 < rides)
-                ):
+                if ride + 1 == rides:
+                    continue
+                for walk in range(transfers.first[stop], transfers.first[stop + 1]):
                     other = transfers.start[walk]
                     latest = on[ride, stop, MINUTES] - transfers.minutes[walk]
                     if latest > off[ride + 1, other, MINUTES]:

@@ -166,9 +166,8 @@ def _read_calls(
     steps = np.linalg.norm(np.diff(stops[_XY].to_numpy()[calls["stop"]], axis=0, prepend=0), axis=1)
     calls["km"] = pd.Series(steps * (np.diff(trip, prepend=-1) == 0) / 1000).groupby(trip).cumsum()
     calls = _with_interpolated_times(calls, trip, feed.label, findings)
-    backward = (calls["arrival"] < calls.groupby("trip_id")["departure"].shift() - 1e-6) | calls[
-        "arrival"
-    ].isna()
+    left_last_stop = calls.groupby("trip_id")["departure"].shift()
+    backward = (calls["arrival"] < left_last_stop - 1e-6) | calls["arrival"].isna()
     if len(broken := calls["trip_id"][backward].unique()):
         findings.warn(
             "unusable_trips",

@@ -9,6 +9,7 @@ from schoolloc_gis.arrays import Floats, Ints
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.forecasting.history import History
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers import column_names, positions
 from schoolloc_gis.study.readers.counts import read_counts
 from schoolloc_gis.study.readers.identity import find_ids, identified, positions_among
@@ -27,7 +28,16 @@ def housing_students(
     years: Ints,
     findings: Findings,
 ) -> Floats:
-    """By year and id: the students in dwellings that are finished by then, and not yet counted."""
+    """By year and id: the students in dwellings that are finished by then, and not yet counted.
+
+    Args:
+        housing: A row for each development, with its dwellings and the year they are finished.
+        places: A layer of the schools or zones, if developments are matched to them by position.
+        per_dwelling: The students that a dwelling brings, where its row has no `yield`.
+        history: Gives the ids, and the last year that was counted.
+        years: The calendar years of the forecast.
+        findings: Receives any warning, and what is assumed.
+    """
     if not (column := housing.find(column_names.DWELLINGS)):
         raise housing.lacks("dwellings")
     yields = np.full(len(housing), np.nan if per_dwelling is None else per_dwelling)
@@ -36,8 +46,11 @@ def housing_students(
         yields = np.where(np.isnan(given), yields, given)
     if np.isnan(yields).any():
         raise InputError(
-            f"{housing.label}: how many students does a dwelling bring? Give --yield, as in 0.25, "
-            "or a column 'yield' with a value in every row."
+            Message(
+                "{file}: how many students does a dwelling bring? Give --yield, as in 0.25, or a "
+                "column 'yield' with a value in every row.",
+                file=housing.label,
+            )
         )
     students = read_counts(housing, column, None, findings) * yields
     finished = read_years(housing)
@@ -63,8 +76,11 @@ def _rows_of(housing: Table, places: Table | None, history: History, findings: F
     if places is None:
         if not (column := housing.find([*column_names.PLACE_ID[1:], "school", "id"])):
             raise InputError(
-                f"{housing.label}: nothing says where the dwellings are. Add a column 'id' with "
-                "the school or zone, or give a layer of those with --places."
+                Message(
+                    "{file}: nothing says where the dwellings are. Add a column 'id' with the "
+                    "school or zone, or give a layer of those with --places.",
+                    file=housing.label,
+                )
             )
         return find_ids(housing.text(column), history.ids, housing.label, "school or zone")
     places = identified(places, None, column_names.PLACE_ID, findings)
@@ -77,8 +93,12 @@ def _rows_of(housing: Table, places: Table | None, history: History, findings: F
     )
     if not is_usable.any():
         raise InputError(
-            f"{places.label}: has none of the ids {listing(history.ids, 5)}. Call their column "
-            f"'id'{places.remedy('name it', 'id=COLUMN')}."
+            Message(
+                "{file}: has none of the ids {known}. Call their column 'id'{remedy}.",
+                file=places.label,
+                known=listing(history.ids, 5),
+                remedy=places.remedy(Message("name it"), "id=COLUMN"),
+            )
         )
     shapes = positions.in_metres(shapes[is_usable])
     homes = (
@@ -91,8 +111,14 @@ def _rows_of(housing: Table, places: Table | None, history: History, findings: F
     )
     if (is_lost := ~np.isin(np.arange(len(homes)), home)).any():
         raise InputError(
-            f"{housing.label}: these have no position, or one over {_FARTHEST_KM} km from all of "
-            f"{places.label}: {listing(housing.name_rows(is_lost))}. Correct or delete them."
+            Message(
+                "{file}: these have no position, or one over {km} km from all of {other_file}: "
+                "{ids}. Correct or delete them.",
+                file=housing.label,
+                km=_FARTHEST_KM,
+                other_file=places.label,
+                ids=listing(housing.name_rows(is_lost)),
+            )
         )
     return row[is_usable][nearest]
 
@@ -100,11 +126,26 @@ def _rows_of(housing: Table, places: Table | None, history: History, findings: F
 def total_factors(
     students: Floats, years: Ints, totals: Mapping[int, float], label: str, findings: Findings
 ) -> Floats:
-    """By year: what brings the sum to an official total. It changes evenly between given years."""
+    """By year: the factor that brings a forecast's sum to an official total.
+
+    Between the years that have a total, the factor changes evenly.
+
+    Args:
+        students: By year and id: the forecast.
+        years: Its calendar years.
+        totals: By calendar year: the official number of students.
+        label: What messages call the file of totals.
+        findings: Receives any warning, and what is assumed.
+    """
     given = [k for k, year in enumerate(years) if year in totals]
     if not given:
         raise InputError(
-            f"{label}: has none of the years {years[0]} to {years[-1]}. Add one, or raise --years."
+            Message(
+                "{file}: has none of the years {first} to {last}. Add one, or raise --years.",
+                file=label,
+                first=years[0],
+                last=years[-1],
+            )
         )
     factors = [totals[years[k]] / students[k].sum() for k in given]
     if not 0.75 < (farthest := max(factors, key=lambda own: abs(np.log(own)))) < 1.33:

@@ -11,6 +11,7 @@ from schoolloc_gis.arrays import Bools, Floats
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.forecasting.reading.rows import read_rows
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers.counts import read_counts
 from schoolloc_gis.study.readers.identity import bare_id
 from schoolloc_gis.study.readers.table import Table
@@ -55,11 +56,20 @@ class History:
 def read_history(
     table: Table, grades: Sequence[str], ages: str | None, year: int | None, findings: Findings
 ) -> History:
-    """Read rolls by grade or, with the students' `ages`, children by age."""
+    """Read rolls by grade, or children by age, for the latest run of consecutive years.
+
+    Args:
+        table: The history as it was published.
+        grades: The columns of grades that the user named, youngest first, or none to find them.
+        ages: The students' ages, such as `6-11`, if the counts are of residents by age.
+        year: The year of all the counts, if the table does not say.
+        findings: Receives any warning, and what is assumed.
+    """
     rows = read_rows(table, grades, ages, year, findings)
     years = rows.years
     row, ids = pd.factorize(np.array(rows.ids, object), sort=True)
-    last = first = int(years.max())
+    last = int(years.max())
+    first = last
     while first - 1 in years:
         first -= 1
     if (early := years < first).any():
@@ -73,7 +83,11 @@ def read_history(
     counts[years[~early] - first, row[~early]] = rows.counts[~early]
     if not counts[-1].any():
         raise InputError(
-            f"{table.label}: has no students in {last}, its last year. Delete that year."
+            Message(
+                "{file}: has no students in {last}, its last year. Delete that year.",
+                file=table.label,
+                last=last,
+            )
         )
     history = History(list(ids), last, counts, rows.names, rows.is_student, bool(ages))
     _warn_of_holes(history, table.label, findings)
@@ -82,7 +96,7 @@ def read_history(
 
 
 def _warn_of_holes(history: History, label: str, findings: Findings) -> None:
-    """A blank or a missing row counts as no students, which a whole class seldom turns into."""
+    """Warn where a whole class vanishes. Its count is probably missing, and is read as 0."""
     counts = history.counts[-YEARS_USED:]
     is_open = counts.sum(axis=2) > 0
     was_taught = (counts[:-1, :, :-1] >= _A_CLASS) & (counts[:-1, :, 1:] > 0)
@@ -128,7 +142,13 @@ def _warn_of_respelled_ids(history: History, label: str, findings: Findings) -> 
 
 
 def read_series(table: Table, names: Sequence[str], findings: Findings) -> dict[int, float]:
-    """A count for each year, such as births. Several rows of one year are added up."""
+    """A count for each year, such as births. Several rows of one year are added up.
+
+    Args:
+        table: Has a column of years and one of counts.
+        names: What the column of counts may be called, the most usual first.
+        findings: Receives any warning, and what is assumed.
+    """
     if not (column := table.find(names)):
         raise table.lacks(names[0])
     years = read_years(table)
@@ -139,7 +159,10 @@ def read_series(table: Table, names: Sequence[str], findings: Findings) -> dict[
     sums = pd.Series(read_counts(table, column, None, findings)).groupby(years).sum()
     if len(sums) == 0 or (sums == 0).any():
         raise InputError(
-            f"{table.label}: needs a count above 0 for each of its years. Correct or delete those "
-            "rows."
+            Message(
+                "{file}: needs a count above 0 for each of its years. Correct or delete those "
+                "rows.",
+                file=table.label,
+            )
         )
     return {int(year): float(count) for year, count in sums.items()}

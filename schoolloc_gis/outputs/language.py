@@ -11,10 +11,7 @@ from itertools import pairwise
 from string import Formatter
 from typing import Any
 
-from babel import numbers
-from babel.messages import Catalog, pofile
-
-from schoolloc_gis.languages import LOCALE_FOLDER
+from schoolloc_gis.languages import ERROR, LOCALE_FOLDER, number_marks, read_catalogue
 from schoolloc_gis.outputs.symbols import FULLNESS, Shading
 from schoolloc_gis.study.consistency import BASELINE, NEAREST_ASSUMED, NEAREST_CHOSEN, PLAN
 
@@ -23,14 +20,8 @@ EDITED = "_around_edits"
 """What ends the name of a scenario that was searched around a user's edits."""
 WORD = "word"
 """The context, in a catalogue, of the usual names in a study."""
-
-
-def read_catalogue(code: str) -> Catalog:
-    """A language's gettext catalogue, which is empty if it has no file."""
-    if not (path := LOCALE_FOLDER / f"{code}.po").exists():
-        return Catalog(code)
-    with path.open("rb") as file:
-        return pofile.read_po(file, code)
+NOT_NOTES = (None, WORD, ERROR)
+"""The contexts in a catalogue that are not the key of a note."""
 
 
 @cache
@@ -50,19 +41,23 @@ class Language(Formatter):
     def __init__(
         self, code: str, currency: str = "", proposals: Mapping[str, str] | None = None
     ) -> None:
-        """`proposals` has the user's own name for each plan that came from a file of theirs."""
+        """Read a language's catalogue.
+
+        Args:
+            code: Such as `es`.
+            currency: What follows a sum of money, such as `GBP` or `thousand CLP`.
+            proposals: By plan: the user's own name for it, if it came from a file of theirs.
+        """
         self._proposals = proposals or {}
         catalogue = read_catalogue(code)
         self.currency = currency
         self.code = code
         self._plural_form = gettext.c2py(catalogue.plural_expr)
-        self._marks = str.maketrans(
-            {",": numbers.get_group_symbol(code), ".": numbers.get_decimal_symbol(code)}
-        )
+        self._marks = number_marks(code)
         done = [entry for entry in catalogue if entry.id and entry.string and not entry.fuzzy]
         self._sentences: dict[Any, Any] = {e.id: e.string for e in done if not e.context}
         self._words = {str(e.id): str(e.string) for e in done if e.context == WORD}
-        self._notes = {e.context: str(e.string) for e in done if e.context not in (None, WORD)}
+        self._notes = {e.context: str(e.string) for e in done if e.context not in NOT_NOTES}
 
     def __call__(self, template: str, /, **values: Any) -> str:
         """The sentence in this language."""
@@ -82,7 +77,13 @@ class Language(Formatter):
         return self("{number}%", number=text[:-1]) if text.endswith("%") else text
 
     def count(self, number: float, one: str, many: str) -> str:
-        """A phrase about so many things, which it calls {n}."""
+        """A phrase about so many things, in the right plural form.
+
+        Args:
+            number: How many. It is rounded, and fills the field {n}.
+            one: The English for one thing.
+            many: The English for any other number.
+        """
         n = round(number)
         forms = self._sentences.get((one, many))
         form = forms and forms[self._plural_form(n)]
@@ -181,7 +182,13 @@ class Language(Formatter):
         return self.format_field(count and about(count), ",.0f")
 
     def change(self, before: float, after: float, spec: str = ",.0f") -> str:
-        """A figure before and after, or once if both read the same."""
+        """A figure before and after, or once if both read the same.
+
+        Args:
+            before: The figure today.
+            after: The figure under a plan.
+            spec: Python's format for both.
+        """
         return " → ".join(
             dict.fromkeys(self.format_field(value, spec) for value in (before, after))
         )

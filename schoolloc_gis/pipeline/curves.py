@@ -50,7 +50,18 @@ def trace_curves(
     report: bool,
     progress: Progress,
 ) -> Result:
-    """Trace the curves under a scenario's other rules. What is found is written, come what may."""
+    """Find the best plans along each trade-off curve, such as one for each number of closures.
+
+    If Ctrl-C or an error ends the work, the plans found so far are still written.
+
+    Args:
+        prepared: The study, with its travel times.
+        scenario: The scenario whose other rules the plans keep, if the user named one.
+        has_usual_scenarios: Whether the study states no scenarios, so that the usual rules apply.
+        out: The folder to write to, or None to write nothing.
+        report: Whether to draw the report, figures and QGIS project too.
+        progress: Is told how far the work is.
+    """
     if prepared.study.years:
         prepared.findings.warn(
             "years_unused",
@@ -65,7 +76,8 @@ def trace_curves(
         study = prepared.study
         rules = usual_rules(study) if has_usual_scenarios and not scenario else {}
         redraws = bool(scenario and prepared.scenario(scenario).redraw)
-        rules |= {} if redraws else {"max_closures": None}
+        if not redraws:
+            rules |= {"max_closures": None}
         horizon, compared_with = collector.pose(scenario, "tradeoff", **rules)
         check_goal(study.settings, horizon.cases[0].scenario, scenario or "NAME")
         if redraws:

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.messages import Message
 from schoolloc_gis.outputs.safe_folder import claim_folder, replacing_file
 from schoolloc_gis.outputs.sheets import write_long_csv
 from schoolloc_gis.pipeline.prepare import Prepared
@@ -15,7 +16,13 @@ from schoolloc_gis.study.readers.study_file import parse_settings
 
 
 def export_matrix(prepared: Prepared, out: Path | None, diagnostics: Path | None) -> pd.DataFrame:
-    """The travel table, written if asked, and likewise the layer of road diagnostics."""
+    """The travel table, with a row for each zone, site and mode.
+
+    Args:
+        prepared: The study, with its travel times.
+        out: A .csv or .parquet file to write it to, if any.
+        diagnostics: A file for the layer that shows how zones and sites join the roads, if any.
+    """
     study = prepared.study
     matrix = prepared.matrix
     names = {"zone": study.zones.ids, "site": study.sites.ids, "mode": list(study.settings.modes)}
@@ -25,7 +32,11 @@ def export_matrix(prepared: Prepared, out: Path | None, diagnostics: Path | None
     for path in filter(None, (out, diagnostics)):
         if path.resolve() in prepared.files.paths:
             raise InputError(
-                f"{path} is an input of this study, and would be overwritten. Choose another name."
+                Message(
+                    "{path} is an input of this study, and would be overwritten. Choose another "
+                    "name.",
+                    path=path,
+                )
             )
     if out:
         with replacing_file(out) as draft:
@@ -45,18 +56,26 @@ def export_matrix(prepared: Prepared, out: Path | None, diagnostics: Path | None
             layers = Mapper(study).study_layers(diagnostics=prepared.travel.diagnostics)
             if "diagnostics" not in layers:
                 raise InputError(
-                    "There are no road diagnostics, because the study has no [travel] roads."
+                    Message(
+                        "There are no road diagnostics, because the study has no [travel] roads."
+                    )
                 )
             write_layer(layers["diagnostics"], draft, "diagnostics")
     return table
 
 
 def redraw(folder: Path, changes: dict[str, Any], progress: Progress) -> Result:
-    """Draw a result folder's report, figures, tables and project again."""
+    """Draw a result folder's report, figures, tables and project again.
+
+    Args:
+        folder: Holds the result of an earlier run.
+        changes: New values for keys of `[output]`. None leaves a key as it is.
+        progress: Is told how far the work is.
+    """
     from schoolloc_gis.outputs import store
 
     changes = {key: value for key, value in changes.items() if value is not None}
-    checked = parse_settings({"output": changes}, "The options").output.model_dump(
+    checked = parse_settings({"output": changes}, Message("The options")).output.model_dump(
         include=set(changes)
     )
     result = store.with_output_settings(store.read_result(folder), **checked)

@@ -16,6 +16,7 @@ from schoolloc_gis.forecasting.additions import housing_students, total_factors
 from schoolloc_gis.forecasting.cohorts import grade_shares, project
 from schoolloc_gis.forecasting.history import History, read_history, read_series
 from schoolloc_gis.forecasting.reading.shapes import open_history
+from schoolloc_gis.messages import Message
 from schoolloc_gis.outputs import store
 from schoolloc_gis.outputs.safe_folder import claim_folder
 from schoolloc_gis.outputs.sheets import write_csv
@@ -55,9 +56,16 @@ class Assumed:
 def run_forecast(
     inputs: Mapping[str, Path | pd.DataFrame | None], assumed: Assumed, out: Path | None
 ) -> Forecast:
-    """Forecast from `inputs`: the `history`, and any `births`, `housing`, `places` and `total`."""
+    """Forecast the students of each school or zone, and try that on the history.
+
+    Args:
+        inputs: The `history`, and `births`, `housing`, `places` and `total`, which may be None.
+        assumed: How far to look, and how to read the history.
+        out: The folder to write to, or None to write nothing.
+    """
     _check(assumed, inputs)
-    files = Files(Path(), findings := Findings())
+    findings = Findings()
+    files = Files(Path(), findings)
     tables = {
         name: _open(name, source, files) for name, source in inputs.items() if source is not None
     }
@@ -116,17 +124,26 @@ def run_forecast(
 
 def _check(assumed: Assumed, inputs: Mapping[str, Any]) -> None:
     if not 1 <= assumed.years <= MOST_YEARS:
-        raise InputError(f"--years is {assumed.years}. Give 1 to {MOST_YEARS}.")
+        raise InputError(
+            Message("--years is {years}. Give 1 to {limit}.", years=assumed.years, limit=MOST_YEARS)
+        )
     if assumed.grades and assumed.ages:
-        raise InputError("--grades is for rolls and --ages for residents. Give one or the other.")
+        raise InputError(
+            Message("--grades is for rolls and --ages for residents. Give one or the other.")
+        )
     if assumed.per_dwelling is not None and not 0 <= assumed.per_dwelling <= 5:
         raise InputError(
-            f"--yield is {assumed.per_dwelling:g}. Give the students for one dwelling, as in 0.25."
+            Message(
+                "--yield is {per_dwelling:g}. Give the students for one dwelling, as in 0.25.",
+                per_dwelling=assumed.per_dwelling,
+            )
         )
     if inputs["housing"] is None and (
         assumed.per_dwelling is not None or inputs["places"] is not None
     ):
-        raise InputError("--yield and --places are for planned housing. Give --housing too.")
+        raise InputError(
+            Message("--yield and --places are for planned housing. Give --housing too.")
+        )
 
 
 def _open(name: str, source: Path | pd.DataFrame, files: Files) -> Table:

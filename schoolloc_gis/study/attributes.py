@@ -7,6 +7,7 @@ import numpy as np
 from schoolloc_gis.arrays import Bools, Floats
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing, suggestion
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.model import Sites
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.table import Table
@@ -27,12 +28,18 @@ def read_grades(table: Table, settings: Settings) -> list[str]:
     if not known:
         texts = table.filled_text(column)
         return [codes.get(fold(text), text) for text in texts]
-    remedy = 'Translate your codes with [schools] performance_codes = { "A" = "good" }.'
+    remedy = Message('Translate your codes with [schools] performance_codes = {{ "A" = "good" }}.')
     return [[*known, ""][k] for k in table.categories(column, known, codes, remedy)]
 
 
 def read_attributes(table: Table, settings: Settings, *, required: bool) -> np.ndarray:
-    """Each row's number or category for each of `attribute_names`; None where it is unknown."""
+    """By row and each of `attribute_names`: a number or a category, or None if unknown.
+
+    Args:
+        table: The schools or the candidates.
+        settings: Its groups say which columns families care about.
+        required: Whether to refuse a table that lacks one of those columns.
+    """
     names = attribute_names(settings)
     values = np.full((len(table), len(names)), None)
     for group_name, group in settings.groups.items():
@@ -40,7 +47,9 @@ def read_attributes(table: Table, settings: Settings, *, required: bool) -> np.n
             key = f"[groups.{group_name}] attributes"
             column = table.require(name, key) if required else table.find([name])
             if column and isinstance(taste, Mapping):
-                found = table.categories(column, list(taste), {}, f"Add the others to {key}.")
+                found = table.categories(
+                    column, list(taste), {}, Message("Add the others to {key}.", key=key)
+                )
                 values[:, names.index(name)] = np.array([*map(fold, taste), None])[found]
             elif column:
                 numbers = table.numbers(column, blank_ok=True, negative_ok=True)
@@ -54,7 +63,15 @@ def attribute_names(settings: Settings) -> list[str]:
 
 
 def site_utility(sites: Sites, settings: Settings, findings: Findings) -> Floats:
-    """Add up grades and attributes by site and group. An unknown value counts as today's mean."""
+    """By site and group: the utility of the site's performance grade and attributes.
+
+    An unknown value counts as the mean of today's schools.
+
+    Args:
+        sites: Schools and candidates together.
+        settings: Its groups say what each grade and attribute is worth.
+        findings: Receives any warning, and what is assumed.
+    """
     is_open = sites.today > 0
     total = np.zeros((len(sites.ids), len(settings.groups)))
     for h, (group_name, group) in enumerate(settings.groups.items()):
@@ -63,8 +80,14 @@ def site_utility(sites: Sites, settings: Settings, findings: Findings) -> Floats
                 known = {fold(category) for category in taste}
                 if missing := sorted({value for value in values if value is not None} - known):
                     raise InputError(
-                        f"[groups.{group_name}] {name} has no value for '{missing[0]}'. "
-                        f"Add one, or correct it. {suggestion(missing[0], taste)}"
+                        Message(
+                            "[groups.{group_name}] {name} has no value for '{value}'. Add one, or "
+                            "correct it. {hint}",
+                            group_name=group_name,
+                            name=name,
+                            value=missing[0],
+                            hint=suggestion(missing[0], taste),
+                        )
                     )
                 total[:, h] += sum(
                     worth * feature(values, is_open, category) for category, worth in taste.items()
@@ -90,7 +113,13 @@ def site_utility(sites: Sites, settings: Settings, findings: Findings) -> Floats
 def tasted_columns(
     sites: Sites, settings: Settings, group: Group
 ) -> Iterator[tuple[str, np.ndarray, float | dict[str, float]]]:
-    """Each column that a group cares about, with the sites' values and the group's taste."""
+    """Each column that a group cares about, with the sites' values and the group's taste.
+
+    Args:
+        sites: Schools and candidates together.
+        settings: Gives the order of the sites' attributes.
+        group: The group whose tastes are wanted.
+    """
     if group.performance:
         yield (
             "performance",
@@ -103,7 +132,13 @@ def tasted_columns(
 
 
 def feature(values: np.ndarray, is_open: Bools, category: str | None = None) -> Floats:
-    """A column as numbers, or as 1 for a category, with today's mean where it is unknown."""
+    """By site: an attribute as a number, with the mean of today's schools where it is unknown.
+
+    Args:
+        values: By site: a number or a category, or None.
+        is_open: By site: whether it has a school today.
+        category: If given, the number is 1 for this category and 0 for any other.
+    """
     is_known = np.array([value is not None for value in values])
     numbers = np.zeros(len(values))
     numbers[is_known] = values[is_known] if category is None else values[is_known] == fold(category)

@@ -12,19 +12,24 @@ from schoolloc_gis.arrays import Bools, Floats
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study.cost_fit import FEWEST_SCHOOLS, CostFit, fit_costs
 from schoolloc_gis.study.model import Study
+from schoolloc_gis.study.option_costs import saved_without_known_seats
 from schoolloc_gis.study.settings import costs
 from schoolloc_gis.study.settings.defaults import USUAL_OCCUPANCY
 from schoolloc_gis.study.settings.schema import Settings
-from schoolloc_gis.study.site_options import saved_without_known_seats
 
 _STANDARD_ERRORS = 2  # about 95% confidence
 
 
 def with_budgets_split(study: Study, given: Settings, findings: Findings) -> Study:
-    """The study with its running costs taken from its budgets. `given` is as the user wrote it.
+    """The study with its running costs taken from its schools' budgets.
 
     Each school with a budget gets an `operating_cost`, which a closure saves, and an
     `unsaved_cost`. With `per_student` for each student on its roll, they add up to its budget.
+
+    Args:
+        study: Its settings have their defaults filled in.
+        given: The settings as the user wrote them, which show what was stated.
+        findings: Receives any warning, and what is assumed.
     """
     if not costs.rests_on_budgets(given):
         return _with_costs_split_in_proportion(study, given, findings)
@@ -109,9 +114,8 @@ def _note_fit(fit: CostFit, study: Study, findings: Findings) -> None:
             "every school, or follow from the roll and the other needs: {columns}.",
             columns=listing(left_out),
         )
-    is_negative = (fit.coefficients + _STANDARD_ERRORS * fit.standard_errors)[2:] < -1e-6 * abs(
-        fit.per_student
-    )
+    highest_costs = (fit.coefficients + _STANDARD_ERRORS * fit.standard_errors)[2:]  # by need
+    is_negative = highest_costs < -1e-6 * abs(fit.per_student)
     if is_negative.any():
         findings.warn(
             "needs_cost_less",
@@ -188,7 +192,8 @@ def _saved_by_closing(
             "Where a school has both a budget and an operating cost, its closure saves the "
             "operating cost.",
         )
-    # Under a fit, this limit would follow the residual, which says nothing about a saving.
+    # A closure cannot save the money that follows its students. With a fit none is held back, or
+    # each saving would depend on how far the fit misses that school's budget.
     per_student = 0 if fit else study.settings.costs.per_student or 0
     following = np.where(is_own, 0, per_student * _rolls(study))
     most = np.maximum(sites.budget - following, 0)

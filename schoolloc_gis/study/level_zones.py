@@ -11,6 +11,7 @@ import numpy as np
 
 from schoolloc_gis.arrays import Floats, Ints, any_in_row, least_by, ratio, run_starts, sum_by
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.level_settings import spans_of
 from schoolloc_gis.study.levels import offers
 from schoolloc_gis.study.model import Study, Zones
@@ -73,8 +74,8 @@ def trips_by_level(study: Study, by_area: TravelMatrix, spans: Ints) -> TravelMa
     check_limit(
         "travel rows",
         sum(map(len, rows)),
-        "The study, split by level",
-        "Split the area, or give [levels] of several grades each.",
+        Message("The study, split by level"),
+        Message("Split the area, or give [levels] of several grades each."),
     )
     split = by_area.rows(np.concatenate(rows))
     return replace(split, zone=np.concatenate(zones), by_area=by_area)
@@ -98,7 +99,13 @@ def likely_rolls(study: Study) -> Floats:
 
 
 def balanced(table: Floats, row_sums: Floats, column_sums: Floats) -> Floats:
-    """A table scaled to have some row sums, and as nearly as it can some column sums."""
+    """Scale a table's rows and columns in turn, until they add up as wanted.
+
+    Args:
+        table: Weights of 0 or more.
+        row_sums: What each row must add up to.
+        column_sums: What each column should add up to, as nearly as the rows allow.
+    """
     for _ in range(_BALANCING_ROUNDS):
         table = table * ratio(column_sums, table.sum(axis=0), 1.0)
         table = table * ratio(row_sums, table.sum(axis=1), 0.0)[:, None]
@@ -198,7 +205,7 @@ def _split_zones(study: Study, areas: Zones) -> Zones:
 
 
 def _filled_in(shares: Floats, areas: Zones) -> Floats:
-    """A later year's shares by area and level. Those that it lacks change as the rest do."""
+    """By area and level: a later year's shares. An area that has none changes as the rest do."""
     is_given = ~np.isnan(shares[:, :1])
     weights = areas.students.sum(axis=1) * (shares.sum(axis=1) > 0)
     today = areas.level_share

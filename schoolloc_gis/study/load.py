@@ -4,6 +4,7 @@ import numpy as np
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import suggestion
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study import consistency
 from schoolloc_gis.study.affinity import note_lean, read_pair_constants
 from schoolloc_gis.study.attributes import read_grades
@@ -51,6 +52,7 @@ def load_study(given: Settings, files: Files) -> tuple[Study, TravelMatrix | Non
             "Each school has a pull of its own, fitted to today's students. It keeps that when it "
             "is resized, and a new school counts as average.",
         )
+    # Each of these stays None if reading it fails, and the rest are still read.
     zones = schools = candidates = trips = study = matrix = None
     is_register = has_only_schools(given, files)
     with findings.collecting():
@@ -69,7 +71,11 @@ def load_study(given: Settings, files: Files) -> tuple[Study, TravelMatrix | Non
             mode_names = modes_in(trips, given)
         else:
             findings.problems += [
-                f"[modes]: '{name}' cannot be routed. {suggestion(name, defaults.MODES)}"
+                Message(
+                    "[modes]: '{name}' cannot be routed. {hint}",
+                    name=name,
+                    hint=suggestion(name, defaults.MODES),
+                )
                 for name in mode_names
                 if name not in defaults.MODES
             ]
@@ -81,7 +87,8 @@ def load_study(given: Settings, files: Files) -> tuple[Study, TravelMatrix | Non
     settings = costs.with_costs(settings, given, _budget_level(schools, given), findings)
     grades: set[str] = set()
     with findings.collecting():
-        grades = {fold(grade) for grade in read_grades(schools.table, given)} if schools else grades
+        if schools:
+            grades = {fold(grade) for grade in read_grades(schools.table, given)}
     settings = defaults.with_tastes(settings, grades - {""}, findings)
     settings = defaults.with_modes(settings, given, mode_names)
     settings = with_reach_defaults(settings, given, findings)

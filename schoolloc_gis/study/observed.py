@@ -9,6 +9,7 @@ import pandas as pd
 from schoolloc_gis.arrays import Bools, Floats, Ints, ratio, sum_by
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.level_flows import split_flows
 from schoolloc_gis.study.model import PairValues, Study
 from schoolloc_gis.study.readers import column_names
@@ -70,11 +71,19 @@ def read_observed(
     """Read a table of `zone, site, students`, with `group` and `mode` if they are known.
 
     The table's zones are areas. In a study with levels, each count is split among the area's zones.
+
+    Args:
+        flows: A file, with any options after its name, or a frame.
+        study: Has the zones, schools, groups and modes that the table names.
+        files: Opens the study's files, and collects what is found in them.
+        flag: The option by which the user gave the table, for messages.
     """
     table = open_given(flows, flag, files, _FLOW_ROLES)
     students = read_counts(table, require_column(table, "students"), None, files.findings)
     if not students.any():
-        raise InputError(f"{table.label}: holds no students. Check that it is the right file.")
+        raise InputError(
+            Message("{file}: holds no students. Check that it is the right file.", file=table.label)
+        )
     is_kept = (students > 0) & ~_from_outside(table, students, study, files.findings)
     table = table.rows(is_kept)
     students = students[is_kept]
@@ -84,8 +93,8 @@ def read_observed(
         raise table.fault(
             require_column(table, "site"),
             is_closed,
-            "needs schools that are open today",
-            "Correct the flows or the schools.",
+            Message("needs schools that are open today"),
+            Message("Correct the flows or the schools."),
         )
     group = _optional(table, "group", list(study.settings.groups))
     mode = _optional(table, "mode", list(study.settings.modes))
@@ -95,7 +104,10 @@ def read_observed(
 
 
 def _from_outside(table: Table, students: Floats, study: Study, findings: Findings) -> Bools:
-    """The rows of students who live outside the zones. Ids that look mistaken are not those."""
+    """By row: whether its students live outside the study's zones.
+
+    If the unknown ids look like a mistake, no row counts as outside, so that they are refused.
+    """
     written = table.text(require_column(table, "zone"))
     is_outside = (positions_among(written, study.areas.ids) < 0) & (students > 0)
     strangers = sorted(set(written[is_outside]))
@@ -118,17 +130,31 @@ def _optional(table: Table, role: str, names: list[str]) -> Ints | None:
     if column is None or table.is_blank(column).all():
         return None
     found = table.categories(
-        column, names, {}, f"Use the study's names, or remove the column {column}."
+        column,
+        names,
+        {},
+        Message("Use the study's names, or remove the column {column}.", column=column),
     )
     if (found < 0).any():
+        complaint = Message("needs a mode in every row")
+        if role == "group":
+            complaint = Message("needs a group in every row")
         raise table.fault(
-            column, found < 0, f"needs a {role} in every row", "Fill it in, or remove the column."
+            column, found < 0, complaint, Message("Fill it in, or remove the column.")
         )
     return np.asarray(found)
 
 
 def read_later_flows(flows: Path | pd.DataFrame, study: Study, files: Files) -> PairValues:
-    """Flows by area after a change. Schools that the study lacks share a position past its own."""
+    """Read the flows that were counted after a change, by area.
+
+    All schools that the study lacks count as one site, which comes after its last.
+
+    Args:
+        flows: A table of `zone, site, students`, as a file or a frame.
+        study: The study as it was before the change.
+        files: Opens the study's files, and collects what is found in them.
+    """
     table = open_given(flows, "--flows", files, _FLOW_ROLES)
     students = read_counts(table, require_column(table, "students"), None, files.findings)
     zone, site = (
@@ -137,7 +163,10 @@ def read_later_flows(flows: Path | pd.DataFrame, study: Study, files: Files) -> 
     )
     if not students[(zone >= 0) & (site >= 0)].any():
         raise InputError(
-            f"{table.label}: no row has students of a zone and a site of the study. Check its ids."
+            Message(
+                "{file}: no row has students of a zone and a site of the study. Check its ids.",
+                file=table.label,
+            )
         )
     if (zone < 0).any():
         files.findings.warn(
@@ -162,7 +191,13 @@ def read_later_flows(flows: Path | pd.DataFrame, study: Study, files: Files) -> 
 
 
 def read_later_rolls(rolls: Path | pd.DataFrame, study: Study, files: Files) -> Floats:
-    """Each site's roll after a change, or NaN, from a table of `id, enrolment`."""
+    """By site: the roll that was counted after a change, or NaN.
+
+    Args:
+        rolls: A table of `id, enrolment`, as a file or a frame.
+        study: The study as it was before the change.
+        files: Opens the study's files, and collects what is found in them.
+    """
     table = open_given(rolls, "--rolls", files, ("id", "enrolment"))
     id_column = table.find([*column_names.SITE_ID, "school"])
     column = table.find(column_names.ENROLMENT)
@@ -171,12 +206,14 @@ def read_later_rolls(rolls: Path | pd.DataFrame, study: Study, files: Files) -> 
     table = identified(table, id_column, (), files.findings)
     site = positions_among(table.text(id_column), study.sites.ids)
     counted = np.full(len(study.sites.ids), np.nan)
-    counted[site[site >= 0]] = read_counts(table, column, None, files.findings, blank_ok=True)[
-        site >= 0
-    ]
+    by_row = read_counts(table, column, None, files.findings, blank_ok=True)
+    counted[site[site >= 0]] = by_row[site >= 0]
     if np.isnan(counted).all():
         raise InputError(
-            f"{table.label}: no row has the roll of a school of the study. Check its ids."
+            Message(
+                "{file}: no row has the roll of a school of the study. Check its ids.",
+                file=table.label,
+            )
         )
     if (site < 0).any():
         files.findings.warn(

@@ -7,6 +7,7 @@ import numpy as np
 from schoolloc_gis.arrays import Ints
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.levels import Levels
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.plan import Plan
@@ -38,7 +39,13 @@ def spans_in(plan: Path, levels: Levels) -> list[int]:
 
 
 def stated_spans(table: Table, study: Study, findings: Findings) -> Ints:
-    """By row of a plan: the span that it states, or `UNSTATED`."""
+    """By row of a plan: the span that it states, or `UNSTATED`.
+
+    Args:
+        table: The plan's rows.
+        study: Has the levels. If it has none, a column of them gets a warning.
+        findings: Receives any warning, and what is assumed.
+    """
     if study.levels.are_stated:
         has_rolls = not np.isnan(study.sites.level_rolls).all()
         return read_spans(table, None, study.levels, findings, may_skip=has_rolls)
@@ -54,12 +61,21 @@ def stated_spans(table: Table, study: Study, findings: Findings) -> Ints:
 
 
 def planned_levels(plan: Plan, stated: dict[int, int], study: Study, label: str) -> dict[int, int]:
-    """`Plan.levels`. A merger's host with no stated span takes on those of the merged schools."""
+    """By site: its span under a plan, where it is open and that differs from today's.
+
+    Unless its span is stated, a school that others merge into adds their levels to its own.
+
+    Args:
+        plan: Gives the closures and mergers.
+        stated: By site: the span in its row of the plan, or `UNSTATED`.
+        study: Has today's spans.
+        label: What messages call the plan.
+    """
     own = study.sites.span
     spans: dict[int, int] = {}
     for site, host in plan.mergers.items():
-        so_far = spans.get(host, own[host] * (study.sites.today[host] > 0))
-        spans[host] = int(so_far | own[site])
+        span_today = own[host] if study.sites.today[host] > 0 else 0
+        spans[host] = int(spans.get(host, span_today) | own[site])
     spans |= {site: span for site, span in stated.items() if span != UNSTATED}
     is_closed = {site: size.seats == 0 for site, size in plan.sizes.items()}
     spans = {
@@ -69,7 +85,11 @@ def planned_levels(plan: Plan, stated: dict[int, int], study: Study, label: str)
     }
     if cutting := [site for site, span in spans.items() if study.levels.cuts_a_band(span)]:
         raise InputError(
-            f"{label}: the study was prepared without the spans of "
-            f"{listing(study.sites.ids[site] for site in cutting)}. Add them to a scenario's spans."
+            Message(
+                "{file}: the study was prepared without the spans of {ids}. Add them to a "
+                "scenario's spans.",
+                file=label,
+                ids=listing(study.sites.ids[site] for site in cutting),
+            )
         )
     return spans

@@ -14,6 +14,7 @@ import shapely
 from schoolloc_gis.arrays import Ints, sum_by
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers import people_raster, people_table, positions, rasters
 from schoolloc_gis.study.readers.files import RASTERS, Files
 from schoolloc_gis.study.readers.limits import check_limit
@@ -32,12 +33,19 @@ class People:
     """The files that a study names for its population: rasters, or tables of places."""
 
     def __init__(self, source: Population, files: Files, key: str = KEY) -> None:
+        """Open the files.
+
+        Args:
+            source: Names them, and says what they hold.
+            files: Opens the study's files, and collects what is found in them.
+            key: The setting that messages name for them.
+        """
         self._findings = files.findings
         self._tiles = []
         self._places = []
         paths = {files.locate(written, key): written for written in as_list(source.path)}
         if not paths:
-            raise InputError(f"{key} path names no file. Give one.")
+            raise InputError(Message("{key} path names no file. Give one.", key=key))
         self.label = listing((path.name for path in paths), 3)
         for path, written in paths.items():
             if _is_raster(path):
@@ -72,8 +80,12 @@ class People:
         """The people within polygons in metres, at points fit for zones so wide."""
         if (shapely.get_dimensions(shapes.to_numpy()) < 2).any():
             raise InputError(
-                f"{self.label}: a grid of people needs zones that are polygons. Give [zones] "
-                f"polygons, or a boundary and {KEY} grid_km."
+                Message(
+                    "{file}: a grid of people needs zones that are polygons. Give [zones] "
+                    "polygons, or a boundary and {key} grid_km.",
+                    file=self.label,
+                    key=KEY,
+                )
             )
         cell_m = (detail_m or math.sqrt(np.quantile(shapes.area, 0.05))) / _CELLS_ACROSS
         parts = [people_table.people_within(places, shapes, cell_m) for places in self._places]
@@ -82,7 +94,10 @@ class People:
         homes = Homes.joined(parts)
         if not len(homes.zone):
             raise InputError(
-                f"{self.label}: has nobody within the zones. Check its area and its CRS."
+                Message(
+                    "{file}: has nobody within the zones. Check its area and its CRS.",
+                    file=self.label,
+                )
             )
         return homes
 
@@ -90,7 +105,14 @@ class People:
 def counted_zones(
     table: Table, zones: ZoneSettings, source: Population, files: Files
 ) -> tuple[Table, Homes]:
-    """The zones with the columns `population` and `students`, and where their people live."""
+    """The zones with the columns `population` and `students`, and where their people live.
+
+    Args:
+        table: The zones, which must be polygons.
+        zones: `[zones]`, which says how to read their shapes.
+        source: The files of people, and the share of them who are students.
+        files: Opens the study's files, and collects what is found in them.
+    """
     people = People(source, files)
     homes = people.within(_polygons(table, zones))
     return _with_counts(table, homes, people.label, source, files), homes
@@ -99,10 +121,14 @@ def counted_zones(
 def grid_zones(
     zones: ZoneSettings, source: Population, files: Files, *, keeps_cells: bool = False
 ) -> tuple[Table, gpd.GeoSeries, Homes]:
-    """The inhabited squares of a grid over the polygons of `[zones]`, or else over the people.
+    """Make zones of the inhabited squares of a grid.
 
-    With `keeps_cells`, a raster's own cells are the squares if they are about as large. Another
-    grid would split each village among several squares, and blur who is just within a limit.
+    Args:
+        zones: `[zones]`. The grid covers its polygons or, if it has no file, all the people.
+        source: The files of people, and the width of a square in kilometres.
+        files: Opens the study's files, and collects what is found in them.
+        keeps_cells: Whether a raster's own cells become the squares, if they are about as large.
+            Another grid would split each village, and blur who is just within a limit.
 
     Returns:
         The squares as an identified table, the same in metres, and where their people live.
@@ -113,7 +139,9 @@ def grid_zones(
         boundary = files.open(zones, "[zones]")
         outline = positions.require_geometry(boundary, zones, files.findings).dropna()
         if outline.empty:
-            raise InputError(f"{boundary.label}: no zone has a position. Check the file.")
+            raise InputError(
+                Message("{file}: no zone has a position. Check the file.", file=boundary.label)
+            )
     else:
         outline = people.extent(size)
     shapes = positions.in_metres(outline)
@@ -121,7 +149,7 @@ def grid_zones(
     homes = people.within(shapes, 2 * _CELLS_ACROSS * size if tile else size)
     places = tile.cells_at(homes.xy, shapes.crs) if tile else homes.xy / size
     corners, square = _distinct(np.floor(places).astype(np.int64))
-    check_limit("zones", len(corners), people.label, f"Raise {KEY} grid_km.")
+    check_limit("zones", len(corners), people.label, Message("Raise {key} grid_km.", key=KEY))
     if tile:
         squares = tile.cell_shapes(corners).to_crs(shapes.crs)
         files.findings.assume(
@@ -187,7 +215,9 @@ def _squares_within(area: Any, corners: Ints, size: float) -> np.ndarray:
 def _polygons(table: Table, zones: ZoneSettings) -> gpd.GeoSeries:
     geometry = positions.require_geometry(table, zones, Findings())  # they are read again later
     if geometry.isna().all():
-        raise InputError(f"{table.label}: no zone has a position. Check the file.")
+        raise InputError(
+            Message("{file}: no zone has a position. Check the file.", file=table.label)
+        )
     return positions.in_metres(geometry)
 
 

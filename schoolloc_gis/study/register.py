@@ -8,11 +8,13 @@ import shapely
 
 from schoolloc_gis.arrays import Floats, ratio
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.level_zones import likely_rolls
 from schoolloc_gis.study.model import Sites, Study, Zones
 from schoolloc_gis.study.readers import positions
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.identity import ids_of, names_of
+from schoolloc_gis.study.readers.strays import check_no_stray
 from schoolloc_gis.study.settings.schema import Settings
 from schoolloc_gis.study.site_rows import SiteRows
 from schoolloc_gis.study.zones import blank_zones, with_students
@@ -32,13 +34,21 @@ def zones_around(schools: SiteRows, settings: Settings, files: Files) -> Zones:
     """A zone around each school, with its roll as the students.
 
     Groups may take their shares from the schools' columns, as they would from those of zones.
+
+    Args:
+        schools: The register's rows, with their rolls.
+        settings: Gives the groups, and says how to read the schools' positions.
+        files: Opens the study's files, and collects what is found in them.
     """
     table = schools.table
     findings = files.findings
     if not np.nansum(schools.enrolment):
         raise InputError(
-            f"{table.label}: with no [zones], each school's students are taken to live around it, "
-            "but no school has a roll. Name its column as [schools] enrolment, or add [zones]."
+            Message(
+                "{file}: with no [zones], each school's students are taken to live around it, but "
+                "no school has a roll. Name its column as [schools] enrolment, or add [zones].",
+                file=table.label,
+            )
         )
     findings.warn(
         "students_around_schools",
@@ -57,7 +67,7 @@ def zones_around(schools: SiteRows, settings: Settings, files: Files) -> Zones:
     if points is None or points.isna().any():
         return zones
     metric = positions.in_metres(points)
-    positions.check_no_stray(metric, table, settings.travel.max_distance_km)
+    check_no_stray(metric, table, settings.travel.max_distance_km)
     xy = positions.inner_points(metric)
     shapes = gpd.GeoSeries(_cells_around(xy), crs=metric.crs)
     geometry = shapes.to_crs(points.crs)

@@ -7,6 +7,7 @@ import numpy as np
 from schoolloc_gis.arrays import Bools, Floats, Ints, any_in_row, ratio
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.levels import DASH, Levels, lowest_to_highest
 from schoolloc_gis.study.readers.counts import read_counts
 from schoolloc_gis.study.readers.grade_columns import holds_ages
@@ -22,7 +23,13 @@ _WHOLE_SCHOOL = 0.9
 
 
 def read_level_rolls(table: Table, settings: Settings, findings: Findings) -> Floats | None:
-    """By row and level: the roll, or None without such columns. A row of blanks is all NaN."""
+    """By row and level: the roll, or None without such columns. A row of blanks is all NaN.
+
+    Args:
+        table: The schools.
+        settings: Names the columns, in `[levels]` or `[schools] grades`.
+        findings: Receives any warning, and what is assumed.
+    """
     source = settings.schools
     named = [level.enrolment for level in settings.levels.values() if level.enrolment]
     key = "[levels] enrolment" if named else "[schools] grades"
@@ -42,9 +49,15 @@ def read_level_rolls(table: Table, settings: Settings, findings: Findings) -> Fl
 
 
 def with_ungraded(rolls: Floats, totals: Floats, findings: Findings) -> Floats:
-    """Rolls by grade, raised to the schools' whole rolls if the grades are all that they teach.
+    """Spread the students who are in no grade over their school's grades.
 
-    A school that has most of its students in no grade is another kind of school, and is left alone.
+    This is done only if the study's grades are nearly all that the schools teach. A school with
+    most of its students in no grade is of another kind, and is left alone.
+
+    Args:
+        rolls: By school and grade: the students.
+        totals: By school: its whole roll, or NaN.
+        findings: Receives any warning, and what is assumed.
     """
     graded = rolls.sum(axis=1)
     is_known = ~np.isnan(graded + totals)
@@ -87,9 +100,15 @@ def read_spans(
     # Messages quote the two ends as one cell.
     column = " - ".join(columns)
     table = replace(table, frame=table.frame.assign(**{column: texts}))
-    if is_unreadable.sum() > may_skip * _MOST_UNREADABLE * is_filled.sum():
-        wanted = f"needs grades such as 1-6, or levels from {listing(levels.names)} joined by ';'"
-        remedy = "Correct those. A spreadsheet turns 1-6 into a date, unless the column is text."
+    most_unreadable = _MOST_UNREADABLE * is_filled.sum() if may_skip else 0
+    if is_unreadable.sum() > most_unreadable:
+        wanted = Message(
+            "needs grades such as 1-6, or levels from {levels} joined by ';'",
+            levels=listing(levels.names),
+        )
+        remedy = Message(
+            "Correct those. A spreadsheet turns 1-6 into a date, unless the column is text."
+        )
         raise table.fault(column, is_unreadable, wanted, remedy)
     if is_unreadable.any():
         findings.warn(
@@ -117,7 +136,18 @@ def read_spans(
 def spans_today(
     table: Table, stated: Ints, rolls: Floats, levels: Levels, findings: Findings
 ) -> Ints:
-    """By row: the stated span, or else from the lowest roll to the highest, or else all levels."""
+    """By row: the levels that the school offers today, as a span.
+
+    That is its stated span and any other level in which it has students. With none stated, it runs
+    from its lowest level with students to its highest, or else over all levels.
+
+    Args:
+        table: The schools or candidates.
+        stated: By row: its span, or `UNSTATED`.
+        rolls: By row and level: the students, or NaN.
+        levels: The study's levels.
+        findings: Receives any warning, and what is assumed.
+    """
     has_students = rolls > 0
     is_between = lowest_to_highest(has_students)
     by_rolls = np.where(any_in_row(np.isnan(rolls)), levels.full_span, levels.span_of(is_between))
@@ -136,17 +166,26 @@ def spans_today(
 def _span_columns(table: Table, named: list[str] | None, levels: Levels) -> list[str]:
     key = f"{table.section} levels"
     if named is None:
-        return [column for column in [table.find(["levels"])] if column]
+        usual = table.find(["levels"])
+        return [usual] if usual else []
     columns = [table.require(name, key) for name in named if name]
     if len(columns) > 2:
         raise InputError(
-            f"{key} names {len(columns)} columns. Give one of spans, or two: the lowest grade and "
-            "the highest. Columns of rolls by grade go in [schools] grades."
+            Message(
+                "{key} names {count} columns. Give one of spans, or two: the lowest grade and the "
+                "highest. Columns of rolls by grade go in [schools] grades.",
+                key=key,
+                count=len(columns),
+            )
         )
     if levels.first_age is None and holds_ages(columns):
         raise InputError(
-            f"{table.label}: {listing(columns)} seem to hold ages. Add [schools] first_age, the "
-            "age at which children enter the study's lowest grade."
+            Message(
+                "{file}: {columns} seem to hold ages. Add [schools] first_age, the age at which "
+                "children enter the study's lowest grade.",
+                file=table.label,
+                columns=listing(columns),
+            )
         )
     return columns
 

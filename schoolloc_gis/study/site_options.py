@@ -13,17 +13,14 @@ from schoolloc_gis.arrays import Bools, Floats, Ints
 from schoolloc_gis.study.consistency import seats_in
 from schoolloc_gis.study.level_settings import spans_of
 from schoolloc_gis.study.model import Study
+from schoolloc_gis.study.option_costs import change_costs, change_rates, operating_costs
 from schoolloc_gis.study.settings.costs import (
-    CHANGE_COSTS,
-    cost_of_seats,
-    rests_on_budgets,
     yearly_repairs,
-    yearly_share,
 )
-from schoolloc_gis.study.settings.defaults import TYPE_SEATS, USUAL_OCCUPANCY
+from schoolloc_gis.study.settings.defaults import TYPE_SEATS
 from schoolloc_gis.study.settings.schema import Scenario
 
-# Where no column limits it, a school may grow by this share, and by so many classrooms.
+# Where no column limits it, a school may grow by this share, kept within this range of classrooms.
 _GROWTH = 0.5
 _GROWTH_CLASSROOMS = (4, 10)
 _MOST_STEPS = 100
@@ -73,7 +70,7 @@ class SiteOptions:
 
 
 def chosen(values: np.ndarray, plan: Ints) -> np.ndarray:
-    """Of values by site and option, those of a plan."""
+    """By site: the value of its option in a layout, from values by site and option."""
     return values[np.arange(len(plan)), plan]
 
 
@@ -135,7 +132,14 @@ def list_options(study: Study) -> SiteOptions:
 def find_layout(
     study: Study, options: SiteOptions, sizes: Mapping[int, Size], spans: Mapping[int, int]
 ) -> Ints:
-    """The layout with some sites' sizes and spans, and -1 at a site that lacks that option."""
+    """By site: the option that has its size and span under a plan, or -1 if none has.
+
+    Args:
+        study: Gives each site's own span.
+        options: The options to choose from.
+        sizes: By site: its type and seats. A site that is left out stays as it is.
+        spans: By site in `sizes`: its span, if that is not its own.
+    """
     sites = np.array(list(sizes), np.int64)
     kind, seats = np.array(list(sizes.values()), float).reshape(-1, 2).T
     span = np.array([spans.get(site, study.sites.span[site]) for site in sizes], np.int64)
@@ -143,14 +147,22 @@ def find_layout(
     fits &= (options.span[sites] == span[:, None]) | (seats == 0)[:, None]
     fits_type = fits & (options.type[sites] == kind[:, None])
     # With classrooms, a type is only a name for some number of seats.
-    matches = fits_type.astype(int) + (fits if study.settings.schools.classroom else 0)
+    matches = fits_type.astype(int)
+    if study.settings.schools.classroom:
+        matches += fits
     layout = options.today.copy()
     layout[sites] = np.where(matches.any(axis=1), matches.argmax(axis=1), -1)
     return layout
 
 
 def with_sizes(study: Study, options: SiteOptions, sizes: Mapping[int, Size]) -> SiteOptions:
-    """The options from `list_options`, with any of some sites' sizes that they lack."""
+    """The options, with one more for each site that lacks the size that a plan gives it.
+
+    Args:
+        study: Gives the costs of the new options.
+        options: From `list_options`.
+        sizes: By site: its type and seats under the plan.
+    """
     is_lacking = find_layout(study, options, sizes, {}) < 0
     if not is_lacking.any():
         return options
@@ -163,7 +175,13 @@ def with_sizes(study: Study, options: SiteOptions, sizes: Mapping[int, Size]) ->
 
 
 def with_spans(study: Study, options: SiteOptions, spans: Ints) -> SiteOptions:
-    """The options, followed by the same sizes for each column of `spans`, which is by site."""
+    """The options, followed by the same sizes again for each other span that a site may take.
+
+    Args:
+        study: Gives each site's own span, and the cost of changing a level.
+        options: The options with the sites' own spans.
+        spans: By site and alternative: another span. One that repeats is not listed twice.
+    """
     if not spans.size:
         return options
     own = study.sites.span[:, None]
@@ -186,7 +204,13 @@ def with_spans(study: Study, options: SiteOptions, spans: Ints) -> SiteOptions:
 
 
 def allowed_options(study: Study, options: SiteOptions, scenario: Scenario) -> Bools:
-    """By site and option: whether a scenario's plans may take it."""
+    """By site and option: whether a scenario's plans may take it.
+
+    Args:
+        study: Gives each site's locks, allowed types and limits on seats.
+        options: All the options.
+        scenario: May lock or limit more sites, forbid shrinking, or allow other spans.
+    """
     sites = study.sites
     is_today = np.arange(options.seats.shape[1]) == options.today[:, None]
     allowed = options.is_listed & np.take_along_axis(sites.allowed, options.type, axis=1)
@@ -236,7 +260,7 @@ def _usual_sizes(study: Study, site: int, now: float) -> list[Size]:
         return [Size(k, float(now if k == kind else seats)) for k, seats in enumerate(type_seats)]
     fewest, most = sites.seat_limits[site]
     if np.isnan(most):
-        growth = sorted([now * _GROWTH / classroom, *_GROWTH_CLASSROOMS])[1] * classroom
+        growth = float(np.clip(now * _GROWTH / classroom, *_GROWTH_CLASSROOMS)) * classroom
         most = np.fmax(now + growth if now else type_seats[-1], fewest + classroom)
     # Cutting seats that we only assumed saves nothing, so no search needs to try it.
     fewest = now if sites.has_assumed_seats[site] else fewest
@@ -287,8 +311,8 @@ def _priced(study: Study, is_listed: Bools, kind: Ints, seats: Floats, today: In
         seats=seats,
         span=sites.span[:, None] * (seats > 0),
         room=room,
-        operating_cost=_operating_costs(study, kind, seats, today),
-        change_cost=_change_costs(study, seats, today),
+        operating_cost=operating_costs(study, kind, seats, today),
+        change_cost=change_costs(study, seats, today),
         fee=np.array([0, *(each.fee for each in settings.types.values())], float)[kind],
         utility=np.repeat(
             (sites.utility + study.school_constants[:, None])[:, None], kind.shape[1], axis=1
@@ -297,30 +321,22 @@ def _priced(study: Study, is_listed: Bools, kind: Ints, seats: Floats, today: In
     )
 
 
-def saved_without_known_seats(study: Study) -> Floats:
-    """By site: the most that closing it saves, if its seats are only assumed.
-
-    A school with a roll saves no seats, because nothing shows that its students would find spare
-    ones. Were they saved, a large school would be as good to close as a tiny one. A school with no
-    roll, such as one that set covering placed, saves the seats that are usually filled.
-    """
-    rolls = study.sites.enrolment
-    # The measure `logsum` is there to give the figures of earlier versions, which saved them.
-    with_roll = rolls if study.settings.objective.welfare_measure == "logsum" else 0.0
-    seats = np.where(np.isnan(rolls), USUAL_OCCUPANCY * study.seats_today, with_roll)
-    return cost_of_seats(seats, study.settings)
-
-
 def moving_costs(study: Study, options: SiteOptions, moves: Mapping[int, int]) -> SiteOptions:
-    """The options, with a school that moves paying for its new building and not for its old size.
+    """The options, with the costs of the schools that move to another building.
 
-    One that stands is resized, and its own school pays the closure. A new one is built, and the
-    old one closed. Repairs stay with the building.
+    Such a school pays to resize that building, whose own school pays for its closure. If it is an
+    empty site, the school pays to build there and to close its old building. Repairs stay with the
+    building.
+
+    Args:
+        study: Gives the costs of changes, and each building's seats and repairs.
+        options: The options as if no school moved.
+        moves: By school: the site that it moves to.
     """
     costs = options.change_cost.copy()
     operating = options.operating_cost.copy()
     repairs = yearly_repairs(study.sites.repairs, study.settings)
-    (opening, expanding, shrinking, closing) = _change_rates(study).T
+    (opening, expanding, shrinking, closing) = change_rates(study).T
     for site, building in moves.items():
         seats = options.seats[site, 1:]
         there = study.seats_today[building]
@@ -330,51 +346,3 @@ def moving_costs(study: Study, options: SiteOptions, moves: Mapping[int, int]) -
         costs[site, 1:] = resizing if there else opening[building] * seats + closing[site]
         operating[site, 1:] += repairs[building] - repairs[site]
     return replace(options, change_cost=costs, operating_cost=operating)
-
-
-def _change_rates(study: Study) -> Floats:
-    settings = study.settings
-    own = study.sites.change_costs
-    usual = np.array([getattr(settings.costs, key) for key in CHANGE_COSTS], float)
-    return np.where(np.isnan(own), usual, own) * yearly_share(settings)
-
-
-def _change_costs(study: Study, seats: Floats, today: Ints) -> Floats:
-    opening, expanding, shrinking, closing = _change_rates(study).T[:, :, None]
-    added = seats - chosen(seats, today)[:, None]
-    resizing = np.where(added > 0, expanding * added, -shrinking * added)
-    return np.where((today > 0)[:, None], np.where(seats > 0, resizing, closing), opening * seats)
-
-
-def _operating_costs(study: Study, kind: Ints, seats: Floats, today: Ints) -> Floats:
-    sites = study.sites
-    settings = study.settings
-    is_today = np.arange(kind.shape[1]) == today[:, None]
-    is_own_size = np.where(
-        is_today, sites.is_priced_by_seats[:, None], seats != study.type_seats[kind]
-    )
-    by_seats = (seats > 0) & (is_own_size | bool(settings.schools.classroom))
-    by_type = np.array([0.0, *(each.operating_cost for each in settings.types.values())])[kind]
-    costs = np.where(by_seats, cost_of_seats(seats, settings), by_type)
-    own = np.flatnonzero(~np.isnan(sites.operating_cost))
-    own_option = np.maximum(today[own], 1)
-    like = costs[own, own_option]
-    usual = costs[own]
-    costs[own] *= (sites.operating_cost[own] / np.where(like > 0, like, np.inf))[:, None]
-    if rests_on_budgets(settings):
-        # Scaling would make growth cheap for a school with a low cost of its own, and where the
-        # usual cost is 0, any change of size would save all of it.
-        added = usual - like[:, None]
-        is_no_cheaper = (seats[own] > 0) & (added >= 0)
-        costs[own] = np.where(is_no_cheaper, sites.operating_cost[own, None] + added, costs[own])
-    costs[own, own_option] = sites.operating_cost[own]
-    # Seats that we only assumed cost the same in every plan.
-    now = chosen(costs, today)
-    is_assumed = sites.has_assumed_seats
-    saved = saved_without_known_seats(study)
-    unsaved = np.maximum(now - saved, 0) * np.isnan(sites.operating_cost)
-    costs[is_assumed] = np.maximum(costs, now[:, None])[is_assumed]
-    costs[is_assumed, 0] = unsaved[is_assumed]
-    # These come last, so that no change of size scales them.
-    repairs = yearly_repairs(sites.repairs, settings)
-    return costs + sites.unsaved_cost[:, None] + repairs[:, None] * (seats > 0)

@@ -7,6 +7,7 @@ import numpy as np
 from schoolloc_gis.arrays import Bools, Floats
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.model import Zones
 from schoolloc_gis.study.reach import site_limit
 from schoolloc_gis.study.readers import column_names, positions
@@ -14,6 +15,7 @@ from schoolloc_gis.study.readers.counts import read_counts
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.identity import check_unique, identified, ids_of
 from schoolloc_gis.study.readers.limits import check_limit
+from schoolloc_gis.study.readers.strays import check_near_zones
 from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.settings.schema import Settings
 from schoolloc_gis.study.settings.sources import SiteSource
@@ -40,7 +42,14 @@ class SiteRows:
 def open_sites(
     section: str, settings: Settings, zones: Zones | None, files: Files
 ) -> SiteRows | None:
-    """Open `[schools]` or `[candidates]`, or give None if the study has no such rows."""
+    """Read and place the rows of schools or of candidates. None if the study has none.
+
+    Args:
+        section: "[schools]" or "[candidates]".
+        settings: Names the file and its columns.
+        zones: The zones, which the rows must lie near. None if they are not known.
+        files: Opens the study's files, and collects what is found in them.
+    """
     is_schools = section == "[schools]"
     findings = files.findings
     source = settings.schools if is_schools else settings.candidates
@@ -49,8 +58,11 @@ def open_sites(
     table = files.open(source, section)
     if not len(table) and is_schools:
         raise InputError(
-            f"{table.label}: has no rows. Check that it is the right file and layer. To plan for "
-            "an area with no schools, leave [schools] out."
+            Message(
+                "{file}: has no rows. Check that it is the right file and layer. To plan for an "
+                "area with no schools, leave [schools] out.",
+                file=table.label,
+            )
         )
     if not len(table):
         findings.warn("no_rows", "{file} has no rows.", file=table.label)
@@ -61,7 +73,7 @@ def open_sites(
     with findings.collecting():
         table, xy = _placed(table, source, settings, zones, findings)
     check_unique(table)
-    remedy = f"Keep one area or level with {section} filter."
+    remedy = Message("Keep one area or level with {section} filter.", section=section)
     check_limit(site_limit(settings), len(table), table.label, remedy)
     blank = np.full(len(table), np.nan)
     rows = SiteRows(table, xy, capacity=blank, enrolment=blank.copy(), budget=blank.copy())
@@ -77,7 +89,13 @@ def open_sites(
 
 
 def students_left_out(rows: SiteRows, is_locked: Bools, findings: Findings) -> Floats:
-    """The students whom the study does not count, where they are most of a school's whole roll."""
+    """By row: the students whom the study does not count, if they are most of the school.
+
+    Args:
+        rows: The schools, with the rolls that the study counts.
+        is_locked: By row: whether no plan may change it. Only the others get a warning.
+        findings: Receives any warning, and what is assumed.
+    """
     table = rows.table
     column = rows.table.find(column_names.ENROLMENT)
     if column is None:
@@ -123,11 +141,14 @@ def _placed(
     known = geometry.notna().to_numpy()
     if needed and not known.any():
         raise InputError(
-            f"{table.label}: no row has coordinates near the zones. Check x, y and crs in "
-            f"{table.section}."
+            Message(
+                "{file}: no row has coordinates near the zones. Check x, y and crs in {section}.",
+                file=table.label,
+                section=table.section,
+            )
         )
     limit_km = settings.travel.max_distance_km
-    positions.check_near_zones(geometry[known], zones.shapes, table.rows(known), limit_km)
+    check_near_zones(geometry[known], zones.shapes, table.rows(known), limit_km)
     if not needed and not known.all():
         findings.warn(
             "sites_not_mapped",
@@ -163,8 +184,10 @@ def _counted(rows: SiteRows, settings: Settings, findings: Findings) -> SiteRows
     if column := table.choose(source.capacity, "capacity", column_names.CAPACITY):
         rows = replace(rows, capacity=counts(column))
     named = [table.require(name, "[schools] enrolment") for name in source.enrolment or ()]
-    if columns := named or [c for c in [table.find(column_names.ENROLMENT)] if c]:
-        rows = replace(rows, enrolment=np.sum([counts(column) for column in columns], axis=0))
+    if not named and (usual := table.find(column_names.ENROLMENT)):
+        named = [usual]
+    if named:
+        rows = replace(rows, enrolment=np.sum([counts(column) for column in named], axis=0))
     level_rolls = read_level_rolls(table, settings, findings)
     if level_rolls is None:
         return rows

@@ -54,9 +54,13 @@ class Ground:
 def build_travel(
     study: Study, files: Files, progress: Progress, ground: Ground | None = None
 ) -> Travel:
-    """Route a study, unless the same routes are in the cache.
+    """Route and price a study's trips. Routes that are in the cache are not found again.
 
-    `ground` may be that of the same study with more sites.
+    Args:
+        study: Has the zones, sites and modes.
+        files: Opens the study's files, and collects what is found in them.
+        progress: Is told how far the work is.
+        ground: The roads and terrain, if they were read already for this study with more sites.
     """
     travel = study.settings.travel
     findings = files.findings
@@ -72,7 +76,8 @@ def build_travel(
     hashes = list(ground.files.hashes.values())
     # Straight lines are quicker to draw again than to store.
     key = routes_key(study, hashes) if read_roads or read_terrain or ground.feeds else None
-    if not (cached := load_routes(key) if key else None):
+    cached = load_routes(key) if key else None
+    if cached is None:
         progress("Reading roads" if read_roads else "Routing", 0)
         roads = ground.roads
         terrain = ground.terrain
@@ -88,7 +93,12 @@ def build_travel(
     study = replace(
         study, zones=replace(study.zones, xy=origins), sites=replace(study.sites, xy=site_xy)
     )
-    source = "terrain" if read_terrain else "roads" if read_roads else "straight lines"
+    if read_terrain:
+        source = "terrain"
+    elif read_roads:
+        source = "roads"
+    else:
+        source = "straight lines"
     is_osm = bool(
         travel.roads
         and (travel.roads.download or str(travel.roads.path).lower().endswith(osm.SUFFIXES))
@@ -105,7 +115,13 @@ def build_travel(
 
 
 def trips_within_cover(ground: Ground, zones: Ints, sites: Ints) -> TravelMatrix:
-    """The trips between some zones and sites by the mode of `[cover]`, up to its longest limit."""
+    """The trips between some zones and sites by the mode of `[cover]`, up to its longest limit.
+
+    Args:
+        ground: The study, with its roads and terrain.
+        zones: The positions of the zones to start from.
+        sites: The positions of the sites to go to.
+    """
     study = ground.study
     network = network_of(study, ground.roads, ground.feeds, Findings(), ground.terrain)
     finder = TripFinder(study, network, Findings())

@@ -9,6 +9,7 @@ import pandas as pd
 from schoolloc_gis.arrays import Bools, Floats, Ints, ranks_within
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.readers.limits import check_limit
 from schoolloc_gis.study.settings import defaults
@@ -63,14 +64,21 @@ class Network:
 
 
 def routed_modes(study: Study) -> dict[str, Mode]:
-    """Buses need a walk to the stop even in a study where nobody walks all the way."""
+    """The study's modes, and walking even if it lacks that: a bus trip starts with a walk."""
     return {"walk": Mode(**defaults.ANY_MODE | defaults.MODES["walk"]), **study.settings.modes}
 
 
 class TripFinder:
-    """One list of points (zones, sites, stops), and the routers over it."""
+    """Finds trips among one list of points: the zones' origins, the sites, and then any stops."""
 
     def __init__(self, study: Study, network: Network, findings: Findings) -> None:
+        """List the points. Each mode is joined to its roads only when it is first needed.
+
+        Args:
+            study: Has the zones, sites and modes.
+            network: From `network_of`.
+            findings: Receives any warning, and what is assumed.
+        """
         self.study = study
         self.findings = findings
         self.modes = routed_modes(study)
@@ -93,7 +101,14 @@ class TripFinder:
         self.diagnostics: list[pd.DataFrame] = []
 
     def trips(self, name: str, limit: float, cap: int | None = None) -> pd.DataFrame:
-        """A mode's trips, as in `Routes`. `cap` is from `site_cap`."""
+        """A mode's trips from all zones to all sites, as in `Routes`.
+
+        Args:
+            name: The mode's name.
+            limit: The longest trip that is needed, in minutes. Longer ones may be given too, so
+                that a remote zone still reaches its nearest sites.
+            cap: How many schools each zone keeps, from `site_cap`. None keeps all.
+        """
         nearest = NearestSites(self.study, self.zones, self.sites, cap) if cap else None
         if name == "public" and self.timetable:
             legs = self._by_timetable(self.timetable, limit)
@@ -102,7 +117,14 @@ class TripFinder:
         return self._as_trips(name, find(self._router(name), limit))
 
     def trips_between(self, name: str, zones: Ints, sites: Ints, limit: float) -> pd.DataFrame:
-        """As `trips`, for some zones and sites, with no trip past the limit for a remote zone."""
+        """A mode's trips from some zones to some sites, as in `Routes`.
+
+        Args:
+            name: The mode's name.
+            zones: Their positions in the study.
+            sites: Their positions in the study.
+            limit: The longest trip, in minutes, even for a remote zone.
+        """
         if name == "public" and self.timetable:
             legs = self._by_timetable(self.timetable, limit)
             legs = legs.rows(np.isin(legs.start, zones) & np.isin(legs.end, sites))
@@ -117,8 +139,8 @@ class TripFinder:
             legs = router.between(self.zones[some], self.sites[sites], limit)
             parts.append(Legs(some[legs.start], sites[legs.end], legs.values))
             pairs += len(legs.start)
-            remedy = "Lower [cover] minutes, or use larger zones or fewer candidate sites."
-            check_limit("pairs within reach", pairs, "The study", remedy)
+            remedy = Message("Lower [cover] minutes, or use larger zones or fewer candidate sites.")
+            check_limit("pairs within reach", pairs, Message("The study"), remedy)
             first += at_once
             # Blocks grow only as far as the pairs found so far show to be safe.
             at_once = min(2 * at_once, max(_PAIRS_AT_ONCE * at_once // (len(legs.start) + 1), 1))
@@ -135,8 +157,7 @@ class TripFinder:
         if name == "public":
             legs = legs.rows(~is_home)
         else:
-            # A zone's homes are spread out, so even a school at its origin is some way off for
-            # most.
+            # Homes are spread out, so even a school at a zone's origin is some way from most.
             km = self.spread_km[legs.start] * self.travel.detour
             is_short = is_home | (legs.values[:, KM] < km)
             km = km[is_short]
@@ -157,8 +178,11 @@ class TripFinder:
         )
         if not len(legs.start):
             raise InputError(
-                f"{listing(self.travel.gtfs)}: no zone can reach any site by it. Check that it "
-                f"covers the study area, or raise [travel.transit] max_walk_minutes."
+                Message(
+                    "{files}: no zone can reach any site by it. Check that it covers the study "
+                    "area, or raise [travel.transit] max_walk_minutes.",
+                    files=listing(self.travel.gtfs),
+                )
             )
         # Nobody walks farther to catch a bus than it is to the school.
         direct = np.linalg.norm(
@@ -222,12 +246,8 @@ class TripFinder:
                     mode=name,
                     detour=self.travel.detour,
                 )
-            return StraightRouter(
-                self.xy,
-                self.travel.detour,
-                kph,
-                (wait + _STRAIGHT_WALK_TO_BUS) * (name == "public"),
-            )
+            delay = wait + _STRAIGHT_WALK_TO_BUS if name == "public" else 0.0
+            return StraightRouter(self.xy, self.travel.detour, kph, delay)
         if name != "public":
             return road_router(*self._joined(self.roads, name), name, kph)
         self.findings.assume(
@@ -274,8 +294,11 @@ class TripFinder:
         speeds = self.speeds[name]
         if not speeds[roads.way].any():
             raise InputError(
-                f"No road is open to the mode '{name}'. Check the roads' classes, open some with "
-                f"[modes.{name}] speeds, or list the other modes under [modes]."
+                Message(
+                    "No road is open to the mode '{name}'. Check the roads' classes, open some "
+                    "with [modes.{name}] speeds, or list the other modes under [modes].",
+                    name=name,
+                )
             )
         return speeds
 
@@ -294,13 +317,15 @@ class TripFinder:
         ]
         if (typical := own["metres"].median()) > _LOST_METRES:
             raise InputError(
-                f"Most zones and sites are far from any road (typically {typical / 1000:,.0f} km). "
-                "Check that the roads cover the study area, and the CRS of each layer."
+                Message(
+                    "Most zones and sites are far from any road (typically {km:,.0f} km). Check "
+                    "that the roads cover the study area, and the CRS of each layer.",
+                    km=typical / 1000,
+                )
             )
         far = own[own["metres"] > map_lines.FAR_METRES].sort_values("metres", ascending=False)
-        if len(far) and not any(
-            "far from a road" in note.template for note in self.findings.warnings
-        ):
+        is_told = any(note.key == "far_from_road" for note in self.findings.warnings)
+        if len(far) and not is_told:
             self.findings.warn(
                 "far_from_road",
                 "These lie far from a road, and reach it in a straight line: {ids}.",

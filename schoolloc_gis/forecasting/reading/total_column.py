@@ -9,11 +9,12 @@ from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.forecasting.reading import grade_names as names
 from schoolloc_gis.forecasting.reading.cells import agrees, has_numbers, rough_counts
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers.table import Table
 
 MOST_ROWS = 0.9  # published tables have a few rows that do not add up
 _TOO_MANY = 1.05  # grades this far above their total count some students twice
-ADVICE = "Name the grades, youngest first, as in --grades K1+K2,G1,G2, where + adds up."
+ADVICE = Message("Name the grades, youngest first, as in --grades K1+K2,G1,G2, where + adds up.")
 
 
 def total_of(table: Table, columns: Sequence[str]) -> str | None:
@@ -30,7 +31,15 @@ def total_of(table: Table, columns: Sequence[str]) -> str | None:
 def check_total(
     table: Table, total: str, students: Floats, is_stated: bool, findings: Findings
 ) -> None:
-    """Compare each row's students with its total. Grades that the user chose may be fewer."""
+    """Warn where the grades do not add up to the total, and refuse them if far above it.
+
+    Args:
+        table: The history.
+        total: Its column of all students.
+        students: By row: the sum of its grades.
+        is_stated: Whether the user chose the grades. They may then be only some of the total.
+        findings: Receives any warning, and what is assumed.
+    """
     stated = table.parse(total, ".,")
     is_off = np.isfinite(stated) & ~agrees(students, stated)
     if is_stated:
@@ -42,8 +51,15 @@ def check_total(
     whole = float(stated[is_known].sum())
     if summed > _TOO_MANY * whole and not is_stated:
         raise InputError(
-            f"{table.label}: the columns that look like grades add up to {summed:,.0f} students "
-            f"over all years, but '{total}' to only {whole:,.0f}. {ADVICE}"
+            Message(
+                "{file}: the columns that look like grades add up to {summed:,.0f} students over "
+                "all years, but '{total}' to only {whole:,.0f}. {remedy}",
+                file=table.label,
+                summed=summed,
+                total=total,
+                whole=whole,
+                remedy=ADVICE,
+            )
         )
     findings.warn(
         "grades_miss_total",
@@ -62,7 +78,13 @@ def _is_total(table: Table, column: str) -> bool:
 
 
 def adds_up(table: Table, columns: Sequence[str], total: str | None) -> bool:
-    """Whether some columns make up a total in nearly every row."""
+    """Whether some columns make up a total in nearly every row.
+
+    Args:
+        table: The history.
+        columns: The columns to add up.
+        total: The column to compare them with. With None, the answer is no.
+    """
     if total is None or not columns:
         return False
     whole = rough_counts(table, [total])[:, 0]

@@ -7,6 +7,7 @@ import numpy as np
 from schoolloc_gis.arrays import Bools, Floats
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.settings.schema import Group
@@ -20,6 +21,13 @@ class Counts:
     def __init__(
         self, tables: Sequence[Table], replacements: Mapping[str, float], findings: Findings
     ) -> None:
+        """Get ready to read.
+
+        Args:
+            tables: Tables with the same rows in the same order.
+            replacements: By text, such as `<5`: the count that it stands for.
+            findings: Receives any warning, and what is assumed.
+        """
         self.tables = tables
         self.replacements = replacements
         self.findings = findings
@@ -60,9 +68,12 @@ class Counts:
     def _report_shares(self, columns: Sequence[str], used: Floats, off: Bools) -> None:
         if (used > 1.011).any():
             raise InputError(
-                f"[groups]: the shares of '{'+'.join(columns)}' add up to {used.max():.3g}, so "
-                "students would count twice. Give each group its own column, or shares that sum to "
-                "1."
+                Message(
+                    "[groups]: the shares of '{columns}' add up to {total:.3g}, so students would "
+                    "count twice. Give each group its own column, or shares that sum to 1.",
+                    columns="+".join(columns),
+                    total=used.max(),
+                )
             )
         self.findings.warn(
             "shares_under_one",
@@ -77,9 +88,13 @@ class Counts:
             if column := table.find([name, *(column_names.STUDENTS if shares_a_total else ())]):
                 return column
         raise InputError(
-            f"{self.tables[0].label}: there is no column of students for the group '{name}'. "
-            f'Add students = "<column>" under [groups.{name}]. '
-            f"The columns are: {listing(self.tables[0].columns, 60)}."
+            Message(
+                "{file}: there is no column of students for the group '{name}'. Add students = "
+                '"<column>" under [groups.{name}]. The columns are: {columns}.',
+                file=self.tables[0].label,
+                name=name,
+                columns=listing(self.tables[0].columns, 60),
+            )
         )
 
     def _holder(self, name: str, key: str) -> tuple[Table, str]:
@@ -98,7 +113,9 @@ class Counts:
         table, column = self._holder(given, key)
         share = table.numbers(column, likely=".,")
         if (share > 1).any():
-            raise table.fault(column, share > 1, "needs shares from 0 to 1", "Divide by 100.")
+            raise table.fault(
+                column, share > 1, Message("needs shares from 0 to 1"), Message("Divide by 100.")
+            )
         return share
 
 
@@ -110,7 +127,16 @@ def read_counts(
     *,
     blank_ok: bool = False,
 ) -> Floats:
-    """A column of people, noting each blank or suppressed count that the user replaced."""
+    """A column of people, noting each blank or suppressed count that the user replaced.
+
+    Args:
+        table: Holds the column.
+        column: Its name, exactly as the table has it.
+        replacements: By text, such as `<5`: the count that it stands for. None if the table's
+            settings have no such key.
+        findings: Receives any warning, and what is assumed.
+        blank_ok: Whether a blank is NaN, and not an error.
+    """
     for written, number in (replacements or table.replacements or {}).items():
         if (found := (table.text(column) == written).to_numpy()).any():
             findings.assume(

@@ -9,6 +9,7 @@ import pandas as pd
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers.text import fold
 
 Row = tuple[int, Sequence[Any]]
@@ -32,9 +33,20 @@ def is_filled(cell: Any) -> bool:
 def frame_of(
     rows: list[Row], label: str, findings: Findings, header_rows: Sequence[int] = ()
 ) -> pd.DataFrame:
-    """The data among the rows that are not empty, indexed by row number."""
+    """A sheet's data without its titles and notes, indexed by the row numbers of the file.
+
+    Args:
+        rows: The rows that are not empty.
+        label: What messages call the file.
+        findings: Receives any warning, and what is assumed.
+        header_rows: The numbers of the rows of column names, from 1. With none, they are found.
+    """
     if not rows:
-        raise InputError(f"{label}: the file is empty. It needs a row of column names, then data.")
+        raise InputError(
+            Message(
+                "{file}: the file is empty. It needs a row of column names, then data.", file=label
+            )
+        )
     top = _stated_header(rows, header_rows, label) if header_rows else _found_header(rows)
     heads = [rows[place][1] for place in top]
     names = _names(heads)
@@ -43,7 +55,9 @@ def frame_of(
     while body and _describes_columns(body):
         body = body[1:]
     kept = {number for number, _ in body}
-    if skipped := [n for n, _ in (*rows[: top[0]] * (not header_rows), *rest) if n not in kept]:
+    # A user who states where the header is knows what is above it.
+    titles = [] if header_rows else rows[: top[0]]
+    if skipped := [number for number, _ in (*titles, *rest) if number not in kept]:
         findings.assume(
             "rows_skipped",
             "{file}: the column names are in row {header}. Rows that hold titles, units or notes "
@@ -56,9 +70,16 @@ def frame_of(
     for number, row in body:
         if len(row) > width and any(map(is_filled, row[width:])):
             raise InputError(
-                f"{label}: row {number} has {len(row)} values, but row {rows[top[0]][0]} names "
-                f"only {width}. Put quotes around values that hold the separator. If the column "
-                "names are in another row, give its number as header_row."
+                Message(
+                    "{file}: row {number} has {count} values, but row {header} names only {width}. "
+                    "Put quotes around values that hold the separator. If the column names are in "
+                    "another row, give its number as header_row.",
+                    file=label,
+                    number=number,
+                    count=len(row),
+                    header=rows[top[0]][0],
+                    width=width,
+                )
             )
     cells = [row if len(row) == width else [*row, *[None] * width][:width] for _, row in body]
     frame = pd.DataFrame(cells, [number for number, _ in body], names, dtype=object)
@@ -81,8 +102,13 @@ def _stated_header(rows: list[Row], numbers: Sequence[int], label: str) -> list[
     places = [place for place, (number, _) in enumerate(rows) if number in numbers]
     if len(places) < len(set(numbers)):
         raise InputError(
-            f"{label}: header_row is {listing(numbers)}, but the file has nothing there. Its rows "
-            f"with text are {listing(number for number, _ in rows)}."
+            Message(
+                "{file}: header_row is {numbers}, but the file has nothing there. Its rows with "
+                "text are {rows}.",
+                file=label,
+                numbers=listing(numbers),
+                rows=listing(number for number, _ in rows),
+            )
         )
     return places
 

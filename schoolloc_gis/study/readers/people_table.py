@@ -11,6 +11,7 @@ import shapely
 from schoolloc_gis.arrays import Floats, Ints, run_keys
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers import column_names, positions
 from schoolloc_gis.study.readers.counts import read_counts
 from schoolloc_gis.study.readers.people import (
@@ -45,21 +46,37 @@ class Places(NamedTuple):
 
 
 def read_places(table: Table, source: Population, findings: Findings) -> Places:
-    """Where a table's people are. Anyone without a position is an error."""
+    """Where a table's people are. Anyone without a position is an error.
+
+    Args:
+        table: Points or polygons, each with a count or a density of people.
+        source: Says which column that is, and how to read the positions.
+        findings: Receives any warning, and what is assumed.
+    """
     geometry = positions.require_geometry(table, source, findings)
     column = _people_column(table, source, findings)
     values = read_counts(table, column, None, findings)
     if (is_lost := geometry.isna().to_numpy() & (values > 0)).any():
-        remedy = "Give them one, or delete them if they are totals."
-        raise table.fault(column, is_lost, "has people with no position", remedy)
+        remedy = Message("Give them one, or delete them if they are totals.")
+        raise table.fault(column, is_lost, Message("has people with no position"), remedy)
     if not values.any():
-        raise InputError(f"{table.label}: has nobody in the column '{column}'. Check {KEY} weight.")
+        raise InputError(
+            Message(
+                "{file}: has nobody in the column '{column}'. Check {key} weight.",
+                file=table.label,
+                column=column,
+                key=KEY,
+            )
+        )
     area = density_area(source.per, column, [table.label], table.label, findings)
     geometry = geometry[values > 0]
     if area and (shapely.get_dimensions(geometry.to_numpy()) < 2).any():
         raise InputError(
-            f"{table.label}: points have no area, so their densities give no count of people. "
-            "Use the publisher's counts, or its raster."
+            Message(
+                "{file}: points have no area, so their densities give no count of people. Use the "
+                "publisher's counts, or its raster.",
+                file=table.label,
+            )
         )
     if repeats := int(geometry.bounds.duplicated().sum()):
         findings.warn(
@@ -73,9 +90,12 @@ def read_places(table: Table, source: Population, findings: Findings) -> Places:
 
 
 def people_within(places: Places, shapes: gpd.GeoSeries, cell_m: float) -> Homes:
-    """The people in some polygons, which are in metres. Each counts once.
+    """The people of a table who live in some polygons. Each counts once.
 
-    A place that is a polygon is spread evenly over points about `cell_m` apart.
+    Args:
+        places: The table's inhabited rows.
+        shapes: The polygons, in a CRS in metres.
+        cell_m: A place that is a polygon is spread evenly over points about so many metres apart.
     """
     own = places.geometry.to_crs(shapes.crs)
     west, south, east, north = shapes.total_bounds
@@ -114,8 +134,13 @@ def _people_column(table: Table, source: Population, findings: Findings) -> str:
     likely = [name for name in others if re.search(column_names.LIKE_PEOPLE, fold(name))] or others
     if len(likely) != 1:
         raise InputError(
-            f'{table.label}: which column counts the people? Add weight = "<column>" to {KEY}. '
-            f"The columns are: {listing(table.columns, 60)}."
+            Message(
+                '{file}: which column counts the people? Add weight = "<column>" to {key}. The '
+                "columns are: {columns}.",
+                file=table.label,
+                key=KEY,
+                columns=listing(table.columns, 60),
+            )
         )
     findings.assume(
         "people_column",

@@ -9,6 +9,7 @@ import numpy as np
 
 from schoolloc_gis.arrays import Floats, Ints
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.messages import Message
 
 Window = tuple[tuple[int, int], tuple[int, int]]
 """The first row and the row past the last, and then the same for columns."""
@@ -28,17 +29,30 @@ def open_raster(path: Path, *, needs_crs: bool = True) -> Iterator[Any]:
         with rasterio.Env(GDAL_CACHEMAX=_GDAL_CACHE_BYTES), rasterio.open(path) as raster:
             if needs_crs and raster.crs is None:
                 raise InputError(
-                    f"{path.name}: has no CRS. Assign one, as with QGIS's Assign projection."
+                    Message(
+                        "{file}: has no CRS. Assign one, as with QGIS's Assign projection.",
+                        file=path.name,
+                    )
                 )
             yield raster
     except rasterio.errors.RasterioError as error:
         raise InputError(
-            f"{path.name}: cannot be read as a raster ({error}). Use a GeoTIFF."
+            Message(
+                "{file}: cannot be read as a raster ({error}). Use a GeoTIFF.",
+                file=path.name,
+                error=error,
+            )
         ) from None
 
 
 def apply_transform(transform: Any, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """Map points by a raster's transform, whose own operator differs between versions."""
+    """Map points by a raster's transform, whose own operator differs between versions.
+
+    Args:
+        transform: An affine transform, as from columns and rows to a CRS, or its inverse.
+        x: Each point's first coordinate, such as its column.
+        y: Its second, such as its row.
+    """
     a, b, c, d, e, f = transform[:6]
     return a * x + b * y + c, d * x + e * y + f
 
@@ -64,7 +78,16 @@ def as_values(raster: Any, stored: np.ma.MaskedArray, voids: Collection[float] =
 
 
 def values_at(raster: Any, row: Ints, column: Ints, voids: Collection[float] = ()) -> Floats:
-    """As `as_values`, for single cells, with NaN outside the raster. Only their parts are read."""
+    """The values of single cells, with NaN for no data and outside the raster.
+
+    Only the parts of the file that hold those cells are read.
+
+    Args:
+        raster: The raster, as rasterio opened it.
+        row: Each cell's row, from 0.
+        column: Each cell's column, from 0.
+        voids: Stored numbers that mean no data, though the file does not say so.
+    """
     values = np.full(len(row), np.nan)
     is_inside = (row >= 0) & (row < raster.height) & (column >= 0) & (column < raster.width)
     if not is_inside.any():

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, suggestion
+from schoolloc_gis.messages import Message
+from schoolloc_gis.study.readers.library_errors import recognised
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -43,7 +45,13 @@ def words_of(name: str) -> str:
 
 
 def find_file(written: str, folder: Path, key: str) -> Path:
-    """Resolve a path as the user wrote it, with either kind of slash."""
+    """Resolve a path as the user wrote it, with either kind of slash. It must exist.
+
+    Args:
+        written: The path of a file or folder.
+        folder: What a relative path starts from.
+        key: The setting or option that gave it, for the message.
+    """
     path = folder / Path(written.strip().replace("\\", "/")).expanduser()
     try:
         if path.exists():
@@ -52,15 +60,24 @@ def find_file(written: str, folder: Path, key: str) -> Path:
     except OSError:
         siblings = []
     hint = suggestion(path.name, siblings)
-    hint = f" {hint}" if hint.startswith("Did") else ""
-    raise InputError(f"{path}: file not found. Correct {key}, or put the file there.{hint}")
+    problem = Message(
+        "{path}: file not found. Correct {key}, or put the file there.", path=path, key=key
+    )
+    # A list of all the folder's files would be no help.
+    if hint.startswith("Did you mean"):
+        problem += " " + hint
+    raise InputError(problem)
 
 
 def unreadable(path: Path, error: OSError) -> InputError:
     """The message for a file that the system will not let us read."""
     return InputError(
-        f"{path}: cannot be read ({error.strerror}). "
-        "Check that it is a file, and close any program that has it locked."
+        Message(
+            "{path}: cannot be read ({error}). Check that it is a file, and close any program that "
+            "has it locked.",
+            path=path,
+            error=recognised(error.strerror),
+        )
     )
 
 
@@ -82,7 +99,13 @@ def is_utf8(content: bytes) -> bool:
 
 
 def guess_encoding(content: bytes, label: str, findings: Findings) -> str:
-    """The encoding of text that states none and is not UTF-8, with a note that says which."""
+    """The encoding of text that states none and is not UTF-8, with a note that says which.
+
+    Args:
+        content: The file's bytes.
+        label: What messages call the file.
+        findings: Receives any warning, and what is assumed.
+    """
     words = b" ".join(dict.fromkeys(_WORD_BEYOND_ASCII.findall(content[:_BYTES_TO_SNIFF])))
     # Accented letters stand among plain ones, where other scripts make whole words.
     if sum(byte > 127 for byte in words) > max(_OTHER_SCRIPT_SHARE * len(words), 3):
@@ -130,7 +153,14 @@ def _with_strays_mended(content: bytes, label: str, findings: Findings) -> bytes
 
 
 def decode(content: bytes, label: str, findings: Findings, encoding: str | None = None) -> str:
-    """Decode by the byte-order mark, the stated encoding, or else by the content."""
+    """A file's text, decoded by its byte-order mark, its stated encoding, or else its content.
+
+    Args:
+        content: The file's bytes.
+        label: What messages call the file.
+        findings: Receives any warning, and what is assumed.
+        encoding: The encoding that the user stated, if any.
+    """
     marked = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     encoding = marked or encoding
     start = content[:400]
@@ -146,5 +176,9 @@ def decode(content: bytes, label: str, findings: Findings, encoding: str | None 
         if "\0" not in text:
             return text
     raise InputError(
-        f"{label}: cannot be read as {encoding} text. Save it as UTF-8, or set its `encoding`."
+        Message(
+            "{file}: cannot be read as {encoding} text. Save it as UTF-8, or set its `encoding`.",
+            file=label,
+            encoding=encoding,
+        )
     )

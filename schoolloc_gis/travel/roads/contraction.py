@@ -15,10 +15,18 @@ _PASSES = np.array([1, 2, 2, 3, 3, 4, 4, 5, 6, 7, 8, 10, 12])
 
 @kernel
 def contract(tail: Ints, head: Ints, values: Floats, is_kept: Bools) -> tuple[Ints, Ints, Floats]:
-    """Give the tail, head and values of the links that remain.
+    """Remove the nodes that are cheap to remove, and join up their neighbours.
 
-    `values` is by link, direction (forward, backward) and measure. The first measure is the one to
-    minimise, and is infinite where the link is barred. The others are carried along.
+    The links that remain are one-way. They are given as their tails, their heads, and their values
+    by link and measure.
+
+    Args:
+        tail: By link: its first node.
+        head: By link: its second node.
+        values: By link, direction (forward, backward) and measure. The first measure is the one to
+            minimise, and is infinite where the link is barred. The others are added up along the
+            way.
+        is_kept: By node: whether it must stay.
     """
     measures = values.shape[2]
     room = 8 * len(tail) + 1024
@@ -29,7 +37,9 @@ def contract(tail: Ints, head: Ints, values: Floats, is_kept: Bools) -> tuple[In
     cost = np.empty((room, measures))
     used = 0
     for link in range(len(tail)):
-        for side in range(2 * (tail[link] != head[link])):
+        if tail[link] == head[link]:
+            continue
+        for side in range(2):
             node, target[used] = (head[link], tail[link]) if side else (tail[link], head[link])
             following[used] = first[node]
             first[node] = used
@@ -71,14 +81,16 @@ def contract(tail: Ints, head: Ints, values: Floats, is_kept: Bools) -> tuple[In
                             following[previous] = following[half]
                     half = following[half]
                 # With parallel links a neighbour comes twice, and is done the first time.
-                for other in range(degree * (arriving >= 0)):
+                onward_count = degree if arriving >= 0 else 0
+                for other in range(onward_count):
                     onward = leaving[other]
                     end = target[onward]
                     if end == neighbour:
                         continue
                     half = link_to[end]
                     if half < 0:
-                        half = link_to[end] = used
+                        half = used
+                        link_to[end] = half
                         target[half] = end
                         following[half] = first[neighbour]
                         first[neighbour] = half
@@ -100,7 +112,8 @@ def contract(tail: Ints, head: Ints, values: Floats, is_kept: Bools) -> tuple[In
         while half >= 0:
             tails[count] = node
             halves[count] = half
-            count += cost[half, 0] < np.inf
+            if cost[half, 0] < np.inf:  # a barred link is overwritten by the next
+                count += 1
             half = following[half]
     heads = np.empty(count, np.int32)
     kept = np.empty((count, measures))

@@ -12,17 +12,26 @@ from pyproj import Transformer
 from schoolloc_gis.arrays import Floats, Ints
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings
+from schoolloc_gis.messages import Message
+from schoolloc_gis.study.neighbours import components
 from schoolloc_gis.study.readers.positions import require_geometry
 from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.settings.sources import RoadSource
 from schoolloc_gis.travel.roads import overture
-from schoolloc_gis.travel.roads.network import Roads, components, roads_from_vertices
+from schoolloc_gis.travel.roads.network import Roads, roads_from_vertices
 from schoolloc_gis.travel.roads.schemas import read_tags
 from schoolloc_gis.travel.roads.tags import distinct_rows, is_off_ground
 
 
 def read_lines(table: Table, source: RoadSource, crs: Any, findings: Findings) -> Roads:
-    """Turn a layer into a network. Lines join at shared vertices and where one ends on another."""
+    """Turn a layer into a network. Lines join at shared vertices and where one ends on another.
+
+    Args:
+        table: The layer's features.
+        source: `[travel.roads]`, which names its columns and says how near lines must be to join.
+        crs: The study's CRS, which is in metres.
+        findings: Receives any warning, and what is assumed.
+    """
     layer = require_geometry(table, source, findings)
     if overture.is_overture(table):
         table, pieces = overture.as_pieces(table, layer.to_crs(crs).to_numpy())
@@ -31,7 +40,10 @@ def read_lines(table: Table, source: RoadSource, crs: Any, findings: Findings) -
     xy, line, way = _vertices(layer[is_road], crs)
     if not len(way):
         raise InputError(
-            f"{table.label}: holds no lines that are roads. Give [travel] roads a layer of them."
+            Message(
+                "{file}: holds no lines that are roads. Give [travel] roads a layer of them.",
+                file=table.label,
+            )
         )
     if skipped := int(is_road.sum()) - np.count_nonzero(np.bincount(way)):
         findings.warn(

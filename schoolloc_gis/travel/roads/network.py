@@ -5,8 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 import shapely
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from schoolloc_gis.arrays import Bools, Floats, Ints, ratio, sum_by
 from schoolloc_gis.travel.roads.tags import parse_duration
@@ -110,7 +108,15 @@ def with_all_tags(tags: pd.DataFrame) -> pd.DataFrame:
 
 
 def roads_from_vertices(xy: Floats, node: Ints, line: Ints, way: Ints, tags: pd.DataFrame) -> Roads:
-    """Build a network from lines' vertices in order. `node` says which vertices are one node."""
+    """Build a network from the vertices of some lines, each line's in order.
+
+    Args:
+        xy: By vertex and axis: its position in metres.
+        node: By vertex: a number that it shares with those that are the same junction.
+        line: By vertex: the number of its line.
+        way: By vertex: its row in `tags`.
+        tags: By way: its values for any of `TAGS`.
+    """
     _, first, node = np.unique(node, return_index=True, return_inverse=True)
     starts = np.flatnonzero((np.diff(line) == 0) & (np.diff(node) != 0))
     metres = np.linalg.norm(xy[starts + 1] - xy[starts], axis=1)
@@ -121,9 +127,3 @@ def roads_from_vertices(xy: Floats, node: Ints, line: Ints, way: Ints, tags: pd.
     kph = ratio(0.06 * sum_by(way[starts], metres, len(tags)), minutes.to_numpy(float), 0.0)
     tags = tags.assign(ferry_kph=np.where(tags["route"] == "ferry", kph, 0.0))
     return Roads(xy[first], node[starts], node[starts + 1], metres, way[starts], tags)
-
-
-def components(tail: Ints, head: Ints, node_count: int, *, strong: bool = False) -> Ints:
-    """The connected piece that each node is in."""
-    links = sparse.csr_matrix((np.ones(len(tail), bool), (tail, head)), (node_count, node_count))
-    return connected_components(links, connection="strong" if strong else "weak")[1]

@@ -70,7 +70,13 @@ Tags = Mapping[str, str]
 
 
 def way_speeds(tags: pd.DataFrame, name: str, mode: Mode) -> Floats:
-    """A mode's km/h on each way, forward and backward; 0 where it may not go."""
+    """By way and direction (forward, backward): a mode's km/h, or 0 where it may not go.
+
+    Args:
+        tags: By way: its tags, as in `Roads`.
+        name: "walk", "bike", "private" or "public".
+        mode: That mode's settings.
+    """
     kinds, examples = distinct_rows(tags)
     speeds = [
         _speed(way, name, mode) * np.array(_directions(way, name, mode))
@@ -80,7 +86,13 @@ def way_speeds(tags: pd.DataFrame, name: str, mode: Mode) -> Floats:
 
 
 def segment_minutes(roads: Roads, speeds: Floats, name: str) -> Floats:
-    """Minutes along each segment, forward and backward; infinity where the mode may not go."""
+    """By segment and direction (forward, backward): the minutes, or infinity if it is barred.
+
+    Args:
+        roads: The network, with any heights.
+        speeds: In km/h, from `way_speeds`.
+        name: The mode. Slope matters only to "walk" and "bike".
+    """
     kph = speeds[roads.way]
     if roads.height is not None and name in ("walk", "bike"):
         is_level = aloft_ways(roads.tags)
@@ -109,7 +121,13 @@ def slope_factor(slope: Floats, name: str) -> Floats:
 
 
 def report_unknown_tags(tags: pd.DataFrame, modes: Mapping[str, Mode], findings: Findings) -> None:
-    """Say which classes and speeds were not understood, and what stood in for them."""
+    """Say which classes and speeds were not understood, and what stood in for them.
+
+    Args:
+        tags: By way: its tags, as in `Roads`.
+        modes: By name: each mode's settings. A class that any gives a speed counts as known.
+        findings: Receives any warning, and what is assumed.
+    """
     known = {"", *CAR_KPH, *PATHS, *UNUSABLE, *(c for mode in modes.values() for c in mode.speeds)}
     if unknown := sorted(set(tags["highway"]) - known):
         findings.warn(
@@ -166,22 +184,19 @@ def _speed(way: Tags, name: str, mode: Mode) -> float:
         kph = 0.0
     elif kind == "ferry":
         takes_cars = way["ferry"] in CAR_KPH or not (way["foot"] or way["ferry"] in PATHS)
-        kph = float(way["ferry_kph"]) or CAR_KPH["ferry"]
-        kph *= (
-            name in ("walk", "bike")
-            or bool(access & _INVITED and way["ferry"] not in PATHS)
-            or invited
-            or takes_cars
-        )
+        is_open = bool(access & _INVITED) and way["ferry"] not in PATHS
+        may_board = name in ("walk", "bike") or is_open or invited or takes_cars
+        kph = (float(way["ferry_kph"]) or CAR_KPH["ferry"]) if may_board else 0.0
     elif name in ("private", "public"):
         kph = _driving_speed(way, kind)
-        kph = kph or CAR_KPH["living_street"] * (invited and kind != "steps")
+        if not kph and invited and kind != "steps":  # a path that is open to this vehicle
+            kph = CAR_KPH["living_street"]
         if name == "public":
-            kph = min(kph, own_kph) * (invited or _has_buses(kind))
+            kph = min(kph, own_kph) if invited or _has_buses(kind) else 0.0
     elif (kind.startswith("motorway") or way["motorroad"] == "yes") and not invited:
         kph = 0.0
     elif kind == "steps":
-        kph = own_kph * _STEPS_FACTOR * (name == "walk")
+        kph = own_kph * _STEPS_FACTOR if name == "walk" else 0.0
     elif name == "bike" and (
         "dismount" in access
         or (kind in ("footway", "pedestrian", "corridor", "platform") and not invited)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from schoolloc_gis.arrays import Bools
 from schoolloc_gis.findings import Findings
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers import column_names
 from schoolloc_gis.study.readers.table import Table
 from schoolloc_gis.study.readers.text import fold
@@ -43,7 +44,13 @@ _OVERTURE = "Overture"
 
 
 def read_tags(table: Table, source: RoadSource, findings: Findings) -> tuple[pd.DataFrame, Bools]:
-    """A layer's columns as tags, and which of its rows are roads or ferries."""
+    """A layer's columns as tags, and which of its rows are roads or ferries.
+
+    Args:
+        table: The layer's features, in any common schema.
+        source: `[travel.roads]`, which may name its columns and translate their codes.
+        findings: Receives any warning, and what is assumed.
+    """
     columns = {
         "class": table.choose(source.road_class, "road_class", column_names.ROAD_CLASS),
         "speed": table.choose(source.speed, "speed", column_names.SPEED),
@@ -188,8 +195,10 @@ def _directions(
         )
         written = written.replace({"t": "yes", "f": "no"})
     if (unknown := ~written.isin(DIRECTIONS).to_numpy()).any():
-        remedy = 'Translate them: [travel.roads] direction_codes = { "2" = "backward" }.'
-        raise table.fault(column, unknown, "needs directions such as yes, no and -1", remedy)
+        remedy = Message('Translate them: [travel.roads] direction_codes = {{ "2" = "backward" }}.')
+        raise table.fault(
+            column, unknown, Message("needs directions such as yes, no and -1"), remedy
+        )
     return written
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from schoolloc_gis.arrays import Floats, Ints, run_starts
 from schoolloc_gis.compiled import kernel
 from schoolloc_gis.machine import map_in_threads
+from schoolloc_gis.travel.heap import drop_top, lift
 from schoolloc_gis.travel.roads.contraction import contract
 
 _SOURCES_PER_TASK = 16
@@ -41,18 +42,34 @@ class Graph:
     def __init__(
         self, tail: Ints, head: Ints, values: Floats, node_count: int, terminals: Ints
     ) -> None:
-        """See `contract` for `values`."""
+        """Shrink a graph, keeping the distances between its terminals.
+
+        Args:
+            tail: By link: its first node.
+            head: By link: its second node.
+            values: By link, direction (forward, backward) and measure. The first measure is
+                minutes, which are infinite where the link is barred.
+            node_count: How many nodes there are.
+            terminals: The nodes at which paths may start or end.
+        """
         is_kept = np.zeros(node_count, bool)
         is_kept[terminals] = True
         links = tail.astype(np.int32), head.astype(np.int32), np.ascontiguousarray(values, float)
         tail, head, self._values = contract(*links, is_kept)
-        is_kept[tail] = is_kept[head] = True
+        is_kept[tail] = True
+        is_kept[head] = True
         self._number = np.cumsum(is_kept) - 1
         self._count = int(is_kept.sum())
         self._ends = self._number[tail], self._number[head]
 
     def between(self, starts: Ints, ends: Ints, limit: float = np.inf) -> Legs:
-        """The shortest path from each of some terminals to each of others, where within a limit."""
+        """The quickest path from each start to each end, where there is one within a limit.
+
+        Args:
+            starts: Terminals, by their numbers in the graph as it was given.
+            ends: Other terminals, or the same.
+            limit: The longest path, in minutes.
+        """
         is_backward = len(ends) < len(starts)
         sources, targets = (ends, starts) if is_backward else (starts, ends)
         sources = self._number[sources]
@@ -84,6 +101,11 @@ def _dijkstra(
     limit: float,
     found: Floats,
 ) -> None:
+    """Fill in `found`, by source, target and measure. Its minutes are infinite past the limit.
+
+    The links of a node run from its `start` to the next node's. `cost` is the first of their
+    `values`, kept apart because the inner loop reads nothing else.
+    """
     nodes = len(start) - 1
     measures = values.shape[1]
     best = np.empty(nodes)
@@ -96,8 +118,7 @@ def _dijkstra(
         source = sources[index]
         for node in range(nodes):
             best[node] = np.inf
-        # A binary heap from position 1. A node that improves is pushed again; stale copies are
-        # skipped.
+        # A node that improves is put in the heap again, and its older entry is skipped.
         best[source] = 0.0
         keys[1] = 0.0
         queued[1] = source
@@ -105,19 +126,7 @@ def _dijkstra(
         while size:
             key = keys[1]
             node = queued[1]
-            last_key = keys[size]
-            last_node = queued[size]
-            size = size - 1
-            place = 1
-            while 2 * place <= size:
-                child = 2 * place + (keys[2 * place + 1] < keys[2 * place])
-                if keys[child] >= last_key:
-                    break
-                keys[place] = keys[child]
-                queued[place] = queued[child]
-                place = child
-            keys[place] = last_key
-            queued[place] = last_node
+            size = drop_top(keys, queued, None, size)
             if key > best[node]:
                 continue
             for m in range(1, measures):
@@ -131,14 +140,9 @@ def _dijkstra(
                     best[other] = reached
                     parent[other] = node
                     via[other] = link
-                    size = place = size + 1
-                    while place > 1 and keys[place // 2] > reached:
-                        keys[place] = keys[place // 2]
-                        queued[place] = queued[place // 2]
-                        place //= 2
-                    keys[place] = reached
-                    queued[place] = other
-        for place in range(len(targets)):
-            found[index, place, 0] = best[targets[place]]
+                    size += 1
+                    lift(keys, queued, None, size, other, reached)
+        for target in range(len(targets)):
+            found[index, target, 0] = best[targets[target]]
             for m in range(1, measures):
-                found[index, place, m] = carried[targets[place], m]
+                found[index, target, m] = carried[targets[target], m]

@@ -5,6 +5,7 @@ import shapely
 
 from schoolloc_gis.arrays import Bools, Floats
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.positions import require_geometry
 from schoolloc_gis.study.settings.sources import LayerSource
@@ -17,14 +18,24 @@ _NUDGE = np.array([1.37e-4, 0.59e-4])
 
 
 def read_barriers(source: LayerSource, grid: Grid, files: Files) -> np.ndarray:
-    """The single lines and polygons that lie on a grid, drawn in its positions."""
+    """The barriers that lie on a grid, as single lines and polygons in its rows and columns.
+
+    Args:
+        source: `[travel.barriers]`.
+        grid: Where the terrain's cells lie.
+        files: Opens the study's files, and collects what is found in them.
+    """
     table = files.open(source, SECTION)
     layer = require_geometry(table, source, files.findings)
     shapes = _single_parts(layer.dropna().to_numpy())
     if not len(shapes) or (shapely.get_dimensions(shapes) == 0).any():
         raise InputError(
-            f"{table.label}: {SECTION} needs lines or polygons, and nothing else. Check its "
-            "`layer` and `filter`, and remove any points."
+            Message(
+                "{file}: {section} needs lines or polygons, and nothing else. Check its `layer` "
+                "and `filter`, and remove any points.",
+                file=table.label,
+                section=SECTION,
+            )
         )
     shapes = shapely.transform(shapes, lambda xy: grid.positions(xy, layer.crs) + _NUDGE)
     with np.errstate(invalid="ignore"):
@@ -82,7 +93,13 @@ def crossed_steps(segments: Floats, grid: Grid) -> Bools:
 
 
 def is_clear(barriers: shapely.STRtree, starts: Floats, ends: Floats) -> Bools:
-    """Whether the straight line between each pair of positions meets no barrier."""
+    """Whether the straight line from each start to its own end meets no barrier.
+
+    Args:
+        barriers: Their straight segments, in the grid's rows and columns.
+        starts: By line: the row and column at which it starts.
+        ends: By line: those at which it ends.
+    """
     clear = np.ones(len(starts), bool)
     if len(barriers) and len(starts):
         lines = shapely.linestrings(np.stack([starts, ends], axis=1))

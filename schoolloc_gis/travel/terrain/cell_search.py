@@ -6,6 +6,7 @@ import numpy as np
 
 from schoolloc_gis.arrays import Floats, Ints
 from schoolloc_gis.compiled import kernel
+from schoolloc_gis.travel.heap import drop_top, lift
 
 ENTRIES = 2
 """A point has two ways into the graph: its cell, and then a node on a road."""
@@ -17,7 +18,7 @@ class Links(NamedTuple):
     Attributes:
         offsets: What each step adds to a cell's number.
         step_minutes: By cell and step; infinite where it is barred.
-        step_km: Likewise.
+        step_km: By cell and step: its length.
         start: Where each node's other links start.
         head: Each such link's far node.
         values: Its minutes and km.
@@ -106,7 +107,16 @@ def index_targets(targets: Points, node_count: int) -> Wanted:
 def search_from(
     links: Links, sources: Points, targets: Points, wanted: Wanted, limit: float, scratch: Scratch
 ) -> Floats:
-    """A row of source, target, minutes and km for each trip within a limit."""
+    """A row of source, target, minutes and km for each trip within a limit.
+
+    Args:
+        links: The graph, in the direction from sources to targets.
+        sources: The points to search from, one after another.
+        targets: The points to find.
+        wanted: From `index_targets`, for those targets.
+        limit: The longest trip, in minutes. It must be finite.
+        scratch: From `new_scratch`. No other thread may be using it.
+    """
     found = np.empty((1024, 4))
     count = 0
     for source in range(len(sources.node)):
@@ -147,15 +157,7 @@ def _spread(
             place[node] = size
         minutes[node] = key
         km[node] = length
-        at = np.int64(place[node])
-        while at > 1 and keys[at >> 1] > key:
-            keys[at] = keys[at >> 1]
-            queued[at] = queued[at >> 1]
-            place[queued[at]] = at
-            at >>= 1
-        keys[at] = key
-        queued[at] = node
-        place[node] = at
+        lift(keys, queued, place, int(place[node]), node, key)
         return size, touched
 
     size = 0
@@ -169,22 +171,9 @@ def _spread(
     while size and left:
         node = queued[1]
         key = keys[1]
-        last = queued[size]
-        last_key = keys[size]
-        size -= 1
-        at = 1
-        while 2 * at <= size:
-            child = 2 * at + (keys[2 * at + 1] < keys[2 * at])
-            if keys[child] >= last_key:
-                break
-            keys[at] = keys[child]
-            queued[at] = queued[child]
-            place[queued[at]] = at
-            at = child
-        keys[at] = last_key
-        queued[at] = last
-        place[last] = at
-        left -= wanted.first[node] > 0
+        size = drop_top(keys, queued, place, size)
+        if wanted.first[node] > 0:
+            left -= 1
         if node < len(step_minutes):
             for step in range(len(offsets)):
                 reached = key + step_minutes[node, step]

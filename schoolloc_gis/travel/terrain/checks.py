@@ -6,6 +6,7 @@ import shapely
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.travel.roads.map_lines import DIAGNOSTIC_COLUMNS
 from schoolloc_gis.travel.terrain.model import Terrain
@@ -15,7 +16,15 @@ from schoolloc_gis.travel.terrain.router import TerrainRouter
 def check_points(
     router: TerrainRouter, terrain: Terrain, study: Study, mode: str, findings: Findings
 ) -> pd.DataFrame:
-    """Warn of zones and sites that were moved or are cut off, and give their diagnostics."""
+    """Warn of zones and sites that were moved or are cut off, and give their diagnostics.
+
+    Args:
+        router: Has placed the zones and then the sites.
+        terrain: The ground that it placed them on.
+        study: Gives their ids.
+        mode: "walk" or "bike".
+        findings: Receives any warning, and what is assumed.
+    """
     zone_count = len(study.zones.ids)
     # A site at a zone's origin would only repeat the zone.
     own = np.flatnonzero(np.append(np.ones(zone_count, bool), study.sites.home_zone < 0))
@@ -27,8 +36,11 @@ def check_points(
     metres = router.placed.metres[own]
     if is_lost[:zone_count].mean() > 0.5:
         raise InputError(
-            f"{terrain.label}: most zones lie outside it, or far from any cell that can be "
-            "crossed. Check that it covers the study area, and the CRS of each layer."
+            Message(
+                "{file}: most zones lie outside it, or far from any cell that can be crossed. "
+                "Check that it covers the study area, and the CRS of each layer.",
+                file=terrain.label,
+            )
         )
     if is_lost.any():
         findings.warn(

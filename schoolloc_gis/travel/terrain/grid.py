@@ -10,6 +10,7 @@ from pyproj import CRS, Transformer
 
 from schoolloc_gis.arrays import Floats, Ints
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers.rasters import apply_transform
 
 MOST_CELLS = 4_000_000
@@ -76,18 +77,32 @@ class Grid:
 
 
 def grid_around(raster: Any, xy: Floats, metric_crs: CRS, label: str) -> Grid:
-    """The cells of an open raster around some points, merged if there are too many."""
+    """The cells of a raster around some points, merged if there are too many.
+
+    Args:
+        raster: The raster, as rasterio opened it.
+        xy: By point and axis: its position in `metric_crs`.
+        metric_crs: The study's CRS, which is in metres.
+        label: What messages call the file.
+    """
     for margin_km in _MARGINS_KM:
         low, high = _window(raster, xy, 1000 * margin_km, metric_crs)
         count = int(np.prod(high - low))
         if count <= MOST_CELLS:
             break
     if not count:
-        raise InputError(f"{label}: covers none of the zones. Check its area and its CRS.")
+        raise InputError(
+            Message("{file}: covers none of the zones. Check its area and its CRS.", file=label)
+        )
     if count > _MOST_CELLS_READ:
         raise InputError(
-            f"{label}: {count:,} cells lie in the study area, past the limit of "
-            f"{_MOST_CELLS_READ:,}. Make the cells larger, as with QGIS's Warp."
+            Message(
+                "{file}: {count:,} cells lie in the study area, past the limit of {limit:,}. Make "
+                "the cells larger, as with QGIS's Warp.",
+                file=label,
+                count=count,
+                limit=_MOST_CELLS_READ,
+            )
         )
     merged = math.ceil(math.sqrt(count / MOST_CELLS))
     low -= low % merged
@@ -102,7 +117,14 @@ def grid_around(raster: Any, xy: Floats, metric_crs: CRS, label: str) -> Grid:
 
 
 def read_rows(raster: Any, grid: Grid, first: int, count: int) -> Floats:
-    """The raster's own cells under some rows of the grid, with NaN for no data."""
+    """The raster's own cells under some rows of the grid, with NaN for no data.
+
+    Args:
+        raster: The raster, as rasterio opened it.
+        grid: The part of the raster that the study crosses.
+        first: The first of the grid's rows to read.
+        count: How many of the grid's rows to read.
+    """
     values = np.full((count * grid.merged, grid.shape[1] * grid.merged), np.nan, np.float32)
     top = grid.corner[0] + first * grid.merged
     bottom = min(top + len(values), raster.height)

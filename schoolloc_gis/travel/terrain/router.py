@@ -6,8 +6,9 @@ import numpy as np
 
 from schoolloc_gis.arrays import Bools, Floats, Ints, run_starts
 from schoolloc_gis.machine import map_in_threads
+from schoolloc_gis.study.neighbours import components
 from schoolloc_gis.study.settings.schema import Mode
-from schoolloc_gis.travel.roads.network import Roads, components
+from schoolloc_gis.travel.roads.network import Roads
 from schoolloc_gis.travel.roads.shortest_paths import Legs, joined
 from schoolloc_gis.travel.terrain import cell_search, steps
 from schoolloc_gis.travel.terrain.cell_search import Links, Points, Scratch
@@ -37,7 +38,16 @@ class TerrainRouter:
         roads: Roads | None = None,
         speeds: Floats | None = None,
     ) -> None:
-        """Get a mode ready for trips between points. `speeds` are its own, from `way_speeds`."""
+        """Get ready for one mode's trips between some points.
+
+        Args:
+            terrain: The ground.
+            xy: By point and axis: its position in metres.
+            name: "walk" or "bike".
+            modes: By name: each mode's settings. Cycling needs those of walking too.
+            roads: Any roads to lay over the ground.
+            speeds: The mode's km/h on them, from `way_speeds`.
+        """
         kph = modes[name].speed_kph or 1
         pace = terrain.pace
         if name == "bike":

@@ -21,7 +21,8 @@ from schoolloc_gis.travel.transit import fares
 from schoolloc_gis.travel.transit.service_day import bell_minutes
 from schoolloc_gis.travel.transit.timetable import Timetable
 
-# After the routers' measures. RIDDEN_KM and BOARDINGS count only rides with no FARE in the feed.
+# A journey has these measures after the routers' three. RIDDEN_KM and BOARDINGS count only the
+# rides that have no FARE in the feed, since those are priced by the study's own costs.
 BOARDINGS = 3
 FARE = 4
 WALKED_KM = 5
@@ -70,9 +71,16 @@ def transit_legs(
     transit: TransitSettings,
     limit: float,
 ) -> Legs:
-    """The best journey with at least one ride for each zone and site, where within the limit.
+    """The quickest journey with at least one ride from each zone to each site.
 
-    `zones`, `sites` and `stops` are positions in the walker's list of points.
+    Args:
+        timetable: What runs before the bell.
+        walker: Finds the walks to, from and between stops.
+        zones: Their positions in the walker's list of points.
+        sites: Their positions in the same list.
+        stops: The positions there of the timetable's stops, in its order.
+        transit: `[travel.transit]`, with the bell and the limits on walks and transfers.
+        limit: The longest journey, in minutes.
     """
     access = _grouped(walker.between(zones, stops, transit.max_walk_minutes), len(stops))
     egress = _grouped(walker.between(stops, sites, transit.max_walk_minutes), len(sites))
@@ -181,6 +189,12 @@ def _search_backward(
     transfer_fare: float,
     found: Floats,
 ) -> None:
+    """Fill in `found`, by zone and measure, with the quickest journeys to one site.
+
+    A journey arrives between `earliest` and `bell`, in minutes since midnight, after at most so
+    many `rides`. Getting on takes `boarding` minutes, and a later ride costs `transfer_fare` times
+    its fare.
+    """
     stops = len(calls.arrivals_start) - 1
     runs = len(calls.run_start) - 1
     # By rides still to come and stop: the latest time to get off there, or to be there to get on,
@@ -245,9 +259,9 @@ def _search_backward(
                             found[zone, BOARDINGS] += 1 - transfer_fare
                         else:
                             found[zone, FARE] += (1 - transfer_fare) * first_fare[stop]
-                for walk in range(
-                    transfers.first[stop], transfers.first[stop + 1] * (ride + 1 < rides)
-                ):
+                if ride + 1 == rides:
+                    continue
+                for walk in range(transfers.first[stop], transfers.first[stop + 1]):
                     other = transfers.start[walk]
                     latest = on[ride, stop, MINUTES] - transfers.minutes[walk]
                     if latest > off[ride + 1, other, MINUTES]:

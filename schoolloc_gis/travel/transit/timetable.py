@@ -12,6 +12,7 @@ from pyproj import Transformer
 from schoolloc_gis.arrays import Floats
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.settings.sources import TransitSettings
 from schoolloc_gis.travel.transit.fares import read_fares
 from schoolloc_gis.travel.transit.gtfs import Feed
@@ -53,7 +54,16 @@ def read_timetable(
     currency: str | None,
     findings: Findings,
 ) -> Timetable:
-    """Read the calls that a trip of at most `longest` minutes could use."""
+    """Read the calls at stops that a trip to school could use.
+
+    Args:
+        paths: GTFS feeds, as zip files or folders.
+        transit: `[travel.transit]`, with the day and the bell.
+        longest: The longest trip, in minutes.
+        crs: The study's CRS, which is in metres.
+        currency: The study's currency. Fares in any other are not used.
+        findings: Receives any warning, and what is assumed.
+    """
     feeds = [Feed(path, findings) for path in paths]
     last = bell_minutes(transit)
     first = last - transit.window_minutes - longest
@@ -95,8 +105,12 @@ def read_timetable(
         tickets_so_far = np.nanmax([tickets_so_far, *fares["ticket"]])
     if not all_calls:
         raise InputError(
-            f"Nothing runs in time for a bell at {_clock(last)} in {listing(idle)}. "
-            "Set [travel.transit] bell or date to when school starts."
+            Message(
+                "Nothing runs in time for a bell at {bell} in {files}. Set [travel.transit] bell "
+                "or date to when school starts.",
+                bell=_clock(last),
+                files=listing(idle),
+            )
         )
     if idle:
         findings.warn(
@@ -152,9 +166,8 @@ def _read_calls(
     steps = np.linalg.norm(np.diff(stops[_XY].to_numpy()[calls["stop"]], axis=0, prepend=0), axis=1)
     calls["km"] = pd.Series(steps * (np.diff(trip, prepend=-1) == 0) / 1000).groupby(trip).cumsum()
     calls = _with_interpolated_times(calls, trip, feed.label, findings)
-    backward = (calls["arrival"] < calls.groupby("trip_id")["departure"].shift() - 1e-6) | calls[
-        "arrival"
-    ].isna()
+    left_last_stop = calls.groupby("trip_id")["departure"].shift()
+    backward = (calls["arrival"] < left_last_stop - 1e-6) | calls["arrival"].isna()
     if len(broken := calls["trip_id"][backward].unique()):
         findings.warn(
             "unusable_trips",
@@ -200,8 +213,11 @@ def _expand_runs(
     headways = feed.numbers(rows["headway_secs"], "frequencies") / 60
     if not (headways > 0).all() or np.isnan(starts + ends).any():
         raise InputError(
-            f"{feed.label}, frequencies.txt: every row needs two times and a headway above 0. "
-            "Correct it."
+            Message(
+                "{file}, frequencies.txt: every row needs two times and a headway above 0. Correct "
+                "it.",
+                file=feed.label,
+            )
         )
     departures = [
         (trip, time)

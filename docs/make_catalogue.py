@@ -1,4 +1,7 @@
-"""Starts a language's catalogue, or brings it up to date: python docs/make_catalogue.py es."""
+"""Starts a language's catalogue, or brings it up to date: python docs/make_catalogue.py es.
+
+A third plural form is for millions: repeat the second.
+"""
 
 import ast
 import io

@@ -1,4 +1,8 @@
-"""Why each action is in a plan: what undoing it alone would do, and where students go."""
+"""Why each action is in a plan: what undoing it alone would do, and where students go.
+
+A plan is charged the worse measure in each zone, and an action is the difference of two plans. So
+an action's cost to families can be above or below both of its own measures.
+"""
 
 from collections.abc import Sequence
 from typing import Any

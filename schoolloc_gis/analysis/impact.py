@@ -3,6 +3,9 @@
 Some groups are known only as a share of each school's roll. They are taken to live where that
 school's students live today, and students who change school take their old school's shares with
 them. docs/impact.md describes the figures.
+
+Welfare is known only by zone, so all who live in a zone share its change. A blank need counts as
+none. A merged school counts as closed, and one that moves does not.
 """
 
 from typing import Any, NamedTuple

@@ -1,4 +1,8 @@
-"""Which students change school under a plan, from where to where, and how their trips change."""
+"""Which students change school under a plan, from where to where, and how their trips change.
+
+Those who follow to a receiving school, or into a merger, count for their own closed school. All
+others who leave go where their zone now sends more.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple

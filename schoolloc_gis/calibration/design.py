@@ -3,6 +3,9 @@
 An alternative is one group's trip from a zone to a school by a mode. Each school gets an *effect*
 of its own, which takes up both its constant and its price of crowding. Schools with room have no
 such price, so only they tell how much attributes matter.
+
+Where modes were not recorded, their constants rest only on how far students go, under a prior of
+0.5 around the study's.
 """
 
 from dataclasses import dataclass

@@ -5,6 +5,8 @@ Three layers go on top of the tastes. Each is shrunk by as much as cross-validat
 1. Each school gets a constant and a distance decay, and a zone's own school gets a pull.
 2. Each pair's share is multiplied by the school's counted over expected students in zones nearby.
 3. Each zone's shares are blended with its own counts.
+
+A school keeps these effects when it is resized, and a new school is like those around it.
 """
 
 from dataclasses import dataclass

@@ -2,6 +2,9 @@
 
 A closure saves the cost of having a school at all. The money for its students and their needs goes
 with them, and nothing shows that the rest of its budget would be saved.
+
+Today then costs the sum of the budgets, plus any repairs. Under the goal `paper` with its own
+types, a closure saves the budget less `per_student` times the roll.
 """
 
 from dataclasses import replace

@@ -1,4 +1,9 @@
-"""Grids of people: they give zones their students and origins, or become the zones."""
+"""Grids of people: they give zones their students and origins, or become the zones.
+
+Each square's trips start, and its new school would stand, where its people are. A raster whose
+cells are about `grid_km` wide gives its own cells as the zones. Where tiles overlap, the first with
+people counts.
+"""
 
 import math
 from contextlib import suppress

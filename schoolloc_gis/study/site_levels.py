@@ -1,4 +1,7 @@
-"""Which levels each school offers, and how many students it has in each."""
+"""Which levels each school offers, and how many students it has in each.
+
+A school that has students in no level is changed by no search.
+"""
 
 from dataclasses import replace
 

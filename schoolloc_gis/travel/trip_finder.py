@@ -1,4 +1,8 @@
-"""Finds each mode's trips between the zones and the sites."""
+"""Finds each mode's trips between the zones and the sites.
+
+With neither roads nor a timetable, a bus takes the straight line, after the wait and 8 minutes of
+walking.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property

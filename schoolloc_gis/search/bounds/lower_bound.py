@@ -1,4 +1,8 @@
-"""The lower bound of a problem, from the first relaxation that holds for its whole objective."""
+"""The lower bound of a problem, from the first relaxation that holds for its whole objective.
+
+The bound knows only the classes that a span needs however full it is, so with a cost of classes the
+gap is about the cost of all part-empty ones.
+"""
 
 from dataclasses import dataclass
 

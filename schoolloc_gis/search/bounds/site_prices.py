@@ -3,6 +3,10 @@
 Any equilibrium is one way to split students over open schools within `max_overfill`, so the best
 such split bounds it. With a *price* on each row of students and a *toll* on each rule, every site
 then decides alone. Any prices give a valid bound. docs/model.md has the derivation.
+
+Under the goal `cost`, a unit of utility is given a tiny positive worth. That only lowers the bound,
+since entropy is never negative. Trips that the planner pays for count at their cheapest mode. In
+smaller studies, an integer programme then keeps the rules exactly in place of tolls.
 """
 
 from dataclasses import dataclass

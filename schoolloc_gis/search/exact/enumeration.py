@@ -1,4 +1,7 @@
-"""The method `exact`: the proven optimum of a small study, by branch and bound."""
+"""The method `exact`: the proven optimum of a small study, by branch and bound.
+
+Its runners-up are the best layouts that it had to solve, and are not proven to be the next best.
+"""
 
 import math
 

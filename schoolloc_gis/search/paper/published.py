@@ -3,6 +3,9 @@
 The paper names its devices but gives no values, and does not describe intensification and
 diversification. The values in `PublishedTuning` are ours, and those two follow Glover, whom it
 cites.
+
+Its tenure is the square root of the number of sites, and it moves only to layouts that are no less
+admissible.
 """
 
 import math

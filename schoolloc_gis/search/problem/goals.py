@@ -1,6 +1,9 @@
 """What a search tries to achieve. Each goal is defined here, with its terms and its description.
 
 A term with a positive weight is minimised, and one with a negative weight is maximised.
+
+Among plans within 1e-6 of each other, `cost` takes the best for families, and `access` the
+cheapest.
 """
 
 from collections.abc import Callable

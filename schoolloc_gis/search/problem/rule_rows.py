@@ -2,6 +2,9 @@
 
 There is one variable for each site and option, which is 1 where the site takes the option. Every
 plan that keeps a rule obeys its rows, so a bound built on them is valid.
+
+`max_displaced` is bounded by the students who no longer fit into their school. `max_added_minutes`,
+`max_added_over_limit` and `max_leaving` have no rows, which only loosens the bound.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,8 @@
-"""From a scenario to its covering problem: who lacks a school, and which sites would give one."""
+"""From a scenario to its covering problem: who lacks a school, and which sites would give one.
+
+Under a budget, a site is priced with seats for all near it who lack a school. Students who attend
+outside the study count too.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,7 @@
-"""From a scenario to the arrays on which its boundaries are drawn, and from a drawing to a plan."""
+"""From a scenario to the arrays on which its boundaries are drawn, and from a drawing to a plan.
+
+Past a million pairs of zone and site, a zone may go only to its twelve nearest schools.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

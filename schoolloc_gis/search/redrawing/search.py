@@ -3,6 +3,9 @@
 1. A relaxation, in which zones may be split, picks the promising sets of open schools.
 2. The annealer draws boundaries for each, on a board of estimated costs and loads.
 3. Every drawing is solved like any other plan. Where the estimates were off, it is mended.
+
+A school that has two levels keeps a zone for both. A school that stands outside its boundary today
+need not hold itself, and a new one is not opened in a zone that another school must keep.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""Our search under goals of cost and welfare, which starts from the lower bound's prices."""
+"""Our search under goals of cost and welfare, which starts from the lower bound's prices.
+
+In a large study the search leaves out the sites that a zone would hardly choose. Every plan that is
+reported is solved again on all pairs.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""Roads from a networkx or osmnx graph, or from GraphML."""
+"""Roads from a networkx or osmnx graph, or from GraphML.
+
+In a directed graph, an edge with no twin is one-way. An edge that was merged from several ways gets
+the lowest of their classes.
+"""
 
 from dataclasses import replace
 from pathlib import Path

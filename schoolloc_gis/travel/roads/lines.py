@@ -1,4 +1,7 @@
-"""Roads from a line layer: its columns as tags, and its lines joined where they meet."""
+"""Roads from a line layer: its columns as tags, and its lines joined where they meet.
+
+A line marked as a bridge, tunnel or other layer joins others only at its ends.
+"""
 
 from dataclasses import replace
 from typing import Any

@@ -1,6 +1,8 @@
 """Overture's road segments, cut where their rules change, with those as OpenStreetMap's tags.
 
 Of the rules that match a traveller, Overture's schema has the last one decide.
+
+Rules for some hours or for lorries are ignored, and rail and water are left out.
 """
 
 import json

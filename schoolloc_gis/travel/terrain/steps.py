@@ -1,4 +1,7 @@
-"""Which steps between cells are open, how long they are, and what they take by each mode."""
+"""Which steps between cells are open, how long they are, and what they take by each mode.
+
+Only land cover's no data can be passed where two cells meet at a corner, as in AccessMod.
+"""
 
 import numpy as np
 

@@ -4,6 +4,9 @@ A student makes the same trip every day, and so takes the best journey, not a ra
 runs backward from the school, one round per vehicle, for each minute at which the student may
 arrive. Later arrivals only add options, so each call is looked at once per round, as in range
 RAPTOR.
+
+A journey must ride something, and walk less than the direct way. Arrivals are rounded up to the
+minute.
 """
 
 from typing import NamedTuple

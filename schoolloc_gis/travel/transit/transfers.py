@@ -1,4 +1,7 @@
-"""A feed's rules for changing vehicle, and for staying aboard from one trip to the next."""
+"""A feed's rules for changing vehicle, and for staying aboard from one trip to the next.
+
+A timed transfer needs no margin. Students who stay aboard pay once.
+"""
 
 from itertools import product
 

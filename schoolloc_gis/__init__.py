@@ -20,18 +20,31 @@ from schoolloc_gis.api import (
     tradeoff,
 )
 from schoolloc_gis.errors import InputError, NoAdmissiblePlanError, OutputError, SchoollocError
-from schoolloc_gis.result import Backtest, Batch, Calibration, Check, Forecast, Result
+from schoolloc_gis.result import (
+    Action,
+    Backtest,
+    Batch,
+    Calibration,
+    Check,
+    Forecast,
+    Impact,
+    PlanSummary,
+    Result,
+)
 from schoolloc_gis.version import __version__
 
 __all__ = [
+    "Action",
     "Backtest",
     "Batch",
     "Calibration",
     "Check",
     "Forecast",
+    "Impact",
     "InputError",
     "NoAdmissiblePlanError",
     "OutputError",
+    "PlanSummary",
     "Result",
     "SchoollocError",
     "__version__",

@@ -1,14 +1,18 @@
 """What a command found, in memory. A result folder holds the same."""
 
 from dataclasses import dataclass, field
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    import folium
     import pandas as pd
 
 FORMAT_VERSION = 2
 MOST_DRAWN_ZONES = 5_000
+_NAMES_IN_REPR = 6
 # The keys of an explanation, and of its part `undone`, that the layer of schools has as columns.
 ACTION_FIGURES = (
     "saving",
@@ -21,9 +25,106 @@ ACTION_FIGURES = (
 UNDONE_FIGURES = ("cost", "mean_minutes", "above_capacity")
 
 
+@dataclass(frozen=True, kw_only=True)
+class Action:
+    """What a plan does at one site. A figure that the result does not have is None.
+
+    Attributes:
+        id: The site's id.
+        name: Its name, or its id if it has none.
+        action: `close`, `open`, `grow`, `shrink`, `drop_levels`, `add_levels`, `change_levels`
+            or `pair`.
+        year: The year of the change, in a study with years.
+        capacity_before: Its seats without the plan.
+        capacity: Its seats with the plan.
+        enrolment_before: Its modelled students without the plan.
+        enrolment: Its modelled students with the plan.
+        levels_before: Its levels without the plan, in a study with levels.
+        levels: Its levels with the plan.
+        saving: What this action saves a year, with the rest of the plan unchanged. The two schools
+            of a pair are weighed together, and only one of them has the figure.
+        cost_to_families: What it costs families a year, weighed in the same way.
+    """
+
+    id: str
+    name: str
+    action: str
+    year: int | None
+    capacity_before: float
+    capacity: float
+    enrolment_before: float
+    enrolment: float
+    levels_before: str | None
+    levels: str | None
+    saving: float | None
+    cost_to_families: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Impact:
+    """How a plan falls on one group of students. A figure that does not apply is None.
+
+    Attributes:
+        group: The group's name, or `everyone`.
+        source: What makes it a group: `everyone`, `group`, `level`, `need`, `share` or `category`.
+        students: Its students.
+        schools: Today's schools that teach any of them.
+        schools_closed: How many of those the plan closes.
+        displaced: Its students who change school.
+        added_minutes: What the plan adds to their average trip, one way.
+        welfare_change: Their average gain, in minutes on every trip. A loss is negative.
+        burden: The group's share of the closed schools' students, over its share of all students.
+    """
+
+    group: str
+    source: str
+    students: float
+    schools: int
+    schools_closed: int
+    displaced: float
+    added_minutes: float | None
+    welfare_change: float | None
+    burden: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlanSummary:
+    """One plan's main figures. Sums are yearly, in the study's currency, and for its last year.
+
+    Attributes:
+        name: The scenario's name, or `baseline` for today's schools.
+        compared_with: The name of the plan against which changes are counted.
+        admissible: Whether it keeps all its rules.
+        cut_short: Whether a time limit or Ctrl-C ended its search. A better plan may then be near.
+        objective: Its score under its goal. Lower is better, and changing nothing scores 0.
+        open_schools: How many schools it has.
+        cost: What the planner pays, the changes included.
+        saving: How much less that is than without the plan.
+        cost_to_families: The worth of what families lose. A gain is negative.
+        mean_minutes: The average trip, one way.
+        displaced: The students who change school.
+        actions: Its changes to schools, in the order in which the report lists them.
+        impacts: How it falls on each group. It is empty if the stored result has no such figures.
+    """
+
+    name: str
+    compared_with: str
+    admissible: bool
+    cut_short: bool
+    objective: float
+    open_schools: int
+    cost: float
+    saving: float
+    cost_to_families: float | None
+    mean_minutes: float | None
+    displaced: float | None
+    actions: tuple[Action, ...] = field(repr=False)
+    impacts: tuple[Impact, ...] = field(repr=False)
+
+
 @dataclass(frozen=True)
 class Result:
-    """The outcome of `evaluate`, `run` and the like.
+    """The outcome of `evaluate`, `run` and the like. In a notebook it shows itself as a table.
 
     Attributes:
         summary: The content of summary.json.
@@ -36,8 +137,48 @@ class Result:
     layers: dict[str, "pd.DataFrame"] = field(repr=False)
     folder: Path | None = None
 
+    @property
+    def plans(self) -> dict[str, PlanSummary]:
+        """Each plan by name: `baseline`, the scenarios, and the plans that they are set beside."""
+        return _notebook("records").list_plans(self)
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """The figures of `plans` as a frame, with a row for each `scenario`."""
+        return _notebook("records").plan_frame(self)
+
+    @property
+    def actions(self) -> "pd.DataFrame":
+        """The actions of all plans as a frame: `scenario`, and the attributes of an `Action`."""
+        return _notebook("records").action_frame(self)
+
+    @property
+    def impacts(self) -> "pd.DataFrame":
+        """The impacts of all plans as a frame: `scenario`, and the attributes of an `Impact`."""
+        return _notebook("records").impact_frame(self)
+
+    def explore(self, plan: str | None = None, *, basemap: bool = True) -> "folium.Map":
+        """A zoomable map of a plan, which a notebook shows and `.save("map.html")` writes.
+
+        Args:
+            plan: One of the names in `plans`. By default, the plan on which the report opens.
+            basemap: Whether to draw on OpenStreetMap's tiles, which the browser downloads. If not,
+                the study's own roads are drawn.
+
+        Raises:
+            InputError: There is no such plan, or the study has no coordinates.
+        """
+        return _notebook("plan_map").draw_plan(self, plan, basemap=basemap)
+
     def __repr__(self) -> str:
-        return f"Result({self.summary['name']!r}, scenarios={list(self.summary['scenarios'])})"
+        names = list(self.summary["scenarios"])
+        listed = ", ".join(map(repr, names[:_NAMES_IN_REPR]))
+        if len(names) > _NAMES_IN_REPR:
+            listed += f", and {len(names) - _NAMES_IN_REPR} more"
+        return f"Result({self.summary['name']!r}, scenarios=[{listed}])"
+
+    def _repr_html_(self) -> str:
+        return _notebook("tables").result_html(self)
 
 
 @dataclass(frozen=True)
@@ -58,6 +199,9 @@ class Check:
     totals: dict[str, float]
     unlocked_schools: int = 0
 
+    def _repr_html_(self) -> str:
+        return _notebook("tables").rows_html([self.totals], self.problems + self.warnings)
+
 
 @dataclass(frozen=True)
 class Calibration:
@@ -74,6 +218,11 @@ class Calibration:
     study: dict[str, Any] = field(repr=False)
     predicted_flows: "pd.DataFrame" = field(repr=False)
     folder: Path | None
+
+    def _repr_html_(self) -> str:
+        return _notebook("tables").rows_html(
+            self.fit.get("parameters", []), [note["text"] for note in self.fit["remarks"]]
+        )
 
 
 @dataclass(frozen=True)
@@ -92,6 +241,9 @@ class Backtest:
     warnings: list[str]
     folder: Path | None
 
+    def _repr_html_(self) -> str:
+        return _notebook("tables").rows_html(self.schools, self.warnings)
+
 
 @dataclass(frozen=True)
 class Forecast:
@@ -106,6 +258,9 @@ class Forecast:
     table: "pd.DataFrame" = field(repr=False)
     summary: dict[str, Any] = field(repr=False)
     folder: Path | None
+
+    def _repr_html_(self) -> str:
+        return _notebook("tables").rows_html(self.table, self.summary["warnings"])
 
 
 @dataclass(frozen=True)
@@ -125,6 +280,14 @@ class Batch:
     skipped: list[str]
     notes: list[str]
     folder: Path
+
+    def _repr_html_(self) -> str:
+        return _notebook("tables").rows_html(self.table, self.notes)
+
+
+def _notebook(name: str) -> ModuleType:
+    """A module of `outputs.notebook`. It is found by name, as `outputs` imports this module."""
+    return import_module(f"schoolloc_gis.outputs.notebook.{name}")
 
 
 def all_plans(result: Result) -> dict[str, dict[str, Any]]:
@@ -182,4 +345,5 @@ def is_national(result: Result) -> bool:
 
 def opening_plan(result: Result) -> str:
     """The plan that maps and the report show first."""
-    return result.summary.get("show_first") or [*result.summary["scenarios"], "baseline"][1]
+    others = (name for name in result.summary["scenarios"] if name != "baseline")
+    return result.summary.get("show_first") or next(others, "baseline")

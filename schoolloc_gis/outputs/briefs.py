@@ -194,16 +194,7 @@ def _facts(own: list[dict[str, Any]], plan: dict[str, Any], say: Language) -> li
         facts.insert(0, (say("Roll today"), say.format_field(school["roll"], ",.0f")))
     if not np.isnan(school.get("added", np.nan)):
         facts.append((say("Children newly within reach"), say.people(school["added"])))
-    saving = school.get("saving", school.get("undo_cost", np.nan))
-    loss = school.get("cost_to_families", np.nan)
-    if not np.isnan(saving):
-        facts.append(
-            (say("Saves a year") if saving >= 0 else say("Costs a year"), say.money(abs(saving)))
-        )
-    if not np.isnan(loss) and plan["goal"] != "paper":
-        label = say("Costs families a year") if loss >= 0 else say("Worth to families a year")
-        facts.append((label, say.money(abs(loss)) if abs(loss) >= 0.5 else "0"))
-    return facts
+    return facts + wording.action_sums(school, say, with_families=plan["goal"] != "paper")
 
 
 def _building(school: dict[str, Any], plan: dict[str, Any], say: Language) -> str:

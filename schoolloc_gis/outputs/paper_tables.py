@@ -22,7 +22,7 @@ def build_tables(result: Result, say: Language) -> dict[str, pd.DataFrame]:
         schools = pd.DataFrame(result.layers[f"{name}_schools"]).drop(
             columns="geometry", errors="ignore"
         )
-        schools = _each_pair_once(schools)
+        schools = each_pair_once(schools)
         changed.append(schools[~schools["action"].isin(["keep", "unused"])].assign(scenario=name))
     years = [
         {"scenario": name, **row} for name, plan in plans.items() for row in plan.get("years", [])
@@ -44,7 +44,7 @@ def build_tables(result: Result, say: Language) -> dict[str, pd.DataFrame]:
     }
 
 
-def _each_pair_once(schools: pd.DataFrame) -> pd.DataFrame:
+def each_pair_once(schools: pd.DataFrame) -> pd.DataFrame:
     """The schools, with a pair's joint figures in only one row, so that no sum has them twice."""
     if "saving" not in schools:
         return schools

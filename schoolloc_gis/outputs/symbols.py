@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from schoolloc_gis.arrays import Bools
+from schoolloc_gis.arrays import Bools, Floats, Ints
 from schoolloc_gis.result import Result, all_plans
 
 INK = "#1f2933"
@@ -157,6 +157,11 @@ def sets_scale(schools: pd.DataFrame) -> Bools:
     """
     is_open = schools["capacity"] > 0
     return (is_open & (schools.get("levels") != "")).to_numpy()
+
+
+def fullness_classes(fullness: Floats) -> Ints:
+    """Each school's class in `FULLNESS`, from its students over its seats."""
+    return np.digitize(np.nan_to_num(fullness).round(3), FULLNESS.breaks)
 
 
 def heavy_flow(result: Result) -> float:

@@ -1,5 +1,6 @@
 """A plan's figures and rules in plain sentences."""
 
+import math
 from typing import Any
 
 from schoolloc_gis.outputs import spans
@@ -98,6 +99,28 @@ def _plain_title(school: dict[str, Any], say: Language) -> str:
         "grow": say("Add {seats:,.0f} seats at {school}", **values),
         "shrink": say("Give up {seats:,.0f} seats at {school}", **values),
     }[school["action"]]
+
+
+def action_sums(
+    school: dict[str, Any], say: Language, *, with_families: bool
+) -> list[tuple[str, str]]:
+    """What one change saves and what it costs families, each with its label, if they are known.
+
+    Args:
+        school: The row, in the plan's layer, that has the change's figures.
+        say: The language.
+        with_families: Whether the plan's goal counts the cost to families.
+    """
+    sums = []
+    saving = school.get("saving", school.get("undo_cost", math.nan))
+    loss = school.get("cost_to_families", math.nan)
+    if not math.isnan(saving):
+        label = say("Saves a year") if saving >= 0 else say("Costs a year")
+        sums.append((label, say.money(abs(saving))))
+    if with_families and not math.isnan(loss):
+        label = say("Costs families a year") if loss >= 0 else say("Worth to families a year")
+        sums.append((label, say.money(abs(loss)) if abs(loss) >= 0.5 else "0"))
+    return sums
 
 
 def _joined(parts: list[str], say: Language) -> str:

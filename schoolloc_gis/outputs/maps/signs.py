@@ -33,7 +33,7 @@ def outlines(shape: str, at: Floats, radius: float, paint: Paint, role: str = ""
 
 def school_dots(at: Floats, radius: Floats, fullness: Floats) -> list[Mark]:
     """Schools that stay as they are: the larger the more seats, and the darker the fuller."""
-    rank = np.digitize(np.nan_to_num(fullness).round(3), symbols.FULLNESS.breaks)
+    rank = symbols.fullness_classes(fullness)
     edge = float(np.clip(np.median(radius) / 6, 0.15, 0.45)) if len(radius) else 0
     return [
         Dots(at[rank == k], radius[rank == k], Paint(colour, symbols.ORIGIN, edge))

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
@@ -69,7 +70,7 @@ def map_data(result: Result, say: Language) -> dict[str, Any]:
             {
                 "colour": colour,
                 "width": width,
-                "lines": _encode(_simplified(roads[roads["rank"] == rank])),
+                "lines": _encode(simplified(roads[roads["rank"] == rank])),
             }
             for rank, (colour, width) in symbols.ROADS.items()
         ],
@@ -163,7 +164,7 @@ def _points(layer: pd.DataFrame) -> list[list[float] | None]:
     return [None if math.isnan(lon) else [lat, lon] for lon, lat in lon_lat.tolist()]
 
 
-def _simplified(layer: pd.DataFrame) -> np.ndarray:
+def simplified(layer: gpd.GeoDataFrame | gpd.GeoSeries) -> np.ndarray:
     """Shapes in degrees, as detailed as the size of the file allows."""
     shapes = layer.geometry.to_numpy()
     for tolerance in 2.0 ** np.arange(1, 10) / _PER_DEGREE:
@@ -180,7 +181,7 @@ def _simplified(layer: pd.DataFrame) -> np.ndarray:
 
 def rings_of(zones: pd.DataFrame) -> list[list[list[int]]]:
     """The rings of each of a layer's shapes, encoded."""
-    return [_encode(shapely.get_rings(shapely.get_parts(shape))) for shape in _simplified(zones)]
+    return [_encode(shapely.get_rings(shapely.get_parts(shape))) for shape in simplified(zones)]
 
 
 def _encode(lines: np.ndarray) -> list[list[int]]:

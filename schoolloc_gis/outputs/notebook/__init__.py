@@ -1,0 +1,1 @@
+"""What a `Result` offers to a Python user: typed records, tables and a zoomable map."""

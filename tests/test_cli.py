@@ -12,16 +12,21 @@ from tests.support import CASES, ROOT, cli, edit_study
 
 def test_the_demo_runs_and_leaves_a_study_to_edit(tmp_path):
     assert cli("demo", "--out", tmp_path).exit_code == 0
-    summary = schoolloc_gis.read_result(tmp_path).summary
+    result = schoolloc_gis.read_result(tmp_path)
+    summary = result.summary
     plans = summary["scenarios"]
-    assert list(plans) == ["baseline", "cautious", "few_closures", "coverage", "subsidy", "free"]
+    assert list(plans) == ["baseline", "cautious", "coverage", "free"]
     assert all(plan["admissible"] for plan in list(plans.values())[1:])
     assert -0.05 < plans["free"]["objective"] <= plans["cautious"]["objective"] < 0
-    # A subsidy is worth a little less to families than it costs, since it buys some rides.
-    assert plans["free"]["objective"] < plans["subsidy"]["objective"] < 0.02
     assert 8 < plans["baseline"]["mean_minutes"] < 25
     assert all(0.01 < share < 0.6 for share in plans["baseline"]["mode_shares"].values())
     assert "estimates" in summary["note"]
+    schools = result.layers["free_schools"]
+    assert schools["name"].is_unique
+    assert schools["name"].str.fullmatch(r"\D+ School \(invented\)").all()
+    assert {"primary", "secondary", "primary, secondary"} <= set(schools["levels"])
+    assert {"close", "open", "grow"} <= set(result.actions["action"])
+    assert all(each.saving > each.cost_to_families for each in result.plans["cautious"].actions)
     assert (tmp_path / "report.html").stat().st_size < 5e6
     assert {path.name for path in (tmp_path / "figures").glob("free.*")} == {"free.png", "free.pdf"}
     edit_study(tmp_path / "study.toml", name="Mine")

@@ -81,6 +81,7 @@ class Canvas:
     def __init__(self, extent: gpd.GeoSeries, *, basemap: bool) -> None:
         self._is_across_180 = crosses_180(extent.to_crs(4326).total_bounds[::2])
         self._blocks: list[str] = []
+        self._groups: list[folium.FeatureGroup] = []
         self.map = folium.Map(tiles=None, prefer_canvas=True, control_scale=True, zoom_snap=0.25)
         if basemap:
             folium.TileLayer("OpenStreetMap", control=False, opacity=0.6).add_to(self.map)
@@ -96,6 +97,7 @@ class Canvas:
         """A new entry in the list of layers, which a reader can switch on and off."""
         group = folium.FeatureGroup(escaped(title), show=is_shown)
         group.add_to(self.map)
+        self._groups.append(group)
         return group
 
     def draw(
@@ -158,6 +160,8 @@ class Canvas:
         paragraphs = [*map(escaped, filter(None, remarks)), *self._blocks]
         body = "".join(f'<p style="margin:6px 0 0">{each}</p>' for each in paragraphs)
         legend = f"<details open><summary><b>{escaped(title)}</b></summary>{body}</details>"
+        # A layer that is switched on would otherwise cover the schools, and take their tooltips.
+        self.map.keep_in_front(*self._groups)
         folium.LayerControl(position="topleft").add_to(self.map)
         _Legend(legend, escaped(credit)).add_to(self.map)
         return self.map
@@ -180,6 +184,9 @@ class _Legend(folium.MacroElement):
             control.addTo(map);
             map.attributionControl.addAttribution({{ this.credit | tojson }});
             map.getContainer().style.background = {{ this.paper | tojson }};
+            map.getContainer().style.fontSize = "12px";
+            const credit = map.attributionControl.getContainer();
+            credit.style.cssText = "font-size: 10px; margin-left: 120px";
         }
         {% endmacro %}
     """)

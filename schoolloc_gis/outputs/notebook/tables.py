@@ -18,8 +18,7 @@ def result_html(result: Result) -> str:
     """A row for each plan, and what a reader must know before trusting the figures."""
     say = language_of(result)
     result = with_names(result, say)
-    template = page_templates(say).get_template("notebook.html")
-    return template.module.plan_table(result, list_plans(result))  # type: ignore[attr-defined]
+    return str(_macros(say).plan_table(result, list_plans(result)))
 
 
 def rows_html(rows: pd.DataFrame | list[dict[str, Any]], notes: list[str]) -> str:
@@ -28,5 +27,8 @@ def rows_html(rows: pd.DataFrame | list[dict[str, Any]], notes: list[str]) -> st
     written = ""
     if not table.empty:
         written = table.to_html(index=False, border=0, max_rows=_MOST_ROWS, na_rep="")
-    template = page_templates(Language("en")).get_template("notebook.html")
-    return template.module.noted_table(written, notes)  # type: ignore[attr-defined]
+    return str(_macros(Language("en")).noted_table(written, notes))
+
+
+def _macros(say: Language) -> Any:
+    return page_templates(say).get_template("notebook.html").module

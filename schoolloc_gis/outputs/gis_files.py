@@ -2,7 +2,8 @@
 
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,8 @@ from schoolloc_gis.study.readers.gdal_paths import plain_path
 from schoolloc_gis.study.readers.text import fold
 
 _STYLES = "layer_styles"
-_SHORT_LAYER = 1_000
+_WAITING = "OGR_SQLITE_SYNCHRONOUS"
+_SHORT_LAYER = 20_000
 _LONG_LAYER = 50_000
 _ROWS_AT_ONCE = 150_000  # GDAL is deaf to Ctrl-C while it writes
 
@@ -105,12 +107,22 @@ def short_names(names: Iterable[str]) -> dict[str, str]:
     return short
 
 
+@contextmanager
+def _without_waiting_for_disk() -> Iterator[None]:
+    """SQLite would wait several times for each layer. `safe_folder` waits once, for the file."""
+    users_own = pyogrio.get_gdal_config_option(_WAITING)
+    pyogrio.set_gdal_config_options({_WAITING: "OFF"})
+    try:
+        yield
+    finally:
+        pyogrio.set_gdal_config_options({_WAITING: users_own})
+
+
 def _write(frame: pd.DataFrame, path: Path, **options: Any) -> None:
     try:
-        with warnings.catch_warnings(), plain_path(path) as plain:
-            warnings.simplefilter(
-                "ignore", RuntimeWarning
-            )  # GDAL's remarks on widths and layer names
+        with warnings.catch_warnings(), _without_waiting_for_disk(), plain_path(path) as plain:
+            # These are GDAL's remarks on widths and layer names.
+            warnings.simplefilter("ignore", RuntimeWarning)
             # Arrow is several times quicker, but needs a recent GDAL.
             is_long = len(frame) > _LONG_LAYER and pyogrio.__gdal_version__ >= (3, 8)
             pyogrio.write_dataframe(

@@ -31,7 +31,12 @@ from schoolloc_gis.progress import Progress
 from schoolloc_gis.result import all_plans
 
 _DRAWING = threading.Lock()
-_STYLE: dict[Any, Any] = {"text.parse_math": False, "font.size": 8.5, "text.color": symbols.INK}
+_STYLE: dict[Any, Any] = {
+    "text.parse_math": False,
+    "font.size": 8.5,
+    "text.color": symbols.INK,
+    "pdf.compression": 1,  # several times quicker than the usual 6, for a slightly larger file
+}
 _MARGIN = 22
 _DOTS_PER_INCH = 200
 
@@ -149,24 +154,23 @@ def _write(renderer: RendererBase, text: Text, place: Affine2D) -> None:
         style="oblique" if text.style == "italic" else "normal",
     )
     share = {"start": 0, "middle": 0.5, "end": 1}[text.anchor]
+    is_raster = renderer.flipy()
     for number, line in enumerate(text.lines):
         x = text.x
         y = text.baseline(number)
-        if text.has_halo or share:
+        if text.has_halo or share or is_raster:
             letters = _letters(line, font)
             factor = text.size / text_to_path.FONT_SCALE
             x -= share * factor * np.asarray(letters.vertices)[:, 0].max(initial=0)
             on_page = Affine2D().scale(factor, -factor).translate(x, y) + place
             if text.has_halo:
                 _paint(renderer, letters, Paint(None, symbols.PAPER, 1.8, 0.85), on_page)
-            if renderer.flipy():  # on a raster, the outlines are quicker than hinted letters
+            if is_raster:  # there, the outlines are quicker than hinted letters
                 _paint(renderer, letters, Paint(text.colour), on_page)
                 continue
         pen = renderer.new_gc()
-        (across, up) = place.transform((x, y))
+        across, up = place.transform((x, y))
         pen.set_foreground(text.colour)
-        if renderer.flipy():
-            up = renderer.get_canvas_width_height()[1] - up
         renderer.draw_text(pen, across, up, line, font, 0)
         pen.restore()
 

@@ -30,24 +30,27 @@ def field_elements(
             node("editWidget", node("config", _rounding(name, kind)), type="Range"),
             name=name,
         )
-        for name in columns
-        if pd.api.types.is_float_dtype(layer[name])
+        for name, dtype in layer.dtypes.items()
+        if pd.api.types.is_float_dtype(dtype)
     )
     words = (
         node("field", node("editWidget", node("config", values), type="ValueMap"), name=name)
         for name in columns
-        if (values := _value_names(layer[name], say)) is not None
+        if (values := _value_names(layer, name, say)) is not None
     )
     return [node("fieldConfiguration", *formats, *words), node("aliases", *aliases)]
 
 
-def _value_names(column: pd.Series, say: Language) -> Element | None:
+def _value_names(layer: pd.DataFrame, column: str, say: Language) -> Element | None:
     """What a table shows for our own words, which filters and programs still know in English."""
     namers = {"action": say.action, "mode": say.mode, "majority": say.group}
     namers |= dict.fromkeys(("type", "type_before", "size_label", "performance"), say.word)
-    if column.name not in namers or not (values := sorted(set(column.dropna()) - {""})):
+    if column not in namers:
         return None
-    return option({"map": {namers[column.name](value): value for value in values}})
+    values = sorted(set(layer[column].dropna().unique()) - {""})
+    if not values:
+        return None
+    return option({"map": {namers[column](value): value for value in values}})
 
 
 def _rounding(column: str, kind: str) -> Element:

@@ -1,16 +1,19 @@
 """report.html: one file that needs no network."""
 
 import re
+from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
 import jinja2
+from jinja2.bccache import Bucket
 from markupsafe import Markup
 from xstatic.pkg import leaflet
 
 from schoolloc_gis.analysis.summary import MINUTE_BINS
+from schoolloc_gis.machine import cache_folder
 from schoolloc_gis.outputs import (
     affected,
     basis,
@@ -51,6 +54,19 @@ from schoolloc_gis.study.readers.text import printable
 _SCRIPTS = ("elements.js", "school_table.js", "explorer.js", "finder.js", "page.js")
 
 
+class _TemplateCache(jinja2.FileSystemBytecodeCache):
+    """Compiled templates. A damaged file or a full disk costs only the time to compile again."""
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        with suppress(Exception):  # unpickling a damaged file can raise anything
+            super().load_bytecode(bucket)
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError):
+            Path(self.directory).mkdir(parents=True, exist_ok=True)
+            super().dump_bytecode(bucket)
+
+
 def page_templates(say: Language) -> jinja2.Environment:
     """The templates of our pages, which escape all text."""
     templates = jinja2.Environment(
@@ -59,9 +75,17 @@ def page_templates(say: Language) -> jinja2.Environment:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        bytecode_cache=_TemplateCache(str(cache_folder() / "templates" / jinja2.__version__)),
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
-    templates.filters["num"] = lambda value, spec=",.0f": say.format_field(value, spec)
+
+    # A filter that takes the context is never applied while compiling, which would leave one
+    # language's marks in the cache.
+    @jinja2.pass_context
+    def number(_context: object, value: float | None, spec: str = ",.0f") -> str:
+        return say.format_field(value, spec)
+
+    templates.filters["num"] = number
     templates.globals.update(
         say=say,
         symbols=symbols,

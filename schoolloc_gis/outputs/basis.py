@@ -43,10 +43,13 @@ def dependences(result: Result, name: str, say: Language) -> list[Dependence]:
     keys = note_keys(result)
     before = all_plans(result)[plan["compared_with"]]
 
-    gains = plan.get("present_gains") or {
-        part: before["costs"].get(part, 0) - plan["costs"].get(part, 0)
-        for part in before["costs"] | plan["costs"]
-    } | {"families": -(plan["cost_to_families"] or 0)}
+    gains = plan.get("present_gains")
+    if not gains:
+        gains = {
+            part: before["costs"].get(part, 0) - plan["costs"].get(part, 0)
+            for part in before["costs"] | plan["costs"]
+        }
+        gains["families"] = -(plan["cost_to_families"] or 0)
 
     def saved(*parts: str) -> float:
         return sum(gains.get(part) or 0 for part in parts)
@@ -92,11 +95,9 @@ def _margin(gain: float, amount: float, say: Language) -> str:
         factor = 1 - gain / amount
         if factor > 100:
             return say("The plan pays even at a hundred times that.")
-        return (
-            say("The plan stops paying at {factor:.1f} times that.", factor=factor)
-            if factor >= 1.5
-            else say("The plan stops paying if that is {share:.0%} more.", share=factor - 1)
-        )
+        if factor >= 1.5:
+            return say("The plan stops paying at {factor:.1f} times that.", factor=factor)
+        return say("The plan stops paying if that is {share:.0%} more.", share=factor - 1)
     if gain >= amount:
         return say("The plan pays even without it.")
     return say("The plan stops paying if that is {share:.0%} less.", share=gain / amount)

@@ -71,7 +71,7 @@ def partner_headings(result: Result, say: Language) -> list[str]:
     """The columns of `Brief.partners`."""
     return [
         say("School"),
-        *[say("Levels")] * spans.has_levels(result),
+        *([say("Levels")] if spans.has_levels(result) else []),
         say("Students"),
         say("Their trip, minutes"),
         say("Seats"),
@@ -93,16 +93,12 @@ def list_briefs(result: Result, name: str, say: Language) -> list[Brief]:
     """A brief for each of a plan's changes."""
     plan = all_plans(result)[name]
     layer = result.layers[f"{name}_schools"]
-    schools, zones = (
-        pd.DataFrame(each).drop(columns="geometry", errors="ignore").to_dict("records")
-        for each in (layer, result.layers[f"{name}_zones"])
-    )
+    schools = _records(layer)
+    zones = _records(result.layers[f"{name}_zones"])
     moves = all_moves(result, name)
     zone_row = {zone["id"]: row for row, zone in enumerate(zones)}
-    intakes = {
-        is_growing: _intakes(result.layers[f"{own}_flows"])
-        for is_growing, own in ((True, name), (False, plan["compared_with"]))
-    }
+    intakes_before = _intakes(result.layers[f"{plan['compared_with']}_flows"])
+    intakes_after = _intakes(result.layers[f"{name}_flows"])
     names = {school["id"]: school["name"] for school in schools}
     by_id = {school["id"]: school for school in schools}
     briefs = []
@@ -112,15 +108,23 @@ def list_briefs(result: Result, name: str, say: Language) -> list[Brief]:
         is_pair = len(rows) > 1
         movers = _movers(moves, rows, school["action"])
         listed = movers.head(_SCHOOLS_LISTED)
-        # A pair's own table takes the room of that of the zones.
-        intake = [] if is_pair else intakes[school["action"] in _GROWING].get(school["id"], [])
+        intakes = intakes_after if school["action"] in _GROWING else intakes_before
+        # A pair's page has a table of its two schools where the table of zones would be.
+        intake = [] if is_pair else intakes.get(school["id"], [])
         receiving = [schools[target] for target in listed["target"]]
         mix_headings, mix = affected.mix_table(plan, receiving, say)
         explained = plan.get("explanations", {}).get(school["id"], {})
-        remarks = [_receiving(plan, school["id"], names, say), _remark(school, movers, say)]
-        remarks.insert(1, _seats_needed(plan, school["id"], by_id, say))
+        remarks = [
+            _receiving(plan, school["id"], names, say),
+            _seats_needed(plan, school["id"], by_id, say),
+            _remark(school, movers, say),
+        ]
+        teaching = level_briefs.teaching(result, name, own, say) if "levels" in school else ""
+        families = "" if plan["goal"] == "paper" else wording.two_measures(result, explained, say)
         ends = [(move, _far_end(move, rows)) for move in listed.to_dict("records")]
-        shown = [schools[end] for _, end in ends] + own * is_pair
+        shown = [schools[end] for _, end in ends]
+        if is_pair:
+            shown += own
         if any(each.get("seats_assumed") for each in shown):
             remarks.append(say("≈ marks a school whose seats were not given, and are estimated."))
         briefs.append(
@@ -130,9 +134,7 @@ def list_briefs(result: Result, name: str, say: Language) -> list[Brief]:
                 title=wording.action_title(result, name, own, say),
                 facts=_facts(own, plan, say),
                 pair=[level_briefs.pair_cells(each, say) for each in own if is_pair],
-                teaching=level_briefs.teaching(result, name, own, say)
-                if "levels" in school
-                else "",
+                teaching=teaching,
                 moves=listed,
                 partners=[_partner(schools, move, end, is_pair, say) for move, end in ends],
                 remark=" ".join(filter(None, remarks)),
@@ -140,14 +142,16 @@ def list_briefs(result: Result, name: str, say: Language) -> list[Brief]:
                 zones=[_zone(zones[zone_row[zone]], students, say) for zone, students in intake],
                 doubts=list_doubts(result, plan, school, names, say),
                 building="" if is_pair else _building(school, plan, say),
-                families=""
-                if plan["goal"] == "paper"
-                else wording.two_measures(result, explained, say),
+                families=families,
                 mix_headings=mix_headings,
                 mix=mix if school["action"] == "close" else [],
             )
         )
     return briefs
+
+
+def _records(layer: pd.DataFrame) -> list[dict[str, Any]]:
+    return pd.DataFrame(layer).drop(columns="geometry", errors="ignore").to_dict("records")
 
 
 def _movers(moves: pd.DataFrame, rows: list[int], action: str) -> pd.DataFrame:
@@ -227,12 +231,8 @@ def _partner(
         way = say("To {school}", school=school["name"])
     # The levels that the school has while these students attend it.
     levels = [school["levels_before" if is_source else "levels"]] if "levels" in school else []
-    before, after = (
-        school[f"enrolment{when}"] / school[f"capacity{when}"]
-        if school[f"capacity{when}"]
-        else np.nan
-        for when in ("_before", "")
-    )
+    before = _fullness(school["enrolment_before"], school["capacity_before"])
+    after = _fullness(school["enrolment"], school["capacity"])
     mark = "≈ " if school.get("seats_assumed") else ""
     return [
         way,
@@ -242,6 +242,10 @@ def _partner(
         mark + say.change(school["capacity_before"], school["capacity"]),
         mark + say.change(before, after, ".0%"),
     ]
+
+
+def _fullness(students: float, seats: float) -> float:
+    return students / seats if seats else np.nan
 
 
 def _zone(zone: dict[str, Any], students: float, say: Language) -> list[str]:
@@ -310,11 +314,10 @@ def _seats_needed(
 
 def _remark(school: dict[str, Any], movers: pd.DataFrame, say: Language) -> str:
     listed = movers["students"].head(_SCHOOLS_LISTED).round().sum()
-    if school["action"] in ("close", "open"):
-        rest = (
-            round(school["enrolment_before" if school["action"] == "close" else "enrolment"])
-            - listed
-        )
+    if school["action"] == "close":
+        rest = round(school["enrolment_before"]) - listed
+    elif school["action"] == "open":
+        rest = round(school["enrolment"]) - listed
     else:
         rest = round(movers["students"].iloc[_SCHOOLS_LISTED:].sum())
     if rest >= 1:

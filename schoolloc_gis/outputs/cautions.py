@@ -35,19 +35,7 @@ def cautions(result: Result, name: str, say: Language) -> list[str]:
         and "max_closures" not in plan["rules"]
     ):
         share = plan["actions"]["close"] / before["open_schools"]
-        notes.append(
-            say(
-                "This plan closes {share:.0%} of today's schools, and no rule limits that. Take "
-                "it as an extreme, not as advice.",
-                share=share,
-            )
-            if plan["goal"] != "paper"
-            else say(
-                "This plan closes {share:.0%} of today's schools. The score rewards large schools, "
-                "so it closes many unless a limit stops it. Take it as an extreme, not as advice.",
-                share=share,
-            )
-        )
+        notes.append(_extreme(share, plan["goal"], say))
     if (added := round(plan["over_limit"]) - round(before["over_limit"])) >= 1:
         notes.append(
             say(
@@ -136,8 +124,23 @@ def cautions(result: Result, name: str, say: Language) -> list[str]:
     return notes
 
 
+def _extreme(share: float, goal: str, say: Language) -> str:
+    """The caution for a plan that closes a large `share` of the schools, with no limit on that."""
+    if goal == "paper":
+        return say(
+            "This plan closes {share:.0%} of today's schools. The score rewards large schools, "
+            "so it closes many unless a limit stops it. Take it as an extreme, not as advice.",
+            share=share,
+        )
+    return say(
+        "This plan closes {share:.0%} of today's schools, and no rule limits that. Take "
+        "it as an extreme, not as advice.",
+        share=share,
+    )
+
+
 def _fragility(plan: dict[str, Any], schools: Any, say: Language) -> list[str]:
-    """What failed in most trials under doubt."""
+    """The rules and the actions that failed in most trials with other assumptions."""
     notes = []
     held = plan["robustness"]["admissible_share"]
     if held < 0.5:

@@ -48,15 +48,15 @@ def weighed(own: list[dict[str, Any]]) -> dict[str, Any]:
 
 
 def _in_order(schools: pd.DataFrame) -> Ints:
-    """The rows that change: closures first; of each kind the soonest and largest."""
+    """The rows that change: closures first, and within each kind the soonest and largest."""
     kind = pd.Index(list(symbols.CHANGES)).get_indexer(schools["action"])
-    students, seats = (
-        (schools[name] - schools[f"{name}_before"]).abs().round(3)
-        for name in ("enrolment", "capacity")
-    )
+    students = (schools["enrolment"] - schools["enrolment_before"]).abs().round(3)
+    seats = (schools["capacity"] - schools["capacity_before"]).abs().round(3)
     size = np.where(schools["action"].isin(symbols.MAJOR + symbols.SPAN_CHANGES), students, seats)
-    built = schools.get("build_order", pd.Series(0 * size))
-    order = np.lexsort((-size, built.fillna(0), schools.get("year", 0 * size), kind))
+    all_alike = pd.Series(np.zeros(len(schools)))
+    build_order = schools.get("build_order", all_alike).fillna(0)
+    year = schools.get("year", all_alike)
+    order = np.lexsort((-size, build_order, year, kind))
     return order[kind[order] >= 0]
 
 

@@ -21,8 +21,10 @@ from schoolloc_gis.result import (
 def consequences(result: Result, name: str, say: Language) -> list[str]:
     """What a plan costs, what it does to trips, and who gains and loses."""
     usual = _usual_consequences(result, name, say)
-    is_today = all_plans(result)[name]["compared_with"] == name
-    return usual + gains(result, name, say) if is_today else gains(result, name, say) + usual
+    of_reach = gains(result, name, say)
+    if all_plans(result)[name]["compared_with"] == name:
+        return usual + of_reach
+    return of_reach + usual
 
 
 def _usual_consequences(result: Result, name: str, say: Language) -> list[str]:
@@ -125,7 +127,9 @@ def _worst_off(result: Result, zone: Any, say: Language) -> str:
 
 
 def _better_and_worse_by_school(plan: dict[str, Any], say: Language) -> str:
-    students, better, worse = (about(plan[key]) for key in ("students", "better_off", "worse_off"))
+    students = about(plan["students"])
+    better = about(plan["better_off"])
+    worse = about(plan["worse_off"])
     return say(
         "Of {students:,.0f} students, {better:,.0f} gain a minute a trip or more, and "
         "{worse:,.0f} lose as much, by the average around their school.",
@@ -136,7 +140,9 @@ def _better_and_worse_by_school(plan: dict[str, Any], say: Language) -> str:
 
 
 def _better_and_worse(plan: dict[str, Any], say: Language) -> str:
-    students, better, worse = (about(plan[key]) for key in ("students", "better_off", "worse_off"))
+    students = about(plan["students"])
+    better = about(plan["better_off"])
+    worse = about(plan["worse_off"])
     if max(better, worse) < 0.5:
         return say("No zone gains or loses as much as a minute a trip, on average.")
     if better < 0.5:

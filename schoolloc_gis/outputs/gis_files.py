@@ -4,7 +4,6 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from itertools import count
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, tostring  # nosec B405: only writes XML
@@ -101,9 +100,14 @@ def short_names(names: Iterable[str]) -> dict[str, str]:
         words = re.findall("[a-z0-9]+", fold(name)) or ["field"]
         stem = "_".join(words)
         if len(stem) > 10:
-            stem = "_".join(word[: max(11 // len(words) - 1, 2)] for word in words)[:10]
-        numbered = (stem[: 10 - len(str(n))] + str(n) if n > 1 else stem for n in count(1))
-        short[name] = next(option for option in numbered if option not in short.values())
+            letters_per_word = max(11 // len(words) - 1, 2)
+            stem = "_".join(word[:letters_per_word] for word in words)[:10]
+        option = stem
+        number = 1
+        while option in short.values():
+            number += 1
+            option = stem[: 10 - len(str(number))] + str(number)
+        short[name] = option
     return short
 
 

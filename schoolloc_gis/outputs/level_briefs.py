@@ -21,12 +21,12 @@ def pair_headings(say: Language) -> list[str]:
 
 def pair_cells(school: dict[str, Any], say: Language) -> list[str]:
     """One school of a pair, before and after."""
+    seats = say.change(school["capacity_before"], school["capacity"])
     return [
         school["name"],
         spans.change(school, say),
         say.change(school["enrolment_before"], school["enrolment"]),
-        "≈ " * bool(school["seats_assumed"])
-        + say.change(school["capacity_before"], school["capacity"]),
+        f"≈ {seats}" if school["seats_assumed"] else seats,
         _classes(school, say),
         " → ".join(say("Yes") if mixes else say("No") for mixes in _mixing(school)),
     ]

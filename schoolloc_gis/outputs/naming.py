@@ -36,12 +36,10 @@ def with_names(result: Result, say: Language) -> Result:
     if has_no_zones(result):
         of_school = dict(zip(schools["id"], names["schools"], strict=True))
         names["zones"] = [say("Around {school}", school=of_school[id_]) for id_ in zones["id"]]
-    layers = {
-        name: layer.assign(name=names[kind])
-        if (kind := name.rpartition("_")[2]) in names
-        else layer
-        for name, layer in result.layers.items()
-    }
+    layers = {}
+    for name, layer in result.layers.items():
+        kind = name.rpartition("_")[2]
+        layers[name] = layer.assign(name=names[kind]) if kind in names else layer
     by_id = {
         kind: dict(zip(layer["id"], names[kind], strict=True))
         for kind, layer in (("schools", schools), ("zones", zones))
@@ -95,56 +93,58 @@ def _school_names(schools: pd.DataFrame, near: list[str], say: Language) -> list
     for id_, name, shared, place in zip(
         schools["id"], schools["name"], is_shared, near, strict=True
     ):
-        own = (
-            name if name != id_ or " " in id_ else say("School {id}", id=id_.removeprefix("zone:"))
-        )
-        detail = (place or id_) if shared else place * (name == id_)
+        own = name
+        detail = ""
+        if name == id_:
+            detail = place
+            # An id with a space in it is a name already.
+            if " " not in id_:
+                own = say("School {id}", id=id_.removeprefix("zone:"))
+        if shared:
+            detail = place or id_
         names.append(f"{own} ({detail})" if detail else own)
     return names
 
 
 def _zone_names(zones: pd.DataFrame, near: list[str], say: Language) -> list[str]:
-    return [
-        name
-        if name != id_
-        else say("Near {place} (zone {id})", place=place, id=id_)
-        if place
-        else say("Zone {id}", id=id_)
-        for id_, name, place in zip(zones["id"], zones["name"], near, strict=True)
-    ]
+    names = []
+    for id_, name, place in zip(zones["id"], zones["name"], near, strict=True):
+        if name != id_:
+            names.append(name)
+        elif place:
+            names.append(say("Near {place} (zone {id})", place=place, id=id_))
+        else:
+            names.append(say("Zone {id}", id=id_))
+    return names
 
 
 def _nearest(points: pd.DataFrame, landmarks: list[pd.DataFrame | None]) -> list[str]:
     """The name of the landmark nearest to each point, from the first layer that has one near."""
     found = np.full(len(points), "", object)
     for layer in landmarks:
-        if (
-            layer is None
-            or "geometry" not in layer
-            or not len(layer := layer[layer.geometry.notna()])
-        ):
+        if layer is None or "geometry" not in layer:
             continue
-        crs = local_crs(layer.geometry)
-        xy, own = (
-            shapely.bounds(each.geometry.to_crs(crs).to_numpy())[:, :2] for each in (points, layer)
-        )
+        placed = layer[layer.geometry.notna()]
+        if placed.empty:
+            continue
+        crs = local_crs(placed.geometry)
+        xy = shapely.bounds(points.geometry.to_crs(crs).to_numpy())[:, :2]
+        own = shapely.bounds(placed.geometry.to_crs(crs).to_numpy())[:, :2]
         wanted = np.flatnonzero((found == "") & np.isfinite(xy).all(axis=1))
         metres, nearest = KDTree(own).query(xy[wanted])
-        found[wanted] = np.where(metres < _NEAR_METRES, layer["name"].to_numpy(object)[nearest], "")
+        names = placed["name"].to_numpy(object)[nearest]
+        found[wanted] = np.where(metres < _NEAR_METRES, names, "")
     return found.tolist()
 
 
 def _named_note(note: dict[str, Any], by_id: dict[str, dict[str, str]]) -> dict[str, Any]:
-    """A note that lists names for ids. Where a zone and a school share one, its key decides."""
+    """The note with names for its ids. Its key says whether a shared id is a zone or a school."""
     if not isinstance(written := note["values"].get("ids"), str):
         return note
     zones = by_id["zones"]
     schools = by_id["schools"]
-    known = (
-        schools | zones
-        if ABOUT_ZONES.search(note.get("key") or note.get("rule", ""))
-        else zones | schools
-    )
+    is_about_zones = ABOUT_ZONES.search(note.get("key") or note.get("rule", ""))
+    known = schools | zones if is_about_zones else zones | schools
     parts = [_LISTED.fullmatch(part) for part in written.split(", ")]
     if not all(part and part[1] in known for part in parts):
         return note

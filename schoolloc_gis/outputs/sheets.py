@@ -56,9 +56,8 @@ def write_long_csv(table: pd.DataFrame, path: Path) -> None:
 
     def text_of(rows: pd.DataFrame) -> pa.Buffer:
         lines = compute.binary_join_element_wise(*(cells(rows[name]) for name in rows), ",")
-        return compute.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "\n")[
-            0
-        ].as_buffer()
+        all_lines = pa.ListArray.from_arrays([0, len(lines)], lines)
+        return compute.binary_join(all_lines, "\n")[0].as_buffer()
 
     parts = [
         table[first : first + _ROWS_PER_TASK] for first in range(0, len(table), _ROWS_PER_TASK)

@@ -39,11 +39,11 @@ def _is_by_grade(result: Result) -> bool:
 def before_and_after(result: Result, name: str, id_: str) -> tuple[set[str], set[str]]:
     """The names of a school's levels without a plan, and with it."""
     plans = all_plans(result)
-    before, after = (
-        set(plans[own]["schools"][id_]["levels"].split(";")) - {""}
-        for own in (plans[name]["compared_with"], name)
-    )
-    return before, after
+
+    def levels_under(plan: str) -> set[str]:
+        return set(plans[plan]["schools"][id_]["levels"].split(";")) - {""}
+
+    return levels_under(plans[name]["compared_with"]), levels_under(name)
 
 
 def change(school: dict[str, Any], say: Language) -> str:
@@ -140,7 +140,7 @@ def multigrade(result: Result, name: str, say: Language) -> list[str]:
         "students_before": say.people(before.get("multigrade_students", 0)),
     }
     if not values["schools"] and not values["schools_before"]:
-        return [say("No school has classes that mix grades.")] * has_levels(result)
+        return [say("No school has classes that mix grades.")] if has_levels(result) else []
     if plan is before:
         return [
             say(

@@ -135,7 +135,9 @@ def shading_of(result: Result, name: str) -> Shading:
 def type_symbols(result: Result) -> dict[str, tuple[str, float]]:
     """Each type's shape and relative size: the paper's triangle, square and diamond."""
     types = list(result.summary["provenance"]["settings"]["types"])
-    shapes = ["circle"] * (len(types) > 3) + ["triangle", "square", "diamond", "pentagon"]
+    shapes = ["triangle", "square", "diamond", "pentagon"]
+    if len(types) > 3:
+        shapes.insert(0, "circle")
     sizes = np.linspace(0.9, 1.25, len(types)).tolist()
     return dict(zip(types, zip(cycle(shapes), sizes), strict=False))
 

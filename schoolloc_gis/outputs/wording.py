@@ -57,15 +57,11 @@ def headline(result: Result, name: str, say: Language) -> str:
         return say("Change nothing.") if "search" in plan else say("Keep every school as it is.")
     text = _joined(parts, say)
     text = f"{text[0].upper()}{text[1:]}"
-    if years := sorted(
-        {str(school["year"]) for school in plan["schools"].values() if "year" in school}
-    ):
-        when = {"what": text, "first": years[0], "last": years[-1]}
-        return (
-            say("{what}, from {first} to {last}.", **when)
-            if years[1:]
-            else say("{what}, in {first}.", **when)
-        )
+    years = sorted({str(school["year"]) for school in plan["schools"].values() if "year" in school})
+    if len(years) > 1:
+        return say("{what}, from {first} to {last}.", what=text, first=years[0], last=years[-1])
+    if years:
+        return say("{what}, in {first}.", what=text, first=years[0])
     return f"{text}."
 
 
@@ -133,8 +129,10 @@ def named_changes(result: Result, name: str, say: Language) -> list[str]:
     """The first few changes of a plan, and how many more there are."""
     changes = changed_schools(result.layers[f"{name}_schools"])
     titles = [action_title(result, name, own, say) for own in changes[:_NAMED]]
-    more = say.count(len(changes) - _NAMED, "and {n} more change", "and {n:,} more changes")
-    return titles + [more] * (len(changes) > _NAMED)
+    unnamed = len(changes) - _NAMED
+    if unnamed > 0:
+        titles.append(say.count(unnamed, "and {n} more change", "and {n:,} more changes"))
+    return titles
 
 
 def changes_by_year(result: Result, name: str, say: Language) -> dict[int, list[str]]:
@@ -270,14 +268,12 @@ def rules(result: Result, name: str, say: Language) -> list[str]:
     if given.get("spans"):
         sentences.append(spans.rule(result, given["spans"], say))
     for group, share in given.get("subsidy", {}).items():
-        modes = ", ".join(say.mode(mode).lower() for mode in given.get("subsidy_modes", [])) or say(
-            "all modes"
-        )
+        modes = ", ".join(say.mode(mode).lower() for mode in given.get("subsidy_modes", []))
         sentences.append(
             say(
                 "{share:.0%} of travel costs ({modes}) are paid for the group “{group}”.",
                 share=share,
-                modes=modes,
+                modes=modes or say("all modes"),
                 group=say.group(group),
             )
         )
@@ -317,7 +313,8 @@ def key_figures(result: Result, name: str, say: Language) -> str:
         parts[-1] += say(" ({change:+.1%})", change=plan["terms"]["cost"])
         if only_rezones(plan):
             parts[-1] = say("{range} full", range=fill_ranges(result, name, say)[1])
-        parts[:0] = [str(row["year"]) for row in plan.get("years", [])[-1:]]
+        if plan.get("years"):
+            parts.insert(0, str(plan["years"][-1]["year"]))
     return "  ·  ".join(parts)
 
 

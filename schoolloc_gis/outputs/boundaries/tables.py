@@ -46,7 +46,8 @@ def loads(result: Result, name: str) -> pd.DataFrame:
 
     sizes = ["enrolment_before", "enrolment", "capacity_before", "capacity"]
     students_before, students, seats_before, seats = schools[sizes].to_numpy(float).T
-    table = schools[["id", "name", *["levels"] * ("levels" in schools), "action", *sizes]].assign(
+    described = [column for column in ("id", "name", "levels", "action") if column in schools]
+    table = schools[[*described, *sizes]].assign(
         fill_before=ratio(students_before, seats_before),
         fill=ratio(students, seats),
         is_redrawn=figure(after, "is_redrawn", True),

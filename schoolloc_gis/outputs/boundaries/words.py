@@ -87,17 +87,18 @@ def effects(result: Result, name: str, say: Language) -> list[str]:
 def fill_ranges(result: Result, name: str, say: Language) -> list[str]:
     """From the emptiest redrawn school to the fullest, without a plan and with it, or ""."""
     loads = tables.loads(result, name)
-    counts = loads["is_redrawn"].astype(bool) | (loads["action"] == "close")
+    counts_after = loads["is_redrawn"].astype(bool) | (loads["action"] == "close")
     # As in today's own summary, a school with no boundary counts only if none has one.
     was_zoned = loads["pieces_before"] > 0
-    counted = counts & (was_zoned | (not was_zoned.any()))
-    fills = (loads["fill_before"][counted].dropna(), loads["fill"][counts].dropna())
+    counts_before = counts_after & was_zoned if was_zoned.any() else counts_after
+    fills = (loads["fill_before"][counts_before].dropna(), loads["fill"][counts_after].dropna())
     return [fill_range(fill.min(), fill.max(), say) if len(fill) else "" for fill in fills]
 
 
 def fill_range(least: float | None, most: float | None, say: Language) -> str:
     """A range of fullness, or one figure if both ends read the same."""
-    low, high = (say.format_field(end, ".0%") for end in (least, most))
+    low = say.format_field(least, ".0%")
+    high = say.format_field(most, ".0%")
     return low if low == high else say("{low} to {high}", low=low, high=high)
 
 
@@ -132,7 +133,8 @@ def _far_from_rolls(result: Result) -> list[str]:
     """The schools whose modelled students today are far from their roll, the farthest first."""
     today = result.layers["baseline_schools"]
     miss = (today["enrolment"] - today["roll"].astype(float)).abs()
-    far = today.loc[miss[miss > _FAR_SHARE * today["roll"].astype(float)].sort_values().index[::-1]]
+    is_far = miss > _FAR_SHARE * today["roll"].astype(float)
+    far = today.loc[miss[is_far].sort_values().index[::-1]]
     return [f"{row.name} ({row.enrolment:.0f} / {row.roll:.0f})" for row in far.itertuples()]
 
 

@@ -21,7 +21,14 @@ _POINTS_PER_NAME = 2_500  # square points of map for each school that is named
 
 
 class BoundaryMap(PlanMap):
-    """Leaves out the schools of other levels, and the arrows, whose job the hatching does."""
+    """Leaves out the schools of other levels. Hatching shows who moves, so it has no arrows.
+
+    Args:
+        ground: The land that all of a result's maps share.
+        name: The plan's key in the summary.
+        say: The reader's language.
+        level: The set of boundaries to draw.
+    """
 
     def __init__(self, ground: Ground, name: str, say: Language, level: Level) -> None:
         super().__init__(ground, name, say)
@@ -44,7 +51,7 @@ class BoundaryMap(PlanMap):
         is_shown = is_zoned | ((self.actions != "keep") & ~elsewhere)
         self.xy = np.where(is_shown[:, None], self.xy, np.nan)
         self.actions = np.where(is_shown, self.actions, "unused")
-        self.seats = self.seats * is_shown
+        self.seats = np.where(is_shown, self.seats, 0.0)
         self.numbers = {row: number for row, number in self.numbers.items() if is_shown[row]}
         self.is_major = self.is_major[is_shown[self.changed]]
         self.changed = self.changed[is_shown[self.changed]]

@@ -75,11 +75,10 @@ def crowded_towns(main: Frame, schools: Floats, is_changed: Bools, most: int) ->
     pairs = tree.sparse_distance_matrix(tree, half, np.inf, output_type="ndarray")
     towns: list[Floats] = []
     while len(towns) < most:
-        score, changes = (
-            np.bincount(pairs["i"], each[pairs["j"]], len(at))
-            for each in (weight, weight * is_changed)
-        )
-        score *= (changes > 0) | ~is_changed.any()
+        score = np.bincount(pairs["i"], weight[pairs["j"]], len(at))
+        if is_changed.any():
+            changes = np.bincount(pairs["i"], (weight * is_changed)[pairs["j"]], len(at))
+            score[changes == 0] = 0
         if score.max() < _LEAST_WEIGHT:
             break
         distance = np.abs(at - at[score.argmax()]).max(axis=1)

@@ -75,7 +75,8 @@ class Ground:
             own = zones[(rank == k) & ~shapely.is_empty(zones)]
             if len(own) and colour != symbols.LAND:
                 shaded.append(traced(own, Paint(colour, colour, 0.2)))
-                shaded += [hatching(own)] if colour in symbols.HATCHED else []
+                if colour in symbols.HATCHED:
+                    shaded.append(hatching(own))
         return [*below, *shaded, *above]
 
     @cached_property

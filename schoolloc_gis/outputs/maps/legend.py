@@ -1,5 +1,6 @@
 """The legend under a map, and the list of the changes that it only numbers."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -112,7 +113,7 @@ def numbered_list(plan: PlanMap, numbers: dict[int, int], width: float) -> Page:
         (signs.change_signs(plan.actions[row], MIDDLE, 3.6), f"{number} {plan.names[row]}")
         for row, number in numbers.items()
     ]
-    length = -(-len(entries) // 3)
+    length = math.ceil(len(entries) / 3)
     return columns([("", entries[k * length : (k + 1) * length]) for k in range(3)], width)
 
 

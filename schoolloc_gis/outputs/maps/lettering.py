@@ -25,7 +25,8 @@ def wrapped(text: str, size: float, width: float, most_lines: int | None = None)
     for word in text.split():
         if lines[-1] and width_of(f"{lines[-1]} {word}", size) > width:
             lines.append("")
-        lines[-1] += " " * bool(lines[-1])
+        if lines[-1]:
+            lines[-1] += " "
         if width_of(word, size) <= width:
             lines[-1] += word
             continue
@@ -48,9 +49,10 @@ def fallback_fonts(texts: Iterable[str]) -> list[str]:
         return []
     found = _system_letters()
     chosen = []
-    while (
-        found and lacking & found[best := max(found, key=lambda path: len(lacking & found[path]))]
-    ):
+    while found:
+        best = max(found, key=lambda path: len(lacking & found[path]))
+        if not lacking & found[best]:
+            break
         chosen.append(best)
         lacking -= found[best]
     return chosen

@@ -1,4 +1,7 @@
-"""One frame of a plan's map: the land, the quiet schools, and on top the changes, named."""
+"""One frame of a plan's map: the land, the schools, and on top the changes, named.
+
+A *quiet* school is one that the plan leaves as it is.
+"""
 
 import math
 from collections.abc import Mapping
@@ -66,7 +69,13 @@ class Scale:
 
 
 class PlanMap:
-    """Draws frames of one plan. Schools are known by their rows in its layer."""
+    """Draws frames of one plan. Schools are known by their rows in its layer.
+
+    Args:
+        ground: The land that all of a result's maps share.
+        name: The plan's key in the summary.
+        say: The reader's language.
+    """
 
     def __init__(self, ground: Ground, name: str, say: Language) -> None:
         self.ground = ground
@@ -81,8 +90,9 @@ class PlanMap:
         self.names = list(self.schools["name"])
         self.numbers = change_numbers(self.schools)
         self.changed = np.array(list(self.numbers), np.int64)
-        for row in self.changed if "year" in self.schools else ():
-            self.names[row] += f" ({self.schools['year'].iloc[row]:.0f})"
+        if "year" in self.schools:
+            for row in self.changed:
+                self.names[row] += f" ({self.schools['year'].iloc[row]:.0f})"
         self.is_major = np.isin(self.actions[self.changed], symbols.MAJOR)
         self.seats = self.schools["capacity"].to_numpy(float)
         self._sets_scale = symbols.sets_scale(self.schools)
@@ -94,7 +104,7 @@ class PlanMap:
         return self.ground.marks(frame, self.values, self.shading)
 
     def most_named(self, frame: Frame) -> float:
-        """In a frame with no more quiet schools, they are named where there is room."""
+        """How many unchanged schools a frame may hold and still name them."""
         return _FEW_SCHOOLS
 
     def scale_for(self, frame: Frame, moves: pd.DataFrame) -> Scale:
@@ -105,6 +115,7 @@ class PlanMap:
         shown = inside[self.changed]
 
         def radius(share: float, count: int, least: float, most: float) -> float:
+            """A share of the gap between so many symbols, kept within two limits in points."""
             return min(max(share * side / math.sqrt(max(count, 1)), least), most)
 
         major = radius(0.085, (shown & self.is_major).sum(), 1.8, 5.5)
@@ -161,8 +172,9 @@ class PlanMap:
         ]
         if also_named is None:
             few = quiet[np.argsort(-self.seats[quiet], kind="stable")]
-            few = few[: len(few) * (len(few) <= self.most_named(frame))]
-            page.add(self._place_names(frame, room, "large"))
+            if len(few) > self.most_named(frame):
+                few = few[:0]
+            page.add(self._place_names(frame, room, of_towns=True))
             others = [
                 self._quiet_name(at[row], radius[row], self.names[row], room, NEAR) for row in few
             ]
@@ -172,8 +184,8 @@ class PlanMap:
                 for row, name in also_named.items()
                 if inside[row]
             ]
-            page.add(self._place_names(frame, room, "large"))
-        page.add(self._place_names(frame, room, "small"))
+            page.add(self._place_names(frame, room, of_towns=True))
+        page.add(self._place_names(frame, room, of_towns=False))
         leaders = [
             mark for label in (*others, *names) for mark in label[:-1] if not isinstance(mark, Text)
         ]
@@ -230,20 +242,20 @@ class PlanMap:
             return [*_leader(at, radius, found[0]), text]
         return []
 
-    def _place_names(self, frame: Frame, room: Room, which: str) -> list[Mark]:
+    def _place_names(self, frame: Frame, room: Room, *, of_towns: bool) -> list[Mark]:
         """Towns, which come before the quiet schools' names, or the villages, which come after."""
         ground = self.ground
         marks = list[Mark]()
         inside = np.flatnonzero(frame.holds(ground.place_xy, 6))
         for k in inside[: int(frame.width * frame.height / _POINTS_PER_PLACE)]:
-            if (is_town := ground.is_town[k]) != (which == "large"):
+            is_town = ground.is_town[k]
+            if is_town != of_towns:
                 continue
             size = 8.5 if is_town else _SMALL_SIZE
             lines = [ground.place_names[k]]
             at = frame.on_page(ground.place_xy[k])
-            if found := room.find(
-                at, 1, text_size(lines, size), FAR[: 4 if is_town else 1], is_shy=True
-            ):
+            gaps = FAR[:4] if is_town else NEAR
+            if found := room.find(at, 1, text_size(lines, size), gaps, is_shy=True):
                 marks.append(_text_in(found, lines, size, symbols.PLACE, "italic"))
         return marks
 

@@ -44,7 +44,7 @@ def paper_map(plan: PlanMap, frame: Frame) -> Page:
     changes = []
     for action in symbols.CHANGES:
         if (own := inside & (plan.actions == action)).any():
-            beside = radius * np.array([1.2, -1.2]) * (action != "close")
+            beside = np.zeros(2) if action == "close" else radius * np.array([1.2, -1.2])
             page.add(signs.change_signs(action, at[own] + beside, 0.65 * radius))
             changes.append((signs.change_signs(action, legend.MIDDLE, 3.4), say.action(action)))
     plain = Paint(symbols.PLANNED if len(colours) == 1 else symbols.ORIGIN)

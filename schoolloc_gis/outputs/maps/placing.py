@@ -22,10 +22,12 @@ Anchor = Literal["start", "middle", "end"]
 
 def spread(xy: Floats, reach: Floats, width: float, height: float) -> Floats:
     """Places near `xy`, in a frame and apart, for squares that `reach` so far each way."""
+    if not len(xy):
+        return xy.copy()
     turn = 2.4 * np.arange(len(xy))  # so that two at one address part in some direction
     at = xy + 1e-3 * np.column_stack([np.cos(turn), np.sin(turn)])
     edge = reach[:, None] + 0.15
-    for _ in range(_PUSHES * (len(xy) > 0)):
+    for _ in range(_PUSHES):
         at = np.clip(at, edge, (width, height) - edge)
         first, second = KDTree(at).query_pairs(2 * edge.max(), np.inf, output_type="ndarray").T
         apart = at[first] - at[second]
@@ -83,7 +85,9 @@ class Room:
             np.abs(self._busy - at).max(axis=1, initial=0) < size.max() + radius + max(gaps)
         ]
         covered = _overlaps(boxes, np.hstack([busy - 1, busy + 1])).sum(axis=1)
-        if not (is_free := is_free & ((covered == 0) | (not is_shy))).any():
+        if is_shy:
+            is_free &= covered == 0
+        if not is_free.any():
             return None
         # A leader that runs under another label points at the wrong name.
         along = np.stack([at + share * (start - at) for share in (0.5, 0.7, 0.9)]).reshape(-1, 2)

@@ -122,20 +122,20 @@ class Sheets:
         """The main frame, and each inset with its corner: beside a tall area, under a wide one."""
         across, down = np.ptp(self._extent, axis=0)
         is_tall = down > 0.85 * across
-        main = self._main_frame(WIDTH - (_INSET + _GAP) * is_tall)
+        main = self._main_frame(WIDTH - (_INSET + _GAP) if is_tall else WIDTH)
         shown = (plan.actions != "unused") & ~np.isnan(plan.xy[:, 0])
         towns = crowded_towns(main, plan.xy[shown], plan.actions[shown] != "keep", _MOST_INSETS)
         if not towns:
             return self._main_frame(WIDTH), []
         side = ((main.height if is_tall else WIDTH) + _GAP) / len(towns)
-        size = (_INSET, side - _GAP) if is_tall else (side - _GAP, _INSET)
-        return main, [
-            (
-                frame_around(xy, *size, 20),
-                *((WIDTH - _INSET, k * side) if is_tall else (k * side, main.height + _GAP)),
-            )
-            for k, xy in enumerate(towns)
-        ]
+        insets = []
+        for k, xy in enumerate(towns):
+            if is_tall:
+                insets.append((frame_around(xy, _INSET, side - _GAP, 20), WIDTH - _INSET, k * side))
+            else:
+                frame = frame_around(xy, side - _GAP, _INSET, 20)
+                insets.append((frame, k * side, main.height + _GAP))
+        return main, insets
 
     def _changes(self, plan: PlanMap, land: legend.Block | None = None) -> list[Page]:
         main, insets = self._layout(plan)

@@ -160,15 +160,19 @@ class Canvas:
         paragraphs = [*map(escaped, filter(None, remarks)), *self._blocks]
         body = "".join(f'<p style="margin:6px 0 0">{each}</p>' for each in paragraphs)
         legend = f"<details open><summary><b>{escaped(title)}</b></summary>{body}</details>"
-        # A layer that is switched on would otherwise cover the schools, and take their tooltips.
-        self.map.keep_in_front(*self._groups)
         folium.LayerControl(position="topleft").add_to(self.map)
-        _Legend(legend, escaped(credit)).add_to(self.map)
+        _Legend(legend, escaped(credit), self._groups).add_to(self.map)
         return self.map
 
 
 class _Legend(folium.MacroElement):
-    """A box in the map's corner, and a credit at its foot. Both are HTML."""
+    """A box in the map's corner, and a credit at its foot.
+
+    Args:
+        content: The box, as HTML.
+        credit: The credit, as HTML.
+        groups: The map's layers from the bottom up, an order that is kept as they are switched.
+    """
 
     _template = Template("""
         {% macro script(this, kwargs) %}
@@ -187,12 +191,15 @@ class _Legend(folium.MacroElement):
             map.getContainer().style.fontSize = "12px";
             const credit = map.attributionControl.getContainer();
             credit.style.cssText = "font-size: 10px; margin-left: 120px";
+            // A layer that is switched on would cover the schools, and take their tooltips.
+            map.on("overlayadd", () => [{{ this.groups }}].forEach(each => each.bringToFront()));
         }
         {% endmacro %}
     """)
 
-    def __init__(self, content: str, credit: str) -> None:
+    def __init__(self, content: str, credit: str, groups: list[folium.FeatureGroup]) -> None:
         super().__init__()
+        self.groups = ", ".join(group.get_name() for group in groups)
         self.content = content
         self.credit = credit
         self.paper = symbols.PAPER

@@ -80,10 +80,11 @@ def _of_level(result: Result, layer: str, level: Level) -> str:
 
 
 def _rezoned(level: Level, is_area: bool) -> Rule:
-    before, after = (
-        "coalesce(\"{}\", '')".format(level.column(column).replace('"', '""'))
-        for column in ("zoned_school_before", "zoned_school")
-    )
+    def text_of(column: str) -> str:
+        return "coalesce(\"{}\", '')".format(level.column(column).replace('"', '""'))
+
+    before = text_of("zoned_school_before")
+    after = text_of("zoned_school")
     if is_area:
         hatch = part("SimpleFill", color=symbols.INK, style="b_diagonal", outline_style="no")
         sign = symbol("fill", hatch)

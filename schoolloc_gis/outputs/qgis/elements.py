@@ -54,7 +54,8 @@ def part(
     }
     layer = node("layer", option(texts), enabled=1)
     layer.attrib |= {"class": kind, "pass": str(level)}
-    layer.extend([by_expression("data_defined_properties", expressions)] if expressions else [])
+    if expressions:
+        layer.append(by_expression("data_defined_properties", expressions))
     return layer
 
 

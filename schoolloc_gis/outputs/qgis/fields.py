@@ -54,8 +54,11 @@ def _value_names(layer: pd.DataFrame, column: str, say: Language) -> Element | N
 
 
 def _rounding(column: str, kind: str) -> Element:
-    is_fine = _TENTHS.search(column) or kind in ("flows", "moves")
-    digits = 2 if _HUNDREDTHS.search(column) else 1 if is_fine else 0
+    digits = 0
+    if _HUNDREDTHS.search(column):
+        digits = 2
+    elif _TENTHS.search(column) or kind in ("flows", "moves"):
+        digits = 1
     return option(
         {"Precision": digits, "AllowNull": True, "Style": "SpinBox", "Min": "-1e15", "Max": "1e15"}
     )

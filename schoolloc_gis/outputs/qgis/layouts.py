@@ -77,7 +77,7 @@ def atlas_layout(
     has_levels = spans.has_levels(result)
     widths = _COLUMNS_WITH_LEVELS if has_levels else _COLUMNS
     # Levels add lines to the legend and to the text, and the map gives up the room for both.
-    lift = 10 * has_levels
+    lift = 10 if has_levels else 0
     box = (14, 40, 182, 105 - 2 * lift)
     words = {
         "subtitle": f"{result.summary['name']}  ·  {view.theme}",

@@ -90,15 +90,13 @@ class _Builder:
         self.layers: list[Element] = []
         self._shown: dict[str, dict[str, str]] = {"": {}}
         output = symbols.output_of(result)
-        self._is_paper = output["map_style"] == "paper"
-        self._hidden = {"catchments", "diagnostics"} | (
-            {"moves"}
-            if self._is_paper
-            else {"origins"}
-            if output["all_trips"]
-            else {"origins", "flows"}
-        )
-
+        self._hidden = {"catchments", "diagnostics"}
+        if output["map_style"] == "paper":
+            self._hidden |= {"moves"}
+        elif output["all_trips"]:
+            self._hidden |= {"origins"}
+        else:
+            self._hidden |= {"origins", "flows"}
         if is_national(result):
             self._hidden |= {"schools", "moves", "origins", "flows"}
         self._overlays = {plan: overlays(result, plan, say) for plan in all_plans(result)}
@@ -154,9 +152,10 @@ class _Builder:
         result = self.result
         say = self.say
         layouts = []
-        for plan in (
-            [opening_plan(result)] if "tradeoff" in result.summary else result.summary["scenarios"]
-        ):
+        plans = list(result.summary["scenarios"])
+        if "tradeoff" in result.summary:
+            plans = [opening_plan(result)]
+        for plan in plans:
             shown = self._shown[plan]
             titles = self._titles(plan)
             legend = {
@@ -211,7 +210,8 @@ class _Builder:
         if not (id_ := self._layer(plan, kind, title)):
             return []
         is_shown = self._is_shown(plan, kind)
-        self._shown[plan] |= {kind: id_} if is_shown else {}
+        if is_shown:
+            self._shown[plan][kind] = id_
         about = node("customproperties", option({"schoolloc/kind": kind, "schoolloc/title": title}))
         state = _state(is_shown, kind in ("changes", "schools", "zones"))
         return [node("layer-tree-layer", about, id=id_, name=title, providerKey="ogr", **state)]
@@ -228,7 +228,9 @@ class _Builder:
             return None
         id_ = f"schoolloc_layer_{len(self.layers):05d}"
         geometry = geometry_kind(result.layers[name])
-        source = f"./{GEOPACKAGE}|layername={name}" + f"|subset={IS_CHANGED}" * (kind == "changes")
+        source = f"./{GEOPACKAGE}|layername={name}"
+        if kind == "changes":
+            source += f"|subset={IS_CHANGED}"
         layer = node(
             "maplayer",
             node("id", text=id_),
@@ -238,7 +240,8 @@ class _Builder:
             type="vector",
             geometry=geometry or "No geometry",
         )
-        layer.extend([node("srs", crs_element(result.layers[name].crs))] if geometry else [])
+        if geometry:
+            layer.append(node("srs", crs_element(result.layers[name].crs)))
         # A project ignores the styles in the GeoPackage.
         only = "changes" if kind == "changes" else "others"
         add_style(layer, result, name, self.say, only, overlay.rule if overlay else None)

@@ -66,7 +66,9 @@ def geometry_kind(layer: pd.DataFrame) -> str | None:
     if "geometry" not in layer:
         return None
     types = " ".join(layer.geom_type.dropna().unique())
-    return "Polygon" if "Polygon" in types else "Point" if "Point" in types else "Line"
+    if "Polygon" in types:
+        return "Polygon"
+    return "Point" if "Point" in types else "Line"
 
 
 def add_style(
@@ -141,16 +143,14 @@ def _school_renderer(result: Result, schools: pd.DataFrame, say: Language, only:
     is_paper = symbols.output_of(result)["map_style"] == "paper"
     counts = schools["action"].value_counts()
     rules = list[Rule]()
-    for action in symbols.CHANGES if only != "others" else ():
-        if action in counts:
-            rivals = (
-                schools["action"]
-                .isin(symbols.MAJOR if action in symbols.MAJOR else symbols.CHANGES)
-                .sum()
-            )
+    for action in symbols.CHANGES:
+        if only != "others" and action in counts:
+            # The more symbols of its rank there are, the smaller each is drawn.
+            rank = symbols.MAJOR if action in symbols.MAJOR else symbols.CHANGES
+            rivals = schools["action"].isin(rank).sum()
             size = np.clip(26 / np.sqrt(rivals), 1.6, _CHANGE_MM) * (0.65 if is_paper else 1)
             sign = _change_symbol(action, size, is_beside=is_paper and action != "close")
-            is_due = f" AND NOT {_IS_LATER}" * ("year" in schools)
+            is_due = f" AND NOT {_IS_LATER}" if "year" in schools else ""
             rules.append((say.action(action), f'"action" = {quoted(action)}{is_due}', sign))
     if rules and "year" in schools:
         ring = marker("circle", symbols.PAPER, 2.2, outline_color=symbols.CLOSED, outline_width=0.4)
@@ -181,7 +181,9 @@ def _change_symbol(action: str, size: float, *, is_beside: bool) -> Element:
         "level": 2 if action in symbols.MAJOR else 1,
         "outline_color": symbols.PAPER,
     }
-    offset = ("-2.4,2.4" if angle else "2.4,-2.4") if is_beside else "0,0"
+    offset = "0,0"
+    if is_beside:
+        offset = "-2.4,2.4" if angle else "2.4,-2.4"  # an offset turns with its symbol
     parts = [
         marker(
             name,
@@ -262,10 +264,14 @@ def _zone_rules(shading: symbols.Shading, zones: pd.DataFrame, say: Language) ->
             size = float(np.clip(140 / np.sqrt(len(zones)), 2.5, 7))
             parts = [marker("circle", colour, size, outline_style="no")]
             stroke = marker("line", symbols.HATCH, size, angle=45, outline_color=symbols.HATCH)
-            return symbol("marker", *parts, *([stroke] * (colour in symbols.HATCHED)))
+            if colour in symbols.HATCHED:
+                parts.append(stroke)
+            return symbol("marker", *parts)
         parts = [part("SimpleFill", color=colour, outline_color=symbols.PAPER, outline_width=0.15)]
         hatch = part("SimpleFill", color=symbols.HATCH, style="b_diagonal", outline_style="no")
-        return symbol("fill", *parts, *([hatch] * (colour in symbols.HATCHED)))
+        if colour in symbols.HATCHED:
+            parts.append(hatch)
+        return symbol("fill", *parts)
 
     value = _in_year(shading.column, zones)
     if symbols.LAND in shading.colours:
@@ -293,9 +299,8 @@ def _in_year(column: str, layer: pd.DataFrame) -> str:
 def _move_rule(result: Result, moves: pd.DataFrame, say: Language) -> Rule:
     width = f'(0.15 + "students" / {max(moves["students"].max(), 10):g})'
     shaft = part("SimpleLine", {"outlineWidth": width}, line_color=symbols.ARROW, line_width=0.5)
-    head = part(
-        "MarkerLine", placement="centralpoint", rotate=1
-    )  # at the end, the school would hide it
+    # At the arrow's end, the school would hide its head.
+    head = part("MarkerLine", placement="centralpoint", rotate=1)
     head.append(
         symbol(
             "marker",
@@ -310,23 +315,16 @@ def _move_rule(result: Result, moves: pd.DataFrame, say: Language) -> Rule:
     )
     test = f'"rank" <= {arrows_per_school(moves)} AND "students" >= {symbols.min_flow(result):g}'
     test += f" AND {_IS_OWN_MOVE}"
-    test += f" AND NOT {_IS_LATER}" * ("year" in moves)
+    if "year" in moves:
+        test += f" AND NOT {_IS_LATER}"
     return say("students who change school"), test, symbol("line", shaft, head, opacity=0.85)
 
 
 def _flow_rules(result: Result, say: Language) -> list[Rule]:
     least = symbols.min_flow(result)
     heavy = symbols.heavy_flow(result)
-    ends = sorted(
-        {
-            least,
-            *(
-                float(f"{heavy * share:.1g}")
-                for share in (0.25, 0.6)
-                if heavy * share > 1.5 * least
-            ),
-        }
-    )
+    steps = [heavy * share for share in (0.25, 0.6) if heavy * share > 1.5 * least]
+    ends = sorted({least, *(float(f"{step:.1g}") for step in steps)})
     return [
         (
             say("Trips of {low:g} students or more", low=low),
@@ -340,26 +338,21 @@ def _flow_rules(result: Result, say: Language) -> list[Rule]:
 def _school_labels(schools: pd.DataFrame, say: Language, only: str) -> list[tuple[str, Element]]:
     """Changes are always named, but on a crowded map the resized schools only from close by."""
     is_major = f'"action" IN ({", ".join(map(quoted, symbols.MAJOR))})'
-    changed, kept = (schools["action"].isin(some).sum() for some in (symbols.CHANGES, ["keep"]))
+    changed = schools["action"].isin(symbols.CHANGES).sum()
+    kept = (schools["action"] == "keep").sum()
+    # The scale from which each kind is named. With 0 it always is.
+    major_scale = _SITES_BELOW_SCALE if _builds_many(schools) else 0
+    minor_scale = _NAMES_BELOW_SCALE if changed > _FEW_SCHOOLS else 0
+    kept_scale = _NAMES_BELOW_SCALE // 2 if kept > _FEW_SCHOOLS else 0
     changes = [
-        (
-            is_major,
-            _label(8, symbols.INK, 10, _SITES_BELOW_SCALE * _builds_many(schools), fontWeight=75),
-        ),
+        (is_major, _label(8, symbols.INK, 10, major_scale, fontWeight=75)),
         (
             f"{IS_CHANGED} AND NOT {is_major}",
-            _label(
-                7.5, symbols.INK, 8, _NAMES_BELOW_SCALE * (changed > _FEW_SCHOOLS), fontWeight=75
-            ),
+            _label(7.5, symbols.INK, 8, minor_scale, fontWeight=75),
         ),
     ]
-    others = [
-        (
-            "\"action\" = 'keep'",
-            _label(7, symbols.ORIGIN, 4, _NAMES_BELOW_SCALE // 2 * (kept > _FEW_SCHOOLS)),
-        )
-    ]
-    rules = changes * (only != "others") + others * (only != "changes")
+    others = [("\"action\" = 'keep'", _label(7, symbols.ORIGIN, 4, kept_scale))]
+    rules = {"changes": changes, "others": others, "": changes + others}[only]
     is_subject = "$id = @atlas_featureid"
     if "paired_with" in schools:
         is_subject = f"""({is_subject} OR "id" IS attribute(@atlas_feature, 'paired_with'))"""
@@ -370,7 +363,9 @@ def _school_labels(schools: pd.DataFrame, say: Language, only: str) -> list[tupl
     # As in the report, a school that has only an id is not labelled with a bare number.
     unnamed = f"""replace({quoted(say("School {id}", id="#"))}, '#', replace("id", 'zone:', ''))"""
     name = f"""if("name" = "id" AND strpos("id", ' ') = 0, {unnamed}, "name")"""
-    dated = name + """ || ' (' || "year" || ')'""" * ("year" in schools)
+    dated = name
+    if "year" in schools:
+        dated += """ || ' (' || "year" || ')'"""
     for text, labels in ((dated, changes), (name, others + on_a_page)):
         for _, label in labels:
             label[0].attrib |= {"fieldName": text, "isExpression": "1"}

@@ -27,8 +27,8 @@ def need_classes(result: Result, plan: str, say: Language) -> list[NeedClass]:
     counts = np.sort(result.layers[f"{plan}_zones"]["out_of_reach_before"].to_numpy(float))
     counts = counts[counts > 0] if counts.any() else np.ones(1)
     ends = counts[np.searchsorted(np.cumsum(counts), np.array([0.1, 0.5]) * counts.sum())]
-    few, many = (max(float(f"{end:.1g}"), 1) for end in ends)
-    many = max(many, 2 * few)
+    few = max(float(f"{ends[0]:.1g}"), 1)
+    many = max(float(f"{ends[1]:.1g}"), 2 * few)
     pale, middle, dark = symbols.OUT_OF_REACH
     return [
         NeedClass(0, few, pale, say("out of reach: up to {high:,.0f} in a zone", high=few)),

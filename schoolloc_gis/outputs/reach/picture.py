@@ -128,7 +128,8 @@ class _Country:
         self._draw_schools(axes, name, is_after=is_after)
         across = self.high[0] - self.low[0]
         km = float(f"{across / 6_000:.1g}")
-        x, y = self.high[0] - 0.02 * across, self.low[1]
+        x = self.high[0] - 0.02 * across
+        y = self.low[1]
         axes.plot([x - 1000 * km, x], [y, y], color=symbols.INK, lw=1.5, clip_on=False)
         label = f"{self.say.format_field(km, 'g')} km"
         axes.annotate(label, (x - 500 * km, y), (0, 3), textcoords="offset points", ha="center")
@@ -162,7 +163,7 @@ class _Country:
         ]
         new = Line2D([], [], ls="", marker="*", ms=9, color=symbols.INK, label=say("New schools"))
         old = Line2D([], [], ls="", marker="o", ms=3, color=symbols.ORIGIN, label=say("Schools"))
-        return [*areas, new, *[old] * self._shows_schools()]
+        return [*areas, new, old] if self._shows_schools() else [*areas, new]
 
     def _shows_schools(self) -> bool:
         return 0 < all_plans(self.result)["baseline"]["open_schools"] <= _MOST_DOTTED

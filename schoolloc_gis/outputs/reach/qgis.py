@@ -4,6 +4,7 @@ from xml.etree.ElementTree import Element  # nosec B405: only writes XML
 
 import numpy as np
 
+from schoolloc_gis.outputs import symbols
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.outputs.qgis.elements import Rule, marker, part, symbol
 from schoolloc_gis.outputs.reach.classes import need_classes, served_classes
@@ -20,18 +21,20 @@ def reach_rules(result: Result, plan: str, say: Language, *, are_areas: bool) ->
         if not are_areas:
             size = float(np.clip(140 / np.sqrt(count), 0.6, 7))
             return symbol("marker", marker("square", colour, size, outline_style="no"))
-        border = colour if count > _MANY_ZONES else "#ffffff"
+        border = colour if count > _MANY_ZONES else symbols.PAPER
         return symbol(
             "fill", part("SimpleFill", color=colour, outline_color=border, outline_width=0)
         )
 
     rules = []
     for low, high, colour, label in need_classes(result, plan, say):
-        test = f'"out_of_reach" > {low:g}' + f' AND "out_of_reach" <= {high:g}' * (high < np.inf)
+        test = f'"out_of_reach" > {low:g}'
+        if high < np.inf:
+            test += f' AND "out_of_reach" <= {high:g}'
         rules.append((label, test, fill(colour)))
     served = [
         (label, f'"out_of_reach" = 0 AND "out_of_reach_before" {sign} 0', fill(colour))
-        for (colour, label), sign in zip(served_classes(say).items(), ">=", strict=True)
+        for (colour, label), sign in zip(served_classes(say).items(), (">", "="), strict=True)
     ]
     is_today = all_plans(result)[plan]["compared_with"] == plan
     return rules + (served[1:] if is_today else served)

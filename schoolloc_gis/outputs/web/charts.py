@@ -22,7 +22,8 @@ class Axis:
 
 def axis(values: Iterable[float], start: float, end: float, *, whole: bool = False) -> Axis:
     """An axis with round ticks that takes in some values."""
-    low = min(known := list(values))
+    known = list(values)
+    low = min(known)
     high = max(known)
     locator = MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole)
     ticks = locator.tick_values(low, high if high > low + 1e-9 else low + 1)

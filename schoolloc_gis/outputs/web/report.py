@@ -109,7 +109,6 @@ def write_report(
     """Write the report. A study with no coordinates has no `sheets`, nor `pictures` of reach."""
     templates = page_templates(say)
     svg = Svg()
-    templates.filters["plan"] = all_plans(result).get
     templates.tests["only_rezones"] = only_rezones
     templates.globals.update(
         result=result,
@@ -180,7 +179,7 @@ def write_briefs(
         for brief in own:
             progress("Writing briefs", done / sum(map(len, by_plan.values())))
             page = sheets and sheets.local(name, brief)
-            done = done + 1
+            done += 1
             maps.append(svg.paint(page, brief.title) if page else "")
         text = template.render(
             result=result,
@@ -206,10 +205,8 @@ def _trusted(code: str) -> Markup:
 
 def _leaflet() -> dict[str, Any]:
     """Leaflet's style and script, without what they would fetch."""
-    style, script = (
-        Path(leaflet.BASE_DIR, f"leaflet.{suffix}").read_text(encoding="utf-8")
-        for suffix in ("css", "js")
-    )
+    style = Path(leaflet.BASE_DIR, "leaflet.css").read_text(encoding="utf-8")
+    script = Path(leaflet.BASE_DIR, "leaflet.js").read_text(encoding="utf-8")
     return {
         "style": _trusted(re.sub(r"[\w-]+: url\([^)]*\);", "", style)),
         "script": _trusted(script.partition("//# sourceMappingURL")[0]),

@@ -111,9 +111,9 @@ def outline(shape: str) -> str:
 
 
 def _plan(result: Result, name: str, most_flows: int) -> dict[str, Any]:
-    schools, zones, flows = (
-        result.layers[f"{name}_{kind}"] for kind in ("schools", "zones", "flows")
-    )
+    schools = result.layers[f"{name}_schools"]
+    zones = result.layers[f"{name}_zones"]
+    flows = result.layers[f"{name}_flows"]
     least = min(_LEAST_LISTED, symbols.min_flow(result))
     moves = main_moves(result, name)
     flows = flows[flows["students"] >= least].nlargest(most_flows, "students")
@@ -171,12 +171,10 @@ def simplified(layer: gpd.GeoDataFrame | gpd.GeoSeries) -> np.ndarray:
         simple = shapely.simplify(shapes, tolerance)
         if shapely.get_num_coordinates(simple).sum() <= _MOST_POINTS:
             return simple
-    is_line = shapely.get_dimensions(simple) == 1
-    return (
-        simple[np.argsort(-shapely.length(simple))[: _MOST_POINTS // 3]]
-        if is_line.all()
-        else simple
-    )
+    if (shapely.get_dimensions(simple) == 1).all():
+        # Of too many roads, only the longest are kept. No zone can be left out.
+        return simple[np.argsort(-shapely.length(simple))[: _MOST_POINTS // 3]]
+    return simple
 
 
 def rings_of(zones: pd.DataFrame) -> list[list[list[int]]]:

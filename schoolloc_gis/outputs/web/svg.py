@@ -26,10 +26,9 @@ class Svg:
         last = None
         for mark, x, y in page.marks:
             if (x, y) != last:
-                groups.append(
-                    Markup("</g>") * bool(last)
-                    + Markup('<g transform="translate({:.1f} {:.1f})">').format(x, y)
-                )
+                if last is not None:
+                    groups.append(Markup("</g>"))
+                groups.append(Markup('<g transform="translate({:.1f} {:.1f})">').format(x, y))
             groups.append(self._element(mark))
             last = x, y
         return (
@@ -84,11 +83,13 @@ def _steps(lines: Lines) -> str:
     steps = np.where(lines.is_first[:, None], whole, np.diff(whole, axis=0, prepend=0))
     starts = "zM%d %dl" if lines.paint.fill else "M%d %dl"
     form = "".join(np.where(lines.is_first, starts, "%d %d ").tolist()).removeprefix("z")
-    return form % tuple(steps.ravel().tolist()) + "z" * bool(lines.paint.fill)
+    if lines.paint.fill:
+        form += "z"
+    return form % tuple(steps.ravel().tolist())
 
 
 def _circles(dots: Dots) -> str:
-    (x, y) = np.rint(10 * dots.xy.T).astype(int)
+    x, y = np.rint(10 * dots.xy.T).astype(int)
     radius = np.rint(10 * dots.radius).astype(int)
     values = np.column_stack([x - radius, y, 2 * radius, -2 * radius])
     # A radius too small for an arc is scaled up to fit it.
@@ -97,7 +98,7 @@ def _circles(dots: Dots) -> str:
 
 @lru_cache(1_000)  # every brief repeats the legend
 def _text(text: Text) -> Markup:
-    classes = [text.anchor, text.style, "halo" * text.has_halo, text.role]
+    classes = [text.anchor, text.style, "halo" if text.has_halo else "", text.role]
     lines = (
         Markup('<tspan x="{:.1f}" y="{:.1f}">{}</tspan>').format(text.x, text.baseline(k), line)
         for k, line in enumerate(text.lines)

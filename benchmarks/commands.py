@@ -15,12 +15,20 @@ from schoolloc_gis.machine import cache_folder
 from schoolloc_gis.study.readers.study_file import format_settings
 
 
+def children_cpu_seconds() -> float:
+    """The processor time of all the commands that have ended. Windows does not count it."""
+    times = os.times()
+    return times.children_user + times.children_system
+
+
 def timed(*arguments: object) -> dict[str, Any]:
     """Run a command of `schoolloc`."""
+    before = children_cpu_seconds()
     seconds, megabytes = run_python("-m", "schoolloc_gis", *arguments, "--progress", "none")
     quarters = [megabytes[len(megabytes) * part // 4 :][: len(megabytes) // 4] for part in range(4)]
     return {
         "seconds": round(seconds, 1),
+        "CPU seconds": round(children_cpu_seconds() - before, 1),
         "peak MB": round(max(megabytes)),
         "by quarter of the run": " / ".join(f"{max(q):.0f}" for q in quarters),
     }

@@ -225,3 +225,15 @@ def test_the_example_notebook_runs(tmp_path, monkeypatch):
     assert "action='close'" in shown[1]
     assert "<iframe" in shown[2]
     assert len(names["closures"]) > 0
+
+
+def test_cached_templates_serve_every_language_and_may_be_damaged(result, tmp_path, monkeypatch):
+    monkeypatch.setenv("SCHOOLLOC_CACHE", str(tmp_path))
+    english = result._repr_html_()
+    minutes = f"{result.plans['baseline'].mean_minutes:.1f}"
+    assert f">{minutes}<" in english
+    french = store.with_output_settings(result, language="fr")._repr_html_()
+    assert f">{minutes.replace('.', ',')}<" in french
+    (cached,) = tmp_path.rglob("*.cache")
+    cached.write_bytes(cached.read_bytes()[:20])
+    assert result._repr_html_() == english

@@ -20,6 +20,7 @@ Entry = tuple[str, str]
 """One line of the legend: a symbol as SVG, and its label."""
 _DECIMALS = 5  # of a degree: about a metre
 _SYMBOL_PIXELS = 22
+_LEGEND_PIXELS = 230
 _ENTITIES = {ord(sign): f"&#{ord(sign)};" for sign in "{}`$\\"}
 
 
@@ -86,7 +87,12 @@ class Canvas:
         if basemap:
             folium.TileLayer("OpenStreetMap", control=False, opacity=0.6).add_to(self.map)
         west, south, east, north = self.in_degrees(extent).total_bounds.tolist()
-        self.map.fit_bounds([(south, west), (north, east)], padding=(10, 10), max_zoom=16)
+        self.map.fit_bounds(
+            [(south, west), (north, east)],
+            padding_top_left=(10, 10),
+            padding_bottom_right=(_LEGEND_PIXELS + 40, 10),
+            max_zoom=16,
+        )
 
     def in_degrees(self, geometry: gpd.GeoSeries) -> gpd.GeoSeries:
         """Some geometry in longitude and latitude, with an area across 180 kept in one piece."""
@@ -205,5 +211,6 @@ class _Legend(folium.MacroElement):
         self.paper = symbols.PAPER
         self.style = (
             f"background: {symbols.PAPER}; color: {symbols.INK}; font: 12px/1.3 sans-serif; "
-            "padding: 8px; width: 230px; max-height: calc(100vh - 80px); overflow-y: auto"
+            f"padding: 8px; width: {_LEGEND_PIXELS}px; max-height: calc(100vh - 80px); "
+            "overflow-y: auto"
         )

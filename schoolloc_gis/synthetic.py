@@ -37,7 +37,14 @@ FILES = ("study.toml", "zones.gpkg", "roads.gpkg", "schools.csv")
 
 
 def write_district(folder: Path, zones: int, sites: int, seed: int) -> Path:
-    """Write a district's zones, roads, schools and study file, and give the study file."""
+    """Write a district's zones, roads, schools and study file, and give the study file.
+
+    Args:
+        folder: Where the files go. None of them may be there already.
+        zones: How many villages it has.
+        sites: How many of those have a school, or could have one.
+        seed: Of the random choices. The same seed gives the same district.
+    """
     if not 4 <= sites <= zones or seed < 0:
         raise InputError(
             "A district needs at least 4 sites, as many zones or more, and a seed of 0 or more."

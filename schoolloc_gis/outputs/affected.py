@@ -90,7 +90,13 @@ def burdened(plan: dict[str, Any], times: float = UNDUE_BURDEN) -> list[dict[str
 
 
 def burden_warning(result: Result, name: str, say: Language) -> str:
-    """Which groups closures fall on far more than their share, or "" if there are none."""
+    """Which groups closures fall on far more than their share, or "" if there are none.
+
+    Args:
+        result: Has the plan's figures and layers.
+        name: The plan's key in the summary.
+        say: The reader's language.
+    """
     plan = all_plans(result)[name]
     rows = burdened(plan)
     # Any closure falls wholly on its own category, which must not hide a need behind it.
@@ -164,7 +170,14 @@ def mix_table(
 def plan_mix_table(
     result: Result, name: str, say: Language, most: int
 ) -> tuple[list[str], list[list[str]]]:
-    """As `mix_table`, for the `most` receiving schools of a plan that gain most students."""
+    """As `mix_table`, for the receiving schools of a plan that gain most students.
+
+    Args:
+        result: Has the plan's figures and layers.
+        name: The plan's key in the summary.
+        say: The reader's language.
+        most: How many schools to list.
+    """
     plan = all_plans(result)[name]
     schools = result.layers[f"{name}_schools"]
     receiving = schools[schools["id"].isin(list(plan.get("receiving_mix", {}).get("schools", {})))]

@@ -35,7 +35,13 @@ def note_keys(result: Result) -> set[str]:
 
 
 def dependences(result: Result, name: str, say: Language) -> list[Dependence]:
-    """The parts of a plan's gain, largest first, so that the first is the one to check."""
+    """The parts of a plan's gain, largest first. The first is the one to check.
+
+    Args:
+        result: Has the plan's figures and layers.
+        name: The plan's key in the summary.
+        say: The reader's language.
+    """
     plan = all_plans(result)[name]
     # A plan for reach is not chosen for what it saves or is worth.
     if plan["goal"] == "reach" or (ignores_money(plan) and not changes_schools(plan)):

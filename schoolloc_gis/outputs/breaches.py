@@ -30,7 +30,13 @@ def _at(rule: dict[str, Any], ids: list[str]) -> dict[str, Any]:
 
 
 def own_breaches(result: Result, name: str, say: Language) -> list[str]:
-    """The breaches that a plan causes or worsens. Today's schools own all of theirs."""
+    """The breaches that a plan causes or worsens. Today's schools own all of theirs.
+
+    Args:
+        result: Has the plan's figures and layers.
+        name: The plan's key in the summary.
+        say: The reader's language.
+    """
     plan = all_plans(result)[name]
     is_today = plan["compared_with"] == name
     rules = split_breaches(plan["rules_broken"])
@@ -40,7 +46,13 @@ def own_breaches(result: Result, name: str, say: Language) -> list[str]:
 
 
 def inherited_problems(result: Result, name: str, say: Language) -> str:
-    """What is wrong today and no worse under a plan, or "" if nothing is."""
+    """What is wrong today and no worse under a plan, or "" if nothing is.
+
+    Args:
+        result: Has the plan's figures and layers.
+        name: The plan's key in the summary.
+        say: The reader's language.
+    """
     plan = all_plans(result)[name]
     if plan["compared_with"] == name:
         return ""
@@ -63,7 +75,13 @@ def _sentence(result: Result, rule: dict[str, Any], say: Language) -> str:
 
 
 def describe_breach(result: Result, rule: dict[str, Any], say: Language) -> str:
-    """An entry of `rules_broken` in words, with its figures. Earlier results stored none."""
+    """An entry of `rules_broken` in words, with its figures. Earlier results stored none.
+
+    Args:
+        result: Has the schools' names.
+        rule: The entry.
+        say: The reader's language.
+    """
     if "schools" in rule:
         names = dict(result.layers["baseline_schools"][["id", "name"]].to_numpy())
         figures = rule["schools"]

@@ -90,7 +90,13 @@ def zone_headings(result: Result, say: Language) -> list[str]:
 
 
 def list_briefs(result: Result, name: str, say: Language) -> list[Brief]:
-    """A brief for each of a plan's changes."""
+    """A brief for each of a plan's changes.
+
+    Args:
+        result: Has the plan's figures and layers.
+        name: The plan's key in the summary.
+        say: The reader's language.
+    """
     plan = all_plans(result)[name]
     layer = result.layers[f"{name}_schools"]
     schools = _records(layer)

@@ -21,7 +21,13 @@ from schoolloc_gis.result import (
 
 
 def cautions(result: Result, name: str, say: Language) -> list[str]:
-    """The rules that a plan itself breaks, and the reasons to doubt it."""
+    """The rules that a plan itself breaks, and the reasons to doubt it.
+
+    Args:
+        result: Has the plan's figures and layers.
+        name: The plan's key in the summary.
+        say: The reader's language.
+    """
     plan = all_plans(result)[name]
     before = all_plans(result)[plan["compared_with"]]
     notes = own_breaches(result, name, say) + boundary_words.warnings(result, name, say)

@@ -19,7 +19,13 @@ from schoolloc_gis.result import (
 
 
 def consequences(result: Result, name: str, say: Language) -> list[str]:
-    """What a plan costs, what it does to trips, and who gains and loses."""
+    """What a plan costs, what it does to trips, and who gains and loses.
+
+    Args:
+        result: Has the plan's figures and layers.
+        name: The plan's key in the summary.
+        say: The reader's language.
+    """
     usual = _usual_consequences(result, name, say)
     of_reach = gains(result, name, say)
     if all_plans(result)[name]["compared_with"] == name:

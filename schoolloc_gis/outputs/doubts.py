@@ -23,7 +23,15 @@ def list_doubts(
     names: dict[str, str],
     say: Language,
 ) -> list[str]:
-    """The sentences for the change at a `school`, given as its row of the plan's layer."""
+    """The sentences on how sure one change is.
+
+    Args:
+        result: Has the study's settings.
+        plan: The plan's summary.
+        school: The row of the changed school in the plan's layer.
+        names: Each site's name, by id.
+        say: The reader's language.
+    """
     action = plan.get("explanations", {}).get(school["id"], {})
     sentences = []
     if "years" in plan:

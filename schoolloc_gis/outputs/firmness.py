@@ -35,7 +35,13 @@ def cases(variants: Iterable[str], say: Language) -> str:
 
 
 def overall(result: Result, name: str, say: Language) -> str:
-    """How many of a plan's closures hold, or else of its other changes. "" if nothing is known."""
+    """How many of a plan's closures hold, or else of its other changes. "" if nothing is known.
+
+    Args:
+        result: Has the plan's figures and layers.
+        name: The plan's key in the summary.
+        say: The reader's language.
+    """
     plan = all_plans(result)[name]
     firmness = tried(plan)
     if firmness is None:
@@ -132,7 +138,13 @@ def _outdone(plan: dict[str, Any], id_: str, names: Mapping[str, str], say: Lang
 
 
 def by_variant(result: Result, name: str, say: Language) -> list[list[str]]:
-    """For each variant: its words, and the schools that it drops, also closes and also opens."""
+    """For each variant: its words, and the schools that it drops, also closes and also opens.
+
+    Args:
+        result: Has the plan's figures and layers.
+        name: The plan's key in the summary.
+        say: The reader's language.
+    """
     firmness = tried(all_plans(result)[name])
     if firmness is None:
         return []

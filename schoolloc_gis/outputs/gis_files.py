@@ -28,7 +28,14 @@ _ROWS_AT_ONCE = 150_000  # GDAL is deaf to Ctrl-C while it writes
 
 
 def write_geopackage(result: Result, say: Language, path: Path, names: Iterable[str] = ()) -> None:
-    """Write the named layers, or all, and the default style of each."""
+    """Write the named layers, or all, and the default style of each.
+
+    Args:
+        result: Has the layers.
+        say: The language of the styles' labels.
+        path: The file, to which layers are added if it exists.
+        names: The layers to write. With none, all are written.
+    """
     styles = []
     for name in names or result.layers:
         layer = result.layers[name]
@@ -62,7 +69,14 @@ def write_geopackage(result: Result, say: Language, path: Path, names: Iterable[
 
 
 def write_layer(layer: pd.DataFrame, path: Path, name: str, **options: Any) -> None:
-    """Add a layer to a GeoPackage, in the version that QGIS 3.22 reads without a warning."""
+    """Add a layer to a GeoPackage, in the version that QGIS 3.22 reads without a warning.
+
+    Args:
+        layer: The rows, with or without geometry.
+        path: The file, which is made if need be.
+        name: What the file calls the layer.
+        options: More arguments of pyogrio's `write_dataframe`.
+    """
     # In a short layer, an index takes longer to build than it ever saves.
     options.setdefault("SPATIAL_INDEX", "YES" if len(layer) > _SHORT_LAYER else "NO")
     options |= {"layer": name, "driver": "GPKG", "dataset_options": {"VERSION": "1.2"}}
@@ -79,7 +93,13 @@ def read_geopackage(path: Path) -> dict[str, pd.DataFrame]:
 
 
 def write_other_format(result: Result, suffix: str, folder: Path) -> None:
-    """Write each layer that has geometry as `shp` or `geojson`."""
+    """Write each layer that has geometry as `shp` or `geojson`.
+
+    Args:
+        result: Has the layers.
+        suffix: `shp` or `geojson`.
+        folder: Where the files go. It is made if need be.
+    """
     folder.mkdir(exist_ok=True)
     layers = {name: layer for name, layer in result.layers.items() if "geometry" in layer}
     short = short_names(column for layer in layers.values() for column in layer.columns)

@@ -14,7 +14,13 @@ _TASKS_AT_ONCE = 16
 
 
 def write_csv(table: pd.DataFrame, path: Path, *, for_excel: bool = False) -> None:
-    """Write UTF-8. `for_excel` adds the byte-order mark without which Excel garbles accents."""
+    """Write a table as UTF-8.
+
+    Args:
+        table: The rows. Its index is left out.
+        path: The file. Its folder is made if need be.
+        for_excel: Whether to add the byte-order mark, without which Excel garbles accents.
+    """
     guarded = table.copy(deep=False)
     for name in table.columns:
         if not pd.api.types.is_numeric_dtype(table[name]):

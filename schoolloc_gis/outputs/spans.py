@@ -25,7 +25,13 @@ def label(result: Result, levels: Collection[str]) -> str:
 
 
 def phrase(result: Result, levels: Collection[str], say: Language) -> str:
-    """As `label`, to stand in a sentence, where a bare number would say nothing."""
+    """As `label`, to stand in a sentence, where a bare number would say nothing.
+
+    Args:
+        result: Has the levels' labels.
+        levels: The names of some levels.
+        say: The reader's language.
+    """
     text = label(result, levels)
     if not _is_by_grade(result):
         return text
@@ -37,7 +43,13 @@ def _is_by_grade(result: Result) -> bool:
 
 
 def before_and_after(result: Result, name: str, id_: str) -> tuple[set[str], set[str]]:
-    """The names of a school's levels without a plan, and with it."""
+    """The names of a school's levels without a plan, and with it.
+
+    Args:
+        result: Has the plan's figures and layers.
+        name: The plan's key in the summary.
+        id_: The school's id.
+    """
     plans = all_plans(result)
 
     def levels_under(plan: str) -> set[str]:
@@ -62,7 +74,13 @@ def count_changed(plan: dict[str, Any]) -> int:
 
 
 def students_of(plan: dict[str, Any], id_: str, levels: Collection[str]) -> float:
-    """A school's students in some levels."""
+    """A school's students in some levels.
+
+    Args:
+        plan: The plan's summary.
+        id_: The school's id.
+        levels: The names of the levels to count.
+    """
     by_level = plan["schools"][id_]["enrolment_by_level"]
     return sum(students for level, students in by_level.items() if level in levels)
 
@@ -81,7 +99,14 @@ def students_of_dropped(result: Result, name: str) -> float:
 
 
 def title(result: Result, name: str, school: dict[str, Any], say: Language) -> str:
-    """What is done at one school whose levels change, with any change in its seats."""
+    """What is done at one school whose levels change, with any change in its seats.
+
+    Args:
+        result: Has the plan's figures and layers.
+        name: The plan's key in the summary.
+        school: The school's row in the plan's layer.
+        say: The reader's language.
+    """
     before, after = before_and_after(result, name, school["id"])
     place = school["name"]
     if after > before:
@@ -108,7 +133,13 @@ def title(result: Result, name: str, school: dict[str, Any], say: Language) -> s
 
 
 def pair_title(lower: dict[str, Any], upper: dict[str, Any], say: Language) -> str:
-    """What is done at two schools that share out their levels."""
+    """What is done at two schools that share out their levels.
+
+    Args:
+        lower: The row, in the plan's layer, of the school that keeps the lower levels.
+        upper: The row of the other school.
+        say: The reader's language.
+    """
     return say(
         "Pair {school} ({levels}) and {other} ({other_levels})",
         school=lower["name"],
@@ -119,7 +150,13 @@ def pair_title(lower: dict[str, Any], upper: dict[str, Any], say: Language) -> s
 
 
 def rule(result: Result, spans: list[str], say: Language) -> str:
-    """A scenario's `spans`. One that is not a list of levels, such as `K-5`, stays as typed."""
+    """A scenario's `spans`. One that is not a list of levels, such as `K-5`, stays as typed.
+
+    Args:
+        result: Has the levels' labels.
+        spans: The spans as the study file gives them.
+        say: The reader's language.
+    """
     labels = []
     for text in spans:
         levels = {part.strip() for part in text.split(";")}
@@ -130,7 +167,13 @@ def rule(result: Result, spans: list[str], say: Language) -> str:
 
 
 def multigrade(result: Result, name: str, say: Language) -> list[str]:
-    """How many schools and students have classes that mix grades, where the study can tell."""
+    """How many schools and students have classes that mix grades, where the study can tell.
+
+    Args:
+        result: Has the plan's figures and layers.
+        name: The plan's key in the summary.
+        say: The reader's language.
+    """
     plan = all_plans(result)[name]
     before = all_plans(result)[plan["compared_with"]]
     values = {

@@ -85,7 +85,13 @@ def write_exports(result: Result, folder: Path) -> None:
 
 
 def write_presentation(result: Result, folder: Path, progress: Progress) -> None:
-    """Write the report with its briefs, the figures and the QGIS project."""
+    """Write the report with its briefs, the figures and the QGIS project.
+
+    Args:
+        result: Has every plan's figures and layers.
+        folder: The draft of the result folder.
+        progress: Is told each step, and the share of it that is done.
+    """
     progress("Drawing maps", 0)
     from schoolloc_gis.outputs.briefs import briefed_plans, list_briefs
     from schoolloc_gis.outputs.maps.sheets import Sheets
@@ -146,7 +152,13 @@ def write_plan(
     path: Path,
     links: Mapping[str, dict[str, Any]] | None = None,
 ) -> None:
-    """Write each site's type, and its capacity where the type does not say it, for `--plan`."""
+    """Write each site's type, and its capacity where the type does not say it, for `--plan`.
+
+    Args:
+        schools: By id: each site's `type`, with any `capacity`, `levels` and `year`.
+        path: The CSV file.
+        links: By id: more columns, such as `receiving` or `merge_into`.
+    """
     table = pd.DataFrame({"id": list(schools), "type": [each["type"] for each in schools.values()]})
     rows = [each | (links or {}).get(id_, {}) for id_, each in schools.items()]
     for column in (

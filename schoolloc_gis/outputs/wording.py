@@ -17,7 +17,13 @@ _OSM_CREDIT = "© OpenStreetMap contributors"
 
 
 def headline(result: Result, name: str, say: Language) -> str:
-    """What a plan does, in one sentence."""
+    """What a plan does, in one sentence.
+
+    Args:
+        result: Has the plan's figures and layers.
+        name: The plan's key in the summary.
+        say: The reader's language.
+    """
     plan = all_plans(result)[name]
     done = dict.fromkeys(SPAN_CHANGES, 0) | plan["actions"]
     if plan["compared_with"] == name:
@@ -68,7 +74,15 @@ def headline(result: Result, name: str, say: Language) -> str:
 def action_title(
     result: Result, name: str, own: list[dict[str, Any]], say: Language, *, with_year: bool = True
 ) -> str:
-    """What one change of a plan does, from its school's row in the layer, or both of a pair."""
+    """What one change of a plan does.
+
+    Args:
+        result: Has the plan's figures and layers.
+        name: The plan's key in the summary.
+        own: The changed school's row in the plan's layer, or both rows of a pair.
+        say: The reader's language.
+        with_year: Whether to say in which year, if the plan has years.
+    """
     if len(own) > 1:
         title = spans.pair_title(own[0], own[1], say)
     elif own[0]["action"] in SPAN_CHANGES:
@@ -126,7 +140,13 @@ def _joined(parts: list[str], say: Language) -> str:
 
 
 def named_changes(result: Result, name: str, say: Language) -> list[str]:
-    """The first few changes of a plan, and how many more there are."""
+    """The first few changes of a plan, and how many more there are.
+
+    Args:
+        result: Has the plan's figures and layers.
+        name: The plan's key in the summary.
+        say: The reader's language.
+    """
     changes = changed_schools(result.layers[f"{name}_schools"])
     titles = [action_title(result, name, own, say) for own in changes[:_NAMED]]
     unnamed = len(changes) - _NAMED
@@ -136,7 +156,13 @@ def named_changes(result: Result, name: str, say: Language) -> list[str]:
 
 
 def changes_by_year(result: Result, name: str, say: Language) -> dict[int, list[str]]:
-    """The titles of each year's changes. A pair that takes two steps is told in both."""
+    """The titles of each year's changes. A pair that takes two steps is told in both.
+
+    Args:
+        result: Has the plan's figures and layers.
+        name: The plan's key in the summary.
+        say: The reader's language.
+    """
     titles: dict[int, list[str]] = {}
     for own in changed_schools(result.layers[f"{name}_schools"]):
         for year in dict.fromkeys(school["year"] for school in own):
@@ -190,7 +216,14 @@ def is_prudent(result: Result) -> bool:
 
 
 def gain_or_cost(part: str, amount: float, say: Language, *, is_yearly: bool = True) -> str:
-    """A named `part` of a gain with its `amount`, which is negative for a cost."""
+    """A sentence on one part of a plan's gain.
+
+    Args:
+        part: What the sum is for, in the reader's language.
+        amount: The gain in the study's currency. A cost is negative.
+        say: The reader's language.
+        is_yearly: Whether it is for one year, and not for all of a plan's years.
+    """
     values = {"part": part, "sum": say.money(abs(amount) if abs(amount) >= 0.5 else 0)}
     if is_yearly and amount > 0:
         return say("{part}: a gain of {sum} a year.", **values)
@@ -237,7 +270,13 @@ def break_even(action: dict[str, Any], say: Language) -> str:
 
 
 def when_worth_doing(action: dict[str, Any], minute_value: float, say: Language) -> str:
-    """As `break_even`, in sentences that stand alone."""
+    """As `break_even`, in sentences that stand alone.
+
+    Args:
+        action: One of a plan's explanations.
+        minute_value: What the study takes one minute on every trip to be worth, a student a year.
+        say: The reader's language.
+    """
     value = action["break_even_minute_value"]
     if value is None and _is_always_worth_it(action):
         return say("It is worth doing, whatever value is put on families' time.")
@@ -258,7 +297,13 @@ def _is_always_worth_it(action: dict[str, Any]) -> bool:
 
 
 def rules(result: Result, name: str, say: Language) -> list[str]:
-    """A scenario's rules."""
+    """A scenario's rules.
+
+    Args:
+        result: Has the plan's figures and layers.
+        name: The plan's key in the summary.
+        say: The reader's language.
+    """
     given = all_plans(result)[name]["rules"]
     sentences = [
         rule.describe(say, given[rule.key]) for rule in RULES if rule.describe and rule.key in given
@@ -302,7 +347,13 @@ def rules(result: Result, name: str, say: Language) -> list[str]:
 
 
 def key_figures(result: Result, name: str, say: Language) -> str:
-    """A map's subtitle."""
+    """A map's subtitle.
+
+    Args:
+        result: Has the plan's figures and layers.
+        name: The plan's key in the summary.
+        say: The reader's language.
+    """
     plan = all_plans(result)[name]
     parts = [
         say.count(plan["open_schools"], "{n} school", "{n:,} schools"),
@@ -351,7 +402,14 @@ def zone_heading(result: Result, say: Language) -> str:
 
 
 def type_label(result: Result, kind: str, say: Language, *, is_range: bool = True) -> str:
-    """A type's name and seats, or where schools have their own sizes the range it stands for."""
+    """A type's name and seats, or where schools have their own sizes the range it stands for.
+
+    Args:
+        result: Has the study's types.
+        kind: The type's name.
+        say: The reader's language.
+        is_range: Whether to give a range, where schools have their own sizes.
+    """
     settings = result.summary["provenance"]["settings"]
     seats = settings["types"][kind]["capacity"]
     names = list(settings["types"])
@@ -364,7 +422,13 @@ def type_label(result: Result, kind: str, say: Language, *, is_range: bool = Tru
 
 
 def goal(result: Result, name: str, say: Language) -> str:
-    """What a plan's goal weighs."""
+    """What a plan's goal weighs.
+
+    Args:
+        result: Has the plan's figures and layers.
+        name: The plan's key in the summary.
+        say: The reader's language.
+    """
     weights = result.summary["provenance"]["settings"]["objective"]
     return GOALS[all_plans(result)[name]["goal"]].describe(say, weights)
 

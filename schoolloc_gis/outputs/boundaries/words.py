@@ -16,7 +16,13 @@ _NAMED = 4
 
 
 def deeds(result: Result, name: str, say: Language) -> list[str]:
-    """The phrases of a headline for what a plan does to boundaries."""
+    """The phrases of a headline for what a plan does to boundaries.
+
+    Args:
+        result: Has the plan's figures and layers.
+        name: The plan's key in the summary.
+        say: The reader's language.
+    """
     plan = all_plans(result)[name]
     if not redraws(plan):
         return []
@@ -33,7 +39,13 @@ def deeds(result: Result, name: str, say: Language) -> list[str]:
 
 
 def effects(result: Result, name: str, say: Language) -> list[str]:
-    """Who is reassigned, and what that does to loads and feeders."""
+    """Who is reassigned, and what that does to loads and feeders.
+
+    Args:
+        result: Has the plan's figures and layers.
+        name: The plan's key in the summary.
+        say: The reader's language.
+    """
     plan = all_plans(result)[name]
     if not redraws(plan):
         return []
@@ -85,7 +97,13 @@ def effects(result: Result, name: str, say: Language) -> list[str]:
 
 
 def fill_ranges(result: Result, name: str, say: Language) -> list[str]:
-    """From the emptiest redrawn school to the fullest, without a plan and with it, or ""."""
+    """How full the redrawn schools are without a plan and with it: two ranges, each "" if unknown.
+
+    Args:
+        result: Has the plan's figures and layers.
+        name: The plan's key in the summary.
+        say: The reader's language.
+    """
     loads = tables.loads(result, name)
     counts_after = loads["is_redrawn"].astype(bool) | (loads["action"] == "close")
     # As in today's own summary, a school with no boundary counts only if none has one.
@@ -96,14 +114,26 @@ def fill_ranges(result: Result, name: str, say: Language) -> list[str]:
 
 
 def fill_range(least: float | None, most: float | None, say: Language) -> str:
-    """A range of fullness, or one figure if both ends read the same."""
+    """A range of fullness, or one figure if both ends read the same.
+
+    Args:
+        least: The emptiest school's students over its seats.
+        most: The same for the fullest school.
+        say: The reader's language.
+    """
     low = say.format_field(least, ".0%")
     high = say.format_field(most, ".0%")
     return low if low == high else say("{low} to {high}", low=low, high=high)
 
 
 def warnings(result: Result, name: str, say: Language) -> list[str]:
-    """The cautions of a plan that redraws."""
+    """The cautions of a plan that redraws.
+
+    Args:
+        result: Has the plan's figures and layers.
+        name: The plan's key in the summary.
+        say: The reader's language.
+    """
     plan = all_plans(result)[name]
     notes = []
     if is_on_balance_curve(result, name) and "fill" in plan["rules"]:
@@ -191,7 +221,13 @@ def harm_counted(plan: dict[str, Any], say: Language) -> str:
 
 
 def standing(result: Result, name: str, say: Language) -> list[str]:
-    """How near the best a search's plan is, under the goal `stability` or `balance`."""
+    """How near a search's plan is to the best possible, under the goal `stability` or `balance`.
+
+    Args:
+        result: Has the plan's figures and layers.
+        name: The plan's key in the summary.
+        say: The reader's language.
+    """
     plan = all_plans(result)[name]
     before = all_plans(result)[plan["compared_with"]]
     search = plan["search"]

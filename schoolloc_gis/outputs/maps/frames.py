@@ -51,7 +51,14 @@ class Frame:
 
 
 def frame_around(xy: Floats, width: float, height: float, margin: float) -> Frame:
-    """The closest frame of some size that has some places at least `margin` points inside."""
+    """The closest frame of some size that shows some places.
+
+    Args:
+        xy: The places, in metres.
+        width: The frame's width on the page, in points.
+        height: Its height, in points.
+        margin: The least gap between a place and the frame's edge, in points.
+    """
     low = np.nanmin(xy, axis=0)
     high = np.nanmax(xy, axis=0)
     room = np.array([width, height]) - 2 * margin
@@ -64,6 +71,12 @@ def crowded_towns(main: Frame, schools: Floats, is_changed: Bools, most: int) ->
     """The schools of each place that needs a closer look, the one with most to show first.
 
     Under a plan that changes anything, a place needs a change to count.
+
+    Args:
+        main: The frame of the whole study.
+        schools: Where each school is, in metres.
+        is_changed: By school: whether the plan changes it.
+        most: How many places to give at most.
     """
     at = main.on_page(schools)
     if len(at) < 2:

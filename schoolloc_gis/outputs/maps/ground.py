@@ -66,7 +66,13 @@ class Ground:
         return shapes
 
     def marks(self, frame: Frame, values: pd.Series, shading: symbols.Shading) -> list[Mark]:
-        """The zones, shaded by some values, under the roads."""
+        """The zones, shaded by some values, under the roads.
+
+        Args:
+            frame: The ground that is shown, and its size on the page.
+            values: A number for each zone. One with NaN is left unshaded.
+            shading: The classes of those numbers, and their colours.
+        """
         rows, zones, below, above = self._cut_out(frame)
         known = values.to_numpy(float)[rows]
         shaded = list[Mark]()

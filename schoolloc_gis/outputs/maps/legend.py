@@ -29,7 +29,15 @@ Block = tuple[str, Sequence[Entry]]
 def change_legend(
     plan: PlanMap, scale: Scale, width: float, moves: pd.DataFrame, land: Block | None = None
 ) -> Page:
-    """The legend of a map whose arrows are `moves`. `land` stands in for the zones' shading."""
+    """The legend of a map of changes.
+
+    Args:
+        plan: The map that the legend explains.
+        scale: The sizes of that map's symbols.
+        width: The legend's width, in points.
+        moves: The moves that have arrows on the map.
+        land: A block to show in place of the one for the zones' shading.
+    """
     say = plan.say
     result = plan.ground.result
     changes: list[Entry] = [
@@ -108,7 +116,13 @@ def columns(blocks: Sequence[Block], width: float) -> Page:
 
 
 def numbered_list(plan: PlanMap, numbers: dict[int, int], width: float) -> Page:
-    """The names of some changes, by their rows, in three columns."""
+    """The names of some changes, by their rows, in three columns.
+
+    Args:
+        plan: Has the schools' names and actions.
+        numbers: The number of each change, by its school's row.
+        width: The width of the three columns together, in points.
+    """
     entries = [
         (signs.change_signs(plan.actions[row], MIDDLE, 3.6), f"{number} {plan.names[row]}")
         for row, number in numbers.items()
@@ -126,7 +140,16 @@ def paragraph(
     is_bold: bool = False,
     most_lines: int | None = None,
 ) -> Page:
-    """Text that is broken into lines."""
+    """Text that is broken into lines.
+
+    Args:
+        text: The words. A run of spaces counts as one.
+        size: The font's size, in points.
+        width: The longest that a line may be, in points.
+        colour: A colour such as #0072b2.
+        is_bold: Whether the letters are bold, and so wider.
+        most_lines: The most lines to keep. What is cut off becomes a ….
+    """
     lines = wrapped(text, size, width / (1.13 if is_bold else 1), most_lines)
     mark = Text(0, 0, tuple(lines), size, colour, style="bold" if is_bold else "normal")
     return Page(width, size * LEADING * len(lines), [(mark, 0, 0)])

@@ -15,12 +15,25 @@ _BOLD_FACTOR = 1.13
 
 
 def width_of(text: str, size: float, *, is_bold: bool = False) -> float:
-    """The width of one line, in points."""
+    """The width of one line, in points.
+
+    Args:
+        text: The line, without breaks.
+        size: The font's size, in points.
+        is_bold: Whether the letters are bold, and so wider.
+    """
     return size * sum(map(_advance, text)) * (_BOLD_FACTOR if is_bold else 1)
 
 
 def wrapped(text: str, size: float, width: float, most_lines: int | None = None) -> list[str]:
-    """Text broken into lines of at most some width. What is past `most_lines` becomes a …."""
+    """Text broken into lines of at most some width.
+
+    Args:
+        text: The words. A run of spaces counts as one.
+        size: The font's size, in points.
+        width: The longest that a line may be, in points.
+        most_lines: The most lines to keep. What is cut off becomes a ….
+    """
     lines = [""]
     for word in text.split():
         if lines[-1] and width_of(f"{lines[-1]} {word}", size) > width:

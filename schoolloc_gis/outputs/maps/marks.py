@@ -75,11 +75,23 @@ class Page:
     marks: list[tuple[Mark, float, float]] = field(default_factory=list)
 
     def add(self, marks: Iterable[Mark], x: float = 0.0, y: float = 0.0) -> None:
-        """Draw some marks on top."""
+        """Draw some marks on top.
+
+        Args:
+            marks: What to draw, from the bottom up.
+            x: How far to move them to the right, in points.
+            y: How far to move them down, in points.
+        """
         self.marks += [(mark, x, y) for mark in marks]
 
     def place(self, other: "Page", x: float, y: float) -> None:
-        """Draw another page on top."""
+        """Draw another page on top.
+
+        Args:
+            other: The page to draw. This one grows downwards to hold it.
+            x: Where its left edge goes, in points.
+            y: Where its top edge goes, in points.
+        """
         self.marks += [(mark, x + dx, y + dy) for mark, dx, dy in other.marks]
         self.height = max(self.height, y + other.height)
 
@@ -89,12 +101,26 @@ class Page:
 
 
 def polyline(xy: Floats | list[tuple[float, float]], paint: Paint, role: str = "") -> Lines:
-    """One line, or one ring if it has a fill."""
+    """One line, or one ring if it has a fill.
+
+    Args:
+        xy: Its vertices, in points.
+        paint: The fill and the outline.
+        role: The class by which a page's styles and tests find it.
+    """
     return Lines(np.array(xy, float), np.arange(len(xy)) == 0, paint, role)
 
 
 def rectangle(x: float, y: float, width: float, height: float, paint: Paint) -> Lines:
-    """A rectangle, from its top left corner."""
+    """A rectangle, from its top left corner.
+
+    Args:
+        x: Its left edge, in points.
+        y: Its top edge, in points.
+        width: How far it reaches to the right, in points.
+        height: How far it reaches down, in points.
+        paint: The fill and the outline.
+    """
     return polyline(
         [(x, y), (x + width, y), (x + width, y + height), (x, y + height), (x, y)], paint
     )

@@ -266,7 +266,14 @@ def name_lines(text: str) -> list[str]:
 
 
 def trip_lines(ground: Ground, name: str, frame: Frame, strength: float) -> list[Mark]:
-    """A line for the trips from each zone to each school, in a few classes of weight."""
+    """A line for the trips from each zone to each school, in a few classes of weight.
+
+    Args:
+        ground: The land that all of a result's maps share.
+        name: The plan's key in the summary.
+        frame: The ground that is shown, and its size on the page.
+        strength: From 0 to 1: how wide and dark the lines are.
+    """
     result = ground.result
     flows = result.layers[f"{name}_flows"]
     flows = flows[(flows["students"] >= symbols.min_flow(result)) & flows.geometry.notna()]
@@ -290,7 +297,15 @@ def trip_lines(ground: Ground, name: str, frame: Frame, strength: float) -> list
 def furniture(
     frame: Frame, room: Room, say: Language, windows: Mapping[str, Frame], title: str
 ) -> list[Mark]:
-    """The scale bar, the title, and the outlines of insets. Each goes where no change is."""
+    """The scale bar, the title, and the outlines of insets. Each goes where no change is.
+
+    Args:
+        frame: The ground that is shown, and its size on the page.
+        room: What is taken in the frame. It gains what is drawn here.
+        say: The reader's language.
+        windows: The insets to outline, by their letters.
+        title: What the frame is called, or "".
+    """
     rough = frame.width * frame.metres_per_point / 5_000
     power = 10 ** math.floor(math.log10(rough))
     km = max(step * power for step in (1, 2, 5) if step * power <= rough)

@@ -21,7 +21,14 @@ Anchor = Literal["start", "middle", "end"]
 
 
 def spread(xy: Floats, reach: Floats, width: float, height: float) -> Floats:
-    """Places near `xy`, in a frame and apart, for squares that `reach` so far each way."""
+    """Positions near the true ones, at which symbols stay in the frame and do not overlap.
+
+    Args:
+        xy: Where the symbols belong, in points.
+        reach: Half the side of each symbol's square, in points.
+        width: The frame's width, in points.
+        height: The frame's height, in points.
+    """
     if not len(xy):
         return xy.copy()
     turn = 2.4 * np.arange(len(xy))  # so that two at one address part in some direction
@@ -42,7 +49,13 @@ def spread(xy: Floats, reach: Floats, width: float, height: float) -> Floats:
 
 
 def text_size(lines: list[str], size: float, *, is_bold: bool = False) -> Floats:
-    """The width and height that some lines take."""
+    """The width and height that some lines take.
+
+    Args:
+        lines: The text, already broken into lines.
+        size: The font's size, in points.
+        is_bold: Whether the letters are bold, and so wider.
+    """
     width = max(width_of(line, size, is_bold=is_bold) for line in lines)
     return np.array([width, size * LEADING * len(lines)])
 
@@ -72,7 +85,15 @@ class Room:
         *,
         is_shy: bool = False,
     ) -> tuple[Floats, Anchor] | None:
-        """Take the best free box of some size beside a symbol. A shy one covers no busy point."""
+        """Take the best free box beside a symbol, and say how to align text in it.
+
+        Args:
+            at: The symbol's centre, in points.
+            radius: How far the symbol reaches, in points.
+            size: The box's width and height, in points.
+            gaps: The distances from the symbol at which to try the box, in points.
+            is_shy: Whether to give up rather than cover a point that `avoid` was given.
+        """
         direction = np.tile(_DIRECTIONS, (len(gaps), 1))
         gap = np.repeat(gaps, len(_DIRECTIONS))[:, None]
         slant = np.abs(direction).sum(axis=1, keepdims=True) ** -0.5

@@ -10,7 +10,13 @@ _BEND = 0.13
 
 
 def change_signs(action: str, at: Floats, radius: float) -> list[Mark]:
-    """The symbol of a change at each of some places."""
+    """The symbol of a change at each of some places.
+
+    Args:
+        action: One of `symbols.CHANGES`.
+        at: The centres, in points.
+        radius: How far each symbol reaches, in points.
+    """
     shape, colour = symbols.CHANGES[action]
     marks: list[Mark] = [
         outlines(shape, at, radius, Paint(colour, symbols.PAPER, radius / 7), "change")
@@ -25,14 +31,28 @@ def change_signs(action: str, at: Floats, radius: float) -> list[Mark]:
 
 
 def outlines(shape: str, at: Floats, radius: float, paint: Paint, role: str = "") -> Lines:
-    """One of `symbols.OUTLINES` at each of some places."""
+    """One of `symbols.OUTLINES` at each of some places.
+
+    Args:
+        shape: The key of the outline.
+        at: The centres, in points.
+        radius: How far each symbol reaches, in points.
+        paint: The fill and the outline.
+        role: The class by which a page's styles and tests find it.
+    """
     ring = radius * np.array(symbols.OUTLINES[shape]) * (1, -1)
     xy = (at[:, None] + ring).reshape(-1, 2)
     return Lines(xy, np.arange(len(xy)) % len(ring) == 0, paint, role)
 
 
 def school_dots(at: Floats, radius: Floats, fullness: Floats) -> list[Mark]:
-    """Schools that stay as they are: the larger the more seats, and the darker the fuller."""
+    """Schools that stay as they are: the larger the more seats, and the darker the fuller.
+
+    Args:
+        at: The centres, in points.
+        radius: Each dot's radius, in points.
+        fullness: Each school's students over its seats.
+    """
     rank = symbols.fullness_classes(fullness)
     edge = float(np.clip(np.median(radius) / 6, 0.15, 0.45)) if len(radius) else 0
     return [
@@ -43,7 +63,13 @@ def school_dots(at: Floats, radius: Floats, fullness: Floats) -> list[Mark]:
 
 
 def arrow_path(start: Floats, end: Floats, clear: tuple[float, float]) -> Floats:
-    """The middle line of a bent arrow that keeps clear of its two ends; empty if too short."""
+    """The middle line of a bent arrow that keeps clear of its two ends; empty if too short.
+
+    Args:
+        start: The centre of the school that is left, in points.
+        end: The centre of the school that is joined, in points.
+        clear: The gaps to leave at the start and at the end, in points.
+    """
     step = end - start
     bend = (start + end) / 2 + _BEND * np.array([step[1], -step[0]])
     length = float(np.hypot(*step))

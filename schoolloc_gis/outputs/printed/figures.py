@@ -42,7 +42,13 @@ _DOTS_PER_INCH = 200
 
 
 def write_figures(sheets: Sheets, folder: Path, progress: Progress) -> None:
-    """Draw every plan."""
+    """Draw every plan.
+
+    Args:
+        sheets: The maps of the result.
+        folder: Where the files go. It must not exist yet.
+        progress: Is told each step, and the share of it that is done.
+    """
     folder.mkdir()
     # A trade-off has too many plans for a figure each; `evaluate --plan` draws any one of them.
     names = ["baseline"] if "tradeoff" in sheets.result.summary else list(all_plans(sheets.result))
@@ -69,7 +75,13 @@ def _pages(sheets: Sheets, names: list[str], progress: Progress) -> Iterator[tup
 
 
 def titled_page(sheets: Sheets, name: str, parts: list[Page] | None = None) -> Page:
-    """A plan's map, or some `parts` of it, with its title, its figures and its credit."""
+    """A plan's map with its title, its figures and its credit.
+
+    Args:
+        sheets: The maps of the result.
+        name: The plan's key in the summary.
+        parts: The pages to show, as for one level. By default, the plan's whole map.
+    """
     result = sheets.result
     say = sheets.say
     content = Page(WIDTH)

@@ -12,7 +12,13 @@ from schoolloc_gis.outputs.printed.figures import drawing, save_figure
 
 
 def write_fit_plot(panels: dict[str, tuple[Floats, Floats]], say: Language, stem: Path) -> None:
-    """Draw one panel for each title, from observed and predicted students."""
+    """Draw one panel for each title, from observed and predicted students.
+
+    Args:
+        panels: By title: the observed students, and the predicted ones.
+        say: The reader's language.
+        stem: The path of the PNG and the PDF, without a suffix.
+    """
     with drawing():
         figure = Figure(figsize=(4.4 * len(panels), 4.4), layout="constrained")
         for axes, (title, (observed, predicted)) in zip(

@@ -29,7 +29,13 @@ class Overlay:
 
 
 def overlays(result: Result, plan: str, say: Language) -> dict[str, Overlay]:
-    """By kind, from the top down: each level's reassigned zones, old outlines and boundaries."""
+    """By kind, from the top down: each level's reassigned zones, old outlines and boundaries.
+
+    Args:
+        result: Has the plan's figures and layers.
+        plan: The plan's key in the summary.
+        say: The reader's language.
+    """
     found = {}
     today = f"{all_plans(result)[plan]['compared_with']}_boundaries"
     zones = f"{plan}_zones"
@@ -58,7 +64,13 @@ def overlays(result: Result, plan: str, say: Language) -> dict[str, Overlay]:
 
 
 def coloured_boundaries(result: Result, plan: str, level: Level) -> Rule:
-    """One level's boundaries, each in its school's colour."""
+    """One level's boundaries, each in its school's colour.
+
+    Args:
+        result: Has the plan's figures and layers.
+        plan: The plan's key in the summary.
+        level: The set of boundaries to draw.
+    """
     by_colour = defaultdict[str, list[str]](list)
     for id_, colour in sorted(school_colours(result).items()):
         by_colour[colour].append(quoted(id_))

@@ -47,7 +47,14 @@ def by_expression(tag: str, expressions: Mapping[str, str]) -> Element:
 def part(
     kind: str, expressions: Mapping[str, str] | None = None, level: int = 0, **properties: Any
 ) -> Element:
-    """One layer of a symbol. A higher `level` is drawn over all other features."""
+    """One layer of a symbol. A higher `level` is drawn over all other features.
+
+    Args:
+        kind: QGIS's class of symbol layer, such as `SimpleFill`.
+        expressions: By property: the expression that gives it for each feature.
+        level: The pass in which QGIS draws it.
+        properties: Its settings under QGIS's names. Colours are written as #0072b2.
+    """
     texts = {
         key: rgba(value) if key.endswith("color") else str(value)
         for key, value in properties.items()
@@ -71,14 +78,28 @@ def marker(
     expressions: Mapping[str, str] | None = None,
     **properties: Any,
 ) -> Element:
-    """One layer of a marker, so many millimetres across."""
+    """One layer of a marker.
+
+    Args:
+        shape: QGIS's name for it, such as `circle`.
+        colour: A colour such as #0072b2.
+        size: Its width, in millimetres.
+        expressions: By property: the expression that gives it for each feature.
+        properties: More settings, as in `part`.
+    """
     return part(
         "SimpleMarker", expressions, name=shape, color=colour, size=round(size, 2), **properties
     )
 
 
 def line(colour: str, width: float, opacity: float = 1) -> Element:
-    """A plain line."""
+    """A plain line.
+
+    Args:
+        colour: A colour such as #0072b2.
+        width: In millimetres.
+        opacity: From 0 for invisible to 1 for solid.
+    """
     stroke = part("SimpleLine", line_color=colour, line_width=round(width, 2), capstyle="round")
     return symbol("line", stroke, opacity=opacity)
 
@@ -119,7 +140,13 @@ def quoted(text: str) -> str:
 
 
 def within(value: str, low: float, high: float) -> str:
-    """The test that an expression lies in a class."""
+    """The test that an expression lies in a class.
+
+    Args:
+        value: The expression.
+        low: The class's lowest value, or minus infinity.
+        high: The first value above the class, or infinity.
+    """
     tests = [
         f"{value} {sign} {end:g}" for sign, end in ((">=", low), ("<", high)) if np.isfinite(end)
     ]

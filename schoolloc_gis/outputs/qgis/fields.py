@@ -17,7 +17,14 @@ _HUNDREDTHS = re.compile("share|utilisation")
 def field_elements(
     layer: pd.DataFrame, kind: str, levels: dict[str, str], say: Language
 ) -> list[Element]:
-    """The aliases and the formats of a layer's columns. `levels` has each level's label."""
+    """The aliases and the formats of a layer's columns.
+
+    Args:
+        layer: The rows, whose columns' types decide the formats.
+        kind: What the layer holds, such as `schools` or `flows`.
+        levels: Each level's label, by its name.
+        say: The reader's language.
+    """
     columns = [name for name in layer.columns if name != "geometry"]
     titles = _titles(say) | {
         f"level_{level}": say("Students of level {level}", level=label)

@@ -52,7 +52,14 @@ class View:
 
 
 def map_layout(result: Result, name: str, say: Language, view: View) -> Element:
-    """A plan's map on a landscape page."""
+    """A plan's map on a landscape page.
+
+    Args:
+        result: Has the plan's figures and layers.
+        name: The plan's key in the summary.
+        say: The reader's language.
+        view: What the map shows.
+    """
     words = {
         "title": wording.headline(result, name, say),
         "subtitle": "  ·  ".join(
@@ -73,7 +80,16 @@ def map_layout(result: Result, name: str, say: Language, view: View) -> Element:
 def atlas_layout(
     result: Result, name: str, say: Language, view: View, briefs: list[Brief], layer_id: str
 ) -> Element:
-    """A portrait page for each change. A feature's id is its row in the layer, from 1."""
+    """A portrait page for each change. A feature's id is its row in the layer, from 1.
+
+    Args:
+        result: Has the plan's figures and layers.
+        name: The plan's key in the summary.
+        say: The reader's language.
+        view: What the map shows.
+        briefs: What each page says.
+        layer_id: The project's id for the layer of changes, whose features the atlas steps through.
+    """
     has_levels = spans.has_levels(result)
     widths = _COLUMNS_WITH_LEVELS if has_levels else _COLUMNS
     # Levels add lines to the legend and to the text, and the map gives up the room for both.

@@ -32,7 +32,14 @@ _LEGEND_LETTERS = 34
 def write_project(
     result: Result, say: Language, briefs: dict[str, list[Brief]], path: Path
 ) -> None:
-    """Write a project that finds the GeoPackage beside it, with a theme for each plan."""
+    """Write a project that finds the GeoPackage beside it, with a theme for each plan.
+
+    Args:
+        result: Has every plan's figures and layers.
+        say: The reader's language.
+        briefs: By plan: the pages of its atlas.
+        path: The .qgz file.
+    """
     title = result.summary["name"]
     builder = _Builder(result, say)
     study = node(
@@ -148,7 +155,13 @@ class _Builder:
         )
 
     def layouts(self, briefs: dict[str, list[Brief]], crs: CRS, bounds: Floats) -> list[Element]:
-        """Each scenario's map and atlas. A trade-off has too many plans, and gets one map."""
+        """Each scenario's map and atlas. A trade-off has too many plans, and gets one map.
+
+        Args:
+            briefs: By plan: the pages of its atlas.
+            crs: The project's CRS.
+            bounds: The whole study in that CRS: west, south, east and north.
+        """
         result = self.result
         say = self.say
         layouts = []

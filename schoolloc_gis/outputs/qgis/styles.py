@@ -81,8 +81,13 @@ def add_style(
 ) -> None:
     """Give a layer's element its symbols, labels and fields.
 
-    Of a layer of schools, `only` the `changes` or the `others` may be drawn. Another layer
-    may have one `rule` in place of its usual symbols.
+    Args:
+        element: The XML of the layer in a project, or of its style.
+        result: Has the layer.
+        name: The layer's name, such as `baseline_schools`.
+        say: The reader's language.
+        only: Of a layer of schools, `changes` or `others` draws only those. "" draws all.
+        rule: For another layer: one symbol in place of its usual ones.
     """
     layer = result.layers[name]
     kind = layer_kind(name)[1]

@@ -23,6 +23,11 @@ def need_classes(result: Result, plan: str, say: Language) -> list[NeedClass]:
 
     Empty land far from a school would fill a map of a country. So the palest class holds about a
     tenth of those students, and the darkest about half.
+
+    Args:
+        result: Has the plan's figures and layers.
+        plan: The plan's key in the summary.
+        say: The reader's language.
     """
     counts = np.sort(result.layers[f"{plan}_zones"]["out_of_reach_before"].to_numpy(float))
     counts = counts[counts > 0] if counts.any() else np.ones(1)

@@ -33,7 +33,13 @@ _MOST_NUMBERED = 40
 
 
 def write_pictures(result: Result, say: Language, folder: Path) -> dict[str, str]:
-    """Draw each plan for reach into a folder. Give each picture as a URI that holds it."""
+    """Draw each plan for reach into a folder. Give each picture as a URI that holds it.
+
+    Args:
+        result: Has every plan's figures and layers.
+        say: The reader's language.
+        folder: Where the files go. It is made if need be.
+    """
     plans = all_plans(result)
     names = [
         name

@@ -14,7 +14,14 @@ _MANY_ZONES = 2_000  # the borders of more would hide their colours
 
 
 def reach_rules(result: Result, plan: str, say: Language, *, are_areas: bool) -> list[Rule]:
-    """Who is still out of reach, who is brought within it, and who had a school."""
+    """Who is still out of reach, who is brought within it, and who had a school.
+
+    Args:
+        result: Has the plan's figures and layers.
+        plan: The plan's key in the summary.
+        say: The reader's language.
+        are_areas: Whether the zones are polygons, and not points.
+    """
     count = len(result.layers[f"{plan}_zones"])
 
     def fill(colour: str) -> Element:

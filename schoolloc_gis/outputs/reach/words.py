@@ -19,7 +19,13 @@ def is_for_reach(plan: dict[str, Any]) -> bool:
 
 
 def limit(result: Result, plan: dict[str, Any], say: Language) -> str:
-    """What counts as within reach."""
+    """What counts as within reach.
+
+    Args:
+        result: Has the study's settings.
+        plan: The plan's summary.
+        say: The reader's language.
+    """
     cover = result.summary["provenance"]["settings"]["cover"] or plan["reach"]
     mode = say.mode(cover["mode"]).lower()
     levels = plan["out_of_reach"]["levels"]
@@ -38,7 +44,13 @@ def limit(result: Result, plan: dict[str, Any], say: Language) -> str:
 
 
 def gains(result: Result, name: str, say: Language) -> list[str]:
-    """Who is out of reach, whom a plan reaches, and whom the first half of its schools do."""
+    """Who is out of reach, whom a plan reaches, and whom the first half of its schools do.
+
+    Args:
+        result: Has the plan's figures and layers.
+        name: The plan's key in the summary.
+        say: The reader's language.
+    """
     plan = all_plans(result)[name]
     if not is_for_reach(plan):
         return []
@@ -84,7 +96,13 @@ def proof(plan: dict[str, Any], say: Language) -> str:
 
 
 def doubts(result: Result, name: str, say: Language) -> list[str]:
-    """The ways in which a count of students within reach can mislead."""
+    """The ways in which a count of students within reach can mislead.
+
+    Args:
+        result: Has the plan's figures and layers.
+        name: The plan's key in the summary.
+        say: The reader's language.
+    """
     plan = all_plans(result)[name]
     built = plan.get("new_schools")
     if not built:

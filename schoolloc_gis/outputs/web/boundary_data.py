@@ -75,7 +75,13 @@ def _boundaries(result: Result, names: list[str], levels: list[Level]) -> dict[s
 
 
 def feeder_rows(result: Result, name: str, say: Language) -> list[dict[str, Any]]:
-    """For each school that feeds others: where its students go, today and under a plan."""
+    """For each school that feeds others: where its students go, today and under a plan.
+
+    Args:
+        result: Has the plan's figures and layers.
+        name: The plan's key in the summary.
+        say: The reader's language.
+    """
     rows: dict[tuple[str, str], list[dict[str, Any]]] = {}
     for way in tables.feeders(result, name).to_dict("records"):
         rows.setdefault((way["level"], way["from_site"]), []).append(way)

@@ -21,7 +21,14 @@ class Axis:
 
 
 def axis(values: Iterable[float], start: float, end: float, *, whole: bool = False) -> Axis:
-    """An axis with round ticks that takes in some values."""
+    """An axis with round ticks that takes in some values.
+
+    Args:
+        values: The numbers that must lie on it.
+        start: Where its low end is, in the chart's own units.
+        end: Where its high end is.
+        whole: Whether ticks must be whole numbers.
+    """
     known = list(values)
     low = min(known)
     high = max(known)
@@ -39,5 +46,12 @@ def money_unit(largest: float) -> int:
 
 
 def span(low: float, high: float, start: float, end: float) -> Axis:
-    """An axis that runs exactly from one value to another."""
+    """An axis that runs exactly from one value to another.
+
+    Args:
+        low: The value at its start.
+        high: The value at its end.
+        start: Where it starts, in the chart's own units.
+        end: Where it ends.
+    """
     return Axis([low, high], start, end)

@@ -106,9 +106,18 @@ def write_report(
     path: Path,
     pictures: dict[str, str] | None = None,
 ) -> None:
-    """Write the report. A study with no coordinates has no `sheets`, nor `pictures` of reach."""
+    """Write the report.
+
+    Args:
+        result: Has every plan's figures and layers.
+        say: The reader's language.
+        sheets: The maps, or None if the study has no coordinates or too many zones.
+        path: The HTML file.
+        pictures: By plan for reach: its picture, as a URI that holds it.
+    """
     templates = page_templates(say)
     svg = Svg()
+    templates.filters["plan"] = all_plans(result).get
     templates.tests["only_rezones"] = only_rezones
     templates.globals.update(
         result=result,
@@ -170,7 +179,16 @@ def write_briefs(
     folder: Path,
     progress: Progress,
 ) -> None:
-    """Write a file for each plan, with a page for each of its changes."""
+    """Write a file for each plan, with a page for each of its changes.
+
+    Args:
+        result: Has every plan's figures and layers.
+        say: The reader's language.
+        sheets: The maps, or None if the study has no coordinates or too many zones.
+        by_plan: What each page says, by the plan's key.
+        folder: Where the files go. It is made if there are any.
+        progress: Is told each step, and the share of it that is done.
+    """
     template = page_templates(say).get_template("briefs.html")
     done = 0
     for name, own in by_plan.items():

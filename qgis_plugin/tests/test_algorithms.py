@@ -283,6 +283,7 @@ def test_qgis_variables_do_not_reach_the_engine(run, sample, project, tmp_path, 
         assert name not in clean_variables()
     assert Path(run("sample", OUTPUT=tmp_path)["STUDY_FILE"]).exists()
     assert [node.name() for node in project.layerTreeRoot().findLayers()] == [
+        "Sample schools",
         "Sample roads",
         "Sample zones",
     ]

@@ -1,5 +1,7 @@
 """A study of two zones and two schools, which is solved only so that the hot loops compile."""
 
+import atexit
+import gc
 import os
 from pathlib import Path
 
@@ -23,6 +25,8 @@ from schoolloc_gis.travel.build import build_travel
 
 def compile_part(part: str) -> None:
     """Run the loops of the `equilibrium`, or else those of the search, which need no solve."""
+    # The first run waits for this process to end. Clearing up what numba made would only delay it.
+    atexit.register(gc.freeze)
     places = pd.DataFrame({"id": ["a", "b"], "lon": [0.0, 0.01], "lat": [1.0, 1.0]})
     layers = {"[zones]": places.assign(students=50), "[schools]": places.assign(capacity=60)}
     files = Files(Path(), Findings(), layers)

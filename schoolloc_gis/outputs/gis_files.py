@@ -2,8 +2,8 @@
 
 import re
 import warnings
-from collections.abc import Iterable
-from itertools import count
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, tostring  # nosec B405: only writes XML
@@ -21,13 +21,21 @@ from schoolloc_gis.study.readers.gdal_paths import plain_path
 from schoolloc_gis.study.readers.text import fold
 
 _STYLES = "layer_styles"
-_SHORT_LAYER = 1_000
+_WAITING = "OGR_SQLITE_SYNCHRONOUS"
+_SHORT_LAYER = 20_000
 _LONG_LAYER = 50_000
 _ROWS_AT_ONCE = 150_000  # GDAL is deaf to Ctrl-C while it writes
 
 
 def write_geopackage(result: Result, say: Language, path: Path, names: Iterable[str] = ()) -> None:
-    """Write the named layers, or all, and the default style of each."""
+    """Write the named layers, or all, and the default style of each.
+
+    Args:
+        result: Has the layers.
+        say: The language of the styles' labels.
+        path: The file, to which layers are added if it exists.
+        names: The layers to write. With none, all are written.
+    """
     styles = []
     for name in names or result.layers:
         layer = result.layers[name]
@@ -61,7 +69,14 @@ def write_geopackage(result: Result, say: Language, path: Path, names: Iterable[
 
 
 def write_layer(layer: pd.DataFrame, path: Path, name: str, **options: Any) -> None:
-    """Add a layer to a GeoPackage, in the version that QGIS 3.22 reads without a warning."""
+    """Add a layer to a GeoPackage, in the version that QGIS 3.22 reads without a warning.
+
+    Args:
+        layer: The rows, with or without geometry.
+        path: The file, which is made if need be.
+        name: What the file calls the layer.
+        options: More arguments of pyogrio's `write_dataframe`.
+    """
     # In a short layer, an index takes longer to build than it ever saves.
     options.setdefault("SPATIAL_INDEX", "YES" if len(layer) > _SHORT_LAYER else "NO")
     options |= {"layer": name, "driver": "GPKG", "dataset_options": {"VERSION": "1.2"}}
@@ -78,7 +93,13 @@ def read_geopackage(path: Path) -> dict[str, pd.DataFrame]:
 
 
 def write_other_format(result: Result, suffix: str, folder: Path) -> None:
-    """Write each layer that has geometry as `shp` or `geojson`."""
+    """Write each layer that has geometry as `shp` or `geojson`.
+
+    Args:
+        result: Has the layers.
+        suffix: `shp` or `geojson`.
+        folder: Where the files go. It is made if need be.
+    """
     folder.mkdir(exist_ok=True)
     layers = {name: layer for name, layer in result.layers.items() if "geometry" in layer}
     short = short_names(column for layer in layers.values() for column in layer.columns)
@@ -99,18 +120,33 @@ def short_names(names: Iterable[str]) -> dict[str, str]:
         words = re.findall("[a-z0-9]+", fold(name)) or ["field"]
         stem = "_".join(words)
         if len(stem) > 10:
-            stem = "_".join(word[: max(11 // len(words) - 1, 2)] for word in words)[:10]
-        numbered = (stem[: 10 - len(str(n))] + str(n) if n > 1 else stem for n in count(1))
-        short[name] = next(option for option in numbered if option not in short.values())
+            letters_per_word = max(11 // len(words) - 1, 2)
+            stem = "_".join(word[:letters_per_word] for word in words)[:10]
+        option = stem
+        number = 1
+        while option in short.values():
+            number += 1
+            option = stem[: 10 - len(str(number))] + str(number)
+        short[name] = option
     return short
+
+
+@contextmanager
+def _without_waiting_for_disk() -> Iterator[None]:
+    """SQLite would wait several times for each layer. `safe_folder` waits once, for the file."""
+    users_own = pyogrio.get_gdal_config_option(_WAITING)
+    pyogrio.set_gdal_config_options({_WAITING: "OFF"})
+    try:
+        yield
+    finally:
+        pyogrio.set_gdal_config_options({_WAITING: users_own})
 
 
 def _write(frame: pd.DataFrame, path: Path, **options: Any) -> None:
     try:
-        with warnings.catch_warnings(), plain_path(path) as plain:
-            warnings.simplefilter(
-                "ignore", RuntimeWarning
-            )  # GDAL's remarks on widths and layer names
+        with warnings.catch_warnings(), _without_waiting_for_disk(), plain_path(path) as plain:
+            # These are GDAL's remarks on widths and layer names.
+            warnings.simplefilter("ignore", RuntimeWarning)
             # Arrow is several times quicker, but needs a recent GDAL.
             is_long = len(frame) > _LONG_LAYER and pyogrio.__gdal_version__ >= (3, 8)
             pyogrio.write_dataframe(

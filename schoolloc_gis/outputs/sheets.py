@@ -14,7 +14,13 @@ _TASKS_AT_ONCE = 16
 
 
 def write_csv(table: pd.DataFrame, path: Path, *, for_excel: bool = False) -> None:
-    """Write UTF-8. `for_excel` adds the byte-order mark without which Excel garbles accents."""
+    """Write a table as UTF-8.
+
+    Args:
+        table: The rows. Its index is left out.
+        path: The file. Its folder is made if need be.
+        for_excel: Whether to add the byte-order mark, without which Excel garbles accents.
+    """
     guarded = table.copy(deep=False)
     for name in table.columns:
         if not pd.api.types.is_numeric_dtype(table[name]):
@@ -56,9 +62,8 @@ def write_long_csv(table: pd.DataFrame, path: Path) -> None:
 
     def text_of(rows: pd.DataFrame) -> pa.Buffer:
         lines = compute.binary_join_element_wise(*(cells(rows[name]) for name in rows), ",")
-        return compute.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "\n")[
-            0
-        ].as_buffer()
+        all_lines = pa.ListArray.from_arrays([0, len(lines)], lines)
+        return compute.binary_join(all_lines, "\n")[0].as_buffer()
 
     parts = [
         table[first : first + _ROWS_PER_TASK] for first in range(0, len(table), _ROWS_PER_TASK)

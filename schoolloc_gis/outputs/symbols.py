@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from schoolloc_gis.arrays import Bools
+from schoolloc_gis.arrays import Bools, Floats, Ints
 from schoolloc_gis.result import Result, all_plans
 
 INK = "#1f2933"
@@ -135,7 +135,9 @@ def shading_of(result: Result, name: str) -> Shading:
 def type_symbols(result: Result) -> dict[str, tuple[str, float]]:
     """Each type's shape and relative size: the paper's triangle, square and diamond."""
     types = list(result.summary["provenance"]["settings"]["types"])
-    shapes = ["circle"] * (len(types) > 3) + ["triangle", "square", "diamond", "pentagon"]
+    shapes = ["triangle", "square", "diamond", "pentagon"]
+    if len(types) > 3:
+        shapes.insert(0, "circle")
     sizes = np.linspace(0.9, 1.25, len(types)).tolist()
     return dict(zip(types, zip(cycle(shapes), sizes), strict=False))
 
@@ -157,6 +159,11 @@ def sets_scale(schools: pd.DataFrame) -> Bools:
     """
     is_open = schools["capacity"] > 0
     return (is_open & (schools.get("levels") != "")).to_numpy()
+
+
+def fullness_classes(fullness: Floats) -> Ints:
+    """Each school's class in `FULLNESS`, from its students over its seats."""
+    return np.digitize(np.nan_to_num(fullness).round(3), FULLNESS.breaks)
 
 
 def heavy_flow(result: Result) -> float:

@@ -66,7 +66,13 @@ class Ground:
         return shapes
 
     def marks(self, frame: Frame, values: pd.Series, shading: symbols.Shading) -> list[Mark]:
-        """The zones, shaded by some values, under the roads."""
+        """The zones, shaded by some values, under the roads.
+
+        Args:
+            frame: The ground that is shown, and its size on the page.
+            values: A number for each zone. One with NaN is left unshaded.
+            shading: The classes of those numbers, and their colours.
+        """
         rows, zones, below, above = self._cut_out(frame)
         known = values.to_numpy(float)[rows]
         shaded = list[Mark]()
@@ -75,7 +81,8 @@ class Ground:
             own = zones[(rank == k) & ~shapely.is_empty(zones)]
             if len(own) and colour != symbols.LAND:
                 shaded.append(traced(own, Paint(colour, colour, 0.2)))
-                shaded += [hatching(own)] if colour in symbols.HATCHED else []
+                if colour in symbols.HATCHED:
+                    shaded.append(hatching(own))
         return [*below, *shaded, *above]
 
     @cached_property

@@ -21,11 +21,20 @@ Anchor = Literal["start", "middle", "end"]
 
 
 def spread(xy: Floats, reach: Floats, width: float, height: float) -> Floats:
-    """Places near `xy`, in a frame and apart, for squares that `reach` so far each way."""
+    """Positions near the true ones, at which symbols stay in the frame and do not overlap.
+
+    Args:
+        xy: Where the symbols belong, in points.
+        reach: Half the side of each symbol's square, in points.
+        width: The frame's width, in points.
+        height: The frame's height, in points.
+    """
+    if not len(xy):
+        return xy.copy()
     turn = 2.4 * np.arange(len(xy))  # so that two at one address part in some direction
     at = xy + 1e-3 * np.column_stack([np.cos(turn), np.sin(turn)])
     edge = reach[:, None] + 0.15
-    for _ in range(_PUSHES * (len(xy) > 0)):
+    for _ in range(_PUSHES):
         at = np.clip(at, edge, (width, height) - edge)
         first, second = KDTree(at).query_pairs(2 * edge.max(), np.inf, output_type="ndarray").T
         apart = at[first] - at[second]
@@ -40,7 +49,13 @@ def spread(xy: Floats, reach: Floats, width: float, height: float) -> Floats:
 
 
 def text_size(lines: list[str], size: float, *, is_bold: bool = False) -> Floats:
-    """The width and height that some lines take."""
+    """The width and height that some lines take.
+
+    Args:
+        lines: The text, already broken into lines.
+        size: The font's size, in points.
+        is_bold: Whether the letters are bold, and so wider.
+    """
     width = max(width_of(line, size, is_bold=is_bold) for line in lines)
     return np.array([width, size * LEADING * len(lines)])
 
@@ -70,7 +85,15 @@ class Room:
         *,
         is_shy: bool = False,
     ) -> tuple[Floats, Anchor] | None:
-        """Take the best free box of some size beside a symbol. A shy one covers no busy point."""
+        """Take the best free box beside a symbol, and say how to align text in it.
+
+        Args:
+            at: The symbol's centre, in points.
+            radius: How far the symbol reaches, in points.
+            size: The box's width and height, in points.
+            gaps: The distances from the symbol at which to try the box, in points.
+            is_shy: Whether to give up rather than cover a point that `avoid` was given.
+        """
         direction = np.tile(_DIRECTIONS, (len(gaps), 1))
         gap = np.repeat(gaps, len(_DIRECTIONS))[:, None]
         slant = np.abs(direction).sum(axis=1, keepdims=True) ** -0.5
@@ -83,7 +106,9 @@ class Room:
             np.abs(self._busy - at).max(axis=1, initial=0) < size.max() + radius + max(gaps)
         ]
         covered = _overlaps(boxes, np.hstack([busy - 1, busy + 1])).sum(axis=1)
-        if not (is_free := is_free & ((covered == 0) | (not is_shy))).any():
+        if is_shy:
+            is_free &= covered == 0
+        if not is_free.any():
             return None
         # A leader that runs under another label points at the wrong name.
         along = np.stack([at + share * (start - at) for share in (0.5, 0.7, 0.9)]).reshape(-1, 2)

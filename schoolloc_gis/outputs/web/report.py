@@ -1,16 +1,19 @@
 """report.html: one file that needs no network."""
 
 import re
+from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
 import jinja2
+from jinja2.bccache import Bucket
 from markupsafe import Markup
 from xstatic.pkg import leaflet
 
 from schoolloc_gis.analysis.summary import MINUTE_BINS
+from schoolloc_gis.machine import cache_folder
 from schoolloc_gis.outputs import (
     affected,
     basis,
@@ -51,6 +54,19 @@ from schoolloc_gis.study.readers.text import printable
 _SCRIPTS = ("elements.js", "school_table.js", "explorer.js", "finder.js", "page.js")
 
 
+class _TemplateCache(jinja2.FileSystemBytecodeCache):
+    """Compiled templates. A damaged file or a full disk costs only the time to compile again."""
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        with suppress(Exception):  # unpickling a damaged file can raise anything
+            super().load_bytecode(bucket)
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError):
+            Path(self.directory).mkdir(parents=True, exist_ok=True)
+            super().dump_bytecode(bucket)
+
+
 def page_templates(say: Language) -> jinja2.Environment:
     """The templates of our pages, which escape all text."""
     templates = jinja2.Environment(
@@ -59,9 +75,17 @@ def page_templates(say: Language) -> jinja2.Environment:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        bytecode_cache=_TemplateCache(str(cache_folder() / "templates" / jinja2.__version__)),
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
-    templates.filters["num"] = lambda value, spec=",.0f": say.format_field(value, spec)
+
+    # A filter that takes the context is never applied while compiling, which would leave one
+    # language's marks in the cache.
+    @jinja2.pass_context
+    def number(_context: object, value: float | None, spec: str = ",.0f") -> str:
+        return say.format_field(value, spec)
+
+    templates.filters["num"] = number
     templates.globals.update(
         say=say,
         symbols=symbols,
@@ -82,7 +106,15 @@ def write_report(
     path: Path,
     pictures: dict[str, str] | None = None,
 ) -> None:
-    """Write the report. A study with no coordinates has no `sheets`, nor `pictures` of reach."""
+    """Write the report.
+
+    Args:
+        result: Has every plan's figures and layers.
+        say: The reader's language.
+        sheets: The maps, or None if the study has no coordinates or too many zones.
+        path: The HTML file.
+        pictures: By plan for reach: its picture, as a URI that holds it.
+    """
     templates = page_templates(say)
     svg = Svg()
     templates.filters["plan"] = all_plans(result).get
@@ -147,7 +179,16 @@ def write_briefs(
     folder: Path,
     progress: Progress,
 ) -> None:
-    """Write a file for each plan, with a page for each of its changes."""
+    """Write a file for each plan, with a page for each of its changes.
+
+    Args:
+        result: Has every plan's figures and layers.
+        say: The reader's language.
+        sheets: The maps, or None if the study has no coordinates or too many zones.
+        by_plan: What each page says, by the plan's key.
+        folder: Where the files go. It is made if there are any.
+        progress: Is told each step, and the share of it that is done.
+    """
     template = page_templates(say).get_template("briefs.html")
     done = 0
     for name, own in by_plan.items():
@@ -156,7 +197,7 @@ def write_briefs(
         for brief in own:
             progress("Writing briefs", done / sum(map(len, by_plan.values())))
             page = sheets and sheets.local(name, brief)
-            done = done + 1
+            done += 1
             maps.append(svg.paint(page, brief.title) if page else "")
         text = template.render(
             result=result,
@@ -182,10 +223,8 @@ def _trusted(code: str) -> Markup:
 
 def _leaflet() -> dict[str, Any]:
     """Leaflet's style and script, without what they would fetch."""
-    style, script = (
-        Path(leaflet.BASE_DIR, f"leaflet.{suffix}").read_text(encoding="utf-8")
-        for suffix in ("css", "js")
-    )
+    style = Path(leaflet.BASE_DIR, "leaflet.css").read_text(encoding="utf-8")
+    script = Path(leaflet.BASE_DIR, "leaflet.js").read_text(encoding="utf-8")
     return {
         "style": _trusted(re.sub(r"[\w-]+: url\([^)]*\);", "", style)),
         "script": _trusted(script.partition("//# sourceMappingURL")[0]),

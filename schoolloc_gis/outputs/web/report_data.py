@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
@@ -69,7 +70,7 @@ def map_data(result: Result, say: Language) -> dict[str, Any]:
             {
                 "colour": colour,
                 "width": width,
-                "lines": _encode(_simplified(roads[roads["rank"] == rank])),
+                "lines": _encode(simplified(roads[roads["rank"] == rank])),
             }
             for rank, (colour, width) in symbols.ROADS.items()
         ],
@@ -110,9 +111,9 @@ def outline(shape: str) -> str:
 
 
 def _plan(result: Result, name: str, most_flows: int) -> dict[str, Any]:
-    schools, zones, flows = (
-        result.layers[f"{name}_{kind}"] for kind in ("schools", "zones", "flows")
-    )
+    schools = result.layers[f"{name}_schools"]
+    zones = result.layers[f"{name}_zones"]
+    flows = result.layers[f"{name}_flows"]
     least = min(_LEAST_LISTED, symbols.min_flow(result))
     moves = main_moves(result, name)
     flows = flows[flows["students"] >= least].nlargest(most_flows, "students")
@@ -163,24 +164,22 @@ def _points(layer: pd.DataFrame) -> list[list[float] | None]:
     return [None if math.isnan(lon) else [lat, lon] for lon, lat in lon_lat.tolist()]
 
 
-def _simplified(layer: pd.DataFrame) -> np.ndarray:
+def simplified(layer: gpd.GeoDataFrame | gpd.GeoSeries) -> np.ndarray:
     """Shapes in degrees, as detailed as the size of the file allows."""
     shapes = layer.geometry.to_numpy()
     for tolerance in 2.0 ** np.arange(1, 10) / _PER_DEGREE:
         simple = shapely.simplify(shapes, tolerance)
         if shapely.get_num_coordinates(simple).sum() <= _MOST_POINTS:
             return simple
-    is_line = shapely.get_dimensions(simple) == 1
-    return (
-        simple[np.argsort(-shapely.length(simple))[: _MOST_POINTS // 3]]
-        if is_line.all()
-        else simple
-    )
+    if (shapely.get_dimensions(simple) == 1).all():
+        # Of too many roads, only the longest are kept. No zone can be left out.
+        return simple[np.argsort(-shapely.length(simple))[: _MOST_POINTS // 3]]
+    return simple
 
 
 def rings_of(zones: pd.DataFrame) -> list[list[list[int]]]:
     """The rings of each of a layer's shapes, encoded."""
-    return [_encode(shapely.get_rings(shapely.get_parts(shape))) for shape in _simplified(zones)]
+    return [_encode(shapely.get_rings(shapely.get_parts(shape))) for shape in simplified(zones)]
 
 
 def _encode(lines: np.ndarray) -> list[list[int]]:

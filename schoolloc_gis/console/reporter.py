@@ -16,6 +16,7 @@ from schoolloc_gis.console.answers import (
     forecast_lines,
 )
 from schoolloc_gis.console.plans import result_lines, result_warnings
+from schoolloc_gis.console.streams import point_rich_at_stderr
 from schoolloc_gis.errors import SchoollocError, describe_failure
 from schoolloc_gis.result import Backtest, Calibration, Check, Forecast, Result
 
@@ -43,6 +44,7 @@ class Console(logging.Handler):
         if style == "bar":
             from rich import console, progress
 
+            point_rich_at_stderr()
             columns = (
                 progress.TextColumn("{task.description}", markup=False),
                 progress.BarColumn(),

@@ -180,7 +180,9 @@ def test_a_crashed_worker_costs_one_study(tmp_path):
     with start_batch(folder, out) as process:
         wait_until((out / "d1").exists)
         next(
-            child for child in process.children() if "spawn_main" in " ".join(child.cmdline())
+            child
+            for child in process.children(recursive=True)
+            if "spawn_main" in " ".join(child.cmdline())
         ).kill()
     assert process.returncode == 1
     assert pd.read_csv(out / "batch.csv").groupby("study")[

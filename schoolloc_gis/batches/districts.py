@@ -23,7 +23,14 @@ from schoolloc_gis.study.travel_table import require_column
 
 
 def split_job(job: Job, column: str, notes: list[Note], *, is_alone: bool) -> list[Job]:
-    """One job per district, which reads only its own rows of each file."""
+    """One job per district, which reads only its own rows of each file.
+
+    Args:
+        job: The whole study.
+        column: The column that names each zone's district.
+        notes: Is added to, with the rows that are left out.
+        is_alone: Whether the batch has no other study, so that a district's name is enough.
+    """
     if job.problem:
         return [job]
     try:
@@ -58,9 +65,9 @@ def _split(job: Job, column: str, notes: list[Note], is_alone: bool) -> list[Job
                     Note("no_district", "{file}: rows in no district are left out: {ids}.", values)
                 )
             tables[section] = table, districts
-    trips = (
-        files.open(settings.travel.matrix, "[travel.matrix]") if settings.travel.matrix else None
-    )
+    trips = None
+    if settings.travel.matrix:
+        trips = files.open(settings.travel.matrix, "[travel.matrix]")
     parts = []
     for district in sorted(set(tables[home][1])):
         content = copy.deepcopy(job.content) | {"name": f"{job.content['name']}: {district}"}
@@ -81,14 +88,8 @@ def _split(job: Job, column: str, notes: list[Note], is_alone: bool) -> list[Job
                 content, "travel.matrix.filter", {ROW_NUMBER: trips.frame.index[is_own].tolist()}
             )
         _drop_other_places(content, site_ids, zone_ids)
-        parts.append(
-            replace(
-                job,
-                name=district if is_alone else f"{job.name}_{district}",
-                content=content,
-                is_district=True,
-            )
-        )
+        name = district if is_alone else f"{job.name}_{district}"
+        parts.append(replace(job, name=name, content=content, is_district=True))
     return parts
 
 

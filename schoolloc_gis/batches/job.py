@@ -1,8 +1,10 @@
-"""One study of a batch."""
+"""One study of a batch, and the files that the batch writes beside the studies' folders."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+
+BATCH_FILES = ("batch.csv", "merged.gpkg", "index.html")
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from schoolloc_gis.batches.job import Job
+from schoolloc_gis.batches.job import BATCH_FILES, Job
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, Note
+from schoolloc_gis.outputs.windows_files import is_device
 from schoolloc_gis.study.readers.study_file import parse_settings, read_settings
 from schoolloc_gis.study.readers.text import find_file, fold
 from schoolloc_gis.study.settings.relocation import as_written, set_key, with_paths
@@ -23,7 +24,7 @@ _OWN_SITES = Note(
     "own_sites",
     "Each study has only the sites inside its own zones. Trips across its border are ignored.",
 )
-_WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)")
+_LONGEST_NAME = 80
 
 
 def list_jobs(
@@ -36,8 +37,13 @@ def list_jobs(
 ) -> list[Job]:
     """All of a batch's studies, under names that differ.
 
-    `options` are dotted keys to set in all of them. What readers of the results
-    must know goes into `notes`.
+    Args:
+        inputs: Study files or layers, or folders or patterns of them, as the user wrote them.
+        template: The study file under which each layer runs.
+        split_by: A column, each of whose values becomes a study.
+        sweep: Values to try, by dotted key. Each combination becomes a study.
+        options: Values to set in every study, by dotted key.
+        notes: Is added to, with what readers of the results must know.
     """
     jobs = []
     for written in inputs:
@@ -114,7 +120,8 @@ def _job_for(path: Path, template: Path | None, notes: list[Note]) -> Job:
         source = getattr(settings, section)
         if source.path and "{name}" not in source.path and source.within_km is None:
             set_key(content, f"{section}.within_km", 0)
-            notes += [_OWN_SITES] * (_OWN_SITES not in notes)
+            if _OWN_SITES not in notes:
+                notes.append(_OWN_SITES)
     return Job(name, template.resolve().parent, content)
 
 
@@ -124,10 +131,9 @@ def _swept(
     for values in itertools.product(*sweep.values()):
         chosen = dict(zip(sweep, values, strict=True))
         content = copy.deepcopy(job.content)
-        for scenario in (
-            content.get("scenarios", {}).values() if "objective.goal" in options else ()
-        ):
-            scenario.pop("goal", None)
+        if "objective.goal" in options:
+            for scenario in content.get("scenarios", {}).values():
+                scenario.pop("goal", None)
         for key, value in {**options, **chosen}.items():
             set_key(content, key, value)
         name = "_".join(
@@ -143,13 +149,22 @@ def _swept(
 
 def _with_folder_names(jobs: list[Job]) -> list[Job]:
     """Names that any system allows. Two that would be alike each get a mark of their source."""
-    names = [re.sub(r"[^\w.+-]+", "_", job.name).strip("._")[:80] or "study" for job in jobs]
+    names = [_plain_name(job.name) for job in jobs]
     uses = Counter(map(fold, names))
     named = {}
     for job, name in zip(jobs, names, strict=True):
-        if uses[fold(name)] > 1 or _WINDOWS_DEVICES.fullmatch(name.lower()):
-            source = repr((job.name, str(job.folder), job.content.get("zones"), job.sweep))
-            named[f"{name}_{hashlib.sha256(source.encode()).hexdigest()[:6]}"] = job
+        source = repr((job.name, str(job.folder), job.content.get("zones"), job.sweep))
+        mark = hashlib.sha256(source.encode()).hexdigest()[:6]
+        if is_device(name) or name.lower() in BATCH_FILES:
+            # Windows looks only at what stands before the first dot.
+            named[f"{name.replace('.', '_')}_{mark}"] = job
+        elif uses[fold(name)] > 1:
+            named[f"{name}_{mark}"] = job
         else:
             named[name] = job
     return [replace(job, name=name) for name, job in named.items()]
+
+
+def _plain_name(name: str) -> str:
+    plain = re.sub(r"[^\w.+-]+", "_", name).strip("._")
+    return plain[:_LONGEST_NAME].rstrip(".") or "study"

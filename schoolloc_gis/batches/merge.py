@@ -16,7 +16,6 @@ from schoolloc_gis.outputs.web.report import own_file, page_templates
 from schoolloc_gis.result import has_no_advice
 from schoolloc_gis.study.readers.gdal_paths import plain_path
 
-FILES = ("batch.csv", "merged.gpkg", "index.html")
 _FIGURES = (
     "objective",
     "cost",
@@ -64,7 +63,13 @@ class Merger:
         self.rows: list[dict[str, Any]] = []
 
     def add(self, task: Task, summary: dict[str, Any] | None, error: str | None) -> None:
-        """Add a study's rows and layers. It may have both results and an error."""
+        """Add a study's rows and layers. It may have both results and an error.
+
+        Args:
+            task: The study.
+            summary: Its summary.json, if it has results.
+            error: Why it failed, if it did.
+        """
         about = {"study": task.job.name, "status": "failed" if error else "done", **task.job.sweep}
         if summary is None:
             self.rows.append(about | {"error": error})
@@ -84,20 +89,7 @@ class Merger:
             self.rows.append(
                 about | {"scenario": name} | {key: plan[key] for key in _FIGURES} | changes | more
             )
-        for kind, columns in _COLUMNS.items():
-            with plain_path(task.out / GEOPACKAGE) as path:
-                parts = [
-                    pyogrio.read_dataframe(path, layer=f"{name}_{kind}", columns=columns).assign(
-                        study=task.job.name, scenario=name
-                    )
-                    for name in summary["scenarios"]
-                ]
-            layer = pd.concat([part for part in parts if len(part)] or parts[:1])
-            if kind == "flows":
-                layer = layer[
-                    layer["students"] >= summary["provenance"]["settings"]["output"]["min_flow"]
-                ]
-            self._append(kind, layer)
+        self._add_layers(task, summary)
 
     def table(self) -> pd.DataFrame:
         """The content of batch.csv."""
@@ -118,6 +110,22 @@ class Merger:
         template = page_templates(say).get_template("index.html")
         page = template.render(rows=self.rows, notes=notes, style=own_file("report.css"))
         (self.folder / "index.html").write_text(page, encoding="utf-8", newline="\n")
+
+    def _add_layers(self, task: Task, summary: dict[str, Any]) -> None:
+        for kind, columns in _COLUMNS.items():
+            with plain_path(task.out / GEOPACKAGE) as path:
+                parts = [
+                    pyogrio.read_dataframe(path, layer=f"{name}_{kind}", columns=columns).assign(
+                        study=task.job.name, scenario=name
+                    )
+                    for name in summary["scenarios"]
+                ]
+            layer = pd.concat([part for part in parts if len(part)] or parts[:1])
+            if kind == "flows":
+                layer = layer[
+                    layer["students"] >= summary["provenance"]["settings"]["output"]["min_flow"]
+                ]
+            self._append(kind, layer)
 
     def _append(self, kind: str, layer: pd.DataFrame) -> None:
         if not len(layer):

@@ -5,11 +5,14 @@ from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 
-from schoolloc_gis.batches.worker import Task, run_task, run_task_on_cluster, start_worker
+from schoolloc_gis.batches.worker import Task, run_task, run_task_on_cluster
+from schoolloc_gis.batches.worker_process import start_worker
 from schoolloc_gis.machine import thread_count
 from schoolloc_gis.pipeline.cluster import LOST, connect, lost_scheduler
 
 Ending = tuple[Task, str | None]
+"""A task that has ended, and why it failed if it did."""
+
 _CRASHED = (
     "Its process ended without warning, most likely for lack of memory: try fewer --workers. "
     'From a script, call batch under if __name__ == "__main__".'
@@ -17,14 +20,22 @@ _CRASHED = (
 
 
 def run_locally(tasks: list[Task], workers: int | None) -> Iterator[Ending]:
-    """Run tasks in worker processes. A stated number of workers is also that of cores used."""
+    """Run tasks in worker processes.
+
+    Args:
+        tasks: The tasks, which start in this order.
+        workers: How many run at once, each on one core. With None, they share all cores.
+    """
     count = min(workers or thread_count(), len(tasks))
     threads = 1 if workers else thread_count() // max(count, 1)
 
     def new_worker() -> ProcessPoolExecutor:
         # A pool each, because one crashed process would end every task of a shared pool.
         return ProcessPoolExecutor(
-            1, multiprocessing.get_context("spawn"), start_worker, (threads,)
+            max_workers=1,
+            mp_context=multiprocessing.get_context("spawn"),
+            initializer=start_worker,
+            initargs=(threads,),
         )
 
     waiting = tasks[::-1]
@@ -38,9 +49,12 @@ def run_locally(tasks: list[Task], workers: int | None) -> Iterator[Ending]:
                 busy[worker.submit(run_task, task)] = task, worker
             for future in wait(busy, timeout=0.2, return_when=FIRST_COMPLETED).done:
                 task, worker = busy.pop(future)
-                has_crashed = isinstance(future.exception(), BrokenProcessPool)
-                idle.append(new_worker() if has_crashed else worker)
-                yield task, _CRASHED if has_crashed else future.result()
+                if isinstance(future.exception(), BrokenProcessPool):
+                    idle.append(new_worker())
+                    yield task, _CRASHED
+                else:
+                    idle.append(worker)
+                    yield task, future.result()
     finally:
         for _, worker in busy.values():
             for process in worker._processes.values():

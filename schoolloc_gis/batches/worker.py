@@ -2,9 +2,7 @@
 
 import hashlib
 import json
-import multiprocessing
 import os
-import threading
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,17 +17,17 @@ from schoolloc_gis.study.readers.study_file import parse_settings
 from schoolloc_gis.study.readers.text import find_file
 from schoolloc_gis.version import __version__
 
-_THREAD_VARIABLES = (
-    "SCHOOLLOC_THREADS",
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-)
-
 
 @dataclass(frozen=True)
 class Task:
-    """A job, where its results go, and how it is to be run."""
+    """A job, and how it is to be run.
+
+    Attributes:
+        job: The study.
+        out: The folder for its results.
+        scenarios: The scenarios to optimise. With none, all are.
+        report: Whether to write the report, figures and QGIS project.
+    """
 
     job: Job
     out: Path
@@ -77,37 +75,27 @@ def run_task(task: Task) -> str | None:
 def stored_summary(task: Task, hashes: dict[Path, str]) -> dict[str, Any] | None:
     """The summary of a whole run of this very task on the same files, if its folder holds one.
 
-    `hashes` remembers files from call to call, since many studies may share one.
+    Args:
+        task: The task.
+        hashes: The hash of each input file so far. It is added to, since studies may share files.
     """
     from schoolloc_gis.study.readers.files import hash_input
 
     try:
-        summary = (
-            json.loads((task.out / SUMMARY).read_text(encoding="utf-8"))
-            if is_complete(task.out)
-            else {}
-        )
+        if not is_complete(task.out):
+            return None
+        summary = json.loads((task.out / SUMMARY).read_text(encoding="utf-8"))
         if summary.get("batch_key") != task.key:
             return None
         for written, digest in summary["provenance"]["inputs"].items():
             path = find_file(written, task.job.folder, "").resolve()
-            if (hashes.get(path) or hashes.setdefault(path, hash_input(path))) != digest:
+            if path not in hashes:
+                hashes[path] = hash_input(path)
+            if hashes[path] != digest:
                 return None
     except (OSError, ValueError, SchoollocError):
         return None
     return summary
-
-
-def start_worker(threads: int) -> None:
-    """Keep a local worker to its share of the cores, and end it if the batch is killed."""
-    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(threads)))
-
-    def end_with_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=end_with_parent, daemon=True).start()
 
 
 def run_task_on_cluster(task: Task) -> str | None:

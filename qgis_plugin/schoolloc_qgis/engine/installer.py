@@ -18,13 +18,17 @@ from . import environment
 from .process import Process, run_engine
 
 # 3.12 first: 3.13 lacks some wheels on older Macs.
-_PYTHONS = ("3.12", ">=3.11,<3.14")
+_BEST_PYTHON = "3.12"
+_ANY_PYTHON = ">=3.11,<3.14"
 # An app that is started from the Finder has none of these on its PATH.
 _USUAL_FOLDERS = ("~/.local/bin", "/opt/homebrew/bin", "/usr/local/bin")
+_VERSIONS = ("3.12", "3.11", "3.13")
 _PYTHON_CHECK = (
     "import ensurepip, ssl, sys, venv; sys.exit(not (3, 11) <= sys.version_info < (3, 14))"
 )
 _WHEELS_ONLY = ("--only-binary", ":all:")
+# We read its output as UTF-8, which on Windows it would not be.
+_PIP_INSTALL = ("-X", "utf8", "-m", "pip", "install", *_WHEELS_ONLY)
 _ADVICE = (
     "Check the internet connection, and the proxy under Settings > Options > Network. If there is "
     "no suitable Python, install Python 3.12 or uv and try again. Or name a Python that has the "
@@ -39,7 +43,7 @@ def install(feedback: Any) -> Path:
         shutil.rmtree(environment.own_folder(), ignore_errors=True)
         try:
             environment.home().mkdir(parents=True, exist_ok=True)
-            way()
+            way(feedback)
             _try_out(environment.own_python(), feedback)
         except (QgsProcessingException, OSError) as error:
             failure = str(error)
@@ -73,73 +77,19 @@ def _try_out(python: Path, feedback: Any) -> None:
     feedback.pushInfo(
         tr("Trying the engine on a sample. The first time, this takes a minute or two.")
     )
-    with tempfile.TemporaryDirectory() as folder:
+    folder = tempfile.mkdtemp(prefix="schoolloc-")
+    try:
         run_engine(["bridge", "try-out", folder], feedback, python)
+    finally:
+        # On Windows, a virus scanner may still have a file open, which is no fault of the engine.
+        shutil.rmtree(folder, ignore_errors=True)
 
 
-def _ways(feedback: Any) -> Iterator[Callable[[], None]]:
-    folder = environment.own_folder()
-    requirements = environment.REQUIREMENTS
-
-    def with_uv(uv: object) -> None:
-        try:
-            _run([uv, "venv", "--no-project", "--python", _PYTHONS[0], folder], feedback)
-        except QgsProcessingException:
-            _run([uv, "venv", "--no-project", "--python", _PYTHONS[1], folder], feedback)
-        _run(
-            [
-                uv,
-                "pip",
-                "install",
-                "--python",
-                environment.own_python(),
-                "--compile-bytecode",
-                *_WHEELS_ONLY,
-                "-r",
-                requirements,
-            ],
-            feedback,
-        )
-
-    def with_pip(python: str) -> None:
-        _run([python, "-I", "-m", "venv", folder], feedback)
-        _run(
-            [
-                environment.own_python(),
-                "-I",
-                "-m",
-                "pip",
-                "install",
-                *_WHEELS_ONLY,
-                "-r",
-                requirements,
-            ],
-            feedback,
-        )
-
-    def with_fetched_uv(python: str) -> None:
-        # Any pip can fetch uv into our own folder, and uv can fetch a Python that is new enough.
-        tools = environment.home() / "tools"
-        _run(
-            [
-                python,
-                "-m",
-                "pip",
-                "install",
-                "--upgrade",
-                "--target",
-                tools,
-                *_WHEELS_ONLY,
-                "uv>=0.5",
-            ],
-            feedback,
-            _own_variables(python),
-        )
-        with_uv(next((path for path in tools.glob("*/uv*") if path.name in ("uv", "uv.exe")), "uv"))
-
+def _ways(feedback: Any) -> Iterator[Callable[[Any], None]]:
+    """The ways to build the environment on this computer, the best first."""
     uv = _find("uv")
     if uv:
-        yield partial(with_uv, uv)
+        yield partial(_build_with_uv, uv)
     if _proxy_variables().get("HTTPS_PROXY", "").startswith("socks"):
         feedback.pushWarning(
             tr("pip cannot use a SOCKS proxy. Install uv, or choose an HTTP proxy.")
@@ -148,12 +98,38 @@ def _ways(feedback: Any) -> Iterator[Callable[[], None]]:
     pythons = _local_pythons()
     for python in pythons:
         if _succeeds([python, "-I", "-c", _PYTHON_CHECK], feedback):
-            yield partial(with_pip, python)
+            yield partial(_build_with_pip, python)
             break
-    for python in [] if uv else pythons:
+    if uv:
+        return
+    for python in pythons:
         if _succeeds([python, "-m", "pip", "--version"], feedback, _own_variables(python)):
-            yield partial(with_fetched_uv, python)
+            yield partial(_build_with_fetched_uv, python)
             break
+
+
+def _build_with_uv(uv: object, feedback: Any) -> None:
+    create = [uv, "venv", "--no-project", "--python"]
+    try:
+        _run([*create, _BEST_PYTHON, environment.own_folder()], feedback)
+    except QgsProcessingException:
+        _run([*create, _ANY_PYTHON, environment.own_folder()], feedback)
+    options = ["--python", environment.own_python(), "--compile-bytecode", *_WHEELS_ONLY]
+    _run([uv, "pip", "install", *options, "-r", environment.REQUIREMENTS], feedback)
+
+
+def _build_with_pip(python: str, feedback: Any) -> None:
+    _run([python, "-I", "-m", "venv", environment.own_folder()], feedback)
+    _run([environment.own_python(), "-I", *_PIP_INSTALL, "-r", environment.REQUIREMENTS], feedback)
+
+
+def _build_with_fetched_uv(python: str, feedback: Any) -> None:
+    """Any pip can fetch uv into our own folder, and uv can fetch a Python that is new enough."""
+    tools = environment.home() / "tools"
+    fetch = [python, *_PIP_INSTALL, "--upgrade", "--target", tools, "uv>=0.5"]
+    _run(fetch, feedback, _own_variables(python))
+    programs = (path for path in tools.glob("*/uv*") if path.name in ("uv", "uv.exe"))
+    _build_with_uv(next(programs, "uv"), feedback)
 
 
 def _find(program: str) -> str | None:
@@ -163,22 +139,34 @@ def _find(program: str) -> str | None:
 
 def _local_pythons() -> list[str]:
     """Interpreters on this computer, QGIS's own last. `sys.executable` may be QGIS itself."""
-    names = ("python3.12", "python3.11", "python3.13", "python3", "python", "py")
+    names = [*(f"python{version}" for version in _VERSIONS), "python3", "python"]
+    found = [_find(name) for name in (*names, "py")]
+    found += _windows_pythons()
     # On macOS, QGIS keeps its Python beside itself, in Contents/MacOS.
-    own = Path(sys.prefix), Path(sys.prefix, "bin"), Path(sys.executable).parent
-    found = [_find(name) for name in names]
-    found += [shutil.which(name, path=str(place)) for place in own for name in names[:5]]
+    for place in (Path(sys.prefix), Path(sys.prefix, "bin"), Path(sys.executable).parent):
+        found += [shutil.which(name, path=str(place)) for name in names]
     # The Microsoft Store's stand-in for Python only opens the store.
     return [path for path in dict.fromkeys(found) if path and "WindowsApps" not in path]
 
 
+def _windows_pythons() -> list[str]:
+    """Those from python.org, for one user or for all. QGIS starts with a PATH that has neither."""
+    places = (("LOCALAPPDATA", "Programs/Python"), ("PROGRAMFILES", ""))
+    paths = [
+        Path(os.environ[variable], within, f"Python{version.replace('.', '')}", "python.exe")
+        for version in _VERSIONS
+        for variable, within in places
+        if variable in os.environ
+    ]
+    return [str(path) for path in paths if path.is_file()]
+
+
 def _own_variables(python: str) -> dict[str, str]:
     """QGIS's own Python needs the variables that any other must not get."""
-    return (
-        dict(os.environ)
-        if {Path(sys.prefix), Path(sys.executable).parent} & set(Path(python).parents)
-        else environment.clean_variables()
-    )
+    folders_of_qgis = {Path(sys.prefix), Path(sys.executable).parent}
+    if folders_of_qgis & set(Path(python).parents):
+        return dict(os.environ)
+    return environment.clean_variables()
 
 
 def _proxy_variables() -> dict[str, str]:
@@ -199,15 +187,12 @@ def _proxy_variables() -> dict[str, str]:
 
 def _download_variables(variables: dict[str, str]) -> dict[str, str]:
     """With QGIS's proxy, and trusting the system's certificates, as a ministry's proxy needs."""
-    root = variables.get("OSGEO4W_ROOT")
+    kept = dict(variables)
     # OSGeo4W names certificates of its own, which would hide the system's.
-    kept = {
-        name: value
-        for name, value in variables.items()
-        if not (
-            root and name in ("SSL_CERT_FILE", "SSL_CERT_DIR") and Path(root) in Path(value).parents
-        )
-    }
+    root = variables.get("OSGEO4W_ROOT")
+    for name in ("SSL_CERT_FILE", "SSL_CERT_DIR"):
+        if root and name in kept and Path(root) in Path(kept[name]).parents:
+            del kept[name]
     # Older versions of uv know only the second name.
     return {**kept, **_proxy_variables(), "UV_SYSTEM_CERTS": "1", "UV_NATIVE_TLS": "1"}
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import queue
 import subprocess  # nosec B404: the engine runs apart from QGIS by design
 import tempfile
@@ -20,6 +21,7 @@ NOT_SET_UP = (
     "The engine is not set up. Choose Plugins > School Location > Set up the engine, or run the "
     "algorithm of that name."
 )
+_SECONDS_TO_END = 3
 
 
 class Cancelled(Exception):
@@ -27,7 +29,12 @@ class Cancelled(Exception):
 
 
 class Process:
-    """A running program, whose output comes line by line."""
+    """A running program, whose output comes line by line.
+
+    Args:
+        command: The program and its arguments.
+        variables: Its environment. By default, ours without what is meant for QGIS.
+    """
 
     def __init__(self, command: list[str], variables: dict[str, str] | None = None) -> None:
         self._lines: queue.Queue[str | None] = queue.Queue()
@@ -52,7 +59,8 @@ class Process:
                 )
             ) from None
         self.has_ended = False
-        threading.Thread(target=self._read, daemon=True).start()
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
 
     def next_line(self, seconds: float) -> str | None:
         """The next line, or None if there is none within some seconds or the program has ended."""
@@ -89,6 +97,10 @@ class Process:
         self._close_input()
         self._process.kill()
         self._process.wait()
+        if os.name == "nt":
+            # There we have ended only a launcher. The real Python keeps its files open a little
+            # longer, until its output ends.
+            self._reader.join(_SECONDS_TO_END)
 
     def _close_input(self) -> None:
         if self._process.stdin:
@@ -123,7 +135,17 @@ def require_engine() -> Path:
 def run_engine(
     arguments: list[Any], feedback: Any, python: Path | None = None, tolerated: tuple[int, ...] = ()
 ) -> str:
-    """Run a command of `schoolloc`, passing its progress on. Gives its text, and any error's."""
+    """Run a command of `schoolloc`, and pass its progress on.
+
+    Args:
+        arguments: The command's name and arguments.
+        feedback: A `QgsProcessingFeedback`, which shows the progress and can cancel.
+        python: The interpreter, if not the one that is set up.
+        tolerated: Exit codes whose error is shown, and not raised.
+
+    Returns:
+        What the command printed, followed by any tolerated error.
+    """
     command = environment.engine_command(
         python or require_engine(), *arguments, "--progress", "json"
     )
@@ -153,4 +175,5 @@ def run_engine(
         )
     if error:
         feedback.reportError(error)
-    return "\n".join([*text, *([error] if error else [])])
+        text.append(error)
+    return "\n".join(text)

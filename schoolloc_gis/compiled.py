@@ -18,6 +18,8 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
             return super().load_overload(sig, target_context)
+        except PermissionError:  # on Windows, another process is replacing the file just now
+            return None
         except Exception:  # noqa: BLE001 (unpickling a damaged file can raise anything)
             with suppress(OSError):
                 self.flush()

@@ -23,7 +23,9 @@ _KERNEL_IMPORT = re.compile(
 
 def cache_folder() -> Path:
     """The per-user cache, or the folder that SCHOOLLOC_CACHE names."""
-    return Path(os.environ.get("SCHOOLLOC_CACHE") or user_cache_path("schoolloc-gis", False))
+    return Path(
+        os.environ.get("SCHOOLLOC_CACHE") or user_cache_path("schoolloc-gis", appauthor=False)
+    )
 
 
 def compiled_folder() -> Path:
@@ -33,7 +35,7 @@ def compiled_folder() -> Path:
 
 @cache
 def source_fingerprint(module_name: str) -> str:
-    """A name in the cache for a module's loops, drawn from its source and all that it imports."""
+    """A hash of a module's source, and of the modules with compiled loops that it imports."""
     path = Path(__file__).parents[1].joinpath(*module_name.split(".")).with_suffix(".py")
     if not path.exists():  # a package, or a name within a module
         return ""
@@ -66,7 +68,13 @@ def map_in_threads(
     tasks: Iterable[Task],
     tell: Callable[[float], None] | None = None,
 ) -> list[Answer]:
-    """Do the tasks on all cores, and give the answers in order. `tell` hears the share done."""
+    """Do the tasks on all cores, and give the answers in order.
+
+    Args:
+        work: Does one task. Only code that releases the GIL gains from the threads.
+        tasks: What `work` is called with.
+        tell: Called now and then with the share of the tasks that is done.
+    """
     pool = ThreadPoolExecutor(thread_count())
     try:
         futures = [pool.submit(work, task) for task in tasks]
@@ -80,7 +88,12 @@ def map_in_threads(
 
 
 def run_aside(work: Callable[[], Answer], should_leave: Callable[[], bool]) -> Answer | None:
-    """Do work that is deaf to Ctrl-C in a thread, which is left to itself if need be."""
+    """Do work that cannot be interrupted in a thread, so that we need not wait for its end.
+
+    Args:
+        work: The work, such as a call to a solver.
+        should_leave: Asked ten times a second. Once it is true, the answer is None.
+    """
     pool = ThreadPoolExecutor(1)
     future = pool.submit(work)
     pool.shutdown(wait=False)

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import time
 import tomllib
 from pathlib import Path
 
@@ -47,6 +48,14 @@ def need(found, reason):
 def seeds(count):
     """The seeds of a random test: all in CI, and elsewhere the first third, to save time."""
     return range(count if os.environ.get("CI") else -(-count // 3))
+
+
+def wait_until(is_done):
+    for _ in range(6000):
+        if is_done():
+            return
+        time.sleep(0.02)
+    pytest.fail("waited two minutes")
 
 
 def real_data(name):

@@ -2,7 +2,6 @@ import shutil
 import socket
 import subprocess
 import sys
-import time
 from contextlib import ExitStack, contextmanager
 
 import geopandas as gpd
@@ -11,7 +10,7 @@ import psutil
 import pytest
 
 import schoolloc_gis
-from tests.support import CASES, HOSTILE, cli, copy_case, edit_csv, edit_study, points
+from tests.support import CASES, HOSTILE, cli, copy_case, edit_csv, edit_study, points, wait_until
 
 QUICK = {"scenarios": ["coverage"], "report": False}
 
@@ -24,14 +23,6 @@ def studies(folder, count):
 
 def finished(out):
     return {path.parent.name: path.stat().st_mtime_ns for path in out.glob("*/summary.json")}
-
-
-def wait_until(is_done):
-    for _ in range(6000):
-        if is_done():
-            return
-        time.sleep(0.02)
-    pytest.fail("waited two minutes")
 
 
 def test_a_failing_study_stops_no_other_and_a_rerun_does_only_what_changed(tmp_path):

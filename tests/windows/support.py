@@ -4,7 +4,6 @@ import json
 import os
 import subprocess
 import sys
-import time
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -67,11 +66,3 @@ def in_console(*command, code_page=437, interrupt_at=None):
     )
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
-
-
-def wait_until(is_done):
-    for _ in range(2400):
-        if is_done():
-            return
-        time.sleep(0.05)
-    pytest.fail("waited two minutes")

@@ -11,7 +11,7 @@ import pytest
 
 import schoolloc_gis
 from schoolloc_gis import OutputError
-from tests.support import CASES, edit_study
+from tests.support import CASES, edit_study, wait_until
 from tests.windows.support import (
     COMMAND,
     NAME,
@@ -19,7 +19,6 @@ from tests.windows.support import (
     in_console,
     needs_windows,
     variables,
-    wait_until,
 )
 
 pytestmark = needs_windows

@@ -33,7 +33,8 @@ def source_files(folder: Path, inside: str) -> dict[str, bytes]:
 
 def metadata(project: dict[str, str], version: str, publisher: dict[str, str]) -> str:
     """The text of metadata.txt."""
-    packages = ", ".join(re.split(r"[^\w-]", line)[0] for line in project["dependencies"])
+    names = [re.split(r"[^\w-]", line)[0] for line in project["dependencies"]]
+    packages = ", ".join(dict.fromkeys(names))
     config = configparser.ConfigParser(interpolation=None)
     config.optionxform = str  # type: ignore[assignment, method-assign]
     config["general"] = {

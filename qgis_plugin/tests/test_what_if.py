@@ -252,6 +252,8 @@ def test_named_plans_are_optimised_compared_and_reported(town, tmp_path):
     summary = json.loads((run.folder / "summary.json").read_text(encoding="utf-8"))
     assert (summary["name"], summary["scenarios"]["plan"]["reassigned"]) == ("My plan", 10)
     assert town.moved() == {"c0": "A"}
+    report = (run.folder / "report.html").read_text(encoding="utf-8")
+    assert all(row["colour"] in report for row in page.table.schools.rows)
 
 
 def test_plans_outlive_an_unsaved_project_their_run_and_a_second_window(town, project):

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import geopandas as gpd
 import numpy as np
-import shapely
+from pyproj import CRS
 
 from schoolloc_gis.analysis.dissolving import Dissolver
 from schoolloc_gis.arrays import Bools, Ints, sum_by
 from schoolloc_gis.outputs import symbols
-from schoolloc_gis.outputs.boundaries.colours import _coloured
+from schoolloc_gis.outputs.boundaries.colours import todays_colours, without_clashes
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.search.cases import Outcome
 from schoolloc_gis.search.problem.zoning import by_band
@@ -35,14 +35,15 @@ class Faults:
 
 
 class BoundaryView:
-    """Draws zonings. A school keeps its colour through all edits.
+    """Draws zonings. A school keeps its colour, unless an edit gives it a neighbour of the same.
 
     Attributes:
         bands: Those that have a map of their own, as positions in `Levels.bands`.
         titles: What readers call each of those maps. It is "" in a study with one.
     """
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, crs: CRS) -> None:
+        self._crs = crs
         self._adjacency = units_of(study).adjacency
         self._dissolver = Dissolver(self._adjacency)
         self._today = by_band(study, np.asarray(study.zoned_site))
@@ -55,28 +56,16 @@ class BoundaryView:
                 self.bands.append(band)
             labels.setdefault(key, []).append(study.levels.band_label(level))
         self.titles = [", ".join(own) if len(labels) > 1 else "" for own in labels.values()]
-        ids = study.sites.ids
-        pairs = {
-            (ids[one], ids[other]) for own in self._today for one, other in self._touching(own)
-        }
-        schools = [frozenset(ids[site] for site in set(own.tolist()) - {-1}) for own in self._today]
-        small = tuple(own for own in schools if len(own) <= len(symbols.SCHOOL_COLOURS))
-        self._colours = dict(_coloured(frozenset(pairs), small))
+        self._colours = todays_colours([self._boundaries(study, own) for own in self._today])
 
     def colours(self, outcome: Outcome) -> dict[str, str]:
-        """By id: each open school's colour. A new one takes that which is rarest around it."""
+        """By id: each school's colour under a plan."""
         study = outcome.study
         ids = study.sites.ids
-        for site in np.flatnonzero(outcome.layout > 0).tolist():
-            if ids[site] in self._colours:
-                continue
-            distance = np.linalg.norm(study.sites.xy - study.sites.xy[site], axis=1)
-            is_rival = study.sites.span & outcome.spans[site] != 0
-            around = [ids[other] for other in np.argsort(distance) if is_rival[other]]
-            nearest_first = [self._colours[id_] for id_ in around if id_ in self._colours]
-            in_order = dict.fromkeys([*nearest_first, *symbols.SCHOOL_COLOURS])
-            self._colours[ids[site]] = list(in_order)[-1]
-        return self._colours
+        pairs = {(ids[site], ids[site]) for site in np.flatnonzero(outcome.layout > 0)}
+        for school in by_band(study, outcome.state.zoned):
+            pairs |= {(ids[one], ids[other]) for one, other in self._touching(school)}
+        return without_clashes(self._colours, pairs)
 
     def faults(self, outcome: Outcome, band: int) -> Faults:
         """What is broken at one level, and was whole today."""
@@ -152,11 +141,15 @@ class BoundaryView:
             locked=is_locked,
             broken=self.faults(outcome, band).is_stray,
         )
+        outlines = self._boundaries(study, school)
+        return {"outlines": outlines.set_geometry(outlines.boundary), "zoning": zoning}
+
+    def _boundaries(self, study: Study, school: Ints) -> gpd.GeoDataFrame:
+        """The boundary of each school in a zoning, in the zones' CRS."""
         sites = np.unique(school[school >= 0])
         shapes = [self._dissolver.merge(np.flatnonzero(school == site)) for site in sites]
-        edges = gpd.GeoSeries(shapely.boundary(np.array(shapes, object)), crs=study.metric_crs)
-        outlines = gpd.GeoDataFrame({"id": ids[sites]}, geometry=edges.to_crs(zones.crs))
-        return {"outlines": outlines, "zoning": zoning}
+        drawn = gpd.GeoSeries(shapes, crs=study.metric_crs).to_crs(self._crs)
+        return gpd.GeoDataFrame({"id": [study.sites.ids[site] for site in sites]}, geometry=drawn)
 
     def _touching(self, school: Ints) -> set[tuple[int, int]]:
         """Each two schools whose boundaries touch, and each school with itself."""

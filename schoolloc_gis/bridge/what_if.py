@@ -77,7 +77,7 @@ class WhatIf:
         zone_shapes = geometry_kind(result.layers["baseline_zones"])
         self._view = None
         if prepared.study.zoned_site is not None and zone_shapes:
-            self._view = BoundaryView(prepared.study)
+            self._view = BoundaryView(prepared.study, result.layers["baseline_zones"].crs)
             are_areas = zone_shapes == "Polygon"
             self._styles = write_boundary_styles(self._scratch, self._say, are_areas=are_areas)
 

@@ -1,6 +1,5 @@
 """The `schoolloc` command."""
 
-import io
 import os
 import sys
 from typing import Annotated
@@ -11,7 +10,12 @@ from schoolloc_gis.bridge import commands as bridge
 from schoolloc_gis.cli.evidence import backtest, calibrate, forecast
 from schoolloc_gis.cli.plans import batch, demo, evaluate, report, run, tradeoff
 from schoolloc_gis.cli.studies import check, generate, init, keys, matrix
-from schoolloc_gis.console import CANCELLED, keep_libraries_off_stdout
+from schoolloc_gis.console import (
+    CANCELLED,
+    choose_encodings,
+    command_arguments,
+    keep_libraries_off_stdout,
+)
 from schoolloc_gis.machine import collect_garbage_seldom
 from schoolloc_gis.version import __version__
 
@@ -57,11 +61,9 @@ def main() -> None:
     """Run the command line."""
     keep_libraries_off_stdout()
     collect_garbage_seldom()
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a redirected Windows console lacks most letters
+    choose_encodings()
     try:
-        app(prog_name="schoolloc")
+        app(command_arguments(), prog_name="schoolloc")
     except SystemExit as ending:
         if ending.code == CANCELLED:
             # All is written, and a usual exit would wait for a solver that was left running.

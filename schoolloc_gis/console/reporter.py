@@ -18,6 +18,7 @@ from schoolloc_gis.console.answers import (
 from schoolloc_gis.console.plans import result_lines, result_warnings
 from schoolloc_gis.console.streams import point_rich_at_stderr
 from schoolloc_gis.errors import SchoollocError, describe_failure
+from schoolloc_gis.languages import translate
 from schoolloc_gis.result import Backtest, Calibration, Check, Forecast, Result
 
 CANCELLED = 130
@@ -75,7 +76,8 @@ class Console(logging.Handler):
             typer.echo(f"{step}...", err=True)
 
     def tell(self, kind: str, message: str) -> None:
-        """Show a warning or an error."""
+        """Show a warning or an error, in the language of SCHOOLLOC_LANGUAGE."""
+        message = translate(message)
         self._pause()
         if self.style == "json":
             self.event(kind, message=message)

@@ -138,6 +138,11 @@ class Language(Formatter):
             "max_multigrade": self("the limit on schools that mix grades"),
             "fill": self("the range of fullness"),
             "max_reassigned": self("the limit on students reassigned"),
+            "redraw": self("whole boundaries"),
+            "max_split_feeders": self("the limit on schools whose students part"),
+            "max_need_gap": self("the even spread of needs"),
+            "keep_walkers": self("the protection of those who walk"),
+            "locked_zones": self("the locks on some zones"),
             "allowed_types": self("the locks on some sites"),
         }
         return self("; ").join(dict.fromkeys(names.get(key, key) for key in keys.split(", ")))

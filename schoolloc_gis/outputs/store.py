@@ -183,11 +183,13 @@ def write_plan(
 
 def _links(plan: dict[str, Any]) -> dict[str, dict[str, Any]]:
     """A user's own links, or a search's proposals. A share of 0 keeps those from taking effect."""
+    links = plan.get("links", {})
     # A plan that hands zones on has named its receiving schools by that.
-    if "search" not in plan or "links" in plan:
-        return plan.get("links", {})
-    return {
+    if "search" not in plan or any("takes_zones" in own for own in links.values()):
+        return links
+    proposed = {
         id_: {"receiving": ";".join(each["proposed_receiving"]), "receiving_share": 0.0}
         for id_, each in plan.get("explanations", {}).items()
         if each.get("proposed_receiving")
     }
+    return proposed | links

@@ -337,6 +337,8 @@ def rules(result: Result, name: str, say: Language) -> list[str]:
                 "No school opens or grows in the first {n} years.",
             )
         )
+    if given.get("keep"):
+        sentences.append(say("The changes in {file} were decided beforehand.", file=given["keep"]))
     if given.get("locked") or given.get("allowed_types"):
         sentences.append(say("Some sites are locked or limited."))
     if given.get("students") or "growth" in given:

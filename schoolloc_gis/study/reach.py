@@ -74,7 +74,7 @@ def with_reach_defaults(settings: Settings, given: Settings, findings: Findings)
     """The settings with the defaults of the goal `reach`.
 
     It gets a limit in minutes. If it is the only goal, seats that are only assumed turn nobody
-    away.
+    away, and a school of unknown size has the middle type.
 
     Args:
         settings: The settings with their other defaults filled in.

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from qgis.core import QgsSettings
 
+from ..words import engine_language
+
 REQUIREMENTS = Path(__file__).with_name("requirements.txt")
 _LAUNCHER = Path(__file__).with_name("launch.py")
 _SETTING = "schoolloc/python"
@@ -58,9 +60,10 @@ def engine_command(python: Path, *arguments: object) -> list[str]:
 
 
 def clean_variables() -> dict[str, str]:
-    """A copy of the environment without what is meant for QGIS."""
-    return {
+    """A copy of the environment without what is meant for QGIS, and with QGIS's language."""
+    variables = {
         name: value
         for name, value in os.environ.items()
         if not name.upper().startswith("PYTHON") and name.upper() not in _QGIS_VARIABLES
     }
+    return {**variables, "SCHOOLLOC_LANGUAGE": engine_language()}

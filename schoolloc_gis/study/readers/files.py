@@ -284,7 +284,11 @@ def _parts(path: Path) -> list[Path]:
     if path.is_dir():
         return sorted(part for part in path.rglob("*") if part.is_file())
     if path.suffix.lower() == ".shp":
-        beside = (p for p in path.parent.iterdir() if p.stem == path.stem)
+        # On Windows and macOS, the name as it was written may differ in case from the file's own.
+        files = list(path.parent.iterdir())
+        is_exact = path.name in [file.name for file in files]
+        spelling = str if is_exact else str.lower
+        beside = (p for p in files if spelling(p.stem) == spelling(path.stem))
         return sorted(p for p in beside if p.suffix.lower() in _SHAPEFILE_PARTS)
     # Edits saved in QGIS stay in a GeoPackage's write-ahead log until QGIS closes it.
     log = path.with_name(path.name + "-wal")

@@ -20,7 +20,13 @@ def plain_path(path: Path) -> Iterator[Path]:
         yield path
         return
     path = path.absolute()
-    if os.name == "nt" and len(path.drive) == 2:  # pyogrio leaves a path with a drive letter alone
+    if os.name == "nt":
+        # Links need an administrator there, but pyogrio leaves a path with a drive letter alone.
+        if len(path.drive) > 2 and re.search("[!;]", str(path)):
+            raise InputError(
+                f"{path}: GDAL cannot open a network path that holds ! or ;. Rename the folder or "
+                "file, or give the network folder a drive letter."
+            )
         yield path
         return
     if _SPECIAL.search(path.name) and not path.exists():

@@ -13,6 +13,7 @@ from typing import TypeVar
 from platformdirs import user_cache_path
 
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.messages import Message
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
@@ -51,7 +52,12 @@ def thread_count() -> int:
     """The number of usable cores, or the number that SCHOOLLOC_THREADS gives."""
     if wanted := os.environ.get("SCHOOLLOC_THREADS", "").strip():
         if not wanted.isdecimal() or int(wanted) < 1:
-            raise InputError(f"SCHOOLLOC_THREADS is '{wanted}'. Set it to 1 or more, or unset it.")
+            raise InputError(
+                Message(
+                    "SCHOOLLOC_THREADS is '{wanted}'. Set it to 1 or more, or unset it.",
+                    wanted=wanted,
+                )
+            )
         return int(wanted)
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))

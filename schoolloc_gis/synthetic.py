@@ -14,6 +14,7 @@ from scipy.spatial import Delaunay, KDTree
 
 from schoolloc_gis.arrays import Floats
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.messages import Message
 from schoolloc_gis.outputs.gis_files import write_layer
 from schoolloc_gis.outputs.safe_folder import claim_folder
 from schoolloc_gis.outputs.sheets import write_csv
@@ -47,9 +48,11 @@ def write_district(folder: Path, zones: int, sites: int, seed: int) -> Path:
     """
     if not 4 <= sites <= zones or seed < 0:
         raise InputError(
-            "A district needs at least 4 sites, as many zones or more, and a seed of 0 or more."
+            Message(
+                "A district needs at least 4 sites, as many zones or more, and a seed of 0 or more."
+            )
         )
-    check_limit("zones", zones, "The district", "Ask for fewer.")
+    check_limit("zones", zones, Message("The district"), Message("Ask for fewer."))
     rng = np.random.default_rng(seed)
     xy = _villages(rng, zones, _METRES_BETWEEN_SITES * math.sqrt(sites))
     size = rng.lognormal(0, 0.7, zones)

@@ -23,13 +23,6 @@ from schoolloc_gis.study.readers.table import Table
 from tests.bare_text import PACKAGE, Search, modules
 from tests.support import edit_study
 
-# Errors that arise in these are still plain English.
-NOT_YET_CONVERTED = re.compile(
-    r"(analysis|batches|bridge|calibration|choice|outputs|search)/|study/guess|"
-    r"(api|cli|console|machine|synthetic)\.py|pipeline/(calibrate|samples|solve|start)\.py|"
-    r"travel/roads/(download|osm|road_sources)\.py"
-)
-
 
 def raised(action, *arguments):
     with pytest.raises(InputError) as caught:
@@ -47,7 +40,7 @@ def test_every_error_can_be_translated():
         f"{path.relative_to(PACKAGE).as_posix()}:{node.lineno}: {ast.unparse(node)}"
         for node, path in Search(modules()).run().items()
     ]
-    assert [each for each in bare if not NOT_YET_CONVERTED.match(each)] == [], "use Message"
+    assert bare == [], "use Message"
 
 
 @pytest.mark.parametrize(

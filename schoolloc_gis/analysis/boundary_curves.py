@@ -8,6 +8,7 @@ import numpy as np
 from schoolloc_gis.analysis.cut_short import warn_of_time_limit
 from schoolloc_gis.errors import NoAdmissiblePlanError
 from schoolloc_gis.findings import Findings
+from schoolloc_gis.messages import Message
 from schoolloc_gis.progress import Progress, silent
 from schoolloc_gis.search.cases import Outcome
 from schoolloc_gis.search.horizon import Horizon
@@ -52,8 +53,10 @@ class BoundaryExplorer:
         self._trace_balance()
         if not self.balance:
             raise NoAdmissiblePlanError(
-                "no boundaries were found that keep the rules, at any fill. Run the scenario to "
-                "see which rule stands in the way."
+                Message(
+                    "no boundaries were found that keep the rules, at any fill. Run the scenario "
+                    "to see which rule stands in the way."
+                )
             )
         if not own.violation:
             self._trace_travel(own)

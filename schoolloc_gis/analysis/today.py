@@ -10,6 +10,7 @@ from schoolloc_gis.calibration.outside import students_inside
 from schoolloc_gis.calibration.rolls import holds_rolls
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.search.diagnosis import cover_gap
 from schoolloc_gis.search.milp.cover import fewest_sites, sized_layout
 from schoolloc_gis.search.problem.build import minutes_by_mode
@@ -81,7 +82,10 @@ def covering_layout(study: Study, matrix: TravelMatrix) -> tuple[Ints, Reach, bo
         reach = Reach(minutes=float(minutes), mode=defaults.cover_mode(settings))
     if gap := cover_gap(study, matrix, reach, students > 0, usable):
         raise InputError(
-            f"Set covering cannot place today's schools: {gap} Set [cover] minutes and mode."
+            Message(
+                "Set covering cannot place today's schools: {gap} Set [cover] minutes and mode.",
+                gap=gap,
+            )
         )
     zone, site, trip = minutes_by_mode(study, matrix, reach)
     is_usable = usable[site]

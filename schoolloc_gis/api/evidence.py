@@ -16,6 +16,7 @@ from schoolloc_gis.api.arguments import (
     as_texts,
 )
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.messages import Message
 from schoolloc_gis.progress import Progress, silent
 from schoolloc_gis.result import Backtest, Calibration, Forecast
 
@@ -89,7 +90,9 @@ def backtest(
     from schoolloc_gis.pipeline.prepare import make_request, prepare
 
     if flows is None and rolls is None:
-        raise InputError("A backtest needs what was counted afterwards. Give --flows or --rolls.")
+        raise InputError(
+            Message("A backtest needs what was counted afterwards. Give --flows or --rolls.")
+        )
     request = make_request(study, zones=zones, schools=schools, roads=roads)
     given = plan if isinstance(plan, Mapping) else Path(plan)
     prepared = prepare(request.for_prediction().with_sites_of([given]), progress)

@@ -17,6 +17,7 @@ from schoolloc_gis.api.arguments import (
 )
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Note
+from schoolloc_gis.messages import Message
 from schoolloc_gis.options import (
     EvaluateOptions,
     RunOptions,
@@ -214,7 +215,7 @@ def batch(
     from schoolloc_gis.batches.listing import list_jobs
 
     if workers is not None and workers < 1:
-        raise InputError(f"--workers is {workers}. Give 1 or more.")
+        raise InputError(Message("--workers is {workers}. Give 1 or more.", workers=workers))
     notes: list[Note] = []
     jobs = list_jobs(
         as_texts(inputs), as_path(template), split_by, sweep or {}, settings_from(options), notes

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from schoolloc_gis.api.arguments import Layer, RoadLayer, StrPath, StudySource, as_path
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.messages import Joined, Message
 from schoolloc_gis.progress import Progress, silent
 from schoolloc_gis.result import Check
 
@@ -108,7 +109,13 @@ def matrix(
 
     for path, suffixes in ((out, (".csv", ".parquet")), (diagnostics, (".gpkg",))):
         if path and Path(path).suffix.lower() not in suffixes:
-            raise InputError(f"{path}: the name must end in {' or '.join(suffixes)}.")
+            raise InputError(
+                Message(
+                    "{path}: the name must end in {suffixes}.",
+                    path=path,
+                    suffixes=Joined(Message(" or "), suffixes),
+                )
+            )
     prepared = prepare_travel(
         make_request(study, zones=zones, schools=schools, roads=roads), progress
     )

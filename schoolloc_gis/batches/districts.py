@@ -10,6 +10,7 @@ import shapely
 from schoolloc_gis.batches.job import Job
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, Note, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers import column_names, positions
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.identity import identified, ids_of
@@ -48,7 +49,10 @@ def _split(job: Job, column: str, notes: list[Note], is_alone: bool) -> list[Job
     column = zones.require(column, "--split-by")
     if (blank := zones.is_blank(column)).any():
         raise zones.fault(
-            column, blank, "needs a district in every row", "Fill it in, or filter those rows out."
+            column,
+            blank,
+            Message("needs a district in every row"),
+            Message("Fill it in, or filter those rows out."),
         )
     tables = {home: (zones, zones.text(column).to_numpy())}
     for section in ("schools", "candidates"):

@@ -14,6 +14,7 @@ from typing import Any
 from schoolloc_gis.batches.job import BATCH_FILES, Job
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, Note
+from schoolloc_gis.messages import Message
 from schoolloc_gis.outputs.windows_files import is_device
 from schoolloc_gis.study.readers.study_file import parse_settings, read_settings
 from schoolloc_gis.study.readers.text import find_file, fold
@@ -54,7 +55,9 @@ def list_jobs(
             continue
         jobs += [_job_for(path, template, notes) for path in paths]
     if not jobs:
-        raise InputError("There is nothing to run. Give study files, or layers and a --template.")
+        raise InputError(
+            Message("There is nothing to run. Give study files, or layers and a --template.")
+        )
     if split_by:
         from schoolloc_gis.batches.districts import split_job
 
@@ -87,7 +90,7 @@ def _expand(written: str, *, has_template: bool) -> list[Path]:
         found += [
             Path(match, "study.toml") for match in matches if Path(match, "study.toml").is_file()
         ]
-    elif not (path := find_file(written, Path(), "the batch's inputs")).is_dir():
+    elif not (path := find_file(written, Path(), Message("the batch's inputs"))).is_dir():
         return [path]
     elif has_template:
         found = [file for file in sorted(path.iterdir()) if file.suffix.lower() in _LAYER_SUFFIXES]
@@ -95,8 +98,11 @@ def _expand(written: str, *, has_template: bool) -> list[Path]:
         found = sorted(path.glob("*.toml")) or sorted(path.glob("*/study.toml"))
     if not found:
         raise InputError(
-            f"{written}: no {'layer' if has_template else 'study file'} is there. Layers need a "
-            "--template."
+            Message(
+                "{written}: no {kind} is there. Layers need a --template.",
+                written=written,
+                kind=Message("layer") if has_template else Message("study file"),
+            )
         )
     return found
 
@@ -107,7 +113,10 @@ def _job_for(path: Path, template: Path | None, notes: list[Note]) -> Job:
         try:
             if path.suffix.lower() != ".toml":
                 raise InputError(
-                    f"{path.name} is no study file. To run layers of zones, give a --template."
+                    Message(
+                        "{file} is no study file. To run layers of zones, give a --template.",
+                        file=path.name,
+                    )
                 )
             content = as_written(read_settings(path, Findings()))
         except InputError as error:
@@ -141,7 +150,7 @@ def _swept(
         )
         variant = replace(job, name=name, content=content, sweep=chosen)
         try:
-            parse_settings(content, "The options")
+            parse_settings(content, Message("The options"))
         except InputError as error:
             variant = replace(variant, problem=job.problem or str(error))
         yield variant

@@ -13,6 +13,7 @@ from schoolloc_gis.bridge.easing import eased_rules
 from schoolloc_gis.bridge.edits import Editor, zones_by_school
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.outputs import store
 from schoolloc_gis.outputs.language import EDITED, Language
 from schoolloc_gis.outputs.safe_folder import replacing_file
@@ -50,8 +51,11 @@ def write_study_around(
     kept = _edited_part(editor, case)
     if locked := locked_changes(kept, study, Scenario()):
         raise InputError(
-            f"These schools are locked, so no search may change them: {listing(locked)}. Undo "
-            "those edits, or unlock them."
+            Message(
+                "These schools are locked, so no search may change them: {locked}. Undo those "
+                "edits, or unlock them.",
+                locked=listing(locked),
+            )
         )
     outcomes = horizon.solve(kept)
     eased = eased_rules([*outcomes, *horizon.solve(_without_followers(kept))])
@@ -149,8 +153,10 @@ def _only_sizes(kept: Plan, study: Study) -> dict[str, list[str]]:
     """A kept plan as `allowed_types`, which is all that the search for reach can hold."""
     if kept.has_links or kept.levels:
         raise InputError(
-            "The search for reach can keep only new sites, closures and sizes. Undo your other "
-            "edits, or choose the rules of another scenario."
+            Message(
+                "The search for reach can keep only new sites, closures and sizes. Undo your other "
+                "edits, or choose the rules of another scenario."
+            )
         )
     by_seats = study.settings.schools.classroom
     return {

@@ -8,6 +8,7 @@ import pandas as pd
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings
+from schoolloc_gis.messages import Message
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.study.readers.numbers import DoubtfulMarkError, parse_numbers
 from schoolloc_gis.study.readers.study_file import format_settings, parse_settings, read_settings
@@ -52,7 +53,9 @@ def compose_study(form: dict[str, Any], folder: Path) -> str:
     if columns := form["students"]:
         content["groups"] = groups_for(columns, content.get("groups", {}))
     checked = as_written(
-        parse_settings({key: value for key, value in content.items() if value != {}}, "The dialog")
+        parse_settings(
+            {key: value for key, value in content.items() if value != {}}, Message("The dialog")
+        )
     )
     return format_settings(
         checked, "Written by the QGIS plugin. To repeat it: schoolloc run study.toml --out results"

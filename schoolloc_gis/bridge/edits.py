@@ -7,6 +7,7 @@ import numpy as np
 
 from schoolloc_gis.arrays import Ints
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.messages import Message
 from schoolloc_gis.search.cases import Case
 from schoolloc_gis.study.levels import offers
 from schoolloc_gis.study.model import Study
@@ -26,7 +27,7 @@ At a `site`: give it a `size`, `add` it at a `place`, let an `other` school `rec
 or `merge` with it, give it other `levels`, or `zone` some `zones` to it. With no site: `lock` or
 `unlock` some `zones`. Sizes are types or seats, and zones are named by the ids of their areas.
 """
-_LABEL = "Your edits"
+_LABEL = Message("Your edits")
 
 
 def added_points(edits: list[Edit]) -> Points:
@@ -105,8 +106,11 @@ class Editor:
         study = self._study
         if not self._is_open(site):
             raise InputError(
-                f"{study.sites.names[site]} is closed in this plan, so it can take no zones. "
-                "Choose an open school, or open this one first."
+                Message(
+                    "{school} is closed in this plan, so it can take no zones. Choose an open "
+                    "school, or open this one first.",
+                    school=study.sites.names[site],
+                )
             )
         is_taken = np.isin(study.zone_area, areas[~self.is_locked[areas]])
         is_taken &= offers(self.plan.spans(study)[site], study.zone_level)
@@ -182,12 +186,16 @@ def zones_by_school(school: Ints) -> dict[int, list[int]]:
 
 def _position(id_: str, positions: dict[str, int]) -> int:
     if id_ not in positions:
-        raise InputError(f"Your edits name {id_}, which the study no longer has. Undo that edit.")
+        raise InputError(
+            Message("Your edits name {id}, which the study no longer has. Undo that edit.", id=id_)
+        )
     return positions[id_]
 
 
 def _span_of(text: str, study: Study) -> int:
     read = read_span(text, study.levels) if study.levels.are_stated else None
     if read is None or not read.span:
-        raise InputError(f"Your edits name {text}, which the study no longer has. Undo that edit.")
+        raise InputError(
+            Message("Your edits name {id}, which the study no longer has. Undo that edit.", id=text)
+        )
     return read.span

@@ -5,6 +5,7 @@ from typing import Any
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.found_levels import levels_of_spans
 from schoolloc_gis.study.readers.files import Files
 from schoolloc_gis.study.readers.grade_columns import holds_ages, lowest_first
@@ -44,8 +45,12 @@ def level_changes(settings: Settings, folder: Path) -> list[tuple[list[str], Any
         return changes  # the field may hold the levels' names
     if found is None or len(spans) > 2:
         raise InputError(
-            f"{table.label}: no spans of grades are in {listing(spans)}. Choose one field with "
-            "values such as K-5, or two: the lowest grade or age, and the highest."
+            Message(
+                "{file}: no spans of grades are in {spans}. Choose one field with values such as "
+                "K-5, or two: the lowest grade or age, and the highest.",
+                file=table.label,
+                spans=listing(spans),
+            )
         )
     numbering = [(["schools", key], found.schools.get(key)) for key in _NUMBERING]
     return [*changes, *numbering, (["levels"], found.levels)]

@@ -30,6 +30,7 @@ from schoolloc_gis.calibration.sampling import sample_for_tastes
 from schoolloc_gis.calibration.tastes import taste_at, with_tastes
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings
+from schoolloc_gis.messages import Message
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.search.cases import Outcome
 from schoolloc_gis.study.affinity import with_affinity
@@ -115,7 +116,10 @@ def _known_pull(study: Study, is_stated: bool) -> float | None:
     source = study.settings.boundaries
     if source and source.strict:
         raise InputError(
-            "Under [boundaries] strict nobody chooses, so flows can fit nothing. Take `strict` out."
+            Message(
+                "Under [boundaries] strict nobody chooses, so flows can fit nothing. Take `strict` "
+                "out."
+            )
         )
     if source and is_stated:
         return study.settings.choice.scale * (source.pull or 0)

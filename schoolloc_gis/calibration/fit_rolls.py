@@ -15,6 +15,7 @@ from schoolloc_gis.calibration.outside import fit_outside, students_inside
 from schoolloc_gis.calibration.rolls import fit_today, rolls_of
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, Note, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.travel_table import TravelMatrix
 
@@ -38,7 +39,9 @@ def calibrate_to_rolls(study: Study, matrix: TravelMatrix) -> Calibrated:
     rolls = rolls_of(study)
     if not np.nansum(rolls):
         raise InputError(
-            "There is nothing to fit to. Give [schools] an enrolment column, or give --flows."
+            Message(
+                "There is nothing to fit to. Give [schools] an enrolment column, or give --flows."
+            )
         )
     findings = Findings()
     uncalibrated = fit_outside(with_constants(study, {}), matrix).state.enrolment

@@ -12,6 +12,7 @@ from schoolloc_gis.calibration.design import Design
 from schoolloc_gis.calibration.outside import students_inside
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.search.cases import Outcome
 from schoolloc_gis.study.model import PairValues, Study
 from schoolloc_gis.study.observed import ObservedFlows
@@ -44,7 +45,9 @@ def check_routes(inputs: FlowInputs, design: Design, findings: Findings) -> None
     """Refuse flows of which none is in the travel table, and warn if some are not."""
     if not design.data.counts.any():
         raise InputError(
-            "None of the observed trips is in the travel table. Check the flows' ids and modes."
+            Message(
+                "None of the observed trips is in the travel table. Check the flows' ids and modes."
+            )
         )
     matrix = inputs.matrix
     observed = inputs.observed

@@ -23,6 +23,7 @@ from schoolloc_gis.choice.weights import (
 from schoolloc_gis.choice.welfare import add_up_welfare
 from schoolloc_gis.compiled import kernel
 from schoolloc_gis.errors import SchoollocError
+from schoolloc_gis.messages import Message
 
 _MOST_LABEL_ROUNDS = 500
 _FIRST_LABEL_ROUNDS = 8  # there is room for so many at first, which doubles when it runs out
@@ -47,8 +48,10 @@ def find_equilibrium(
         state.pressure[:] = pressure
     if not solve_equilibrium(market, layout, make_workspace(market), state, accuracy, False):
         raise SchoollocError(
-            "The equilibrium of a plan could not be found. This happens where limits are nearly "
-            "steps: lower budget_steepness or capacity_steepness in [choice]."
+            Message(
+                "The equilibrium of a plan could not be found. This happens where limits are "
+                "nearly steps: lower budget_steepness or capacity_steepness in [choice]."
+            )
         )
     return state
 

@@ -22,6 +22,7 @@ from schoolloc_gis.cli.flags import (
 )
 from schoolloc_gis.console import Console, reporting
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.messages import Message
 from schoolloc_gis.options import (
     EvaluateOptions,
     LanguageOptions,
@@ -164,7 +165,7 @@ def batch(
         )
         console.warn(done.notes)
         for name, reason in done.failed.items():
-            console.tell("error", f"{name}: {reason}")
+            console.tell("error", Message("{name}: {reason}", name=name, reason=reason))
         counts = (
             f"{done.table['study'].nunique()} studies: {len(done.failed)} failed, "
             f"{len(done.skipped)} finished earlier."
@@ -211,7 +212,10 @@ def _parse_sweep(text: str) -> tuple[str, list[Any]]:
     key, _, values = text.partition("=")
     if not key or not values:
         raise InputError(
-            f"--sweep {text}: write a key and its values, as in objective.cost=0.3,0.5"
+            Message(
+                "--sweep {text}: write a key and its values, as in objective.cost=0.3,0.5",
+                text=text,
+            )
         )
     try:
         return key.strip(), tomllib.loads(f"values = [{values}]")["values"]

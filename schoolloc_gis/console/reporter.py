@@ -19,6 +19,7 @@ from schoolloc_gis.console.plans import result_lines, result_warnings
 from schoolloc_gis.console.streams import point_rich_at_stderr
 from schoolloc_gis.errors import SchoollocError, describe_failure
 from schoolloc_gis.languages import translate
+from schoolloc_gis.messages import Message
 from schoolloc_gis.result import Backtest, Calibration, Check, Forecast, Result
 
 CANCELLED = 130
@@ -146,7 +147,7 @@ def reporting(style: str = "auto") -> Iterator[Console]:
             console.tell("error", str(error))
             raise typer.Exit(error.exit_code) from None
         except KeyboardInterrupt as interrupt:
-            console.tell("cancelled", str(interrupt) or "Nothing was written.")
+            console.tell("cancelled", str(interrupt) or Message("Nothing was written."))
             raise typer.Exit(CANCELLED) from None
         except typer.Exit:
             raise

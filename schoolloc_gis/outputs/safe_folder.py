@@ -18,7 +18,9 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from schoolloc_gis.errors import InputError, OutputError
+from schoolloc_gis.messages import Message
 from schoolloc_gis.outputs.windows_files import check_path, is_held_open, patiently, remove_folder
+from schoolloc_gis.study.readers.library_errors import recognised
 
 SUMMARY = "summary.json"
 GEOPACKAGE = "results.gpkg"
@@ -102,9 +104,17 @@ class SafeFolder:
             file = self.path / name
             is_input = file.resolve() in self.inputs
             if file.exists() and (is_input or name not in ours):
-                kind = "an input of this study" if is_input else "not a result of ours"
+                kind = (
+                    Message("an input of this study")
+                    if is_input
+                    else Message("not a result of ours")
+                )
                 raise InputError(
-                    f"{file} is {kind}, and would be overwritten. Choose another --out folder."
+                    Message(
+                        "{file} is {kind}, and would be overwritten. Choose another --out folder.",
+                        file=file,
+                        kind=kind,
+                    )
                 )
 
     def _first_in_use(self, names: Iterable[str]) -> Path | None:
@@ -129,7 +139,11 @@ class SafeFolder:
         (self._new / _OWN).mkdir()
         _write_json(self._new / _MANIFEST, listed)
         if file := self._first_in_use(replaced):
-            remark = "" if keep_rest else f" The new result is in {self._set_aside()}."
+            remark = (
+                ""
+                if keep_rest
+                else Message(" The new result is in {folder}.", folder=self._set_aside())
+            )
             raise OutputError(_in_use(file) + remark)
         moves = self._moves_out(replaced, earlier, written)
         for name in sorted([*written, _MANIFEST], key=lambda name: name == SUMMARY):
@@ -207,11 +221,17 @@ def claim_folder(path: Path, inputs: Collection[Path] = ()) -> Iterator[SafeFold
         lock.acquire()
     except Timeout:
         raise OutputError(
-            f"Another run is writing to {path}. Wait for it, or choose another --out."
+            Message(
+                "Another run is writing to {path}. Wait for it, or choose another --out.", path=path
+            )
         ) from None
     except OSError as error:
         raise InputError(
-            f"{path}: cannot be used as the output folder ({error.strerror}). Choose another."
+            Message(
+                "{path}: cannot be used as the output folder ({error}). Choose another.",
+                path=path,
+                error=recognised(error.strerror),
+            )
         ) from None
     try:
         folder = SafeFolder(path, inputs)
@@ -258,18 +278,23 @@ def _output_error(path: Path, error: OSError) -> OutputError:
             if name and is_held_open(Path(name)):
                 return OutputError(_in_use(Path(name)))
     return OutputError(
-        f"Cannot write {path} ({error.strerror or error}). Free some space, close programs that "
-        f"use it, or choose another place. What was there before is unchanged."
+        Message(
+            "Cannot write {path} ({error}). Free some space, close programs that use it, or choose "
+            "another place. What was there before is unchanged.",
+            path=path,
+            error=recognised(error.strerror or error),
+        )
     )
 
 
 def _in_use(file: Path) -> str:
-    message = (
-        f"{file} is open in another program, such as QGIS or Excel. Close it there, or choose "
-        "another --out."
+    message = Message(
+        "{file} is open in another program, such as QGIS or Excel. Close it there, or choose "
+        "another --out.",
+        file=file,
     )
     if _has_sqlite_log(file):
-        message += " (If nothing has it open, opening and closing it in QGIS clears this.)"
+        message += Message(" (If nothing has it open, opening and closing it in QGIS clears this.)")
     return message
 
 

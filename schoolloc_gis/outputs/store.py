@@ -12,6 +12,7 @@ import pandas as pd
 import pyogrio.errors
 
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.messages import Message
 from schoolloc_gis.outputs.affected import impact_tables
 from schoolloc_gis.outputs.boundaries.tables import boundary_tables
 from schoolloc_gis.outputs.gis_files import read_geopackage, write_geopackage, write_other_format
@@ -120,7 +121,12 @@ def read_result(folder: Path) -> Result:
         summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8-sig"))
         if (version := summary["format_version"]) > FORMAT_VERSION:
             raise InputError(
-                f"{folder} has format {version}, from a newer schoolloc-gis. Upgrade to open it."
+                Message(
+                    "{folder} has format {version}, from a newer schoolloc-gis. Upgrade to open "
+                    "it.",
+                    folder=folder,
+                    version=version,
+                )
             )
         result = upgraded(Result(summary, read_geopackage(folder / GEOPACKAGE), folder))
         wanted = [
@@ -128,12 +134,22 @@ def read_result(folder: Path) -> Result:
         ]
     except (OSError, ValueError, KeyError, TypeError, pyogrio.errors.DataSourceError) as error:
         raise InputError(
-            f"{folder} holds no result that can be read ({error}). "
-            f"Give the folder that has the {SUMMARY} and {GEOPACKAGE} of a run."
+            Message(
+                "{folder} holds no result that can be read ({error}). Give the folder that has the "
+                "{summary} and {geopackage} of a run.",
+                folder=folder,
+                error=error,
+                summary=SUMMARY,
+                geopackage=GEOPACKAGE,
+            )
         ) from None
     if missing := [name for name in wanted if name not in result.layers]:
         raise InputError(
-            f"{folder / GEOPACKAGE} lacks the layer {missing[0]}. Run the study again."
+            Message(
+                "{file} lacks the layer {value}. Run the study again.",
+                file=folder / GEOPACKAGE,
+                value=missing[0],
+            )
         )
     return result
 

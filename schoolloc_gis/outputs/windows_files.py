@@ -12,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.messages import Message
 
 _IS_WINDOWS = os.name == "nt"
 _DEVICE = re.compile(r"(con|prn|aux|nul|(com|lpt)[\d¹²³]) *(\.|$)", re.IGNORECASE)
@@ -40,15 +41,24 @@ def check_path(path: Path, room: int) -> None:
         is_forbidden = is_device(part.name) or _FORBIDDEN.search(part.name)
         if is_forbidden and part.name != ".." and not part.is_dir():
             raise InputError(
-                f"{path}: Windows does not allow the name '{part.name}'. Choose one that has none "
-                'of < > : " | ? *, does not end in a dot or a space, and is not that of a device, '
-                "such as con, aux or nul."
+                Message(
+                    "{path}: Windows does not allow the name '{name}'. Choose one that has none of "
+                    '< > : " | ? *, does not end in a dot or a space, and is not that of a '
+                    "device, such as con, aux or nul.",
+                    path=path,
+                    name=part.name,
+                )
             )
     length = len(os.path.abspath(path))  # noqa: PTH100 (resolving would follow a mapped drive)
     if length + room > _LONGEST_PATH and not _allows_long_paths():
         raise InputError(
-            f"{path}: this path is too long for Windows. It has {length} characters in full. "
-            f"Choose one of at most {_LONGEST_PATH - room}, or turn on long paths in Windows."
+            Message(
+                "{path}: this path is too long for Windows. It has {length} characters in full. "
+                "Choose one of at most {longest_path}, or turn on long paths in Windows.",
+                path=path,
+                length=length,
+                longest_path=_LONGEST_PATH - room,
+            )
         )
 
 

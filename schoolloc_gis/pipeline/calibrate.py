@@ -12,6 +12,7 @@ from schoolloc_gis.calibration.calibrated import Calibrated, refits_rolls
 from schoolloc_gis.calibration.fit_flows import calibrate_to_flows
 from schoolloc_gis.calibration.fit_rolls import calibrate_to_rolls
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.messages import Message
 from schoolloc_gis.outputs import store
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.outputs.sheets import write_csv
@@ -69,7 +70,10 @@ def calibrate_study(
     matrix = prepared.matrix
     if log_time and flows is None:
         raise InputError(
-            "A log-time term can be estimated only from flows. Give --flows, or drop --log-time."
+            Message(
+                "A log-time term can be estimated only from flows. Give --flows, or drop "
+                "--log-time."
+            )
         )
     boundaries = request.settings.boundaries
     observed = None if flows is None else read_observed(flows, study, prepared.files)

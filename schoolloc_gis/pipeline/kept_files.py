@@ -5,6 +5,7 @@ from pathlib import Path
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.plan import Plan
 from schoolloc_gis.study.plan_file import read_plan
@@ -43,12 +44,22 @@ def locked_changes(plan: Plan, study: Study, scenario: Scenario) -> list[str]:
 def _check(plan: Plan, study: Study, scenario: Scenario, key: str) -> None:
     if locked := locked_changes(plan, study, scenario):
         raise InputError(
-            f"{key}: {scenario.keep} changes schools that are locked: {listing(locked)}. Take "
-            "them out of the plan, or unlock them."
+            Message(
+                "{key}: {keep} changes schools that are locked: {locked}. Take them out of the "
+                "plan, or unlock them.",
+                key=key,
+                keep=scenario.keep,
+                locked=listing(locked),
+            )
         )
     first_year = study.years.planned[0] if study.years else 0
     if later := [study.sites.ids[site] for site, year in plan.years.items() if year > first_year]:
         raise InputError(
-            f"{key}: kept changes are made in the first year, but {scenario.keep} gives later "
-            f"years for {listing(later)}. Clear its column 'year'."
+            Message(
+                "{key}: kept changes are made in the first year, but {keep} gives later years for "
+                "{later}. Clear its column 'year'.",
+                key=key,
+                keep=scenario.keep,
+                later=listing(later),
+            )
         )

@@ -11,6 +11,7 @@ import geopandas as gpd
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings
+from schoolloc_gis.messages import Message
 from schoolloc_gis.outputs.safe_folder import replacing_file
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.study import guess
@@ -60,7 +61,9 @@ def write_place_study(
     """
     data = out.with_name(f"{out.stem}_osm")
     if data.exists():
-        raise InputError(f"{data} exists already. Delete it, or give another name with --out.")
+        raise InputError(
+            Message("{data} exists already. Delete it, or give another name with --out.", data=data)
+        )
     # A mistake in the user's own files is told before any wait.
     guess.guess_study(paths, out.parent, crs)
     if "population" in paths:
@@ -100,10 +103,15 @@ def _refuse_if_too_large(place: Place, paths: Mapping[str, str]) -> None:
     km2 = area_km2(place.with_margin(_ROADS_BEYOND_KM))
     if km2 > PUBLIC_KM2:
         raise InputError(
-            f"--place: {place} covers {km2:,.0f} km2 with the land around it, and the most that a "
-            f"public server should be asked for is {PUBLIC_KM2:,} km2. Name a smaller place. Or "
-            "give an .osm.pbf extract, as from download.geofabrik.de, with --roads, and a list of "
-            "schools with --schools."
+            Message(
+                "--place: {place} covers {km2:,.0f} km2 with the land around it, and the most that "
+                "a public server should be asked for is {public_km2:,} km2. Name a smaller place. "
+                "Or give an .osm.pbf extract, as from download.geofabrik.de, with --roads, and a "
+                "list of schools with --schools.",
+                place=place,
+                km2=km2,
+                public_km2=PUBLIC_KM2,
+            )
         )
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import suggestion
+from schoolloc_gis.messages import Message
 from schoolloc_gis.outputs.safe_folder import replacing_file
 
 SAMPLES = ("coquimbo", "rural")
@@ -14,7 +15,11 @@ SAMPLES = ("coquimbo", "rural")
 def copy_sample(name: str, folder: Path) -> Path:
     """Copy a sample into a folder, overwriting nothing, and give its study file."""
     if name not in SAMPLES:
-        raise InputError(f"There is no sample '{name}'. {suggestion(name, SAMPLES)}")
+        raise InputError(
+            Message(
+                "There is no sample '{name}'. {hint}", name=name, hint=suggestion(name, SAMPLES)
+            )
+        )
     package = Path(__file__).parents[1]
     # A wheel has the samples inside the package, and a checkout beside it.
     source = next(
@@ -26,9 +31,14 @@ def copy_sample(name: str, folder: Path) -> Path:
     for file in files:
         if (target := folder / file.name).exists() and not filecmp.cmp(file, target, shallow=False):
             raise InputError(
-                f"{target} is not the sample's own file, and would be overwritten. Choose another "
-                "--out folder. To run a study that you have edited: schoolloc run "
-                f"{folder / 'study.toml'} --out {folder}"
+                Message(
+                    "{target} is not the sample's own file, and would be overwritten. Choose "
+                    "another --out folder. To run a study that you have edited: schoolloc run "
+                    "{study} --out {folder}",
+                    target=target,
+                    study=folder / "study.toml",
+                    folder=folder,
+                )
             )
     for file in files:
         if not (folder / file.name).exists():

@@ -15,6 +15,7 @@ from schoolloc_gis.analysis.summary import summarise_search
 from schoolloc_gis.analysis.today import usual_rules
 from schoolloc_gis.errors import NoAdmissiblePlanError
 from schoolloc_gis.findings import listing
+from schoolloc_gis.messages import Joined, Message
 from schoolloc_gis.options import GoalName
 from schoolloc_gis.outputs.sheets import write_csv
 from schoolloc_gis.pipeline.collect import Collector, destination, publish
@@ -123,11 +124,20 @@ def run(
         )
     ending.raise_any(result.folder)
     if collector.failed:
-        reasons = "\n".join(
-            f"Scenario '{name}': {reason}" for name, reason in collector.failed.items()
+        reasons = Joined(
+            "\n",
+            (
+                Message("Scenario '{name}': {reason}", name=name, reason=reason)
+                for name, reason in collector.failed.items()
+            ),
         )
         raise NoAdmissiblePlanError(
-            reasons + (f"\nThe other scenarios are in {result.folder}." if result.folder else "")
+            reasons
+            + (
+                "\n" + Message("The other scenarios are in {folder}.", folder=result.folder)
+                if result.folder
+                else ""
+            )
         )
     return result
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings
+from schoolloc_gis.messages import Message
 from schoolloc_gis.outputs.safe_folder import replacing_file
 from schoolloc_gis.pipeline.prepare import make_request, prepare
 from schoolloc_gis.progress import Progress
@@ -30,13 +31,19 @@ def write_study(
     place = " ".join((place or "").split())
     if not (place or "zones" in paths or "schools" in paths):
         raise InputError(
-            "A study needs zones or schools. Give --zones, --schools or both, or else --place."
+            Message(
+                "A study needs zones or schools. Give --zones, --schools or both, or else --place."
+            )
         )
     if "population" in paths and not (place or "zones" in paths):
-        raise InputError("--population needs an area to count people in. Give --zones or --place.")
+        raise InputError(
+            Message("--population needs an area to count people in. Give --zones or --place.")
+        )
     out = out if out.suffix else out / "study.toml"
     if out.exists():
-        raise InputError(f"{out} exists already. Delete it, or give another name with --out.")
+        raise InputError(
+            Message("{out} exists already. Delete it, or give another name with --out.", out=out)
+        )
     if place:
         from schoolloc_gis.pipeline.place import write_place_study
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from schoolloc_gis.errors import NoAdmissiblePlanError
 from schoolloc_gis.machine import map_in_threads
+from schoolloc_gis.messages import Joined, Message
 from schoolloc_gis.search.diagnosis import list_violations
 from schoolloc_gis.search.horizon import Horizon
 from schoolloc_gis.search.problem.scoring import rank_of
@@ -34,10 +35,13 @@ def ranked_in_full(horizon: Horizon, plans: Sequence[Plan]) -> list[Plan]:
         return admissible
     nearest = max(horizon.solve(candidates[order[0]]), key=lambda outcome: outcome.violation)
     violations = list_violations(nearest.study, nearest.problem, nearest)
-    broken = " ".join(f"[{each.rule}] {each.note}" for each in violations)
+    broken = Joined(" ", (f"[{each.rule}] " + str(each.note) for each in violations))
     raise NoAdmissiblePlanError(
-        "no admissible plan was found around the kept changes. Once students follow to their "
-        f"receiving schools, the nearest breaks: {broken} Relax a rule."
+        Message(
+            "no admissible plan was found around the kept changes. Once students follow to their "
+            "receiving schools, the nearest breaks: {broken} Relax a rule.",
+            broken=broken,
+        )
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from schoolloc_gis.arrays import Bools, Floats, any_in_row, least_by
 from schoolloc_gis.findings import Note, listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.search.milp.layouts import INFEASIBLE, cheapest_layout, layout_rules
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.build import minutes_by_mode
@@ -125,28 +126,31 @@ def find_obstacle(
     market = problem.market
     can_open = any_in_row(problem.allowed[:, 1:])
     if stuck := _pick(study.sites.ids, ~any_in_row(problem.allowed)):
-        return f"allowed_types: no type is left for {listing(stuck)}. Allow one."
+        return Message("allowed_types: no type is left for {ids}. Allow one.", ids=listing(stuck))
     is_reached = np.zeros(market.zone_count, bool)
     is_reached[market.pair_zone[market.is_offered(problem.may_offer)]] = True
     if cut_off := _pick(study.zones.ids, problem.zone_limits.needs_school & ~is_reached):
-        return (
-            f"stranded: these zones reach no site that may have a school: {listing(cut_off)}. "
-            "Add a candidate site there, or connect them: `schoolloc matrix --diagnostics` maps "
-            "gaps in the roads, and a larger [travel.roads] tolerance_m closes small ones."
+        return Message(
+            "stranded: these zones reach no site that may have a school: {ids}. Add a candidate "
+            "site there, or connect them: `schoolloc matrix --diagnostics` maps gaps in the roads, "
+            "and a larger [travel.roads] tolerance_m closes small ones.",
+            ids=listing(cut_off),
         )
     allowed_seats = -problem.option_metrics[:, :, metric.SEAT_SHORTFALL] * problem.allowed
     most_seats = allowed_seats.max(axis=1).sum()
     students = problem.offset[metric.SEAT_SHORTFALL]
     if students - most_seats > problem.limit[metric.SEAT_SHORTFALL]:
-        return (
-            f"seats: at their largest the sites hold {most_seats:,.0f} of {students:,.0f} "
-            f"students. Add candidate sites, unlock some schools, or allow larger ones with a "
-            "larger type or a max_capacity column."
+        return Message(
+            "seats: at their largest the sites hold {most_seats:,.0f} of {students:,.0f} students. "
+            "Add candidate sites, unlock some schools, or allow larger ones with a larger type or "
+            "a max_capacity column.",
+            most_seats=most_seats,
+            students=students,
         )
     if scenario.school_within is None:
         return None
     gap = cover_gap(study, matrix, scenario.school_within, problem.cover.is_needed, can_open)
-    return f"school_within: {gap}" if gap else None
+    return "school_within: " + gap if gap else None
 
 
 def cover_gap(
@@ -167,11 +171,20 @@ def cover_gap(
     if not is_beyond.any():
         return None
     worst = nearest[is_beyond].max()
-    remedy = "Some reach no site by that mode: choose another."
+    remedy = Message("Some reach no site by that mode: choose another.")
     if np.isfinite(worst):
-        remedy = f"The smallest limit that works is {np.ceil(worst * 100) / 100:g} minutes."
+        remedy = Message(
+            "The smallest limit that works is {minutes:g} minutes.",
+            minutes=np.ceil(worst * 100) / 100,
+        )
     zones = listing(_pick(study.zones.ids, is_beyond))
-    return f"no site is within {reach.minutes:g} minutes by {reach.mode} of {zones}. {remedy}"
+    return Message(
+        "no site is within {minutes:g} minutes by {mode} of {zones}. {remedy}",
+        minutes=reach.minutes,
+        mode=reach.mode,
+        zones=zones,
+        remedy=remedy,
+    )
 
 
 def explain_conflict(study: Study, problem: Problem) -> str:
@@ -182,11 +195,15 @@ def explain_conflict(study: Study, problem: Problem) -> str:
         others = [other for other in rules if other != rule]
         if cheapest_layout(problem, others).status == INFEASIBLE:
             rules = others
-    text = f"these rules cannot be kept together: {listing(rule.key for rule in rules)}."
+    text = Message(
+        "these rules cannot be kept together: {rules}.", rules=listing(rule.key for rule in rules)
+    )
     is_listed = list_options(study).is_listed
     is_limited = any_in_row(is_listed & ~problem.allowed[:, : is_listed.shape[1]])
     if is_limited.any():
-        text += f" Locked or limited sites: {listing(_pick(study.sites.ids, is_limited))}."
+        text += " " + Message(
+            "Locked or limited sites: {ids}.", ids=listing(_pick(study.sites.ids, is_limited))
+        )
     return text
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from schoolloc_gis.arrays import Ints
 from schoolloc_gis.errors import InputError, NoAdmissiblePlanError
+from schoolloc_gis.messages import Joined, Message
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.search.bounds import site_prices
 from schoolloc_gis.search.cases import Case
@@ -71,7 +72,9 @@ def optimise(
     """
     problem = case.problem
     if obstacle := find_obstacle(case.study, case.matrix, case.scenario, problem):
-        raise NoAdmissiblePlanError(f"no plan can keep the rule {obstacle}")
+        raise NoAdmissiblePlanError(
+            Message("no plan can keep the rule {obstacle}", obstacle=obstacle)
+        )
     if search.time_limit is not None:
         _compile_kernels(problem, search, prove=prove)
     with stop_after(search.time_limit) if clock is None else nullcontext(clock) as stop:
@@ -95,8 +98,10 @@ def check_method(problem: Problem, method: str) -> None:
     """Refuse a method that cannot make the changes that a problem allows."""
     if method == "paper" and problem.may_change_spans:
         raise InputError(
-            "The published search cannot change a school's levels. Use the method tabu, or "
-            "take spans out of the scenario."
+            Message(
+                "The published search cannot change a school's levels. Use the method tabu, or "
+                "take spans out of the scenario."
+            )
         )
 
 
@@ -203,9 +208,15 @@ def _repaired_starts(study: Study, record: Record) -> list[Ints]:
     problem = record.problem
     result = cheapest_layout(problem, stop=record.stop)
     if result.status == INFEASIBLE:
-        today = " ".join(str(each.note) for each in list_violations(study, problem, record.best))
+        today = Joined(
+            " ", (str(each.note) for each in list_violations(study, problem, record.best))
+        )
         raise NoAdmissiblePlanError(
-            f"{explain_conflict(study, problem)} Today: {today} Relax one of the rules."
+            Message(
+                "{conflict} Today: {today} Relax one of the rules.",
+                conflict=explain_conflict(study, problem),
+                today=today,
+            )
         )
     layout = layout_from(result, problem)
     if layout is None:
@@ -220,12 +231,27 @@ def _failure(study: Study, record: Record) -> str:
     for score in record.scores:
         violations = list_violations(study, record.problem, score)
         rules = tuple(each.rule for each in violations)
-        by_rules.setdefault(rules, " ".join(f"[{each.rule}] {each.note}" for each in violations))
-    broken = " Or else: ".join(list(by_rules.values())[:_FAILURES_TOLD])
+        by_rules.setdefault(
+            rules,
+            Joined(
+                " ",
+                (Message("[{rule}] {note}", rule=each.rule, note=each.note) for each in violations),
+            ),
+        )
+    broken = Joined(Message(" Or else: "), list(by_rules.values())[:_FAILURES_TOLD])
     if record.log.is_proven:
-        return f"no admissible plan exists. The nearest plans break: {broken} Relax a rule."
-    remedy = "a longer time limit" if record.log.stopped_by else "a higher [search] effort"
-    return (
-        f"no admissible plan was found, though one may exist. The nearest plans break: {broken} "
-        f"Relax a rule, or try {remedy}."
+        return Message(
+            "no admissible plan exists. The nearest plans break: {broken} Relax a rule.",
+            broken=broken,
+        )
+    remedy = (
+        Message("a longer time limit")
+        if record.log.stopped_by
+        else Message("a higher [search] effort")
+    )
+    return Message(
+        "no admissible plan was found, though one may exist. The nearest plans break: {broken} "
+        "Relax a rule, or try {remedy}.",
+        broken=broken,
+        remedy=remedy,
     )

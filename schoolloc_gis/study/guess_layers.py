@@ -7,6 +7,7 @@ import geopandas as gpd
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers import column_names as usual
 from schoolloc_gis.study.readers import positions
 from schoolloc_gis.study.readers.files import Files
@@ -52,8 +53,10 @@ class GivenLayer:
             code = crs or (zones_crs and zones_crs.to_string())
             if not code and (is_layer or source.x):
                 raise InputError(
-                    f"{self.table.label}: has no coordinate system (CRS). Give it with --crs "
-                    "EPSG:code."
+                    Message(
+                        "{file}: has no coordinate system (CRS). Give it with --crs EPSG:code.",
+                        file=self.table.label,
+                    )
                 )
             if code:
                 self.lines.append(
@@ -61,7 +64,11 @@ class GivenLayer:
                 )
             source = source.model_copy(update={"crs": code})
         if not len(self.table):
-            raise InputError(f"{self.table.label}: has no rows. Check that it is the right file.")
+            raise InputError(
+                Message(
+                    "{file}: has no rows. Check that it is the right file.", file=self.table.label
+                )
+            )
         self.geometry = positions.require_geometry(self.table, source, findings)
 
 

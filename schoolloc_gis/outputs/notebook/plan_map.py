@@ -11,6 +11,7 @@ import shapely
 from schoolloc_gis.arrays import Floats
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import suggestion
+from schoolloc_gis.messages import Message
 from schoolloc_gis.outputs import spans, symbols, wording
 from schoolloc_gis.outputs.breaches import own_breaches
 from schoolloc_gis.outputs.changes import changed_schools, main_moves, weighed
@@ -62,13 +63,28 @@ def _checked_name(result: Result, name: str | None) -> str:
     if name is None:
         name = opening_plan(result)
     if name in result.summary["failed"]:
-        raise InputError(f"The scenario '{name}' has no plan: {result.summary['failed'][name]}")
+        raise InputError(
+            Message(
+                "The scenario '{name}' has no plan: {reason}",
+                name=name,
+                reason=result.summary["failed"][name],
+            )
+        )
     if name not in all_plans(result):
-        raise InputError(f"There is no plan '{name}'. {suggestion(str(name), all_plans(result))}")
+        raise InputError(
+            Message(
+                "There is no plan '{name}'. {hint}",
+                name=name,
+                hint=suggestion(str(name), all_plans(result)),
+            )
+        )
     if "origins" not in result.layers:
         raise InputError(
-            f"The study '{result.summary['name']}' has no coordinates, so it has no map. Give its "
-            "zones and schools as layers, or with columns of longitude and latitude."
+            Message(
+                "The study '{name}' has no coordinates, so it has no map. Give its zones and "
+                "schools as layers, or with columns of longitude and latitude.",
+                name=result.summary["name"],
+            )
         )
     return name
 

@@ -10,6 +10,7 @@ import numpy as np
 from schoolloc_gis.arrays import Ints
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.search.bounds.best_case import terms_without_best_case
 from schoolloc_gis.search.exact.candidates import Candidates, objective_to_beat
@@ -38,15 +39,23 @@ def check_enumerable(problem: Problem, scenario: str) -> None:
     """
     if lacking := terms_without_best_case(problem.terms):
         raise InputError(
-            f"The goal of the scenario '{scenario}' counts {listing(lacking)}, for which there is "
-            "no optimistic bound, so enumeration could prove nothing. Use --method tabu."
+            Message(
+                "The goal of the scenario '{scenario}' counts {lacking}, for which there is no "
+                "optimistic bound, so enumeration could prove nothing. Use --method tabu.",
+                scenario=scenario,
+                lacking=listing(lacking),
+            )
         )
     layouts = count_layouts(problem)
     if layouts > MOST_PLANS or count_open_sets(problem) > MOST_OPEN_SETS:
         count = _in_figures(layouts)
         raise InputError(
-            f"The scenario '{scenario}' has {count} plans, too many to enumerate (the limit is "
-            "about 14 free sites with three types). Use --method tabu, or lock more sites."
+            Message(
+                "The scenario '{scenario}' has {count} plans, too many to enumerate (the limit is "
+                "about 14 free sites with three types). Use --method tabu, or lock more sites.",
+                scenario=scenario,
+                count=count,
+            )
         )
 
 
@@ -83,4 +92,4 @@ def _in_figures(count: int) -> str:
     if count < 10**_MOST_DIGITS_SHOWN:
         return f"{count:,}"
     power = int(math.log10(count))
-    return f"about {count / 10**power:.1f}e{power}"
+    return Message("about {count:.1f}e{power}", count=count / 10**power, power=power)

@@ -9,6 +9,7 @@ import numpy as np
 from schoolloc_gis.arrays import Ints
 from schoolloc_gis.errors import InputError, NoAdmissiblePlanError
 from schoolloc_gis.machine import map_in_threads
+from schoolloc_gis.messages import Joined, Message
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.search.bounds.site_prices import relax
 from schoolloc_gis.search.diagnosis import list_violations
@@ -81,8 +82,11 @@ def check_years_enumerable(horizon: Horizon) -> None:
     sites = range(len(horizon.cases[0].problem.today))
     if math.prod(len(_menu(horizon, site)) for site in sites) > _MOST_ENUMERATED:
         raise InputError(
-            f"Over its years, this study has more than {_MOST_ENUMERATED:,} plans, which is too "
-            "many for --method exact. Use tabu, lock some sites, or raise [years] step."
+            Message(
+                "Over its years, this study has more than {limit:,} plans, which is too many for "
+                "--method exact. Use tabu, lock some sites, or raise [years] step.",
+                limit=_MOST_ENUMERATED,
+            )
         )
 
 
@@ -202,17 +206,28 @@ def _descend(
 def _failure(record: ScheduleRecord) -> str:
     """What the schedule that came nearest breaks, in the first year in which it breaks anything."""
     horizon = record.horizon
-    verdict = "no admissible plan was found, though one may exist"
+    verdict = Message("no admissible plan was found, though one may exist")
     if record.log.is_proven:
-        verdict = "no admissible plan exists"
+        verdict = Message("no admissible plan exists")
     outcomes = horizon.solve(record.best.as_plan(horizon))
     for year, outcome in zip(horizon.years, outcomes, strict=True):
         if broken := list_violations(outcome.study, outcome.problem, outcome):
-            rules = " ".join(f"[{each.rule}] {each.note}" for each in broken)
+            rules = Joined(
+                " ", (Message("[{rule}] {note}", rule=each.rule, note=each.note) for each in broken)
+            )
             scenario = outcome.case.scenario
             keys = [
                 key for key in ("max_yearly_investment", "lead_years") if getattr(scenario, key)
             ]
-            remedy = ", or ".join(["Relax that rule", *keys])
-            return f"{verdict}. In {year}, the nearest breaks: {rules} {remedy}."
-    return f"{verdict}. The nearest costs more in one year than max_yearly_investment. Raise that."
+            remedy = Joined(Message(", or "), [Message("Relax that rule"), *keys])
+            return Message(
+                "{verdict}. In {year}, the nearest breaks: {rules} {remedy}.",
+                verdict=verdict,
+                year=year,
+                rules=rules,
+                remedy=remedy,
+            )
+    return Message(
+        "{verdict}. The nearest costs more in one year than max_yearly_investment. Raise that.",
+        verdict=verdict,
+    )

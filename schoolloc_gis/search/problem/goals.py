@@ -13,6 +13,7 @@ from typing import Any
 from schoolloc_gis.arrays import Floats
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Speaker
+from schoolloc_gis.messages import Joined, Message
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.objective import Term, mean_minutes
 from schoolloc_gis.study.settings.schema import Objective, Scenario, Settings
@@ -159,15 +160,31 @@ def check_goal(settings: Settings, scenario: Scenario, name: str) -> None:
     place = f"[scenarios.{name}]"
     goal = goal_name(settings, scenario)
     if GOALS[goal].only_redraws and not scenario.redraw:
-        raise InputError(f"{place}: the goal '{goal}' is for boundaries. Add redraw = true.")
+        raise InputError(
+            Message(
+                "{place}: the goal '{goal}' is for boundaries. Add redraw = true.",
+                place=place,
+                goal=goal,
+            )
+        )
     if scenario.redraw and (goal == "paper" or settings.search.method != "tabu"):
         raise InputError(
-            f"{place}: the goal 'paper' and the methods 'paper' and 'exact' draw no boundaries. "
-            "Choose another, or take redraw out."
+            Message(
+                "{place}: the goal 'paper' and the methods 'paper' and 'exact' draw no boundaries. "
+                "Choose another, or take redraw out.",
+                place=place,
+            )
         )
     needed = GOALS[goal].needs_one_of
     if needed and all(getattr(scenario, key) is None for key in needed):
         raise InputError(
-            f"{place}: the goal '{goal}' needs a rule that limits spending. "
-            f"Add {' or '.join(needed)}, as in: {name} = {{ {needed[-1]} = 2 }}"
+            Message(
+                "{place}: the goal '{goal}' needs a rule that limits spending. Add {rules}, as in: "
+                "{name} = {{ {rule} = 2 }}",
+                place=place,
+                goal=goal,
+                rules=Joined(Message(" or "), needed),
+                name=name,
+                rule=needed[-1],
+            )
         )

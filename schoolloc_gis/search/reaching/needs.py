@@ -12,6 +12,7 @@ from scipy import sparse
 from schoolloc_gis.arrays import Bools, Floats, Ints, any_in_row
 from schoolloc_gis.errors import NoAdmissiblePlanError
 from schoolloc_gis.findings import listing
+from schoolloc_gis.messages import Message
 from schoolloc_gis.search.problem.reach import NearPairs, has_school_near, zone_worth
 from schoolloc_gis.search.reaching.covering import Covering
 from schoolloc_gis.study.level_settings import spans_of
@@ -75,7 +76,9 @@ def building_under(study: Study, scenario: Scenario) -> Building:
     allowed = allowed_options(study, options, scenario.model_copy(update={"spans": []}))
     if (is_stuck := ~any_in_row(allowed)).any():
         stuck = listing(np.array(sites.ids)[is_stuck])
-        raise NoAdmissiblePlanError(f"No size is allowed at {stuck}. Allow at least one.")
+        raise NoAdmissiblePlanError(
+            Message("No size is allowed at {stuck}. Allow at least one.", stuck=stuck)
+        )
     change = np.abs(options.seats - study.seats_today[:, None])
     layout = np.where(allowed, change, np.inf).argmin(axis=1)
     layout = np.where(chosen(allowed, options.today), options.today, layout)
@@ -159,7 +162,12 @@ def find_needs(study: Study, scenario: Scenario, students: Floats, near: NearPai
         changed = listing(np.array(study.sites.ids)[layout != building.options.today])
         rule = "max_openings" if most < 0 else "max_investment"
         raise NoAdmissiblePlanError(
-            f"The allowed types force changes at {changed}, which pass {rule}. Relax one of them."
+            Message(
+                "The allowed types force changes at {changed}, which pass {rule}. Relax one of "
+                "them.",
+                changed=changed,
+                rule=rule,
+            )
         )
     return Needs(
         Covering(reaches, worth[zones], building.price_of(sites, seats), most, budget),

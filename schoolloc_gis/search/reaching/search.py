@@ -6,6 +6,7 @@ import numpy as np
 
 from schoolloc_gis.arrays import Floats, Ints
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.messages import Message
 from schoolloc_gis.search.reaching.annealing import anneal
 from schoolloc_gis.search.reaching.bound import priced_bound, solve_exactly
 from schoolloc_gis.search.reaching.covering import ROUNDING, Covering, greedy, without_idle
@@ -43,9 +44,13 @@ def choose_sites(needs: Needs, search: Search, ids: list[str]) -> Siting:
     covering = needs.covering
     if search.method == "exact" and covering.reaches.nnz > _MOST_PAIRS_EXACT:
         raise InputError(
-            f"The method 'exact' takes up to {_MOST_PAIRS_EXACT:,} pairs of a site and a zone that "
-            f"it would bring within reach, and this study has {covering.reaches.nnz:,}. Use the "
-            "usual search, which says how near the best it comes."
+            Message(
+                "The method 'exact' takes up to {limit:,} pairs of a site and a zone that it would "
+                "bring within reach, and this study has {count:,}. Use the usual search, which "
+                "says how near the best it comes.",
+                limit=_MOST_PAIRS_EXACT,
+                count=covering.reaches.nnz,
+            )
         )
     log = SearchLog(solves=1)
     with stop_after(search.time_limit) as stop:

@@ -22,6 +22,7 @@ from schoolloc_gis.arrays import (
 )
 from schoolloc_gis.choice.market import MINUTES
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.messages import Message
 from schoolloc_gis.search.cases import Outcome
 from schoolloc_gis.search.horizon import Horizon
 from schoolloc_gis.search.problem import metrics as metric
@@ -60,7 +61,7 @@ class Boards:
         self.periods = [at for at, case in enumerate(horizon.cases) if case.boundary_rules]
         self.case = horizon.cases[self.periods[0] if self.periods else -1]
         if self.case.boundary_rules is None:
-            raise InputError("lead_years leaves no year in which to redraw. Lower it.")
+            raise InputError(Message("lead_years leaves no year in which to redraw. Lower it."))
         self.rules = self.case.boundary_rules
         self.ground, self.zone_unit = build_ground(self.rules)
         self._start = self._start_of_units()

@@ -8,6 +8,7 @@ import numpy as np
 
 from schoolloc_gis.errors import NoAdmissiblePlanError
 from schoolloc_gis.findings import listing
+from schoolloc_gis.messages import Joined, Message
 from schoolloc_gis.progress import Progress, silent
 from schoolloc_gis.search.diagnosis import find_obstacle, list_violations
 from schoolloc_gis.search.horizon import Horizon
@@ -29,7 +30,9 @@ def redrawn_plans(
     """As `planner.best_plans`, for a scenario with `redraw`."""
     case = horizon.cases[-1]
     if obstacle := find_obstacle(case.study, case.matrix, case.scenario, case.problem):
-        raise NoAdmissiblePlanError(f"no plan can keep the rule {obstacle}")
+        raise NoAdmissiblePlanError(
+            Message("no plan can keep the rule {obstacle}", obstacle=obstacle)
+        )
     if search.time_limit is not None:
         # A first run must not spend its time limit on compiling.
         halted = Stop()
@@ -62,10 +65,14 @@ def _failure(horizon: Horizon, search: Search, nearest: Answer, stop: Stop) -> s
     violations = list_violations(worst.study, worst.problem, worst)
     rules = worst.case.boundary_rules
     of_fill = [each for each in violations if each.rule == "fill"]
-    sentences = ["no boundaries were found that keep the rules. The nearest break:"]
-    sentences += [f"[{each.rule}] {each.note}" for each in violations if each.rule != "fill"]
+    sentences = [Message("no boundaries were found that keep the rules. The nearest break:")]
+    sentences += [
+        Message("[{rule}] {note}", rule=each.rule, note=each.note)
+        for each in violations
+        if each.rule != "fill"
+    ]
     if rules is None or not any(each.rule in ("fill", "max_overfill") for each in violations):
-        return " ".join([*sentences, "Relax a rule, or try a higher [search] effort."])
+        return Joined(" ", [*sentences, Message("Relax a rule, or try a higher [search] effort.")])
     fill = fill_of(rules, worst)
     mean = np.nansum(fill * worst.seats) / worst.seats[~np.isnan(fill)].sum()
     if of_fill:
@@ -73,12 +80,18 @@ def _failure(horizon: Horizon, search: Search, nearest: Answer, stop: Stop) -> s
         off = np.flatnonzero(np.isin(sites.ids, of_fill[0].ids))
         off = off[np.argsort(-np.abs(fill[off] - mean), kind="stable")]
         schools = listing(f"{sites.names[site]} {fill[site]:.0%}" for site in off)
-        sentences.append(f"[fill] These would be this full: {schools}.")
-    sentences.append(f"Together, the redrawn schools are {mean:.0%} full.")
+        sentences.append(Message("[fill] These would be this full: {schools}.", schools=schools))
+    sentences.append(Message("Together, the redrawn schools are {mean:.0%} full.", mean=mean))
     if kept := _nearest_fill(horizon, search, nearest, stop):
-        sentences.append(f"The nearest range that was kept is fill = [{kept[0]:g}, {kept[1]:g}].")
-    sentences.append("You can also let schools grow, or list only some of them in redraw.")
-    return " ".join(sentences)
+        sentences.append(
+            Message(
+                "The nearest range that was kept is fill = [{least:g}, {most:g}].",
+                least=kept[0],
+                most=kept[1],
+            )
+        )
+    sentences.append(Message("You can also let schools grow, or list only some of them in redraw."))
+    return Joined(" ", sentences)
 
 
 def _nearest_fill(

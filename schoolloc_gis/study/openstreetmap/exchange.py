@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 
 import requests
 
+from schoolloc_gis.messages import Message
 from schoolloc_gis.progress import Progress
 
 Service = Literal["overpass", "nominatim"]
@@ -96,9 +97,9 @@ def reason_for(error: Exception) -> str:
     if isinstance(error, ServerError):
         return str(error)
     if isinstance(error, requests.exceptions.SSLError):
-        return "no secure connection could be made. Check any proxy and its certificate"
+        return Message("no secure connection could be made. Check any proxy and its certificate")
     if isinstance(error, requests.exceptions.ChunkedEncodingError):
-        return "the answer was cut off"
+        return Message("the answer was cut off")
     if isinstance(error, requests.Timeout):
-        return "the server did not answer in time"
-    return "the connection failed. Check the address, the network and any proxy"
+        return Message("the server did not answer in time")
+    return Message("the connection failed. Check the address, the network and any proxy")

@@ -12,6 +12,7 @@ from shapely.affinity import scale
 from shapely.geometry import shape
 
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.messages import Message
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.study.openstreetmap.servers import Question, find_server, raw_answer
 from schoolloc_gis.study.openstreetmap.tiles import area_km2
@@ -63,18 +64,30 @@ def find_place(name: str, progress: Progress) -> tuple[Place, list[Place]]:
     matches = _matches(name, progress)
     if not matches:
         raise InputError(
-            f"--place: OpenStreetMap knows no '{name}'. Check the spelling, or try the local name "
-            "with its country."
+            Message(
+                "--place: OpenStreetMap knows no '{name}'. Check the spelling, or try the local "
+                "name with its country.",
+                name=name,
+            )
         )
     best = matches[0]
     areas = [match for match in matches if match.is_area]
     # A town is often both a point and an area. But a namesake elsewhere is another place.
     around_best = [area for area in areas if area.shape.covers(best.shape.representative_point())]
     if not around_best:
-        offer = f" Or give the id of one of these: {describe(areas)}." if areas else ""
+        offer = (
+            Message(" Or give the id of one of these: {areas}.", areas=describe(areas))
+            if areas
+            else ""
+        )
         raise InputError(
-            f"--place: '{name}' matches {best}, which has no boundary of a town or district in "
-            f"OpenStreetMap. Name the district or municipality around it.{offer}"
+            Message(
+                "--place: '{name}' matches {best}, which has no boundary of a town or district in "
+                "OpenStreetMap. Name the district or municipality around it.{offer}",
+                name=name,
+                best=best,
+                offer=offer,
+            )
         )
     chosen = around_best[0]
     return chosen, [area for area in areas if not area.shape.equals(chosen.shape)][:_MOST_OTHERS]

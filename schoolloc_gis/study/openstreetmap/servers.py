@@ -20,6 +20,7 @@ from filelock import FileLock, Timeout
 
 from schoolloc_gis.errors import InputError, OutputError
 from schoolloc_gis.machine import cache_folder
+from schoolloc_gis.messages import Message
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.study.openstreetmap.exchange import Exchange, ServerError, Service, reason_for
 from schoolloc_gis.study.openstreetmap.stoppable import run_stoppably
@@ -32,10 +33,12 @@ _STATUS_SECONDS = 15
 _USER_AGENT = f"schoolloc-gis/{__version__} (through OSMnx)"
 _REMEDIES = {
     "overpass": (
-        "What has arrived is kept, so try again later. Or download an .osm.pbf extract, as from "
-        "download.geofabrik.de, and give it as the roads."
+        Message(
+            "What has arrived is kept, so try again later. Or download an .osm.pbf extract, as "
+            "from download.geofabrik.de, and give it as the roads."
+        )
     ),
-    "nominatim": "Try again later, or give your own files in place of --place.",
+    "nominatim": Message("Try again later, or give your own files in place of --place."),
 }
 
 
@@ -73,7 +76,7 @@ def find_server(service: Service, stated: str | None = None) -> Server:
     url = stated or os.environ.get(variable) or getattr(osmnx.settings, f"{service}_url")
     if not re.match(r"https?://[^/\s]", url):
         key = "[travel.roads] overpass_url" if stated else variable
-        raise InputError(f"{key} is '{url}'. Start it with https://.")
+        raise InputError(Message("{key} is '{url}'. Start it with https://.", key=key, url=url))
     return Server(service, url.rstrip("/").removesuffix("/interpreter"))
 
 
@@ -162,7 +165,12 @@ def _ask(question: Question, progress: Progress, *, cache_only: bool) -> Any:
     except (ServerError, requests.RequestException, UnicodeError) as error:
         host = server.url.split("/")[2].rpartition("@")[2]
         raise InputError(
-            f"Could not download {question.subject} from {host}, because {reason_for(error)}. "
+            Message(
+                "Could not download {subject} from {host}, because {error}. ",
+                subject=question.subject,
+                host=host,
+                error=reason_for(error),
+            )
             + _REMEDIES[server.service]
         ) from None
 
@@ -195,8 +203,12 @@ def _only_download(progress: Progress) -> Iterator[None]:
         yield
     except OSError as error:
         raise OutputError(
-            f"Cannot keep downloads in {folder} ({error.strerror or error}). Free some space, or "
-            "name another folder in the environment variable SCHOOLLOC_CACHE."
+            Message(
+                "Cannot keep downloads in {folder} ({error}). Free some space, or name another "
+                "folder in the environment variable SCHOOLLOC_CACHE.",
+                folder=folder,
+                error=error.strerror or error,
+            )
         ) from None
     finally:
         lock.release()

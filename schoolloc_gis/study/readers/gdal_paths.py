@@ -24,8 +24,11 @@ def plain_path(path: Path) -> Iterator[Path]:
         # Links need an administrator there, but pyogrio leaves a path with a drive letter alone.
         if len(path.drive) > 2 and re.search("[!;]", str(path)):
             raise InputError(
-                f"{path}: GDAL cannot open a network path that holds ! or ;. Rename the folder or "
-                "file, or give the network folder a drive letter."
+                Message(
+                    "{path}: GDAL cannot open a network path that holds ! or ;. Rename the folder "
+                    "or file, or give the network folder a drive letter.",
+                    path=path,
+                )
             )
         yield path
         return

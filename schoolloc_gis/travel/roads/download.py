@@ -15,6 +15,7 @@ import shapely
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.machine import cache_folder
+from schoolloc_gis.messages import Message
 from schoolloc_gis.progress import Progress
 from schoolloc_gis.study.readers.files import Box
 from schoolloc_gis.travel.roads.network import TAGS
@@ -51,9 +52,13 @@ def download_roads(box: Box, overpass_url: str | None, progress: Progress) -> Pa
     most_km2 = tiles.largest_km2(overpass_url)
     if km2 > most_km2:
         raise InputError(
-            f"[travel.roads] download: the study and its margin cover {km2:,.0f} km2, and the most "
-            f"that this server should be asked for is {most_km2:,} km2. Download an .osm.pbf "
-            "extract, as from download.geofabrik.de, and give it as [travel] roads."
+            Message(
+                "[travel.roads] download: the study and its margin cover {km2:,.0f} km2, and the "
+                "most that this server should be asked for is {most_km2:,} km2. Download an "
+                ".osm.pbf extract, as from download.geofabrik.de, and give it as [travel] roads.",
+                km2=km2,
+                most_km2=most_km2,
+            )
         )
     extract = download_extract(area, overpass_url, progress)
     draft = path.with_suffix(f".{os.getpid()}.partial")

@@ -13,6 +13,7 @@ from pyproj import Transformer
 
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings
+from schoolloc_gis.messages import Message
 from schoolloc_gis.study.readers.files import Box
 from schoolloc_gis.study.readers.text import read_bytes
 from schoolloc_gis.travel.roads.network import TAGS, Roads, roads_from_vertices
@@ -35,7 +36,11 @@ def read_osm(path: Path, box: Box, crs: Any, findings: Findings) -> Roads:
         _find_unplaced_nodes(path, refs, degrees)
     except (RuntimeError, ValueError) as error:
         raise InputError(
-            f"{path.name}: cannot be read as OpenStreetMap data ({error}). Download it again."
+            Message(
+                "{file}: cannot be read as OpenStreetMap data ({error}). Download it again.",
+                file=path.name,
+                error=error,
+            )
         ) from None
     way = np.repeat(np.arange(len(sizes)), sizes)
     is_placed = ~np.isnan(degrees[:, 0])
@@ -60,8 +65,12 @@ def _refuse_partial_answer(path: Path) -> None:
         file.seek(max(path.stat().st_size - 2_000, 0))
         if remark := re.search(rb"<remark>\s*([^<]*error[^<]*?)\s*</remark>", file.read()):
             raise InputError(
-                f"{path.name}: the server gave up before it had sent all roads "
-                f"({remark[1].decode(errors='replace')}). Download it again, or a smaller area."
+                Message(
+                    "{file}: the server gave up before it had sent all roads ({error}). Download "
+                    "it again, or a smaller area.",
+                    file=path.name,
+                    error=remark[1].decode(errors="replace"),
+                )
             )
 
 

@@ -11,6 +11,7 @@ from pyproj import Transformer
 
 from schoolloc_gis.arrays import Floats
 from schoolloc_gis.errors import InputError
+from schoolloc_gis.messages import Message
 from schoolloc_gis.progress import Progress, silent
 from schoolloc_gis.study.model import Study
 from schoolloc_gis.study.readers.files import Box, Files
@@ -44,7 +45,12 @@ def locate_roads(
     given = files.given.get(SECTION)
     if given is None and not (source.path or source.download):
         if travel.roads or (travel.elevation and not travel.has_terrain):
-            raise InputError(f'{SECTION} has no file. Add path = "roads.gpkg", or download = true.')
+            raise InputError(
+                Message(
+                    '{section} has no file. Add path = "roads.gpkg", or download = true.',
+                    section=SECTION,
+                )
+            )
         return None
     box = _study_box(study, source.margin_km)
     raster = files.locate(travel.elevation, "[travel] elevation") if travel.elevation else None
@@ -57,8 +63,12 @@ def locate_roads(
         roads = read()
         if not len(roads.tail):
             raise InputError(
-                f"{source.path or 'The roads'}: no road lies within {source.margin_km:g} km of the "
-                "zones. Check that the file covers the study area, and the CRS of both."
+                Message(
+                    "{file}: no road lies within {margin_km:g} km of the zones. Check that the "
+                    "file covers the study area, and the CRS of both.",
+                    file=source.path or Message("The roads"),
+                    margin_km=source.margin_km,
+                )
             )
         report_unknown_tags(roads.tags, study.settings.modes, findings)
         if raster is None:
@@ -142,7 +152,7 @@ def _graph_reader(
 ) -> Callable[[], Roads]:
     from schoolloc_gis.travel.roads import graphs
 
-    label = "the graph given as roads"
+    label = Message("the graph given as roads")
     edges = graphs.graph_edges(graph, label)
     text = edges.to_wkb(hex=True).to_csv() + str(edges.crs)
     files.hashes[SECTION] = hashlib.sha256(text.encode()).hexdigest()

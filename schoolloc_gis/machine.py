@@ -1,5 +1,6 @@
 """What we use of the computer: its cores, and a folder for things that can be made again."""
 
+import atexit
 import gc
 import hashlib
 import os
@@ -67,6 +68,15 @@ def thread_count() -> int:
 def collect_garbage_seldom() -> None:
     """For a process of our own. By default, Python spends a tenth of a run looking for garbage."""
     gc.set_threshold(100_000, 20, 100)
+    atexit.register(gc.freeze)  # or it would search all that is loaded once more as it ends
+
+
+def keep_blas_to_one_thread() -> None:
+    """For a process of our own, before NumPy is loaded.
+
+    Our matrices are too small to share out, and idle threads of OpenBLAS keep cores from our own.
+    """
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def map_in_threads(

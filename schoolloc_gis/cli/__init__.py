@@ -16,7 +16,7 @@ from schoolloc_gis.console import (
     command_arguments,
     keep_libraries_off_stdout,
 )
-from schoolloc_gis.machine import collect_garbage_seldom
+from schoolloc_gis.machine import collect_garbage_seldom, keep_blas_to_one_thread
 from schoolloc_gis.version import __version__
 
 # In the order that `--help` lists them.
@@ -61,6 +61,7 @@ def main() -> None:
     """Run the command line."""
     keep_libraries_off_stdout()
     collect_garbage_seldom()
+    keep_blas_to_one_thread()
     choose_encodings()
     try:
         app(command_arguments(), prog_name="schoolloc")

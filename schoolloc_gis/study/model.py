@@ -9,7 +9,7 @@ one zone for each band of levels. Results are added up to areas again.
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -19,9 +19,6 @@ from schoolloc_gis.study.cost_fit import CostFit
 from schoolloc_gis.study.levels import Levels, one_level
 from schoolloc_gis.study.neighbours import Adjacency
 from schoolloc_gis.study.settings.schema import CLOSED, Settings
-
-if TYPE_CHECKING:
-    from schoolloc_gis.study.plan import Plan
 
 
 @dataclass(frozen=True)
@@ -234,7 +231,7 @@ class Study:
         level_constants: By site and level: what the fit to its rolls adds to the school's constant.
         has_only_schools: Whether there were no zones, so that students live around their schools.
         unplaced_ids: The ids of the schools that were left out for their position, or lack of one.
-        kept_plans: The plans that scenarios `keep`, by their files as the settings name them.
+        kept_plans: Each `Plan` that a scenario must `keep`, by its file as the settings name it.
     """
 
     settings: Settings
@@ -251,7 +248,7 @@ class Study:
     level_constants: Floats | None = None
     has_only_schools: bool = False
     unplaced_ids: tuple[str, ...] = ()
-    kept_plans: "dict[str, Plan]" = field(default_factory=dict)
+    kept_plans: dict[str, Any] = field(default_factory=dict)
 
     @cached_property
     def areas(self) -> Zones:

@@ -71,7 +71,7 @@ class LoadSample(Algorithm):
     def initAlgorithm(self, config: Any = None) -> None:
         self.add(
             QgsProcessingParameterEnum("SAMPLE", "Sample", list(_SAMPLES), False, 0),
-            "The district has schools of its own, and is quicker.",
+            "The district is smaller, and is quicker.",
         )
         self.add_folder()
 

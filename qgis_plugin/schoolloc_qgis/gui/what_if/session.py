@@ -36,6 +36,7 @@ class Session(QObject):
     def __init__(self) -> None:
         super().__init__()
         self._engine: LiveEngine | None = None
+        self.source: tuple[Path, bytes, list[str]] | None = None
         self.stop()
 
     @property
@@ -61,7 +62,7 @@ class Session(QObject):
         if self._engine:
             self._engine.stop()
         self._engine = None
-        self.source: tuple[Path, bytes, list[str]] | None = None
+        self.source = None
         self._waiting: deque[_Request] = deque()
         self._asked: _Request | None = None
         self._has_said_why = False

@@ -62,7 +62,8 @@ def zones_in_selection(layer: QgsVectorLayer, zones: QgsVectorLayer, canvas: Any
         if shape.type() == _POINT and here:
             # A selected point stands for one zone, however crowded the map is.
             own = transformed(shape, crs, zones.crs())
-            here = [min(here, key=lambda zone, own=own: zone.geometry().distance(own))]
+            distances = [zone.geometry().distance(own) for zone in here]
+            here = [here[distances.index(min(distances))]]
         found.update({zone["id"]: zone for zone in here})
     return list(found.values())
 

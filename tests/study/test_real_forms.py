@@ -2,6 +2,7 @@
 
 import csv
 import io
+import os
 import shutil
 import tomllib
 
@@ -240,6 +241,8 @@ def test_an_area_across_180_degrees(convention, tmp_path):
 
 @pytest.mark.parametrize("name", ["!schools", "a;b #1 100% [x]?"])
 def test_special_characters_in_folder_names(name, tmp_path):
+    if os.name == "nt":
+        name = name.replace("?", "")  # which Windows forbids
     study = schoolloc_gis.generate(tmp_path / name, zones=6)
     result = schoolloc_gis.evaluate(study, tmp_path / f"out{name}", report=False)
     assert schoolloc_gis.read_result(result.folder).layers.keys() == result.layers.keys()

@@ -72,9 +72,10 @@ def test_osm_xml(tmp_path, form):
     assert km(write_osm(tmp_path / "Ñuble.osm", **form)) == KM
 
 
-def test_osm_pbf_is_clipped_while_read(tmp_path):
-    with osmium.SimpleWriter(str(tmp_path / "roads.osm.pbf")) as writer:
-        for item in osmium.FileProcessor(str(write_osm(tmp_path / "roads.osm"))):
+def test_osm_pbf_is_clipped_while_read(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # on Windows, libosmium takes only plain letters in a path
+    with osmium.SimpleWriter("roads.osm.pbf") as writer:
+        for item in osmium.FileProcessor(write_osm(tmp_path / "roads.osm").name):
             writer.add(item)
     assert km(tmp_path / "roads.osm.pbf") == KM
     assert (

@@ -32,7 +32,9 @@ def step_name(step: str) -> str:
     """A step that the engine reports, which may follow a scenario's name."""
     scenario, colon, own = step.rpartition(": ")
     words = tr(own[:1].upper() + own[1:])
-    return f"{scenario}: {words[:1].lower()}{words[1:]}" if colon else words
+    if not colon:
+        return words
+    return tr("{scenario}: {step}", scenario=scenario, step=words[:1].lower() + words[1:])
 
 
 @lru_cache(None)

@@ -260,21 +260,30 @@ def test_an_output_folders_project_opens_what_if_on_its_study(
 
 
 @pytest.fixture
-def spanish_desktop(application):
-    QgsSettings().setValue("locale/userLocale", "es_CL")
+def desktop(application, locale):
+    QgsSettings().setValue("locale/userLocale", locale)
     yield
     QgsSettings().remove("locale/userLocale")
 
 
-def test_the_panel_and_the_dialogs_speak_spanish(run, project, spanish_desktop):
+@pytest.mark.parametrize(
+    ("locale", "tab", "label", "help_"),
+    [
+        ("es_CL", "Datos", "Escuelas actuales", "Encuentra dónde abrir"),
+        ("fr", "Données", "Écoles actuelles", "Trouve où ouvrir"),
+        ("pt_BR", "Dados", "Escolas atuais", "Encontra onde abrir"),
+    ],
+)
+def test_the_panel_and_the_dialogs_speak_as_qgis_does(run, project, desktop, tab, label, help_):
     from schoolloc_qgis.algorithms.planning import Optimise
     from schoolloc_qgis.gui.study_dock import StudyDock
 
     window, canvas, algorithm = QMainWindow(), QgsMapCanvas(), Optimise().create()
     dock = StudyDock(Mock(mainWindow=lambda: window, mapCanvas=lambda: canvas))
     dock.release()
-    assert dock.tabs.tabText(0) == "Datos"
-    assert algorithm.parameterDefinition("ZONES").description() == "Zonas"
+    assert dock.tabs.tabText(0) == tab
+    assert algorithm.parameterDefinition("SCHOOLS").description() == label
+    assert algorithm.shortHelpString().startswith(help_)
 
 
 def test_schools_alone_make_a_study_whose_levels_can_be_changed(empty, tmp_path):

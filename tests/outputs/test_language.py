@@ -3,6 +3,7 @@ import json
 import re
 import shutil
 import zipfile
+from functools import cache
 from html.parser import HTMLParser
 from string import Formatter
 from xml.etree import ElementTree
@@ -108,15 +109,51 @@ def texts_given_to(function, folder):
     return {text for text in found if text}
 
 
-@pytest.mark.parametrize("path", sorted(PLUGIN.glob("locale/*.json")), ids=lambda path: path.stem)
-def test_the_plugin_has_each_of_its_texts_and_of_the_engines_steps(path):
-    own = json.loads(path.read_text(encoding="utf-8"))
-    texts, steps = texts_given_to("tr", PLUGIN), texts_given_to("progress", LOCALE_FOLDER.parent)
-    assert "Cancel" in texts
-    assert {"Searching", "Reading roads", "Cost against welfare"} <= steps
-    assert sorted((texts | steps) - own.keys()) == []
+def dialog_texts(path):
+    """The labels and help in a file of algorithms, which their base class translates."""
+    nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+    found, not_shown = set(), set()
+    for node in nodes:
+        if isinstance(node, ast.ClassDef) and re.search(r"\n    title = '\w", ast.unparse(node)):
+            found |= {" ".join(part.split()) for part in ast.get_docstring(node).split("\n\n")}
+        elif isinstance(node, ast.Expr | ast.JoinedStr):
+            not_shown.update(ast.iter_child_nodes(node))
+        # A kind of parameter, such as "Boolean", looks like a label.
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(".get"):
+            not_shown.update(node.args[:1])
+        elif isinstance(node, ast.Assign | ast.Compare) and ast.unparse(node).startswith("kind ="):
+            not_shown.update(ast.iter_child_nodes(node))
+    shown = [n.value for n in nodes if isinstance(n, ast.Constant) and n not in not_shown]
+    prose = re.compile(r"[A-Z][a-zñ]+|[A-Z][\w'-]*[,:]? [^*]+|[a-z].* .*\.")
+    return found | {text for text in shown if isinstance(text, str) and prose.fullmatch(text)}
+
+
+@cache
+def engine_steps():
+    return texts_given_to("progress", LOCALE_FOLDER.parent) | {"Downloading the roads"}
+
+
+@cache
+def plugin_texts():
+    """All that the plugin translates."""
+    dialogs = [dialog_texts(path) for path in PLUGIN.glob("algorithms/*.py")]
+    outputs = {f"The first plan's {kind}" for kind in ("schools", "zones", "flows")}
+    return texts_given_to("tr", PLUGIN).union(*dialogs, outputs, engine_steps())
+
+
+@pytest.mark.parametrize("code", LANGUAGES[1:])
+def test_the_plugin_has_each_of_its_texts_and_no_other(code):
+    own = json.loads((PLUGIN / "locale" / f"{code}.json").read_text(encoding="utf-8"))
+    assert {"Cancel", "Output folder", "On foot"} <= plugin_texts()
+    assert sorted(plugin_texts() - own.keys()) == []
+    assert sorted(own.keys() - plugin_texts()) == []
     assert [text for text in own if not own[text] or fields(text) != fields(own[text])] == []
     assert list(own) == sorted(own)
+
+
+def test_the_engines_steps_can_be_looked_up():
+    steps = engine_steps()
+    assert {"Searching", "Reading roads", "Cost against welfare"} <= steps
     # Under a scenario's name a step arrives in lower case, and gets only its first capital back.
     assert [step for step in steps if step != step.capitalize()] == []
 

@@ -1,5 +1,9 @@
 """What the engine does for the plugin's panel in a study with levels."""
 
+import zipfile
+from xml.etree import ElementTree
+
+import geopandas as gpd
 import pandas as pd
 import pytest
 
@@ -95,3 +99,30 @@ def test_a_limit_on_multigrade_schools_is_eased(tmp_path):
     edit = {"do": "add", "site": "N", "place": [3.06, 45.0], "size": 30}
     answer = WhatIf(study, tmp_path, silent).answer("", [edit], want="locked")
     assert any("mix grades: at most 1" in each for each in answer["eased"])
+
+
+def test_boundaries_are_edited_and_printed_level_by_level(tmp_path):
+    zoned = {"zones": {"path": "zones.csv"}, "boundaries": {"school": ["junior", "senior"]}}
+    study = street(tmp_path, **zoned)
+    session = WhatIf(study, tmp_path, silent)
+    choices = session.choices()
+    assert choices["boundary_spans"] == ["g1;g2", "g3;g4"]
+    edits = [
+        {"do": "zone", "site": "C", "zones": ["a"]},
+        {"do": "add", "site": "N", "place": [3.06, 45.0], "size": 30, "levels": "g3;g4"},
+    ]
+    answer = session.answer("", edits, view=1)
+    zoning = gpd.read_file(answer["geopackage"], layer="plan_zoning")
+    assert (list(zoning["school_before"]), list(zoning["school"])) == (["B", "B"], ["C", "B"])
+    assert list(gpd.read_file(answer["geopackage"], layer="plan_schools")["id"]) == ["B", "C", "N"]
+    assert answer["warnings"] == ["School N has no zones."]
+
+    schoolloc_gis.evaluate(study, tmp_path / "out", plan=saved_plan(answer, tmp_path))
+    with zipfile.ZipFile(tmp_path / "out" / "project.qgz") as archive:
+        project = ElementTree.fromstring(archive.read("project.qgs"))
+    pages = {
+        layout.get("name"): ElementTree.tostring(layout, "unicode")
+        for layout in project.iter("Layout")
+    }
+    senior = pages[f"Map: Proposed plan: {choices['boundary_maps'][1]}"]
+    assert ("School C" in senior, "School A" in senior) == (True, False)

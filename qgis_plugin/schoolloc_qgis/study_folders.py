@@ -50,7 +50,9 @@ def usual_place(home: Path | None = None) -> Path:
 
 def is_usual_place(study: Path) -> bool:
     """Whether a study's folder is one that `usual_place` named."""
-    return bool(re.fullmatch(rf"{re.escape(tr('School study'))} \d+", study.parent.name))
+    # It may have been named while QGIS spoke another language.
+    names = "|".join(map(re.escape, ("School study", tr("School study"))))
+    return bool(re.fullmatch(rf"({names}) \d+", study.parent.name))
 
 
 def lies_in(path: Path, folder: Path) -> bool:

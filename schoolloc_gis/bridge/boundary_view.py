@@ -40,6 +40,7 @@ class BoundaryView:
     Attributes:
         bands: Those that have a map of their own, as positions in `Levels.bands`.
         titles: What readers call each of those maps. It is "" in a study with one.
+        spans: Each map's levels as a plan file gives them, or "" in a study with one.
     """
 
     def __init__(self, study: Study, crs: CRS) -> None:
@@ -48,14 +49,16 @@ class BoundaryView:
         self._dissolver = Dissolver(self._adjacency)
         self._today = by_band(study, np.asarray(study.zoned_site))
         # Levels that all schools treat alike, and that share their boundaries, share a map.
-        labels: dict[bytes, list[str]] = {}
+        levels = study.levels
+        spans: dict[bytes, int] = {}
         self.bands: list[int] = []
-        for band, level in enumerate(study.levels.bands[: study.zones_per_area]):
+        for band, level in enumerate(levels.bands[: study.zones_per_area]):
             key = self._today[band].tobytes() + (study.sites.span >> level & 1).tobytes()
-            if key not in labels:
+            if key not in spans:
                 self.bands.append(band)
-            labels.setdefault(key, []).append(study.levels.band_label(level))
-        self.titles = [", ".join(own) if len(labels) > 1 else "" for own in labels.values()]
+            spans[key] = spans.get(key, 0) | int(levels.span_of(levels.band == level))
+        self.titles = [levels.label(span) if len(spans) > 1 else "" for span in spans.values()]
+        self.spans = [levels.text(span) if len(spans) > 1 else "" for span in spans.values()]
         self._colours = todays_colours([self._boundaries(study, own) for own in self._today])
 
     def colours(self, outcome: Outcome) -> dict[str, str]:
@@ -116,6 +119,15 @@ class BoundaryView:
                         faults.unzoned, "{n} zone has no school.", "{n:,} zones have no school."
                     )
                 )
+        study = outcome.study
+        sites = np.arange(len(study.sites.ids))
+        needs_zones = (outcome.layout > 0) & (
+            np.isin(sites, self._today) | (study.sites.today == 0)
+        )
+        sentences += [
+            say("{school} has no zones.", school=names[site])
+            for site in np.flatnonzero(needs_zones & ~np.isin(sites, outcome.state.zoned))
+        ]
         return list(dict.fromkeys(sentences))
 
     def layers(

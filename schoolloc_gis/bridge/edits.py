@@ -23,9 +23,10 @@ from schoolloc_gis.study.sites import Points
 Edit = dict[str, Any]
 """One thing to `do`.
 
-At a `site`: give it a `size`, `add` it at a `place`, let an `other` school `receive` its students
-or `merge` with it, give it other `levels`, or `zone` some `zones` to it. With no site: `lock` or
-`unlock` some `zones`. Sizes are types or seats, and zones are named by the ids of their areas.
+At a `site`: give it a `size`, `add` it at a `place` with a size and any `levels`, let an `other`
+school `receive` its students or `merge` with it, give it other `levels`, or `zone` some `zones` to
+it. With no site: `lock` or `unlock` some `zones`. Sizes are types or seats, and zones are named by
+the ids of their areas.
 """
 _LABEL = Message("Your edits")
 
@@ -74,6 +75,8 @@ class Editor:
             self._merge(site, _position(edit["other"], self._site_of))
         else:
             self._resize(site, edit["size"])
+            if edit.get("levels"):
+                self._give_span(site, _span_of(edit["levels"], self._study))
 
     def finish(self, case: Case) -> Plan:
         """The plan, with new schools for any zones of a school that an edit has closed."""

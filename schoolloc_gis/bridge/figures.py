@@ -58,10 +58,6 @@ def school_rows(
     margin = ratio(SOLVE_ERROR, seats[:, 1])
     is_out_of_range = (fill[:, 1] < least - margin) | (fill[:, 1] > most + margin)
 
-    def cell(pair: np.ndarray, spec: str) -> str:
-        before, after = (say.format_field(value, spec) for value in pair.tolist())
-        return after if before == after else f"{before} \N{RIGHTWARDS ARROW} {after}"
-
     rows = []
     for site, id_ in enumerate(sites.ids):
         school = plan["schools"][id_]
@@ -78,9 +74,9 @@ def school_rows(
                 "enrolment": students[site, 1],
                 "is_out_of_range": bool(is_out_of_range[site]),
                 "cells": [
-                    cell(students[site], ",.0f"),
-                    cell(seats[site], ",.0f"),
-                    cell(fill[site], ".0%"),
+                    say.change(students[site, 0], students[site, 1], ",.0f"),
+                    say.change(seats[site, 0], seats[site, 1], ",.0f"),
+                    say.change(fill[site, 0], fill[site, 1], ".0%"),
                 ],
             }
         )

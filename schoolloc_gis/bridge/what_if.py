@@ -99,6 +99,7 @@ class WhatIf:
             "new_size": max(round(usual / classroom), 1) * classroom if classroom else types[0][0],
             "can_route": self._plain.travel.source != "table",
             "boundary_maps": self._view.titles if self._view else [],
+            "boundary_spans": self._view.spans if self._view else [],
             "scenarios": [(name, self._say.plan_title(name)) for name in scenarios],
             "warning_colour": symbols.CLOSED,
         }

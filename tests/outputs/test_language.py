@@ -199,7 +199,7 @@ def project_texts(path):
 def words(texts):
     """The words of some texts or plural forms, without fields, settings and file names."""
     joined = "\n".join(text if isinstance(text, str) else " ".join(text) for text in texts)
-    plain = re.sub(r"\{.*?\}|`.*?`|\[.*?\]|\w+([._]\w+)+", " ", joined.lower())
+    plain = re.sub(r"\{.*?\}|`.*?`|\[.*?\]( students)?|\w+([._]\w+)+", " ", joined.lower())
     return set(re.findall(r"[^\W\d]{2,}", plain))
 
 

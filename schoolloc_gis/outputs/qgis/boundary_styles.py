@@ -3,6 +3,8 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
+import numpy as np
+
 from schoolloc_gis.outputs import symbols
 from schoolloc_gis.outputs.boundaries.colours import school_colours
 from schoolloc_gis.outputs.boundaries.levels import Level, mapped_levels
@@ -18,18 +20,20 @@ class Overlay:
     Attributes:
         title: What the list of layers calls it.
         layer: The layer's name in the GeoPackage.
-        rule: Which features are drawn, and how.
-        is_shown: Whether it starts switched on, as those of the lowest level do.
+        rule: Which features are drawn, and how. None leaves the layer its usual style.
+        place: Of its level, among those that are mapped. The lowest, 0, starts switched on.
+        subset: A filter on the layer's rows, or "".
     """
 
     title: str
     layer: str
-    rule: Rule
-    is_shown: bool
+    rule: Rule | None
+    place: int
+    subset: str = ""
 
 
 def overlays(result: Result, plan: str, say: Language) -> dict[str, Overlay]:
-    """By kind, from the top down: each level's reassigned zones, old outlines and boundaries.
+    """By kind, from the top down: each level's schools, reassigned zones, outlines and boundaries.
 
     Args:
         result: Has the plan's figures and layers.
@@ -39,7 +43,13 @@ def overlays(result: Result, plan: str, say: Language) -> dict[str, Overlay]:
     found = {}
     today = f"{all_plans(result)[plan]['compared_with']}_boundaries"
     zones = f"{plan}_zones"
-    for number, level in enumerate(mapped_levels(result, plan), 1):
+    levels = mapped_levels(result, plan)
+    for place, level in enumerate(levels):
+        suffix = f"_{place + 1}" if place else ""
+        if len(levels) > 1:
+            title = say.labelled(say("Schools"), level.title)
+            subset = _without_other_levels(result, plan, level, levels)
+            found[f"schools{suffix}"] = Overlay(title, f"{plan}_schools", None, place, subset)
         parts = {}
         if level.is_reassigned(result.layers[zones]).any():
             is_area = "Polygon" in " ".join(result.layers[zones].geom_type.dropna().unique())
@@ -57,10 +67,18 @@ def overlays(result: Result, plan: str, say: Language) -> dict[str, Overlay]:
         coloured = coloured_boundaries(result, plan, level)
         parts["boundaries"] = say("Attendance boundaries"), f"{plan}_boundaries", coloured
         for kind, (title, layer, rule) in parts.items():
-            found[kind if number == 1 else f"{kind}_{number}"] = Overlay(
-                say.labelled(title, level.title) if level.title else title, layer, rule, number == 1
+            found[kind + suffix] = Overlay(
+                say.labelled(title, level.title) if level.title else title, layer, rule, place
             )
     return found
+
+
+def _without_other_levels(result: Result, plan: str, level: Level, levels: list[Level]) -> str:
+    """A filter that leaves out the schools which have boundaries at other levels only."""
+    zoned = {own: set(np.ravel(own.schools(result.layers[f"{plan}_zones"]))) for own in levels}
+    others = set[str]().union(*zoned.values()) - zoned[level]
+    rows = np.flatnonzero(result.layers[f"{plan}_schools"]["id"].isin(others))
+    return f"fid NOT IN ({', '.join(map(str, rows + 1))})" if len(rows) else ""
 
 
 def coloured_boundaries(result: Result, plan: str, level: Level) -> Rule:

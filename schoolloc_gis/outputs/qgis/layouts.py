@@ -13,12 +13,14 @@ from pyproj import CRS
 
 from schoolloc_gis.arrays import Floats
 from schoolloc_gis.outputs import spans, wording
+from schoolloc_gis.outputs.boundaries.levels import Level
+from schoolloc_gis.outputs.boundaries.tables import loads
 from schoolloc_gis.outputs.briefs import Brief, partner_headings
 from schoolloc_gis.outputs.language import Language
 from schoolloc_gis.outputs.level_briefs import pair_headings
 from schoolloc_gis.outputs.maps.lettering import wrapped
 from schoolloc_gis.outputs.qgis.elements import by_expression, crs_element, node, option
-from schoolloc_gis.result import Result
+from schoolloc_gis.result import Result, all_plans
 
 _PAGE = 65638
 _MAP = 65639
@@ -30,6 +32,8 @@ _LEAST_SCALE = 8_000
 _COLUMNS = (84, 20, 24, 26, 28)  # of the table of moves, in millimetres
 _COLUMNS_WITH_LEVELS = (66, 29, 18, 20, 23, 26)
 _TITLE_LETTERS = 100  # more would not fit one line at full size
+_LOAD_BOXES = ((195, 86, 32, 101), (228, 86, 22, 101), (250, 86, 22, 101))
+_MOST_LOADS = 34
 Box = tuple[float, float, float, float]
 """Left, top, width and height, in millimetres. All stays within Letter as well as A4."""
 
@@ -51,7 +55,9 @@ class View:
     legend: dict[str, str]
 
 
-def map_layout(result: Result, name: str, say: Language, view: View) -> Element:
+def map_layout(
+    result: Result, name: str, say: Language, view: View, level: Level | None
+) -> Element:
     """A plan's map on a landscape page.
 
     Args:
@@ -59,6 +65,7 @@ def map_layout(result: Result, name: str, say: Language, view: View) -> Element:
         name: The plan's key in the summary.
         say: The reader's language.
         view: What the map shows.
+        level: The set of boundaries that it shows, if any. Their schools are listed beside it.
     """
     words = {
         "title": wording.headline(result, name, say),
@@ -74,7 +81,31 @@ def map_layout(result: Result, name: str, say: Language, view: View) -> Element:
         *_map_with_keys(view, (12, 28, 180, 158), (195, 28, 72, 158), 1),
         _label("@credit", (12, 188, 255, 14), 6.5),
     ]
+    if level and all_plans(result)[name]["compared_with"] != name:
+        columns = _load_columns(result, name, say, level)
+        words |= {f"loads{k}": text for k, text in enumerate(columns)}
+        items += [_label(f"@loads{k}", box, 6.5) for k, box in enumerate(_LOAD_BOXES)]
     return _layout(name, say("Map: {plan}", plan=view.theme), (297, 210), items, words)
+
+
+def _load_columns(result: Result, name: str, say: Language, level: Level) -> list[str]:
+    """One level's schools, their students and how full they are, with those that change first."""
+    table = loads(result, name)
+    table = table[table["id"].isin(set(np.ravel(level.schools(result.layers[f"{name}_zones"]))))]
+    change = (table["enrolment"] - table["enrolment_before"]).abs().round()
+    listed = table.iloc[np.lexsort((table["name"], -change))[:_MOST_LOADS]]
+    rows = [[say("School"), say("Students"), say("Full")]]
+    for school in listed.itertuples():
+        rows.append(
+            [
+                wrapped(school.name, 6.5, 2.7 * _LOAD_BOXES[0][2], 1)[0],
+                say.change(school.enrolment_before, school.enrolment, ",.0f"),
+                say.change(school.fill_before, school.fill, ".0%"),
+            ]
+        )
+    if len(table) > len(listed):
+        rows.append([f"… (+{len(table) - len(listed)})", "", ""])
+    return ["\n".join(column) for column in zip(*rows, strict=True)]
 
 
 def atlas_layout(

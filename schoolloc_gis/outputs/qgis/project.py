@@ -2,6 +2,7 @@
 
 import textwrap
 import zipfile
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, tostring  # nosec B405: only writes XML
@@ -11,6 +12,7 @@ from pyproj import CRS
 
 from schoolloc_gis.arrays import Floats
 from schoolloc_gis.outputs import symbols, wording
+from schoolloc_gis.outputs.boundaries.levels import mapped_levels
 from schoolloc_gis.outputs.breaches import inherited_problems
 from schoolloc_gis.outputs.briefs import Brief
 from schoolloc_gis.outputs.cautions import cautions
@@ -58,7 +60,7 @@ def write_project(
             node("projectMetadata", node("title", text=title), node("abstract", text=around))
         )
     project.append(node("projectlayers", *builder.layers))
-    project.append(node("visibility-presets", *map(builder.theme, all_plans(result))))
+    project.append(node("visibility-presets", *builder.themes()))
     if "origins" in result.layers:
         crs, bounds = _canvas(result)
         corners = (
@@ -108,6 +110,7 @@ class _Builder:
             self._hidden |= {"schools", "moves", "origins", "flows"}
         self._overlays = {plan: overlays(result, plan, say) for plan in all_plans(result)}
         self._overlays[""] = {}
+        self._ids: dict[tuple[str, str], str] = {}
         self.place_names = self._listed("", "places", say("Place names"))
 
     def group(self, plan: str) -> Element:
@@ -137,20 +140,36 @@ class _Builder:
             group.extend(self._listed(plan, kind, title))
         return group
 
-    def theme(self, plan: str) -> Element:
-        """A plan's map theme."""
+    def themes(self) -> list[Element]:
+        """A map theme for each plan, and for each further level of its boundaries."""
+        return [
+            self._theme(plan, title, shown)
+            for plan in all_plans(self.result)
+            for title, shown in self._maps(plan).items()
+        ]
+
+    def _maps(self, plan: str) -> dict[str, dict[str, str]]:
+        """By the title of each of a plan's maps: the ids of its layers, by their kind."""
+        title = self.say.plan_title(plan)
+        own = self._overlays[plan]
+        maps = {title: self._shown[plan]}
+        for place, level in list(enumerate(mapped_levels(self.result, plan)))[1:]:
+            shown = {kind: id_ for kind, id_ in self._shown[plan].items() if kind not in own}
+            shown |= {kind: self._ids[plan, kind] for kind in own if own[kind].place == place}
+            maps[self.say.labelled(title, level.title)] = shown
+        return maps
+
+    def _theme(self, plan: str, name: str, shown: dict[str, str]) -> Element:
         marked: dict[str, Any] = {"has-checked-group-info": 1}
         study = self.result.summary["name"]
         title = self.say.plan_title(plan)
-        layers = (
-            node("layer", id=id_, visible=1, style="default") for id_ in self._shown[plan].values()
-        )
+        layers = (node("layer", id=id_, visible=1, style="default") for id_ in shown.values())
         groups = (node("checked-group-node", id=id_) for id_ in (study, f"{study}/{title}"))
         return node(
             "visibility-preset",
             *layers,
             node("checked-group-nodes", *groups),
-            name=title,
+            name=name,
             **marked,
         )
 
@@ -169,20 +188,26 @@ class _Builder:
         if "tradeoff" in result.summary:
             plans = [opening_plan(result)]
         for plan in plans:
+            maps = self._maps(plan)
+            views = [View(title, crs, bounds, self._legend(plan, maps[title])) for title in maps]
+            for view, level in zip_longest(views, mapped_levels(result, plan)):
+                layouts.append(map_layout(result, plan, say, view, level))
             shown = self._shown[plan]
-            titles = self._titles(plan)
-            legend = {
-                shown[kind]: "|".join(textwrap.wrap(titles[kind], _LEGEND_LETTERS))
-                for kind in _IN_LEGEND
-                if kind in shown
-            }
-            view = View(say.plan_title(plan), crs, bounds, legend)
-            layouts.append(map_layout(result, plan, say, view))
             if plan in briefs and "changes" in shown:
                 layouts.append(
-                    atlas_layout(result, plan, say, view, briefs[plan], shown["changes"])
+                    atlas_layout(result, plan, say, views[0], briefs[plan], shown["changes"])
                 )
         return layouts
+
+    def _legend(self, plan: str, shown: dict[str, str]) -> dict[str, str]:
+        """The titles of those of a map's layers that its legend lists, by their ids."""
+        titles = self._titles(plan)
+        return {
+            id_: "|".join(textwrap.wrap(titles[kind], _LEGEND_LETTERS))
+            for listed in _IN_LEGEND
+            for kind, id_ in shown.items()
+            if kind.partition("_")[0] == listed
+        }
 
     def _titles(self, plan: str) -> dict[str, str]:
         """The kinds of layer, from the top down."""
@@ -192,10 +217,12 @@ class _Builder:
             shading = say("Who is out of reach")
         if wording.has_no_zones(self.result):
             shading = say("{what} (students are taken to live around their school)", what=shading)
+        own = self._overlays[plan]
         titles = {
             "changes": say("What changes"),
             "moves": say("Where students go"),
             "schools": say("Schools"),
+            **{kind: each.title for kind, each in own.items() if kind.startswith("schools")},
             "diagnostics": say("Road diagnostics"),
             "origins": say("Where trips start"),
             "flows": say("All trips"),
@@ -204,16 +231,17 @@ class _Builder:
             "roads": say("Roads"),
         }
         # Coloured boundaries go under the roads, where the zones' shading would be.
-        for kind, overlay in self._overlays[plan].items():
-            titles.pop(kind, None)
-            titles[kind] = overlay.title
+        for kind, overlay in own.items():
+            if not kind.startswith("schools"):
+                titles.pop(kind, None)
+                titles[kind] = overlay.title
         return titles | {"zones": shading}
 
     def _is_shown(self, plan: str, kind: str) -> bool:
         """Whether a layer starts switched on."""
         own = self._overlays[plan]
         if kind in own:
-            return own[kind].is_shown
+            return own[kind].place == 0
         if own and kind == "moves" and not changes_schools(all_plans(self.result)[plan]):
             return False
         return kind not in self._hidden and not (own and kind == "zones")
@@ -222,6 +250,7 @@ class _Builder:
         """A layer's entry in the list of layers, if there is such a layer."""
         if not (id_ := self._layer(plan, kind, title)):
             return []
+        self._ids[plan, kind] = id_
         is_shown = self._is_shown(plan, kind)
         if is_shown:
             self._shown[plan][kind] = id_
@@ -244,6 +273,8 @@ class _Builder:
         source = f"./{GEOPACKAGE}|layername={name}"
         if kind == "changes":
             source += f"|subset={IS_CHANGED}"
+        elif overlay and overlay.subset:
+            source += f"|subset={overlay.subset}"
         layer = node(
             "maplayer",
             node("id", text=id_),

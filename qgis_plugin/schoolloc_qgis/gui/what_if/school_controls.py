@@ -167,6 +167,7 @@ class SchoolControls:
         desk.tool.put_away()
         crs = desk.iface.mapCanvas().mapSettings().destinationCrs()
         at = transformed(place, crs, QgsCoordinateReferenceSystem("EPSG:4326")).asPoint()
+        view = desk.answer["view"]  # it teaches the level that is on the map
         # Plans are compared in one report, where an id must stand for one place.
         taken = {edit.get("site") for plan in desk.plans.all for edit in plan.content.edits}
         taken |= {site["id"] for site in desk.answer["sites"]}
@@ -178,6 +179,7 @@ class SchoolControls:
             "add",
             place=[round(at.x(), 6), round(at.y(), 6)],
             size=desk.session.choices["new_size"],
+            levels=desk.session.choices["boundary_spans"][view] if view >= 0 else "",
         )
 
     def _show_answer(self) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from schoolloc_gis.arrays import Bools, Floats, Ints, ratio
+from schoolloc_gis.arrays import Floats, Ints, ratio
 from schoolloc_gis.choice.newton import FINE
 from schoolloc_gis.machine import map_in_threads
 from schoolloc_gis.progress import Progress
@@ -18,13 +18,13 @@ from schoolloc_gis.search.phasing.search import best_nearby
 from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.goals import goal_name
 from schoolloc_gis.search.problem.model import Problem
-from schoolloc_gis.search.problem.objective import objective
 from schoolloc_gis.search.record import SearchLog
 from schoolloc_gis.search.stopping import Stop
 from schoolloc_gis.search.tabu.batches import Descent
 from schoolloc_gis.search.tabu.logit_surrogate import LogitSurrogate
 from schoolloc_gis.search.tabu.parameters import TUNING
 from schoolloc_gis.search.tabu.priced import is_small_study, pruned
+from schoolloc_gis.search.tabu.tidying import best_to_toggle
 from schoolloc_gis.search.tabu.trajectory import Trajectory
 from schoolloc_gis.study.plan import Plan
 from schoolloc_gis.study.settings.costs import cost_of_seats
@@ -186,7 +186,8 @@ def _stand_ins(
     outcome = outcomes[-1]
     ids = outcome.study.sites.ids
     may_close = outcome.problem.allowed[:, 0] & (outcome.layout > 0) & (outcome.problem.today > 0)
-    elsewhere = [ids[site] for site in _nearest_to_closing(outcome, may_close)]
+    next_closures = best_to_toggle(outcome.problem, outcome, may_close)[:_MOST_STAND_INS]
+    elsewhere = [ids[site] for site in next_closures]
     elsewhere += [id_ for own in added.values() for id_ in own if own[id_] == "close"]
     per_closure = max(_MOST_SWAPS // len(closures), 1)
     swaps = []
@@ -212,21 +213,6 @@ def _stand_ins(
         if is_near_equal and len(found[site]) < _MOST_STAND_INS:
             found[site][ids[other]] = worse
     return found
-
-
-def _nearest_to_closing(outcome: Outcome, may_close: Bools) -> Ints:
-    """The few schools whose closure, on top of the plan, is estimated to be best."""
-    problem = outcome.problem
-    surrogate = LogitSurrogate(problem)
-    surrogate.fit(outcome.layout, outcome.state, outcome.metrics)
-    sites = np.flatnonzero(may_close)
-    by_option = problem.option_metrics[sites]
-    after = outcome.metrics + surrogate.toggles.effect[sites]
-    after[:, : metric.OPTION_METRIC_COUNT] += (
-        by_option[:, 0] - by_option[np.arange(len(sites)), outcome.layout[sites]]
-    )
-    values = [objective(problem.terms, metrics) for metrics in after]
-    return sites[np.argsort(values, kind="stable")[:_MOST_STAND_INS]]
 
 
 def _swapped(plan: Plan, site: int, other: int, outcome: Outcome) -> Plan:

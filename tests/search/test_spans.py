@@ -196,6 +196,17 @@ def test_a_classroom_and_a_level_that_nothing_needs_are_tidied_away(tmp_path):
     assert record.best.layout.tolist() == case.problem.today.tolist()
 
 
+def test_the_wrong_one_of_two_schools_is_swapped_for_the_right_one(tmp_path):
+    """Either may close, but A is nearer to all students."""
+    schools = {"id": ["A", "B"], "capacity": 300, "levels": ["", ""]}
+    rules = {"own": {"shrink": False}}
+    case = posed(study(tmp_path, {"x": 200}, schools, [[5, 9]], scenarios=rules), "own")
+    record = Record(case.problem, 1, Stop())
+    record.offer(case.solve(Plan({0: Size(0, 0.0)})).layout)
+    tidy(record)
+    assert (record.best.layout > 0).tolist() == [True, False]
+
+
 def test_a_closed_schools_zone_goes_to_one_school_in_all_its_grades(tmp_path):
     """B has room for one grade of x only. C is a little farther, and has room for both."""
     schools = {"id": list("ABC"), "capacity": [300, 70, 300]}

@@ -89,7 +89,7 @@ def search_from_prices(
         layouts = []
         for _ in range(count // 2):
             layouts += [perturbed(record, problem, rng), _drawn(relaxation, rng)]
-    if not is_small and is_thorough:
+    if not is_small:
         tidy(record)
 
 

@@ -2,6 +2,7 @@
 
 import tomllib
 
+import geopandas as gpd
 import pytest
 
 import schoolloc_gis
@@ -156,3 +157,17 @@ def test_each_kind_of_edit_scores_as_its_saved_plan_does(edit, tmp_path):
     ]
     assert answer["objective"] == pytest.approx(plan["objective"], rel=1e-6)
     assert abs(plan["objective"]) > 1e-4
+
+
+def test_a_locked_zone_keeps_its_school_when_a_new_one_opens_beside_it(tmp_path):
+    study = street(tmp_path, boundaries={"school": "school", "strict": True})
+    points({"A": (0, 900), "B": (1000, 0), "C": (2000, 0)}, capacity=200, juniors=80).to_file(
+        tmp_path / "schools.gpkg"
+    )
+    zone = gpd.read_file(tmp_path / "zones.gpkg").to_crs(4326).geometry[0]
+    opening = {"do": "add", "site": "N", "place": [zone.x, zone.y], "size": 150}
+    lock = {"do": "lock", "zones": ["a"]}
+    session = WhatIf(study, tmp_path, silent)
+    for edits, school in (([opening], "N"), ([lock, opening], "A"), ([opening, lock], "N")):
+        answer = session.answer("", edits, view=0)
+        assert gpd.read_file(answer["geopackage"], layer="plan_zoning")["school"][0] == school

@@ -7,9 +7,16 @@ import subprocess
 from unittest.mock import Mock
 
 import pytest
-from qgis.core import QgsCoordinateReferenceSystem, QgsPointXY, QgsRectangle, QgsVectorLayer
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsFeature,
+    QgsField,
+    QgsPointXY,
+    QgsRectangle,
+    QgsVectorLayer,
+)
 from qgis.gui import QgsMapMouseEvent
-from qgis.PyQt.QtCore import QEvent, QPoint, Qt
+from qgis.PyQt.QtCore import QEvent, QPoint, Qt, QVariant
 from qgis.PyQt.QtWidgets import QInputDialog
 
 LEFT = Qt.MouseButton.LeftButton
@@ -214,6 +221,11 @@ def test_taking_out_the_first_of_two_classrooms_leaves_one(town):
     town.panel.do(town.page.edits.remove.click)
     assert town.panel.drawn("capacity")["C"] == 60 + step
 
+    # It stays one classroom more, when the school's seats are corrected.
+    schools = town.folder / "schools.csv"
+    schools.write_text(schools.read_text().removesuffix("60") + "400")
+    town.panel.wait_until(lambda: town.desk.site("C").get("capacity") == 400 + step)
+
 
 def test_saved_edits_of_a_layer_count_without_leaving_the_page(town):
     zones = town.panel.dock.study.layer("zones")
@@ -222,6 +234,24 @@ def test_saved_edits_of_a_layer_count_without_leaving_the_page(town):
     zones.changeAttributeValue(zone.id(), zones.fields().indexOf("students"), 25)
     assert zones.commitChanges()
     town.panel.wait_until(lambda: town.table().get("Ash", [""])[0] == "75")
+
+
+def test_edits_of_a_table_that_a_field_draws_on_count_too(town, project):
+    extra = project.addMapLayer(
+        QgsVectorLayer("None?field=id:string&field=more:int", "x", "memory")
+    )
+    zones = town.panel.dock.study.layer("zones")
+    zones.addExpressionField(
+        """coalesce(aggregate('x', 'sum', "more"), 0) + 1""", QgsField("pupils", QVariant.Int)
+    )
+    town.panel.dock.study.set(("students",), ["pupils"])
+    town.panel.wait_until(lambda: town.table().get("Ash", [""])[0] == "6")
+    extra.startEditing()
+    row = QgsFeature(extra.fields())
+    row.setAttributes(["a0", 4])
+    extra.addFeature(row)
+    town.panel.wait_until(lambda: town.table().get("Ash", [""])[0] == "30")
+    extra.rollBack()
 
 
 def test_named_plans_are_optimised_compared_and_reported(town, tmp_path):
@@ -235,6 +265,7 @@ def test_named_plans_are_optimised_compared_and_reported(town, tmp_path):
     assert page.bar.names.currentText() == "My plan, optimised"
     # Cedar must give up two zones, and without the lock e0 and e1 would be as good as any.
     assert town.moved() == {"c0": "A", "e1": "B", "e2": "B"}
+    assert (town.zones("locked"), page.bar.undo.isEnabled()) == (["e0"], False)
 
     town.panel.do(page.buttons["compare"].click)
     table = page.comparison.table
@@ -267,6 +298,7 @@ def test_plans_outlive_an_unsaved_project_their_run_and_a_second_window(town, pr
     town.drag((2, 0))
     moved = town.moved()
     assert len(moved) == 3
+    assert "small" not in town.desk.plans.current.content.start["text"]
     project.clear()
     shutil.rmtree(town.folder / "runs")
     (town.folder / "what_if" / "plan_7.json").write_text('{"name": "cut sh')

@@ -23,10 +23,12 @@ from schoolloc_gis.study.sites import Points
 Edit = dict[str, Any]
 """One thing to `do`.
 
-At a `site`: give it a `size`, `add` it at a `place` with a size and any `levels`, let an `other`
-school `receive` its students or `merge` with it, give it other `levels`, or `zone` some `zones` to
-it. With no site: `lock` or `unlock` some `zones`. Sizes are types or seats, and zones are named by
-the ids of their areas.
+At a `site`: give it a `size`, or a `step` of so many more seats; `add` it at a `place` with a size
+and any `levels`; let an `other` school `receive` its students or `merge` with it; give it other
+`levels`; or `zone` some `zones` to it. With no site: `lock` or `unlock` some `zones`. Sizes are
+types or seats, and zones are named by the ids of their areas.
+
+An edit that `is_made` is a part of the first plan already. It only marks what the user decided.
 """
 _LABEL = Message("Your edits")
 
@@ -46,11 +48,14 @@ class Editor:
         is_locked: By area: whether later edits must leave its schools as they are.
     """
 
-    def __init__(self, plan: Plan, study: Study, files: Files) -> None:
+    def __init__(self, plan: Plan, case: Case, files: Files) -> None:
+        study = case.study
         self.plan = plan
         self.sites = set[int]()
         self.painted = np.full(len(study.zones.ids), -1)
         self.is_locked = np.zeros(len(study.areas.ids), bool)
+        self._locked_to = np.full(len(study.zones.ids), -1)
+        self._case = case
         self._study = study
         self._files = files
         self._site_of = {id_: site for site, id_ in enumerate(study.sites.ids)}
@@ -60,42 +65,70 @@ class Editor:
         """Make one edit."""
         do = edit["do"]
         if do in ("lock", "unlock"):
-            self.is_locked[self._areas(edit)] = do == "lock"
+            self._lock(self._areas(edit), is_locking=do == "lock")
             return
         site = _position(edit["site"], self._site_of)
         if do == "zone":
-            self._paint(site, self._areas(edit))
+            self._paint(site, self._areas(edit), is_made=edit.get("is_made", False))
             return
         self.sites.add(site)
+        if edit.get("is_made"):
+            return
         if do == "levels":
             self._give_span(site, _span_of(edit["levels"], self._study))
         elif do == "receive":
             self._name_receiving(site, _position(edit["other"], self._site_of))
         elif do == "merge":
             self._merge(site, _position(edit["other"], self._site_of))
+        elif "step" in edit:
+            self._resize(site, max(self._seats(site) + edit["step"], 0) or CLOSED)
         else:
             self._resize(site, edit["size"])
             if edit.get("levels"):
                 self._give_span(site, _span_of(edit["levels"], self._study))
 
-    def finish(self, case: Case) -> Plan:
-        """The plan, with new schools for any zones of a school that an edit has closed."""
+    def finish(self) -> Plan:
+        """The plan, once closures and openings have moved all zones but the locked ones."""
         plan = self.plan
-        if closed := [site for site in plan.zones if not self._is_open(site)]:
-            zoned = case.solve(plan).state.zoned
-            orphans = np.concatenate([plan.zones[site] for site in closed])
+        closed = [site for site in plan.zones if not self._seats(site)]
+        if closed or self.is_locked.any():
             school = self._named_schools()
-            school[orphans] = zoned[orphans]
-            self.plan = replace(plan, zones=zones_by_school(school))
+            spans = plan.spans(self._study) * [
+                self._seats(site) > 0 for site in self._site_of.values()
+            ]
+            is_held = (self._locked_to >= 0) & offers(
+                spans[self._locked_to], self._study.zone_level
+            )
+            zoned = self._zoning()
+            if (zoned != self._locked_to)[is_held].any():
+                school[is_held] = self._locked_to[is_held]
+                self.plan = replace(plan, zones=zones_by_school(school))
+                zoned = self._zoning()
+            is_orphan = np.isin(school, closed)
+            self.plan = replace(plan, zones=zones_by_school(np.where(is_orphan, zoned, school)))
         check_links(self.plan, self._study, _LABEL)
         return self.plan
+
+    def _zoning(self) -> Ints:
+        """By zone: its school under the plan so far, or -1."""
+        study = self._study
+        plan = self.plan
+        if any(size != size_today(study, site) for site, size in plan.sizes.items()) or plan.levels:
+            return self._case.solve(plan).state.zoned
+        named = self._named_schools()
+        return named if study.zoned_site is None else np.where(named >= 0, named, study.zoned_site)
+
+    def _lock(self, areas: Ints, *, is_locking: bool) -> None:
+        is_meant = np.isin(self._study.zone_area, areas[self.is_locked[areas] != is_locking])
+        self._locked_to[is_meant] = self._zoning()[is_meant] if is_locking else -1
+        self.is_locked[areas] = is_locking
 
     def _areas(self, edit: Edit) -> Ints:
         ids = edit["zones"] if "zones" in edit else [edit["zone"]]  # older projects name one
         return np.array([_position(id_, self._area_of) for id_ in ids], np.int64)
 
-    def _is_open(self, site: int) -> bool:
-        return self.plan.sizes.get(site, size_today(self._study, site)).seats > 0
+    def _seats(self, site: int) -> float:
+        return self.plan.sizes.get(site, size_today(self._study, site)).seats
 
     def _named_schools(self) -> Ints:
         """By zone: the school that the plan hands it to, or -1."""
@@ -104,10 +137,10 @@ class Editor:
             school[zones] = site
         return school
 
-    def _paint(self, site: int, areas: Ints) -> None:
+    def _paint(self, site: int, areas: Ints, *, is_made: bool) -> None:
         """Hand a school some areas, for the levels that it offers."""
         study = self._study
-        if not self._is_open(site):
+        if not (self._seats(site) or is_made):
             raise InputError(
                 Message(
                     "{school} is closed in this plan, so it can take no zones. Choose an open "
@@ -118,8 +151,9 @@ class Editor:
         is_taken = np.isin(study.zone_area, areas[~self.is_locked[areas]])
         is_taken &= offers(self.plan.spans(study)[site], study.zone_level)
         self.painted[is_taken] = site
-        school = np.where(is_taken, site, self._named_schools())
-        self.plan = replace(self.plan, zones=zones_by_school(school))
+        if not is_made:
+            school = np.where(is_taken, site, self._named_schools())
+            self.plan = replace(self.plan, zones=zones_by_school(school))
 
     def _resize(self, site: int, size: str | float) -> None:
         plan = self.plan

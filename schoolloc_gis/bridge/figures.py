@@ -20,6 +20,9 @@ def key_figures(plan: dict[str, Any], outcome: Outcome, say: Language) -> dict[s
     """
     fill = ratio(outcome.state.enrolment, outcome.seats)
     fill = fill[np.isfinite(fill) & (outcome.spans != 0)]
+    if "boundaries" in plan and plan["boundaries"]["schools_counted"]:
+        # As in the report, a school with no boundary is left out.
+        fill = np.array([plan["boundaries"][key] for key in ("least_fill", "most_fill")])
     shares = [say.format_field(end(fill), ".0%") for end in (np.min, np.max)] if len(fill) else []
     broken = ", ".join(dict.fromkeys(rule["rule"] for rule in plan["rules_broken"]))
     figures = {

@@ -134,10 +134,10 @@ class WhatIf:
         if scenario not in self._horizons:
             self._horizons[scenario] = self._collector.pose(scenario or None, scenario or PLAN)
         horizon, compared_with = self._horizons[scenario]
-        editor = Editor(start, study, self._plain.files)
+        editor = Editor(start, horizon.cases[-1], self._plain.files)
         for edit in edits:
             editor.apply(edit)
-        plan = editor.finish(horizon.cases[-1])
+        plan = editor.finish()
         if want == "locked":
             settings = as_written(self._request.settings)
             path, eased = write_study_around(editor, horizon, scenario, settings, self._path)

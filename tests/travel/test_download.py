@@ -4,8 +4,10 @@ import _thread
 import gzip
 import json
 import os
+import signal
 import socket
 import threading
+from functools import partial
 from types import SimpleNamespace
 
 import osmnx
@@ -152,7 +154,9 @@ def test_a_server_that_is_down_fails_at_once(world):
 
 
 @pytest.mark.parametrize("ending", [KeyboardInterrupt, InputError])
-def test_a_wait_ends_on_ctrl_c_or_in_time_and_leaves_nothing_behind(world, monkeypatch, ending):
+def test_a_wait_ends_on_ctrl_c_or_in_time_and_leaves_nothing_behind(
+    request, world, monkeypatch, ending
+):
     may_wake = threading.Event()
     sleepers = []
 
@@ -169,6 +173,9 @@ def test_a_wait_ends_on_ctrl_c_or_in_time_and_leaves_nothing_behind(world, monke
     monkeypatch.setattr(osmnx.settings, "requests_timeout", 77)
     before = dict(vars(osmnx.settings)), socket.getaddrinfo
     world.faults = [429]
+    # A process that was started in the background ignores Ctrl-C.
+    request.addfinalizer(partial(signal.signal, signal.SIGINT, signal.getsignal(signal.SIGINT)))
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(ending):
         download_roads(ONE_TILE, world.url, silent)
     assert (vars(osmnx.settings), socket.getaddrinfo) == before

@@ -16,6 +16,7 @@ _SETTING = "schoolloc/python"
 # QGIS sets these for its own Python, PROJ and GDAL. They would break the engine's.
 _QGIS_VARIABLES = (
     "PROJ_LIB", "PROJ_DATA", "GDAL_DATA", "GDAL_DRIVER_PATH", "VIRTUAL_ENV", "QGIS_PREFIX_PATH",
+    "PROJ_NETWORK",
 )  # fmt: skip
 
 

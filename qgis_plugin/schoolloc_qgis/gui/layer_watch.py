@@ -8,11 +8,16 @@ from typing import Any
 from qgis.core import QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
 
+from .layer_choice import users_layers
 from .study import ROLES, Study
 
 
 class LayerWatch(QObject):
-    """Signals once for each burst of changes, when QGIS has finished with them."""
+    """Signals once for each burst of changes, when QGIS has finished with them.
+
+    Attributes:
+        revision: Counts every change, saved or not, that may alter what the study's layers show.
+    """
 
     listed = pyqtSignal(list)
     """Layers were added, removed or renamed. It gives the new ones."""
@@ -22,6 +27,7 @@ class LayerWatch(QObject):
     def __init__(self, study: Study) -> None:
         super().__init__()
         self._study = study
+        self.revision = 0
         self._added: list[str] = []
         self._listing = self._timer(self._tell_of_list)
         self._changing = self._timer(self.data_changed.emit)
@@ -63,7 +69,8 @@ class LayerWatch(QObject):
             layer.afterRollBack,
         )
         renamed = (layer.nameChanged, self._list_later)
-        return [renamed, *((signal, self._note_change) for signal in of_data)]
+        edited = [(signal, self._count_change) for signal in (*of_data, layer.layerModified)]
+        return [renamed, *edited, *((signal, self._note_change) for signal in of_data)]
 
     def _take_added(self, layers: list[Any]) -> None:
         for layer in layers:
@@ -80,6 +87,16 @@ class LayerWatch(QObject):
         added = [layer for layer in layers if isinstance(layer, QgsVectorLayer)]
         self.forget_added()
         self.listed.emit(added)
+
+    def _count_change(self) -> None:
+        """Joined and calculated fields may draw on any layer of the user's."""
+        layer = self.sender()
+        own = [find(role) for role in ROLES for find in (self._study.layer, self._study.table)]
+        has_added_fields = any(
+            each.fields().count() > each.dataProvider().fields().count() for each in own if each
+        )
+        if layer in own or (has_added_fields and layer in users_layers()):
+            self.revision += 1
 
     def _note_change(self) -> None:
         layer = self.sender()

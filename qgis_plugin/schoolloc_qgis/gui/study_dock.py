@@ -76,7 +76,7 @@ class StudyDock(QgsDockWidget):
         self.scenarios = ScenarioPage(self.study, self.work)
         self.results = ResultsPage(self._show_failure, self.reword)
         self.check = CheckPage(self.iface, self.work, self.reword, self.reveal)
-        self.what_if = WhatIfPage(self.iface, self.work, self.reword)
+        self.what_if = WhatIfPage(self.iface, self.work, self.watch, self.reword)
         self.tabs = QTabWidget()
         titles = (
             tr("Data"),

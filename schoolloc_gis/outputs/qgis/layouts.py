@@ -32,8 +32,8 @@ _LEAST_SCALE = 8_000
 _COLUMNS = (84, 20, 24, 26, 28)  # of the table of moves, in millimetres
 _COLUMNS_WITH_LEVELS = (66, 29, 18, 20, 23, 26)
 _TITLE_LETTERS = 100  # more would not fit one line at full size
-_LOAD_BOXES = ((195, 86, 32, 101), (228, 86, 22, 101), (250, 86, 22, 101))
-_MOST_LOADS = 34
+_LOAD_BOXES = ((203, 28, 27, 158), (231, 28, 19, 158), (250, 28, 20, 158))
+_MOST_LOADS = 54
 Box = tuple[float, float, float, float]
 """Left, top, width and height, in millimetres. All stays within Letter as well as A4."""
 
@@ -67,21 +67,27 @@ def map_layout(
         view: What the map shows.
         level: The set of boundaries that it shows, if any. Their schools are listed beside it.
     """
+    plan = all_plans(result)[name]
+    rules = wording.rules(result, name, say)
+    if broken := ", ".join(rule["rule"] for rule in plan["rules_broken"]):
+        rules = [say("This plan breaks: {rules}.", rules=say.rules(broken)), *rules]
     words = {
         "title": wording.headline(result, name, say),
         "subtitle": "  ·  ".join(
             [result.summary["name"], view.theme, wording.key_figures(result, name, say)]
         ),
-        "credit": " ".join([*wording.rules(result, name, say), wording.credit(result, say)]),
+        "credit": " ".join([*rules, wording.credit(result, say)]),
     }
+    has_loads = level is not None and plan["compared_with"] != name
+    width, legend_width = (135, 52) if has_loads else (180, 72)
     is_short = len(words["title"]) <= _TITLE_LETTERS
     items = [
         _label("@title", (12, 9, 255, 9), 13 if is_short else 10, is_bold=True),
         _label("@subtitle", (12, 18, 255, 9), 8.5),
-        *_map_with_keys(view, (12, 28, 180, 158), (195, 28, 72, 158), 1),
+        *_map_with_keys(view, (12, 28, width, 158), (width + 15, 28, legend_width, 158), 1),
         _label("@credit", (12, 188, 255, 14), 6.5),
     ]
-    if level and all_plans(result)[name]["compared_with"] != name:
+    if level and has_loads:
         columns = _load_columns(result, name, say, level)
         words |= {f"loads{k}": text for k, text in enumerate(columns)}
         items += [_label(f"@loads{k}", box, 6.5) for k, box in enumerate(_LOAD_BOXES)]

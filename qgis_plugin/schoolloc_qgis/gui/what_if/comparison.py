@@ -21,9 +21,8 @@ from ..live_engine import Event
 from ..widgets import button, note, row
 from .desk import Desk
 from .figures import figure_labels
-from .found_plans import FoundPlan
+from .found_plans import FoundPlan, starting_from
 from .hand_plan import Content
-from .plans import starting_from
 
 _COLUMN_PIXELS = 150
 

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from html import escape
+
 from qgis.PyQt.QtWidgets import QHBoxLayout, QListWidget, QWidget
 
 from ...words import tr
 from ..widgets import agrees, button
-from .hand_plan import without_edit
 from .plans import Plans
 
 
@@ -31,6 +32,9 @@ class EditList(QWidget):
         start, _, edits = self._plans.current.content
         self.list.clear()
         self.list.addItem(tr("Start from {plan}", plan=start.get("title") or tr("Today's schools")))
+        self.list.item(0).setToolTip(
+            "".join(f"<p>{escape(own['words'])}</p>" for own in start.get("edits", []))
+        )
         self.list.addItems([edit["words"] for edit in edits])
         self.list.scrollToBottom()
         self.remove.setEnabled(False)
@@ -40,7 +44,7 @@ class EditList(QWidget):
         edits = self._plans.current.content.edits
         place = self.list.currentRow() - 1
         gone = edits[place]
-        kept = without_edit(edits, place)
+        kept = [*edits[:place], *edits[place + 1 :]]
         rest = kept
         if gone["do"] == "add":
             rest = [

@@ -9,11 +9,7 @@ from typing import Any, Dict, NamedTuple
 from ...study_folders import HAND_PLANS, first_free
 
 Edit = Dict[str, Any]
-"""As the engine takes it, with the `words` that describe it.
-
-An edit of a school's size also has the seats `before` it, and if it adds or takes away a
-classroom, that `step` in seats.
-"""
+"""As the engine takes it, with the `words` that describe it."""
 _FORMAT = 1
 
 
@@ -21,8 +17,9 @@ class Content(NamedTuple):
     """All that undo and redo restore.
 
     Attributes:
-        start: The plan that the edits start from: its `title`, the `text` of its plan file, and
-            any added `points`. It is a copy, which outlives its run. Empty for today's schools.
+        start: The plan that the edits start from: its `title`, the `text` of its plan file, any
+            added `points`, and the `edits` around which it was optimised. It is a copy, which
+            outlives its run. It is empty for today's schools.
         rules: The scenario that it is judged by, "" for none, or None for the usual one.
         edits: In the order made.
     """
@@ -115,26 +112,3 @@ class HandPlan:
         draft.replace(path)
         self.path = path
         self._saved_text = text
-
-
-def without_edit(edits: list[Edit], place: int) -> list[Edit]:
-    """The edits less one. Classrooms that were added after it are counted again without it."""
-    gone = edits[place]
-    kept = edits[:place]
-    seats = gone.get("before")
-    for edit in edits[place + 1 :]:
-        is_size_of_same_school = "before" in edit and edit["site"] == gone.get("site")
-        if seats is None or not is_size_of_same_school:
-            kept.append(edit)
-        elif "step" in edit:
-            kept.append({**edit, **stepped(seats, edit["step"])})
-            seats = max(seats + edit["step"], 0)
-        else:
-            kept.append({**edit, "before": seats})
-            seats = None
-    return kept
-
-
-def stepped(before: float, step: float) -> Edit:
-    """The parts of an edit that adds so many seats to a school, or takes them away."""
-    return {"before": before, "step": step, "size": max(before + step, 0) or "closed"}

@@ -20,6 +20,7 @@ from qgis.PyQt.QtWidgets import (
 from ...layer_files import stamp
 from ...results import list_runs
 from ...words import tr
+from ..layer_watch import LayerWatch
 from ..messages import Reworded
 from ..widgets import button, row
 from ..workflow import Workflow
@@ -40,16 +41,20 @@ _WATCH_MILLISECONDS = 700
 class WhatIfPage(QWidget):
     """Puts the parts together, and keeps them in step with the study's data."""
 
-    def __init__(self, iface: Any, work: Workflow, reword: Callable[[str], Reworded]) -> None:
+    def __init__(
+        self, iface: Any, work: Workflow, layers: LayerWatch, reword: Callable[[str], Reworded]
+    ) -> None:
         """Build the page.
 
         Args:
             iface: QGIS.
             work: What acts on the study.
+            layers: Hears of changes to the study's layers.
             reword: Puts a message of the engine's in terms of the panel's controls.
         """
         super().__init__()
         self._work = work
+        self._layers = layers
         self._reword = reword
         self._results: Path | None = None
         self.desk = Desk(iface)
@@ -166,18 +171,15 @@ class WhatIfPage(QWidget):
     def _state_of_data(self) -> object:
         """What changes when the user edits, saves or filters a layer, or changes a file."""
         study = self._work.study
-        layers = [study.layer(role) for role in study.layers]
-        layers += [study.table(role) for role in study.layers]
-        states = [
-            (
-                layer.subsetString(),
-                layer.isModified(),
-                layer.undoStack().index(),
-                layer.fields().names(),
-            )
+        layers = [study.own_layer(role) for role in study.layers]
+        # No signal tells of a new formula for a calculated field.
+        formulas = [
+            layer.expressionField(field)
             for layer in filter(None, layers)
+            for field in layer.attributeList()
         ]
-        return states, [stamp(path) for path in (self.desk.plans.current.study, *study.files())]
+        files = [self.desk.plans.current.study, *study.files()]
+        return self._layers.revision, formulas, list(map(stamp, files))
 
     def _follow_data(self) -> None:
         """Load the study again, once its data has changed and then stayed the same for a moment."""
@@ -208,6 +210,7 @@ class WhatIfPage(QWidget):
     def _say(self, message: str) -> None:
         """Show a message in place of figures that no longer hold."""
         self.desk.answer = {}
+        self.comparison.hide()
         self.desk.tool.put_away()
         self.desk.map.remove()
         self.editing.setEnabled(False)

@@ -20,9 +20,8 @@ from qgis.PyQt.QtWidgets import (
 from ...words import tr
 from ..widgets import agrees, narrow
 from .desk import Desk
-from .found_plans import FoundPlan
+from .found_plans import FoundPlan, starting_from
 from .hand_plan import Content
-from .plans import starting_from
 
 
 class PlanBar(QWidget):

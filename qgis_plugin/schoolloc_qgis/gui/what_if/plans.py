@@ -14,6 +14,7 @@ from qgis.PyQt.QtCore import QObject, pyqtSignal
 from ...results import SCOPE, found_again
 from ...study_folders import HAND_PLANS
 from ...words import tr
+from .found_plans import starting_from
 from .hand_plan import Content, Edit, HandPlan
 
 _ENTRY = "what_if"
@@ -186,14 +187,3 @@ class Plans(QObject):
 def noted_in_project() -> dict[str, Any]:
     """What the project says of what if. It is empty if nothing was ever edited in it."""
     return json.loads(QgsProject.instance().readEntry(SCOPE, _ENTRY)[0] or "{}")
-
-
-def starting_from(plan_file: Path, title: str) -> Content:
-    """A run's plan as the start of a hand-made one, under the rules that it was found by."""
-    start: dict[str, Any] = {"title": title, "text": plan_file.read_bytes().decode("utf-8")}
-    # Earlier versions placed added sites only in the run's summary.
-    if "new_lon" not in start["text"]:
-        with suppress(OSError, ValueError, LookupError):
-            summary = json.loads((plan_file.parents[1] / "summary.json").read_bytes())
-            start["points"] = summary["provenance"]["settings"]["candidates"]["points"]
-    return Content(start, plan_file.stem, [])

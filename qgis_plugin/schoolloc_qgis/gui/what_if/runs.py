@@ -14,9 +14,9 @@ from ...words import tr
 from ..live_engine import Event
 from ..workflow import Workflow
 from .desk import Desk
+from .found_plans import starting_from
 from .hand_plan import Content
 from .plan_bar import file_name
-from .plans import starting_from
 
 
 class PlanRuns:
@@ -99,11 +99,11 @@ class PlanRuns:
 
         def keep(run: Run) -> None:
             found = run.folder / "plans" / f"{answer['scenario']}.csv"
-            # The edits stay on top, so that the next search keeps them too.
             if found.exists():
+                optimised = starting_from(found, title)
+                # So that its locks hold, and the next search keeps the same edits.
+                optimised.start["edits"] = [*content.start.get("edits", []), *content.edits]
                 self._desk.plans.open(study)  # the panel may have been closed in the meantime
-                self._desk.plans.add(
-                    title, starting_from(found, title)._replace(edits=content.edits)
-                )
+                self._desk.plans.add(title, optimised)
 
         self._work.solve("run", study=Path(answer["study"]), title=title, done=keep)

@@ -13,7 +13,6 @@ from ...words import tr
 from ..live_engine import Event
 from ..widgets import button, form_on, narrow, row, search_box, toggle
 from .desk import Desk
-from .hand_plan import stepped
 from .map_tool import CLICK
 from .zone_finder import transformed, zones_at
 
@@ -89,35 +88,25 @@ class SchoolControls:
     def _edit(self, site: Event, words: str, do: str, **edit: Any) -> None:
         self._desk.plans.edit({"do": do, "site": site["id"], "words": words, **edit})
 
-    def _seats(self, site: Event) -> float | None:
-        """A school's seats. Clicks may come faster than answers, so its last edit may know best."""
-        if self._desk.is_up_to_date:
-            return site["capacity"]
-        edits = self._desk.plans.current.content.edits
-        sizes = [own["size"] for own in edits if own.get("site") == site["id"] and "size" in own]
-        size = sizes[-1] if sizes else site["capacity"]
-        return 0 if size == "closed" else None if isinstance(size, str) else size
-
     def _close(self) -> None:
         site = self.chosen()
         if site:
             words = tr("Close {school}", school=site["name"])
-            self._edit(site, words, "size", size="closed", before=self._seats(site))
+            self._edit(site, words, "size", size="closed")
 
     def _add_classrooms(self, rooms: int) -> None:
         site = self.chosen()
         if not site:
             return
-        seats = self._seats(site) or 0
         step = rooms * self._desk.session.choices["classroom"]
         if rooms > 0:
             words = tr("{school}: one classroom more", school=site["name"])
-        elif seats + step > 0:
+        elif site["capacity"] + step > 0:
             words = tr("{school}: one classroom fewer", school=site["name"])
         else:
             self._desk.warn(tr("{school} has no classroom to spare.", school=site["name"]))
             return
-        self._edit(site, words, "size", **stepped(seats, step))
+        self._edit(site, words, "size", step=step)
 
     def _give_type(self) -> None:
         kind = self.kind.currentData()
@@ -144,7 +133,7 @@ class SchoolControls:
         other = self._shown_in(self.other)
         if site and other and other != site:
             words = template.format(school=site["name"], other=other["name"])
-            self._edit(site, words, do, other=other["id"], size="closed", before=self._seats(site))
+            self._edit(site, words, do, other=other["id"])
         elif site:
             self._desk.warn(tr("First choose the other school."))
 
@@ -169,7 +158,9 @@ class SchoolControls:
         at = transformed(place, crs, QgsCoordinateReferenceSystem("EPSG:4326")).asPoint()
         view = desk.answer["view"]  # it teaches the level that is on the map
         # Plans are compared in one report, where an id must stand for one place.
-        taken = {edit.get("site") for plan in desk.plans.all for edit in plan.content.edits}
+        edits = [edit for plan in desk.plans.all for edit in plan.content.edits]
+        edits += [edit for plan in desk.plans.all for edit in plan.content.start.get("edits", [])]
+        taken = {edit.get("site") for edit in edits}
         taken |= {site["id"] for site in desk.answer["sites"]}
         names = (tr("New site {number}", number=number) for number in count(1))
         desk.school = next(name for name in names if name not in taken)

@@ -96,6 +96,7 @@ class Session(QObject):
             path = self._engine.folder / f"start_{hashlib.sha256(text).hexdigest()[:8]}.csv"
             path.write_bytes(text)
             base = str(path)
+        edits = [*({**edit, "is_made": True} for edit in start.get("edits", [])), *edits]
         self._engine.ask(
             base=base, edits=edits, rules=rules, points=start.get("points"), **self._asked.options
         )

@@ -91,7 +91,7 @@ def test_limits_that_edits_pass_are_eased_and_not_dropped(tmp_path):
     plan, zones = result.summary["scenarios"]["plan"], result.layers["plan_zones"]
     assert len(answer["eased"]) == 3
     assert not {rule["rule"] for rule in plan["rules_broken"]} & rules.keys()
-    assert 0 < plan["rules"]["max_added_minutes"] - zones["minutes_change"].max() <= 0.1
+    assert 0 < plan["rules"]["max_added_minutes"] - zones["minutes_change"].max() <= 1.25
 
 
 def test_the_panels_changes_keep_other_keys_and_a_refused_one_changes_nothing(tmp_path):
@@ -171,3 +171,13 @@ def test_a_locked_zone_keeps_its_school_when_a_new_one_opens_beside_it(tmp_path)
     for edits, school in (([opening], "N"), ([lock, opening], "A"), ([opening, lock], "N")):
         answer = session.answer("", edits, view=0)
         assert gpd.read_file(answer["geopackage"], layer="plan_zoning")["school"][0] == school
+
+
+def test_the_rest_of_a_plan_for_reach_keeps_sizes_and_refuses_links(tmp_path):
+    study = street(tmp_path, scenarios={"near": {"goal": "reach", "max_openings": 1}})
+    session = WhatIf(study, tmp_path, silent)
+    answer = session.answer("", [{"do": "size", "site": "A", "step": 30}], want="locked")
+    plan = schoolloc_gis.run(answer["study"]).summary["scenarios"][answer["scenario"]]
+    assert plan["schools"]["A"]["capacity"] == 230
+    with pytest.raises(InputError, match="can keep only new sites, closures and sizes"):
+        session.answer("", [{"do": "merge", "site": "A", "other": "B"}], want="locked")

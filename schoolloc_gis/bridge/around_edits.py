@@ -18,6 +18,7 @@ from schoolloc_gis.outputs import store
 from schoolloc_gis.outputs.language import EDITED, Language
 from schoolloc_gis.outputs.safe_folder import replacing_file
 from schoolloc_gis.pipeline.kept_files import locked_changes
+from schoolloc_gis.search.around_links import with_room
 from schoolloc_gis.search.cases import Case, Outcome
 from schoolloc_gis.search.horizon import Horizon
 from schoolloc_gis.search.problem import zoning
@@ -58,7 +59,10 @@ def write_study_around(
             )
         )
     outcomes = horizon.solve(kept)
-    eased = eased_rules([*outcomes, *horizon.solve(_without_followers(kept))])
+    # The limits must also hold once full schools have grown, and as the search sees the plan.
+    roomy = with_room(horizon, kept, held=editor.sites)
+    others = (roomy, _without_followers(kept), _without_followers(roomy))
+    eased = eased_rules([*outcomes, *(own for plan in others for own in horizon.solve(plan))])
     own = rules.model_dump(exclude_defaults=True, exclude={"safeguards"})
     notes = [f"{key} is eased from {own.get(key)} to {value}." for key, value in eased.items()]
     own = {key: value for key, value in (own | eased).items() if value is not None}

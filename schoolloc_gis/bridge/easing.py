@@ -13,9 +13,12 @@ from schoolloc_gis.search.problem import metrics as metric
 from schoolloc_gis.search.problem.build import minutes_by_mode
 from schoolloc_gis.search.problem.scoring import zone_losses
 
+# Any seats that the search has to add shift trips a little, even in zones far away.
+_SPARE_MINUTES = 0.25
+
 
 def eased_rules(outcomes: Sequence[Outcome]) -> dict[str, Any]:
-    """For each rule that any of some plans breaks: the tightest limit that all of them keep.
+    """For each rule that any of some plans breaks: a tight limit that all of them keep.
 
     The rules on seats and fullness are not eased, because the search can still meet them.
     """
@@ -65,5 +68,5 @@ def _needed_limits(outcome: Outcome) -> dict[str, Any]:
 
 
 def _rounded_up(minutes: np.ndarray) -> float:
-    """The most of some minutes, to the next tenth."""
-    return math.floor(10 * minutes[np.isfinite(minutes)].max(initial=0) + 1) / 10
+    """The most of some minutes, rounded up to whole ones with a little to spare."""
+    return math.ceil(minutes[np.isfinite(minutes)].max(initial=0) + _SPARE_MINUTES)

@@ -4,7 +4,7 @@ The searches see kept mergers and zones, but not the students who follow to rece
 since seating those is slow. So their plans are solved again in full, and mended if need be.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +16,7 @@ from schoolloc_gis.search.diagnosis import list_violations
 from schoolloc_gis.search.horizon import Horizon
 from schoolloc_gis.search.problem.scoring import rank_of
 from schoolloc_gis.study.plan import Plan
-from schoolloc_gis.study.site_options import find_layout
+from schoolloc_gis.study.site_options import Size, chosen, find_layout
 
 Rank = tuple[float, float]
 _FEW_OPTIONS = 60  # of all sites together
@@ -29,6 +29,9 @@ def ranked_in_full(horizon: Horizon, plans: Sequence[Plan]) -> list[Plan]:
         NoAdmissiblePlanError: None is, even with some of the search's own changes undone.
     """
     candidates = [_mended(horizon, plans[0]), *plans[1:]]
+    if not _is_admissible(_rank(horizon, candidates[0])):
+        roomy = (with_room(horizon, own) for own in (plans[0], horizon.cases[0].kept))
+        candidates += [_mended(horizon, own) for own in roomy]
     ranks = [_rank(horizon, plan) for plan in candidates]
     order = sorted(range(len(candidates)), key=ranks.__getitem__)
     if admissible := [candidates[at] for at in order if _is_admissible(ranks[at])]:
@@ -43,6 +46,32 @@ def ranked_in_full(horizon: Horizon, plans: Sequence[Plan]) -> list[Plan]:
             broken=broken,
         )
     )
+
+
+def with_room(horizon: Horizon, plan: Plan, held: Collection[int] = ()) -> Plan:
+    """A plan whose overfull schools have grown, one size at a time, as far as they are allowed to.
+
+    Args:
+        horizon: The scenario and its years.
+        plan: The plan.
+        held: Sites that must keep their size.
+    """
+    while True:
+        grown = {}
+        for outcome in horizon.solve(plan):
+            options = outcome.case.options
+            most = chosen(outcome.problem.max_enrolment, outcome.layout)
+            for site in np.setdiff1d(np.flatnonzero(outcome.state.enrolment > most), list(held)):
+                is_larger = options.seats[site] > outcome.seats[site]
+                has_same_levels = options.span[site] == outcome.spans[site]
+                larger = np.flatnonzero(outcome.problem.allowed[site] & is_larger & has_same_levels)
+                if len(larger):
+                    option = larger[options.seats[site, larger].argmin()]
+                    size = Size(int(options.type[site, option]), float(options.seats[site, option]))
+                    grown[int(site)] = size
+        if grown.items() <= plan.sizes.items():
+            return plan
+        plan = replace(plan, sizes=plan.sizes | grown)
 
 
 def _mended(horizon: Horizon, plan: Plan) -> Plan:

@@ -1,6 +1,7 @@
 """A scenario's `keep`, and "Optimise the rest", over random mixes of features."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,8 +11,10 @@ from schoolloc_gis.bridge.what_if import WhatIf
 from schoolloc_gis.errors import InputError, NoAdmissiblePlanError
 from schoolloc_gis.pipeline.collect import Collector
 from schoolloc_gis.progress import silent
+from schoolloc_gis.search import around_links
+from schoolloc_gis.study.site_options import Size
 from tests.laws.mixes import SCENARIO, SCHOOLS, ZONES, random_mix
-from tests.support import edit_study, prepared, seeds
+from tests.support import edit_study, planning_study, prepared, seeds
 
 AROUND = f"{SCENARIO}_around_edits"
 
@@ -121,3 +124,22 @@ def test_a_plan_that_cannot_be_kept_is_refused(row, rules, message, tmp_path):
     edit_study(mix.path, scenarios={SCENARIO: {"keep": "plan.csv"} | rules})
     with pytest.raises(InputError, match=message):
         schoolloc_gis.run(mix.path)
+
+
+def test_a_plan_that_breaks_a_rule_once_solved_in_full_is_mended(tmp_path, monkeypatch):
+    """With A and B closed, C alone cannot hold all 200 students."""
+    monkeypatch.setattr(around_links, "_FEW_OPTIONS", 0)
+    trips = [("x", "A", 5), ("x", "B", 6), ("x", "C", 40), ("y", "C", 5)]
+    schools = {"id": list("ABC"), "capacity": [120, 150, 120]}
+    (tmp_path / "plan.csv").write_text("id,type,receiving\nA,closed,C\n")
+    rules = {"keep": "plan.csv", "shrink": False}
+    study = planning_study(
+        tmp_path, {"id": ["x", "y"], "students": 100}, schools, trips, scenarios={"s": rules}
+    )
+    horizon = Collector(prepared(study), "run").pose("s", "s")[0]
+    kept = horizon.cases[0].kept
+    crowded = replace(kept, sizes=kept.sizes | {1: Size(0, 0.0)})
+    assert not horizon.is_admissible(horizon.solve(crowded))
+    assert around_links.with_room(horizon, crowded).sizes[2].seats > 180
+    best = around_links.ranked_in_full(horizon, [crowded])[0]
+    assert (horizon.is_admissible(horizon.solve(best)), best.receiving) == (True, {0: [2]})

@@ -327,3 +327,16 @@ def test_the_curves_trade_reassignment_for_even_loads_and_short_trips(tmp_path):
 def test_rules_that_cannot_work_are_refused(rules, message):
     with pytest.raises(InputError, match=message):
         small_town(0).run(rules)
+
+
+def test_no_corridor_reaches_across_the_district_unless_a_rule_allows_it():
+    """A needs more students, and the fewest are moved by fetching them from the far end."""
+    town = Town(9, 12, {"A": (0, 4), "B": (2, 4), "C": (7, 4)}, seats=[200, 200, 200])
+    town.zones["school"] = ["ABBCCCCCC"[x] for x, _ in town.cells]
+    students = {(0, 4): 90, (1, 4): 30, (2, 4): 100, (7, 4): 100, (7, 3): 12, (7, 5): 20}
+    town.zones["students"] = [students.get(cell, 0) for cell in town.cells]
+    rules = {"goal": "stability", "fill": [0.5, 0.75]}
+    near, _ = town.run(rules)
+    far, zoning = town.run(rules | {"max_added_minutes": 1_000})
+    assert [near["reassigned"], far["reassigned"]] == pytest.approx([30, 12])
+    assert town.is_whole(zoning)

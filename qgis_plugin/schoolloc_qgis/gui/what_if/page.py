@@ -213,6 +213,7 @@ class WhatIfPage(QWidget):
         self.comparison.hide()
         self.desk.tool.put_away()
         self.desk.map.remove()
+        self.desk.iface.mapCanvas().refresh()  # or it may keep its last picture
         self.editing.setEnabled(False)
         self.figures.clear()
         self.table.schools.refresh()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import shutil
+import stat
 from itertools import count
 from pathlib import Path
 
@@ -75,6 +76,19 @@ def own_content(study: Path) -> list[str]:
     return sorted(path.name for path in folder.iterdir() if path.suffix not in _NEVER_CARRIED)
 
 
+def is_writable(folder: Path) -> bool:
+    """Whether a file can be made in a folder, which is made if need be."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        # Only trying tells, on Windows and on network drives.
+        probe = first_free(folder, ".probe_")
+        probe.touch()
+        probe.unlink()
+    except OSError:
+        return False
+    return True
+
+
 def copy_path(source: Path, target: Path) -> None:
     """Copy a file or a folder."""
     if source.is_dir():
@@ -82,6 +96,9 @@ def copy_path(source: Path, target: Path) -> None:
         shutil.copytree(source, target, ignore=shutil.ignore_patterns("*.gpkg-shm"))
     else:
         shutil.copy2(source, target)
+    # A copy of something read-only is made to be worked on.
+    for path in (target, *target.rglob("*")) if target.is_dir() else (target,):
+        path.chmod(path.stat().st_mode | stat.S_IWUSR)
 
 
 def delete_path(path: Path) -> None:

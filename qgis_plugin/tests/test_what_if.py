@@ -343,3 +343,22 @@ def test_an_added_site_and_a_closure_equal_the_command_line(town, tmp_path):
     expected = {school["id"]: school["enrolment"] for school in schools}
     assert town.panel.drawn("enrolment") == pytest.approx(expected)
     assert expected["New site 1"] > 0
+
+
+def test_a_plan_that_cannot_be_saved_waits_in_the_project(town, project):
+    (town.folder / "what_if").write_text("in the way of the folder")
+    town.use("lock")
+    town.mouse(QEvent.Type.MouseButtonPress, (2, 2))
+    town.mouse(QEvent.Type.MouseButtonRelease, (2, 2))
+    assert "this plan is kept in the project" in town.warning()
+    town.use("paint", "A")
+    town.drag((2, 0))
+    own = QgsVectorLayer("Point", "mine", "memory")
+    project.layerTreeRoot().children()[0].addLayer(project.addMapLayer(own, False))
+    town.page.stop()
+    assert project.layerTreeRoot().children()[0].name() == "mine"
+    (town.folder / "what_if").unlink()
+    town.panel.do(town.page.start, town.folder / "study.toml", None)
+    assert (town.moved(), town.zones("locked")) == ({"c0": "A"}, ["c2"])
+    assert [path.name for path in (town.folder / "what_if").iterdir()] == ["plan_1.json"]
+    assert project.mapLayersByName("mine")

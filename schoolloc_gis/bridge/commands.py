@@ -94,13 +94,16 @@ def report(
     out: Annotated[Path, typer.Option()],
     title: str = "",
     scenario: str = "",
+    language: str | None = None,
     progress: str = "json",
 ) -> None:
     """Evaluate hand-made plans, with their title on the report."""
     with reporting(progress) as console:
         from schoolloc_gis.bridge.plan_report import write_report
+        from schoolloc_gis.pipeline.prepare import make_request
 
-        write_report(study, plan, scenario, title, out, console.progress)
+        request = make_request(study).with_options({"language": language})
+        write_report(request, plan, scenario, title, out, console.progress)
 
 
 @app.command()

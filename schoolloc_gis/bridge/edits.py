@@ -223,16 +223,22 @@ def zones_by_school(school: Ints) -> dict[int, list[int]]:
 
 def _position(id_: str, positions: dict[str, int]) -> int:
     if id_ not in positions:
-        raise InputError(
-            Message("Your edits name {id}, which the study no longer has. Undo that edit.", id=id_)
-        )
+        raise _unknown(id_)
     return positions[id_]
 
 
 def _span_of(text: str, study: Study) -> int:
     read = read_span(text, study.levels) if study.levels.are_stated else None
     if read is None or not read.span:
-        raise InputError(
-            Message("Your edits name {id}, which the study no longer has. Undo that edit.", id=text)
-        )
+        raise _unknown(text)
     return read.span
+
+
+def _unknown(name: str) -> InputError:
+    return InputError(
+        Message(
+            "Your edits name {id}, which the study no longer has. If a filter hides it, clear "
+            "that. Otherwise take the edit out.",
+            id=name,
+        )
+    )

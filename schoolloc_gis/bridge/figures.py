@@ -36,6 +36,8 @@ def key_figures(plan: dict[str, Any], outcome: Outcome, say: Language) -> dict[s
     }
     if "boundaries" in plan:
         figures["reassigned"] = say.format_field(plan["reassigned"], ",.0f")
+        if plan["boundaries"]["is_strict"]:
+            del figures["moved"]  # just those who are reassigned
     if outcome.study.zoned_site is not None and outcome.study.zones_per_area > 1:
         figures["split_feeders"] = str(len(plan["boundaries"]["split_feeders"]))
     return figures

@@ -4,11 +4,17 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from qgis.core import QgsLayerTreeGroup, QgsProcessingException, QgsProject, QgsVectorLayer
+from qgis.core import (
+    QgsLayerTreeGroup,
+    QgsProcessingException,
+    QgsProcessingUtils,
+    QgsProject,
+    QgsVectorLayer,
+)
 
 from ..layer_files import own_file, stamp
 from ..plain_style import make_plain
-from ..study_folders import INPUTS, first_free
+from ..study_folders import INPUTS, first_free, is_writable
 from ..words import tr
 from .live_engine import Jobs
 from .study import ROLES, Study
@@ -68,7 +74,10 @@ class Drawing:
 
     def _draw_view(self, role: str, path: Path) -> None:
         study = self._study
-        view = first_free(study.folder / INPUTS, f"{role}_view_", ".gpkg")
+        folder = study.folder / INPUTS
+        if not is_writable(folder):
+            folder = Path(QgsProcessingUtils.tempFolder())
+        view = first_free(folder, f"{role}_view_", ".gpkg")
         drawn = stamp(path)
 
         def add(_answer: object) -> None:

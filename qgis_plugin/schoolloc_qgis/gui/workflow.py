@@ -126,6 +126,8 @@ class Workflow:
             folder = self.new_folder("run", path)
             owner = (study and remembered("study")) or path
             arguments = [*command, path, "--out", folder]
+            if engine_language() != "en" and not self.study.get(("output", "language")):
+                arguments.append(f"--language={engine_language()}")
             self.jobs.run(arguments, partial(finish, owner, folder), (_NO_ADMISSIBLE_PLAN,))
 
         def finish(owner: Path, folder: Path, answer: Event) -> None:

@@ -67,7 +67,7 @@ class BoundaryControls:
         titles = self._desk.session.choices.get("boundary_maps", [])
         self.views.clear()
         for view, title in enumerate(titles):
-            self.views.addItem(title[:1].upper() + title[1:] or tr("Attendance boundaries"), view)
+            self.views.addItem(title[:1].upper() + title[1:] or tr("Boundaries"), view)
         self.views.addItem(tr("Gains and losses"), -1)
         for widget in (self.views, self.tools):
             widget.setVisible(bool(titles))
@@ -98,6 +98,8 @@ class BoundaryControls:
 
     def _zones_at(self, shape: QgsGeometry) -> list[Any]:
         zones = self._desk.map.layer("zoning")
+        if zones is None:
+            self._desk.score()  # the user has removed the layer, and this brings it back
         return zones_at(shape, zones, self._desk.iface.mapCanvas()) if zones else []
 
     def _preview(self, name: str, part: QgsGeometry) -> None:
@@ -144,7 +146,8 @@ class BoundaryControls:
             return
         if self._desk.is_up_to_date:
             zones = [zone for zone in zones if zone["school"] != school["id"]]
-        free = [zone for zone in zones if not zone["locked"]]
+        locked = self._desk.plans.current.locked_zones()
+        free = [zone for zone in zones if zone["id"] not in locked]
         if len(free) < len(zones):
             left = len(zones) - len(free)
             self._desk.warn(tr("Locked zones left as they are: {count}", count=left))
@@ -154,7 +157,8 @@ class BoundaryControls:
 
     def _switch_locks(self, zones: list[Any]) -> None:
         """Lock some zones, or unlock them if all are locked."""
-        self._lock(zones, is_locking=not all(zone["locked"] for zone in zones))
+        locked = self._desk.plans.current.locked_zones()
+        self._lock(zones, is_locking=any(zone["id"] not in locked for zone in zones))
 
     def _lock(self, zones: list[Any], *, is_locking: bool) -> None:
         if zones and is_locking:

@@ -86,9 +86,11 @@ class Comparison(QDialog):
         self.table.setVerticalHeaderLabels(titles)
         self.table.setHorizontalHeaderLabels([name for name, _ in columns])
         for column, (name, content) in enumerate(columns):
+            width = self.fontMetrics().boundingRect(name).width() + 24
+            self.table.setColumnWidth(column, max(width, _COLUMN_PIXELS))
             done = partial(self._show_column, column, name)
             desk.session.ask(content._replace(rules=rules), done, want="figures")
-        self.resize(min(200 + _COLUMN_PIXELS * len(columns), 1000), 440)
+        self.resize(min(220 + self.table.horizontalHeader().length(), 1000), 440)
         self.show()
 
     def _show_column(self, column: int, name: str, answer: Event) -> None:

@@ -77,6 +77,16 @@ class HandPlan:
         """Whether there is an undone change to make again."""
         return bool(self._undone)
 
+    def locked_zones(self) -> set[str]:
+        """The ids of the zones that its edits have left locked."""
+        locked: set[str] = set()
+        for edit in (*self.content.start.get("edits", []), *self.content.edits):
+            if edit["do"] == "lock":
+                locked.update(edit["zones"])
+            elif edit["do"] == "unlock":
+                locked.difference_update(edit["zones"])
+        return locked
+
     def change(self, **parts: Any) -> None:
         """Replace some parts of its content."""
         self._done.append(self.content)

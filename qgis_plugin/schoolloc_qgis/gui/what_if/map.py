@@ -112,9 +112,13 @@ class WhatIfMap:
         project.removeMapLayers(
             [id_ for id_, layer in project.mapLayers().items() if layer.customProperty(_MARK)]
         )
-        for group in project.layerTreeRoot().findGroups():
-            if group.customProperty(_MARK) and not group.children():
-                project.layerTreeRoot().removeChildNode(group)
+        root = project.layerTreeRoot()
+        for group in root.findGroups():
+            if group.customProperty(_MARK):
+                # What is left, the user has put there.
+                place = root.children().index(group)
+                root.insertChildNodes(place, [node.clone() for node in group.children()])
+                root.removeChildNode(group)
         self._ids = {}
 
 

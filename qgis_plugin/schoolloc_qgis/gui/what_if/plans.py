@@ -18,6 +18,7 @@ from .found_plans import starting_from
 from .hand_plan import Content, Edit, HandPlan
 
 _ENTRY = "what_if"
+_UNSAVED = "what_if_unsaved"
 
 
 class Plans(QObject):
@@ -41,6 +42,7 @@ class Plans(QObject):
         self._study: Path | None = None
         self.current = HandPlan("", Path())
         self.all: list[HandPlan] = []
+        self._unsaved: list[HandPlan] = []
 
     def open(self, study: Path) -> None:
         """Take a study's plans, unless they are those already held."""
@@ -63,6 +65,7 @@ class Plans(QObject):
             if plan.study == study or not plan.study.exists():
                 plan.study = study
                 self.all.append(plan)
+        self._take_unsaved(study)
         if not self.all:
             self.all = [HandPlan(tr("My plan"), study)]
         noted = noted_in_project()
@@ -85,7 +88,7 @@ class Plans(QObject):
 
     def add(self, name: str, content: Content | None = None) -> None:
         """Begin a plan, and edit that one."""
-        self.all = [plan for plan in self.all if plan.path or plan.content.edits]
+        self.all = [plan for plan in self.all if plan.path or plan in self._unsaved]
         self.current = HandPlan(self.free_name(name), self.current.study, content)
         self.all.append(self.current)
         self._save()
@@ -106,6 +109,7 @@ class Plans(QObject):
             self.warned.emit(tr("{path} cannot be deleted.", path=gone.path))
             return
         self.all.remove(gone)
+        self._note_unsaved(gone, is_unsaved=False)
         self.all = self.all or [HandPlan(tr("My plan"), gone.study)]
         self.choose(self.all[-1])
 
@@ -135,21 +139,59 @@ class Plans(QObject):
         return next(name for name in names if name.casefold() not in taken)
 
     def _save(self) -> None:
-        plan = self.current
+        self._write(self.current)
+        self._note_current()
+        self.changed.emit()
+
+    def _write(self, plan: HandPlan) -> None:
+        """Save a plan in its file, or failing that, in the project."""
         try:
             if plan.is_changed_elsewhere():
                 self._part_from_its_file(plan)
             plan.save()
         except OSError:
-            self.warned.emit(
-                tr(
-                    "This plan cannot be saved in {folder}. Your edits last only until QGIS is "
-                    "closed, unless you export them.",
-                    folder=plan.study.parent / HAND_PLANS,
+            if plan not in self._unsaved:
+                self.warned.emit(
+                    tr(
+                        "Nothing can be saved in {folder}, so this plan is kept in the project. "
+                        "Save the project, or save the study elsewhere.",
+                        folder=plan.study.parent,
+                    )
                 )
-            )
-        self._note_current()
-        self.changed.emit()
+            self._note_unsaved(plan, is_unsaved=True)
+        else:
+            self._note_unsaved(plan, is_unsaved=False)
+
+    def _note_unsaved(self, plan: HandPlan, *, is_unsaved: bool) -> None:
+        """Have the project hold the plans that no file does, beside those of any other study."""
+        if not is_unsaved and plan not in self._unsaved:
+            return
+        self._unsaved = [each for each in self._unsaved if each is not plan]
+        if is_unsaved:
+            self._unsaved.append(plan)
+        records = [each for each in _unsaved_records() if Path(each["study"]) != plan.study]
+        for each in self._unsaved:
+            about = {"study": str(each.study), "file": each.path and each.path.name}
+            records.append({**about, "name": each.name, "content": each.content._asdict()})
+        QgsProject.instance().writeEntry(SCOPE, _UNSAVED, json.dumps({"plans": records}))
+
+    def _take_unsaved(self, study: Path) -> None:
+        """Take a study's plans that the project holds, and try again to save them."""
+        self._unsaved = []
+        for record in _unsaved_records():
+            if Path(record["study"]) == study:
+                content = Content(**record["content"])
+                plan = HandPlan(self.free_name(record["name"]), study, content)
+                for old in self.all:
+                    if old.path and old.path.name == record["file"]:
+                        plan = old
+                        plan.name = record["name"]
+                        plan.change(**record["content"])
+                if plan not in self.all:
+                    self.all.append(plan)
+                self._unsaved.append(plan)
+        for plan in list(self._unsaved):
+            self._write(plan)
 
     def _part_from_its_file(self, plan: HandPlan) -> None:
         """Keep both our plan and what another window has made of it."""
@@ -182,6 +224,10 @@ class Plans(QObject):
         else:
             self.all = [plan for plan in self.all if plan.path]
             self.add(tr("My plan"), content)
+
+
+def _unsaved_records() -> list[dict[str, Any]]:
+    return json.loads(QgsProject.instance().readEntry(SCOPE, _UNSAVED)[0] or "{}").get("plans", [])
 
 
 def noted_in_project() -> dict[str, Any]:

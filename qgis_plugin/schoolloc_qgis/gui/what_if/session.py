@@ -112,7 +112,9 @@ class Session(QObject):
             has_said_why = self._has_said_why
             self.stop()
             if not has_said_why:
-                self.said.emit(tr("The engine stopped. Try again, or set it up again."))
+                self.said.emit(
+                    tr("The engine stopped. Leave this step and come back, to start it again.")
+                )
         elif kind == "error" and not self._asked:
             self._has_said_why = True
             self.said.emit(event["message"])

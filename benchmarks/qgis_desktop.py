@@ -67,8 +67,8 @@ def timed(name: str, dock: Any, act: Callable[[], Any]) -> Waits:
     drawn = []
     canvas = iface.mapCanvas()
     note = canvas.mapCanvasRefreshed.connect(lambda: drawn.append(time.monotonic()))
-    act()
     start = time.monotonic()
+    act()
     yield lambda: is_idle(dock)
     answered = time.monotonic()
     yield pause(0.4)

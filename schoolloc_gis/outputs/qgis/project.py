@@ -29,6 +29,7 @@ from schoolloc_gis.result import Result, all_plans, changes_schools, is_national
 
 _IN_LEGEND = ("changes", "moves", "schools", "flows", "rezoned", "outlines", "boundaries", "zones")
 _LEGEND_LETTERS = 34
+_LEGEND_LETTERS_BESIDE_LOADS = 26
 
 
 def write_project(
@@ -202,8 +203,9 @@ class _Builder:
     def _legend(self, plan: str, shown: dict[str, str]) -> dict[str, str]:
         """The titles of those of a map's layers that its legend lists, by their ids."""
         titles = self._titles(plan)
+        letters = _LEGEND_LETTERS_BESIDE_LOADS if self._overlays[plan] else _LEGEND_LETTERS
         return {
-            id_: "|".join(textwrap.wrap(titles[kind], _LEGEND_LETTERS))
+            id_: "|".join(textwrap.wrap(titles[kind], letters))
             for listed in _IN_LEGEND
             for kind, id_ in shown.items()
             if kind.partition("_")[0] == listed

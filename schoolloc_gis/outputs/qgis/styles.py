@@ -44,6 +44,7 @@ _PAPER_MM = 4.2
 _NAMES_BELOW_SCALE = 40_000
 _SITES_BELOW_SCALE = 300_000
 _FEW_SCHOOLS = 30
+_FEW_BOUNDARIES = 150
 _SHAPES = {
     "up": ("equilateral_triangle", 0, 1.35),
     "down": ("equilateral_triangle", 180, 1.35),
@@ -90,14 +91,14 @@ def add_style(
         rule: For another layer: one symbol in place of its usual ones.
     """
     layer = result.layers[name]
-    kind = layer_kind(name)[1]
+    plan, kind = layer_kind(name)
     element.extend(field_elements(layer, kind, result.summary.get("levels", {}), say))
     if "geometry" not in layer:
         return
     labels = None
     if kind == "schools":
         element.append(_school_renderer(result, layer, say, only))
-        labels = _school_labels(layer, say, only)
+        labels = _school_labels(layer, say, only, have_boundaries=bool(mapped_levels(result, plan)))
     elif kind == "places":
         element.append(node("renderer-v2", type="nullSymbol"))
         is_town = f'"kind" IN ({", ".join(map(quoted, symbols.TOWNS))})'
@@ -340,7 +341,9 @@ def _flow_rules(result: Result, say: Language) -> list[Rule]:
     ]
 
 
-def _school_labels(schools: pd.DataFrame, say: Language, only: str) -> list[tuple[str, Element]]:
+def _school_labels(
+    schools: pd.DataFrame, say: Language, only: str, *, have_boundaries: bool
+) -> list[tuple[str, Element]]:
     """Changes are always named, but on a crowded map the resized schools only from close by."""
     is_major = f'"action" IN ({", ".join(map(quoted, symbols.MAJOR))})'
     changed = schools["action"].isin(symbols.CHANGES).sum()
@@ -348,7 +351,9 @@ def _school_labels(schools: pd.DataFrame, say: Language, only: str) -> list[tupl
     # The scale from which each kind is named. With 0 it always is.
     major_scale = _SITES_BELOW_SCALE if _builds_many(schools) else 0
     minor_scale = _NAMES_BELOW_SCALE if changed > _FEW_SCHOOLS else 0
-    kept_scale = _NAMES_BELOW_SCALE // 2 if kept > _FEW_SCHOOLS else 0
+    # A coloured boundary means little without the name of its school.
+    few = _FEW_BOUNDARIES if have_boundaries else _FEW_SCHOOLS
+    kept_scale = _NAMES_BELOW_SCALE // 2 if kept > few else 0
     changes = [
         (is_major, _label(8, symbols.INK, 10, major_scale, fontWeight=75)),
         (

@@ -127,7 +127,7 @@ class SchoolTable(QTableView):
         header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         self.setSortingEnabled(True)
         self.selectionModel().selectionChanged.connect(lambda *_: self._take_choice())
-        self.schools.modelReset.connect(self._mark_school)
+        self.schools.modelReset.connect(self._show_changes)
         desk.school_chosen.connect(self._show_school)
 
     def keyPressEvent(self, event: Any) -> None:
@@ -145,9 +145,18 @@ class SchoolTable(QTableView):
     def _mark_school(self) -> None:
         ids = [school["id"] for school in self.schools.rows]
         if self._desk.school in ids:
+            self.setAutoScroll(False)
             self.selectRow(ids.index(self._desk.school))
+            self.setAutoScroll(True)
         else:
             self.clearSelection()
+
+    def _show_changes(self) -> None:
+        """The schools that have changed are at the top, unless the user has sorted the table."""
+        self._mark_school()
+        if self.horizontalHeader().sortIndicatorSection() not in range(self.schools.columnCount()):
+            self.scrollToTop()
+        self._show_school()
 
     def _show_school(self) -> None:
         self._mark_school()

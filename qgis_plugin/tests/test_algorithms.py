@@ -4,6 +4,7 @@ import math
 import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -299,10 +300,11 @@ def test_a_python_without_the_packages_is_refused_with_the_remedy(run, tmp_path)
 
 
 def test_qgis_process_runs_it_without_a_desktop(run, sample, tmp_path, monkeypatch):
-    monkeypatch.setenv("PATH", os.defpath)  # QGIS embeds the first Python on the PATH
-    program = shutil.which("qgis_process.bin") or shutil.which(
-        "qgis_process"
-    )  # Debian 12's wrapper is broken
+    # QGIS embeds the first Python on the PATH, which must be its own.
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent))
+    # Debian 12's wrapper is broken.
+    program = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
+    monkeypatch.setenv("PATH", os.pathsep.join([os.environ["PATH"], os.defpath]))
     subprocess.run([program, "plugins", "enable", "schoolloc_qgis"], check=True)
     parameters = [f"{key}={value}" for key, value in layers(sample, OUTPUT=tmp_path).items()]
     subprocess.run([program, "run", "schoolloc:evaluate", "--", *parameters], check=True)

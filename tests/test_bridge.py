@@ -181,3 +181,15 @@ def test_the_rest_of_a_plan_for_reach_keeps_sizes_and_refuses_links(tmp_path):
     assert plan["schools"]["A"]["capacity"] == 230
     with pytest.raises(InputError, match="can keep only new sites, closures and sizes"):
         session.answer("", [{"do": "merge", "site": "A", "other": "B"}], want="locked")
+
+
+def test_a_painted_zone_finds_another_school_when_its_own_is_closed(tmp_path):
+    study = street(tmp_path, boundaries={"school": "school", "strict": True})
+    edits = [
+        {"do": "zone", "site": "B", "zones": ["a"]},
+        {"do": "size", "site": "B", "size": "closed"},
+    ]
+    answer = WhatIf(study, tmp_path, silent).answer("", edits, view=0)
+    assert gpd.read_file(answer["geopackage"], layer="plan_zoning")["school"][0] == "A"
+    plan = schoolloc_gis.evaluate(study, plan=saved_plan(answer, tmp_path)).plans["plan"]
+    assert plan.objective == pytest.approx(answer["objective"])

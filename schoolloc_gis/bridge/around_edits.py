@@ -174,7 +174,7 @@ def _only_sizes(kept: Plan, study: Study) -> dict[str, list[str]]:
 def _write_kept(outcome: Outcome, path: Path) -> None:
     """A plan file with rows for only the sites that a plan names, which leaves the rest free."""
     study = outcome.study
-    named = [study.sites.ids[site] for site in sorted(outcome.plan.sizes | outcome.plan.zones)]
+    named = [study.sites.ids[site] for site in sorted({*outcome.plan.sizes, *outcome.plan.zones})]
     schools = summarise(outcome)["schools"]
     links = describe_links(outcome.plan, study).get("links")
     store.write_plan({id_: schools[id_] for id_ in named}, path, links)

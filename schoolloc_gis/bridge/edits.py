@@ -89,25 +89,26 @@ class Editor:
 
     def finish(self) -> Plan:
         """The plan, once closures and openings have moved all zones but the locked ones."""
-        plan = self.plan
-        closed = [site for site in plan.zones if not self._seats(site)]
-        if closed or self.is_locked.any():
+        if self.is_locked.any():
+            self._hold_locked_zones()
+        # A plan file cannot hand zones to a closed school, so it must name those who take them on.
+        if closed := [site for site in self.plan.zones if not self._seats(site)]:
             school = self._named_schools()
-            spans = plan.spans(self._study) * [
-                self._seats(site) > 0 for site in self._site_of.values()
-            ]
-            is_held = (self._locked_to >= 0) & offers(
-                spans[self._locked_to], self._study.zone_level
-            )
-            zoned = self._zoning()
-            if (zoned != self._locked_to)[is_held].any():
-                school[is_held] = self._locked_to[is_held]
-                self.plan = replace(plan, zones=zones_by_school(school))
-                zoned = self._zoning()
-            is_orphan = np.isin(school, closed)
-            self.plan = replace(plan, zones=zones_by_school(np.where(is_orphan, zoned, school)))
+            self._name_schools(np.where(np.isin(school, closed), self._zoning(), school))
         check_links(self.plan, self._study, _LABEL)
         return self.plan
+
+    def _hold_locked_zones(self) -> None:
+        """Name the schools of the locked zones, if a new school would otherwise take any."""
+        is_open = np.array([self._seats(site) > 0 for site in self._site_of.values()])
+        span = np.where(is_open, self.plan.spans(self._study), 0)[self._locked_to]
+        is_held = (self._locked_to >= 0) & offers(span, self._study.zone_level)
+        if (self._zoning() != self._locked_to)[is_held].any():
+            self._name_schools(np.where(is_held, self._locked_to, self._named_schools()))
+
+    def _name_schools(self, school: Ints) -> None:
+        """Have the plan hand each zone to a school, or with -1 to none."""
+        self.plan = replace(self.plan, zones=zones_by_school(school))
 
     def _zoning(self) -> Ints:
         """By zone: its school under the plan so far, or -1."""
@@ -152,8 +153,7 @@ class Editor:
         is_taken &= offers(self.plan.spans(study)[site], study.zone_level)
         self.painted[is_taken] = site
         if not is_made:
-            school = np.where(is_taken, site, self._named_schools())
-            self.plan = replace(self.plan, zones=zones_by_school(school))
+            self._name_schools(np.where(is_taken, site, self._named_schools()))
 
     def _resize(self, site: int, size: str | float) -> None:
         plan = self.plan
@@ -195,7 +195,7 @@ class Editor:
         is_unedited = (self.painted < 0) & ~self.is_locked[self._study.zone_area]
         if self.plan.zones and site not in self.plan.zones:
             school[(self._study.zoned_site == site) & is_unedited] = -1
-            self.plan = replace(self.plan, zones=zones_by_school(school))
+            self._name_schools(school)
 
     def _give_span(self, site: int, span: int) -> None:
         """Give a school other levels, for which it keeps any areas that it was handed."""

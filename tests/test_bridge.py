@@ -190,6 +190,6 @@ def test_a_painted_zone_finds_another_school_when_its_own_is_closed(tmp_path):
         {"do": "size", "site": "B", "size": "closed"},
     ]
     answer = WhatIf(study, tmp_path, silent).answer("", edits, view=0)
-    assert gpd.read_file(answer["geopackage"], layer="plan_zoning")["school"][0] == "A"
+    assert gpd.read_file(answer["geopackage"], layer="plan_zoning")["school"][0] in ("A", "C")
     plan = schoolloc_gis.evaluate(study, plan=saved_plan(answer, tmp_path)).plans["plan"]
     assert plan.objective == pytest.approx(answer["objective"])

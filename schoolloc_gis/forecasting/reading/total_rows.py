@@ -61,7 +61,8 @@ def unlabelled_totals(table: Table, years: Ints, counts: Floats, findings: Findi
     ids = table.text(str(table.id_column)).to_numpy()
     is_hinted = _is_hinted(table)
     is_marked = is_hinted | np.array([bool(_SPARE_CODE.search(id_)) for id_ in ids])
-    place = pd.factorize(np.where(ids == "", np.arange(len(ids)).astype(str) + " ", ids))[0]
+    own_ids = np.array([f"{row} " for row in range(len(ids))], object)
+    place = pd.factorize(np.where(ids == "", own_ids, ids))[0]
     groupings = list(_groupings(table, ids))
     is_filled = counts.any(axis=1)
     is_total = np.zeros(len(table), bool)

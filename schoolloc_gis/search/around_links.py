@@ -68,8 +68,10 @@ def with_room(horizon: Horizon, plan: Plan, held: Collection[int] = ()) -> Plan:
                 if len(larger):
                     option = larger[options.seats[site, larger].argmin()]
                     size = Size(int(options.type[site, option]), float(options.seats[site, option]))
-                    grown[int(site)] = size
-        if grown.items() <= plan.sizes.items():
+                    # A school that is overfull before the year in which it grows has its size.
+                    if size.seats > plan.sizes.get(site, Size(0, 0.0)).seats:
+                        grown[int(site)] = size
+        if not grown:
             return plan
         plan = replace(plan, sizes=plan.sizes | grown)
 

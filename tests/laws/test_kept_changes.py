@@ -12,6 +12,7 @@ from schoolloc_gis.errors import InputError, NoAdmissiblePlanError
 from schoolloc_gis.pipeline.collect import Collector
 from schoolloc_gis.progress import silent
 from schoolloc_gis.search import around_links
+from schoolloc_gis.study.plan import Plan
 from schoolloc_gis.study.site_options import Size
 from tests.laws.mixes import SCENARIO, SCHOOLS, ZONES, random_mix
 from tests.support import edit_study, planning_study, prepared, seeds
@@ -143,3 +144,17 @@ def test_a_plan_that_breaks_a_rule_once_solved_in_full_is_mended(tmp_path, monke
     assert around_links.with_room(horizon, crowded).sizes[2].seats > 180
     best = around_links.ranked_in_full(horizon, [crowded])[0]
     assert (horizon.is_admissible(horizon.solve(best)), best.receiving) == (True, {0: [2]})
+
+
+def test_making_room_never_cuts_back_a_school_that_grows_later(tmp_path):
+    study = planning_study(
+        tmp_path,
+        {"id": ["x"], "students": 200},
+        {"id": ["A"], "capacity": [120]},
+        [("x", "A", 5)],
+        years={"growth": {"2030": 1.0, "2031": 1.0}},
+        scenarios={"s": {"shrink": False}},
+    )
+    horizon = Collector(prepared(study), "run").pose("s", "s")[0]
+    late = Plan({0: Size(2, 240.0)}, years={0: 2031})
+    assert around_links.with_room(horizon, late) == late

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from schoolloc_gis.arrays import Ints, any_in_row, least_by
-from schoolloc_gis.calibration.outside import students_inside
 from schoolloc_gis.calibration.rolls import holds_rolls
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
@@ -66,7 +65,7 @@ def with_covering_schools(study: Study, matrix: TravelMatrix, findings: Findings
 def covering_layout(study: Study, matrix: TravelMatrix) -> tuple[Ints, Reach, bool]:
     """The set-covering plan, the limit it keeps, and whether it is proven the best."""
     settings = study.settings
-    students = students_inside(study)
+    students = study.zones.students_inside
     options = list_options(study)
     seats = options.seats * allowed_options(study, options, Scenario())
     if settings.schools.classroom:

@@ -25,7 +25,7 @@ from schoolloc_gis.outputs.web.report import page_templates
 from schoolloc_gis.pipeline.collect import Collector
 from schoolloc_gis.pipeline.prepare import make_request, prepare
 from schoolloc_gis.progress import Progress
-from schoolloc_gis.result import Result
+from schoolloc_gis.result import Result, all_plans
 from schoolloc_gis.search.cases import Outcome
 from schoolloc_gis.search.horizon import Horizon
 from schoolloc_gis.study.consistency import PLAN
@@ -167,7 +167,7 @@ class WhatIf:
         }
         if want == "figures":
             return answer
-        before = (result.summary["scenarios"] | result.summary["comparisons"])[compared_with]
+        before = all_plans(result)[compared_with]
         sites = school_rows(summary, outcomes[-1], names, self._say)
         return answer | {
             "figures_before": key_figures(before, outcomes[-1].before, self._say),

@@ -23,7 +23,7 @@ from schoolloc_gis.calibration.flow_inputs import (
     warn_of_unseen,
 )
 from schoolloc_gis.calibration.local import LocalFit, fit_local
-from schoolloc_gis.calibration.outside import fit_outside, students_inside
+from schoolloc_gis.calibration.outside import fit_outside
 from schoolloc_gis.calibration.pairs import list_pairs
 from schoolloc_gis.calibration.rolls import with_local_constants
 from schoolloc_gis.calibration.sampling import sample_for_tastes
@@ -195,7 +195,7 @@ def _target_enrolment(inputs: FlowInputs, modelled: PairValues, findings: Findin
     study = inputs.study
     observed = inputs.observed
     site_count = len(study.sites.ids)
-    students = students_inside(study)
+    students = study.zones.students_inside
     expansion = ratio(students, inputs.counted, 0.0)
     enrolment = sum_by(observed.site, observed.students * expansion[observed.zone], site_count)
     is_unseen = (inputs.counted == 0) & (students > 0)
@@ -216,7 +216,7 @@ def _fit_constants(inputs: FlowInputs, fitted: Study, target: Floats, spread: fl
         # These were fitted beside nearly free constants, and hold only if the constants stay so.
         return with_local_constants(fit_constants(fitted, matrix, target, _WIDE_SPREAD))
     # Scaling a sample up overstates its evidence. A narrower prior makes up for that.
-    sampled_share = min(inputs.counted.sum() / students_inside(fitted).sum(), 1)
+    sampled_share = min(inputs.counted.sum() / fitted.zones.students_inside.sum(), 1)
     return fit_constants(fitted, matrix, target, spread * np.sqrt(sampled_share))
 
 

@@ -11,7 +11,7 @@ from schoolloc_gis.calibration.calibrated import (
 )
 from schoolloc_gis.calibration.constants import SPREAD_FROM_ROLLS, fit_constants, with_constants
 from schoolloc_gis.calibration.misses import note_misses
-from schoolloc_gis.calibration.outside import fit_outside, students_inside
+from schoolloc_gis.calibration.outside import fit_outside
 from schoolloc_gis.calibration.rolls import fit_today, rolls_of
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, Note, listing
@@ -103,7 +103,9 @@ def _enrolment_by_nearest_school(study: Study, matrix: TravelMatrix) -> Floats:
     """By site: its students if everyone attended the quickest of today's schools."""
     nearest = matrix.quickest_sites(study.sites.today > 0, len(study.zones.ids))
     has_school = nearest >= 0
-    return sum_by(nearest[has_school], students_inside(study)[has_school], len(study.sites.ids))
+    return sum_by(
+        nearest[has_school], study.zones.students_inside[has_school], len(study.sites.ids)
+    )
 
 
 def _overlap(target: Floats, predicted: Floats) -> float:

@@ -9,7 +9,6 @@ from schoolloc_gis.calibration.calibrated import (
     refits_rolls,
 )
 from schoolloc_gis.calibration.design import Design
-from schoolloc_gis.calibration.outside import students_inside
 from schoolloc_gis.errors import InputError
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.messages import Message
@@ -95,7 +94,7 @@ def warn_of_unknown_modes(inputs: FlowInputs, today: Outcome, findings: Findings
     if inputs.observed.mode is not None or len(modes) <= 1:
         return
     trips = today.journeys.trips
-    sampled_share = ratio(inputs.counted, students_inside(inputs.study), 0.0)
+    sampled_share = ratio(inputs.counted, inputs.study.zones.students_inside, 0.0)
     students = today.journeys.students.sum(axis=0) * sampled_share[trips.zone]
     shares = sum_by(trips.mode, students, len(modes)) / students.sum()
     findings.warn(

@@ -32,11 +32,6 @@ def groups_with_one_outside(study: Study) -> Ints:
     return np.flatnonzero(study.zones.outside_share.any(axis=0) & ~outside_is_by_zone(study))
 
 
-def students_inside(study: Study) -> Floats:
-    """By zone: the students who attend a school in the study today."""
-    return (study.zones.students * (1 - study.zones.outside_share)).sum(axis=1)
-
-
 def outside_log_weight(logsum: Floats, share: Floats) -> Floats:
     """By zone and group: the log weight at which the outside option draws a share.
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from schoolloc_gis.arrays import Floats, any_in_row, ratio, sum_by
-from schoolloc_gis.calibration.outside import students_inside
 from schoolloc_gis.findings import Findings, listing
 from schoolloc_gis.study.level_zones import balanced, likely_rolls
 from schoolloc_gis.study.model import Study
@@ -77,7 +76,7 @@ def _count_students(study: Study, matrix: TravelMatrix) -> tuple[Floats, Floats]
     is_reached = np.bincount(matrix.site[is_usable], minlength=len(rolls)) > 0
     has_school = np.bincount(matrix.zone[is_usable], minlength=len(study.zones.ids)) > 0
     levels = study.levels
-    inside = students_inside(study) * has_school
+    inside = study.zones.students_inside * has_school
     residents = sum_by(study.zone_level, inside, len(levels.names))
     # Schools with no roll take the remaining residents, as far as their seats make that likely.
     known = np.nansum(rolls[is_reached])

@@ -14,11 +14,11 @@ from schoolloc_gis.machine import map_in_threads
 from schoolloc_gis.messages import Joined, Message
 from schoolloc_gis.search.diagnosis import list_violations
 from schoolloc_gis.search.horizon import Horizon
+from schoolloc_gis.search.phasing.schedules import Rank
 from schoolloc_gis.search.problem.scoring import rank_of
 from schoolloc_gis.study.plan import Plan
 from schoolloc_gis.study.site_options import Size, chosen, find_layout
 
-Rank = tuple[float, float]
 _FEW_OPTIONS = 60  # of all sites together
 
 

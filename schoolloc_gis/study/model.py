@@ -58,6 +58,11 @@ class Zones:
     is_settled: Bools
     year_level_share: dict[int, Floats] = field(default_factory=dict)
 
+    @property
+    def students_inside(self) -> Floats:
+        """By zone: the students who attend a school in the study today."""
+        return (self.students * (1 - self.outside_share)).sum(axis=1)
+
     def scaled(self, factor: Floats | float) -> "Zones":
         """The zones with every count of students, in any scenario or year, times a factor."""
         return replace(

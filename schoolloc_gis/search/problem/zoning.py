@@ -64,16 +64,10 @@ def imbalance(study: Study, zoned: Ints, fill: Floats, counts: Bools) -> float:
     return float(weights.load_weight * loads + weights.shape_weight * shapes)
 
 
-def feeder_students(study: Study) -> Floats:
-    """By zone: the students who count where a school feeds another: those who attend one today."""
-    zones = study.zones
-    return (zones.students * (1 - zones.outside_share)).sum(axis=1)
-
-
 def feeder_flows(study: Study, zoned: Ints) -> list[sparse.csr_array]:
     """For each band but the last: its students, by their school and by that of the next band."""
     school = by_band(study, zoned)
-    students = by_band(study, feeder_students(study))
+    students = by_band(study, study.zones.students_inside)
     shape = (len(study.sites.ids),) * 2
     flows = []
     for lower, upper, own in zip(school[:-1], school[1:], students[:-1], strict=True):

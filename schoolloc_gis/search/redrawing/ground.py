@@ -4,7 +4,7 @@ import numpy as np
 
 from schoolloc_gis.arrays import Floats, Ints, run_starts, sum_by
 from schoolloc_gis.search.problem.boundary_rules import BoundaryRules
-from schoolloc_gis.search.problem.zoning import by_band, feeder_students
+from schoolloc_gis.search.problem.zoning import by_band
 from schoolloc_gis.search.redrawing.model import Ground
 from schoolloc_gis.study.levels import offers
 from schoolloc_gis.study.planning_units import units_of
@@ -42,7 +42,7 @@ def build_ground(rules: BoundaryRules) -> tuple[Ground, Ints]:
     second = second[~is_inside]
     metres = metres[~is_inside]
 
-    moving_up = by_band(study, feeder_students(study))[first_bands[1:] - 1].ravel()
+    moving_up = by_band(study, study.zones.students_inside)[first_bands[1:] - 1].ravel()
     lower = unit[:-1].ravel()
     upper = unit[1:].ravel()
     own, linked, students = _merged(
@@ -52,7 +52,7 @@ def build_ground(rules: BoundaryRules) -> tuple[Ground, Ints]:
     ground = Ground(
         tiers=len(unit),
         tier=tier,
-        today=main_school(zone_unit, rules.today, feeder_students(study) + 1e-3),
+        today=main_school(zone_unit, rules.today, study.zones.students_inside + 1e-3),
         square_metres=added_up(adjacency.square_metres),
         perimeter=perimeter,
         border_start=run_starts(first, count),
